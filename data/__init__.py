@@ -1,0 +1,1 @@
+"""The demo's lines and trains, the simulated fleet, and recorder presets."""

@@ -1,0 +1,1 @@
+"""Physics and optimization: no files, no database, SI units."""

@@ -1,0 +1,1 @@
+"""Everything that touches files, DuckDB, Prefect or the terminal."""

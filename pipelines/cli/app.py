@@ -1,0 +1,83 @@
+"""Finds the commands, runs one, and turns what goes wrong into one message and an exit status."""
+
+import logging
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from ...models.errors import DrawbarError
+from . import commands
+
+EXIT_ERROR = 1
+EXIT_INTERRUPTED = 130
+PANELS = ("Start", "Pipeline", "Analysis", "Driving", "Planning")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"drawbar {version('drawbar')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Train recorder logs to energy accounts, calibrated trains, and driving and plans that use less."""
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """The application. With a known `wanted` command only that one is imported, which keeps the start quick."""
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    modules = {
+        name: import_module(f".{name}", commands.__name__) for name in names if name == wanted or wanted not in names
+    }
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+    )
+    app.callback()(_root)
+    for name, module in sorted(modules.items(), key=lambda item: PANELS.index(item[1].PANEL)):
+        app.command(name, rich_help_panel=module.PANEL)(module.command)
+    return app
+
+
+class _StandardError(logging.Handler):
+    """Writes warnings and notes to whatever standard error is at the time, so that progress bars stay whole."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line and exit."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    log = logging.getLogger("drawbar")
+    log.handlers = [_StandardError()]
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        build_app(arguments[0] if arguments else None)(arguments, prog_name="drawbar")
+    except DrawbarError as error:
+        log.error("%s", error)
+        sys.exit(EXIT_ERROR)
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(EXIT_ERROR)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        log.error("%s%s.", place, error.strerror or error)
+        sys.exit(EXIT_ERROR)
+    except KeyboardInterrupt:
+        sys.exit(EXIT_INTERRUPTED)

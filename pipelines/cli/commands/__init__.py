@@ -1,0 +1,1 @@
+"""One module a command, named as the command, with a function `command` and a help `PANEL`."""

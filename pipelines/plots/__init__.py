@@ -1,0 +1,1 @@
+"""Charts for `--plot`, drawn with matplotlib."""

@@ -1,0 +1,21 @@
+"""`drawbar.toml`, one module a table."""
+
+from pydantic import Field
+
+from .cube import Cube
+from .prices import Prices
+from .processing import Processing
+from .savings import Savings
+from .schedules import Schedules
+from .source import Source
+from .strict import Strict
+
+
+class Settings(Strict):
+    timezone: str = "UTC"
+    source: tuple[Source, ...] = ()
+    prices: Prices = Field(default_factory=Prices)
+    processing: Processing = Field(default_factory=Processing)
+    cube: Cube = Field(default_factory=Cube)
+    savings: Savings = Field(default_factory=Savings)
+    schedules: Schedules = Field(default_factory=Schedules)

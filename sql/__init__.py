@@ -1,0 +1,1 @@
+"""The warehouse's tables, views and named queries, one `.sql` file each."""

@@ -1,0 +1,1 @@
+"""Frame in, frame out: from log rows to samples, phases, legs and runs."""
