@@ -94,8 +94,10 @@ class Fields:
         size = self._size(key, field.get("unit"), units)
         return [self._number(key, value) * size for value in self._values(key, field)]
 
-    def table(self, key: str, columns: dict[str, Units], required: bool = False) -> list[list[float]]:
-        """Rows of numbers, a unit for each column. A radius may be "infinity"."""
+    def table(
+        self, key: str, columns: dict[str, Units], required: bool = False, nullable: bool = False
+    ) -> list[list[float]]:
+        """Rows of numbers, a unit for each column. A radius may be "infinity"; if `nullable`, null gives NaN."""
         field = self._take(key, required)
         if field is None:
             return []
@@ -106,7 +108,14 @@ class Fields:
             if not isinstance(row, list) or len(row) != len(columns):
                 raise self.fault(key, f"row {number} must hold {len(columns)} values: {', '.join(columns)}")
             cells = zip(row, sizes.items(), strict=True)
-            rows.append([self._number(key, c, f"row {number} ", "radius" in name) * size for c, (name, size) in cells])
+            rows.append(
+                [
+                    nan
+                    if nullable and cell is None
+                    else self._number(key, cell, f"row {number} ", "radius" in name) * size
+                    for cell, (name, size) in cells
+                ]
+            )
         return rows
 
     def _values(self, key: str, field: dict[str, Any]) -> list[Any]:

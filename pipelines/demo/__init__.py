@@ -1,0 +1,1 @@
+"""`drawbar demo`: a simulated project, and what Drawbar finds in it."""
