@@ -1,0 +1,74 @@
+"""The manifest names every part in use. Replacing it is the lake's only way to change, and is atomic."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import DrawbarError
+from .parts import sync_folder, write_durably
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+SPARE = "manifest.spare.json"
+
+
+@dataclass(frozen=True)
+class BatchParts:
+    """What some whole runs became."""
+
+    samples: int
+    parts: dict[str, str]  # by table
+    keys: dict[str, str] = field(default_factory=dict)  # what a later stage's part was computed from
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Parts are named from the lake's root, so that a project can be moved."""
+
+    format: int = FORMAT
+    version: str = ""  # new whenever the warehouse's tables would change
+    next_file: int = 1
+    index: dict[str, str] = field(default_factory=dict)  # the part of each table in `index.py`
+    mappings: dict[str, dict[str, Any]] = field(default_factory=dict)  # the `[[source]]` blocks in force, by key
+    raw: dict[str, int] = field(default_factory=dict)  # rows in each raw part
+    basis: dict[str, str] = field(default_factory=dict)  # what the processed runs were computed from
+    batches: dict[str, BatchParts] = field(default_factory=dict)
+    records: dict[str, str] = field(default_factory=dict)
+    retired: dict[str, float] = field(default_factory=dict)  # when each part went out of use, in Unix time
+
+    def parts(self) -> set[str]:
+        computed = (name for batch in self.batches.values() for name in batch.parts.values())
+        return {*self.index.values(), *self.raw, *self.records.values(), *computed}
+
+
+def load_manifest(root: Path) -> Manifest:
+    """The lake's manifest; an empty one where there is no lake yet."""
+    path = root / MANIFEST
+    mend = f"Copy {SPARE} over it, or restore the folder from a backup. Nothing was changed."
+    if not path.exists():
+        if any(root.glob("*/*.parquet")) and not path.exists():
+            raise DrawbarError(f"{path} is missing, and the lake cannot be read without it. {mend}")
+        return Manifest()
+    try:
+        fields = json.loads(path.read_bytes())
+        if fields["format"] > FORMAT:
+            raise DrawbarError(
+                f"{root.parent} has format {fields['format']}, and this Drawbar reads up to format {FORMAT}. "
+                "Install a newer Drawbar. Nothing was changed."
+            )
+        batches = {name: BatchParts(**batch) for name, batch in fields["batches"].items()}
+        return Manifest(**fields | {"batches": batches})
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise DrawbarError(f"{path} is damaged. {mend}") from None
+
+
+def save_manifest(root: Path, manifest: Manifest) -> None:
+    """Commit. The parts reach the disk before the manifest that names them."""
+    for folder in {name.split("/")[0] for name in manifest.parts()}:
+        if (root / folder).is_dir():
+            sync_folder(root / folder)
+    text = json.dumps(asdict(manifest), indent=1, sort_keys=True).encode()
+    for name in (MANIFEST, SPARE):
+        write_durably(root / name, lambda file: file.write(text))
+        sync_folder(root)

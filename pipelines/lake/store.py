@@ -1,0 +1,219 @@
+"""Opening the lake, reading its tables, and committing to it."""
+
+import logging
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ...models.errors import DrawbarError
+from ...transforms import frames
+from ..project import Project
+from .index import SCHEMAS, LogFile
+from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
+from .parts import new_name, read_part, scan_parts, write_part
+
+log = logging.getLogger(__name__)
+
+TABLES = {
+    "samples": frames.SAMPLES,
+    "rejected": frames.REJECTED,
+    "phases": frames.PHASES,
+    "legs": frames.LEGS,
+    "sections": frames.SECTIONS,
+    "runs": frames.RUNS,
+}
+SCRATCH = "scratch"
+# The `samples` view of a database that an analyst still has open names the parts of its own day.
+SAMPLES_GRACE_S = 7 * 24 * 3600
+# Other parts are needed only by commands that opened the lake just before a commit.
+GRACE_S = 3600
+
+
+class BusyError(DrawbarError):
+    """Another process is writing to the warehouse."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The results of some whole runs."""
+
+    root: Path
+    name: str
+    stored: BatchParts
+
+    def has(self, table: str) -> bool:
+        return table in self.stored.parts
+
+    def read(self, table: str) -> pl.DataFrame:
+        return read_part(self.root, self.stored.parts[table]) if self.has(table) else TABLES[table].to_frame()
+
+    def key(self, table: str) -> str | None:
+        """What a later stage said that its part was computed from."""
+        return self.stored.keys.get(table)
+
+
+class Lake:
+    """The lake as one manifest has it. Only a lake from `writing` may be changed."""
+
+    FORMAT = FORMAT
+
+    def __init__(self, root: Path, writable: bool = False) -> None:
+        self.root = root
+        self.manifest = load_manifest(root)
+        self._writable = writable
+        self._read: dict[str, pl.DataFrame] = {}
+
+    @property
+    def format(self) -> int:
+        return self.manifest.format
+
+    @property
+    def version(self) -> str:
+        """Changes when a file's entry, a part or a record does."""
+        return self.manifest.version
+
+    @property
+    def pending(self) -> int:
+        """Runs that are read, and not yet processed."""
+        return int(self.index("log_runs")["pending"].sum())
+
+    def parts(self, table: str) -> list[Path]:
+        return [self.root / batch.parts[table] for batch in self.manifest.batches.values() if table in batch.parts]
+
+    def scan(self, table: str) -> pl.LazyFrame:
+        parts = self.parts(table)
+        return scan_parts(parts) if parts else pl.LazyFrame(schema=TABLES.get(table))
+
+    def batches(self) -> list[Batch]:
+        return [Batch(self.root, name, stored) for name, stored in self.manifest.batches.items()]
+
+    def index(self, table: str) -> pl.DataFrame:
+        """One of the tables in `index.py`."""
+        name = self.manifest.index.get(table)
+        if name is None:
+            return SCHEMAS[table].to_frame()
+        if name not in self._read:
+            self._read[name] = read_part(self.root, name)
+        return self._read[name]
+
+    def log_files(self) -> list[LogFile]:
+        return [LogFile(*row) for row in self.index("files").iter_rows()]
+
+    def files(self) -> pl.DataFrame:
+        """Every file that the lake knows, with what became of it."""
+        rejected = self.scan("rejected").group_by("file").agg(rows_rejected=pl.len().cast(pl.Int64)).collect()
+        return (
+            self.index("files")
+            .join(rejected, on="file", how="left", maintain_order="left")
+            .with_columns(pl.col("rows_rejected").fill_null(0))
+            .select("file", "path", "sheet", "status", "rows_read", "rows_rejected", "message", "bytes", "sha256", "read_at")
+        )
+
+    def record(self, name: str) -> pl.DataFrame | None:
+        part = self.manifest.records.get(name)
+        return None if part is None else read_part(self.root, part)
+
+    def put_record(self, name: str, frame: pl.DataFrame) -> None:
+        """Keep a small table that cannot be recomputed, in place of the one of that name."""
+        stored = self.record(name)
+        if stored is None or stored.schema != frame.schema or not stored.equals(frame):
+            self.commit(records=self.manifest.records | {name: write_part(self.root, "records", frame)})
+
+    def put_part(self, batch: Batch, table: str, frame: pl.DataFrame, key: str) -> None:
+        """Keep a later stage's result beside a batch. Its rows follow their `run_id` until that run is recomputed."""
+        stored = self.manifest.batches[batch.name]
+        part = write_part(self.root, table, frame)
+        stored = replace(stored, parts=stored.parts | {table: part}, keys=stored.keys | {table: key})
+        self.commit(batches=self.manifest.batches | {batch.name: stored})
+
+    def commit(self, tables: dict[str, pl.DataFrame] | None = None, visible: bool = True, **changes: Any) -> None:
+        """Replace tables of the index and fields of the manifest, all or none. If all are as they were, write nothing.
+
+        A change that is not `visible` in the warehouse keeps the version.
+        """
+        if not self._writable:
+            raise RuntimeError("This lake is open for reading only.")
+        old = self.manifest
+        changed = {table: frame for table, frame in (tables or {}).items() if not frame.equals(self.index(table))}
+        written = {table: write_part(self.root, "index", frame) for table, frame in changed.items()}
+        new = replace(old, index=old.index | written, **changes)
+        if new == old:
+            return
+        retired = {name: when for name, when in old.retired.items() if (self.root / name).exists()}
+        retired |= dict.fromkeys(old.parts() - new.parts(), time.time())
+        new = replace(
+            new,
+            retired=retired,
+            version=new_name() if visible else old.version,
+            batches=dict(sorted(new.batches.items())),
+        )
+        save_manifest(self.root, new)
+        self.manifest = new
+        self._read = {written[table]: frame for table, frame in changed.items()}
+
+    def stored_parts(self) -> set[str]:
+        """The files that are in the lake's folders, whether or not the manifest names them."""
+        folders = [entry for entry in os.scandir(self.root) if entry.is_dir()]
+        return {f"{folder.name}/{entry.name}" for folder in folders for entry in os.scandir(folder)}
+
+    def clear_leftovers(self) -> None:
+        """Delete what was written and never committed."""
+        manifest = load_manifest(self.root)
+        shutil.rmtree(self.root / SCRATCH, ignore_errors=True)
+        unnamed = self.stored_parts() - manifest.parts() - manifest.retired.keys()
+        leftovers = [self.root / name for name in unnamed if name.endswith((".parquet", ".tmp"))]
+        for path in [*leftovers, *self.root.glob("*.tmp")]:
+            path.unlink(missing_ok=True)
+
+    def sweep(self) -> None:
+        """Delete retired parts whose time is up. The database must be current, or it may still name them."""
+        for name, when in self.manifest.retired.items():
+            if time.time() - when > (SAMPLES_GRACE_S if name.startswith("samples/") else GRACE_S):
+                (self.root / name).unlink(missing_ok=True)
+
+
+def _root(project: Project) -> Path:
+    return project.warehouse_dir.resolve() / "lake"
+
+
+def open_lake(project: Project) -> Lake:
+    """The lake as it stands, to read. It needs no lock, and later commits do not show in it."""
+    return Lake(_root(project))
+
+
+@contextmanager
+def writing(project: Project, wait: bool = True) -> Iterator[Lake]:
+    """The lake, for the one process that may change it. The system frees the lock however the process ends."""
+    from filelock import FileLock, Timeout
+
+    root = _root(project)
+    load_manifest(root)  # a newer format is refused before even the lock is touched
+    root.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(root.parent / "lock", preserve_lock_file=True)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        busy = f"Another drawbar command is writing to {project.warehouse_dir}"
+        if not wait:
+            raise BusyError(f"{busy}. Try again when it has finished.") from None
+        log.info("%s; waiting for it to finish.", busy)
+        lock.acquire()
+    try:
+        if not (root / MANIFEST).exists():
+            save_manifest(root, load_manifest(root))
+        lake = Lake(root, writable=True)
+        lake.clear_leftovers()
+        try:
+            yield lake
+        except Exception:
+            lake.clear_leftovers()  # on a full disk, this gives the room back
+            raise
+    finally:
+        lock.release()
