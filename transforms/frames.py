@@ -92,7 +92,7 @@ _PASSAGE = {
     "distance_km": pl.Float64,
     "running_time_s": pl.Float64,  # without stops
     "mass_t": pl.Float64,  # the mean over distance
-    "flags": pl.String,  # what makes the figures doubtful, joined by commas; empty for none
+    "flags": pl.String,  # names from flags.FLAGS, joined by commas; empty for none
 }
 _END_SPEEDS = {"start_speed_kmh": pl.Float64, "end_speed_kmh": pl.Float64}
 
@@ -108,6 +108,7 @@ RUNS = pl.Schema(
         **_PASSAGE,
         "stops": pl.UInt32,
         "samples": pl.UInt32,
+        "position_speed_ratio": pl.Float64,  # distance by position over distance by speed; null without both
         "metered_kwh": pl.Float64,
         "metered_fuel_l": pl.Float64,
     }

@@ -1,0 +1,61 @@
+"""Every flag that a run, a leg or a section can carry: the one registry for the warehouse, the commands and the docs."""
+
+from dataclasses import dataclass
+from math import log
+
+from ..models.units import LENGTHS, SPEEDS
+
+
+@dataclass(frozen=True)
+class Flag:
+    """`doubtful`: the energy cannot be trusted, so the run stays out of the cube. Other flags only inform."""
+
+    name: str
+    doubtful: bool
+    meaning: str
+
+
+FLAGS = (
+    Flag("no_train", True, "The train type is not named or has no file in trains/, so there is no energy."),
+    Flag("no_line", True, "The line is not named or is not in lines/, so the track is taken as level."),
+    Flag("no_gradients", True, "The line has no gradient table, so the track is taken as level."),
+    Flag("not_located", True, "The log has no posts and no fixes on the line's geometry, so no table of it is used."),
+    Flag("elevation_gradient", True, "Gradients come from the log's smoothed elevation."),
+    Flag("off_profile", True, "Part of the way lies beyond the line's tables, where the last gradient is carried on."),
+    Flag("unit_mismatch", True, "Position and speed disagree by a steady factor: a declared unit is wrong."),
+    Flag("implausible_speed", True, "The speed is far above what the train can do: check the units and the clock."),
+    Flag("implausible_mass", True, "The logged mass cannot be this train's, so the train file's mass is used."),
+    Flag("inconsistent", True, "Over a fifth of the positions or speeds were false readings."),
+    Flag("long_gap", True, "The train moved for over three minutes with nothing logged."),
+    Flag("unknown_break", True, "The posts jump by over 500 m where the line declares no chainage break."),
+    Flag("two_recorders", True, "Two recorders share this run id: add the locomotive's column to run_id."),
+    Flag("no_movement", True, "The train never moved."),
+    Flag("position_jump", False, "The position jumped. The jump adds no distance."),
+    Flag("odometer_reset", False, "The odometer started again. Positions go on from where it was."),
+    Flag("wheel_slip", False, "The wheels slipped or slid. Those speeds were set aside."),
+    Flag("meter_reset", False, "A meter was reset or jumped. Its total is estimated over that step."),
+    Flag("meter_incomplete", False, "A meter covers only part of the run, or is stuck, so it gives no total."),
+)
+DOUBTFUL = frozenset(flag.name for flag in FLAGS if flag.doubtful)
+BITS = {flag.name: 1 << number for number, flag in enumerate(FLAGS)}
+
+# A factor within 6% of a ratio of two units names them: worn wheels account for up to about 4%.
+_UNIT_MATCH = 0.06
+
+
+def flag_text(bits: int) -> str:
+    """The names of the flags that are set, joined by commas."""
+    return ",".join(name for name, bit in BITS.items() if bits & bit)
+
+
+def unit_hint(ratio: float) -> str:
+    """What a run's `position_speed_ratio` says about its units, as a sentence."""
+    causes = [
+        f"{column}_{declared} may really be {column}_{real}"
+        for column, units, power in (("speed", SPEEDS, 1), ("position", LENGTHS, -1))
+        for declared in units
+        for real in units
+        if real != declared and ratio > 0 and abs(log((units[real] / units[declared]) ** power / ratio)) < _UNIT_MATCH
+    ]
+    hint = ", or ".join(causes) or "check the units of position, speed and time"
+    return f"The positions advance {ratio:.3g} times as far as the speeds say: {hint}."
