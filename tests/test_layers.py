@@ -1,0 +1,63 @@
+"""The layers of docs/architecture.md, held by reading every import."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+from support.places import ROOT
+
+LAYERS = {
+    "models": {"models", "numpy", "numba", "scipy", "sklearn", "highspy", "polars"},
+    "transforms": {"transforms", "models", "numpy", "numba", "polars", "filterpy"},
+    "data": {"data", "models", "numpy", "numba", "polars"},
+    "sql": set(),
+}
+FOLDERS = {*LAYERS, "pipelines"}
+FILE_MODULES = {"pathlib", "shutil", "tempfile", "tomllib", "csv", "glob", "sqlite3", "subprocess", "socket"}
+
+
+def imports(path):
+    """The folder or library behind each import of a source file, and whether the import is relative."""
+    package = ["drawbar", *path.relative_to(ROOT).parent.parts]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name.split(".")[0], False) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0], False
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] + (node.module or "").split(".")
+            yield from (([*filter(None, base), alias.name][1], True) for alias in node.names)
+
+
+def sources(folder):
+    return sorted((ROOT / folder).rglob("*.py"))
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_what_it_may(layer):
+    allowed = LAYERS[layer] | (set(sys.stdlib_module_names) - FILE_MODULES)
+    found = {(str(path.relative_to(ROOT)), name) for path in sources(layer) for name, _ in imports(path)}
+    assert {(path, name) for path, name in found if name not in allowed} == set()
+
+
+def test_the_folders_reach_each_other_by_relative_imports():
+    found = [(path, *entry) for folder in FOLDERS for path in sources(folder) for entry in imports(path)]
+    assert any(name == "models" and relative for _, name, relative in found)
+    assert [path for path, name, relative in found if name in FOLDERS | {"drawbar"} and not relative] == []
+
+
+def test_every_folder_of_code_is_a_package_and_so_reaches_the_wheel():
+    folders = {path.parent for folder in FOLDERS for path in sources(folder)}
+    assert [folder for folder in folders if not (folder / "__init__.py").exists()] == []
+
+
+def test_the_public_functions_import_no_heavy_library():
+    code = (
+        "import sys; from drawbar.pipelines import read_line, read_train; "
+        "from drawbar.models import optimize, simulate; print(*sys.modules)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "drawbar.models" in loaded
+    assert {"prefect", "duckdb", "sklearn", "highspy", "filterpy", "matplotlib"}.isdisjoint(loaded)
