@@ -48,6 +48,12 @@ class Piecewise:
         gained = width * (once[:-1] + width * (self.values / 2 + self.slopes * width / 6))
         return once, np.concatenate(([0.0], np.cumsum(gained)))
 
+    @cached_property
+    def packed(self) -> Floats:
+        """For compiled code: four rows, of each piece's lower edge, value, slope, and the integral up to it."""
+        with np.errstate(invalid="ignore"):
+            return np.array([self.edges_m[:-1], self.values, self.slopes, self.edge_integrals[0][:-1]], np.float64)
+
     def at(self, position_m: ArrayLike) -> Floats:
         """The value at each position; at an edge, that of the piece above it."""
         piece, past = self._locate(position_m)

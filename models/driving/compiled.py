@@ -1,0 +1,23 @@
+"""How the numerical code is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+from numba import njit
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A NumPy structured array, or one element of it; the dtype beside each use lists the fields.
+Records: TypeAlias = Any
+Record: TypeAlias = Any
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point, keep it on disk, and let other threads run beside it."""
+    return cast(Function, njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. Called from Python it stays plain Python."""
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function))

@@ -1,0 +1,185 @@
+"""The fastest run under given speeds: a sweep backward under full brakes, then one forward under full power.
+
+Both write rows, as distance and speed, into a buffer of two lines, and return how many they wrote with an outcome.
+"""
+
+from collections.abc import Callable
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from ..units import Floats
+from .compiled import Record, Records, kernel, step
+from .forces import (
+    Forces,
+    available_power,
+    braking_limit,
+    deceleration_limit,
+    row_force,
+    running_resistance,
+    speed_under_brakes,
+    speed_under_power,
+    track_resistance,
+    traction_limit,
+)
+
+DONE, NO_ROOM, STALLED, RUNAWAY = range(4)
+
+# A row's force must be available at both its ends, so a limit that falls with speed is used short by half its
+# change over the row. This share is the most it changes; energy comes out about 0.01% high for it.
+LIMIT_STEP = 0.001
+# Otherwise a row spans at most this change of speed in m/s, and this time in s or, at a crawl, this length in m.
+SPEED_STEP_MS, TIME_STEP_S, CRAWL_STEP_M = 0.25, 2.0, 5.0
+# No row is cut shorter, in m: its force would be rounding error.
+SHORTEST_ROW_M = 1e-4
+# A train this slow in m/s that is not gaining speed has stalled.
+STALL_MS = 0.01
+# Forces that agree to this share of the train's inertia, in m/s², are the same.
+SAME_MS2 = 1e-8
+
+
+@step
+def row_end(start: float, end: float, speed: float, acceleration: float, speed_step: float) -> float:
+    """Where a row from `start` toward `end`, either way, should stop so that its speed changes by `speed_step`."""
+    duration = speed_step / (abs(acceleration) + 1e-9)
+    length = min(duration * (speed + speed_step / 2), max(TIME_STEP_S * (speed + speed_step / 2), CRAWL_STEP_M))
+    length, left = max(length, 10 * SHORTEST_ROW_M), abs(end - start)
+    if length >= left - SHORTEST_ROW_M:
+        return end
+    length = min(length, left / 2)
+    return start + length if end > start else start - length
+
+
+@step
+def power_row_end(forces: Forces, piece: Record, start: float, end: float, speed: float, power_w: float) -> float:
+    """Where a row under `power_w` should stop."""
+    opposing = running_resistance(forces, piece, speed, speed) + track_resistance(piece, start, start)
+    force = traction_limit(forces, power_w, speed, speed)
+    comfort = forces.max_acceleration_ms2 * forces.inertia_kg + opposing
+    probe = min(SPEED_STEP_MS, speed / 16 + STALL_MS)
+    used, later = min(force, comfort), min(traction_limit(forces, power_w, speed, speed + probe), comfort)
+    speed_step = SPEED_STEP_MS if later >= used else min(probe, LIMIT_STEP * probe * later / (used - later) + 1e-3)
+    return row_end(start, end, speed, (used - opposing) / forces.inertia_kg, speed_step)
+
+
+@step
+def braking_row_end(forces: Forces, piece: Record, start: float, end: float, speed: float) -> float:
+    """Where a row under full brakes should stop."""
+    deceleration = deceleration_limit(forces, piece, start, start, speed, speed)
+    force, speed_step = braking_limit(forces, speed), SPEED_STEP_MS
+    if deceleration >= forces.max_deceleration_ms2:
+        return row_end(start, end, speed, deceleration, speed_step)
+    lost = force - braking_limit(forces, speed + SPEED_STEP_MS)
+    if lost > 0:
+        speed_step *= min(1.0, LIMIT_STEP * force / lost)
+    # A changing gradient eats into the force as a falling limit does.
+    length = max(LIMIT_STEP * force / (abs(piece.grade_slope) + 1e-9), 0.5)
+    if length < abs(end - start) - 0.5:
+        end = start + length if end > start else start - length
+    return row_end(start, end, speed, deceleration, speed_step)
+
+
+@step
+def _can_brake(forces: Forces, piece: Record, s0: float, s1: float, v0: float, v1: float) -> bool:
+    return (v0 * v0 - v1 * v1) / (2 * (s1 - s0)) <= deceleration_limit(forces, piece, s0, s1, v0, v1) + SAME_MS2
+
+
+@step
+def _can_pull(forces: Forces, piece: Record, s0: float, s1: float, v0: float, v1: float) -> bool:
+    limit = traction_limit(forces, available_power(forces, piece), v0, v1) + SAME_MS2 * forces.inertia_kg
+    gentle = (v1 * v1 - v0 * v0) / (2 * (s1 - s0)) <= forces.max_acceleration_ms2 + SAME_MS2
+    return gentle and row_force(forces, piece, s0, s1, v0, v1) <= limit
+
+
+@step
+def speed_between(s0: float, s1: float, v0: float, v1: float, distance: float) -> float:
+    """The speed at `distance` on a row of constant acceleration."""
+    if distance >= s1 or v0 == v1:
+        return v1
+    return sqrt(max(v0 * v0 + (v1 * v1 - v0 * v0) * (distance - s0) / (s1 - s0), 0.0))
+
+
+@kernel
+def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: Floats) -> tuple[int, int]:
+    """Lower `aim` where the brakes cannot follow it. The rows come last first.
+
+    `aim` has a node at the end of every piece. The sweep makes for each node by one row where the brakes allow it;
+    if `eager`, it keeps to the limit of each piece as long as it can, and where a limit lifts there are two nodes.
+    """
+    at, node = len(track) - 1, aim.shape[1] - 1
+    distance, speed = aim[0, node], aim[1, node]
+    rows[0, 0], rows[1, 0], count = distance, speed, 1
+    while node > 0:
+        if count + 2 > rows.shape[1]:
+            return count, NO_ROOM
+        if distance <= track[at].from_m:
+            at -= 1
+        piece, goal = track[at], aim[0, node - 1]
+        wanted = piece.limit_ms if eager else aim[1, node - 1]
+        if (speed >= wanted or not eager) and _can_brake(forces, piece, goal, distance, wanted, speed):
+            distance, speed = goal, wanted
+        else:
+            start = braking_row_end(forces, piece, distance, goal, speed)
+            distance, speed = start, min(speed_under_brakes(forces, piece, distance, start, speed), piece.limit_ms)
+        if speed < 0 or (speed == 0 and distance > 0):
+            return count, RUNAWAY
+        if distance <= goal:
+            node -= 1
+            if eager and speed > aim[1, node]:
+                rows[0, count], rows[1, count] = distance, speed
+                count += 1
+            speed = min(speed, aim[1, node])
+        rows[0, count], rows[1, count] = distance, speed
+        count += 1
+    return count, DONE
+
+
+@kernel
+def power_under(
+    forces: Forces, track: Records, aim: Floats, start_ms: float, eager: bool, rows: Floats
+) -> tuple[int, int]:
+    """Lower `aim`, which the brakes can follow, where traction cannot.
+
+    The sweep makes for each node by one row where traction allows it; if `eager`, under full power until it meets
+    `aim`, and in rows of a few seconds.
+    """
+    at, node, distance, speed = 0, 1, 0.0, start_ms
+    rows[0, 0], rows[1, 0], count = distance, speed, 1
+    while node < aim.shape[1]:
+        if count == rows.shape[1]:
+            return count, NO_ROOM
+        if distance >= track[at].to_m:
+            at += 1
+        piece, goal, wanted = track[at], aim[0, node], aim[1, node]
+        end, top = goal, wanted
+        if eager:
+            end = row_end(distance, goal, speed, 0.0, SPEED_STEP_MS)
+            top = speed_between(aim[0, node - 1], goal, aim[1, node - 1], wanted, end)
+        near = not eager or top <= speed
+        if not (near and speed + top > 0 and _can_pull(forces, piece, distance, end, speed, top)):
+            power = available_power(forces, piece)
+            end = power_row_end(forces, piece, distance, end if top > 0 else (distance + end) / 2, speed, power)
+            reached = speed_under_power(forces, piece, distance, end, speed, power)
+            if reached < STALL_MS and reached <= speed:
+                return count, STALLED
+            top = piece.limit_ms
+            if eager or end >= goal or wanted <= speed:
+                top = speed_between(aim[0, node - 1], goal, aim[1, node - 1], wanted, end)
+            top = min(top, reached)
+        distance, speed = end, top
+        while node < aim.shape[1] and distance >= aim[0, node]:
+            node += 1
+        rows[0, count], rows[1, count] = distance, speed
+        count += 1
+    return count, DONE
+
+
+def swept(sweep: Callable[..., tuple[int, int]], room: int, *arguments: Any, lines: int = 2) -> tuple[Floats, int]:
+    """The rows and the outcome of a sweep, given a larger buffer until they fit."""
+    while True:
+        rows = np.empty((lines, room))
+        count, outcome = sweep(*arguments, rows)
+        if outcome != NO_ROOM:
+            return rows[:, :count], outcome
+        room *= 4

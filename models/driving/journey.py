@@ -1,0 +1,32 @@
+"""A timetable for one train: where it stops or passes, and when and how fast it may."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True)
+class TimingPoint:
+    """A stop or a passing point. Times are seconds on the journey's own clock.
+
+    At a stop, `earliest_s` and `latest_s` bound the arrival; at the first point, they bound the start.
+    """
+
+    place: str | float  # a station, a post with its unit, or a post in metres
+    earliest_s: float = -inf
+    latest_s: float = inf
+    min_speed_ms: float = 0.0
+    max_speed_ms: float = inf  # zero makes it a stop
+    dwell_s: float = 0.0  # the least
+    earliest_departure_s: float = -inf
+    latest_departure_s: float = inf
+
+    @property
+    def is_stop(self) -> bool:
+        return self.max_speed_ms == 0
+
+
+@dataclass(frozen=True)
+class Journey:
+    """Timing points in the order they are met; the first and the last are the journey's ends."""
+
+    points: tuple[TimingPoint, ...]

@@ -1,0 +1,207 @@
+"""A leg: one train between two places on a line, with all that a method needs to drive it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import inf, isfinite
+from typing import Any
+
+import numpy as np
+
+from ..errors import DrawbarError, InfeasibleError
+from ..line import Line
+from ..train import Train
+from ..units import KM, KMH, TONNE, Floats
+from .compiled import Records
+from .envelope import DONE, brake_under, power_under, swept
+from .forces import Forces, forces_of
+from .journey import Journey, TimingPoint
+from .once import once
+from .places import describe, locate
+from .track import UNBOUNDED_MS, lay_track, overlaid
+
+# The least time in s for which a diesel's notch is held, unless the caller sets another (Zhang, 2019).
+NOTCH_HOLD_S = 20.0
+# Legs and the gaps between timing points are at least, and legs at most, this long in m.
+SHORTEST_LEG_M, LONGEST_LEG_M = 1.0, 10_000 * KM
+# A given speed may pass what is possible by this share, which is rounding.
+SPEED_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """Distances count from the origin. `dataclasses.replace` gives a leg that is laid afresh."""
+
+    line: Line
+    train: Train
+    origin_m: float
+    destination_m: float
+    start_ms: float = 0.0
+    end_ms: float = 0.0
+    point_mass: bool = False
+    regen: bool = True
+    headwind_ms: float = 0.0
+    notch_hold_s: float = NOTCH_HOLD_S
+    # A journey's points, ends included, each with its distance as its place. The last then rules the end speed.
+    points: tuple[TimingPoint, ...] = ()
+
+    @property
+    def direction(self) -> int:
+        return 1 if self.destination_m > self.origin_m else -1
+
+    @property
+    def length_m(self) -> float:
+        return abs(self.destination_m - self.origin_m)
+
+    @property
+    def train_length_m(self) -> float:
+        return 0.0 if self.point_mass else self.train.length_m
+
+    @property
+    def room(self) -> int:
+        """A first guess at the number of rows that a run needs."""
+        return 4096 + 4 * len(self.track) + int(self.length_m / 12)
+
+    def position_at(self, distance_m: Any) -> Any:
+        return self.origin_m + self.direction * distance_m
+
+    def describe(self, distance_m: float) -> str:
+        return describe(self.line, self.position_at(distance_m))
+
+    def infeasible(self, distance_m: float, message: str) -> InfeasibleError:
+        """The error for something that cannot be done at a place, which `message` names as `{place}`."""
+        position = float(self.position_at(distance_m))
+        return InfeasibleError(message.replace("{place}", self.describe(distance_m)), position_m=position)
+
+    @once
+    def forces(self) -> Forces:
+        return forces_of(self.train, self.headwind_ms, self.regen)
+
+    @once
+    def track(self) -> Records:
+        marks = [(float(p.place), p.max_speed_ms) for p in self.points[1:]] or [(self.length_m, self.end_ms)]
+        return lay_track(self.line, self.train, self.origin_m, self.direction, self.train_length_m, marks)
+
+    @once
+    def ceiling(self) -> Floats:
+        """Distances and the highest speeds from which every later limit and stop can be kept.
+
+        Where a limit lifts, two nodes share a distance.
+        """
+        track = self.track
+        aim, limits = np.zeros((2, len(track) + 1)), track["limit_ms"]
+        aim[0, 1:], aim[1, 0], aim[1, 1:] = track["to_m"], inf, np.minimum(limits, track["exit_ms"])
+        rows, outcome = swept(brake_under, self.room, self.forces, track, aim, True)
+        if outcome != DONE:
+            raise self.infeasible(
+                rows[0, -1],
+                f"The brakes of {self.train.name} cannot hold it on the descent at {{place}}: even from rest there it "
+                "would break a limit or overrun its stop. Lighten the train or give it stronger brakes.",
+            )
+        ceiling = rows[:, ::-1].copy()
+        if self.start_ms > ceiling[1, 0] * (1 + SPEED_TOLERANCE):
+            raise self.infeasible(
+                0.0,
+                f"A start at {self.start_ms / KMH:g} km/h is too fast: at {{place}} the limits, and braking for what "
+                f"lies ahead, allow {ceiling[1, 0] / KMH:.1f} km/h.",
+            )
+        return ceiling
+
+    @once
+    def fastest(self) -> Floats:
+        """Distances and speeds of the flat-out run, with power as fine as it is wanted."""
+        rows, outcome = swept(power_under, self.room, self.forces, self.track, self.ceiling, self.start_ms, True)
+        if outcome != DONE:
+            raise self.infeasible(rows[0, -1], self._stall(rows[0, -1]))
+        least = [(float(p.place), p.min_speed_ms) for p in self.points[1:]] or [(self.length_m, self.end_ms)]
+        for distance, speed in least:
+            if speed and (reached := rows[1, np.searchsorted(rows[0], distance)]) < speed * (1 - SPEED_TOLERANCE):
+                raise self.infeasible(
+                    distance,
+                    f"{speed / KMH:g} km/h at {{place}} cannot be reached: traction and the limits allow "
+                    f"{reached / KMH:.1f} km/h.",
+                )
+        return rows.copy()
+
+    def _stall(self, distance_m: float) -> str:
+        piece = self.track[min(np.searchsorted(self.track["to_m"], distance_m, side="right"), len(self.track) - 1)]
+        if piece.power_share == 0:
+            return f"{self.train.name} stalls at {{place}}, where it has no power. Start or stop clear of that section."
+        return (
+            f"{self.train.name} stalls at {{place}}: full power cannot overcome the gradient and the resistance of its "
+            f"{self.train.mass_kg / TONNE:,.0f} t. Lighten the train or add power."
+        )
+
+
+def checked(name: str, value: float, low: float, high: float, unit: str) -> float:
+    """`value`, if it is a number from `low` to `high`."""
+    if not (isfinite(value) and low <= value <= high):
+        raise DrawbarError(f"{name} is {value:g} {unit}. It must be from {low:,.10g} to {high:,.10g} {unit}.")
+    return float(value)
+
+
+def _with_temporary_limits(line: Line, limits: Iterable[tuple[str | float, str | float, float]]) -> Line:
+    spans = []
+    for start, end, kmh in limits:
+        speed = checked("A temporary limit", kmh, 1, UNBOUNDED_MS / KMH, "km/h") * KMH
+        spans.append((locate(line, start), locate(line, end), speed))
+        if spans[-1][0] == spans[-1][1]:
+            raise DrawbarError(f"The temporary limit from {start} to {end} has no length. Give both its ends.")
+    return replace(line, limits=overlaid(line.limits, spans, np.minimum)) if spans else line
+
+
+def _along(leg: Leg, journey: Journey) -> Leg:
+    """The leg from a journey's first point to its last."""
+    if len(journey.points) < 2:
+        raise DrawbarError("A journey needs at least two points: where it starts and where it ends.")
+    positions = [locate(leg.line, point.place) for point in journey.points]
+    leg = replace(leg, origin_m=positions[0], destination_m=positions[-1])
+    for here, there in pairwise(positions):
+        if (there - here) * leg.direction < SHORTEST_LEG_M:
+            raise DrawbarError(
+                f"The journey goes from {describe(leg.line, here)} to {describe(leg.line, there)}. Its points must "
+                f"follow each other in one direction, at least {SHORTEST_LEG_M:g} m apart."
+            )
+    points = tuple(replace(p, place=abs(x - positions[0])) for p, x in zip(journey.points, positions, strict=True))
+    return replace(leg, points=points, start_ms=float(points[0].min_speed_ms), end_ms=float(points[-1].min_speed_ms))
+
+
+def lay_leg(
+    line: Line,
+    train: Train,
+    origin: str | float | None = None,
+    destination: str | float | None = None,
+    *,
+    start_kmh: float = 0.0,
+    end_kmh: float = 0.0,
+    point_mass: bool = False,
+    regen: bool = True,
+    journey: Journey | None = None,
+    headwind_kmh: float = 0.0,
+    temporary_limits: Iterable[tuple[str | float, str | float, float]] = (),
+    mass_t: float | None = None,
+    notch_hold_s: float = NOTCH_HOLD_S,
+) -> Leg:
+    """A leg from what a user gives, checked."""
+    leg = Leg(
+        _with_temporary_limits(line, temporary_limits),
+        train if mass_t is None else train.with_mass(checked("The mass", mass_t, 0.1, 1e6, "t") * TONNE),
+        line.start_m if origin is None else locate(line, origin),
+        line.end_m if destination is None else locate(line, destination),
+        checked("The start speed", start_kmh, 0, UNBOUNDED_MS / KMH, "km/h") * KMH,
+        checked("The end speed", end_kmh, 0, UNBOUNDED_MS / KMH, "km/h") * KMH,
+        point_mass,
+        regen,
+        checked("The headwind", headwind_kmh, -250, 250, "km/h") * KMH,
+        checked("The least hold of a notch", notch_hold_s, 0, 600, "s"),
+    )
+    if journey is not None:
+        if origin is not None or destination is not None or start_kmh or end_kmh:
+            raise DrawbarError("A journey sets its own ends and their speeds. Give either the journey or those.")
+        leg = _along(leg, journey)
+    if not SHORTEST_LEG_M <= leg.length_m <= LONGEST_LEG_M:
+        raise DrawbarError(
+            f"From {leg.describe(0)} to {leg.describe(leg.length_m)} is {leg.length_m:,.1f} m. "
+            f"A leg must be from {SHORTEST_LEG_M:g} m to {LONGEST_LEG_M / KM:,.0f} km long."
+        )
+    return leg

@@ -1,0 +1,176 @@
+"""The result of every way of driving: rows of constant acceleration, priced by the force model."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import DrawbarError
+from ..units import KMH, KN, KWH, Floats
+from .compiled import Records, kernel
+from .forces import Forces, row_energy, row_force
+from .fuel import mixed_fuel_l
+from .leg import Leg
+from .once import once
+from .places import posts_at
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from .advice import Advice
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A journey at one of its timing points. Energy, fuel and price are of the way from the point before."""
+
+    position_m: float
+    station: str | None
+    arrival_s: float
+    departure_s: float
+    speed_kmh: float
+    energy_kwh: float
+    fuel_l: float | None
+    price_per_s: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A run. The arrays have one entry a row; force and notch hold from a row to the next.
+
+    A wait at a stop is two rows at one distance. `price_per_s` is what one more second would save: kWh, or litres
+    for a diesel.
+    """
+
+    leg: Leg
+    distance_m: Floats
+    time_s: Floats
+    speed_ms: Floats
+    force_n: Floats
+    drawn_j: Floats  # since the start
+    notch: NDArray[np.int64] | None = None  # None: not a diesel, or its notches are mixed freely
+    strategy: str | None = None
+    min_time_s: float | None = None
+    price_per_s: float | None = None
+    solve_s: float | None = None
+    jerk_cost: float | None = None
+    passages: tuple[Passage, ...] = ()
+
+    def __repr__(self) -> str:
+        fuel = "" if self.fuel_l is None else f", fuel_l={self.fuel_l:.2f}"
+        return f"Profile(running_time_s={self.running_time_s:.1f}, energy_kwh={self.energy_kwh:.3f}{fuel})"
+
+    @property
+    def running_time_s(self) -> float:
+        return float(self.time_s[-1] - self.time_s[0])
+
+    @property
+    def energy_kwh(self) -> float:
+        return float(self.drawn_j[-1]) / KWH
+
+    @once
+    def burnt_l(self) -> Floats | None:
+        """A diesel's fuel since the start, at each row."""
+        diesel, duration = self.leg.train.diesel, np.diff(self.time_s)
+        if diesel is None:
+            return None
+        if self.notch is None:
+            work = np.maximum(self.force_n[:-1], 0) * np.diff(self.distance_m)
+            fuel = mixed_fuel_l(self.leg.train, work, duration, self.pieces["power_share"])
+        else:
+            fuel = np.array(diesel.notch_fuel_l_per_s)[self.notch[:-1]] * duration
+        return np.concatenate(([0.0], np.cumsum(fuel)))
+
+    @property
+    def fuel_l(self) -> float | None:
+        return None if self.burnt_l is None else float(self.burnt_l[-1])
+
+    @property
+    def consumption(self) -> float:
+        """What the optimizer makes least: litres for a diesel, else kWh."""
+        return self.energy_kwh if self.fuel_l is None else self.fuel_l
+
+    @once
+    def pieces(self) -> Records:
+        """The piece of track under each row but the last."""
+        track = self.leg.track
+        return track[np.searchsorted(track["from_m"], self.distance_m[:-1], side="right") - 1]
+
+    @once
+    def regime(self) -> NDArray[np.str_]:
+        """`power`, `hold`, `coast`, `brake` or `stop`, at each row."""
+        from .regimes import regimes_of
+
+        return regimes_of(self)
+
+    @once
+    def advice(self) -> "tuple[Advice, ...]":
+        """A few instructions that a driver can follow."""
+        from .advice import advise
+
+        return advise(self)
+
+    @once
+    def table(self) -> "pl.DataFrame":
+        """The rows, in the units of the `--out` file."""
+        import polars as pl
+
+        no_notch = pl.repeat(None, len(self.time_s), dtype=pl.Int64, eager=True)
+        return pl.DataFrame(
+            {
+                "distance_m": self.distance_m,
+                "position_m": posts_at(self.leg.line, self.leg.position_at(self.distance_m)),
+                "time_s": self.time_s,
+                "speed_kmh": self.speed_ms / KMH,
+                "force_kn": self.force_n / KN,
+                "regime": self.regime,
+                "notch": no_notch if self.notch is None else self.notch,
+            }
+        )
+
+
+@kernel
+def price_rows(forces: Forces, track: Records, distance: Floats, speed: Floats, priced: Floats) -> None:
+    """Fill the three lines of `priced` with each row's time, force and energy so far. No row may span two pieces."""
+    at, time, energy, last = 0, 0.0, 0.0, len(distance) - 1
+    for i in range(last):
+        while at + 1 < len(track) and track[at].to_m <= distance[i]:
+            at += 1
+        length = distance[i + 1] - distance[i]
+        duration = 2 * length / (speed[i] + speed[i + 1])
+        force = row_force(forces, track[at], distance[i], distance[i + 1], speed[i], speed[i + 1])
+        priced[0, i], priced[1, i], priced[2, i] = time, force, energy
+        time += duration
+        energy += row_energy(forces, track[at], force, length, duration)
+    priced[0, last], priced[1, last], priced[2, last] = time, 0.0, energy
+
+
+def profile_of(leg: Leg, distance_m: Floats, speed_ms: Floats, notch: NDArray[np.int64] | None = None) -> Profile:
+    """Price rows that have a node at the end of every piece of the leg's track."""
+    priced = np.empty((3, len(distance_m)))
+    price_rows(leg.forces, leg.track, distance_m, speed_ms, priced)
+    return Profile(leg, distance_m, priced[0], speed_ms, priced[1], priced[2], notch)
+
+
+def price_trace(leg: Leg, distance_m: ArrayLike, speed_ms: ArrayLike, notch: ArrayLike | None = None) -> Profile:
+    """Price any speeds over the leg, such as measured ones, at constant acceleration between them.
+
+    No limit is checked. Of points at one distance the last counts, and time at a standstill does not.
+    """
+    distance, speed = np.asarray(distance_m, dtype=np.float64), np.asarray(speed_ms, dtype=np.float64)
+    if not (len(distance) > 1 and np.isfinite(distance + speed).all() and (np.diff(distance) >= 0).all()):
+        raise DrawbarError("A speed trace needs two points or more, all finite, by rising distance.")
+    kept = np.append(np.diff(distance) > 0, True)
+    distance, speed = distance[kept], speed[kept]
+    edges = np.append(0.0, leg.track["to_m"])
+    beside = np.clip(np.searchsorted(edges, distance), 1, len(edges) - 1)
+    clear = np.minimum(distance - edges[beside - 1], edges[beside] - distance) > 1e-6
+    nodes = np.union1d(edges, distance[clear])
+    speeds = np.sqrt(np.interp(nodes, distance, speed**2))
+    if (stuck := speeds[:-1] + speeds[1:] == 0).any():
+        raise DrawbarError(f"The speed trace moves on from {leg.describe(nodes[stuck.argmax()])} with no speed.")
+    if notch is None:
+        return profile_of(leg, nodes, speeds)
+    row = np.maximum(np.searchsorted(distance, nodes + 1e-6, side="right") - 1, 0)
+    return profile_of(leg, nodes, speeds, np.asarray(notch, dtype=np.int64)[kept][row])

@@ -1,0 +1,170 @@
+"""The line as one train meets it: pieces along the distance run, on each of which all is smooth."""
+
+from functools import lru_cache
+from math import inf
+
+import numpy as np
+
+from ..line import Line, Tunnel
+from ..piecewise import POINT_LENGTH_M, Piecewise
+from ..train import Train
+from ..units import PERMILLE, Floats, G
+from .compiled import Record, Records, kernel, step
+
+# With x the distance past `from_m`, gravity and curves resist with grade_n + grade_slope·x + grade_bend·x².
+# `power_share` is the derating of a diesel, or zero in a neutral section. `tunnel_drag` is in N per (m/s)².
+# `exit_ms` bounds the speed at `to_m` alone: zero at a stop.
+_FIELDS = "from_m to_m limit_ms exit_ms grade_n grade_slope grade_bend tunnel_drag power_share"
+PIECE = np.dtype((np.record, [(name, np.float64) for name in _FIELDS.split()]))
+
+# Changes of the line that lie closer than this are taken as one, with the stricter of their limits.
+SHORTEST_PIECE_M = 0.01
+# Stands in where neither line nor train has a speed limit: 720 km/h, above any train's record.
+UNBOUNDED_MS = 200.0
+# Added resistance for each metre of a tunnel's length, as a share of the weight, where the train has no drag for
+# it: the form is that of Yang et al. (2016), equation A3, and the constant is the one of Chinese practice.
+TUNNEL_RESISTANCE_PER_M = 0.00013 * PERMILLE
+
+# The tables in the order the kernel takes them. The first three act on the whole length of the train.
+_GRADIENT, _CURVATURE, _LIMIT, _POWER, _TUNNEL_DRAG, _TUNNEL_GRADE = range(6)
+_NOTHING, _ALL = Piecewise.constant(0.0), Piecewise.constant(1.0)
+
+
+def overlaid(base: Piecewise, spans: list[tuple[float, float, float]], choose: np.ufunc) -> Piecewise:
+    """Constant pieces, with `choose(old, value)` between the ends of each (from, to, value)."""
+    if not spans:
+        return base
+    inner = np.union1d(base.edges_m[1:-1], [end for span in spans for end in span[:2]])
+    edges = np.concatenate(([inner[0] - 1], inner, [inner[-1] + 1]))
+    values = base.at(edges[:-1])
+    for start, end, value in spans:
+        inside = slice(*np.searchsorted(edges, sorted((start, end))))
+        values[inside] = choose(values[inside], value)
+    return Piecewise.steps(edges, values)
+
+
+@lru_cache(maxsize=16)
+def _tunnel_tables(tunnels: tuple[Tunnel, ...], drags: tuple[tuple[float, float], ...]) -> tuple[Piecewise, Piecewise]:
+    """Drag by cross section where both train and tunnel state it; else resistance by the tunnel's length."""
+    by_section, by_length = [], []
+    for tunnel in tunnels:
+        if drags and tunnel.cross_section_m2 is not None:
+            drag = np.interp(tunnel.cross_section_m2, *np.array(sorted(drags)).T)
+            by_section.append((tunnel.from_m, tunnel.to_m, drag))
+        else:
+            by_length.append((tunnel.from_m, tunnel.to_m, TUNNEL_RESISTANCE_PER_M * abs(tunnel.to_m - tunnel.from_m)))
+    return overlaid(_NOTHING, by_section, np.maximum), overlaid(_NOTHING, by_length, np.maximum)
+
+
+@lru_cache(maxsize=16)
+def _supply_table(neutral_m: tuple[tuple[float, float], ...]) -> Piecewise:
+    return overlaid(_ALL, [(start, end, 0.0) for start, end in neutral_m], np.minimum)
+
+
+@step
+def _column(table: Floats, position: float) -> int:
+    """The piece of a packed table that holds `position`."""
+    low, high = 0, table.shape[1] - 1
+    while low < high:
+        middle = (low + high + 1) // 2
+        if table[0, middle] <= position:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@step
+def _way_to_edge(table: Floats, position: float, direction: float) -> float:
+    """How far it is from `position` to the table's next change."""
+    k = _column(table, position) + (1 if direction > 0 else 0)
+    return abs(table[0, k] - position) if 0 < k < table.shape[1] else inf
+
+
+@step
+def _mean_between(table: Floats, x0: float, x1: float) -> float:
+    """The mean of a table between two positions, or its value where they are one."""
+    k0, k1 = _column(table, x0), _column(table, x1)
+    past0, past1 = x0 - table[0, k0], x1 - table[0, k1]
+    if k0 == k1:
+        return table[1, k0] + table[2, k0] * (past0 + past1) / 2
+    integral0 = table[3, k0] + past0 * (table[1, k0] + table[2, k0] * past0 / 2)
+    integral1 = table[3, k1] + past1 * (table[1, k1] + table[2, k1] * past1 / 2)
+    return (integral1 - integral0) / (x1 - x0)
+
+
+@step
+def _least_between(table: Floats, x0: float, x1: float) -> float:
+    """The least of a table's constant pieces strictly between two positions."""
+    least = inf
+    for k in range(_column(table, min(x0, x1) + 1e-7), _column(table, max(x0, x1) - 1e-7) + 1):
+        least = min(least, table[1, k])
+    return least
+
+
+@step
+def _fit_grade(piece: Record, samples: Floats) -> None:
+    """Set the parabola through the resistance at a quarter, a half and three quarters of the piece."""
+    quarter = (piece.to_m - piece.from_m) / 4
+    first, second = samples[1] - samples[0], (samples[2] - 2 * samples[1] + samples[0]) / 2
+    piece.grade_n = samples[0] - first + 2 * second
+    piece.grade_slope = (first - 3 * second) / quarter
+    piece.grade_bend = second / (quarter * quarter)
+
+
+@kernel
+def _cut_pieces(tables: tuple[Floats, ...], setting: tuple[float, ...], marks: Floats, track: Records) -> int:
+    """Fill `track` and return the count of pieces, or −1 if it is too short. `marks` are (distance, top speed)."""
+    origin, direction, length, weight, curve_factor, top_speed = setting
+    reach, samples = direction * length, np.empty(3)
+    count, mark, start = 0, 0, 0.0
+    while mark < len(marks):
+        if count == len(track):
+            return -1
+        piece, ahead = track[count], origin + direction * (start + SHORTEST_PIECE_M)
+        way = inf
+        for k in range(len(tables)):
+            way = min(way, _way_to_edge(tables[k], ahead, direction))
+            if k <= _LIMIT:
+                way = min(way, _way_to_edge(tables[k], ahead - reach, direction))
+        end, piece.exit_ms = start + SHORTEST_PIECE_M + way, inf
+        if end > marks[mark, 0] - SHORTEST_PIECE_M:
+            end, piece.exit_ms = marks[mark, 0], marks[mark, 1]
+            mark += 1
+        piece.from_m, piece.to_m = start, end
+        entry, leave = origin + direction * start, origin + direction * end
+        piece.limit_ms = min(top_speed, _least_between(tables[_LIMIT], entry - reach, leave))
+        piece.power_share = _least_between(tables[_POWER], entry, leave)
+        piece.tunnel_drag = _mean_between(tables[_TUNNEL_DRAG], entry, leave)
+        tunnel = _mean_between(tables[_TUNNEL_GRADE], entry, leave)
+        for k in range(3):
+            head = entry + (leave - entry) * (k + 1) / 4
+            rise = direction * _mean_between(tables[_GRADIENT], head - reach, head)
+            samples[k] = weight * (rise + curve_factor * _mean_between(tables[_CURVATURE], head - reach, head) + tunnel)
+        _fit_grade(piece, samples)
+        count, start = count + 1, end
+    return count
+
+
+def lay_track(
+    line: Line, train: Train, origin_m: float, direction: int, length_m: float, marks: list[tuple[float, float]]
+) -> Records:
+    """The pieces from `origin_m` on, for a train `length_m` long.
+
+    `marks` are (distance, top speed there) by rising distance. Each ends a piece, and the last ends the track.
+    """
+    drag, tunnel = _tunnel_tables(line.tunnels, train.tunnel_drag) if line.tunnels else (_NOTHING, _NOTHING)
+    power = line.derating if train.diesel else _supply_table(line.neutral_m)
+    tables = tuple(t.packed for t in (line.gradients or _NOTHING, line.curvature, line.limits, power, drag, tunnel))
+    setting = (
+        float(origin_m),
+        float(direction),
+        float(length_m) if length_m >= POINT_LENGTH_M else 0.0,
+        train.mass_kg * G,
+        train.curve_coefficient * PERMILLE,
+        float(min(train.max_speed_ms, UNBOUNDED_MS)),
+    )
+    room, marked = 256, np.array(marks, dtype=np.float64)
+    while (count := _cut_pieces(tables, setting, marked, track := np.empty(room, PIECE))) < 0:
+        room *= 8
+    return track[:count]
