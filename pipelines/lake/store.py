@@ -113,7 +113,9 @@ class Lake:
             self.index("files")
             .join(rejected, on="file", how="left", maintain_order="left")
             .with_columns(pl.col("rows_rejected").fill_null(0))
-            .select("file", "path", "sheet", "status", "rows_read", "rows_rejected", "message", "bytes", "sha256", "read_at")
+            .select(
+                "file", "path", "sheet", "status", "rows_read", "rows_rejected", "message", "bytes", "sha256", "read_at"
+            )
         )
 
     def record(self, name: str) -> pl.DataFrame | None:

@@ -1,0 +1,81 @@
+"""The flows as Prefect has them: each stage a task with retries, and an artifact of what was done."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from prefect import Task, flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.states import Completed, State
+
+from ...models.errors import DrawbarError
+from .cluster import spreading
+from .pipeline import Engine, Result, calibrate_only, ingest_only, run_all
+from .summary import Summary, shortened
+
+# A stage commits all or nothing, so it can be tried again. These waits outlast a network drive's hiccup.
+RETRY_DELAYS_S = [5.0, 30.0]
+WITH_FAILURES = "FilesFailed"
+
+
+def _may_pass(_task: Any, _run: Any, state: State) -> bool:
+    """A fault in the input fails again however often it is tried."""
+    try:
+        state.result()
+    except DrawbarError:
+        return False
+    except Exception:
+        return True
+    return False
+
+
+def as_task(name: str, work: Callable[[], Result]) -> Task[[], Result]:
+    return task(
+        work,
+        name=name,
+        retries=len(RETRY_DELAYS_S),
+        retry_delay_seconds=RETRY_DELAYS_S,
+        retry_condition_fn=_may_pass,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
+
+
+def _stage(name: str, work: Callable[[], Result]) -> Result:
+    return as_task(name, work)()
+
+
+def _publish(name: str, summary: Summary) -> Any:
+    """Show the summary in Prefect, and end the flow run in a state whose name says whether files failed."""
+    troubles = [*summary.warnings, *shortened(summary.failures, "the table `files`")]
+    for trouble in troubles:
+        get_run_logger().warning("%s", trouble)
+    text = "\n".join([*summary.lines(), *troubles])
+    # Names and messages come from users' files: in a fence longer than any run of backticks in them, they stay text.
+    fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
+    create_markdown_artifact(f"{fence}\n{text}\n{fence}", key=f"drawbar-{name}", description=summary.lines()[-1])
+    return Completed(name=WITH_FAILURES, message=summary.lines()[-1], data=summary) if summary.failures else summary
+
+
+@flow(name="drawbar-run", persist_result=False)
+def run(
+    project: str, savings: bool = True, dask: str | None = None, wait: bool = True, recompute: bool = False
+) -> Summary:
+    """The whole pipeline, for what is new or changed."""
+    with spreading(dask, project, tracked=True) as spread:
+        return _publish("run", run_all(project, Engine(_stage, spread, wait), savings, recompute))
+
+
+@flow(name="drawbar-ingest", persist_result=False)
+def ingest(project: str, dask: str | None = None, wait: bool = True) -> Summary:
+    """Read and process what is new or changed."""
+    with spreading(dask, project, tracked=True) as spread:
+        return _publish("ingest", ingest_only(project, Engine(_stage, spread, wait)))
+
+
+@flow(name="drawbar-calibrate", persist_result=False)
+def calibrate(project: str, since: datetime | None = None, until: datetime | None = None, wait: bool = True) -> Summary:
+    """Refit every train type, and reprice the runs."""
+    return _publish("calibrate", calibrate_only(project, Engine(_stage, wait=wait), since, until))

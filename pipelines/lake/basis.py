@@ -1,0 +1,65 @@
+"""What results are computed from besides the logs, so that an edit recomputes just the runs that depend on it."""
+
+import hashlib
+from pathlib import Path
+
+import polars as pl
+
+from ..project import Project
+from .index import among, mark_pending
+from .sources import digest
+from .store import Lake
+
+# Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
+PROCESSING_VERSION = "1"
+EVERY_RUN = ("version", "settings")
+# A run that names no line depends on all of them, as a second line ends the default. So with train types.
+ANY = "*"
+
+
+def _files_digest(path: Path) -> str:
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    seen = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
+    return digest([(file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in seen])
+
+
+def current_basis(project: Project) -> dict[str, str]:
+    settings = project.settings
+    basis = {
+        "version": PROCESSING_VERSION,
+        "settings": digest([settings.timezone, settings.processing.model_dump(mode="json", exclude_defaults=True)]),
+    }
+    for kind, paths in (("line", project.line_paths), ("train_type", project.train_paths)):
+        digests = {f"{kind}/{name}": _files_digest(path) for name, path in paths.items()}
+        basis |= digests | {f"{kind}{ANY}": digest(digests)}
+    return basis
+
+
+def needs_of(log: pl.DataFrame, lines: list[str], train_types: list[str]) -> pl.DataFrame:
+    """For each run of a log, the entries of the basis that it depends on."""
+    named = log.filter(pl.col("reason").is_null()).select("log_run_id", "line", "train_type")
+    changes = named.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).unique().cast(pl.String)
+    needs = [
+        pl.when(among(kind, names)).then(f"{kind}/" + pl.col(kind)).otherwise(pl.lit(f"{kind}{ANY}")).alias(kind)
+        for kind, names in (("line", lines), ("train_type", train_types))
+    ]
+    return (
+        changes.select("log_run_id", *needs)
+        .unpivot(index="log_run_id")
+        .group_by("log_run_id")
+        .agg(needs=pl.col("value").unique().sort())
+    )
+
+
+def outdated(lake: Lake, basis: dict[str, str], everything: bool) -> pl.DataFrame:
+    """The lake's `log_runs`, with those pending too whose basis has changed or whose results are lost."""
+    old, log_runs = lake.manifest.basis, lake.index("log_runs")
+    changed = [key for key in old.keys() | basis.keys() if old.get(key) != basis.get(key)]
+    if everything or any(key in changed for key in EVERY_RUN):
+        return mark_pending(log_runs, log_runs["log_run_id"])
+    stored = lake.stored_parts()
+    lost = [name for name, batch in lake.manifest.batches.items() if not stored.issuperset(batch.parts.values())]
+    stale = among("batch", lost)
+    if changed:
+        stale |= pl.col("needs").list.eval(pl.element().is_in(changed)).list.any() | pl.col("fault").is_not_null()
+    return mark_pending(log_runs, log_runs.filter(stale)["log_run_id"])

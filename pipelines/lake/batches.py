@@ -1,0 +1,128 @@
+"""Gathering whole runs into batches that fit in memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from .namesakes import has_namesakes, tell_apart
+from .parts import new_name, read_part, unwritable
+from .raw import Origins, label, spans
+from .spread import Spread
+from .store import SCRATCH
+
+# Processing takes about 0.3 GiB for a batch of this size.
+BATCH_ROWS = 500_000
+# A part whose runs are interleaved is needed by many batches. Rather than be read more often than this,
+# it is read once and dealt out, which keeps the time linear in the size of the file.
+MAX_READS = 3
+
+
+@dataclass(frozen=True)
+class Gathering:
+    """Where the rows of one batch's runs are."""
+
+    root: Path
+    ids: pl.Series
+    origins: Origins
+    spans: list[tuple[str, int, int]]  # part, first row, rows
+    hands: list[tuple[Path, int]]  # a dealt part's file, and this batch's place in it
+
+
+@dataclass(frozen=True)
+class Deal:
+    root: Path
+    part: str
+    origins: Origins
+    batches: pl.DataFrame  # log_run_id, batch
+
+
+def plan_batches(
+    root: Path, pieces: pl.DataFrame, sizes: dict[str, int], origins: Origins, spread: Spread
+) -> list[Gathering]:
+    """Batches of the runs that have these pieces, in the order in which their rows were read."""
+    if pieces.is_empty():
+        return []
+    runs = pieces.group_by("log_run_id", maintain_order=True).agg(pl.col("rows").sum())
+    batches = runs.select("log_run_id", batch=pl.Series(list(_number_batches(runs["rows"])), dtype=pl.UInt32))
+    pieces = pieces.join(batches, on="log_run_id", maintain_order="left")
+    scattered = _scattered_parts(pieces, sizes)
+    deals = [
+        Deal(root, part, origins.only(group["file"].unique()), group.select("log_run_id", "batch").unique())
+        for (part,), group in pieces.filter(pl.col("part").is_in(scattered)).group_by("part", maintain_order=True)
+    ]
+    hands: dict[int, list[tuple[Path, int]]] = {}
+    for path, dealt in spread(deal, deals, "Sorting out interleaved runs"):
+        for place, batch in enumerate(dealt):
+            hands.setdefault(batch, []).append((path, place))
+    return [
+        Gathering(
+            root,
+            group["log_run_id"].unique(maintain_order=True),
+            origins.only(group["file"].unique()),
+            spans(group.filter(~pl.col("part").is_in(scattered))),
+            hands.get(batch, []),
+        )
+        for (batch,), group in pieces.group_by("batch", maintain_order=True)
+    ]
+
+
+def _number_batches(sizes: pl.Series) -> Iterator[int]:
+    batch, rows = 0, 0
+    for size in sizes:
+        if rows and rows + size > BATCH_ROWS:
+            batch, rows = batch + 1, 0
+        rows += size
+        yield batch
+
+
+def _scattered_parts(pieces: pl.DataFrame, sizes: dict[str, int]) -> list[str]:
+    reads = pieces.group_by("part", "batch").agg(rows=pl.col("stop").max() - pl.col("start").min())
+    totals = reads.group_by("part").agg(pl.col("rows").cast(pl.Int64).sum())
+    return sorted(part for part, rows in totals.iter_rows() if rows > MAX_READS * sizes[part])
+
+
+def deal(job: Deal) -> tuple[Path, list[int]]:
+    """Copy a part to an Arrow file with one record batch for each batch. Returns the file and the batches' order."""
+    import pyarrow as pa
+
+    raw = read_part(job.root, job.part)
+    labelled = pl.concat(label(raw, names, source) for names, source in job.origins.by_source(raw))
+    rows = labelled.join(job.batches, on="log_run_id", maintain_order="left").sort("batch", maintain_order=True)
+    counts = rows.group_by("batch", maintain_order=True).len()
+    table = rows.select(raw.columns).to_arrow(compat_level=pl.CompatLevel.oldest())
+    path = job.root / SCRATCH / f"{new_name()}.arrow"
+    try:
+        path.parent.mkdir(exist_ok=True)
+        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+        with pa.ipc.new_file(str(path), table.schema, options=options) as writer:
+            whole, start = table.combine_chunks().to_batches()[0], 0
+            for length in counts["len"]:
+                writer.write_batch(whole.slice(start, length))
+                start += length
+    except OSError as error:
+        raise unwritable(path.parent, error) from None
+    return path, counts["batch"].to_list()
+
+
+def gather(gathering: Gathering) -> pl.DataFrame:
+    """A batch's rows as `frames.LOG` has them, with `log_run_id`, under which the lake keeps each."""
+    origins = gathering.origins
+    namesakes = has_namesakes(origins)
+    logs = [log for raw in _raw_rows(gathering) for log in origins.logs(raw, gathering.ids, namesakes)]
+    log = pl.concat(logs, how="diagonal_relaxed", rechunk=True).with_columns(log_run_id="run_id")
+    return tell_apart(log, origins).drop("named_by_file") if namesakes else log
+
+
+def _raw_rows(gathering: Gathering) -> Iterator[pl.DataFrame]:
+    yield from (read_part(gathering.root, *span) for span in gathering.spans)
+    if gathering.hands:
+        import pyarrow as pa
+
+        alike: dict[pa.Schema, list[pa.RecordBatch]] = {}
+        for path, place in gathering.hands:
+            with pa.OSFile(str(path)) as file:
+                hand = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False)).get_batch(place)
+            alike.setdefault(hand.schema, []).append(hand)
+        yield from (pl.DataFrame(pa.Table.from_batches(hands).combine_chunks()) for hands in alike.values())

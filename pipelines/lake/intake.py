@@ -1,0 +1,279 @@
+"""Bringing the lake up to date with the log files: read what is new, and mark the runs that it touches."""
+
+import logging
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..project import Project
+from .basis import PROCESSING_VERSION
+from .index import (
+    ARCHIVED,
+    DUPLICATE,
+    FAILED,
+    OK,
+    WAITING,
+    WITH_ROWS,
+    LogFile,
+    among,
+    files_frame,
+    mark_pending,
+)
+from .matching import Matched, copy_note, match
+from .parts import read_part
+from .raw import Origins, repack, stem_of, stored_sources
+from .reading import plan_loads, read_load
+from .remapping import fit_mapping
+from .sources import Sources, mapping_of
+from .spread import Spread, over_threads
+from .store import Lake
+from .succession import corrects, sketch_files
+from .survey import hash_prefix, survey
+
+log = logging.getLogger(__name__)
+
+# The rows under one run id are processed in one piece, and this many fit in 2 GiB: 46 days at one row a second.
+MAX_RUN_ROWS = 4_000_000
+# A raw part is copied once less than this share of its rows is still of use.
+MIN_LIVE_SHARE = 0.5
+_KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read."
+
+
+@dataclass(frozen=True)
+class Intake:
+    files: tuple[int, ...] = ()  # the numbers of those that were read
+    rows_read: int = 0
+    replaced: int = 0  # files that grew, were corrected or were read again
+    moved: int = 0
+    copies: int = 0
+    archived: int = 0
+
+
+class Draft:
+    """The lake's files, raw parts and pieces while they are being changed."""
+
+    def __init__(self, project: Project, lake: Lake) -> None:
+        self.lake = lake
+        self.before = {file.file: file for file in lake.log_files()}
+        self.files = dict(self.before)
+        self.raw = dict(lake.manifest.raw)
+        self.pieces = lake.index("pieces")
+        self.sources = stored_sources(lake.manifest.mappings)
+        self.timezone = project.settings.timezone
+
+    def origins(self) -> Origins:
+        return Origins({n: f for n, f in self.files.items() if f.status in WITH_ROWS}, self.sources, self.timezone)
+
+    def commit(self, min_live_share: float = MIN_LIVE_SHARE, **changes: object) -> None:
+        """Commit, with every run marked that has gained or lost rows or whose rows mean something else."""
+        origins = self.origins()
+        was = {number: file for number, file in self.before.items() if file.status in WITH_ROWS}
+        altered = [n for n in was.keys() & origins.files.keys() if _means_else(was[n], origins.files[n])]
+        touched = [*altered, *(was.keys() ^ origins.files.keys())]
+        if touched or len(self.raw) != len(self.lake.manifest.raw):
+            self.pieces = self.pieces.filter(among("file", origins.files))
+            self._find_again(origins.only(altered))
+            self._drop_dead_rows(origins, min_live_share)
+        ids = pl.concat([self.lake.index("pieces"), self.pieces]).filter(among("file", touched))["log_run_id"]
+        used = {file.mapping for file in origins.files.values()}
+        self.lake.commit(
+            {
+                "files": files_frame(self.files.values()),
+                "pieces": self.pieces,
+                "log_runs": mark_pending(self.lake.index("log_runs"), ids),
+            },
+            visible=_unstamped(self.files) != _unstamped(self.before),
+            raw=self.raw,
+            mappings={key: mapping_of(source).stored for key, source in self.sources.items() if key in used},
+            **changes,
+        )
+
+    def _find_again(self, origins: Origins) -> None:
+        stale = among("file", origins.files)
+        parts = self.pieces.filter(stale)["part"].unique().sort().to_list()
+        found = over_threads(lambda part: origins.pieces(part, read_part(self.lake.root, part)), parts, "Finding runs")
+        self.pieces = pl.concat([self.pieces.filter(~stale), *found])
+
+    def _drop_dead_rows(self, origins: Origins, min_live_share: float) -> None:
+        live = dict(self.pieces.group_by("part").agg(pl.col("rows").sum()).rows())
+        sparse = [part for part, rows in self.raw.items() if 0 < live.get(part, 0) < min_live_share * rows]
+        repacked = over_threads(lambda part: repack(self.lake.root, part, origins), sparse, "Packing the lake")
+        self.raw = {part: rows for part, rows in self.raw.items() if part in live and part not in sparse}
+        self.raw |= {part: rows for parts, _ in repacked for part, rows in parts.items()}
+        self.pieces = pl.concat([self.pieces.filter(~among("part", sparse)), *(pieces for _, pieces in repacked)])
+
+
+def _means_else(old: LogFile, new: LogFile) -> bool:
+    return old.mapping != new.mapping or (old.path != new.path and stem_of(old.path) != stem_of(new.path))
+
+
+def _unstamped(files: dict[int, LogFile]) -> dict[int, LogFile]:
+    return {number: file._replace(stamp="") for number, file in files.items()}
+
+
+def take_in(project: Project, lake: Lake, spread: Spread = over_threads, retry: bool = False) -> Intake:
+    """Read what is new or changed and commit it. With `retry`, files that failed before are tried again."""
+    draft, sources = Draft(project, lake), Sources(project)
+    known = list(draft.before.values())
+    retry = retry or lake.manifest.basis.get("version", PROCESSING_VERSION) != PROCESSING_VERSION
+    matched = match(survey(sources, known), known, lake.manifest.next_file, retry)
+    draft.files = matched.files
+    draft.sources |= {key: mapping.source for key, mapping in sources.mappings.items()}
+    _read(project, draft, spread)
+    fresh = [draft.files[number] for number in matched.heads if draft.files[number].status == OK]
+    _set_copies_aside(draft, fresh)
+    fresh = [file for file in fresh if draft.files[file.file].status == OK]
+    replaced = _grown(project, draft, matched, fresh) | _read_again(draft, matched, fresh)
+    replaced |= _corrected(draft, matched, [*fresh, *(draft.files[number] for number in matched.moved)], replaced)
+    if _refuse_long_runs(draft, fresh, replaced):
+        fresh = [file for file in fresh if draft.files[file.file].status == OK]
+        replaced = {old: new for old, new in replaced.items() if draft.files[new].status == OK}
+    for number in replaced:
+        del draft.files[number]
+    _archive(draft, sorted(matched.away - replaced.keys()), sources)
+    turned = Counter(
+        file.status
+        for number, file in draft.files.items()
+        if number not in draft.before or draft.before[number].status != file.status
+    )
+    _keep_lasting_failures(draft, matched)
+    draft.commit(next_file=lake.manifest.next_file if draft.files == draft.before else matched.next_file)
+    rows = sum(file.rows_read for file in fresh)
+    numbers = tuple(file.file for file in fresh)
+    return Intake(numbers, rows, len(replaced), len(matched.moved), turned[DUPLICATE], turned[ARCHIVED])
+
+
+def _read(project: Project, draft: Draft, spread: Spread) -> None:
+    waiting = [file for file in draft.files.values() if file.status == WAITING]
+    loads = spread(
+        read_load, plan_loads(project.root.resolve(), draft.lake.root, waiting, draft.sources), "Reading logs"
+    )
+    for loaded in loads:
+        draft.files |= {file.file: file for file in loaded.files}
+        draft.raw |= loaded.parts
+    draft.pieces = pl.concat([draft.pieces, *(loaded.pieces for loaded in loads)])
+
+
+def _keep_lasting_failures(draft: Draft, matched: Matched) -> None:
+    """A file that fails just as it did before is no change."""
+    failed = {(f.path, f.sheet, f.stamp, f.message): f for f in draft.before.values() if f.status == FAILED}
+    for number in matched.heads:
+        file = draft.files[number]
+        old = failed.get((file.path, file.sheet, file.stamp, file.message))
+        if old and (old.status, old.mapping) == (file.status, file.mapping):
+            del draft.files[number]
+            draft.files[old.file] = old
+
+
+def _set_copies_aside(draft: Draft, fresh: list[LogFile]) -> None:
+    """Of new files with the same bytes, the first that could be read counts."""
+    originals: dict[tuple[str | None, str | None], LogFile] = {}
+    for file in fresh:
+        original = originals.setdefault((file.sha256, file.sheet), file)
+        if original is not file:
+            draft.files[file.file] = file._replace(
+                status=DUPLICATE, rows_read=0, message=copy_note(original), read_at=None
+            )
+
+
+def _refuse_long_runs(draft: Draft, fresh: list[LogFile], replaced: dict[int, int]) -> bool:
+    if not fresh:
+        return False
+    pieces = draft.pieces.filter(among("file", draft.origins().files.keys() - replaced.keys()))
+    sized = pieces.with_columns(total=pl.col("rows").cast(pl.Int64).sum().over("log_run_id"))
+    long = sized.filter(pl.col("total") > MAX_RUN_ROWS, among("file", (file.file for file in fresh)))
+    for number, run_id, rows in long.select("file", "log_run_id", "total").unique("file").iter_rows():
+        message = (
+            f'run "{run_id}" would have {rows:,} rows, and one run id may have {MAX_RUN_ROWS:,}. '
+            "Map run_id to columns that tell the journeys apart, or split the file."
+        )
+        draft.files[number] = draft.files[number]._replace(status=FAILED, rows_read=0, message=message)
+    return not long.is_empty()
+
+
+def _read_again(draft: Draft, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
+    """Old numbers to new, of the files whose same bytes were read in another way or from another sheet."""
+    by_bytes = {file.sha256: file.file for file in fresh}
+    return {old: by_bytes[draft.files[old].sha256] for old in matched.away if draft.files[old].sha256 in by_bytes}
+
+
+def _grown(project: Project, draft: Draft, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
+    """Old numbers to new, of the files whose bytes are the beginning of a new file's, under any name."""
+    by_head = defaultdict(list)
+    for number in matched.away if fresh else ():
+        by_head[draft.files[number].head].append(draft.files[number])
+    grown = {}
+    for file in fresh:
+        for old in (old for head in matched.heads[file.file] for old in by_head.get(head, ())):
+            try:
+                if old.bytes < file.bytes and hash_prefix(project.root / file.path, old.bytes) == old.sha256:
+                    grown[old.file] = file.file
+            except FileNotFoundError:
+                continue  # archived since it was read
+    return grown
+
+
+def _corrected(draft: Draft, matched: Matched, arrivals: list[LogFile], settled: dict[int, int]) -> dict[int, int]:
+    """Old numbers to new, of the files that an arrival under the same name corrects."""
+    by_place = {(file.path, file.sheet): file for file in arrivals}
+    olds = [draft.files[number] for number in sorted(matched.away - settled.keys())]
+    olds = [old for old in olds if (old.path, old.sheet) in by_place]
+    last_archived = {(old.path, old.sheet): old for old in olds if old.status == ARCHIVED and old.rows_read}
+    olds = [*last_archived.values(), *(old for old in olds if old.status == OK)]
+    if not olds:
+        return {}
+    pairs = [(old, by_place[old.path, old.sheet]) for old in olds]
+    origins = draft.origins().only(file.file for pair in pairs for file in pair)
+    sketches = sketch_files(draft.lake.root, draft.pieces, origins)
+    corrected = {}
+    for old, new in pairs:
+        if corrects(sketches[new.file], sketches[old.file], was_archived=old.status == ARCHIVED):
+            corrected[old.file] = new.file
+        elif old.status == OK and new.rows_read:
+            log.warning(
+                "%s now holds another recording, so its earlier runs are kept. "
+                "If they were wrong, `drawbar forget --archived %s` removes them.",
+                old.path,
+                old.path,
+            )
+    return corrected
+
+
+def _archive(draft: Draft, away: list[int], sources: Sources) -> None:
+    """Files that are gone keep their rows, under the newest mapping that those rows allow."""
+    unread = {file.path for file in draft.files.values() if file.status in (FAILED, WAITING)}
+    edited = []
+    for number in away:
+        file = draft.files[number]
+        if file.status == OK and file.path in unread:
+            draft.files[number] = file._replace(message=_KEPT_NOTE)
+            continue
+        file = file._replace(status=ARCHIVED, message=None if file.message == _KEPT_NOTE else file.message)
+        wanted = sources.of(file.path).get(file.sheet)
+        if wanted and wanted.key != file.wanted and file.rows_read:
+            file = file._replace(wanted=wanted.key)
+            edited.append(number)
+        draft.files[number] = file
+    if edited:
+        _remap(draft, edited)
+
+
+def _remap(draft: Draft, numbers: list[int]) -> None:
+    parts = dict(draft.pieces.filter(among("file", numbers)).select("file", "part").unique("file").rows())
+    fits, notes = {}, Counter[str]()
+    for number in numbers:
+        file, part = draft.files[number], parts[number]
+        case = (part, file.wanted, file.mapping, file.reading)
+        if case not in fits:
+            wanted, old = draft.sources[str(file.wanted)], draft.sources[str(file.mapping)]
+            source, note = fit_mapping(wanted, old, read_part(draft.lake.root, part, 0, 1), draft.timezone)
+            if not note and mapping_of(wanted).reading != file.reading:
+                note = "the log is gone, so its values stay as they were first read."
+            fits[case] = (mapping_of(source), note)
+        mapping, note = fits[case]
+        draft.sources[mapping.key] = mapping.source
+        draft.files[number] = file._replace(mapping=mapping.key, message=note)
+        notes.update([note] if note else [])
+    for note, count in notes.items():
+        log.warning("For %d archived file(s): %s", count, note)

@@ -1,0 +1,146 @@
+"""Raw parts: the mapped columns as they were read. Many files of one mapping share a part."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import polars as pl
+
+from ..readers.logs import interpret, run_ids, stem
+from ..settings.source import Source
+from .index import PIECES, LogFile, among
+from .parts import read_part, write_part
+
+# A part is read whole into memory, and so is a batch of about as many rows.
+PART_ROWS = 500_000
+
+
+def stem_of(path: str) -> str:
+    return stem(Path(PurePosixPath(path).name))
+
+
+def label(raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFrame:
+    """The rows of the files in `names`, with their `stem` and `log_run_id`.
+
+    Neither is stored, so a renamed file or an edited mapping needs no new part.
+    """
+    numbers = raw["file"].unique().to_list()
+    known = {number: names[number] for number in numbers if number in names}
+    if len(known) < len(numbers):
+        raw = raw.filter(pl.col("file").is_in(list(known)))
+    if len(known) <= 1:
+        raw = raw.with_columns(stem=pl.lit(next(iter(known.values()), None), pl.String))
+    else:
+        raw = raw.with_columns(stem=pl.col("file").replace_strict(known, return_dtype=pl.String))
+    raw = raw.with_columns(log_run_id=run_ids(source, raw.columns))
+    if raw["log_run_id"].has_nulls():
+        raw = raw.with_columns(pl.col("log_run_id").fill_null(pl.format("(no run id in file {})", "file")))
+    return raw
+
+
+def find_pieces(part: str, raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFrame:
+    """Where the runs of the files in `names` lie in a whole raw part."""
+    return (
+        label(raw.with_row_index("place"), names, source)
+        .group_by("file", "log_run_id")
+        .agg(rows=pl.len(), start=pl.col("place").min(), stop=pl.col("place").max() + 1)
+        .with_columns(part=pl.lit(part))
+        .select(PIECES.names())
+        .cast(PIECES)
+        .sort("start")
+    )
+
+
+class RawWriter:
+    """Gathers files' chunks into parts of about `PART_ROWS` rows."""
+
+    def __init__(self, root: Path, names: dict[int, str], source: Source) -> None:
+        self.parts: dict[str, int] = {}
+        self.pieces = [PIECES.to_frame()]
+        self._root, self._names, self._source = root, names, source
+        self._chunks: list[tuple[int, pl.DataFrame]] = []
+        self._rows = 0
+
+    def add(self, file: int, chunk: pl.DataFrame) -> None:
+        if self._rows + len(chunk) > 1.25 * PART_ROWS:
+            self.flush()
+        if len(chunk):
+            self._chunks.append((file, chunk))
+            self._rows += len(chunk)
+
+    def drop(self, file: int) -> None:
+        """Give up a file. Those of its rows that are already written stay, with no piece that names them."""
+        self._chunks = [(number, chunk) for number, chunk in self._chunks if number != file]
+        self._rows = sum(len(chunk) for _, chunk in self._chunks)
+        self.pieces = [pieces.filter(pl.col("file") != file) for pieces in self.pieces]
+
+    def flush(self) -> None:
+        if not self._chunks:
+            return
+        numbers, chunks = zip(*self._chunks, strict=True)
+        counts = pl.DataFrame({"file": pl.Series(numbers, dtype=pl.UInt32), "rows": [len(chunk) for chunk in chunks]})
+        files = counts.select(pl.col("file").repeat_by("rows").explode()).to_series()
+        raw = pl.concat(chunks, how="diagonal_relaxed", rechunk=True).with_columns(files)
+        self._chunks, self._rows = [], 0
+        part = write_part(self._root, "raw", raw)
+        self.parts[part] = len(raw)
+        self.pieces.append(find_pieces(part, raw, self._names, self._source))
+
+
+@dataclass(frozen=True)
+class Origins:
+    """What it takes to make sense of some files' raw rows: their names and their mappings."""
+
+    files: dict[int, LogFile]
+    sources: dict[str, Source]  # by mapping key
+    timezone: str
+
+    def only(self, numbers: Iterable[int]) -> "Origins":
+        files = {number: self.files[number] for number in numbers}
+        used = {file.mapping for file in files.values()}
+        return Origins(files, {key: source for key, source in self.sources.items() if key in used}, self.timezone)
+
+    def by_source(self, raw: pl.DataFrame) -> Iterator[tuple[dict[int, str], Source]]:
+        """The stems of those of the files that have rows in `raw`, for each mapping among them."""
+        groups: dict[str | None, dict[int, str]] = defaultdict(dict)
+        for number in sorted(self.files.keys() & set(raw["file"].unique())):
+            groups[self.files[number].mapping][number] = stem_of(self.files[number].path)
+        return ((names, self.sources[key]) for key, names in groups.items() if key)
+
+    def pieces(self, part: str, raw: pl.DataFrame) -> pl.DataFrame:
+        found = (find_pieces(part, raw, names, source) for names, source in self.by_source(raw))
+        return pl.concat([PIECES.to_frame(), *found])
+
+    def logs(self, raw: pl.DataFrame, ids: pl.Series | None = None, namesakes: bool = False) -> Iterator[pl.DataFrame]:
+        """Raw rows as `frames.LOG` rows, of the runs in `ids` or of all.
+
+        With `namesakes`, the column `named_by_file` says whether the run id comes from the file's name.
+        """
+        for names, source in self.by_source(raw):
+            rows = label(raw, names, source)
+            rows = rows if ids is None else rows.filter(among("log_run_id", ids))
+            if len(rows):
+                log = interpret(rows.drop("log_run_id"), source, self.timezone)
+                if namesakes:
+                    nameless = rows.with_columns(stem=pl.lit("")).with_columns(other=run_ids(source, rows.columns))
+                    log = log.with_columns(named_by_file=nameless["other"] != rows["log_run_id"])
+                yield log.with_columns(run_id=rows["log_run_id"])
+
+
+def stored_sources(mappings: dict[str, dict[str, Any]]) -> dict[str, Source]:
+    return {key: Source.model_validate(stored) for key, stored in mappings.items()}
+
+
+def spans(pieces: pl.DataFrame) -> list[tuple[str, int, int]]:
+    """For each part, the first row and the number of rows that take in all of these pieces."""
+    start, stop = pl.col("start").min(), pl.col("stop").max()
+    return pieces.group_by("part", maintain_order=True).agg(first=start, length=stop - start).rows()
+
+
+def repack(root: Path, part: str, origins: Origins) -> tuple[dict[str, int], pl.DataFrame]:
+    """Copy a part without the rows of files that are no longer kept. Returns the new part's size and pieces."""
+    raw = read_part(root, part).filter(among("file", origins.files))
+    name = write_part(root, "raw", raw)
+    return {name: len(raw)}, origins.pieces(name, raw)

@@ -1,0 +1,111 @@
+"""Reading a load of files into raw parts. Loads are independent of each other."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import groupby
+from pathlib import Path
+
+import polars as pl
+
+from ...models.errors import DrawbarError
+from ..readers.logs import read_log
+from ..settings.source import Source
+from .index import FAILED, OK, WAITING, LogFile
+from .raw import RawWriter, stem_of
+from .survey import stamp_of
+
+# About a part's worth of CSV.
+LOAD_BYTES = 36_000_000
+
+
+@dataclass(frozen=True)
+class Load:
+    project: Path
+    lake: Path
+    source: Source
+    files: tuple[LogFile, ...]
+
+
+@dataclass(frozen=True)
+class Loaded:
+    files: list[LogFile]
+    parts: dict[str, int]
+    pieces: pl.DataFrame
+
+
+class _Unreadable(Exception):
+    def __init__(self, message: str, lasting: bool = True) -> None:
+        super().__init__(message)
+        self.lasting = lasting  # the same bytes would fail again
+
+
+def plan_loads(project: Path, lake: Path, files: list[LogFile], sources: dict[str, Source]) -> list[Load]:
+    loads = []
+    ordered = sorted(files, key=lambda file: (file.mapping, file.path))
+    for key, group in groupby(ordered, key=lambda file: str(file.mapping)):
+        bundles: list[list[LogFile]] = [[]]
+        size = 0
+        for file in group:
+            if bundles[-1] and size + file.bytes > LOAD_BYTES:
+                bundles.append([])
+                size = 0
+            bundles[-1].append(file)
+            size += file.bytes
+        loads += [Load(project, lake, sources[key], tuple(bundle)) for bundle in bundles]
+    return loads
+
+
+def read_load(load: Load) -> Loaded:
+    """A file that cannot be read is noted, and the others go on. A lake that cannot be written stops all."""
+    writer = RawWriter(load.lake, {file.file: stem_of(file.path) for file in load.files}, load.source)
+    files = [_read_file(file, load, writer)._replace(read_at=datetime.now(UTC)) for file in load.files]
+    writer.flush()
+    return Loaded(files, writer.parts, pl.concat(writer.pieces))
+
+
+def _read_file(file: LogFile, load: Load, writer: RawWriter) -> LogFile:
+    rows, usable, reasons = 0, 0, Counter[str]()
+    try:
+        for chunk in _chunks(load.project, file.path, load.source):
+            writer.add(file.file, chunk)
+            rows += len(chunk)
+            usable += chunk["reason"].null_count()
+            if not usable:
+                reasons.update(chunk["reason"].head(100))
+        if rows and not usable:
+            raise _Unreadable(f"none of its {rows:,} rows can be used: {reasons.most_common(1)[0][0]}.")
+    except _Unreadable as error:
+        writer.drop(file.file)
+        if _has_changed(load.project / file.path, file.stamp):
+            return file._replace(status=WAITING, sha256=None, message="still being written; the next run reads it.")
+        return file._replace(status=FAILED, sha256=file.sha256 if error.lasting else None, message=str(error))
+    return file._replace(status=OK, rows_read=rows, message=None if rows else "has no rows.")
+
+
+def _chunks(project: Path, path: str, source: Source) -> Iterator[pl.DataFrame]:
+    try:
+        yield from read_log(project / path, source)
+    except DrawbarError as error:
+        message = str(error).removeprefix(str(project / path)).lstrip(":, ")
+        raise _Unreadable(message.replace(f"{project}{os.sep}", "")) from None
+    except OSError as error:
+        raise _Unreadable(f"cannot be read ({error.strerror or error}).", lasting=False) from None
+    except MemoryError:
+        raise
+    except (Exception, pl.exceptions.PanicException) as error:
+        raise _Unreadable(f"cannot be read ({describe(error)}).", lasting=False) from None
+
+
+def describe(error: BaseException) -> str:
+    """One line for an error that nobody foresaw."""
+    return f"{type(error).__name__}: {next(iter(str(error).splitlines()), '')}"
+
+
+def _has_changed(path: Path, stamp: str) -> bool:
+    try:
+        return stamp_of(path.stat()) != stamp
+    except FileNotFoundError:
+        return True

@@ -1,0 +1,88 @@
+"""What is in the project's folders now, and which bytes each file has."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .index import LogFile
+from .sources import Mapping, Sources
+from .spread import over_threads
+
+_BLOCK_BYTES = 1 << 20
+_HEAD_BYTES = tuple(1 << power for power in range(6, 17))
+_FILES_A_JOB = 200
+
+
+@dataclass(frozen=True)
+class Found:
+    """A file on the disk; one for each sheet that is read, where it is a workbook."""
+
+    path: str
+    sheet: str | None
+    bytes: int
+    stamp: str
+    mapping: Mapping | None  # None where no source matches
+    sha256: str | None = None
+    heads: tuple[str, ...] = ()  # see `_contents`; only the last is known of a file that has not changed
+    trouble: str | None = None  # why it could not be opened
+
+
+def stamp_of(stat: os.stat_result) -> str:
+    """The time of the last change of status is in it because copy tools can keep a corrected file's size and time."""
+    return f"{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"
+
+
+def hash_prefix(path: Path, length: int) -> str:
+    """SHA-256 of a file's first `length` bytes."""
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        while length > 0 and (block := file.read(min(length, _BLOCK_BYTES))):
+            digest.update(block)
+            length -= len(block)
+    return digest.hexdigest()
+
+
+def _contents(path: Path, size: int) -> dict:
+    """A file's hash, and those of its first 64, 128, … 65,536 bytes.
+
+    The lake keeps the last of these heads. A file that has grown since, under whatever name, has it among its own.
+    """
+    try:
+        with path.open("rb") as file:
+            start = file.read(min(size, _HEAD_BYTES[-1]))
+        heads = tuple(hashlib.sha256(start[:length]).hexdigest()[:20] for length in _HEAD_BYTES if length <= len(start))
+        return {"sha256": hash_prefix(path, size), "heads": heads}
+    except OSError as error:
+        return {"trouble": f"cannot be opened ({error.strerror})."}
+
+
+def survey(sources: Sources, known: Iterable[LogFile]) -> list[Found]:
+    """The files that are there, the likeliest original of any copies first. Only changed files are opened."""
+    seen = {(file.path, file.stamp): file for file in known if file.sha256}
+    stats = sources.walk()
+    mappings = {path: sources.of(path) for path in stats}
+    contents: dict[str, dict] = {}
+    for path, stat in stats.items():
+        if file := seen.get((path, stamp_of(stat))):
+            contents[path] = {"sha256": file.sha256, "heads": (file.head,) if file.head else ()}
+        elif _printable(path) != path:
+            contents[path] = {"trouble": "its name is not UTF-8. Rename it."}
+
+    def open_all(paths: list[str]) -> dict[str, dict]:
+        return {path: _contents(sources.root / path, stats[path].st_size) for path in paths}
+
+    changed = [path for path in stats if mappings[path] and path not in contents]
+    jobs = [changed[start : start + _FILES_A_JOB] for start in range(0, len(changed), _FILES_A_JOB)]
+    for opened in over_threads(open_all, jobs, "Looking for new logs"):
+        contents |= opened
+    return [
+        Found(_printable(path), sheet, stats[path].st_size, stamp_of(stats[path]), mapping, **contents.get(path, {}))
+        for path in sorted(stats, key=lambda path: (len(path.rpartition("/")[2]), path))
+        for sheet, mapping in (mappings[path] or {None: None}).items()
+    ]
+
+
+def _printable(path: str) -> str:
+    return path.encode(errors="backslashreplace").decode()
