@@ -1,0 +1,141 @@
+"""Energy, fuel and cost: of each stretch, and added up over legs, sections, runs and train types."""
+
+from ....transforms import frames
+from ...lake import Lake
+from ...project import Project
+from ..catalog import Column, Parts, Relation, shared
+from ..columns import TIME
+
+_FIGURES = shared(
+    "traction_kwh", "braking_kwh", "regenerated_kwh", "energy_kwh", "fuel_l", "cost", "metered_kwh", "metered_fuel_l"
+)
+_PASSAGE = {
+    **shared("run_id", "train_type", "line", "origin", "destination", "departure_time", "arrival_time"),
+    **shared("start_position_m", "end_position_m", "distance_km", "running_time_s", "running_speed_kmh", "mass_t"),
+    **_FIGURES,
+    **shared("flags", "doubtful", "calibration_id"),
+}
+_END_SPEEDS = shared("start_speed_kmh", "end_speed_kmh")
+_CUBED = shared("stops", "headway_min", "departure_period", "arrival_period", "speed_band")
+
+_PHASES = {
+    **shared("run_id", "train_type"),
+    "stretch": Column("Its number, from 1 in each run. The stretches of a run cover its whole time."),
+    "phase_number": Column("From 1 in each run; the stretches of one unbroken phase share it."),
+    **shared("leg", "section", "phase"),
+    "inferred": Column("The phase came from the motion, not from the recorder."),
+    "doubtful": Column("An outage, a jump or an unknown gradient makes it no evidence for a calibration."),
+    "start_time": Column("When it starts.", TIME),
+    "end_time": Column("When it ends.", TIME),
+    "duration_s": Column("Its length in time.", "s"),
+    **shared("start_position_m", "end_position_m"),
+    **_END_SPEEDS,
+    "mass_t": Column("The whole train's mass.", "t"),
+    "distance_m": Column("Distance travelled, ∫ds.", "m"),
+    "speed_integral_m2_s": Column("∫v ds.", "m²/s"),
+    "speed_squared_integral_m3_s2": Column("∫v² ds.", "m³/s²"),
+    "height_gain_m": Column("The rise of the train's centre of mass.", "m"),
+    "derating": Column("The mean share of engine power that is left.", "ratio"),
+    "kinetic_kwh": Column("The gain in kinetic energy, rotating mass included.", "kWh"),
+    "gravity_kwh": Column("Work against gravity; negative downhill.", "kWh"),
+    "resistance_kwh": Column("Work against running resistance.", "kWh"),
+    "curves_kwh": Column("Work against curve resistance.", "kWh"),
+    "tunnels_kwh": Column("Work against the added drag of tunnels.", "kWh"),
+    "unexplained_kwh": Column(
+        "The five causes, less traction, plus braking: noise, unlogged braking or a wrong resistance.", "kWh"
+    ),
+    "auxiliary_kwh": Column("Energy for the auxiliary load.", "kWh"),
+    **_FIGURES,
+    "per_kwh": Column("The mean price of energy over its time; NULL for a diesel or without a price.", "currency/kWh"),
+    "part": Column("The file of the lake that it came from."),
+}
+
+RELATIONS = (
+    Relation("exact_sum", "macro", "exact_sum(x): a sum that no order of rows changes; NULL if any x is NULL."),
+    Relation(
+        "local_time", "macro", "local_time(moment): the clock in the project's time zone.", after=("warehouse_info",)
+    ),
+    Relation("wheel_work", "step", after=("trains",)),
+    Relation("regeneration", "step"),
+    Relation("fuel_curves", "step", after=("notches",)),
+    Relation("tariff_minutes", "step", after=("tariffs",)),
+    Relation(
+        "phases",
+        "table",
+        "One row a short stretch of traction, coast, brake or standstill.",
+        _PHASES,
+        after=("wheel_work", "regeneration", "fuel_curves", "tariff_minutes"),
+    ),
+    Relation("totals", "step", after=("phases", "flag_meanings")),
+    Relation("headways", "step", after=("place_of",)),
+    Relation(
+        "runs",
+        "table",
+        "One row a run. Its energy covers all its logged time, standing included.",
+        {
+            **_PASSAGE,
+            **_CUBED,
+            "direction": Column("1 toward rising positions, -1 toward falling ones."),
+            "samples": Column("Its rows in samples.", "count"),
+            "position_speed_ratio": Column(
+                "Distance by the positions over distance by the speeds, as logged.", "ratio"
+            ),
+            **shared("log_run_id"),
+        },
+        after=("totals", "headways", "period_of", "speed_band_of"),
+    ),
+    Relation(
+        "legs",
+        "table",
+        "One row a move from one stop to the next.",
+        {**_PASSAGE, **_END_SPEEDS, "leg": Column("Its number, from 1 in each run.")},
+        after=("runs",),
+    ),
+    Relation(
+        "sections",
+        "table",
+        "One row a passage from one station to the next, without the dwell at either.",
+        {**_PASSAGE, **_END_SPEEDS, **_CUBED, "section": Column("Its number, from 1 in each run.")},
+        after=("runs",),
+    ),
+    Relation(
+        "run_flags",
+        "view",
+        "One row a flag on a run.",
+        {
+            **shared("run_id"),
+            "flag": Column("The flag's name."),
+            "doubtful": Column("It keeps the run out of the cube and the analyses."),
+            "meaning": Column("What it says."),
+        },
+        after=("runs",),
+    ),
+    Relation(
+        "cost_parameters",
+        "table",
+        "One row a train type: its price of energy, and what its runs used and cost. Costs are of energy alone.",
+        {
+            **shared("train_type", "currency", "n", "n_left_out"),
+            "per_kwh": Column("The price of energy; under tariffs, the mean paid for what was drawn.", "currency/kWh"),
+            "per_litre": Column("The price of fuel, for a diesel.", "currency/l"),
+            "train_km": Column("The distance of the n runs.", "km"),
+            "gross_tonne_km": Column("Their distance times the whole train's mass.", "t·km"),
+            "kwh_per_train_km": Column("Energy over distance.", "kWh/km"),
+            "kwh_per_gross_tonne_km": Column("Energy over gross tonne-km.", "kWh/(t·km)"),
+            "litres_per_train_km": Column("Fuel over distance.", "l/km"),
+            "litres_per_gross_tonne_km": Column("Fuel over gross tonne-km.", "l/(t·km)"),
+            "cost_per_train_km": Column("Cost over distance.", "currency/km"),
+            "cost_per_gross_tonne_km": Column("Cost over gross tonne-km.", "currency/(t·km)"),
+        },
+        after=("runs",),
+    ),
+)
+
+
+def inputs(project: Project, lake: Lake) -> dict[str, Parts]:
+    return {
+        "lake_phases": Parts(lake.parts("phases"), frames.PHASES, named=True),
+        "lake_legs": Parts(lake.parts("legs"), frames.LEGS),
+        "lake_sections": Parts(lake.parts("sections"), frames.SECTIONS),
+        "lake_runs": Parts(lake.parts("runs"), frames.RUNS),
+    }

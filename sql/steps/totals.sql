@@ -1,0 +1,31 @@
+-- One pass over the stretches serves legs, sections and runs.
+CREATE TEMP TABLE totals AS
+SELECT
+    run_id, leg, section,
+    exact_sum(traction_kwh) AS traction_kwh,
+    exact_sum(braking_kwh) AS braking_kwh,
+    exact_sum(regenerated_kwh) AS regenerated_kwh,
+    exact_sum(energy_kwh) AS energy_kwh,
+    exact_sum(fuel_l) AS fuel_l,
+    exact_sum(cost) AS cost,
+    exact_sum(metered_kwh) AS metered_kwh,
+    exact_sum(metered_fuel_l) AS metered_fuel_l,
+    exact_sum(positive(energy_kwh)) AS drawn_kwh,
+    exact_sum(positive(energy_kwh) * per_kwh) AS drawn_cost
+FROM phases
+GROUP BY run_id, leg, section;
+
+CREATE TEMP MACRO totals_by(kind) AS TABLE
+SELECT
+    run_id,
+    CASE kind WHEN 'leg' THEN leg WHEN 'section' THEN section END AS number,
+    exact_sum(COLUMNS(* EXCLUDE (run_id, leg, section)))
+FROM totals
+GROUP BY run_id, number;
+
+-- A flag that the registry does not know counts as a doubt.
+SET VARIABLE harmless_flags = (SELECT coalesce(list(flag), []) || [''] FROM flag_meanings WHERE NOT doubtful);
+CREATE TEMP MACRO is_doubtful(flags, energy_kwh) AS
+energy_kwh IS NULL OR NOT list_has_all(getvariable('harmless_flags'), string_split(coalesce(flags, ''), ','));
+
+CREATE TEMP MACRO mean_speed_kmh(distance_km, time_s) AS distance_km * 3600 / nullif(time_s, 0);

@@ -1,0 +1,1 @@
+CREATE TABLE cube AS FROM gaussian_cube('runs');

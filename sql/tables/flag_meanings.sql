@@ -1,0 +1,1 @@
+CREATE TABLE flag_meanings AS FROM given_flags ORDER BY flag;

@@ -1,0 +1,12 @@
+CREATE TABLE legs AS
+SELECT
+    leg.run_id, leg.leg::INTEGER AS leg, run.train_type, run.line,
+    leg.* EXCLUDE (run_id, leg),
+    mean_speed_kmh(leg.distance_km, leg.running_time_s) AS running_speed_kmh,
+    total.* EXCLUDE (run_id, number, drawn_kwh, drawn_cost),
+    is_doubtful(leg.flags, total.energy_kwh) AS doubtful,
+    run.calibration_id
+FROM lake_legs AS leg
+JOIN runs AS run USING (run_id)
+LEFT JOIN totals_by('leg') AS total ON total.run_id = leg.run_id AND total.number = leg.leg
+ORDER BY leg.run_id, leg.leg;

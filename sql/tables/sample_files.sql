@@ -1,0 +1,1 @@
+CREATE TABLE sample_files AS FROM lake_sample_files ORDER BY part;

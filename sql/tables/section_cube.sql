@@ -1,0 +1,1 @@
+CREATE TABLE section_cube AS FROM gaussian_cube('sections');

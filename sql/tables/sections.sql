@@ -1,0 +1,18 @@
+CREATE TABLE sections AS
+SELECT
+    section.run_id, section.section::INTEGER AS section, run.train_type, run.line,
+    section.* EXCLUDE (run_id, section, stops),
+    section.stops::INTEGER AS stops,
+    mean_speed_kmh(section.distance_km, section.running_time_s) AS running_speed_kmh,
+    headways.headway_min,
+    total.* EXCLUDE (run_id, number, drawn_kwh, drawn_cost),
+    is_doubtful(section.flags, total.energy_kwh) AS doubtful,
+    run.calibration_id,
+    period_of(section.departure_time) AS departure_period,
+    period_of(section.arrival_time) AS arrival_period,
+    speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band
+FROM lake_sections AS section
+JOIN runs AS run USING (run_id)
+LEFT JOIN totals_by('section') AS total ON total.run_id = section.run_id AND total.number = section.section
+LEFT JOIN headways ON headways.run_id = section.run_id AND headways.place = section.origin
+ORDER BY section.run_id, section.section;

@@ -1,0 +1,1 @@
+CREATE TABLE tariffs AS FROM given_tariffs ORDER BY weekday, from_minute;

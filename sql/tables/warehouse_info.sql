@@ -1,0 +1,1 @@
+CREATE TABLE warehouse_info AS FROM given_info;

@@ -1,0 +1,88 @@
+-- A line is fitted through each run's peers, without the run: energy on stops, then on what stops leave of mass.
+-- Taking one run out of a group's sums of products S leaves S − a·b·n/(n − 1), a and b being its own deviations.
+CREATE VIEW run_scores AS
+WITH deviations AS (
+    SELECT
+        *,
+        count(*) OVER peers - 1 AS peers,
+        max(stops) OVER (peers ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING EXCLUDE CURRENT ROW) AS most_stops,
+        stops - avg(stops) OVER peers AS s,
+        mass_t - avg(mass_t) OVER peers AS m,
+        energy_kwh - avg(energy_kwh) OVER peers AS e
+    FROM peer_runs
+    WINDOW peers AS (PARTITION BY peer_group)
+),
+without_itself AS (
+    SELECT
+        *,
+        (peers + 1) / nullif(peers, 0) AS k,
+        sum(s * s) OVER peers - k * s * s AS ss,
+        sum(s * m) OVER peers - k * s * m AS sm,
+        sum(s * e) OVER peers - k * s * e AS se,
+        sum(m * m) OVER peers - k * m * m AS mm,
+        sum(m * e) OVER peers - k * m * e AS me,
+        sum(e * e) OVER peers - k * e * e AS ee
+    FROM deviations
+    WINDOW peers AS (PARTITION BY peer_group)
+),
+-- Each allowance costs a degree of freedom, so it needs enough peers, and peers that differ.
+for_stops AS (
+    SELECT
+        *,
+        peers >= 4 AND ss > 0.25 AS by_stops,
+        -- More stops than any peer made are no excuse.
+        k * s - greatest(stops - most_stops, 0) AS extra_stops,
+        if(by_stops, se / ss, 0) AS kwh_per_stop,
+        if(by_stops, sm / ss, 0) AS t_per_stop
+    FROM without_itself
+),
+mass_left AS (
+    SELECT *, mm - t_per_stop * sm AS mm_left, me - t_per_stop * se AS me_left, k * m - t_per_stop * extra_stops AS extra_t
+    FROM for_stops
+),
+for_mass AS (
+    SELECT
+        *,
+        peers >= 6 AND mm_left > peers * pow(0.005 * mass_t, 2) AS by_mass,
+        if(by_mass, me_left / mm_left, 0) AS kwh_per_t,
+        peers - 1 - by_stops::INTEGER - by_mass::INTEGER AS freedom
+    FROM mass_left
+),
+expected AS (
+    SELECT
+        *,
+        energy_kwh - k * e + kwh_per_stop * extra_stops + kwh_per_t * extra_t AS expected_kwh,
+        greatest(ee - kwh_per_stop * se - kwh_per_t * me_left, 0) / freedom
+        * (1 + 1 / peers + if(by_stops, pow(extra_stops, 2) / ss, 0) + if(by_mass, pow(extra_t, 2) / mm_left, 0))
+            AS variance
+    FROM for_mass
+    WHERE peers >= 3
+),
+scored AS (
+    SELECT
+        *,
+        -- A difference in mass that was not allowed for widens the spread, and no energy is known to under 1%.
+        greatest(sqrt(variance + if(by_mass, 0, pow(expected_kwh * extra_t / mass_t, 2))), abs(expected_kwh) / 100)
+            AS sigma_kwh,
+        (energy_kwh - expected_kwh) / nullif(sigma_kwh, 0) AS z_score
+    FROM expected
+)
+SELECT
+    run.run_id, run.train_type, run.origin, run.destination, run.departure_time, run.stops, run.mass_t,
+    run.running_speed_kmh, run.energy_kwh, expected_kwh,
+    run.energy_kwh - expected_kwh AS excess_kwh,
+    100 * excess_kwh / nullif(abs(expected_kwh), 0) AS excess_percent,
+    sigma_kwh, z_score,
+    -- 3σ as in Fu and Chen, but never inside Student's 99% limit, which is the wider with few peers.
+    abs(z_score) >= coalesce([63.657, 9.925, 5.841, 4.604, 4.032, 3.707, 3.499, 3.355, 3.250, 3.169, 3.106, 3.055, 3.012][freedom], 3)
+        AS outlier,
+    deviations.peers,
+    CASE
+        WHEN run.doubtful THEN 'not scored: doubtful'
+        WHEN expected_kwh IS NULL THEN 'not scored: under 3 peers'
+        WHEN by_stops OR by_mass THEN 'allows for ' || concat_ws(' and ', if(by_stops, 'stops', NULL), if(by_mass, 'mass', NULL))
+        ELSE 'plain mean'
+    END AS basis
+FROM runs AS run
+LEFT JOIN deviations USING (run_id)
+LEFT JOIN scored USING (run_id);
