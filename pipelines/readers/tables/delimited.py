@@ -1,0 +1,217 @@
+"""CSV and its kin. Polars splits each block of lines; a block whose quotes it cannot follow is split line by line."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import polars as pl
+
+from ....models.errors import DrawbarError
+from ..encoding import Decoder
+from .headers import MAX_TITLE_ROWS, Header, find_header
+from .last_line import was_cut
+from .packing import Member
+from .sheet import CHUNK_ROWS, Expectation, Sheet, check_width, no_table, numbered
+
+# In order of preference: where commas and semicolons both divide every line, the commas are decimal ones.
+SEPARATORS = "\t;|,"
+HEAD_BYTES = 2**16
+# A remark in quotes may run over some lines; past this many, the quote was never closed.
+MAX_CELL_LINES = 50
+_SAMPLE_ROWS = 30
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_NUMBER = r"^\s*[-+]?\d[\d.,]*\s*$"
+
+CUT = "the last line is cut short"
+OVERLONG = "more cells than the header has names"
+
+
+@dataclass(frozen=True)
+class _Layout:
+    separator: str
+    header: Header
+    # Lines above the first row of data: more than the header's depth if a name has a line break in it.
+    skip: int
+    ends_in_number: bool
+
+
+def open_delimited(member: Member, expectation: Expectation) -> Sheet:
+    decoder = Decoder(member.place, expectation.encoding, expectation.words)
+    lines = _head(member, decoder)
+    text = "".join(lines)
+    if len(_CONTROL.findall(text)) > 2 + len(text) / 100:
+        raise DrawbarError(f"{member.place}: is not text, a workbook, Parquet or GPX. Export it as CSV.")
+    layout = _find_layout(member.place, lines, expectation)
+    read = partial(_chunks, member, decoder, layout, expectation.may_be_cut)
+    return Sheet(
+        member.name, member.place, "text", layout.header, read, layout.separator == ",", layout.separator, decoder
+    )
+
+
+def split_cells(block: bytes, separator: str, width: int, columns: list[int]) -> pl.DataFrame | None:
+    """The `columns` of each line, and the cell past the last as column `width`. None if lines are not rows."""
+    if b'"' in block and f'{separator} "'.encode() in block:
+        return None
+    try:
+        cells = pl.read_csv(
+            block,
+            has_header=False,
+            separator=separator,
+            schema={str(column): pl.String for column in range(width + 1)},
+            columns=sorted({*columns, width}),
+            truncate_ragged_lines=True,
+            missing_columns="insert",
+            extra_columns="ignore",
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    return cells if len(cells) == block.count(b"\n") else None
+
+
+def _head(member: Member, decoder: Decoder) -> list[str]:
+    lines: list[str] = []
+    with member.open() as stream:
+        for block in islice(decoder.blocks(stream, HEAD_BYTES), _SAMPLE_ROWS):
+            lines += block.decode().removesuffix("\n").split("\n", MAX_TITLE_ROWS + _SAMPLE_ROWS)
+            if len(lines) > MAX_TITLE_ROWS + _SAMPLE_ROWS:
+                break
+    return lines[: MAX_TITLE_ROWS + _SAMPLE_ROWS]
+
+
+def _find_layout(place: str, lines: list[str], expectation: Expectation) -> _Layout:
+    """Try each separator that many lines have; the one under which the header makes most sense wins."""
+    counts = {separator: sum(separator in line for line in lines) for separator in SEPARATORS}
+    likely = [separator for separator, count in counts.items() if count > max(counts.values()) / 2] or [","]
+    ranked: list[tuple[tuple[int, bool], _Layout]] = []
+    for separator in likely:
+        check_width(place, max((line.count(separator) + 1 for line in lines if '"' not in line), default=0))
+        records = list(_records(lines, separator))
+        rows = [cells for cells, _ in records]
+        if header := find_header(rows, expectation.knows):
+            check_width(place, len(header.names))
+            width, body = len(header.names), rows[header.depth :]
+            usual = Counter(map(len, body)).most_common(1)
+            last = [bool(re.match(_NUMBER, row[-1])) for row in body if len(row) == width and row[-1].strip()]
+            skip = sum(span for _, span in records[: header.depth])
+            merit = sum(map(expectation.knows, header.names)), not usual or usual[0][0] == width > 1
+            ranked.append((merit, _Layout(separator, header, skip, sum(last) > len(last) / 2)))
+    if not ranked:
+        raise no_table(place, not "".join(lines).strip())
+    return max(ranked, key=lambda entry: entry[0])[1]
+
+
+def _cells(text: str, separator: str, strict: bool = False) -> list[str] | None:
+    if '"' not in text:
+        return text.split(separator)
+    try:
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=strict))
+    except csv.Error:
+        return None
+
+
+def _records(lines: list[str], separator: str) -> Iterator[tuple[list[str], int]]:
+    """Each row's cells, and the number of lines that it takes. A stray quote swallows no other row."""
+    number = 0
+    while number < len(lines):
+        line, span = lines[number], 1
+        cells = _cells(line, separator, strict=True)
+        if cells is None and line.count('"') % 2:
+            following = lines[number + 1 : number + MAX_CELL_LINES]
+            closing = next((place for place, other in enumerate(following) if other.count('"') % 2), None)
+            if closing is not None:
+                cells, span = _joined(lines[number : number + closing + 2], separator), closing + 2
+        if cells is None:
+            loose = None if line.count('"') % 2 else _cells(line, separator)
+            cells, span = loose or [cell.strip('"') for cell in line.split(separator)], 1
+        yield cells, span
+        number += span
+
+
+def _joined(lines: list[str], separator: str) -> list[str] | None:
+    """The cells of a row with line breaks in quotes, unless each of its lines has the cells of a whole row."""
+    cells = _cells("\n".join(lines), separator, strict=True)
+    return None if cells and all(line.count(separator) >= len(cells) - 1 > 0 for line in lines) else cells
+
+
+def _blocks(member: Member, decoder: Decoder, skip: int) -> Iterator[bytes]:
+    """The lines under the header, in blocks that do not end inside quotes."""
+    held = b""
+    with member.open() as stream:
+        for block in decoder.blocks(stream):
+            if skip:
+                *skipped, block = block.split(b"\n", skip)
+                skip -= len(skipped)
+                block = b"" if skip else block
+            block, held = held + block, b""
+            if block.endswith(b"\n") and b'"' in block and block.count(b'"') % 2:
+                tail = block.rsplit(b"\n", MAX_CELL_LINES)[1:]
+                opening = max((place for place, line in enumerate(tail) if line.count(b'"') % 2), default=len(tail))
+                held = b"\n".join(tail[opening:])
+                block = block[: len(block) - len(held)]
+            if block:
+                yield block
+    if held:
+        yield held
+
+
+def _chunks(
+    member: Member, decoder: Decoder, layout: _Layout, may_be_cut: bool, columns: list[int]
+) -> Iterator[pl.DataFrame]:
+    row, before = layout.header.depth + 1, b""
+    blocks = _blocks(member, decoder, layout.skip)
+    block = next(blocks, b"")
+    while block:
+        following = next(blocks, b"")
+        if following and not following.endswith(b"\n"):
+            block, following = block + following, b""
+        chunk, count = _rows(block if block.endswith(b"\n") else block + b"\n", layout, columns, row)
+        row += count
+        if may_be_cut and not block.endswith(b"\n") and _ends_cut(before + block[-HEAD_BYTES:], layout, columns):
+            chunk = chunk.with_columns(flaw=pl.when(pl.col("row") == row - 1).then(pl.lit(CUT)).otherwise("flaw"))
+        yield from chunk.iter_slices(CHUNK_ROWS)
+        before, block = block[-HEAD_BYTES:], following
+
+
+def _ends_cut(tail: bytes, layout: _Layout, columns: list[int]) -> bool:
+    lines = tail.decode(errors="replace").split("\n")[-_SAMPLE_ROWS:]
+    rows = [cells for cells, _ in _records(lines, layout.separator) if len(cells) > 1 or cells[0]]
+    return bool(rows) and was_cut(rows[:-1], rows[-1], len(layout.header.names), columns)
+
+
+def _rows(block: bytes, layout: _Layout, columns: list[int], first_row: int) -> tuple[pl.DataFrame, int]:
+    """A block's rows without the blank ones, and how many it had with them."""
+    width, separator = len(layout.header.names), layout.separator
+    wanted = sorted({*columns, width - 1, width})
+    cells, records = split_cells(block, separator, width, wanted), None
+    if cells is None:
+        records = [row for row, _ in _records(block.decode().split("\n")[:-1], separator)]
+        picked = {str(at): [row[at] or None if at < len(row) else None for row in records] for at in wanted}
+        cells = pl.DataFrame(picked, dict.fromkeys(picked, pl.String))
+    chunk = numbered(cells, first_row)
+    if cells[str(width)].null_count() < len(cells):
+        chunk = chunk.with_columns(flaw=pl.when(_is_shifted(layout)).then(pl.lit(OVERLONG)))
+    if b'""' in block or all(cells[str(column)].has_nulls() for column in wanted if column):
+        chunk = chunk.filter(_filled_lines(block, separator) if records is None else _filled_records(records))
+    return chunk[["row", "flaw", *map(str, columns)]], len(cells)
+
+
+def _is_shifted(layout: _Layout) -> pl.Expr:
+    """Whether a cell too many came from a stray separator, which moves cells on, rather than from a remark."""
+    width = len(layout.header.names)
+    last, extra = pl.col(str(width - 1)), pl.col(str(width))
+    if layout.ends_in_number:
+        return extra.str.contains(_NUMBER)
+    return last.str.contains(_NUMBER) & extra.str.contains(r"\S")
+
+
+def _filled_lines(block: bytes, separator: str) -> pl.Series:
+    lines = pl.Series([block.decode()[:-1]]).str.split("\n").explode()
+    return lines.str.contains(f'[^\\s"{separator}]')
+
+
+def _filled_records(records: list[list[str]]) -> pl.Series:
+    return pl.Series([bool("".join(row).strip()) for row in records], dtype=pl.Boolean)

@@ -1,0 +1,130 @@
+"""Headers: how they compare, which unit they state, and which row holds them."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+# Exports put up to a few dozen lines of details above the table.
+MAX_TITLE_ROWS = 200
+
+# The lake names columns by `key`, so a spelling may be added here but never changed.
+_SIGNS = {
+    r"km ?/ ?h(?:r|our)?\b|km ?h-1|км ?/ ?ч(?:ас)?|(?:公里|千米) ?/ ?小?时": "kmh",
+    r"\bmi(?:les?)? ?/ ?h(?:r|our)?\b|miles per hour": "mph",
+    r"(?<![a-z])m ?/ ?s(?:ec)?\b|米 ?/ ?秒|м ?/ ?с\b": "ms",
+    r"‰|[o0]/(?:oo|00)|per[ _]?mille?\b|\bmm ?/ ?m\b|\bm ?/ ?km\b": "permille",
+    r"%|per cent": "percent",
+    r"\b1 ?(?:in|:|/|_in_) ?[nx]\b|(?<![a-z0-9])(?:1|one)[ _]in(?:_[nx])?\b": "onein",
+}
+_SPELLINGS = {
+    "kmh": "kph kmph",
+    "ms": "mps msec millis milliseconds",
+    "m": "metre metres meter meters metros м 米",
+    "km": "kms kilometre kilometres kilometer kilometers км 公里 千米",
+    "ft": "feet foot",
+    "mi": "mile miles",
+    "t": "tonne tonnes т 吨",
+    "l": "litre litres liter liters",
+    "s": "sec secs second seconds 秒",
+    "min": "mins minute minutes",
+    "deg": "degree degrees",
+    "percent": "pct",
+    "permille": "promille promil",
+    "a": "amp amps",
+}
+_UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+UNITS = {*_SPELLINGS, "mph", "onein", "kg", "kpa", "bar", "psi", "rpm", "kw", "kwh", "mwh", "utc", "knots", "usgal"}
+_FIGURE = re.compile(r"\s*[-+−]?[.,]?\d|\s*[A-Za-z]{0,3}\d+\+\d")
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> tuple[str, ...]:
+    """A header's words, without case or accents, and with each unit in one spelling."""
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header[:200]))
+    text = unicodedata.normalize("NFC", text).casefold()
+    for sign, unit in _SIGNS.items():
+        text = re.sub(sign, f" {unit} ", text)
+    return tuple(_UNIT_OF.get(word, word) for word in re.findall(r"[^\W_]+", text))
+
+
+def key(header: str) -> str:
+    """What two spellings of one header share: `Speed (km/h)` and `speed_kmh` both give `speedkmh`."""
+    return "".join(words(header)) or header.strip()
+
+
+def split_unit(header: str, units: Sequence[str] | dict[str, float]) -> tuple[str, str | None]:
+    """A header's key without its unit, and that unit if it is one of `units`."""
+    parts = words(header)
+    for place in (-1, 0, *range(1, len(parts))):
+        if parts and parts[place] in units:
+            rest = list(parts)
+            unit = rest.pop(place)
+            return "".join(rest), unit
+    return "".join(parts), None
+
+
+@dataclass(frozen=True)
+class Header:
+    names: tuple[str, ...]
+    # From a row of units under the names.
+    units: tuple[str | None, ...]
+    # From 1; 0 where the file has no rows of text.
+    row: int = 0
+    # How many rows come before the first row of data.
+    depth: int = 0
+    title: str = ""
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> "Header":
+        return cls(tuple(names), (None,) * len(names))
+
+    def in_full(self, column: int) -> str:
+        """A column's name, with the unit that stands under it."""
+        name, unit = self.names[column], self.units[column]
+        return f"{name} ({unit})" if unit and words(name)[-1:] != (unit,) else name
+
+
+def find_header(rows: Sequence[Sequence[str]], knows: Callable[[str], bool]) -> Header | None:
+    """The row with most names that the reader `knows`; failing that, the last row of words above the figures."""
+    rows = [[cell.strip() for cell in row] for row in rows]
+    wordy = [number for number, row in enumerate(rows[: MAX_TITLE_ROWS + 1]) if _is_wordy(row)]
+    if not wordy:
+        return None
+    widest = sorted(sum(map(bool, row)) for row in rows)[len(rows) * 3 // 4]
+    wide = [number for number in wordy if sum(map(bool, rows[number])) >= 0.6 * widest] or wordy
+    known = {number: sum(knows(cell) for cell in set(rows[number]) if cell) for number in wordy}
+    best = max(wordy, key=lambda number: (known[number], number in wide))
+    if known[best] < (1 if best in wide else 2):
+        best = wide[0]
+        while best + 1 in wide and not _is_units(rows[best + 1]) and any(_has_figures(row) for row in rows[best + 2 :]):
+            best += 1
+    return _header_at(rows, best)
+
+
+def _has_figures(row: Sequence[str]) -> bool:
+    return any(_FIGURE.match(cell) for cell in row)
+
+
+def _is_wordy(row: Sequence[str]) -> bool:
+    """Whether a row could be a header: a wide one may have a few names that start with a digit."""
+    filled = [cell for cell in row if cell]
+    figures = sum(bool(_FIGURE.match(cell)) and "onein" not in words(cell) for cell in filled)
+    return bool(filled) and figures <= len(filled) // 8
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    return _is_wordy(row) and any(key(cell) in UNITS for cell in row)
+
+
+def _header_at(rows: list[list[str]], number: int) -> Header:
+    names, above = list(rows[number]), rows[number - 1] if number else []
+    if sum(map(bool, above)) > 1 and _is_wordy(above):
+        # A name merged over two rows stands in the upper one.
+        names += [""] * (len(above) - len(names))
+        names = [name or (above[column] if column < len(above) else "") for column, name in enumerate(names)]
+    below = rows[number + 1] if number + 1 < len(rows) and _is_units(rows[number + 1]) else []
+    units = [key(cell) if key(cell) in UNITS else None for cell in [*below, *[""] * len(names)][: len(names)]]
+    title = "\n".join(" ".join(filter(None, row)) for row in rows[:number])
+    return Header(tuple(names), tuple(units), number + 1, number + 1 + bool(below), title)

@@ -1,0 +1,66 @@
+"""What every kind of table file is read into."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ....models.errors import DrawbarError
+from ..encoding import Decoder
+from .headers import Header
+
+# Recorders with every channel switched on give a few hundred.
+MAX_COLUMNS = 2000
+CHUNK_ROWS = 500_000
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What the reader knows before it opens a file."""
+
+    knows: Callable[[str], bool] = lambda header: False
+    # Words that, if they are found, tell the code page.
+    words: tuple[str, ...] = ()
+    encoding: str | None = None
+    # A log may be in the middle of being written; a table that someone typed just lacks its last line end.
+    may_be_cut: bool = False
+    # Whether to show a workbook's cells that are formatted as percentages as they look: 0.005 as 0.5%.
+    percentages: bool = False
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A header and the rows under it."""
+
+    name: str
+    place: str
+    kind: str
+    header: Header
+    # Gives, for some columns' numbers, chunks of `row`, `flaw` and those columns, named by number. Blank rows are left
+    # out. `flaw` says why a row's cells cannot be trusted. Cells are text unless the file gives them a type.
+    read: Callable[[list[int]], Iterator[pl.DataFrame]]
+    # Whether 1.234 is a little over one, unless other cells show a decimal comma.
+    point_is_decimal: bool = True
+    separator: str | None = None
+    decoder: Decoder = field(default_factory=lambda: Decoder(""))
+
+
+class NoTableError(DrawbarError):
+    """A file or a sheet in which there is no header."""
+
+
+def check_width(place: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise DrawbarError(f"{place}: has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer.")
+
+
+def no_table(place: str, empty: bool) -> NoTableError:
+    if empty:
+        return NoTableError(f"{place}: is empty. Export it again, or take it away.")
+    return NoTableError(f"{place}: has no header row. Put a row of column names above the figures.")
+
+
+def numbered(cells: pl.DataFrame, first_row: int) -> pl.DataFrame:
+    """Cells with their `row`, and no `flaw` so far."""
+    flaws = pl.Series("flaw", dtype=pl.String).extend_constant(None, len(cells))
+    return cells.with_row_index("row", first_row).insert_column(1, flaws)
