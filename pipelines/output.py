@@ -54,7 +54,7 @@ def print_json(value: Any) -> None:
     print(json.dumps(_plain(value), indent=2, ensure_ascii=False, default=str))
 
 
-def write_csv(frame: "pl.DataFrame", path: Path | None = None) -> None:
+def write_csv(frame: "pl.DataFrame", path: Path | None = None, header: bool = True) -> None:
     """Write CSV to `path`, or to standard output, such that a spreadsheet runs no cell of it."""
     import polars as pl
     import polars.selectors as cs
@@ -63,10 +63,10 @@ def write_csv(frame: "pl.DataFrame", path: Path | None = None) -> None:
     safe = frame.with_columns(text.cast(pl.String).str.replace(FORMULA_START, "'$1"))
     safe = safe.rename(lambda name: re.sub(FORMULA_START, r"'\1", name))
     if path is None:
-        sys.stdout.write(safe.write_csv())
+        sys.stdout.write(safe.write_csv(include_header=header))
         return
     try:
         with path.open("wb") as file:
-            safe.write_csv(file)
+            safe.write_csv(file, include_header=header)
     except OSError as error:
         raise DrawbarError(f"{path}: cannot be written ({error.strerror or error}). Name another file.") from None
