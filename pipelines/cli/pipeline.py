@@ -23,7 +23,7 @@ NoWaitOption = Annotated[
 ]
 
 
-def report(flow: Callable[[], "Summary"]) -> None:
+def report(flow: Callable[[], "Summary"], failures_count: bool = True) -> None:
     """Run a flow, print what it did, and exit with a status that says whether all went well."""
     from ..flows.summary import shortened
     from ..lake import BusyError
@@ -34,6 +34,8 @@ def report(flow: Callable[[], "Summary"]) -> None:
         log.error("%s", error)
         raise typer.Exit(EXIT_BUSY) from None
     print("\n".join(summary.lines()), flush=True)
+    if not failures_count:
+        return
     for warning in summary.warnings:
         log.warning("%s", warning)
     for failure in shortened(summary.failures, "the table `files`"):

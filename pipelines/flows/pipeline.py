@@ -9,11 +9,12 @@ from typing import Protocol, TypeVar
 
 from .. import warehouse
 from ..lake import Lake, writing
+from ..lake.forgetting import Choice, forget, remember
 from ..lake.intake import take_in
 from ..lake.processing import process_pending
 from ..lake.spread import Spread, over_threads
 from ..project import Project, open_project
-from .summary import Summary
+from .summary import Summary, describe_choice
 
 Result = TypeVar("Result")
 
@@ -59,6 +60,18 @@ def calibrate_only(folder: str | Path, engine: Engine, since: datetime | None, u
         summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.spread)))
         summary.calibration = engine.stage("calibrate", lambda: _calibrate(project, lake, True, since, until))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+    return summary
+
+
+def forget_some(folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], Choice], undo: bool) -> Summary:
+    with _session(folder, engine) as (project, lake, summary):
+        choice = choose(project, lake)
+        (remember if undo else forget)(project, lake, choice)
+        summary.notes = [describe_choice("Brought back" if undo else "Forgot", choice)]
+        if undo:
+            summary.intake = take_in(project, lake)
+        process_pending(project, lake)
+        summary.published = warehouse.publish(project, lake)
     return summary
 
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from ...transforms.flags import FLAGS, unit_hint
 from ..lake import Lake
+from ..lake.forgetting import Choice
 from ..lake.index import FAILED, SKIPPED, WAITING, among
 from ..lake.intake import Intake
 
@@ -115,10 +116,16 @@ class Summary:
         ]
 
 
+def describe_choice(verb: str, choice: Choice) -> str:
+    kinds = (("file", sorted(file.path for file in choice.files)), ("run", choice.runs["run_id"].to_list()))
+    told = [f"{counted(len(names), kind)} ({_some(names)})" for kind, names in kinds if names]
+    return f"{verb} {' and '.join(told) or 'nothing: no file fits'}."
+
+
 def failures(lake: Lake) -> list[str]:
     """The files that could not be read and the runs that could not be processed, each with its cause."""
     files = lake.index("files").filter(status=FAILED).sort("path", "sheet").select("path", "message")
-    runs = lake.index("log_runs").drop_nulls("fault").sort("log_run_id").select("log_run_id", "fault")
+    runs = lake.index("chapters").drop_nulls("fault").select("chapter", "fault")
     return [
         *(f"{path}{', ' if message.startswith('row ') else ': '}{message}" for path, message in files.iter_rows()),
         *(f"run {run} could not be processed ({fault}). Its rows are kept." for run, fault in runs.iter_rows()),

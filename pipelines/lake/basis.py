@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from ..project import Project
-from .index import among, mark_pending
+from .index import among
 from .sources import digest
 from .store import Lake
 
@@ -36,30 +36,32 @@ def current_basis(project: Project) -> dict[str, str]:
 
 
 def needs_of(log: pl.DataFrame, lines: list[str], train_types: list[str]) -> pl.DataFrame:
-    """For each run of a log, the entries of the basis that it depends on."""
-    named = log.filter(pl.col("reason").is_null()).select("log_run_id", "line", "train_type")
+    """For each chapter of a log, the entries of the basis that it depends on."""
+    log = log.with_columns(pl.lit(None, pl.String).alias(kind) for kind in {"line", "train_type"} - set(log.columns))
+    named = log.select("chapter", "line", "train_type").filter(log["reason"].is_null())
     changes = named.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).unique().cast(pl.String)
     needs = [
         pl.when(among(kind, names)).then(f"{kind}/" + pl.col(kind)).otherwise(pl.lit(f"{kind}{ANY}")).alias(kind)
         for kind, names in (("line", lines), ("train_type", train_types))
     ]
     return (
-        changes.select("log_run_id", *needs)
-        .unpivot(index="log_run_id")
-        .group_by("log_run_id")
+        changes.select("chapter", *needs)
+        .unpivot(index="chapter")
+        .group_by("chapter")
         .agg(needs=pl.col("value").unique().sort())
     )
 
 
-def outdated(lake: Lake, basis: dict[str, str], everything: bool) -> pl.DataFrame:
-    """The lake's `log_runs`, with those pending too whose basis has changed or whose results are lost."""
-    old, log_runs = lake.manifest.basis, lake.index("log_runs")
+def is_stale(lake: Lake, basis: dict[str, str]) -> pl.Expr:
+    """Which of the lake's chapters depend on something that has changed, or have lost their results."""
+    old = lake.manifest.basis
     changed = [key for key in old.keys() | basis.keys() if old.get(key) != basis.get(key)]
-    if everything or any(key in changed for key in EVERY_RUN):
-        return mark_pending(log_runs, log_runs["log_run_id"])
+    if any(key in changed for key in EVERY_RUN):
+        return pl.lit(True)
     stored = lake.stored_parts()
     lost = [name for name, batch in lake.manifest.batches.items() if not stored.issuperset(batch.parts.values())]
     stale = among("batch", lost)
     if changed:
-        stale |= pl.col("needs").list.eval(pl.element().is_in(changed)).list.any() | pl.col("fault").is_not_null()
-    return mark_pending(log_runs, log_runs.filter(stale)["log_run_id"])
+        needs = pl.col("needs").list.eval(pl.element().is_in(changed)).list.any().fill_null(False)
+        stale |= needs | pl.col("fault").is_not_null()
+    return stale

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from .chapters import bounds_of, rows_in
 from .namesakes import has_namesakes, tell_apart
 from .parts import new_name, read_part, unwritable
 from .raw import Origins, label, spans
@@ -24,7 +25,7 @@ class Gathering:
     """Where the rows of one batch's runs are."""
 
     root: Path
-    ids: pl.Series
+    chapters: pl.DataFrame  # as `bounds_of` has them, with `earlier`
     origins: Origins
     spans: list[tuple[str, int, int]]  # part, first row, rows
     hands: list[tuple[Path, int]]  # a dealt part's file, and this batch's place in it
@@ -35,21 +36,21 @@ class Deal:
     root: Path
     part: str
     origins: Origins
-    batches: pl.DataFrame  # log_run_id, batch
+    chapters: pl.DataFrame  # as `bounds_of` has them, with `batch`
 
 
 def plan_batches(
     root: Path, pieces: pl.DataFrame, sizes: dict[str, int], origins: Origins, spread: Spread
 ) -> list[Gathering]:
-    """Batches of the runs that have these pieces, in the order in which their rows were read."""
+    """Batches of the chapters that have these pieces, in the order in which their rows were read."""
     if pieces.is_empty():
         return []
-    runs = pieces.group_by("log_run_id", maintain_order=True).agg(pl.col("rows").sum())
-    batches = runs.select("log_run_id", batch=pl.Series(list(_number_batches(runs["rows"])), dtype=pl.UInt32))
-    pieces = pieces.join(batches, on="log_run_id", maintain_order="left")
+    runs = pieces.group_by("chapter", maintain_order=True).agg(pl.col("rows").sum())
+    batches = runs.select("chapter", batch=pl.Series(list(_number_batches(runs["rows"])), dtype=pl.UInt32))
+    pieces = pieces.join(batches, on="chapter", maintain_order="left")
     scattered = _scattered_parts(pieces, sizes)
     deals = [
-        Deal(root, part, origins.only(group["file"].unique()), group.select("log_run_id", "batch").unique())
+        Deal(root, part, origins.only(group["file"].unique()), bounds_of(group, "batch"))
         for (part,), group in pieces.filter(pl.col("part").is_in(scattered)).group_by("part", maintain_order=True)
     ]
     hands: dict[int, list[tuple[Path, int]]] = {}
@@ -59,7 +60,7 @@ def plan_batches(
     return [
         Gathering(
             root,
-            group["log_run_id"].unique(maintain_order=True),
+            bounds_of(group, "earlier"),
             origins.only(group["file"].unique()),
             spans(group.filter(~pl.col("part").is_in(scattered))),
             hands.get(batch, []),
@@ -88,8 +89,13 @@ def deal(job: Deal) -> tuple[Path, list[int]]:
     import pyarrow as pa
 
     raw = read_part(job.root, job.part)
-    labelled = pl.concat(label(raw, names, source) for names, source in job.origins.by_source(raw))
-    rows = labelled.join(job.batches, on="log_run_id", maintain_order="left").sort("batch", maintain_order=True)
+    labelled = pl.concat(
+        label(raw, names, job.origins.sources[key]) for key, names in job.origins.by_mapping(raw).items()
+    )
+    rows = rows_in(labelled, job.chapters).join(
+        job.chapters.select("chapter", "batch"), on="chapter", maintain_order="left"
+    )
+    rows = rows.sort("batch", maintain_order=True)
     counts = rows.group_by("batch", maintain_order=True).len()
     table = rows.select(raw.columns).to_arrow(compat_level=pl.CompatLevel.oldest())
     path = job.root / SCRATCH / f"{new_name()}.arrow"
@@ -107,11 +113,11 @@ def deal(job: Deal) -> tuple[Path, list[int]]:
 
 
 def gather(gathering: Gathering) -> pl.DataFrame:
-    """A batch's rows as `frames.LOG` has them, with `log_run_id`, under which the lake keeps each."""
+    """A batch's rows as `frames.LOG` has them, with the `chapter` of each."""
     origins = gathering.origins
     namesakes = has_namesakes(origins)
-    logs = [log for raw in _raw_rows(gathering) for log in origins.logs(raw, gathering.ids, namesakes)]
-    log = pl.concat(logs, how="diagonal_relaxed", rechunk=True).with_columns(log_run_id="run_id")
+    logs = origins.logs(_raw_rows(gathering), gathering.chapters, namesakes)
+    log = pl.concat(logs, how="diagonal_relaxed", rechunk=True).with_columns(chapter="run_id")
     return tell_apart(log, origins).drop("named_by_file") if namesakes else log
 
 

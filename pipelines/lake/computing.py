@@ -1,14 +1,17 @@
 """Turning one batch of raw rows into parts. This is the work that a cluster's workers take."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from datetime import datetime
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
 from ...transforms.frames import REJECTED, TIME
 from .basis import needs_of
 from .batches import Gathering, gather
-from .index import LOG_RUNS, among
+from .chapters import numbered, renamed
+from .index import among
 from .manifest import BatchParts
 from .parts import new_name, write_part
 from .raw import Origins, stem_of
@@ -20,9 +23,14 @@ if TYPE_CHECKING:
     from ...models.train import Train
     from ...transforms.options import Options
 
-FORGOTTEN_RUNS = pl.Schema({"run_id": pl.String, "log_run_id": pl.String, "first": TIME, "last": TIME})
+# `folder` is what precedes the logged id in the id of a namesake's run, and is empty for any other.
+FORGOTTEN_RUNS = pl.Schema(
+    {"run_id": pl.String, "log_run_id": pl.String, "folder": pl.String, "first": TIME, "last": TIME}
+)
 FORGOTTEN_REASON = "forgotten on purpose"
 FAULT_REASON = "its run could not be processed"
+
+Tables = dict[str, pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -38,39 +46,45 @@ class Job:
 class Computed:
     name: str
     parts: BatchParts
-    log_runs: pl.DataFrame
-    runs: pl.DataFrame
+    chapters: pl.DataFrame  # chapter, batch, runs, fault, needs
+
+
+class Strand(NamedTuple):
+    """The rows that the transforms get under one id: a chapter, or one folder's share of it."""
+
+    folder: str
+    chapter: str
+    log_run_id: str
+    name: str
+    earlier: int
 
 
 def compute(job: Job) -> Computed:
-    log = _without_forgotten(gather(job.gathering), job.forgotten)
-    for kind in ("line", "train_type"):
-        log = log if kind in log.columns else log.with_columns(pl.lit(None, pl.String).alias(kind))
+    log = gather(job.gathering)
+    strands = _strands(log, job.gathering.chapters)
+    log, gaps = _without_forgotten(log, strands, job.forgotten)
     numbers = _in_stable_order(job.gathering.origins)
     ranks = pl.col("file").replace_strict({number: rank for rank, number in enumerate(numbers)}, return_dtype=pl.UInt32)
     faults: dict[str, str] = {}
-    tables = _process(log.drop("log_run_id").with_columns(ranks), job, faults)
+    tables = _process(log.drop("chapter").with_columns(ranks), job, faults)
     tables["rejected"] = tables["rejected"].with_columns(file=numbers.gather(tables["rejected"]["file"]))
-    apart = dict(log.filter(pl.col("run_id") != pl.col("log_run_id")).select("run_id", "log_run_id").unique().rows())
-    for table in ("runs", "rejected") if apart else ():
-        tables[table] = tables[table].with_columns(pl.col("log_run_id").replace(apart))
-    name, root = new_name(), job.gathering.root
-    parts = {table: write_part(root, table, frame) for table, frame in tables.items() if len(frame)}
-    log_runs = (
-        job.gathering.ids.to_frame("log_run_id")
-        .join(needs_of(log, list(job.lines), list(job.trains)), on="log_run_id", how="left", maintain_order="left")
-        .with_columns(
-            batch=pl.lit(name),
-            pending=False,
-            fault=pl.Series([faults.get(run) for run in job.gathering.ids], dtype=pl.String),
-        )
+    tables, counts = _numbered(tables, strands, gaps)
+    name = new_name()
+    parts = {table: write_part(job.gathering.root, table, frame) for table, frame in tables.items() if len(frame)}
+    faults = {strands[run_id].chapter: fault for run_id, fault in faults.items()}
+    chapters = pl.DataFrame(
+        [(chapter, name, counts[chapter], faults.get(chapter)) for chapter in job.gathering.chapters["chapter"]],
+        schema={"chapter": pl.String, "batch": pl.String, "runs": pl.Int64, "fault": pl.String},
+        orient="row",
     )
-    for run, log_run in apart.items():
-        if run in faults:
-            log_runs = log_runs.with_columns(
-                fault=pl.when(log_run_id=log_run).then(pl.lit(faults[run])).otherwise("fault")
-            )
-    return Computed(name, BatchParts(len(tables["samples"]), parts), log_runs.select(LOG_RUNS.names()), tables["runs"])
+    needs = needs_of(log, list(job.lines), list(job.trains))
+    return Computed(name, BatchParts(len(tables["samples"]), parts), chapters.join(needs, on="chapter", how="left"))
+
+
+def _strands(log: pl.DataFrame, chapters: pl.DataFrame) -> dict[str, Strand]:
+    known = {row[0]: Strand("", *row) for row in chapters.select(Strand._fields[1:]).iter_rows()}
+    apart = log.select("run_id", "chapter").filter(pl.col("run_id") != pl.col("chapter")).unique().rows()
+    return known | {run_id: known[chapter]._replace(folder=run_id.removesuffix(chapter)) for run_id, chapter in apart}
 
 
 def _in_stable_order(origins: Origins) -> pl.Series:
@@ -79,17 +93,45 @@ def _in_stable_order(origins: Origins) -> pl.Series:
     return pl.Series("file", [file.file for file in files], dtype=pl.UInt32)
 
 
-def _without_forgotten(log: pl.DataFrame, forgotten: pl.DataFrame) -> pl.DataFrame:
-    if forgotten.is_empty():
-        return log
-    rows = log.select("log_run_id", "time", own="run_id").with_row_index("place")
-    hit = rows.join(forgotten, on="log_run_id").filter(
-        pl.col("time").is_between("first", "last"), pl.col("run_id").str.starts_with(pl.col("own"))
-    )
-    return log.with_columns(log["reason"].cast(pl.String).scatter(hit["place"].unique(), FORGOTTEN_REASON))
+def _without_forgotten(
+    log: pl.DataFrame, strands: dict[str, Strand], forgotten: pl.DataFrame
+) -> tuple[pl.DataFrame, dict[str, list[datetime]]]:
+    """The log with the forgotten runs' rows rejected, and for each strand when its forgotten runs began."""
+    gaps: dict[str, list[datetime]] = defaultdict(list)
+    by_id = {key: spans.select("first", "last").rows() for key, spans in forgotten.group_by("folder", "log_run_id")}
+    for run_id, strand in strands.items():
+        for first, last in by_id.get((strand.folder, strand.log_run_id), ()):
+            inside = (pl.col("run_id") == run_id) & pl.col("time").is_between(first, last)
+            if log.select(inside.any()).item():
+                log = log.with_columns(reason=pl.when(inside).then(pl.lit(FORGOTTEN_REASON)).otherwise("reason"))
+                gaps[run_id].append(first)
+    return log, gaps
 
 
-def _process(log: pl.DataFrame, job: Job, faults: dict[str, str]) -> dict[str, pl.DataFrame]:
+def _numbered(
+    tables: Tables, strands: dict[str, Strand], gaps: dict[str, list[datetime]]
+) -> tuple[Tables, dict[str, int]]:
+    """Number the runs on from earlier chapters and around forgotten runs, and count each chapter's numbers."""
+    starts = {}
+    if gaps:
+        starts = dict(tables["samples"].group_by("run_id").agg(pl.col("time").min()).rows())
+    names, counts = {}, defaultdict(int, {strands[run_id].chapter: len(times) for run_id, times in gaps.items()})
+    for run_id, strand_id in tables["runs"].select("run_id", "log_run_id").iter_rows():
+        strand, forgotten = strands[strand_id], gaps.get(strand_id, [])
+        number = int(run_id.removeprefix(strand_id).lstrip("#") or 1)
+        counts[strand.chapter] = max(counts[strand.chapter], number + len(forgotten))
+        number += strand.earlier + sum(first <= starts[run_id] for first in forgotten)
+        if (name := numbered(strand.folder + strand.name, number)) != run_id:
+            names[run_id] = name
+    tables = {table: renamed(frame, names) for table, frame in tables.items()}
+    if apart := {run_id: strand.chapter for run_id, strand in strands.items() if strand.folder}:
+        tables |= {
+            table: tables[table].with_columns(pl.col("log_run_id").replace(apart)) for table in ("runs", "rejected")
+        }
+    return tables, counts
+
+
+def _process(log: pl.DataFrame, job: Job, faults: dict[str, str]) -> Tables:
     """The batch's tables. A run that the transforms fail on is found by halving, and must not hold up the rest."""
     from ...transforms.process import process
 

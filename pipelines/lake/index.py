@@ -1,4 +1,4 @@
-"""The lake's three tables about itself: its files, where each run's rows lie, and which batch has its results."""
+"""The lake's three tables about itself: its files, where each run's rows lie, and which batch has the results."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -16,6 +16,7 @@ WAITING = "waiting"
 SKIPPED = "skipped"
 FORGOTTEN = "forgotten"
 WITH_ROWS = (OK, ARCHIVED)
+CLOCK = pl.Datetime("us")  # as a log writes it, with no time zone
 
 
 class LogFile(NamedTuple):
@@ -35,11 +36,12 @@ class LogFile(NamedTuple):
     rows_read: int = 0
     message: str | None = None
     read_at: datetime | None = None
+    revision: int = 0  # the manifest's, when its rows last came in or changed their meaning
 
 
 FILES = pl.Schema(
     dict.fromkeys(LogFile._fields, pl.String)
-    | {"file": pl.UInt32, "bytes": pl.Int64, "rows_read": pl.Int64, "read_at": TIME}
+    | {"file": pl.UInt32, "bytes": pl.Int64, "rows_read": pl.Int64, "read_at": TIME, "revision": pl.Int64}
 )
 
 # The rows that one file has of one run in one raw part lie from `start` up to `stop`, perhaps among others.
@@ -51,20 +53,30 @@ PIECES = pl.Schema(
         "rows": pl.UInt32,
         "start": pl.UInt32,
         "stop": pl.UInt32,
+        "first": CLOCK,  # null for the rows that have no time
+        "last": CLOCK,
     }
 )
 
-LOG_RUNS = pl.Schema(
+# See `chapters.py`. In the parts `runs` and `rejected`, the column `log_run_id` holds the chapter.
+CHAPTERS = pl.Schema(
     {
+        "chapter": pl.String,
         "log_run_id": pl.String,
-        "batch": pl.String,  # null until it is first processed
-        "pending": pl.Boolean,  # its rows or its basis have changed since
+        "name": pl.String,  # what its runs' ids are made of
+        "since": CLOCK,
+        "until": CLOCK,
+        "rows": pl.Int64,
+        "revision": pl.Int64,  # the highest of its files'
+        "batch": pl.String,
+        "earlier": pl.Int64,  # its runs' numbers follow this one
+        "runs": pl.Int64,  # how many numbers they use
         "needs": pl.List(pl.String),  # the entries of the manifest's basis that it depends on
         "fault": pl.String,  # why it could not be processed
     }
 )
 
-SCHEMAS = {"files": FILES, "pieces": PIECES, "log_runs": LOG_RUNS}
+SCHEMAS = {"files": FILES, "pieces": PIECES, "chapters": CHAPTERS}
 
 
 def files_frame(files: Iterable[LogFile]) -> pl.DataFrame:
@@ -75,10 +87,3 @@ def files_frame(files: Iterable[LogFile]) -> pl.DataFrame:
 def among(column: str, values: pl.Series | Iterable[object]) -> pl.Expr:
     """Whether a column's value is one of `values`."""
     return pl.col(column).is_in(values.implode() if isinstance(values, pl.Series) else list(values))
-
-
-def mark_pending(log_runs: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
-    """`log_runs` with these runs, known or new, waiting to be processed."""
-    new = ids.unique().sort().to_frame("log_run_id").filter(~among("log_run_id", log_runs["log_run_id"]))
-    both = pl.concat([log_runs, new], how="diagonal")
-    return both.with_columns(pending=among("log_run_id", ids) | pl.col("pending"))

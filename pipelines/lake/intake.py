@@ -8,21 +8,19 @@ import polars as pl
 
 from ..project import Project
 from .basis import PROCESSING_VERSION
+from .chapters import in_chapters
+from .draft import Draft
 from .index import (
     ARCHIVED,
     DUPLICATE,
     FAILED,
     OK,
     WAITING,
-    WITH_ROWS,
     LogFile,
     among,
-    files_frame,
-    mark_pending,
 )
 from .matching import Matched, copy_note, match
 from .parts import read_part
-from .raw import Origins, repack, stem_of, stored_sources
 from .reading import plan_loads, read_load
 from .remapping import fit_mapping
 from .sources import Sources, mapping_of
@@ -33,10 +31,8 @@ from .survey import hash_prefix, survey
 
 log = logging.getLogger(__name__)
 
-# The rows under one run id are processed in one piece, and this many fit in 2 GiB: 46 days at one row a second.
+# A chapter is processed in one piece, and this many fit in 2 GiB: 46 days at one row a second.
 MAX_RUN_ROWS = 4_000_000
-# A raw part is copied once less than this share of its rows is still of use.
-MIN_LIVE_SHARE = 0.5
 _KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read."
 
 
@@ -48,68 +44,6 @@ class Intake:
     moved: int = 0
     copies: int = 0
     archived: int = 0
-
-
-class Draft:
-    """The lake's files, raw parts and pieces while they are being changed."""
-
-    def __init__(self, project: Project, lake: Lake) -> None:
-        self.lake = lake
-        self.before = {file.file: file for file in lake.log_files()}
-        self.files = dict(self.before)
-        self.raw = dict(lake.manifest.raw)
-        self.pieces = lake.index("pieces")
-        self.sources = stored_sources(lake.manifest.mappings)
-        self.timezone = project.settings.timezone
-
-    def origins(self) -> Origins:
-        return Origins({n: f for n, f in self.files.items() if f.status in WITH_ROWS}, self.sources, self.timezone)
-
-    def commit(self, min_live_share: float = MIN_LIVE_SHARE, **changes: object) -> None:
-        """Commit, with every run marked that has gained or lost rows or whose rows mean something else."""
-        origins = self.origins()
-        was = {number: file for number, file in self.before.items() if file.status in WITH_ROWS}
-        altered = [n for n in was.keys() & origins.files.keys() if _means_else(was[n], origins.files[n])]
-        touched = [*altered, *(was.keys() ^ origins.files.keys())]
-        if touched or len(self.raw) != len(self.lake.manifest.raw):
-            self.pieces = self.pieces.filter(among("file", origins.files))
-            self._find_again(origins.only(altered))
-            self._drop_dead_rows(origins, min_live_share)
-        ids = pl.concat([self.lake.index("pieces"), self.pieces]).filter(among("file", touched))["log_run_id"]
-        used = {file.mapping for file in origins.files.values()}
-        self.lake.commit(
-            {
-                "files": files_frame(self.files.values()),
-                "pieces": self.pieces,
-                "log_runs": mark_pending(self.lake.index("log_runs"), ids),
-            },
-            visible=_unstamped(self.files) != _unstamped(self.before),
-            raw=self.raw,
-            mappings={key: mapping_of(source).stored for key, source in self.sources.items() if key in used},
-            **changes,
-        )
-
-    def _find_again(self, origins: Origins) -> None:
-        stale = among("file", origins.files)
-        parts = self.pieces.filter(stale)["part"].unique().sort().to_list()
-        found = over_threads(lambda part: origins.pieces(part, read_part(self.lake.root, part)), parts, "Finding runs")
-        self.pieces = pl.concat([self.pieces.filter(~stale), *found])
-
-    def _drop_dead_rows(self, origins: Origins, min_live_share: float) -> None:
-        live = dict(self.pieces.group_by("part").agg(pl.col("rows").sum()).rows())
-        sparse = [part for part, rows in self.raw.items() if 0 < live.get(part, 0) < min_live_share * rows]
-        repacked = over_threads(lambda part: repack(self.lake.root, part, origins), sparse, "Packing the lake")
-        self.raw = {part: rows for part, rows in self.raw.items() if part in live and part not in sparse}
-        self.raw |= {part: rows for parts, _ in repacked for part, rows in parts.items()}
-        self.pieces = pl.concat([self.pieces.filter(~among("part", sparse)), *(pieces for _, pieces in repacked)])
-
-
-def _means_else(old: LogFile, new: LogFile) -> bool:
-    return old.mapping != new.mapping or (old.path != new.path and stem_of(old.path) != stem_of(new.path))
-
-
-def _unstamped(files: dict[int, LogFile]) -> dict[int, LogFile]:
-    return {number: file._replace(stamp="") for number, file in files.items()}
 
 
 def take_in(project: Project, lake: Lake, spread: Spread = over_threads, retry: bool = False) -> Intake:
@@ -126,7 +60,7 @@ def take_in(project: Project, lake: Lake, spread: Spread = over_threads, retry: 
     fresh = [file for file in fresh if draft.files[file.file].status == OK]
     replaced = _grown(project, draft, matched, fresh) | _read_again(draft, matched, fresh)
     replaced |= _corrected(draft, matched, [*fresh, *(draft.files[number] for number in matched.moved)], replaced)
-    if _refuse_long_runs(draft, fresh, replaced):
+    if _refuse_long_runs(draft, fresh, replaced, project.settings.processing.options.split_gap_s):
         fresh = [file for file in fresh if draft.files[file.file].status == OK]
         replaced = {old: new for old, new in replaced.items() if draft.files[new].status == OK}
     for number in replaced:
@@ -138,7 +72,7 @@ def take_in(project: Project, lake: Lake, spread: Spread = over_threads, retry: 
         if number not in draft.before or draft.before[number].status != file.status
     )
     _keep_lasting_failures(draft, matched)
-    draft.commit(next_file=lake.manifest.next_file if draft.files == draft.before else matched.next_file)
+    draft.commit(next_file=None if draft.files == draft.before else matched.next_file)
     rows = sum(file.rows_read for file in fresh)
     numbers = tuple(file.file for file in fresh)
     return Intake(numbers, rows, len(replaced), len(matched.moved), turned[DUPLICATE], turned[ARCHIVED])
@@ -177,16 +111,18 @@ def _set_copies_aside(draft: Draft, fresh: list[LogFile]) -> None:
             )
 
 
-def _refuse_long_runs(draft: Draft, fresh: list[LogFile], replaced: dict[int, int]) -> bool:
+def _refuse_long_runs(draft: Draft, fresh: list[LogFile], replaced: dict[int, int], split_gap_s: float) -> bool:
     if not fresh:
         return False
     pieces = draft.pieces.filter(among("file", draft.origins().files.keys() - replaced.keys()))
-    sized = pieces.with_columns(total=pl.col("rows").cast(pl.Int64).sum().over("log_run_id"))
-    long = sized.filter(pl.col("total") > MAX_RUN_ROWS, among("file", (file.file for file in fresh)))
+    is_fresh = among("file", (file.file for file in fresh))
+    pieces = in_chapters(pieces.filter(among("log_run_id", pieces.filter(is_fresh)["log_run_id"])), split_gap_s)
+    sized = pieces.with_columns(total=pl.col("rows").cast(pl.Int64).sum().over("chapter"))
+    long = sized.filter(pl.col("total") > MAX_RUN_ROWS, is_fresh)
     for number, run_id, rows in long.select("file", "log_run_id", "total").unique("file").iter_rows():
         message = (
-            f'run "{run_id}" would have {rows:,} rows, and one run id may have {MAX_RUN_ROWS:,}. '
-            "Map run_id to columns that tell the journeys apart, or split the file."
+            f'run "{run_id}" would have {rows:,} rows with no break of some hours, and the limit is {MAX_RUN_ROWS:,}. '
+            "Map run_id to columns that tell the journeys apart."
         )
         draft.files[number] = draft.files[number]._replace(status=FAILED, rows_read=0, message=message)
     return not long.is_empty()

@@ -29,6 +29,8 @@ class Manifest:
     format: int = FORMAT
     version: str = ""  # new whenever the warehouse's tables would change
     next_file: int = 1
+    revision: int = 0  # counts the commits that changed raw rows or their meaning
+    pending: bool = False  # such a change is not yet processed
     index: dict[str, str] = field(default_factory=dict)  # the part of each table in `index.py`
     mappings: dict[str, dict[str, Any]] = field(default_factory=dict)  # the `[[source]]` blocks in force, by key
     raw: dict[str, int] = field(default_factory=dict)  # rows in each raw part

@@ -5,55 +5,69 @@ from dataclasses import dataclass
 import polars as pl
 
 from .batches import BATCH_ROWS
+from .chapters import numbered, part_number, renamed
 from .index import among
 from .manifest import BatchParts
 from .parts import new_name, write_part
 from .store import Batch
 
 # Frequent runs leave a small batch each. Once there are this many they are merged, so that parts stay few.
-SMALL_SAMPLES = BATCH_ROWS // 4
+SMALL_ROWS = BATCH_ROWS // 4
 MAX_SMALL_BATCHES = 8
 
 
 @dataclass(frozen=True)
 class Merge:
+    """Batches to be copied into one."""
+
     batches: list[Batch]
-    dropped: pl.Series  # the ids of the log runs to leave out
+    chapters: pl.DataFrame  # those to keep, with their `name` and the `shift` in their runs' numbers
 
 
-def plan_merges(batches: list[Batch], log_runs: pl.DataFrame) -> list[Merge]:
-    """Merges for the batches that keep some of their runs and lose the pending ones, and for the small ones."""
-    dropped = log_runs.filter("pending")["log_run_id"]
-    shares = dict(log_runs.group_by("batch").agg(1 - pl.col("pending").mean()).rows())
-    kept = {batch.name: batch.stored.samples * shares[batch.name] for batch in batches if shares.get(batch.name)}
-    small = {name for name, samples in kept.items() if samples < SMALL_SAMPLES}
-    if len(small) < MAX_SMALL_BATCHES:
-        small = set()
+def plan_merges(batches: list[Batch], chapters: pl.DataFrame, thinned: set[str]) -> list[Merge]:
+    """Merges for the batches that have lost chapters, for those whose runs get other numbers, and for small ones."""
+    rows = dict(chapters.group_by("batch").agg(pl.col("rows").sum()).rows())
+    batches = [batch for batch in batches if batch.name in rows]
+    small = [batch for batch in batches if rows[batch.name] < SMALL_ROWS]
     groups: list[list[Batch]] = []
-    samples = 0.0
-    for batch in (batch for batch in batches if batch.name in small):
-        if not groups or samples + kept[batch.name] > BATCH_ROWS:
+    size = 0
+    for batch in small if len(small) >= MAX_SMALL_BATCHES else ():
+        if not groups or size + rows[batch.name] > BATCH_ROWS:
             groups.append([])
-            samples = 0
+            size = 0
         groups[-1].append(batch)
-        samples += kept[batch.name]
-    groups += [[batch] for batch in batches if 0 < shares.get(batch.name, 0) < 1 and batch.name not in small]
-    return [Merge(group, dropped) for group in groups]
+        size += rows[batch.name]
+    changed = thinned | set(chapters.filter(pl.col("shift") != 0)["batch"])
+    changed -= {batch.name for group in groups for batch in group}
+    groups += [[batch] for batch in batches if batch.name in changed]
+    return [Merge(group, chapters.filter(among("batch", (batch.name for batch in group)))) for group in groups]
 
 
 def merge(job: Merge) -> tuple[str, BatchParts]:
-    runs = pl.concat(batch.read("runs") for batch in job.batches)
-    kept = among("run_id", runs.filter(~among("log_run_id", job.dropped))["run_id"])
+    homes = job.chapters.partition_by("batch", as_dict=True)
+    kept = [_kept(batch, homes[batch.name,]) for batch in job.batches]
     parts, samples = {}, 0
-    for table in sorted({table for batch in job.batches for table in batch.stored.parts}):
-        frames = [batch.read(table) for batch in job.batches if batch.has(table)]
-        frame = pl.concat(frames, how="diagonal_relaxed")
-        frame = frame.filter(~among("log_run_id", job.dropped) if table == "rejected" else kept)
+    keyed = {table for batch in job.batches for table in batch.stored.keys}
+    for table in sorted({table for tables in kept for table in tables}):
+        frame = pl.concat([tables[table] for tables in kept if table in tables], how="diagonal_relaxed")
         samples = len(frame) if table == "samples" else samples
-        if len(frame) or any(batch.key(table) is not None for batch in job.batches):
+        if len(frame) or table in keyed:
             parts[table] = write_part(job.batches[0].root, table, frame)
     keys = {}
-    for table in {table for batch in job.batches for table in batch.stored.keys}:
+    for table in keyed:
         first, *others = {batch.key(table) for batch in job.batches}
         keys[table] = "" if others else first
     return new_name(), BatchParts(samples, parts, keys)
+
+
+def _kept(batch: Batch, chapters: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    runs = batch.read("runs").select("run_id", chapter="log_run_id").join(chapters, on="chapter")
+    names = {}
+    for run_id, name, shift in runs.filter(pl.col("shift") != 0).select("run_id", "name", "shift").iter_rows():
+        folder, number = part_number(run_id, name)
+        names[run_id] = numbered(folder + name, number + shift)
+    by_chapter, by_run = among("log_run_id", chapters["chapter"]), among("run_id", runs["run_id"])
+    return {
+        table: renamed(batch.read(table).filter(by_chapter if table == "rejected" else by_run), names)
+        for table in batch.stored.parts
+    }

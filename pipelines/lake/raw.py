@@ -10,11 +10,13 @@ import polars as pl
 
 from ..readers.logs import interpret, run_ids, stem
 from ..settings.source import Source
+from .chapters import SILENCE_HOURS, rows_in
 from .index import PIECES, LogFile, among
 from .parts import read_part, write_part
 
 # A part is read whole into memory, and so is a batch of about as many rows.
 PART_ROWS = 500_000
+_HOUR_US = 3_600_000_000
 
 
 def stem_of(path: str) -> str:
@@ -42,10 +44,22 @@ def label(raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFr
 
 def find_pieces(part: str, raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFrame:
     """Where the runs of the files in `names` lie in a whole raw part."""
-    return (
+    clock, run = pl.col("@time"), ("file", "log_run_id")
+    hours = (
         label(raw.with_row_index("place"), names, source)
-        .group_by("file", "log_run_id")
-        .agg(rows=pl.len(), start=pl.col("place").min(), stop=pl.col("place").max() + 1)
+        .group_by(*run, hour=clock.dt.epoch("us") // _HOUR_US)
+        .agg(
+            rows=pl.len(),
+            start=pl.col("place").min(),
+            stop=pl.col("place").max() + 1,
+            first=clock.min(),
+            last=clock.max(),
+        )
+        .sort(*run, "hour")
+    )
+    return (
+        hours.group_by(*run, piece=(pl.col("hour").diff() > SILENCE_HOURS).fill_null(True).cum_sum())
+        .agg(pl.col("rows").sum(), pl.col("start", "first").min(), pl.col("stop", "last").max())
         .with_columns(part=pl.lit(part))
         .select(PIECES.names())
         .cast(PIECES)
@@ -102,31 +116,38 @@ class Origins:
         used = {file.mapping for file in files.values()}
         return Origins(files, {key: source for key, source in self.sources.items() if key in used}, self.timezone)
 
-    def by_source(self, raw: pl.DataFrame) -> Iterator[tuple[dict[int, str], Source]]:
-        """The stems of those of the files that have rows in `raw`, for each mapping among them."""
-        groups: dict[str | None, dict[int, str]] = defaultdict(dict)
+    def by_mapping(self, raw: pl.DataFrame) -> dict[str, dict[int, str]]:
+        """For each mapping's key, the stems of those of its files that have rows in `raw`."""
+        groups: dict[str, dict[int, str]] = defaultdict(dict)
         for number in sorted(self.files.keys() & set(raw["file"].unique())):
-            groups[self.files[number].mapping][number] = stem_of(self.files[number].path)
-        return ((names, self.sources[key]) for key, names in groups.items() if key)
+            groups[str(self.files[number].mapping)][number] = stem_of(self.files[number].path)
+        return groups
 
     def pieces(self, part: str, raw: pl.DataFrame) -> pl.DataFrame:
-        found = (find_pieces(part, raw, names, source) for names, source in self.by_source(raw))
+        found = (find_pieces(part, raw, names, self.sources[key]) for key, names in self.by_mapping(raw).items())
         return pl.concat([PIECES.to_frame(), *found])
 
-    def logs(self, raw: pl.DataFrame, ids: pl.Series | None = None, namesakes: bool = False) -> Iterator[pl.DataFrame]:
-        """Raw rows as `frames.LOG` rows, of the runs in `ids` or of all.
+    def logs(
+        self, raws: Iterable[pl.DataFrame], chapters: pl.DataFrame | None = None, namesakes: bool = False
+    ) -> Iterator[pl.DataFrame]:
+        """Raw rows as `frames.LOG` rows: all, or those of `chapters`, which then take the place of the run ids.
 
         With `namesakes`, the column `named_by_file` says whether the run id comes from the file's name.
         """
-        for names, source in self.by_source(raw):
-            rows = label(raw, names, source)
-            rows = rows if ids is None else rows.filter(among("log_run_id", ids))
-            if len(rows):
-                log = interpret(rows.drop("log_run_id"), source, self.timezone)
-                if namesakes:
-                    nameless = rows.with_columns(stem=pl.lit("")).with_columns(other=run_ids(source, rows.columns))
-                    log = log.with_columns(named_by_file=nameless["other"] != rows["log_run_id"])
-                yield log.with_columns(run_id=rows["log_run_id"])
+        alike: dict[str, list[pl.DataFrame]] = defaultdict(list)
+        for raw in raws:
+            for key, names in self.by_mapping(raw).items():
+                rows = label(raw, names, self.sources[key])
+                alike[key].append(
+                    rows.with_columns(chapter="log_run_id") if chapters is None else rows_in(rows, chapters)
+                )
+        for key, frames in alike.items():
+            rows, source = pl.concat(frames, how="diagonal_relaxed"), self.sources[key]
+            log = interpret(rows.drop("log_run_id", "chapter"), source, self.timezone)
+            if namesakes:
+                nameless = rows.with_columns(stem=pl.lit("")).with_columns(other=run_ids(source, rows.columns))
+                log = log.with_columns(named_by_file=nameless["other"] != rows["log_run_id"])
+            yield log.with_columns(run_id=rows["chapter"])
 
 
 def stored_sources(mappings: dict[str, dict[str, Any]]) -> dict[str, Source]:

@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import polars as pl
 from ...models.errors import DrawbarError
 from ...transforms import frames
 from ..project import Project
-from .index import SCHEMAS, LogFile
+from .index import SCHEMAS, LogFile, among
 from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
 from .parts import new_name, read_part, scan_parts, write_part
 
@@ -30,6 +30,7 @@ TABLES = {
     "runs": frames.RUNS,
 }
 SCRATCH = "scratch"
+LOCK = "lock"
 # The `samples` view of a database that an analyst still has open names the parts of its own day.
 SAMPLES_GRACE_S = 7 * 24 * 3600
 # Other parts are needed only by commands that opened the lake just before a commit.
@@ -80,9 +81,9 @@ class Lake:
         return self.manifest.version
 
     @property
-    def pending(self) -> int:
-        """Runs that are read, and not yet processed."""
-        return int(self.index("log_runs")["pending"].sum())
+    def pending(self) -> bool:
+        """Whether rows have come, gone or changed since the results were computed."""
+        return self.manifest.pending
 
     def parts(self, table: str) -> list[Path]:
         return [self.root / batch.parts[table] for batch in self.manifest.batches.values() if table in batch.parts]
@@ -103,8 +104,9 @@ class Lake:
             self._read[name] = read_part(self.root, name)
         return self._read[name]
 
-    def log_files(self) -> list[LogFile]:
-        return [LogFile(*row) for row in self.index("files").iter_rows()]
+    def log_files(self, numbers: pl.Series | None = None) -> list[LogFile]:
+        files = self.index("files") if numbers is None else self.index("files").filter(among("file", numbers))
+        return [LogFile(*row) for row in files.iter_rows()]
 
     def files(self) -> pl.DataFrame:
         """Every file that the lake knows, with what became of it."""
@@ -190,6 +192,20 @@ def open_lake(project: Project) -> Lake:
     return Lake(_root(project))
 
 
+def is_busy(project: Project) -> bool:
+    """Whether some process is writing just now."""
+    from filelock import FileLock, Timeout
+
+    path = _root(project).parent / LOCK
+    try:
+        with FileLock(path, blocking=False, preserve_lock_file=True) if path.exists() else nullcontext():
+            return False
+    except Timeout:
+        return True
+    except OSError:
+        return False  # a reader with no right to the lock
+
+
 @contextmanager
 def writing(project: Project, wait: bool = True) -> Iterator[Lake]:
     """The lake, for the one process that may change it. The system frees the lock however the process ends."""
@@ -198,7 +214,7 @@ def writing(project: Project, wait: bool = True) -> Iterator[Lake]:
     root = _root(project)
     load_manifest(root)  # a newer format is refused before even the lock is touched
     root.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(root.parent / "lock", preserve_lock_file=True)
+    lock = FileLock(root.parent / LOCK, preserve_lock_file=True)
     try:
         lock.acquire(blocking=False)
     except Timeout:

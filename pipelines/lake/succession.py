@@ -29,7 +29,7 @@ class Sketch:
 def sketch_files(root: Path, pieces: pl.DataFrame, origins: Origins) -> dict[int, Sketch]:
     sketches: dict[int, Sketch] = defaultdict(Sketch)
     for part, start, length in spans(pieces.filter(among("file", origins.files))):
-        for log in origins.logs(read_part(root, part, start, length)):
+        for log in origins.logs([read_part(root, part, start, length)]):
             motion = pl.sum_horizontal(pl.lit(0.0), *(pl.col(name) for name in _MOTION if name in log.columns))
             summary = (
                 log.filter(pl.col("reason").is_null())

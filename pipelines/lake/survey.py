@@ -86,3 +86,21 @@ def survey(sources: Sources, known: Iterable[LogFile]) -> list[Found]:
 
 def _printable(path: str) -> str:
     return path.encode(errors="backslashreplace").decode()
+
+
+def unread(sources: Sources, known: Iterable[LogFile]) -> list[str]:
+    """The files that are new or changed since they were last looked at. One that was only touched or copied is not."""
+    known = list(known)
+    stamps = {(file.path, file.stamp) for file in known if file.wanted}
+    hashes = {(file.path, file.bytes, file.sha256) for file in known}
+    sizes = {(file.path, file.bytes) for file in known}
+
+    def is_known(path: str, stat: os.stat_result) -> bool:
+        if (_printable(path), stamp_of(stat)) in stamps:
+            return True
+        place = (path, stat.st_size)
+        return place in sizes and (*place, _contents(sources.root / path, stat.st_size).get("sha256", "")) in hashes
+
+    return sorted(
+        _printable(path) for path, stat in sources.walk().items() if sources.of(path) and not is_known(path, stat)
+    )

@@ -1,0 +1,63 @@
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ....models.errors import DrawbarError
+from ..options import ProjectOption
+from ..pipeline import NoWaitOption, report
+
+if TYPE_CHECKING:
+    from ...lake import Lake
+    from ...lake.forgetting import Choice
+    from ...project import Project
+
+PANEL = "Pipeline"
+
+
+def command(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[FILE|FOLDER|PATTERN|RUN]...", help="What to forget.")
+    ] = None,
+    project: ProjectOption = Path(),
+    archived: Annotated[bool, typer.Option("--archived", help="Only files that are no longer on the disk.")] = False,
+    before: Annotated[
+        datetime | None,
+        typer.Option(metavar="DATE", formats=["%Y-%m-%d"], help="Only files whose last row is before this day."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List what is meant, and change nothing.")] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Bring back a run, or a file that is still there.")] = False,
+    no_wait: NoWaitOption = False,
+) -> None:
+    """Take files or runs out of the warehouse, and keep them out.
+
+    The logs are not touched. The rows of an archived file cannot be brought back without the file.
+    """
+    if undo and (archived or before or not names):
+        raise DrawbarError("--undo takes the names of files or runs, and neither --archived nor --before.")
+    if not (names or archived or before):
+        raise DrawbarError("Name what to forget: files, folders, patterns or run ids, or use --archived or --before.")
+    from ...flows.pipeline import Engine, forget_some
+    from ...lake import forgetting, open_lake
+    from ...project import open_project
+
+    def choose(opened: "Project", lake: "Lake") -> "Choice":
+        if undo:
+            return forgetting.choose_forgotten(opened, lake, names or [])
+        return forgetting.choose(opened, lake, names or [], archived, before)
+
+    if dry_run:
+        opened = open_project(project)
+        _list(choose(opened, open_lake(opened)))
+    else:
+        report(lambda: forget_some(project, Engine(wait=not no_wait), choose, undo), failures_count=False)
+
+
+def _list(choice: "Choice") -> None:
+    from ...output import print_table
+
+    files = [("file", file.path, file.status, f"{file.rows_read:,}") for file in choice.files]
+    print_table(
+        ("kind", "name", "status", "rows"), [*files, *(("run", run, None, None) for run in choice.runs["run_id"])]
+    )

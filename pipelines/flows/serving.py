@@ -1,0 +1,122 @@
+"""Serving the scheduled flows: ingestion and recalibration, one run at a time."""
+
+import asyncio
+import logging
+import os
+import re
+import signal
+import subprocess
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import DrawbarError
+from .. import warehouse
+from ..lake import open_lake
+from ..lake.sources import digest
+from ..project import SETTINGS_FILE, Project, open_project
+from ..settings.schedules import OFF, interval_of
+from .own_server import own_server
+from .server import configured_url, prepare_prefect, silence_of_server
+
+log = logging.getLogger(__name__)
+
+POLL_S = 3
+
+
+def serve(folder: Path, port: int) -> None:
+    """Serve until Ctrl-C or SIGTERM, on the configured Prefect server or else on one that is started for it."""
+    project = open_project(folder)
+    warehouse.check_format(project)
+    open_lake(project)
+    prepare_prefect()
+    os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "drawbar")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        url, server = configured_url(), None
+        if url is None:
+            server = stack.enter_context(own_server(project.warehouse_dir.resolve() / "prefect", port))
+        elif silence := silence_of_server():
+            raise DrawbarError(
+                f"The Prefect server at {url} does not answer ({silence}). "
+                "Start it, or unset PREFECT_API_URL to have one started here."
+            )
+        _serve(project, server)
+    log.info("Stopped.")
+
+
+def _serve(project: Project, server: subprocess.Popen[bytes] | None) -> None:
+    from prefect import get_client
+    from prefect.runner import Runner
+
+    runner = Runner(name="drawbar", limit=1, query_seconds=POLL_S, prefetch_seconds=POLL_S)
+    ingestion: Any
+    ingestion, _ = (runner.add_deployment(deployment) for deployment in _deployments(project, shared=server is None))
+    schedules = project.settings.schedules
+    if schedules.ingest != OFF:
+        with get_client(sync_client=True) as client:
+            client.create_flow_run_from_deployment(ingestion)
+    print(f"Serving {project.root.resolve()} on {str(configured_url()).removesuffix('/api')}")
+    print(f"Ingestion: {schedules.ingest}. Recalibration: {schedules.calibrate}. Ctrl-C stops.", flush=True)
+    stopped = threading.Event()
+    if server is not None:
+        threading.Thread(target=_stop_with_server, args=(server, stopped), daemon=True).start()
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    try:
+        asyncio.run(runner.start())
+    except Exception:
+        if server is None or server.poll() is None:
+            raise
+    finally:
+        stopped.set()
+    if server is not None and server.poll() is not None:
+        raise DrawbarError(f"The Prefect server stopped. Its own account is in {project.warehouse_dir / 'prefect'}.")
+
+
+def _stop_with_server(server: subprocess.Popen[bytes], stopped: threading.Event) -> None:
+    """With no server nothing is scheduled, and a supervisor should see that and start again."""
+    while not stopped.wait(POLL_S):
+        if server.poll() is not None:
+            signal.raise_signal(signal.SIGTERM)
+            return
+
+
+def _deployments(project: Project, shared: bool) -> list[Any]:
+    from prefect.types.entrypoint import EntrypointType
+
+    from . import tracked
+
+    root, schedules = project.root.resolve(), project.settings.schedules
+    # On a shared server, two projects must not take each other's deployments.
+    suffix = f"-{re.sub(r'[^A-Za-z0-9]+', '-', root.name)}-{digest(str(root))[:6]}" if shared else ""
+    served = (
+        (tracked.run, "ingestion", "ingest", {"savings": schedules.savings, "dask": schedules.dask}),
+        (tracked.calibrate, "recalibration", "calibrate", {}),
+    )
+    return [
+        flow.to_deployment(
+            name + suffix,
+            schedules=_schedules(project, key),
+            parameters={"project": str(root), **parameters},
+            paused=False,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        for flow, name, key, parameters in served
+    ]
+
+
+def _schedules(project: Project, key: str) -> list[Any]:
+    from prefect.schedules import Cron, Interval
+
+    text, timezone = getattr(project.settings.schedules, key), project.settings.timezone
+    if text == OFF:
+        return []
+    try:
+        interval = interval_of(text)
+        return [Interval(interval, timezone=timezone) if interval else Cron(text, timezone=timezone)]
+    except ValueError:
+        raise DrawbarError(
+            f'{project.root / SETTINGS_FILE}: schedules.{key} = "{text}" is not a valid cron line. '
+            'Give minute, hour, day, month and weekday, such as "0 3 * * *".'
+        ) from None
