@@ -30,7 +30,7 @@ class Tariff(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.start == self.end:
+        if self.start == self.end or (self.start, self.end) == ("24:00", "00:00"):
             raise ValueError("it starts when it ends. For a whole day, leave out `from` and `to`")
         return self
 

@@ -84,14 +84,14 @@ def _distinct(names: Sequence[str]) -> list[str]:
 
 def _print_json(result: "DuckDBPyRelation") -> None:
     names, most = _distinct(result.columns), MAX_JSON_VALUES // len(result.columns)
-    rows = result.fetchmany(most + 1)
+    rows = result.limit(most + 1).fetchall()
     if len(rows) > most:
         raise DrawbarError(f"The result has over {most:,} rows, too many for JSON. Use --format csv, or add a LIMIT.")
     print_json([dict(zip(names, row, strict=True)) for row in rows])
 
 
 def _print_table(result: "DuckDBPyRelation") -> None:
-    rows = result.fetchmany(MAX_TABLE_ROWS + 1)
+    rows = result.limit(MAX_TABLE_ROWS + 1).fetchall()
     if result.columns == ["explain_key", "explain_value"]:
         print("\n".join(plan for _, plan in rows))
         return
@@ -107,14 +107,15 @@ def _shown(column: Sequence[Any]) -> list[Any]:
     """A column for people: times to the second, and figures with their points aligned."""
     figures = [value for value in column if isinstance(value, float) and math.isfinite(value)]
     places = _places(figures)
-    return [
-        f"{value:z.{places}f}"
-        if isinstance(value, float)
-        else value.isoformat(" ", "seconds")
-        if isinstance(value, datetime)
-        else value
-        for value in column
-    ]
+    return [_cell(value, places) for value in column]
+
+
+def _cell(value: Any, places: int) -> Any:
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "seconds")
+    if not isinstance(value, float):
+        return value
+    return f"{value:.2g}" if value and not round(value, places) else f"{value:z.{places}f}"
 
 
 def _places(figures: list[float]) -> int:

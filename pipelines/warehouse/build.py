@@ -37,14 +37,23 @@ def publish(project: Project, lake: Lake) -> bool:
     """
     path = database_path(project)
     check_format(project)
-    inputs: Inputs = {}
-    for module in modules():
-        inputs |= module.inputs(project, lake) if hasattr(module, "inputs") else {}
+    inputs = _inputs(project, lake)
     old, new = read_stamp(path), _stamp(inputs, lake)
     if old and old.inputs == new.inputs:
         return False
     write_stamp(path, _build_or_update(path, inputs, old, new))
     return True
+
+
+def is_current(project: Project, lake: Lake) -> bool:
+    """Whether `publish` would have nothing to do."""
+    stamp = read_stamp(database_path(project))
+    return stamp is not None and stamp.inputs == _stamp(_inputs(project, lake), lake).inputs
+
+
+def _inputs(project: Project, lake: Lake) -> Inputs:
+    givers = (module for module in modules() if hasattr(module, "inputs"))
+    return {name: given for module in givers for name, given in module.inputs(project, lake).items()}
 
 
 def _stamp(inputs: Inputs, lake: Lake) -> Stamp:

@@ -39,7 +39,7 @@ RELATIONS = (
     Relation(
         "mass_class",
         "macro",
-        "mass_class(mass_t, usual_mass_t): 0 from 0.82 to 1.22 times the usual mass, and one more for each factor of 1.5.",
+        "mass_class(mass_t, usual_mass_t): 0 from 0.82 to 1.22 times the usual mass, and 1 more for each factor 1.5.",
     ),
     Relation("gaussian_cube", "step", after=("place_of", "wheel_work")),
     Relation(
