@@ -1,0 +1,163 @@
+"""The search over spans.
+
+The span is the one term of the objective that ties the whole day together. Once it is fixed, a plan can start at
+slot 0 and costs a plain sum over its trains. So each span is a problem of its own, and most are ruled out by a bound.
+One thread closes the most promising span; if that takes long, a second looks for timetables in easier ones.
+"""
+
+import atexit
+import threading
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+
+from .greedy import timetables
+from .program import Deadline
+from .standings import Standings
+from .timespace import Grain, TimeSpaceModel
+
+GREEDY_TRIES = 150  # about 0.1 s for fifty trains; more seldom gain a slot
+COARSE_S = 3.0  # a coarse model takes under 0.2 s, unless it has hundreds of services
+FIRST_TRY_S = 3.0  # an exact model of a day at five minutes a slot is mostly solved by then
+ALONE_S = 2.0  # a search that ends sooner uses one thread, and so always gives the same timetable
+POLL_S = 0.1
+_THREAD = "drawbar-plan"
+MAX_UNKNOWNS = 300_000  # HiGHS would not finish the first relaxation of a larger exact model in an hour
+
+
+def search(standings: Standings, deadline: Deadline, watch: Callable[[], None] | None = None) -> None:
+    """Improve `standings` until nothing is open or time is up, calling `watch` ten times a second.
+
+    It returns, or passes a KeyboardInterrupt on, at once: HiGHS is told to stop, and is not waited for.
+    """
+    work = _Search(standings, Deadline(deadline.at))
+    alone = deadline.within(ALONE_S)
+    try:
+        jobs = [_start(work.prove)]
+        while deadline.seconds_left:
+            done, _ = wait(jobs, min(POLL_S, deadline.seconds_left), FIRST_COMPLETED)
+            for job in done:
+                job.result()
+            if done or not standings.open_spans():
+                return
+            if len(jobs) == 1 and not alone.seconds_left:
+                jobs.append(_start(work.improve))
+            if watch is not None:
+                watch()
+    finally:
+        work.deadline.cancelled.set()
+
+
+def lingering() -> list[threading.Thread]:
+    """Threads of past searches that have not stopped yet. HiGHS is deaf while it solves its first relaxation."""
+    return [thread for thread in threading.enumerate() if thread.name == _THREAD]
+
+
+@atexit.register
+def _wait_for_lingering() -> None:
+    """Python would crash if HiGHS called back while it shuts down."""
+    for thread in lingering():
+        thread.join()
+
+
+def _start(task: Callable[[], None]) -> Future[None]:
+    """Run a task in a daemon thread, so that a command may choose to leave without it."""
+    job: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            job.set_result(task())
+        except Exception as error:
+            job.set_exception(error)
+
+    threading.Thread(target=run, name=_THREAD, daemon=True).start()
+    return job
+
+
+class _Search:
+    def __init__(self, standings: Standings, deadline: Deadline) -> None:
+        self.standings, self.offer, self.deadline = standings, standings.offer, deadline
+        self._wishes: dict[Grain, dict[int, list[list[float]] | None]] = {Grain.ENDS: {}, Grain.HOURS: {}}
+
+    def prove(self) -> None:
+        """Always take the span with the lowest bound, and use the cheapest tool that it has not yet seen."""
+        tried: set[tuple[int, Grain]] = set()
+        while self.deadline.seconds_left and (spans := self.standings.open_spans()):
+            span = spans[0]
+            for grain, seen in self._wishes.items():
+                if span not in seen:
+                    self._estimate(self._probe(spans, seen), grain)
+                    break
+                if (span, grain) not in tried:
+                    tried.add((span, grain))
+                    self._try_greedily(span, seen[span])
+                    break
+            else:
+                if not self._try_exactly(span, self.deadline):
+                    self.deadline.cancelled.wait(self.deadline.seconds_left if self.standings.is_open(span) else 0)
+
+    def improve(self) -> None:
+        """Go round the open spans, those with room to spare first, with more time on each round."""
+        visits: Counter[int] = Counter()
+        while self.deadline.seconds_left and (spans := self.standings.open_spans()):
+            fewest = min(visits[span] for span in spans)
+            fresh = [span for span in spans if visits[span] == fewest]
+            span = fresh[len(fresh) // 2]
+            visits[span] += 1
+            wishes = self._estimate(span, Grain.HOURS, seed=visits[span])
+            self._try_greedily(span, wishes, seed=visits[span])
+            allowed_s = FIRST_TRY_S * 2**fewest
+            if wishes is not None:
+                counts = [len(trains) for trains in wishes]
+                if self._try_exactly(span, self.deadline.within(allowed_s), counts, seed=visits[span]):
+                    self._try_exactly(span, self.deadline.within(allowed_s), seed=visits[span])
+
+    def _probe(self, spans: Sequence[int], seen: Collection[int]) -> int:
+        """Halfway from the most promising span to the next that is known or closed: a bound there holds back to it."""
+        if not seen and spans[0] != self.offer.horizon and self.standings.workings is None:
+            return self.offer.horizon
+        still_open, end = set(spans), spans[0]
+        while end + 1 in still_open and end + 1 not in seen:
+            end += 1
+        return (spans[0] + end) // 2
+
+    def _estimate(self, span: int, grain: Grain, seed: int = 0) -> list[list[float]] | None:
+        """Bound the span with a coarse model, and make one quick timetable of its trains."""
+        model = TimeSpaceModel(self.offer, span, grain)
+        outcome = model.program.solve(
+            self.deadline.within(COARSE_S), random_seed=seed, mip_heuristic_run_feasibility_jump=False
+        )
+        self.standings.raise_floor(span, outcome.bound)
+        wishes = None if outcome.values is None else model.wishes(outcome.values)
+        self._wishes[grain][span] = wishes
+        if wishes is not None:
+            self.standings.propose(next(timetables(self.offer, wishes, span)))
+        return wishes
+
+    def _try_greedily(self, span: int, wishes: list[list[float]] | None, seed: int = 0) -> None:
+        for workings in islice(timetables(self.offer, wishes, span, seed), GREEDY_TRIES) if wishes else ():
+            self.standings.propose(workings)
+            if not (self.standings.is_open(span) and self.deadline.seconds_left):
+                return
+
+    def _try_exactly(self, span: int, deadline: Deadline, counts: list[int] | None = None, seed: int = 0) -> bool:
+        """Run the exact model, on given counts of trains or on any. Returns whether it came to an end."""
+        standings = self.standings
+        if not standings.is_open(span):
+            return True
+        if sum(map(len, self.offer.paths(span))) > MAX_UNKNOWNS:
+            return False
+        model = TimeSpaceModel(self.offer, span, Grain.SLOTS, counts)
+        outcome = model.program.solve(
+            deadline,
+            standings.cutoff(span),
+            lambda values: standings.propose(model.workings(values)),
+            lambda: standings.is_open(span),
+            random_seed=seed,
+        )
+        if outcome.values is not None:
+            standings.propose(model.workings(outcome.values))
+        if counts is None:
+            standings.raise_floor(span, outcome.bound)
+        return not standings.is_open(span) or (outcome.finished and counts is not None)

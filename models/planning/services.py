@@ -1,0 +1,257 @@
+"""A problem restated for the solver: the services that could run, and the limits that they share.
+
+Trains never wait and all keep the same times, so one number places a train on every section it uses: its *path*,
+the slot at which it would reach the port. Two trains meet on a section, at a loader or at a station exactly when
+their paths are equal, and share a rolling hour when their paths are less than an hour apart.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ..errors import DrawbarError
+from .problem import Demand, Form, Problem, Section
+from .program import Integers
+
+ROUNDING = 1e-9  # slots: 0.3 min in slots of 0.1 min is three slots, whatever the floats say
+MAX_SERVICES = 3000  # a hundred mines, each passing thirty combining stations
+MAX_SLOTS = 20_160  # two weeks in slots of a minute
+
+# A (service, path) for a train that runs alone, or three of them: two feeders and the train they become.
+Working: TypeAlias = tuple[tuple[int, int], ...]
+
+
+class Role(Enum):
+    DIRECT = "direct"  # loaded, and run to its destination
+    FEEDER = "feeder"  # a short train that ends where it is combined
+    COMBINED = "combined"
+
+
+@dataclass(frozen=True)
+class Service:
+    """A kind of train. `lead` and `tail` are the slots from its first and its last station to the port."""
+
+    role: Role
+    form: Form
+    origin: str
+    end: str
+    destination: str
+    demand: int | None
+    lead: int
+    tail: int
+    cost: float
+
+    @property
+    def units(self) -> int:
+        return 2 if self.form == "long" else 1
+
+
+@dataclass(frozen=True)
+class Limit:
+    """In any `window` consecutive paths, the trains of each service times its weight add up to at most `most`."""
+
+    kind: str
+    place: str
+    weights: dict[int, int]
+    window: int
+    most: int
+
+    def implies(self, other: "Limit") -> bool:
+        if self.most * math.ceil(other.window / self.window) > other.most:
+            return False
+        return all(self.weights.get(index, 0) >= weight for index, weight in other.weights.items())
+
+    def capacity(self, paths: Integers) -> Integers:
+        """The most that can pass in so many consecutive paths. All of a limit's trains need a path of their own."""
+        heaviest = max(self.weights.values())
+        windows, rest = np.divmod(paths, self.window)
+        return windows * min(self.most, self.window * heaviest) + np.minimum(self.most, rest * heaviest)
+
+
+@dataclass(frozen=True)
+class Yard:
+    """The services of one combining station toward one destination."""
+
+    feeders: tuple[int, ...]
+    combined: int
+
+
+@dataclass(frozen=True)
+class Offer:
+    """All that the solver needs. Times are in slots, and costs are weighted."""
+
+    services: tuple[Service, ...]
+    limits: tuple[Limit, ...]
+    yards: tuple[Yard, ...]
+    units: tuple[int, ...]
+    horizon: int
+    min_gap: int
+    max_gap: int
+    work: int
+    slot_cost: float
+    unit_left_cost: float | None
+
+    def paths(self, span: int) -> list[range]:
+        """The paths open to each service when all trains must run between slot 0 and slot `span`."""
+        paths = [range(service.lead, span + service.tail + 1) for service in self.services]
+        for yard in self.yards:
+            starts = [paths[feeder].start for feeder in yard.feeders]
+            first = min(starts) + self.min_gap + self.work
+            paths[yard.combined] = onward = range(first, paths[yard.combined].stop)
+            for feeder, start in zip(yard.feeders, starts, strict=True):
+                paths[feeder] = range(start, onward.stop - self.work if onward else start)
+        return paths
+
+    @cached_property
+    def essential_limits(self) -> list[Limit]:
+        """The limits, tightened for whole trains, without those that another implies."""
+        limits = list(self.limits)
+        for limit in self.limits:
+            longs = {index: 1 for index, weight in limit.weights.items() if weight == 2}
+            if longs and limit.most % 2:
+                limits.append(Limit(limit.kind, limit.place, longs, limit.window, limit.most // 2))
+        limits.sort(key=lambda limit: (-sum(limit.weights.values()), limit.most, -limit.window))
+        kept: list[Limit] = []
+        for limit in limits:
+            if not any(other.implies(limit) for other in kept):
+                kept.append(limit)
+        return kept
+
+    def extent(self, workings: Sequence[Working]) -> tuple[int, int]:
+        """The slots of the first departure and the last arrival."""
+        trains = [(self.services[index], path) for working in workings for index, path in working]
+        first = min((path - service.lead for service, path in trains), default=0)
+        return first, max((path - service.tail for service, path in trains), default=0)
+
+    def cost(self, workings: Sequence[Working]) -> float:
+        """The objective without the span."""
+        running = sum(self.services[index].cost for working in workings for index, _ in working)
+        carried = sum(self.services[working[-1][0]].units for working in workings)
+        return running + (sum(self.units) - carried) * (self.unit_left_cost or 0.0)
+
+    def objective(self, workings: Sequence[Working]) -> float:
+        first, last = self.extent(workings)
+        return self.cost(workings) + (last - first) * self.slot_cost
+
+
+def slots_up(minutes: float, slot_min: float) -> int:
+    return math.ceil(minutes / slot_min - ROUNDING)
+
+
+def slots_down(minutes: float, slot_min: float) -> int:
+    return math.floor(minutes / slot_min + ROUNDING)
+
+
+def build_offer(problem: Problem, short_only: bool = False) -> Offer:
+    routes = _Routes(problem)
+    slot, rule = problem.slot_min, problem.combining
+    min_gap = max(1, slots_up(rule.min_gap_min, slot))  # two trains never end at a station in one slot
+    max_gap = slots_down(rule.max_gap_min, slot)
+    services = [service for index, demand in enumerate(problem.demand) for service in routes.direct(index, demand)]
+    services.sort(key=lambda service: service.units)  # so a timetable of short trains means the same in both offers
+    yards = []
+    if short_only:
+        services = [service for service in services if service.form == "short"]
+    elif min_gap <= max_gap:
+        for *feeders, combined in routes.combinations():
+            yards.append(Yard(tuple(range(len(services), len(services) + len(feeders))), len(services) + len(feeders)))
+            services += [*feeders, combined]
+            if len(services) > MAX_SERVICES:
+                raise DrawbarError(
+                    f"The demands and the combining stations on their ways make over {MAX_SERVICES:,} kinds of train, "
+                    "which is the limit. Merge demands, or combine at fewer stations."
+                )
+    return Offer(
+        services=tuple(services),
+        limits=tuple(_limits(problem, routes, services)),
+        yards=tuple(yards),
+        units=tuple(demand.units for demand in problem.demand),
+        horizon=slots_down(problem.horizon_h * 60, slot),
+        min_gap=min_gap,
+        max_gap=max_gap,
+        work=slots_up(rule.work_min, slot),
+        slot_cost=problem.weights.time * problem.costs.per_span_hour * slot / 60,
+        unit_left_cost=problem.costs.per_unit_left,
+    )
+
+
+class _Routes:
+    """The ways through the tree, and the services along them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.onward = {section.origin: section for section in problem.sections}
+        self.to_port = {name: self._slots_to_port(name) for name in problem.stations}
+
+    def sections(self, origin: str, end: str | None = None) -> Iterator[Section]:
+        while origin != end and origin in self.onward:
+            yield self.onward[origin]
+            origin = self.onward[origin].destination
+
+    def _slots_to_port(self, station: str) -> int:
+        return sum(max(1, slots_up(section.run_min, self.problem.slot_min)) for section in self.sections(station))
+
+    def service(self, role: Role, form: Form, origin: str, end: str, destination: str, demand: int | None) -> Service:
+        costs, weights = self.problem.costs, self.problem.weights
+        way = list(self.sections(origin, end))
+        combined = role is Role.COMBINED
+        running = sum(section.length_km for section in way) * costs.per_train_km[form]
+        energy = sum(section.energy_kwh[form] for section in way) + combined * costs.combination_kwh
+        cost = weights.distance * (running + combined * costs.per_combination) + weights.energy * energy * costs.per_kwh
+        return Service(role, form, origin, end, destination, demand, self.to_port[origin], self.to_port[end], cost)
+
+    def direct(self, index: int, demand: Demand) -> Iterator[Service]:
+        ends = (demand.origin, demand.destination, demand.destination, index)
+        if demand.units >= 1:
+            yield self.service(Role.DIRECT, "short", *ends)
+        if demand.units >= 2 and self.problem.stations[demand.origin].loads_long:
+            yield self.service(Role.DIRECT, "long", *ends)
+
+    def combinations(self) -> Iterator[list[Service]]:
+        """For each combining station and destination, the feeders and then the combined train."""
+        passing: dict[tuple[str, str], list[tuple[int, Demand]]] = defaultdict(list)
+        for index, demand in enumerate(self.problem.demand):
+            for section in list(self.sections(demand.origin, demand.destination))[1:]:
+                if demand.units and self.problem.stations[section.origin].combinations_per_hour:
+                    passing[section.origin, demand.destination].append((index, demand))
+        for (yard, goal), demands in passing.items():
+            if sum(demand.units for _, demand in demands) >= 2:
+                feeders = [self.service(Role.FEEDER, "short", d.origin, yard, goal, index) for index, d in demands]
+                yield [*feeders, self.service(Role.COMBINED, "long", yard, goal, goal, None)]
+
+
+def _limits(problem: Problem, routes: _Routes, services: list[Service]) -> Iterator[Limit]:
+    hour = max(1, slots_up(60, problem.slot_min))  # the most slots that start within sixty minutes
+    users: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    for index, service in enumerate(services):
+        for section in routes.sections(service.origin, service.end):
+            users["section", section.origin][index] = 1
+        users["ending", service.end][index] = 1
+        if service.role is Role.COMBINED:
+            users["combining", service.origin][index] = 1
+        else:
+            users["loading", service.origin][index] = service.units
+        if service.role is not Role.FEEDER:
+            users["unloading", service.end][index] = service.units
+    for (kind, name), weights in users.items():
+        station = problem.stations[name]
+        if kind == "section":
+            place = f"{name}–{routes.onward[name].destination}"
+            yield Limit(kind, place, weights, hour, routes.onward[name].trains_per_hour)
+            yield Limit("entering", place, weights, 1, 1)
+        elif kind == "ending":
+            yield Limit(kind, name, weights, 1, 1)
+        else:
+            hourly = {
+                "loading": station.loads_per_hour,
+                "unloading": station.unloads_per_hour,
+                "combining": station.combinations_per_hour,
+            }
+            if (most := hourly[kind]) is not None:
+                yield Limit(kind, name, weights, hour, most)
