@@ -1,0 +1,83 @@
+"""One train type's fit: the values, their intervals, and their errors on runs that they have not seen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..train import Train
+from ..units import Floats
+from .evidence import Indices, Stretches
+from .meters import Meters, read_meters
+from .resistance import Curve, fit_resistance, misfit_by_run
+from .values import Estimate, Values
+
+MAX_FOLDS = 20  # up to this many runs, each is a fold of its own
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`estimates` has the meters' values by their names in `Values`; `curve` is None where resistance was kept."""
+
+    train: Train
+    values: Values
+    curve: Curve | None
+    resistance_reason: str
+    meters: Meters
+    set_aside: dict[int, str]  # by run
+    fold_of_run: Indices
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return {reading.gauge.name: reading.estimate for reading in self.meters.readings}
+
+    def errors(self, values: Values) -> Floats:
+        """For each run, the shares by which `values` miss its resistance and its meter; NaN where it has no test."""
+        runs = self.fold_of_run.size
+        resistance = misfit_by_run(self.curve, values, runs) if self.curve else np.full(runs, np.nan)
+        errors = np.column_stack((resistance, self.meters.misfit_by_run(self.train, values, runs)))
+        errors[list(self.set_aside), 1] = np.nan
+        if not any(estimate.measured for estimate in self.estimates.values()):
+            errors[:, 1] = (
+                np.nan
+            )  # the catalogue's errors may offset each other, and a better resistance then looks worse
+        return errors
+
+    def held_out_errors(self) -> Floats:
+        """The same for the fit itself, each run's from a fit that left out its fold."""
+        errors = np.full((self.fold_of_run.size, 2), np.nan)
+        catalogue = Values.of(self.train)
+        for fold in np.unique(self.fold_of_run):
+            held_out = self.fold_of_run == fold
+            start = replace(catalogue, resistance=self.curve.davis(int(fold))) if self.curve else catalogue
+            errors[held_out] = self.errors(self.meters.values(start, ~held_out))[held_out]
+        return errors
+
+
+def fit_train(train: Train, stretches: Stretches, runs: int) -> Fit:
+    """Fit what the stretches of `runs` runs can tell, and keep the rest of `train` as it is."""
+    fold_of_run = _folds(stretches, runs)
+    found = fit_resistance(train, stretches, fold_of_run)
+    curve = found if isinstance(found, Curve) else None
+    values, set_aside = Values.of(train), {}
+    if curve:
+        values = replace(values, resistance=curve.davis())
+        for run in np.flatnonzero(curve.stands_out):
+            set_aside[int(run)] = f"its resistance differs from the others' by {curve.run_factors[run] - 1:+.0%}"
+        # Such a run's meter is still evidence, at the resistance that the run itself shows.
+        own = np.where(curve.stands_out, curve.run_factors, 1.0)[stretches.run]
+        stretches = replace(stretches, integrals=stretches.integrals * own[:, None])
+    meters = read_meters(train, stretches, curve, runs)
+    for reading in meters.readings:
+        values = replace(values, **{reading.gauge.name: reading.estimate.value})
+        for run in np.flatnonzero(np.isfinite(reading.departures)):
+            figure = f"its {reading.gauge.source} gives a figure {reading.departures[run]:+.0%} from the others'"
+            set_aside.setdefault(int(run), f"{figure}: a wrong mass, or a faulty meter")
+    return Fit(train, values, curve, curve.reason if curve else str(found), meters, set_aside, fold_of_run)
+
+
+def _folds(stretches: Stretches, runs: int) -> Indices:
+    """Runs are dealt out in turn, those of a kind together, so that no fold holds all the metered or coasting ones."""
+    metered = stretches.by_run(np.isfinite(stretches.metered_j) | np.isfinite(stretches.metered_fuel_l), runs) > 0
+    logged = stretches.by_run(~stretches.inferred & (stretches.distance_m > 0), runs) > 0
+    order = np.argsort(np.where(metered, np.where(logged, 1, 0), np.where(logged, 2, 3)), kind="stable")
+    return np.argsort(order) % MAX_FOLDS

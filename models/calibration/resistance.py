@@ -1,0 +1,228 @@
+"""The resistance curve: from logged coasting, or else from traction under a meter."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..train import Davis, Train
+from ..units import KMH, PERMILLE, Floats, G
+from .agreement import MAD_TO_SIGMA, agreeing, medians_by_run
+from .evidence import COAST, MIN_RESISTANCE_RUNS, TRACTION, Indices, Mask, Stretches
+from .regression import Equations, Prior, Solution, resample, solve
+from .values import Values, counted
+
+# How far a catalogue is taken to be from the truth, one σ: in its level, and in each term besides.
+LEVEL_DOUBT = 0.5
+TERM_DOUBT = 0.2
+LEAST_TERM_SHARE = 0.15  # of the whole curve: a term that the catalogue leaves out may still be there
+EFFICIENCY_DOUBT = 0.15
+# For a train file with no resistance: a loaded freight train's, in N for each N of weight.
+PLAIN_RESISTANCE = Davis(1.2 * PERMILLE, 0.005 * PERMILLE / KMH, 0.0002 * PERMILLE / KMH**2)
+
+SLOWEST_MS = 5 * KMH  # below this, starting resistance and the recorder's resolution take over
+GROSS_FACTOR = 4.0  # a stretch that loses this many times the catalogue's resistance is braking
+BAD_STRETCH_SIGMAS = 4.0
+LEAST_NOISE = 0.2  # of the nominal errors, so that exact data does not make every rounding an outlier
+SCREENING_ROUNDS = 3
+OWN_LEVEL_STRETCHES = 5  # a run with fewer is screened against the fleet's level
+LEAST_SOUND_SHARE = 0.5  # of the distance; under it, what is left may be braking too
+LEAST_RUN_DEPARTURE = 0.05  # a day's wind does this much
+LARGEST_ERROR = 0.06  # standard error of the curve at the median speed, beyond which it is no measurement
+PHYSICAL_N_PER_KN = (0.3, 40.0)  # from below the best loaded wagons to a high-speed train's drag
+COVERED_SHARES = (0.025, 0.5, 0.975)  # of the distance, for the low, the median and the high speed
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A measured resistance."""
+
+    solution: Solution
+    reason: str
+    used: Stretches
+    stretches_set_aside: int
+    run_factors: Floats  # each run's resistance over the curve; NaN where it shows none
+    stands_out: Mask  # by run
+    speeds_ms: tuple[float, ...]  # low, median and high
+
+    def davis(self, without_fold: int = -1) -> Davis:
+        return Davis(*map(float, self.solution.without_fold.get(without_fold, self.solution.coefficients)[:3]))
+
+    def half_width_n(self, speed_ms: Floats) -> Floats:
+        return self.solution.half_width(np.vander(speed_ms, 3, increasing=True))
+
+
+@dataclass(frozen=True)
+class _Balance:
+    """Resistance work − efficiency × energy for traction = −known work. Coasting has no second term."""
+
+    stretches: Stretches
+    terms: Floats
+    prior: Prior
+    source: str
+
+    def take(self, chosen: Mask) -> Self:
+        return replace(self, stretches=self.stretches.take(chosen), terms=self.terms[chosen])
+
+    def equations(self) -> Equations:
+        return Equations.decorrelated(self.stretches, self.terms, -self.stretches.known_work_j)
+
+
+def fit_resistance(train: Train, stretches: Stretches, fold_of_run: Indices) -> Curve | str:
+    """The curve, or why there is none."""
+    moving = stretches.take(stretches.speed_ms >= SLOWEST_MS)
+    coasting = _measure(train, _coasting(train, moving), fold_of_run)
+    if isinstance(coasting, Curve):
+        return coasting
+    metered = _metered_traction(train, moving)
+    if not len(metered.stretches):
+        return coasting
+    pulling = _measure(train, metered, fold_of_run)
+    return pulling if isinstance(pulling, Curve) else f"{coasting}; {pulling}"
+
+
+def _prior(train: Train, stretches: Stretches) -> Prior:
+    plain = np.array(PLAIN_RESISTANCE.terms) * train.mass_kg * G
+    mean = np.array(train.resistance.terms) if any(train.resistance.terms) else plain
+    powers = (float(np.median(stretches.speed_ms)) if len(stretches) else 1.0) ** np.arange(3)
+    own = TERM_DOUBT * np.maximum(mean, LEAST_TERM_SHARE * (mean @ powers) / powers)
+    return Prior(mean, LEVEL_DOUBT**2 * np.outer(mean, mean) + np.diag(own**2))
+
+
+def _coasting(train: Train, moving: Stretches) -> _Balance:
+    logged = moving.take((moving.phase == COAST) & ~moving.inferred)
+    return _Balance(logged, logged.integrals, _prior(train, logged), "logged coasting")
+
+
+def _metered_traction(train: Train, moving: Stretches) -> _Balance:
+    """The meter vouches for these stretches, so it does not matter whether their phase was logged or inferred."""
+    drawn = moving.metered_j
+    if train.diesel:
+        flow = moving.metered_fuel_l / moving.duration_s
+        power = np.interp(flow, train.diesel.notch_fuel_l_per_s, train.diesel.notch_power_w)
+        drawn = np.where(np.isnan(drawn), power * moving.derating * moving.duration_s, drawn)
+    auxiliary = train.traction.auxiliary_w * moving.duration_s
+    pulls = (moving.phase == TRACTION) & (drawn > 2 * auxiliary)
+    pulling = moving.take(pulls)
+    curve = _prior(train, pulling)
+    covariance = np.pad(curve.covariance, (0, 1))
+    covariance[3, 3] = EFFICIENCY_DOUBT**2
+    prior = Prior(np.append(curve.mean, train.traction.efficiency), covariance)
+    return _Balance(
+        pulling, np.column_stack((pulling.integrals, (auxiliary - drawn)[pulls])), prior, "metered traction"
+    )
+
+
+def _too_few(balance: _Balance) -> str | None:
+    runs = np.unique(balance.stretches.run).size
+    if runs >= MIN_RESISTANCE_RUNS:
+        return None
+    if not runs:
+        return f"no {balance.source}"
+    return f"{balance.source} in only {counted(runs, 'run')}, and {MIN_RESISTANCE_RUNS} are needed"
+
+
+def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | str:
+    runs = fold_of_run.size
+    if reason := _too_few(offered):
+        return reason
+    sound = offered.take(_sound_stretches(offered, runs))
+    share = sound.stretches.distance_m.sum() / offered.stretches.distance_m.sum()
+    if share < LEAST_SOUND_SHARE:
+        return (
+            f"{1 - share:.0%} of the {offered.source} fits no one resistance: "
+            "check the gradients, and whether the log shows every use of the brakes"
+        )
+    if reason := _too_few(sound):
+        return reason
+    equations = sound.equations()
+    factors, errors, _ = _run_factors(equations, solve(equations.scaled(LEAST_NOISE).condensed(), sound.prior), runs)
+    agreed = agreeing(factors, errors, LEAST_RUN_DEPARTURE)
+    used = sound.take(agreed[sound.stretches.run])
+    if _too_few(used):
+        return f"the {counted(np.isfinite(factors).sum(), 'run')} with {offered.source} do not agree"
+    solution = resample(_weighed(equations.take(agreed[equations.run]), sound.prior, runs), sound.prior, fold_of_run)
+    curve = Curve(
+        solution,
+        f"from {offered.source} in {counted(agreed.sum(), 'run')}",
+        used.stretches,
+        stretches_set_aside=len(offered.stretches) - len(sound.stretches),
+        run_factors=_run_factors(equations, solution.coefficients, runs)[0],
+        stands_out=np.isfinite(factors) & ~agreed,
+        speeds_ms=_covered_speeds(used.stretches),
+    )
+    return _fault(train, curve, offered.source) or curve
+
+
+def _sound_stretches(balance: _Balance, runs: int) -> Mask:
+    """Stretches that balance at their own run's level of resistance, and do not touch one that lost too much.
+
+    Unlogged braking only ever adds to the loss, so the noise is read from the stretches that lost too little.
+    """
+    stretches, coefficients = balance.stretches, balance.prior.mean
+    sigma = np.sqrt(stretches.work_covariance()[0])
+    sound = np.ones(len(stretches), dtype=np.bool_)
+    for _ in range(SCREENING_ROUNDS):
+        expected = stretches.integrals @ coefficients[:3]
+        seen = -stretches.known_work_j - balance.terms[:, 3:] @ coefficients[3:]
+        credible = np.abs(seen) < GROSS_FACTOR * (stretches.integrals @ balance.prior.mean[:3] + sigma)
+        sound &= credible
+        if not sound.any() or not expected.any():
+            return sound & False
+        ratios = (seen / expected)[sound]
+        own = medians_by_run(stretches.run[sound], ratios, runs)
+        level = np.where(stretches.by_run(sound, runs) >= OWN_LEVEL_STRETCHES, own, np.median(ratios))
+        excess = (seen - level[stretches.run] * expected) / sigma
+        short = -excess[sound & (excess <= 0)]
+        noise = max(MAD_TO_SIGMA * float(np.median(short)) if short.size else 0.0, LEAST_NOISE)
+        limit = BAD_STRETCH_SIGMAS * noise
+        sound = credible & (np.abs(excess) < limit) & ~stretches.beside(excess >= limit)
+        if sound.any():
+            coefficients = solve(balance.take(sound).equations().scaled(noise).condensed(), balance.prior)
+    return sound & coefficients[:3].any()
+
+
+def _run_factors(equations: Equations, coefficients: Floats, runs: int) -> tuple[Floats, Floats, float]:
+    """Each run's resistance over the curve's, its standard error, and the size of the noise that is left."""
+    effect = equations.terms[:, :3] @ coefficients[:3]
+    misfit = equations.target - equations.terms @ coefficients
+    weight = np.bincount(equations.run, effect**2, runs)
+    weight = np.where(weight > 0, weight, np.nan)
+    excess = np.bincount(equations.run, effect * misfit, runs) / weight
+    left = np.nan_to_num(misfit - excess[equations.run] * effect)
+    freedom = left.size - np.isfinite(weight).sum() - (coefficients.size - 1)
+    noise = max(float(np.sqrt(left @ left / freedom)), LEAST_NOISE) if freedom > 0 else 1.0
+    return 1 + excess, noise / np.sqrt(weight), noise
+
+
+def _weighed(equations: Equations, prior: Prior, runs: int) -> Equations:
+    """The equations with errors of unit size, given the noise of the stretches and the scatter of the runs."""
+    coefficients = solve(equations.condensed(), prior)
+    factors, errors, noise = _run_factors(equations, coefficients, runs)
+    scatter = np.sqrt(max(np.nanvar(factors, ddof=1) - np.nanmean(errors**2), 0.0))
+    scaled = equations.scaled(noise)
+    return scaled.with_run_scatter(scaled.terms[:, :3] @ coefficients[:3], scatter)
+
+
+def _covered_speeds(used: Stretches) -> tuple[float, ...]:
+    return tuple(map(float, np.quantile(used.speed_ms, COVERED_SHARES, weights=used.distance_m, method="inverted_cdf")))
+
+
+def _fault(train: Train, curve: Curve, source: str) -> str | None:
+    """Why a fitted curve must not be used."""
+    speed = curve.speeds_ms[1]
+    force = curve.davis()(speed)
+    unit = force / (train.mass_kg * G) / PERMILLE
+    if not PHYSICAL_N_PER_KN[0] <= unit <= PHYSICAL_N_PER_KN[1]:
+        return f"the {source} gives {unit:.2f} N/kN, which no train has: check the gradients' sign and unit"
+    if curve.solution.error(speed ** np.arange(3)) > LARGEST_ERROR * force:
+        return f"the {source} fixes it only to ±{curve.half_width_n(np.array([speed]))[0] / force:.0%}"
+    return None
+
+
+def misfit_by_run(curve: Curve, values: Values, runs: int) -> Floats:
+    """The share by which `values` miss the resistance work that each run's stretches show; NaN where it has none."""
+    shown = curve.run_factors * curve.used.by_run(
+        curve.used.resistance_j(replace(values, resistance=curve.davis())), runs
+    )
+    return curve.used.by_run(curve.used.resistance_j(values), runs) / np.where(shown > 0, shown, np.nan) - 1

@@ -1,0 +1,250 @@
+"""Refitting: which train types are due, and whether a new fit takes the place of the active one."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from ...models.calibration.contest import is_worse, mean_errors
+from ...models.calibration.evidence import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
+from ...models.calibration.values import Values
+from ...models.errors import DrawbarError
+from ...models.train import Train
+from ...models.units import PERCENT, Floats
+from ..lake import Lake
+from ..lake.sources import digest
+from ..progress import progress
+from ..project import Project
+from .entries import entry
+from .records import FIT_RUNS, TESTS, Choice, Row, measured, write_choices, write_fits
+from .standing import Standing, train_key, values_of
+from .tally import read_evidence, sample, stretches_of, within
+from .wording import headline
+
+if TYPE_CHECKING:
+    from ...models.calibration.fit import Fit
+
+# Raise this in a release whose fit gives other results: `calibrate` then makes a new fit of the same evidence.
+METHOD_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Refit:
+    """What became of one train type. `calibration_id` is None where no run lies in the window."""
+
+    train_type: str
+    calibration_id: int | None
+    summary: str
+    unchanged: bool = False
+
+    def __str__(self) -> str:
+        return self.summary
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One train type's runs within a window."""
+
+    name: str
+    train: Train
+    runs: pl.DataFrame
+    since: datetime | None
+    until: datetime | None
+
+    @cached_property
+    def chosen(self) -> pl.DataFrame:
+        return sample(self.runs).with_row_index("run")
+
+    @cached_property
+    def key(self) -> str:
+        """The same wherever the fit would be. With no evidence, the runs still decide the reasons given."""
+        runs = self.runs if self.chosen.is_empty() else self.chosen
+        return digest([METHOD_VERSION, train_key(self.train), runs.select("run_id", "obstacle", "fingerprint").rows()])
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"coasting_runs": int(self.runs["coasts"].sum()), "metered_runs": int(self.runs["metered"].sum())}
+
+
+def calibrate_project(
+    project: Project,
+    lake: Lake,
+    refit_all: bool = False,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    train_type: str | None = None,
+) -> list[Refit]:
+    """Refit the train types that are due, or all, on the runs that depart from `since` and before `until`.
+
+    A type is due when it has no fit, when its fit is stale, or when its evidence has doubled.
+    """
+    standing = Standing(project, lake)
+    if train_type is not None:
+        project.train(train_type)
+    if lake.parts("phases"):
+        lake.put_record("calibration_tally", standing.tally)
+    jobs = []
+    for (name,), runs in sorted(
+        standing.tally.drop_nulls("train_type").partition_by("train_type", as_dict=True).items()
+    ):
+        if name in project.train_paths and train_type in (None, name):
+            choice = standing.choice(name)
+            window = (_in_utc(project, since), _in_utc(project, until)) if refit_all else (choice.since, choice.until)
+            jobs.append(_Job(name, project.train(name), within(runs, *window), *window))
+    if not refit_all:
+        jobs = [_lifted(standing, job) for job in jobs if _is_due(standing, job)]
+    elif jobs and all(job.runs.is_empty() for job in jobs):
+        raise DrawbarError(
+            _no_runs(project, standing.tally.filter(pl.col("train_type").is_in([job.name for job in jobs])))
+        )
+    return _refit(standing, jobs) if jobs else []
+
+
+def _in_utc(project: Project, time: datetime | None) -> datetime | None:
+    zone = ZoneInfo(project.settings.timezone)
+    return time and (time if time.tzinfo else time.replace(tzinfo=zone)).astimezone(UTC)
+
+
+def _no_runs(project: Project, runs: pl.DataFrame) -> str:
+    days = runs["time"].dt.convert_time_zone(project.settings.timezone).dt.date()
+    return f"No run departs in that window. The runs are from {days.min()} to {days.max()}: widen --since or --until."
+
+
+def _lifted(standing: Standing, job: _Job) -> _Job:
+    """A window whose runs are all gone no longer holds."""
+    if len(job.runs):
+        return job
+    return _Job(job.name, job.train, standing.tally.filter(train_type=job.name), None, None)
+
+
+def _is_due(standing: Standing, job: _Job) -> bool:
+    choice = standing.choice(job.name)
+    latest, active = standing.fit(choice.latest_id), standing.fit(choice.active_id)
+    if latest is None or standing.stale(latest) or (active and not choice.by_hand and standing.stale(active)):
+        return True
+    if active is None and not measured(latest):
+        return job.key != latest["evidence_key"]
+    counts = job.counts
+    coasting = counts["coasting_runs"] >= max(2 * choice.coasting_runs, MIN_RESISTANCE_RUNS)
+    return coasting or counts["metered_runs"] >= max(2 * choice.metered_runs, MIN_METERED_RUNS)
+
+
+def _refit(standing: Standing, jobs: list[_Job]) -> list[Refit]:
+    refits = {job.name: refit for job in jobs if (refit := _without_fitting(standing, job))}
+    fresh = [job for job in jobs if job.name not in refits]
+    choices = dict(standing.choices)
+    for job in jobs:
+        if job.name in refits and (number := refits[job.name].calibration_id):
+            choices[job.name] = replace(
+                choices[job.name], latest_id=number, since=job.since, until=job.until, **job.counts
+            )
+    rows, fit_runs = [], []
+    last_id = max(standing.history["calibration_id"], default=0)
+    for job, fit in zip(fresh, _fits(standing.lake, fresh), strict=True):
+        held_out = fit.held_out_errors() if fit else np.empty((0, len(TESTS)))
+        row = _row(standing, job, fit)
+        if row["calibration_id"] is None:
+            last_id = row["calibration_id"] = last_id + 1
+        accepted = _judge(standing, job, fit, held_out, row)
+        choices[job.name] = _chosen(standing, job, row["calibration_id"], accepted)
+        rows.append(row)
+        fit_runs.append(_runs_of(row["calibration_id"], job, held_out))
+        refits[job.name] = Refit(job.name, row["calibration_id"], headline(row))
+    if rows:
+        write_fits(standing.lake, rows, fit_runs)
+    write_choices(standing.lake, choices)
+    return [refits[job.name] for job in jobs]
+
+
+def _without_fitting(standing: Standing, job: _Job) -> Refit | None:
+    if job.runs.is_empty():
+        return Refit(job.name, None, f"{job.name}: no run departs in that window, so nothing was changed.")
+    active = standing.active(job.name)
+    if active and active["evidence_key"] == job.key:
+        number = active["calibration_id"]
+        return Refit(job.name, number, f"{job.name}: the evidence is the same, so calibration {number} stands.", True)
+    return None
+
+
+def _fits(lake: Lake, jobs: list[_Job]) -> list["Fit | None"]:
+    with_evidence = [job for job in jobs if len(job.chosen)]
+    fits: dict[str, Fit] = {}
+    if with_evidence:
+        with progress("Calibrating", len(with_evidence)) as advance:
+            from ...models.calibration.fit import fit_train
+
+            evidence = read_evidence(lake, pl.concat(job.chosen for job in with_evidence))
+            for job in with_evidence:
+                stretches = stretches_of(job.train, evidence.filter(train_type=job.name))
+                fits[job.name] = fit_train(job.train, stretches, len(job.chosen))
+                advance()
+    return [fits.get(job.name) for job in jobs]
+
+
+def _row(standing: Standing, job: _Job, fit: "Fit | None") -> Row:
+    """The history holds the same evidence once, and only the last of a row of attempts that measured nothing."""
+    row = entry(job.train, job.runs, job.chosen, fit)
+    row |= {"train_type": job.name, "since_time": job.since, "until_time": job.until, "fitted_at": datetime.now(UTC)}
+    row |= {"train_key": train_key(job.train), "evidence_key": job.key}
+    same = standing.history.filter(train_type=job.name, evidence_key=job.key)
+    if len(same):
+        return same.row(0, named=True)
+    latest = standing.fit(standing.choice(job.name).latest_id)
+    replaces = latest and not measured(latest) and not measured(row)
+    return row | {"calibration_id": latest["calibration_id"] if latest and replaces else None}
+
+
+def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, row: Row) -> bool:
+    """Whether the fit becomes active. Its errors and the outcome go into `row`."""
+    active = standing.active(job.name)
+    errors = {}
+    if fit:
+        errors = {"heldout": held_out, "catalogue": fit.errors(Values.of(job.train))}
+        errors["previous"] = _unseen_errors(standing, job, fit, active) if active else np.full_like(held_out, np.nan)
+    for who, each in errors.items():
+        for test, error in zip(TESTS, mean_errors(each), strict=True):
+            row[f"{who}_{test}_error_percent"] = None if error is None else error / PERCENT
+    objection = None
+    if not measured(row):
+        objection = "nothing could be measured"
+    elif is_worse(held_out, errors["catalogue"], allow_chance=False):
+        objection = "it does worse than the train file on held-out runs"
+    elif standing.choice(job.name).by_hand:
+        chosen = f"calibration {active['calibration_id']}" if active else "the train file"
+        objection = f"{chosen} was chosen by hand"
+    elif active and is_worse(held_out, errors["previous"], allow_chance=True):
+        objection = f"it does worse than calibration {active['calibration_id']} on held-out runs"
+    elif active and (lost := [name for name in measured(active) if name not in measured(row)]):
+        objection = f"it does not measure {' or '.join(lost)}, which calibration {active['calibration_id']} did"
+    row["outcome"] = f"not made active: {objection}" if objection else "made active"
+    return objection is None
+
+
+def _unseen_errors(standing: Standing, job: _Job, fit: "Fit", active: Row) -> Floats:
+    """The active fit's errors. On a run that it was fitted to, it is judged as it was when that run was held out."""
+    errors = fit.errors(values_of(active, job.train))
+    seen = standing.fit_runs.filter(calibration_id=active["calibration_id"])
+    then = (
+        job.chosen.join(seen, on=["run_id", "fingerprint"], how="left", maintain_order="left").select(TESTS).to_numpy()
+    )
+    return np.where(np.isfinite(then) & np.isfinite(errors), then, errors)
+
+
+def _chosen(standing: Standing, job: _Job, number: int, accepted: bool) -> Choice:
+    """A window holds for later refits only if its fit became active."""
+    choice = replace(standing.choice(job.name), latest_id=number)
+    active = standing.active(job.name)
+    choice = replace(choice, active_id=number if accepted else active and active["calibration_id"])
+    if accepted or (job.since, job.until) in ((None, None), (choice.since, choice.until)):
+        return replace(choice, since=job.since, until=job.until, **job.counts)
+    return choice
+
+
+def _runs_of(number: int, job: _Job, held_out: Floats) -> pl.DataFrame:
+    errors = (pl.Series(test, column, nan_to_null=True) for test, column in zip(TESTS, held_out.T, strict=True))
+    runs = job.chosen.with_columns(*errors).with_columns(calibration_id=pl.lit(number, pl.Int32))
+    return runs.select(FIT_RUNS.names())
