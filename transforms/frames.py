@@ -23,6 +23,7 @@ LOG = pl.Schema(
         "longitude": pl.Float64,
         "elevation_m": pl.Float64,
         "mass_kg": pl.Float64,
+        "trailing_mass_kg": pl.Float64,  # without the locomotives
         "state": PHASE,  # the controller's word as a phase; null where it leaves the phase open
         "notch": pl.Float64,
         "brake_pipe_kpa": pl.Float64,

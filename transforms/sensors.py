@@ -1,0 +1,166 @@
+"""The position and speed sensors of each run, checked against themselves and against each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.units import Floats
+from . import gnss
+from .chainage import true_metres
+from .duties import Duty, by_duty
+from .noise import reading_noise, speed_ratios, step_times
+from .positions import find_jumps, stale
+from .rows import Rows
+from .slip import abrupt_slips, gradual_slips
+from .spans import Indices, Mask, count_in, each_row, ranks
+from .speeds import agility, dead_sensor, drop_false_speeds, guide_speeds, integrate, magnitudes
+
+# No sensor is taken to be better than this. Fixes wander by a metre or more, however smooth they look.
+LEAST_SPEED_NOISE_MS = 0.03
+LEAST_POST_NOISE_M = 0.3
+LEAST_FIX_NOISE_M = 1.0
+# Errors up to these are ordinary rounding, even where most readings show none.
+SPEED_ROUNDING_MS = 0.5
+POSITION_ROUNDING_M = 1.0
+FURTHEST_POST_M = 1e10  # beyond a lifetime's odometer in the smallest unit: a fill value
+ON_GEOMETRY_SHARE = 0.8  # with fewer of its fixes on the line's geometry, a run was on some other track
+# Position and speed are compared over windows up to this long. In a plane they must be short, for the curves.
+POST_WINDOW_M = 3000.0
+FIX_WINDOW_M = 200.0
+# Worn wheels and a wrong wheel diameter stay within this factor. The nearest two units differ by 1.6.
+SAME_UNIT = 1.15
+# No two units of speed differ by more than 3.6. Beyond this factor the positions are at fault, and are not used.
+SPEED_UNITS = 5.0
+BRISK = (0.0, 0.95)  # a run's brisk acceleration: from row to row, and this quantile
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """Readings that can be believed; NaN for the others. The second group has one value a span."""
+
+    time: Floats  # s since the span's start
+    position: Floats  # m: posts, or the way along the fixes' own track
+    speed: Floats  # m/s, scaled to agree with the positions
+    guide: Floats  # a speed for every row
+    way: Floats  # its integral
+    jump: Mask  # the position has jumped since the last one
+    slipped: Mask
+    raw_position: Floats
+
+    located: Mask  # positions are those of the line
+    pace: Floats  # s between rows
+    position_noise: Floats
+    speed_noise: Floats
+    ratio: Floats  # distance by position over distance by speed
+    wrong_unit: Mask
+    false_share: Floats  # of the readings
+
+
+def read_sensors(rows: Rows, duties: list[Duty], duty: Indices) -> Sensors:
+    bounds, time = rows.bounds, rows.seconds()
+    logged = magnitudes(rows.reading("speed_ms"), bounds)
+    east, north, raw_position, fixes, planar = _places(rows, time, duties, duty)
+    pace = step_times(bounds, time, logged, 0.5)
+
+    speed = np.where(dead_sensor(logged, east, north, bounds), np.nan, logged)
+    speed_noise = np.maximum(reading_noise(bounds, time, speed, speed, pace, SPEED_ROUNDING_MS), LEAST_SPEED_NOISE_MS)
+    drop_false_speeds(bounds, time, speed, speed_noise, agility(bounds, time, speed, *BRISK))
+    blanked = np.isnan(speed) & ~np.isnan(logged)
+    slipped, counted = abrupt_slips(bounds, time, east, north, logged, blanked)
+    east[stale(time, east, north, speed, bounds) | counted] = np.nan
+
+    ratio, error = speed_ratios(bounds, time, east, north, speed, np.where(planar, FIX_WINDOW_M, POST_WINDOW_M))
+    wrong_unit = _differs(ratio, error, SAME_UNIT)
+    useless = _differs(ratio, error, SPEED_UNITS)
+    east[each_row(useless, bounds)] = np.nan
+    scale = np.where((wrong_unit | (_differs(ratio, error, 1.0) & ~planar)) & ~useless, ratio, 1.0)
+    speed *= each_row(scale, bounds)
+
+    guide, rough = guide_speeds(time, speed, east, north, bounds, pace)
+    way = integrate(bounds, time, guide)
+    noise = reading_noise(bounds, time, east, guide, pace, POSITION_ROUNDING_M)
+    if planar.any():
+        noise = np.maximum(noise, reading_noise(bounds, time, north + 0 * east, guide, pace, POSITION_ROUNDING_M))
+    noise = np.maximum(noise, np.where(fixes, LEAST_FIX_NOISE_M, LEAST_POST_NOISE_M))
+    humps = gradual_slips(bounds, time, east, north, speed, way, noise, pace)
+    if humps.any():
+        speed[humps] = np.nan
+        guide, rough = guide_speeds(time, speed, east, north, bounds, pace)
+        way = integrate(bounds, time, guide)
+
+    offered = count_in(~np.isnan(east), bounds)
+    jump = find_jumps(bounds, time, east, north, guide, rough, way, noise)
+    jump[1:] |= counted[:-1] & ~np.isnan(east[1:])
+    placed = count_in(~np.isnan(east), bounds)
+    false_positions = (offered - placed + 2 * count_in(jump, bounds)) / np.maximum(offered, 1)
+    if planar.any():
+        plane = each_row(planar, bounds)
+        east = np.where(plane, gnss.unroll(bounds, time, east, north, jump, way, noise), east)
+        raw_position = np.where(plane, east, raw_position)
+        unrolled, error = speed_ratios(bounds, time, east, 0 * north, speed, np.full(len(pace), POST_WINDOW_M))
+        worn = planar & _differs(unrolled, error, 1.0) & ~_differs(unrolled, error, SAME_UNIT)
+        speed *= each_row(np.where(worn, unrolled, 1.0), bounds)
+    return Sensors(
+        time=time,
+        position=east,
+        speed=speed,
+        guide=guide,
+        way=way,
+        jump=jump,
+        slipped=slipped | humps,
+        raw_position=raw_position,
+        located=(placed > 0) & ~planar,
+        pace=pace,
+        position_noise=noise,
+        speed_noise=speed_noise * scale,
+        ratio=ratio,
+        wrong_unit=wrong_unit,
+        false_share=np.maximum(false_positions, count_in(blanked, bounds) / np.diff(bounds)),
+    )
+
+
+def _differs(ratio: Floats, error: Floats, factor: float) -> Mask:
+    """Whether the ratio is beyond `factor` either way, by three standard errors."""
+    return (ratio - 3 * error > factor) | (ratio + 3 * error < 1 / factor)
+
+
+def _places(rows: Rows, time: Floats, duties: list[Duty], duty: Indices) -> tuple[Floats, Floats, Floats, Mask, Mask]:
+    """Two coordinates and the raw position of each row; the spans that have only fixes, and those left in a plane."""
+    bounds = rows.bounds
+    posts = rows.reading("position_m")
+    posts[np.abs(posts) > FURTHEST_POST_M] = np.nan
+    east, north = posts.copy(), np.zeros(len(rows))
+    fixes = planar = np.zeros(len(duty), dtype=np.bool_)
+    for each, spans in by_duty(duties, duty):
+        if each.line and each.line.breaks:
+            chosen, own = _rows_of(spans, bounds)
+            east[chosen] = true_metres(posts[chosen], time[chosen], own, each.line)
+    if rows.has("latitude") and rows.has("longitude"):
+        latitude, longitude = rows.reading("latitude"), rows.reading("longitude")
+        valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & ((latitude != 0) | (longitude != 0))
+        fixes = (count_in(~np.isnan(posts), bounds) < 2) & (count_in(valid, bounds) > 0)
+        latitude[~(valid & each_row(fixes, bounds))] = np.nan
+        snapped = _snapped(latitude, longitude, bounds, duties, duty)
+        planar = fixes & (count_in(~np.isnan(snapped), bounds) < ON_GEOMETRY_SHARE * count_in(valid, bounds))
+        east = np.where(each_row(fixes, bounds), snapped, east)
+        posts = np.where(each_row(fixes, bounds), snapped, posts)
+        if planar.any():
+            plane = each_row(planar, bounds)
+            east[plane], north[plane] = (axis[plane] for axis in gnss.flatten(bounds, latitude, longitude))
+    return east, north, posts, fixes, planar
+
+
+def _snapped(latitude: Floats, longitude: Floats, bounds: Indices, duties: list[Duty], duty: Indices) -> Floats:
+    snapped = np.full(len(latitude), np.nan)
+    for each, spans in by_duty(duties, duty):
+        if each.line and each.line.geometry:
+            chosen = _rows_of(spans, bounds)[0]
+            chosen = chosen[~np.isnan(latitude[chosen])]
+            snapped[chosen] = gnss.snap(latitude[chosen], longitude[chosen], each.line.geometry)
+    return snapped
+
+
+def _rows_of(spans: Indices, bounds: Indices) -> tuple[Indices, Indices]:
+    """The rows of some spans, and the spans' bounds among those rows."""
+    sizes = np.diff(bounds)[spans]
+    return np.repeat(bounds[spans], sizes) + ranks(sizes), np.append(0, np.cumsum(sizes))

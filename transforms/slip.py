@@ -1,0 +1,62 @@
+"""Wheels that spin or slide: speeds, and sometimes an odometer, that ran apart from the train for a while."""
+
+import numpy as np
+
+from ..models.units import Floats
+from .positions import MARGIN_M, NOISE_SIGMAS, WAY_SHARE
+from .spans import Indices, Mask, bounds_of, changes, covered, span_of
+
+WINDOW_S = 30.0  # a slip is over within about this long
+SLOWEST_PACE_S = 6.0  # with rows further apart, a slip cannot be told from a change of speed
+
+
+def _blocks(rows: Indices) -> tuple[Indices, Indices]:
+    """The first and last of each unbroken series of rows."""
+    blocks = bounds_of(changes(rows - np.arange(len(rows))))
+    return rows[blocks[:-1]], rows[blocks[1:] - 1]
+
+
+def _ways(time: Floats, east: Floats, north: Floats, speed: Floats, way: Floats, a: Indices, b: Indices) -> Floats:
+    """From rows a to b: the way by position, by the speeds, and by the two end speeds alone."""
+    ends = (speed[a] + speed[b]) / 2 * (time[b] - time[a])
+    return np.array([np.hypot(east[b] - east[a], north[b] - north[a]), way[b] - way[a], ends])
+
+
+def gradual_slips(
+    bounds: Indices, time: Floats, east: Floats, north: Floats, speed: Floats, way: Floats, noise: Floats, pace: Floats
+) -> Mask:
+    """Rows of a hump or a dip in the speeds that the positions do not share."""
+    # Windows overlap by three quarters.
+    stride = np.ceil(WINDOW_S / 4 / np.maximum(pace, 1e-3)).astype(np.int64)
+    counts = np.where(pace <= SLOWEST_PACE_S, np.maximum((np.diff(bounds) - 1) // stride - 3, 0), 0)
+    span = np.repeat(np.arange(len(counts)), counts)
+    a = bounds[span] + (np.arange(len(span)) - (np.cumsum(counts) - counts)[span]) * stride[span]
+    b = a + 4 * stride[span]
+    moved, reckoned, _ = _ways(time, east, north, speed, way, a, b)
+    odd = np.abs(reckoned - moved) > NOISE_SIGMAS * noise[span] + MARGIN_M + WAY_SHARE * reckoned
+    if not odd.any():
+        return np.zeros(len(time), dtype=np.bool_)
+    first, last = _blocks(np.flatnonzero(covered(a[odd], b[odd], len(time))))
+    moved, reckoned, by_ends = _ways(time, east, north, speed, way, first, last + 1)
+    excess = reckoned - moved
+    slipped = (np.abs(by_ends - moved) < np.abs(excess) / 2) & (time[last] - time[first] < 4 * WINDOW_S)
+    slipped &= np.abs(excess) > NOISE_SIGMAS * noise[span_of(first, bounds)] + MARGIN_M
+    return covered(first[slipped] + 1, last[slipped] + 1, len(time))
+
+
+def abrupt_slips(
+    bounds: Indices, time: Floats, east: Floats, north: Floats, logged: Floats, blanked: Mask
+) -> tuple[Mask, Mask]:
+    """Of the rows whose speed was blanked, those of a slip, and those where the odometer slipped with it."""
+    slipped, counted = np.zeros((2, len(time)), dtype=np.bool_)
+    rows = np.flatnonzero(blanked & (logged > 0))
+    if len(rows):
+        for first, last in zip(*_blocks(rows), strict=True):
+            span = span_of(first, bounds)
+            if first < last < bounds[span + 1] - 1:
+                slipped[first : last + 1] = True
+                a, b = first - 1, last + 1
+                moved = np.hypot(east[b] - east[a], north[b] - north[a])
+                by_ends = (logged[a] + logged[b]) / 2 * (time[b] - time[a])
+                counted[first:b] = abs(np.trapezoid(logged[a : b + 1], time[a : b + 1]) - moved) < abs(by_ends - moved)
+    return slipped, counted

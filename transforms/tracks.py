@@ -1,0 +1,116 @@
+"""Runs, each in one direction, with their way along the track and what is known of their recorders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.units import Floats
+from .chainage import carry_over_resets, large_jumps
+from .duties import Duty
+from .flags import BITS
+from .noise import drift, step_times
+from .positions import HARDEST_MS2, REVERSING_MS, find_headings, follow
+from .rows import Rows
+from .sensors import Sensors
+from .spans import Codes, Indices, Mask, any_in, changes, span_of, starts_of
+from .speeds import agility
+
+FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
+# A silence is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
+OUTAGE_S = 10.0
+OUTAGE_STEPS = 3.0
+SLOW_STEPS = 0.9  # quantile
+DRIFT_ROWS = 8  # position and speed drift apart over this many rows enough to tell drift from noise
+# A run's liveliness is this quantile of its acceleration over this many seconds, and at least that of heavy haul.
+LIVELY = (10.0, 0.8)
+LEAST_LIVELY_MS2 = 0.03
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One value a run."""
+
+    duty: Indices
+    flags: Indices  # bits, of what concerns the whole run
+    located: Mask
+    has_speed: Mask
+    pace_s: Floats
+    slow_step_s: Floats
+    outage_s: Floats
+    position_noise: Floats
+    speed_noise: Floats
+    drift: Floats  # the variance that the position gains against the speed, in m² a second
+    lively_ms2: Floats
+    ratio: Floats
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """One value a row: position = base + heading × along."""
+
+    rows: Rows
+    runs: Runs
+    along: Floats
+    placed: Mask  # `along` was read, not reckoned
+    base: Floats
+    heading: Codes
+    speed: Floats
+    guide: Floats
+    marks: Indices  # flag bits, of the step that ends at the row
+
+
+def lay_tracks(rows: Rows, sensors: Sensors, duties: list[Duty], duty: Indices, reversal_m: float) -> Tracks:
+    bounds, jump = rows.bounds, sensors.jump
+    heading = find_headings(bounds, sensors.position, jump, reversal_m)
+    along, base = follow(bounds, sensors.position, jump, heading, sensors.way)
+    placed = ~np.isnan(sensors.position)
+    marks = jump * BITS["position_jump"] | sensors.slipped * BITS["wheel_slip"]
+    flags = sensors.wrong_unit * BITS["unit_mismatch"] | (sensors.false_share > FALSE_SHARE) * BITS["inconsistent"]
+    for span in np.unique(span_of(large_jumps(jump, along, base, heading), bounds)):
+        line, first, stop = duties[duty[span]].line, bounds[span], bounds[span + 1]
+        if line and sensors.located[span]:
+            jumps = first + np.flatnonzero(jump[first:stop])
+            reset, unknown = carry_over_resets(line, jumps, stop, along, base, heading, sensors.way)
+            flags[span] |= reset * BITS["odometer_reset"]
+            marks[unknown] |= BITS["unknown_break"]
+
+    slow_step = step_times(bounds, sensors.time, sensors.guide, SLOW_STEPS)
+    has_speed = any_in(~np.isnan(sensors.speed), bounds)
+    of_spans = {
+        "duty": duty,
+        "flags": flags,
+        "located": sensors.located,
+        "has_speed": has_speed,
+        "pace_s": sensors.pace,
+        "slow_step_s": slow_step,
+        "outage_s": np.maximum(OUTAGE_S, OUTAGE_STEPS * slow_step),
+        "position_noise": sensors.position_noise,
+        "speed_noise": sensors.speed_noise,
+        "drift": _drift(bounds, sensors, np.where(placed, along, np.nan)) * has_speed,
+        "lively_ms2": np.maximum(agility(bounds, sensors.time, sensors.guide, *LIVELY), LEAST_LIVELY_MS2),
+        "ratio": sensors.ratio,
+    }
+    rows = rows.split(_reversals(bounds, sensors, heading))
+    parent = span_of(rows.bounds[:-1], bounds)
+    runs = Runs(**{name: values[parent] for name, values in of_spans.items()})
+    return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks)
+
+
+def _drift(bounds: Indices, sensors: Sensors, along: Floats) -> Floats:
+    """What the positions gain against the speeds beyond the noise of either."""
+    scatter = drift(bounds, along, sensors.way, sensors.guide, DRIFT_ROWS)
+    noise = 2 * sensors.position_noise**2 + DRIFT_ROWS * (sensors.speed_noise * sensors.pace) ** 2
+    return np.maximum(scatter**2 - noise, 0) / np.maximum(DRIFT_ROWS * sensors.pace, 1e-3)
+
+
+def _reversals(bounds: Indices, sensors: Sensors, heading: Codes) -> Mask:
+    """Where the heading changes, but for posts that count the other way after a junction taken at speed."""
+    starts = starts_of(bounds)
+    turns = np.flatnonzero(changes(heading) & ~starts)
+    step = sensors.time[turns] - sensors.time[turns - 1]
+    at_speed = np.minimum(sensors.guide[turns], sensors.guide[turns - 1]) > REVERSING_MS + HARDEST_MS2 * step / 2
+    turns = turns[~(at_speed & sensors.jump[turns])]
+    # A run needs two rows.
+    turns = turns[~starts[turns - 1] & ~np.append(starts, True)[turns + 1] & (np.diff(turns, prepend=-2) > 1)]
+    starts[turns] = True
+    return starts
