@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from math import inf
 
+# No window is taken as narrower than this in s: a train due at an instant may come this much before it.
+NARROWEST_WINDOW_S = 0.05
+
 
 @dataclass(frozen=True)
 class TimingPoint:
@@ -21,6 +24,10 @@ class TimingPoint:
     latest_departure_s: float = inf
 
     @property
+    def opens_s(self) -> float:
+        return min(self.earliest_s, self.latest_s - NARROWEST_WINDOW_S)
+
+    @property
     def is_stop(self) -> bool:
         return self.max_speed_ms == 0
 
@@ -30,3 +37,4 @@ class Journey:
     """Timing points in the order they are met; the first and the last are the journey's ends."""
 
     points: tuple[TimingPoint, ...]
+    clock_s: float | None = None  # the time of day at which the journey's clock reads zero, if it has one

@@ -15,8 +15,10 @@ from .envelope import (
     SPEED_STEP_MS,
     STALL_MS,
     STALLED,
+    brake_under,
     braking_row_end,
     power_row_end,
+    power_under,
     row_end,
     speed_between,
     swept,
@@ -34,6 +36,10 @@ from .forces import (
 )
 from .leg import SPEED_TOLERANCE, Leg
 from .profile import Profile, profile_of
+
+
+# As an order's `power_below_ms`: hold whatever speed the train has when the order comes.
+KEEP = -1.0
 
 
 class Order(NamedTuple):
@@ -93,6 +99,8 @@ def drive_rows(
         while given + 1 < len(orders) and orders[given + 1, 0] <= distance + SHORTEST_ROW_M:
             given += 1
         piece, order, goal = track[at], orders[given], ceiling[0, node]
+        if order[1] == KEEP:
+            order[1] = order[2] = speed
         end = goal
         if given + 1 < len(orders) and orders[given + 1, 0] < goal - SHORTEST_ROW_M:
             end = orders[given + 1, 0]
@@ -124,3 +132,16 @@ def drive(leg: Leg, orders: Iterable[Order] | Floats) -> Profile:
     rows, outcome = swept(drive_rows, leg.room, leg.forces, leg.track, leg.ceiling, leg.start_ms, table)
     checked_arrival(leg, rows, outcome)
     return profile_of(leg, rows[0], rows[1])
+
+
+def follow(leg: Leg, aim: Floats) -> Floats | None:
+    """Rows that keep every limit, as close under `aim` as they can; None if the train would come to a stand.
+
+    `aim` is two lines, of distances and of speeds within the speed limits, with a node at the end of every piece.
+    """
+    rows, outcome = swept(brake_under, leg.room + aim.shape[1], leg.forces, leg.track, aim, False)
+    if outcome != DONE or rows[1, -1] < leg.start_ms * (1 - SPEED_TOLERANCE):
+        return None
+    lowered = rows[:, ::-1].copy()
+    rows, outcome = swept(power_under, leg.room + aim.shape[1], leg.forces, leg.track, lowered, leg.start_ms, False)
+    return rows.copy() if outcome == DONE else None

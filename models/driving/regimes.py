@@ -1,0 +1,60 @@
+"""What the driver is doing on each row of a run."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..units import Floats
+from .compiled import Records, kernel
+from .forces import Forces, available_power, deceleration_limit, regen_limit, traction_limit
+
+if TYPE_CHECKING:
+    from .profile import Profile
+
+# A row that is none of the first six has part of some force, as where the regime changes inside it.
+FULL_POWER, HOLD, COAST, ELECTRIC_BRAKE, FULL_BRAKE, STOP, PART_POWER, PART_BRAKE = range(8)
+NAMES = np.array(["power", "hold", "coast", "brake", "brake", "stop", "power", "brake"])
+
+# A force within this share of its limit is at the limit.
+AT_LIMIT = 0.985
+# A force below this in m/s² is none, and a speed that changes by less than this in m/s² is held.
+COASTING_MS2, HOLDING_MS2 = 5e-5, 4e-4
+
+
+@kernel
+def _classify(
+    forces: Forces, pieces: Records, distance: Floats, speed: Floats, force: Floats, kinds: np.ndarray
+) -> None:
+    for i in range(len(pieces)):
+        piece, s0, s1, v0, v1 = pieces[i], distance[i], distance[i + 1], speed[i], speed[i + 1]
+        acceleration = (v1 * v1 - v0 * v0) / (2 * (s1 - s0))
+        steady = abs(acceleration) < HOLDING_MS2
+        if s1 == s0:
+            kinds[i] = STOP
+        elif abs(force[i]) < COASTING_MS2 * forces.inertia_kg:
+            kinds[i] = COAST
+        elif force[i] > 0:
+            full = force[i] >= AT_LIMIT * traction_limit(forces, available_power(forces, piece), v0, v1)
+            full = full or acceleration >= AT_LIMIT * forces.max_acceleration_ms2
+            kinds[i] = FULL_POWER if full and v0 != v1 else HOLD if steady else PART_POWER
+        elif steady:
+            kinds[i] = HOLD
+        else:
+            spare = (deceleration_limit(forces, piece, s0, s1, v0, v1) + acceleration) * forces.inertia_kg
+            electric = abs(force[i] / regen_limit(forces, (v0 + v1) / 2) + 1) < 1 - AT_LIMIT
+            full = spare < (1 - AT_LIMIT) * -force[i]
+            kinds[i] = FULL_BRAKE if full else ELECTRIC_BRAKE if electric else PART_BRAKE
+
+
+def kinds_of(run: "Profile") -> NDArray[np.int64]:
+    """The kind of each row but the last."""
+    kinds = np.empty(len(run.pieces), dtype=np.int64)
+    _classify(run.leg.forces, run.pieces, run.distance_m, run.speed_ms, run.force_n, kinds)
+    return kinds
+
+
+def regimes_of(run: "Profile") -> NDArray[np.str_]:
+    """The name of each row's regime. The last row has no force: it is a stop, or coasts."""
+    kinds = kinds_of(run)
+    return NAMES[np.append(kinds, STOP if run.speed_ms[-1] == 0 else COAST)]

@@ -1,0 +1,162 @@
+"""A leg's timing points on one clock, and a run set against them."""
+
+from dataclasses import dataclass, replace
+from math import inf, isfinite
+
+import numpy as np
+
+from ..errors import DrawbarError, InfeasibleError
+from ..units import KMH, KWH, Floats
+from .journey import TimingPoint
+from .leg import SPEED_TOLERANCE, Leg
+from .places import END_TOLERANCE_M
+from .profile import Passage, Profile
+
+# The longest deadline in s: over three months.
+LONGEST_TIME_S = 1e7
+
+
+def start_time(leg: Leg) -> float:
+    """A journey starts as early as its first point allows, and any other leg at zero."""
+    if not leg.points:
+        return 0.0
+    first = leg.points[0]
+    given = [
+        max(first.earliest_s + first.dwell_s, first.earliest_departure_s),
+        first.latest_departure_s,
+        first.latest_s,
+    ]
+    return next((time for time in given if isfinite(time)), 0.0)
+
+
+def timing_points(leg: Leg, time_s: float | None) -> tuple[TimingPoint, ...]:
+    """The points after the start; the last keeps the deadline too."""
+    points = leg.points[1:] or (TimingPoint(leg.length_m, min_speed_ms=leg.end_ms, max_speed_ms=leg.end_ms),)
+    if time_s is None:
+        if points[-1].latest_s == inf:
+            raise DrawbarError("There is no deadline. Give --time SECONDS, or a journey with a latest time at its end.")
+        return points
+    if not 0 < time_s <= LONGEST_TIME_S:
+        raise DrawbarError(f"The time is {time_s:g} s. It must be above 0 and at most {LONGEST_TIME_S:,.0f} s.")
+    return (*points[:-1], replace(points[-1], latest_s=min(points[-1].latest_s, start_time(leg) + time_s)))
+
+
+def with_waits(profile: Profile, departures: Floats | None = None) -> Profile:
+    """A journey's run with its waits put in: at each stop, the least allowed, or until its entry in `departures`."""
+    leg = profile.leg
+    if not leg.points:
+        return profile
+    rows = np.searchsorted(profile.distance_m, [point.place for point in leg.points[1:-1]])
+    shift, stops, waits = start_time(leg), [], []
+    for k, (point, row) in enumerate(zip(leg.points[1:-1], rows, strict=True)):
+        if point.is_stop:
+            arrival = profile.time_s[row] + shift
+            planned = -inf if departures is None else min(departures[k], point.latest_departure_s)
+            waits.append(max(point.dwell_s, point.earliest_departure_s - arrival, planned - arrival))
+            stops.append(row)
+            shift += waits[-1]
+    source = np.insert(np.arange(len(profile.time_s)), stops, stops)
+    standing = np.array(stops, dtype=np.int64) + np.arange(len(stops))
+    waited = np.zeros(len(source))
+    waited[standing + 1] = waits
+    waited = np.cumsum(waited)
+    force, notch = profile.force_n[source], None if profile.notch is None else profile.notch[source]
+    force[standing] = 0.0
+    if notch is not None:
+        notch[standing] = 0
+    return replace(
+        profile,
+        distance_m=profile.distance_m[source],
+        time_s=profile.time_s[source] + start_time(leg) + waited,
+        speed_ms=profile.speed_ms[source],
+        force_n=force,
+        drawn_j=profile.drawn_j[source] + waited * leg.forces.auxiliary_w,
+        notch=notch,
+    )
+
+
+def point_rows(profile: Profile, points: tuple[TimingPoint, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The rows at which a run reaches and leaves each point."""
+    distances = [point.place for point in points]
+    return np.searchsorted(profile.distance_m, distances), np.searchsorted(profile.distance_m, distances, "right") - 1
+
+
+def with_passages(profile: Profile, prices: Floats | None = None) -> Profile:
+    """A journey's run with its times, and the energy between, at each timing point."""
+    leg, passages = profile.leg, []
+    if not leg.points:
+        return profile
+    arrivals, departures = point_rows(profile, leg.points)
+    for k, (point, arrival, departure) in enumerate(zip(leg.points, arrivals, departures, strict=True)):
+        position, before = leg.position_at(point.place), arrivals[max(k - 1, 0)]
+        burnt = profile.burnt_l
+        passages.append(
+            Passage(
+                position,
+                next((s.name for s in leg.line.stations if abs(s.position_m - position) < END_TOLERANCE_M), None),
+                float(profile.time_s[arrival]),
+                float(profile.time_s[departure]),
+                float(profile.speed_ms[arrival]) / KMH,
+                float(profile.drawn_j[arrival] - profile.drawn_j[before]) / KWH,
+                None if burnt is None else float(burnt[arrival] - burnt[before]),
+                None if prices is None or k == 0 else float(prices[k - 1]),
+            )
+        )
+    return replace(profile, passages=tuple(passages))
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A timing point that a run does not keep."""
+
+    point: TimingPoint
+    fault: str
+
+    def error(self, leg: Leg, manner: str = "within the limits") -> InfeasibleError:
+        return leg.infeasible(
+            float(self.point.place),
+            f"No run of {leg.train.name} {manner} keeps the timetable at {{place}}: the nearest {self.fault}. "
+            "Widen that window or one before it, or add a stop at which to wait.",
+        )
+
+
+def first_miss(run: Profile, points: tuple[TimingPoint, ...], times: bool = True) -> Miss | None:
+    """The first point that the run passes too slowly or, with `times`, outside its windows."""
+    rows = zip(*point_rows(run, points), strict=True) if run.leg.points else [(-1, -1)]
+    for point, (arrival, departure) in zip(points, rows, strict=True):
+        if run.speed_ms[arrival] < point.min_speed_ms * (1 - SPEED_TOLERANCE):
+            return Miss(point, f"passes at {run.speed_ms[arrival] / KMH:.1f} km/h")
+        if times and not point.opens_s <= run.time_s[arrival] <= point.latest_s:
+            return Miss(point, f"is there at {run.time_s[arrival]:.1f} s")
+        if times and run.time_s[departure] > point.latest_departure_s + 1e-9:
+            return Miss(point, f"leaves at {run.time_s[departure]:.1f} s")
+    return None
+
+
+def _shown(least_s: float) -> str:
+    """A least time to one decimal, with more where the rounded figure would itself be too short."""
+    rounded = f"{least_s:.1f} s"
+    return rounded if round(least_s, 1) >= least_s else f"{rounded} ({np.ceil(least_s * 1000) / 1000:.3f} s exactly)"
+
+
+def check_times(fastest: Profile, points: tuple[TimingPoint, ...]) -> None:
+    """Raise if even the fastest run is late at a point."""
+    leg, least = fastest.leg, fastest.running_time_s
+    if not leg.points:
+        if least > points[0].latest_s:
+            raise InfeasibleError(
+                f"{leg.train.name} cannot run from {leg.describe(0)} to {leg.describe(leg.length_m)} in "
+                f"{points[0].latest_s:.10g} s. The least possible time is {_shown(least)}.",
+                min_time_s=least,
+            )
+        return
+    for point, arrival, departure in zip(points, *point_rows(fastest, points), strict=True):
+        checks = (("reach", arrival, point.latest_s), ("leave", departure, point.latest_departure_s))
+        for verb, row, latest in checks:
+            if fastest.time_s[row] > latest + 1e-9:
+                raise InfeasibleError(
+                    f"{leg.train.name} cannot {verb} {leg.describe(float(point.place))} by {latest:.10g} s: the "
+                    f"earliest is {fastest.time_s[row]:.1f} s. The least possible time of the journey is {_shown(least)}.",
+                    min_time_s=least,
+                    position_m=leg.position_at(point.place),
+                )

@@ -1,0 +1,225 @@
+"""The optimal-control problem as a chain of stages, each with one unknown and a few inequalities.
+
+All is for one kg of inertia: forces are accelerations, and a move's unknown is e = v²/2 at its end.
+"""
+
+from math import inf, sqrt
+
+import numpy as np
+
+from ..driving.compiled import Record, Records, kernel, step
+from ..driving.envelope import LIMIT_STEP
+from ..driving.forces import UNBOUNDED_MS2, Forces, available_power, effort_at, row_force
+from ..units import Floats
+
+# A move crosses an interval of the grid. A wait's unknown is its length in s. A window bounds the clock.
+MOVE, WAIT, WINDOW = range(3)
+
+
+def _dtype(floats: str, integers: str = "") -> np.dtype:
+    fields = [(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in integers.split()]
+    return np.dtype((np.record, fields), align=True)
+
+
+# `value` is the unknown, `before` is e at the stage's start, `top` the flat-out run's value and `free` 0 or 1.
+# The stage costs `charge`·`cost`, where `cost` lies above each of its rows from `first_cost` to `last`; the rows from
+# `first` up to those are limits. `weight` is its share of the barrier. The rest is the solver's working space.
+STAGE = _dtype(
+    "from_m to_m value before top free force cost charge weight price time_0 time_1 mean_0 mean_1 cost_stiffness "
+    "h_00 h_01 h_11 pull_0 pull_1 pivot gain_e gain_t feed step_0 step_1 step_cost",
+    "kind piece first first_cost last",
+)
+# One inequality: force·f + pace/v + speed·v + before·e₀ + value·e₁ + constant ≤ 0, or ≤ the stage's cost, with
+# f the move's force and v its mean speed. A row with `effort` 1 has the effort curve subtracted.
+ROW = _dtype(
+    "force pace speed before value constant effort "
+    "slack dual residual d_0 d_1 inverse stiffness aim step_slack step_dual"
+)
+# A timing point, as a line of an array: its distance, speeds, and windows on a clock that starts at zero.
+DISTANCE, MIN_SPEED, MAX_SPEED, EARLIEST, LATEST, DWELL, EARLIEST_OUT, LATEST_OUT = range(8)
+
+MOST_LIMIT_ROWS = 10
+
+# No run is planned slower than this in m/s, unless the flat-out run is nearly so.
+CRAWL_MS = 0.1
+# The cost of missing a window, in J/kg for each second: far above any price that a train would pay to keep it.
+LATENESS_PRICE = 1e5
+# The flat-out run keeps each limit by at least this, in m/s², so that the problem always has an interior.
+CLEARANCE_MS2 = 1e-7
+# The grid allows for a change of acceleration of at least this, in m/s², anywhere.
+LEAST_JUMP_MS2 = 0.1
+# The effort curve is rounded over this many m/s, because Newton's method needs a slope that does not jump.
+EFFORT_ROUNDING_MS = 0.25
+
+
+@step
+def rounded_effort(effort: Floats, speed: float) -> tuple[float, float, float]:
+    """The effort curve as a quadratic B-spline: its value, slope and curvature."""
+    knot = np.floor(speed / EFFORT_ROUNDING_MS + 0.5)
+    past = speed / EFFORT_ROUNDING_MS - knot
+    below = effort_at(effort, (knot - 1) * EFFORT_ROUNDING_MS)
+    here = effort_at(effort, knot * EFFORT_ROUNDING_MS)
+    above = effort_at(effort, (knot + 1) * EFFORT_ROUNDING_MS)
+    slope, bend = (above - below) / 2, above - 2 * here + below
+    value = here + bend / 8 + past * (slope + past * bend / 2)
+    return value, (slope + past * bend) / EFFORT_ROUNDING_MS, bend / EFFORT_ROUNDING_MS**2
+
+
+@kernel
+def lay_grid(track: Records, fastest: Floats, slow: float, error_s: float, grid: Floats) -> int:
+    """Choose nodes among the flat-out run's rows. Returns their count, or −1 for want of room.
+
+    The lines of `grid` are distance, e flat out, and a first guess at e: `slow` times as fast.
+
+    A change of acceleration `a` that falls inside an interval of `h` m loses a·h²/(8·v³) seconds. The spacing keeps
+    that to `error_s` for such a run.
+    """
+    count, at, filled, previous, top_ms = 1, 0, 0.0, 0.0, 0.0
+    for i in range(fastest.shape[1]):
+        top_ms = max(top_ms, fastest[1, i] * 1.2 * max(slow, 0.25))
+    grid[0, 0], grid[1, 0] = 0.0, fastest[1, 0] ** 2 / 2
+    for i in range(fastest.shape[1] - 1):
+        start, length = fastest[0, i], fastest[0, i + 1] - fastest[0, i]
+        e0, e1 = fastest[1, i] ** 2 / 2, fastest[1, i + 1] ** 2 / 2
+        speed, acceleration = min((fastest[1, i] + fastest[1, i + 1]) / 2, top_ms), (e1 - e0) / length
+        density = sqrt(max(abs(acceleration), LEAST_JUMP_MS2) / (8 * error_s * speed**3))
+        share = length * max(density, 24 / fastest[0, -1])
+        parts = int(min(share, 16.0) + 0.5)
+        if count + parts + 2 > grid.shape[1]:
+            return -1
+        if filled > 0 and (filled + share > 1.2 or abs(acceleration - previous) > LEAST_JUMP_MS2 / 2):
+            grid[0, count], grid[1, count] = start, e0
+            count, filled = count + 1, 0.0
+        for part in range(1, parts):
+            grid[0, count], grid[1, count] = start + length * part / parts, e0 + (e1 - e0) * part / parts
+            count += 1
+        filled, previous = filled + share, acceleration
+        if fastest[0, i + 1] >= track[at].to_m:
+            grid[0, count], grid[1, count] = fastest[0, i + 1], e1
+            count, filled, at = count + 1, 0.0, at + 1
+    for i in range(count):
+        # A guess that sheds a given end speed at once would be far outside the limits.
+        from_start = grid[0, i] if fastest[1, 0] > 0 else inf
+        from_end = fastest[0, -1] - grid[0, i] if fastest[1, -1] > 0 else inf
+        grid[2, i] = max(grid[1, i] * slow * slow, grid[1, i] - 2 * LEAST_JUMP_MS2 * min(from_start, from_end))
+    return count
+
+
+@step
+def _add(rows: Records, stage: Record, force: float, pace: float, constant: float) -> Record:
+    row = rows[stage.last]
+    row.force, row.pace, row.constant = force, pace, constant
+    row.speed = row.before = row.value = row.effort = 0.0
+    stage.last += 1
+    return row
+
+
+@step
+def _open(stage: Record, kind: int, first: int, value: float, charge: float, weight: float) -> None:
+    stage.kind, stage.first, stage.first_cost, stage.last = kind, first, first, first
+    stage.value, stage.free, stage.cost, stage.charge, stage.weight, stage.price = value, 1.0, 0.0, charge, weight, 0.0
+
+
+@step
+def _add_limits(forces: Forces, piece: Record, stage: Record, entry: float, rows: Records) -> None:
+    """A move's limits of force and acceleration, each eased if need be to let the flat-out run pass."""
+    per_kg, length = 1 / forces.inertia_kg, stage.to_m - stage.from_m
+    v0, v1, first = sqrt(2 * entry), sqrt(2 * stage.top), stage.last
+    power, kept = available_power(forces, piece), 1 - LIMIT_STEP / 2
+    pull = min(forces.max_force_n, forces.adhesion_n) if power > 0 else 0.0
+    if pull < inf:
+        _add(rows, stage, 1.0, 0.0, -pull * per_kg)
+    if 0 < power < pull * max(v0, v1):
+        _add(rows, stage, 1.0, -kept * power * per_kg, 0.0)
+    if forces.adhesion_loss_n_per_ms > 0 and forces.adhesion_n < inf:
+        _add(rows, stage, 1.0, 0.0, -kept * forces.adhesion_n * per_kg).speed = (
+            kept * forces.adhesion_loss_n_per_ms * per_kg
+        )
+    if len(forces.effort):
+        _add(rows, stage, 1.0, 0.0, 0.0).effort = kept * per_kg
+    brake = min(forces.max_braking_n, forces.regen_n + forces.friction_n)
+    if brake < inf:
+        _add(rows, stage, -1.0, 0.0, -kept * brake * per_kg)
+    if forces.regen_w / max(v0, v1) + forces.friction_n < brake:
+        _add(rows, stage, -1.0, -kept * forces.regen_w * per_kg, -kept * forces.friction_n * per_kg)
+    for sign in (1.0, -1.0):
+        limit = forces.max_acceleration_ms2 if sign > 0 else forces.max_deceleration_ms2
+        if limit < UNBOUNDED_MS2 or (sign < 0 and brake == inf) or (sign > 0 and pull == inf):
+            row = _add(rows, stage, 0.0, 0.0, -limit)
+            row.before, row.value = -sign / length, sign / length
+    force, speed = row_force(forces, piece, stage.from_m, stage.to_m, v0, v1) * per_kg, (v0 + v1) / 2
+    for k in range(first, stage.last):
+        row = rows[k]
+        used = row.force * force + row.pace / speed + row.speed * speed + row.before * entry + row.value * stage.top
+        if row.effort:
+            used -= row.effort * rounded_effort(forces.effort, speed)[0]
+        row.constant = min(row.constant, -used - CLEARANCE_MS2)
+
+
+@step
+def _add_costs(forces: Forces, piece: Record, fuel: Floats, stage: Record, speed: float, rows: Records) -> None:
+    """The lines whose greatest is a move's energy for each metre, at speeds up to `speed`."""
+    per_kg, stage.first_cost = 1 / forces.inertia_kg, stage.last
+    returned = forces.regen_efficiency if piece.power_share > 0 else 0.0
+    _add(rows, stage, returned, 0.0, 0.0)
+    if returned > 0 and forces.regen_n < forces.max_braking_n and forces.friction_n > 0:
+        _add(rows, stage, 0.0, 0.0, -returned * forces.regen_n * per_kg)
+    if returned > 0 and forces.regen_w < min(forces.regen_n, forces.max_braking_n) * speed and forces.friction_n > 0:
+        _add(rows, stage, 0.0, -returned * forces.regen_w * per_kg, 0.0)
+    for k in range(len(fuel)):
+        _add(rows, stage, fuel[k, 1] / (forces.efficiency * max(piece.power_share, 0.01)), fuel[k, 0] * per_kg, 0.0)
+
+
+@step
+def _add_window(stage: Record, first: int, earliest: float, latest: float, weight: float, rows: Records) -> None:
+    _open(stage, WINDOW, first, 0.0, LATENESS_PRICE, weight)
+    _add(rows, stage, 0.0, 0.0, 0.0)
+    if latest < inf:
+        _add(rows, stage, 0.0, 0.0, -latest).value = 1.0
+    if earliest > 0:
+        _add(rows, stage, 0.0, 0.0, earliest).value = -1.0
+
+
+@kernel
+def lay_stages(
+    forces: Forces, track: Records, grid: Floats, points: Floats, fuel: Floats, stages: Records, rows: Records
+) -> int:
+    """Fill `stages` and `rows`, and return the count of stages.
+
+    `fuel` has the lines (W, J/J) whose greatest is the cost of a second at an engine's power, idling aside.
+    """
+    count, used, at, point, length = 0, 0, 0, 0, grid[0, -1]
+    for i in range(1, grid.shape[1]):
+        start, end, top, stage = grid[0, i - 1], grid[0, i], grid[1, i], stages[count]
+        if start >= track[at].to_m:
+            at += 1
+        least, reached = min(CRAWL_MS**2 / 2, top / 16), end >= points[point, DISTANCE]
+        _open(stage, MOVE, used, grid[2, i], end - start, end - start)
+        stage.from_m, stage.to_m, stage.top, stage.piece = start, end, top, at
+        if reached:
+            least = max(least, min(points[point, MIN_SPEED] ** 2 / 2, top))
+        if least >= top * (1 - 1e-6):
+            stage.value, stage.free = top, 0.0
+        else:
+            stage.value = min(max(stage.value, least + min(least, top - least) / 8), top)
+            _add(rows, stage, 0.0, 0.0, least / top).value = -1 / top
+            _add(rows, stage, 0.0, 0.0, -1 - 1e-9).value = 1 / top
+        _add_limits(forces, track[at], stage, grid[1, i - 1], rows)
+        _add_costs(forces, track[at], fuel, stage, sqrt(2 * max(top, grid[1, i - 1])), rows)
+        count, used = count + 1, stage.last
+        if not reached:
+            continue
+        waits, weight = top == 0 and point + 1 < len(points), 0.1 * length / len(points)
+        for leaving in range(2 if waits else 1):
+            if leaving:
+                _open(stages[count], WAIT, used, points[point, DWELL] + 10.0, 0.0, weight)
+                _add(rows, stages[count], 0.0, 0.0, points[point, DWELL] / 100).value = -1 / 100
+                stages[count].first_cost = used = stages[count].last
+                count += 1
+            earliest = points[point, EARLIEST_OUT if leaving else EARLIEST]
+            latest = points[point, LATEST_OUT if leaving else LATEST]
+            if earliest > 0 or latest < inf:
+                _add_window(stages[count], used, earliest, latest, weight, rows)
+                count, used = count + 1, stages[count].last
+        point += 1
+    return count

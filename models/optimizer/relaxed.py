@@ -1,0 +1,144 @@
+"""The optimum with force as fine as it is wanted: planned on a grid, then driven row by row within every limit."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from ..driving.flat_out import fastest_run
+from ..driving.journey import TimingPoint
+from ..driving.leg import Leg
+from ..driving.profile import Profile, profile_of
+from ..driving.simulator import follow
+from ..driving.timetable import (
+    check_times,
+    first_miss,
+    point_rows,
+    start_time,
+    with_waits,
+)
+from ..units import Floats
+from .plan import Plan, first_plan, plan_again
+from .problem import DWELL, EARLIEST, LATEST
+
+# The rows differ from the plan by milliseconds, so the plan keeps this far inside each window, in s.
+MARGIN_S = 0.001
+# A run that is early where it need not be is planned again if that costs more than this share of its energy.
+EARLY_LOSS = 3e-4
+MOST_PLANS = 6
+# The steps, as shares of the way to the flat-out run, by which a plan that cannot be driven is hurried.
+HURRY = (0.0, 1e-5, 1e-4, 4e-4, 0.0015, 0.005, 0.015, 0.04, 0.1, 0.25, 0.5, 0.8, 1.0)
+
+
+def _table(points: tuple[TimingPoint, ...], start_s: float, drift: Floats | None = None, margin: float = 0.0) -> Floats:
+    """The points as the solver takes them, for rows that come `drift` later to each than the plan does."""
+    table = np.array(
+        [
+            (
+                p.place,
+                p.min_speed_ms,
+                p.max_speed_ms,
+                p.opens_s - start_s + MARGIN_S,
+                p.latest_s - start_s - MARGIN_S,
+                p.dwell_s + MARGIN_S,
+                p.earliest_departure_s - start_s,
+                p.latest_departure_s - start_s,
+            )
+            for p in points
+        ],
+        dtype=np.float64,
+    )
+    if drift is not None:
+        room = np.minimum(margin, (table[:, LATEST] - table[:, EARLIEST]) / 2)
+        table[:, EARLIEST] += room - drift
+        table[:, LATEST] -= room + drift
+        table[:, DWELL] += np.maximum(drift, 0) + margin
+    return table
+
+
+def _hurried(plan: Plan, share: float, until_m: float) -> Floats:
+    """The plan's speeds, taken a share of the way to the flat-out run's as far as `until_m`."""
+    distance, _, planned = plan.grid
+    if share == 0:
+        return np.array([distance, plan.speeds])
+    fast_m, fast_ms = plan.leg.fastest
+    before = fast_m <= until_m
+    mixed = np.sqrt((1 - share) * 2 * np.interp(fast_m[before], distance, planned) + share * fast_ms[before] ** 2)
+    after = distance > until_m
+    return np.array([np.append(fast_m[before], distance[after]), np.append(mixed, plan.speeds[after])])
+
+
+def _driven(plan: Plan, fastest: Profile, share: float, until_m: float) -> Profile | None:
+    """The plan as rows that keep every limit, with its waits; None if it would come to a stand."""
+    leg = plan.leg
+    rows = follow(leg, _hurried(plan, share, until_m))
+    if rows is None:
+        return None
+    if not leg.points:
+        return profile_of(leg, rows[0], rows[1])
+    departures, earliest = plan.times[1] + start_time(leg), fastest.time_s[point_rows(fastest, leg.points[1:])[1]]
+    departures += share * (plan.points[:, 0] < until_m) * np.minimum(earliest - departures, 0)
+    return with_waits(profile_of(leg, rows[0], rows[1]), departures)
+
+
+def _slack(fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[float, float, float]:
+    """The time on the move that the flat-out run takes and that is allowed, and the least slack at any point."""
+    if not fastest.leg.points:
+        least = fastest.running_time_s
+        return least, points[0].latest_s, points[0].latest_s - least
+    arrivals, departures = (fastest.time_s[rows] for rows in point_rows(fastest, points))
+    least = fastest.running_time_s - float((departures - arrivals).sum())
+    allowed = points[-1].latest_s - fastest.time_s[0] - sum(point.dwell_s for point in points[:-1])
+    return least, max(allowed, least), min(p.latest_s - time for p, time in zip(points, arrivals, strict=True))
+
+
+def _is_wasteful(run: Profile, plan: Plan, latest_s: float) -> bool:
+    early_s = latest_s - run.time_s[-1]
+    if run.leg.points or early_s < 1e-5 * latest_s:
+        return False
+    return early_s * plan.prices[-1] > EARLY_LOSS * abs(run.consumption) and early_s > 5 * MARGIN_S
+
+
+def _on_time(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[Profile, Plan]:
+    """Drive the plan, and plan again for the difference until the rows keep every window."""
+    start_s, hurry, kept = fastest.time_s[0], 0, None
+    for attempt in range(MOST_PLANS):
+        while (run := _driven(plan, fastest, HURRY[hurry], inf)) is None or first_miss(run, points, times=False):
+            if (hurry := hurry + 1) == len(HURRY):
+                return kept or _last_resort(plan, fastest, points)
+        if not first_miss(run, points):
+            if kept or not _is_wasteful(run, plan, points[-1].latest_s):
+                return run, plan
+            kept = run, plan
+        drift = run.time_s[point_rows(run, points)[0]] - start_s - plan.times[0]
+        plan = plan_again(plan, _table(points, start_s, drift, MARGIN_S * (3**attempt - 1)))
+    return kept or _last_resort(plan, fastest, points)
+
+
+def _last_resort(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[Profile, Plan]:
+    """Hurry the run up to the first stop after the window it misses, as far as flat out."""
+    until_m, miss = 0.0, None
+    for share in HURRY:
+        while True:
+            run = _driven(plan, fastest, share, until_m)
+            if run and not (miss := first_miss(run, points)):
+                return run, plan
+            missed_m = miss.point.place if run and miss else inf
+            stop_m = next((float(p.place) for p in points if p.is_stop and p.place >= missed_m), inf)
+            if stop_m <= until_m:
+                break
+            until_m = stop_m
+    if last := first_miss(fastest, points):
+        raise (miss or last).error(plan.leg)
+    return fastest, plan
+
+
+def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...]) -> tuple[Profile, Floats]:
+    """The optimum, and the price of a second on the way to each point."""
+    fastest = fastest_run(leg)
+    check_times(fastest, points)
+    plan = first_plan(leg, _table(points, fastest.time_s[0]), *_slack(fastest, points))
+    run, plan = _on_time(plan, fastest, points)
+    prices = plan.prices
+    price = max(float(prices[-1]), 0.0)
+    return replace(run, strategy="exact", min_time_s=fastest.running_time_s, price_per_s=price), prices
