@@ -23,7 +23,9 @@ def _value(name: str) -> pl.Expr:
 
 def _chainage(text: pl.Series, unit: str | None) -> pl.Series:
     """Metres from K12+345, DK12+345.6, 12,3+45, 12m 34ch, and 12+34 in a column of feet."""
-    posts = _parts(text, rf"^(?<minus>-)?(?<k>[a-z]{{0,3}}k[m.]?)?\s*(?<also>-)?(?<km>{_NUMBER})\s*k?\+\s*(?<m>{_NUMBER})$")
+    posts = _parts(
+        text, rf"^(?<minus>-)?(?<k>[a-z]{{0,3}}k[m.]?)?\s*(?<also>-)?(?<km>{_NUMBER})\s*k?\+\s*(?<m>{_NUMBER})$"
+    )
     sign = pl.when(pl.coalesce("minus", "also").is_null()).then(1).otherwise(-1)
     metres = _value("km") * KM + _value("m")
     if unit in ("ft", "mi"):
@@ -76,7 +78,7 @@ def _straight(text: pl.Series, unit: str | None) -> pl.Series:
 POSITION = Measure(LENGTHS, most=20_000 * KM, own_forms=_chainage)
 SPEED = Measure({**SPEEDS, "knots": KNOT}, most=700 * KMH)
 HEIGHT = Measure({"m": 1.0, "ft": FOOT}, most=6000)
-DEGREES = Measure({"deg": 1.0}, most=360, own_forms=_degrees)
+DEGREES = Measure(most=360, own_forms=_degrees)
 NOTCH = Measure(most=100, own_forms=_notch)
 GRADIENT = Measure(GRADIENTS, most=0.5, own_forms=_slope)
 RADIUS = Measure(LENGTHS, least=15, most=200 * KM, own_forms=_straight)

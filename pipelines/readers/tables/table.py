@@ -62,14 +62,14 @@ class Table:
 
     def named(self, names: Iterable[str], units: Mapping[str, float]) -> tuple[str, str | None] | None:
         """The header that is the first of `names` to be there, with or without one of `units`, and that unit."""
-        for name in map(key, names):
-            found = {}
-            for header in self.headers:
-                rest, unit = split_unit(header, dict(units))
-                joined = next((unit for unit in units if key(header) == name + unit), None)
-                if header and (name in (rest, key(header)) or joined):
-                    found[header] = joined or unit
-            if found:
+        spellings: dict[str, dict[str, str | None]] = {}
+        for header in filter(None, self.headers):
+            rest, unit = split_unit(header, tuple(units))
+            joined = {key(header).removesuffix(one): one for one in units if key(header).endswith(one)}
+            for name, its_unit in {**joined, key(header): unit, rest: unit}.items():
+                spellings.setdefault(name, {})[header] = its_unit
+        for name in names:
+            if found := spellings.get(name if name.isalnum() and name.islower() else key(name)):
                 header = max(found, key=lambda header: found[header] is not None)
                 self._only([other for other in self.headers if other in found and found[other] == found[header]])
                 return header, found[header]
@@ -87,7 +87,7 @@ class Table:
         return DrawbarError(f'{self.place}: column "{header}" has no unit that Drawbar knows. Name it {choices}.')
 
     def texts(self, header: str) -> list[str | None]:
-        texts = [clean_text(cell) for cell in self._column(header).cast(pl.String)]
+        texts = [clean_text(cell) for cell in self.column(header).cast(pl.String)]
         if not all(text.isascii() for text in texts if text):
             self.sheet.decoder.own_up("Save it as UTF-8.")
         return texts
@@ -98,19 +98,20 @@ class Table:
 
     def measured(self, header: str, measure: Measure, unit: str | None) -> tuple[Floats, Floats]:
         """A column's bare numbers, and in SI those that give their own unit. Each is NaN where there is none."""
-        column = Column(self._column(header).name, header, measure, unit)
+        column = Column(self.column(header).name, header, measure, unit)
         others = [Column(name, "", Measure(), None) for name in self.cells.columns[1:] if name != column.name]
         remedy = "Write it without the separator, or with one more decimal."
         reader = NumberReader(self.place, [column, *others], list, self.sheet.point_is_decimal, remedy)
         found = reader.read(self.cells, column)
         if found.unreadable is not None:
             index = found.unreadable.arg_true()[0]
-            cell = str(self._column(header)[index]).strip()[:60]
+            cell = str(self.column(header)[index]).strip()[:60]
             raise DrawbarError(f'{self.where(index)}: "{cell}" under "{header}" is not a number. Mend that cell.')
         stated = np.full(len(self), np.nan) if found.stated is None else found.stated.to_numpy()
         return found.plain.to_numpy(writable=True), stated
 
-    def _column(self, header: str) -> pl.Series:
+    def column(self, header: str) -> pl.Series:
+        """The cells as they are."""
         return self.cells[str(self.headers.index(header))]
 
     def _only(self, found: list[str]) -> str:
@@ -121,7 +122,9 @@ class Table:
 
 def clean_text(cell: str | None) -> str | None:
     """Text without the differences that nobody sees: outer spaces, line breaks, accents stored apart."""
-    return " ".join(unicodedata.normalize("NFC", cell or "").replace("\ufeff", "").replace("\u200b", "").split()) or None
+    return (
+        " ".join(unicodedata.normalize("NFC", cell or "").replace("\ufeff", "").replace("\u200b", "").split()) or None
+    )
 
 
 def read_table(path: str | Path, sheet: str | None = None) -> Table:

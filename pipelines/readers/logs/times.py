@@ -1,0 +1,231 @@
+"""One file's times: the form that they take is settled once, on all that the file shows."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+import polars as pl
+
+from ....models.errors import DrawbarError
+from ...settings.source import Source
+from . import stamps
+from .dates import ORDERS, instant_in, readings, usual_orders
+from .midnights import Midnights
+from .stamps import DAY, ELAPSED, EPOCH, SECOND
+
+# The clock as written, and its offset from UTC where the file gives one.
+TIME, OFFSET = "@time", "@offset_s"
+# How far a clock must fall back to have begun a new day.
+# A time of day falls an hour in autumn; beside a date, only midnight counts; a counter is simply restarted.
+_NEW_DAY_S = {"of day": 2 * 3600, "beside a date": 20 * 3600, "elapsed": 600}
+_SPREADSHEET_DAY = r"^1899-12-3[01][ T]"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class TimeReader:
+    place: str
+    source: Source
+    # The chunk's columns: the time; a date and a time; or year, month, day, hour, minute and second.
+    columns: list[str]
+    # What the header adds to the name: utc, s, ms.
+    unit: str | None
+    # The file's name and title, which may hold its date.
+    label: str
+    whole_table: Callable[[], Iterable[pl.DataFrame]]
+    orders: set[str] = field(default_factory=lambda: set(ORDERS))
+    number_form: str | None = None
+    dated: bool | None = None
+    _last_date: str | None = None
+    _start: int | None = None
+    _midnights: Midnights = field(default_factory=Midnights)
+
+    def read(self, chunk: pl.DataFrame, runs: list[pl.Series]) -> list[pl.Series]:
+        """The lake's columns of time. `TIME` is null where a cell is empty or unreadable. `runs` tell runs apart."""
+        cells = self._cells(chunk)
+        if isinstance(cells.dtype, pl.Datetime):
+            in_utc = cells.dtype.time_zone is not None or self.unit == "utc"
+            return time_columns(cells.dt.epoch("us"), _filled(0, len(cells)) if in_utc else None)
+        if cells.dtype == pl.String and self.source.time_format is None:
+            clock, offset = stamps.read_iso(cells)
+            if clock.null_count() == cells.null_count() < len(cells):
+                self.dated = True
+                return self._finish(clock, offset, runs)
+            found = pl.DataFrame([clock.alias("clock")]).with_columns(
+                offset_s=pl.lit(offset, pl.Int32), dated=pl.col("clock").is_not_null()
+            )
+        else:
+            found = stamps.no_stamps(len(cells))
+        found = self._read_rest(cells, found)
+        if self.dated is None and found["clock"].count():
+            self.dated = found.drop_nulls("clock").select(pl.col("dated").mean() >= 0.5).item()
+        clock = found.select(pl.when(pl.col("dated") == bool(self.dated)).then("clock")).to_series()
+        return self._finish(clock, found["offset_s"] if found["offset_s"].count() else None, runs)
+
+    def _finish(self, clock: pl.Series, offset: pl.Series | None, runs: list[pl.Series]) -> list[pl.Series]:
+        if self.unit == "utc":
+            offset = _filled(0, len(clock)) if offset is None else offset.fill_null(0)
+        if self.dated is False:
+            elapsed = self.number_form in ELAPSED
+            clock += self._start_us(elapsed)
+            clock = self._midnights.unwrap(clock, runs, _NEW_DAY_S["elapsed" if elapsed else "of day"] * SECOND)
+        elif len(self.columns) == 2:
+            clock = self._midnights.unwrap(clock, runs, _NEW_DAY_S["beside a date"] * SECOND)
+        return time_columns(clock, offset)
+
+    def _start_us(self, elapsed: bool) -> int:
+        if self._start is None:
+            start = self.source.start or instant_in(self.label)
+            if start is None:
+                start = datetime(EPOCH.year, EPOCH.month, EPOCH.day)
+                log.warning(
+                    "%s: its times have no date, so they are put on 1970-01-01. Write the date in the file's name, "
+                    "or under [[source]] as start = 2024-01-31T08:00:00.",
+                    self.place,
+                )
+            elif self.source.start is None:
+                log.info("%s: its times have no date, so %s is taken from its name or title.", self.place, start.date())
+            since = (start - datetime(EPOCH.year, EPOCH.month, EPOCH.day)) // timedelta(microseconds=1)
+            self._start = since if elapsed else since // DAY * DAY
+        return self._start
+
+    def _cells(self, chunk: pl.DataFrame) -> pl.Series:
+        """One column, joined from several if need be."""
+        parts = [chunk[name] for name in self.columns]
+        if len(parts) == 1:
+            return parts[0]
+        texts = [part.cast(pl.String).str.strip_chars().replace("", None) for part in parts]
+        if "%" in (self.source.time_format or ""):
+            return pl.select(pl.concat_str(texts, separator=" ")).to_series()
+        if len(parts) == 6:
+            return pl.select(pl.format("{}-{}-{} {}:{}:{}", *texts)).to_series()
+        day, clock = sorted(texts, key=lambda text: text.str.contains(r"^(1899\S+ )?\d\d?:").any())
+        if clock.str.replace(_SPREADSHEET_DAY, "").str.contains(r"\d[-/.]\w+[-/.]\d.*:|^\d{9}").any():
+            return clock
+        day = _date_text(day).forward_fill()
+        day = day if self._last_date is None else day.fill_null(self._last_date)
+        self._last_date = day[-1] if len(day) else self._last_date
+        return day + " " + self._clock_text(clock) if day.count() else clock
+
+    def _clock_text(self, cells: pl.Series) -> pl.Series:
+        text, values = cells.str.replace(_SPREADSHEET_DAY, ""), _as_numbers(cells)
+        if not values.count():
+            return text
+        since = stamps.read_numbers(values, self._number_form(values))["clock"]
+        return since.cast(pl.Datetime("us")).dt.to_string("%H:%M:%S%.f").fill_null(text)
+
+    def _number_form(self, values: pl.Series) -> str:
+        declared = self.source.time_format
+        self.number_form = self.number_form or declared or stamps.number_form(values.drop_nulls(), self.unit)
+        return self.number_form
+
+    def _read_rest(self, cells: pl.Series, found: pl.DataFrame) -> pl.DataFrame:
+        """Fill in the cells that are not ISO 8601: numbers, and text in any other form."""
+        if "%" in (self.source.time_format or ""):
+            return self._by_pattern(cells.cast(pl.String).str.strip_chars(), str(self.source.time_format))
+        values = _as_numbers(cells)
+        if values.count():
+            numbers = stamps.read_numbers(values, self._number_form(values))
+            found = pl.DataFrame(
+                new.zip_with(values.is_not_null(), old) for new, old in zip(numbers, found, strict=True)
+            )
+        rest = (found["clock"].is_null() & values.is_null() & cells.is_not_null()).arg_true()
+        if rest.is_empty() or cells.dtype != pl.String:
+            return found
+        parts = stamps.split_text(cells.gather(rest))
+        order = self._order(parts)
+        texts = stamps.join_dates(parts, lambda text: readings(text).get(order))
+        return pl.DataFrame(old.scatter(rest, new) for new, old in zip(texts, found, strict=True))
+
+    def _by_pattern(self, cells: pl.Series, pattern: str) -> pl.DataFrame:
+        # Python's habit is .%f, which polars would take for nanoseconds.
+        pattern = pattern.replace(".%f", "%.f")
+        dated = any(code in pattern for code in ("%Y", "%y", "%F", "%D", "%s", "%+"))
+        cells, full = (cells, pattern) if dated else ("1970 " + cells, f"%Y {pattern}")
+        cells, full = (cells, full) if dated or "%d" in pattern else ("01 01 " + cells, f"%m %d {full}")
+        try:
+            times = cells.str.to_datetime(full, time_unit="us", strict=False)
+        except (pl.exceptions.PolarsError, ValueError) as error:
+            fault = str(error).partition("\n")[0]
+            raise DrawbarError(f'{self.place}: time_format = "{pattern}" cannot be used ({fault}). Mend it.') from None
+        offset = 0 if getattr(times.dtype, "time_zone", None) or "%s" in pattern else None
+        clock = pl.col("clock")
+        sound = pl.when(clock.is_between(stamps.EARLIEST, stamps.LATEST)).then(clock)
+        return times.dt.epoch("us").to_frame("clock").select(sound, offset_s=pl.lit(offset, pl.Int32), dated=dated)
+
+    def _order(self, parts: pl.DataFrame) -> str:
+        """The order of day, month and year: as declared, else the only one that fits every date in the file."""
+        if self.source.date_order:
+            return self.source.date_order
+        doubt = self._narrow(parts)
+        if doubt:
+            for chunk in self.whole_table():
+                cells = TimeReader(self.place, self.source, self.columns, None, "", list)._cells(chunk)
+                self._narrow(stamps.split_text(cells))
+                if len(self.orders) == 1:
+                    break
+        if doubt and len(self.orders) > 1:
+            days = {order: day for order, day in readings(doubt).items() if order in self.orders}
+            keys = " or ".join(f'date_order = "{order}" for {day.day} {day:%B %Y}' for order, day in days.items())
+            raise DrawbarError(
+                f'{self.place}: the date "{doubt}" could be day first or month first, and no other date in the file '
+                f"tells. Say which under [[source]] in drawbar.toml: {keys}."
+            )
+        return min(self.orders)
+
+    def _narrow(self, parts: pl.DataFrame) -> str | None:
+        """Rule out the orders that these dates rule out. Gives a date that is still in doubt."""
+        dates = {
+            text: days for text in parts["date"].drop_nulls().unique(maintain_order=True) if (days := readings(text))
+        }
+        for text, days in dates.items():
+            possible = set(days) & usual_orders(text) or set(days)
+            if not self.orders & possible:
+                raise DrawbarError(
+                    f'{self.place}: the date "{text}" has its day and month in another order than those before it. '
+                    'Mend the file, or set date_order = "dmy" or "mdy" under [[source]] to leave such rows out.'
+                )
+            self.orders &= possible
+        if len(self.orders) > 1:
+            self.orders = _over_midnight(parts, dates, self.orders) or self.orders
+        if len(self.orders) > 1 and (named := instant_in(self.label)):
+            agree = {order for days in dates.values() for order in self.orders if days[order] == named.date()}
+            self.orders = agree or self.orders
+        return next((text for text, days in dates.items() if len({days[order] for order in self.orders}) > 1), None)
+
+
+def time_columns(clock: pl.Series, offset: pl.Series | None) -> list[pl.Series]:
+    return [clock.cast(pl.Datetime("us")).alias(TIME), *([] if offset is None else [offset.alias(OFFSET)])]
+
+
+def _filled(value: int, length: int) -> pl.Series:
+    return pl.Series(dtype=pl.Int32).extend_constant(value, length)
+
+
+def _as_numbers(cells: pl.Series) -> pl.Series:
+    if cells.dtype == pl.String:
+        cells = cells.str.strip_chars().str.replace_all(r"(\d),(\d{3}[.,])", "$1$2").str.replace(",", ".", literal=True)
+    values = cells.cast(pl.Float64, strict=False)
+    return values.set(~values.is_finite().fill_null(True), None)
+
+
+def _date_text(cells: pl.Series) -> pl.Series:
+    """A column of dates without the midnight that a spreadsheet adds, and with its serial numbers written out."""
+    serials = stamps.read_numbers(_as_numbers(cells), "excel").select(pl.when("dated").then("clock")).to_series()
+    text = cells.str.replace(r"[ T]+(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? AM)$", "")
+    return serials.cast(pl.Datetime("us")).dt.to_string("%Y-%m-%d").fill_null(text)
+
+
+def _over_midnight(parts: pl.DataFrame, dates: dict[str, dict[str, date]], orders: set[str]) -> set[str]:
+    """The orders under which the log runs on from just before a midnight to just after it."""
+    before = pl.col("date").shift().alias("before")
+    changes = parts.with_columns(before, step=pl.col("clock").diff()).filter(
+        (pl.col("date") != pl.col("before")) & (pl.col("step").abs() > DAY - 3600 * SECOND)
+    )
+    for first, second, step in changes.select("before", "date", "step").iter_rows():
+        if first in dates and second in dates:
+            wanted = 1 if step < 0 else -1
+            return {order for order in orders if (dates[second][order] - dates[first][order]).days == wanted}
+    return set()
