@@ -22,29 +22,34 @@ log = logging.getLogger(__name__)
 @contextmanager
 def connect(project: Project) -> Iterator["DuckDBPyConnection"]:
     """A read-only connection, in the project's time zone. A lost database is rebuilt, and a moved one mended."""
+    path = database_path(project)
+    try:
+        with ExitStack() as stack:
+            yield _open(project, stack)
+    except Exception as error:
+        if not is_damage(error):
+            raise
+        with suppress(OSError):
+            forget_stamp(path)
+        raise DamagedError(f"{path} is damaged. `drawbar run` rebuilds it from the lake.") from None
+
+
+def _open(project: Project, stack: ExitStack) -> "DuckDBPyConnection":
     path, lake_path = database_path(project), open_lake(project).root
-    with ExitStack() as stack:
-        try:
-            db = stack.enter_context(reading(path))
-        except DamagedError:
-            rebuild(project)
-            db = stack.enter_context(reading(path))
-        [(built_at, zone)] = db.sql("SELECT lake_path, timezone FROM warehouse_info").fetchall()
-        if Path(built_at) != lake_path:
-            stack.close()
-            _follow_move(project)
-            db = stack.enter_context(reading(path))
-            # The file may not be ours to change just now; this connection finds the lake either way.
+    try:
+        db = stack.enter_context(reading(path))
+    except DamagedError:
+        rebuild(project)
+        db = stack.enter_context(reading(path))
+    [(built_at, zone)] = db.sql("SELECT lake_path, timezone FROM warehouse_info").fetchall()
+    if Path(built_at) != lake_path:
+        stack.close()
+        mended = _follow_move(project)
+        db = stack.enter_context(reading(path))
+        if not mended and has_lake(project):
             db.execute(samples_sql(db, lake_path).replace("REPLACE VIEW", "REPLACE TEMP VIEW", 1))
-        db.execute("SET TimeZone = ?", [zone])
-        try:
-            yield db
-        except Exception as error:
-            if not is_damage(error):
-                raise
-            with suppress(OSError):
-                forget_stamp(path)
-            raise DamagedError(f"{path} is damaged. `drawbar run` rebuilds it from the lake.") from None
+    db.execute("SET TimeZone = ?", [zone])
+    return db
 
 
 def has_lake(project: Project) -> bool:
@@ -62,13 +67,13 @@ def rebuild(project: Project) -> None:
             log.warning("%s was missing or damaged, and has been rebuilt from the lake.", database_path(project))
 
 
-def _follow_move(project: Project) -> None:
-    """Point the `samples` view at the lake where it now is. No figure changes."""
+def _follow_move(project: Project) -> bool:
+    """Point the `samples` view at the lake where it now is, changing no figure. False if it cannot be written now."""
     import duckdb
 
     path = database_path(project)
     if not has_lake(project):
-        return
+        return False
     try:
         with writing(project, wait=False) as lake:
             stamp = read_stamp(path)
@@ -79,3 +84,5 @@ def _follow_move(project: Project) -> None:
                 write_stamp(path, stamp)
     except (BusyError, OSError, duckdb.Error) as error:
         log.debug("%s still names the lake's old place: %s", path, error)
+        return False
+    return True

@@ -26,6 +26,8 @@ STORAGE_VERSION = "v1.4.0"
 BUILD_MEMORY = "900MB"
 # Each thread holds whole row groups while it writes; more of them would not fit in that memory.
 BUILD_THREADS = 4
+# Measured figures hardly shrink: trying these takes half of a build's time, and saves a seventh of the file.
+_COSTLY_COMPRESSION = "alp,alprd,chimp,patas,fsst,zstd"
 
 
 class DamagedError(DrawbarError):
@@ -45,7 +47,10 @@ class Stamp:
 
 
 def database_path(project: Project) -> Path:
-    return project.warehouse_dir.resolve() / "drawbar.duckdb"
+    path = project.warehouse_dir.resolve() / "drawbar.duckdb"
+    if "\\" in path.as_posix():
+        raise DrawbarError(f"{path}: DuckDB cannot use a folder with a backslash in its name. Rename the folder.")
+    return path
 
 
 def _stamp_path(path: Path) -> Path:
@@ -145,29 +150,41 @@ def _attach(db: "DuckDBPyConnection", path: Path, scratch: Path) -> None:
 @contextmanager
 def replacing(path: Path, from_copy: bool) -> Iterator["DuckDBPyConnection"]:
     """A database beside `path`, empty or a copy of it, which takes its place if the block ends well."""
-    import duckdb
-
     folder = path.with_suffix(".building")
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     new = folder / path.name
-    config = _OFFLINE | {
-        "storage_compatibility_version": STORAGE_VERSION,
-        "memory_limit": BUILD_MEMORY,
-        "threads": min(os.cpu_count() or 1, BUILD_THREADS),
-    }
-    try:
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        # DuckDB reads a file under a folder with a question mark, but takes it for a URL when it writes.
+        draft = Path(stack.enter_context(tempfile.TemporaryDirectory())) / path.name if "?" in str(new) else new
         if from_copy:
-            shutil.copyfile(path, new)
-        with duckdb.connect(new, config=config) as db:
-            db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'; BEGIN")
+            shutil.copyfile(path, draft)
+        with _writing(draft) as db:
             yield db
-            db.execute("COMMIT; CHECKPOINT")  # closing would hide a failure to write
+        shutil.move(draft, new)
         with new.open("r+b") as file:
             os.fsync(file.fileno())
         forget_stamp(path)
         # What a client wrote to the old file must not be replayed on the new one.
         path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
         new.replace(path)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator["DuckDBPyConnection"]:
+    import duckdb
+
+    config = _OFFLINE | {
+        "temp_directory": str(path.with_name("spill")),
+        "disabled_compression_methods": _COSTLY_COMPRESSION,
+        "memory_limit": BUILD_MEMORY,
+        "threads": min(os.cpu_count() or 1, BUILD_THREADS),
+    }
+    # No log is needed for a file that is thrown away unless it is whole.
+    options = f"STORAGE_VERSION {quote(STORAGE_VERSION)}, RECOVERY_MODE no_wal_writes"
+    with duckdb.connect(config=config) as db:
+        db.execute(f"ATTACH {quote(str(path))} AS drawbar ({options}); USE drawbar")
+        db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'; BEGIN")
+        yield db
+        db.execute("COMMIT; CHECKPOINT drawbar")  # closing would hide a failure to write

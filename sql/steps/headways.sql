@@ -1,11 +1,11 @@
 -- Trains follow each other whether they start at a station or pass it, so both count as leaving it.
 CREATE TEMP TABLE headways AS
 WITH leavings AS (
-    SELECT run_id, line, direction, place_of(origin, line, start_position_m) AS place, departure_time FROM lake_runs
+    SELECT run_id, line, direction, place_of(origin, line, start_position_m) AS place, departure_time FROM logged_runs
     UNION ALL
     SELECT run_id, run.line, run.direction, section.origin, section.departure_time
     FROM lake_sections AS section
-    JOIN lake_runs AS run USING (run_id)
+    JOIN logged_runs AS run USING (run_id)
 ),
 once_each AS (
     SELECT run_id, line, direction, place, min(departure_time) AS leaves

@@ -1,3 +1,5 @@
+CREATE TEMP TABLE logged_runs AS FROM lake_runs;
+
 -- The work at the wheel that each stretch's motion took: Fu and Chen (2021), Eq 17, with the resistance integrated
 -- along the stretch and taken at the stretch's own mass.
 CREATE TEMP VIEW wheel_work AS
@@ -5,6 +7,8 @@ WITH resisted AS (
     SELECT
         stretch.*,
         run.train_type,
+        train.diesel, train.efficiency, train.auxiliary_kw,
+        train.regen_efficiency, train.regen_max_force_kn, train.regen_max_power_kw,
         stretch.mass_t - train.mass_t AS added_t,
         (
             train.resistance_a_kn * (1 + train.growth_a_per_t * added_t) * stretch.distance_m
@@ -13,7 +17,7 @@ WITH resisted AS (
             * stretch.speed_squared_integral_m3_s2
         ) / 3600 AS resistance_kwh
     FROM lake_phases AS stretch
-    LEFT JOIN lake_runs AS run USING (run_id)
+    LEFT JOIN logged_runs AS run USING (run_id)
     LEFT JOIN trains AS train USING (train_type)
 )
 SELECT
@@ -29,8 +33,12 @@ CREATE TEMP MACRO positive(x) AS CASE WHEN x <= 0 THEN 0 ELSE x END;
 -- Noise in a speed adds to one stretch what it takes from the next. Dropping the stretches of the wrong sign would
 -- keep only the gains, so they are set against the others of their phase.
 CREATE TEMP TABLE netted_phases AS
-SELECT run_id, phase_number, coalesce(positive(exact_sum(effort_kwh)) / nullif(exact_sum(positive(effort_kwh)), 0), 0) AS kept
+SELECT
+    run_id,
+    phase_number,
+    CASE
+        WHEN min(effort_kwh) >= 0 THEN 1
+        ELSE coalesce(positive(exact_sum(effort_kwh)) / nullif(exact_sum(positive(effort_kwh)), 0), 0)
+    END AS kept
 FROM wheel_work
-WHERE phase IN ('traction', 'brake')
-GROUP BY run_id, phase_number
-HAVING min(effort_kwh) < 0;
+GROUP BY run_id, phase_number;

@@ -8,7 +8,7 @@ SELECT
     speed_band_of(mean_speed_kmh(distance_km, running_time_s)) AS speed_band,
     direction::INTEGER AS direction, start_position_m, end_position_m, samples::BIGINT AS samples,
     position_speed_ratio, log_run_id
-FROM lake_runs AS run
+FROM logged_runs AS run
 LEFT JOIN totals_by('run') USING (run_id)
 LEFT JOIN trains USING (train_type)
 LEFT JOIN headways ON headways.run_id = run.run_id AND headways.place = place_of(origin, line, start_position_m)

@@ -6,6 +6,7 @@ import polars as pl
 
 from ....models.train import Train
 from ....models.units import HOUR, KN, KW, TONNE
+from ...calibration import active_trains
 from ...lake import Lake
 from ...project import Project
 from ..catalog import Column, Relation, shared
@@ -98,14 +99,14 @@ _TARIFFS = pl.Schema(
     {"weekday": pl.Int32, "from_minute": pl.Int32, "to_minute": pl.Int32, "per_kwh": pl.Float64, "name": pl.String}
 )
 _TRAINS = pl.Schema(
-    {"train_type": pl.String, "calibration_id": pl.Int64, "diesel": pl.Boolean} | dict.fromkeys(_TRAIN, pl.Float64)
+    {"train_type": pl.String, "calibration_id": pl.Int32, "diesel": pl.Boolean} | dict.fromkeys(_TRAIN, pl.Float64)
 )
 _NOTCHES = pl.Schema({"train_type": pl.String, "notch": pl.Int32, "power_kw": pl.Float64, "fuel_l_per_h": pl.Float64})
 
 
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
     settings, prices = project.settings, project.settings.prices
-    trains = {name: (train, None) for name, train in project.trains().items()}
+    trains = active_trains(project, lake)
     info = (
         *(lake.FORMAT, str(lake.root), settings.timezone, settings.cube.speed_band_kmh),
         *(prices.currency, prices.mean_per_kwh(), prices.per_litre, prices.model_dump_json(by_alias=True)),

@@ -67,7 +67,7 @@ RELATIONS = (
         after=("wheel_work", "regeneration", "fuel_curves", "tariff_minutes"),
     ),
     Relation("totals", "step", after=("phases", "flag_meanings")),
-    Relation("headways", "step", after=("place_of",)),
+    Relation("headways", "step", after=("place_of", "wheel_work")),
     Relation(
         "runs",
         "table",

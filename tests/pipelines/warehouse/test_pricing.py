@@ -149,7 +149,8 @@ def test_an_unknown_train_has_no_figures_rather_than_zeros(project, runs):
 def test_energy_balances_over_each_phase(project):
     phases = rows(
         project,
-        "SELECT phase, efficiency, sum(kinetic_kwh + gravity_kwh + resistance_kwh + curves_kwh + tunnels_kwh) AS causes,"
+        "SELECT phase, efficiency,"
+        " sum(kinetic_kwh + gravity_kwh + resistance_kwh + curves_kwh + tunnels_kwh) AS causes,"
         " sum(COLUMNS('^(traction|braking|unexplained|regenerated|auxiliary|energy)_kwh$'))"
         " FROM phases JOIN trains USING (train_type) GROUP BY run_id, phase_number, phase, efficiency",
     )

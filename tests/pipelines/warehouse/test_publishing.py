@@ -67,7 +67,8 @@ def test_every_measure_has_a_unit(original):
 
 
 def test_no_sql_file_lies_unused():
-    files = {path.stem for path in SQL_DIR.glob("*/*.sql")} - {"samples_of_empty_lake"}
+    folders = ("tables", "views", "macros", "steps", "queries")
+    files = {path.stem for folder in folders for path in SQL_DIR.glob(f"{folder}/*.sql")} - {"samples_of_empty_lake"}
     assert files == {each.name for each in relations()} | queries().keys()
 
 
@@ -130,7 +131,7 @@ def test_an_edited_train_or_price_reprices_history(project):
     assert directly(project, "SELECT energy_kwh, cost FROM runs") == [(200, 400), (400, 800)]
 
 
-@pytest.mark.parametrize("name", ["it's [a] *?", "a\\b [1]", "run_id=x $parts 铁路"])
+@pytest.mark.parametrize("name", ["it's [a] *?", "run_id=x $parts 铁路"])
 def test_samples_are_found_from_anywhere_after_a_move(project, tmp_path, monkeypatch, name):
     moved = project.rename(tmp_path / name)
     shutil.copytree(moved, tmp_path / "it's [a] decoy")
@@ -141,6 +142,10 @@ def test_samples_are_found_from_anywhere_after_a_move(project, tmp_path, monkeyp
     assert directly(moved, "SELECT lake_path FROM warehouse_info") == [(str(moved / "warehouse" / "lake"),)]
     publish(moved)
     assert directly(moved, COUNT) == [(2,)]
+
+
+def test_a_backslash_in_the_path_is_refused_by_name(project, tmp_path):
+    assert "backslash" in drawbar("sql", COUNT, "-p", project.rename(tmp_path / "a\\b")).err
 
 
 def test_mending_a_move_changes_no_figure_and_needs_no_train_file(project):
@@ -214,7 +219,8 @@ def test_an_open_connection_in_this_process_neither_blocks_nor_breaks(project, r
 
 def test_a_client_that_writes_from_another_process_neither_blocks_nor_spoils(project):
     script = (
-        "import duckdb, sys; db = duckdb.connect(sys.argv[1]); db.execute('DELETE FROM legs'); print(flush=True); input();"
+        "import duckdb, sys; db = duckdb.connect(sys.argv[1]); db.execute('DELETE FROM legs');"
+        "print(flush=True); input();"
         "db.execute('DELETE FROM sections'); print(db.sql('SELECT count(*) FROM runs').fetchall(), flush=True); input()"
     )
     publish(project)
