@@ -32,11 +32,15 @@ def ingest(folder: str | Path = ".", dask: str | None = None, wait: bool = True)
 
 
 def calibrate(
-    folder: str | Path = ".", since: datetime | None = None, until: datetime | None = None, wait: bool = True
+    folder: str | Path = ".",
+    since: datetime | None = None,
+    until: datetime | None = None,
+    wait: bool = True,
+    train_type: str | None = None,
 ) -> Summary:
-    """Refit every train type, and reprice the runs."""
+    """Refit every train type, or one, and reprice the runs."""
     if is_tracked():
         from . import tracked
 
-        return tracked.calibrate(str(folder), since, until, wait)
-    return calibrate_only(folder, Engine(wait=wait), since, until)
+        return tracked.calibrate(str(folder), since, until, wait, train_type)
+    return calibrate_only(folder, Engine(wait=wait), since, until, train_type)

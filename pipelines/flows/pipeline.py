@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from .. import warehouse
+from ..calibration import calibrate_project
 from ..lake import Lake, writing
 from ..lake.forgetting import Choice, forget, remember
 from ..lake.intake import take_in
@@ -42,7 +43,7 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
     with _session(folder, engine) as (project, lake, summary):
         summary.intake = engine.stage("ingest", lambda: take_in(project, lake, engine.spread, recompute))
         summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.spread, recompute)))
-        summary.calibration = engine.stage("calibrate", lambda: _calibrate(project, lake, refit_all=False))
+        summary.calibration = engine.stage("calibrate", lambda: calibrate_project(project, lake))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
     return summary
 
@@ -55,10 +56,15 @@ def ingest_only(folder: str | Path, engine: Engine) -> Summary:
     return summary
 
 
-def calibrate_only(folder: str | Path, engine: Engine, since: datetime | None, until: datetime | None) -> Summary:
+def calibrate_only(
+    folder: str | Path, engine: Engine, since: datetime | None, until: datetime | None, train_type: str | None
+) -> Summary:
     with _session(folder, engine) as (project, lake, summary):
         summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.spread)))
-        summary.calibration = engine.stage("calibrate", lambda: _calibrate(project, lake, True, since, until))
+        summary.calibration = engine.stage(
+            "calibrate",
+            lambda: calibrate_project(project, lake, refit_all=True, since=since, until=until, train_type=train_type),
+        )
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
     return summary
 
@@ -85,11 +91,3 @@ def _session(folder: str | Path, engine: Engine) -> Iterator[tuple[Project, Lake
         yield open_project(folder), lake, summary
         summary.note_lake(lake)
         lake.sweep()
-
-
-def _calibrate(
-    project: Project, lake: Lake, refit_all: bool, since: datetime | None = None, until: datetime | None = None
-) -> object:
-    from ..calibration import calibrate_project
-
-    return calibrate_project(project, lake, refit_all=refit_all, since=since, until=until)

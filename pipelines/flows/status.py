@@ -34,13 +34,11 @@ class Status:
 
 
 def status_of(project: Project) -> Status:
-    """It does not wait for a run, and changes nothing but the place of the lake in a project that was moved."""
+    """It does not wait for a run. Like any reader, it mends a database that was moved or damaged."""
     lake, database, running = open_lake(project), database_path(project), is_busy(project)
     files, new = lake.index("files"), unread(Sources(project), lake.log_files())
+    calibrations = _active_calibrations(project) if database.exists() else []
     current = bool(lake.version) and warehouse.is_current(project, lake)
-    if database.exists() and not running:
-        with warehouse.connect(project):
-            current = warehouse.is_current(project, lake)
     runs = lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()).collect()
     behind = {
         "there are new or changed logs": bool(new) or WAITING in files["status"],
@@ -48,7 +46,6 @@ def status_of(project: Project) -> Status:
         "a line, a train or a setting has changed": bool(lake.version) and _is_edited(project, lake),
         "the database is not built from the lake as it is now": not current,
     }
-    calibrations = lake.record("calibrations")
     return Status(
         built_at=datetime.fromtimestamp(database.stat().st_mtime, UTC) if database.exists() else None,
         last_read_at=files.select(pl.col("read_at").max()).item(),
@@ -60,8 +57,13 @@ def status_of(project: Project) -> Status:
         samples=sum(batch.samples for batch in lake.manifest.batches.values()),
         files=dict(files.group_by("status").len().sort("status").rows()),
         failures=failures(lake),
-        calibrations=[] if calibrations is None else calibrations.filter("active").sort("train_type").to_dicts(),
+        calibrations=calibrations,
     )
+
+
+def _active_calibrations(project: Project) -> list[dict[str, Any]]:
+    with warehouse.connect(project) as db:
+        return db.table("calibrations").pl().filter("active").sort("train_type").to_dicts()
 
 
 def _is_edited(project: Project, lake: Lake) -> bool:

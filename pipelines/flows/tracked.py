@@ -76,6 +76,12 @@ def ingest(project: str, dask: str | None = None, wait: bool = True) -> Summary:
 
 
 @flow(name="drawbar-calibrate", persist_result=False)
-def calibrate(project: str, since: datetime | None = None, until: datetime | None = None, wait: bool = True) -> Summary:
-    """Refit every train type, and reprice the runs."""
-    return _publish("calibrate", calibrate_only(project, Engine(_stage, wait=wait), since, until))
+def calibrate(
+    project: str,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    wait: bool = True,
+    train_type: str | None = None,
+) -> Summary:
+    """Refit every train type, or one, and reprice the runs."""
+    return _publish("calibrate", calibrate_only(project, Engine(_stage, wait=wait), since, until, train_type))

@@ -1,5 +1,6 @@
 """Reading a load of files into raw parts. Loads are independent of each other."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterator
@@ -11,11 +12,15 @@ from pathlib import Path
 import polars as pl
 
 from ...models.errors import DrawbarError
-from ..readers.logs import read_log
+from ..readers.logs import SMALL_BYTES, read_log, read_logs
 from ..settings.source import Source
 from .index import FAILED, OK, WAITING, LogFile
 from .raw import RawWriter, stem_of
 from .survey import stamp_of
+
+log = logging.getLogger(__name__)
+
+Outcome = list[pl.DataFrame] | DrawbarError
 
 # About a part's worth of CSV.
 LOAD_BYTES = 36_000_000
@@ -61,15 +66,35 @@ def plan_loads(project: Path, lake: Path, files: list[LogFile], sources: dict[st
 def read_load(load: Load) -> Loaded:
     """A file that cannot be read is noted, and the others go on. A lake that cannot be written stops all."""
     writer = RawWriter(load.lake, {file.file: stem_of(file.path) for file in load.files}, load.source)
-    files = [_read_file(file, load, writer)._replace(read_at=datetime.now(UTC)) for file in load.files]
+    ready, now = _read_together(load), datetime.now(UTC)
+    files = [_read_file(file._replace(read_at=now), load, writer, ready.pop(file.path, None)) for file in load.files]
     writer.flush()
     return Loaded(files, writer.parts, pl.concat(writer.pieces))
 
 
-def _read_file(file: LogFile, load: Load, writer: RawWriter) -> LogFile:
+def _read_together(load: Load) -> dict[str, Outcome]:
+    """The small files, which are much quicker to read all at once. Any that is missing here is read by itself."""
+    small = [file.path for file in load.files if file.bytes <= SMALL_BYTES and not _is_packed(file.path)]
+    ready: dict[str, Outcome] = {}
+    try:
+        for path, (_, outcome) in zip(
+            small, read_logs([load.project / path for path in small], load.source), strict=True
+        ):
+            ready[path] = outcome
+    except (Exception, pl.exceptions.PanicException) as error:
+        log.debug("Reading the rest of the files one by one: %s", describe(error))
+    return ready
+
+
+def _is_packed(path: str) -> bool:
+    """A load of these could unpack to more than fits in memory."""
+    return path.lower().endswith((".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet", ".pq"))
+
+
+def _read_file(file: LogFile, load: Load, writer: RawWriter, ready: Outcome | None) -> LogFile:
     rows, usable, reasons = 0, 0, Counter[str]()
     try:
-        for chunk in _chunks(load.project, file.path, load.source):
+        for chunk in _chunks(load.project, file.path, load.source, ready):
             writer.add(file.file, chunk)
             rows += len(chunk)
             usable += chunk["reason"].null_count()
@@ -85,9 +110,11 @@ def _read_file(file: LogFile, load: Load, writer: RawWriter) -> LogFile:
     return file._replace(status=OK, rows_read=rows, message=None if rows else "has no rows.")
 
 
-def _chunks(project: Path, path: str, source: Source) -> Iterator[pl.DataFrame]:
+def _chunks(project: Path, path: str, source: Source, ready: Outcome | None) -> Iterator[pl.DataFrame]:
     try:
-        yield from read_log(project / path, source)
+        if isinstance(ready, DrawbarError):
+            raise ready
+        yield from ready or read_log(project / path, source)
     except DrawbarError as error:
         message = str(error).removeprefix(str(project / path)).lstrip(":, ")
         raise _Unreadable(message.replace(f"{project}{os.sep}", "")) from None

@@ -12,6 +12,7 @@ from typing import Any
 from ...models.errors import DrawbarError
 from ..project import Project
 from ..readers.logs import is_log, reading_key
+from ..readers.logs.reading import EVERY_SHEET
 from ..readers.presets import with_preset
 from ..settings.source import Source
 
@@ -82,7 +83,7 @@ class Sources:
         found: dict[str | None, Mapping] = {}
         for pattern, mapping in self._matchers:
             sheet = mapping.source.sheet
-            if pattern.fullmatch(path) and (not found or (sheet is not None and None not in found)):
+            if pattern.fullmatch(path) and (not found or not {sheet, *found} & {None, EVERY_SHEET}):
                 found.setdefault(sheet, mapping)
         return found
 

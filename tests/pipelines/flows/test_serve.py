@@ -1,0 +1,133 @@
+"""`drawbar serve` and the flows, against a real Prefect server."""
+
+import os
+import signal
+import socket
+import subprocess
+from datetime import timedelta
+from itertools import pairwise
+
+import httpx
+import pytest
+
+from drawbar.pipelines.settings.schedules import interval_of
+from support.cli import COMMAND, drawbar, query
+from support.lakes import add_settings, anew, assert_same, log, make_project, published, put
+from support.servers import PATIENCE_S, clean_environment, eventually, free_port, is_listening, started
+
+
+class Api:
+    def __init__(self, port):
+        self.url = f"http://127.0.0.1:{port}/api"
+
+    def all(self, kind):
+        return httpx.post(f"{self.url}/{kind}/filter", json={}, trust_env=False, timeout=60).raise_for_status().json()
+
+    def ended(self, deployment=None):
+        runs = [run for run in self.all("flow_runs") if run["state_type"] in ("COMPLETED", "FAILED", "CRASHED")]
+        assert all(run["state_type"] == "COMPLETED" for run in runs), [run["state"] for run in runs]
+        return [run for run in runs if deployment is None or run["deployment_id"] == deployment["id"]]
+
+    def start(self, deployment):
+        url = f"{self.url}/deployments/{deployment['id']}/create_flow_run"
+        httpx.post(url, json={}, trust_env=False, timeout=60).raise_for_status()
+
+
+def test_serve_ingests_on_its_schedule_shows_its_work_and_stops_cleanly(tmp_path):
+    """One story, because a server takes a quarter of a minute to start."""
+    project, port, output = make_project(tmp_path / "project", runs=2), free_port(), tmp_path / "serve.log"
+    add_settings(project, '[schedules]\ningest = "30 s"\ncalibrate = "0 3 29 2 *"\nsavings = false\n')
+    api, home = Api(port), str(tmp_path / "home")
+    command = [*COMMAND, "serve", "-p", project, "--port", port]
+    with started(command, output, env=clean_environment(HOME=home)) as serve:
+        eventually(lambda: "Ctrl-C stops" in output.read_text(), serve)
+        deployments = {deployment["name"]: deployment for deployment in api.all("deployments")}
+        assert deployments["ingestion"]["schedules"][0]["schedule"]["interval"] == 30
+        assert deployments["recalibration"]["schedules"][0]["schedule"]["cron"] == "0 3 29 2 *"
+        api.start(deployments["recalibration"])
+        eventually(lambda: api.ended(deployments["ingestion"]), serve, pause_s=2)
+
+        (project / "logs/bad.csv").write_text("no,such,columns\n1,2,3\n")
+        put(project, "2.csv.part", log(2)).rename(project / "logs/2.csv")
+        eventually(lambda: any("3 runs" in each["data"] for each in api.all("artifacts")), serve, pause_s=2)
+        assert query(project, "SELECT max(run_id) AS newest FROM runs") == [{"newest": "R0002"}]
+        eventually(lambda: any(run["state_name"] == "FilesFailed" for run in api.ended()), serve, pause_s=2)
+        eventually(lambda: api.ended(deployments["recalibration"]), serve, pause_s=2)
+
+        told = "".join(artifact["data"] for artifact in api.all("artifacts"))
+        for words in ("Read 1 file", "Rejected", "logs/bad.csv", "alibrat"):
+            assert words in told
+        tasks = {task["name"].rpartition("-")[0]: task for task in api.all("task_runs")}
+        assert {"ingest", "process", "calibrate", "publish"} <= tasks.keys()
+        assert tasks["publish"]["empirical_policy"]["retries"] == 2
+        times = sorted((run["start_time"], run["end_time"]) for run in api.ended())
+        assert all(end <= start for (_, end), (start, _) in pairwise(times))
+
+        check_a_command_is_tracked_and_gives_the_same_warehouse(tmp_path, api, home)
+        check_a_second_project_shares_the_server_and_stops_on_ctrl_c(tmp_path, api, home)
+        serve.terminate()
+        assert serve.wait(PATIENCE_S) == 0
+        assert not is_listening(port)
+        assert "Traceback" not in output.read_text()
+
+
+def check_a_command_is_tracked_and_gives_the_same_warehouse(tmp_path, api, home):
+    tracked = make_project(tmp_path / "tracked", runs=3)
+    direct = anew(tracked)
+    (tracked / "logs/bad.csv").write_text("no,such,columns\n1,2,3\n")
+    environment = clean_environment(PREFECT_API_URL=api.url, HOME=home)
+    done = subprocess.run(
+        [*COMMAND, "run", "--no-savings", "-p", tracked], env=environment, capture_output=True, text=True
+    )
+    assert (done.returncode, "Read 3 files" in done.stdout) == (3, True), done.stderr
+    assert [run["parameters"]["project"] for run in api.ended() if not run["deployment_id"]] == [str(tracked)]
+    assert drawbar("run", "--no-savings", "-p", direct).status == 0
+    assert_same(published(tracked), published(direct))
+
+
+def check_a_second_project_shares_the_server_and_stops_on_ctrl_c(tmp_path, api, home):
+    project, output = make_project(tmp_path / "second"), tmp_path / "second.log"
+    add_settings(project, '[schedules]\ningest = "off"\n')
+    environment = clean_environment(PREFECT_API_URL=api.url, HOME=home)
+    with started([*COMMAND, "serve", "-p", project], output, env=environment) as serve:
+        eventually(lambda: "Ctrl-C stops" in output.read_text(), serve)
+        os.killpg(serve.pid, signal.SIGINT)
+        assert serve.wait(PATIENCE_S) == 0
+    own = [each for each in api.all("deployments") if each["parameters"]["project"] == str(project)]
+    assert (len(own), len(api.all("deployments"))) == (2, 4)
+    assert all(each["paused"] or not any(s["active"] for s in each["schedules"]) for each in own)
+
+
+def test_a_run_goes_on_untracked_when_the_server_is_down(tmp_path):
+    project = make_project(tmp_path, runs=1)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/api"
+        environment = clean_environment(PREFECT_API_URL=url, PREFECT_HOME=str(tmp_path / "home"))
+        done = subprocess.run([*COMMAND, "ingest", "-p", project], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "not tracked" in done.stderr
+    assert "1 run" in done.stdout
+
+
+def test_a_port_that_is_taken_is_one_message(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        command = [*COMMAND, "serve", "-p", make_project(tmp_path), "--port", str(taken.getsockname()[1])]
+        done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Choose another with --port" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("schedule", "seconds"), [("30 s", 30), ("15min", 900), ("every 2 hours", 7200), ("1d", 86_400), ("5 ms", None)]
+)
+def test_intervals_are_read_with_their_unit(schedule, seconds):
+    assert interval_of(schedule) == (seconds and timedelta(seconds=seconds))
+
+
+@pytest.mark.parametrize("schedule", ["often", "0 min", "15", ""])
+def test_a_schedule_that_is_none_is_refused_with_examples(tmp_path, schedule):
+    add_settings(make_project(tmp_path), f'[schedules]\ningest = "{schedule}"\n')
+    outcome = drawbar("status", "-p", tmp_path)
+    assert outcome.status == 1
+    assert "15 min" in outcome.err
