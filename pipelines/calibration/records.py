@@ -52,6 +52,7 @@ HISTORY = pl.Schema(
         "calibration_id": pl.Int32,
         "train_type": pl.String,
         "outcome": pl.String,
+        "caution": pl.String,
         "mass_t": pl.Float64,
         **{f"{name}{end}": pl.Float64 for name in (*TERMS, *METERED) for end in ("", "_low", "_high")},
         **dict.fromkeys(("speed_low_kmh", "speed_median_kmh", "speed_high_kmh", "resistance_km"), pl.Float64),

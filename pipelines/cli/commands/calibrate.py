@@ -1,0 +1,128 @@
+import logging
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ....models.errors import DrawbarError
+from ..options import JsonOption, ProjectOption
+from ..pipeline import EXIT_BUSY, EXIT_FAILED_FILES, NoWaitOption
+
+if TYPE_CHECKING:
+    from ...calibration import Refit
+    from ...project import Project
+
+PANEL = "Pipeline"
+log = logging.getLogger(__name__)
+
+YEARS = range(1900, 3000)
+
+
+def command(
+    project: ProjectOption = Path(),
+    since: Annotated[
+        str | None,
+        typer.Option("--since", metavar="DATE", help="Fit only runs that depart on or after this day or time."),
+    ] = None,
+    until: Annotated[
+        str | None,
+        typer.Option("--until", metavar="DATE", help="Fit only runs up to this day's end, or before this time."),
+    ] = None,
+    train: Annotated[str | None, typer.Option("--train", metavar="NAME", help="Only this train type.")] = None,
+    history: Annotated[bool, typer.Option("--list", help="Show every fit so far.")] = False,
+    activate: Annotated[
+        str | None,
+        typer.Option(
+            "--activate", metavar="ID", help="Use this fit, or `catalogue`, from now on, and reprice the runs."
+        ),
+    ] = None,
+    release: Annotated[bool, typer.Option("--release", help="End a choice made with --activate, and refit.")] = False,
+    export: Annotated[
+        Path | None,
+        typer.Option(
+            "--export", metavar="FILE", help="Write the values in use as a train file; to a folder, every type."
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+    no_wait: NoWaitOption = False,
+) -> None:
+    """Measure each train type's resistance, efficiency and auxiliary load, and reprice the runs.
+
+    --list, --activate and --export do not refit by themselves. Dates are in the project's time zone.
+    """
+    from ...calibration import choosing
+    from ...calibration.standing import Standing
+    from ...lake import BusyError, open_lake
+    from ...project import open_project
+    from ..calibration import show
+
+    start, end = _moment("--since", since, 0), _moment("--until", until, 1)
+    if activate is not None and (start or end or release):
+        raise DrawbarError("--activate chooses a fit that exists. It does not go with --since, --until or --release.")
+    opened = open_project(project)
+    if train is not None:
+        opened.train(train)
+    targets = choosing.export_targets(opened, export, train) if export else {}
+    lake = open_lake(opened)
+    never_fitted = bool(lake.parts("phases")) and lake.record("calibrations") is None
+    refits = bool(start or end or release) or not (history or activate is not None or (export and not never_fitted))
+    if (refits or activate is not None) and not (lake.parts("phases") or lake.pending):
+        raise DrawbarError(
+            f"{opened.root.resolve()} has no runs yet. Put logs under logs/, and start with `drawbar run`."
+        )
+    say = (lambda line: log.info("%s", line)) if as_json else print
+    try:
+        for line in _choose(opened, activate, train, not no_wait) if activate is not None or release else ():
+            say(line)
+        done, failures = _refit(opened, start, end, train, not no_wait) if refits else (None, [])
+    except BusyError as error:
+        log.error("%s", error)
+        raise typer.Exit(EXIT_BUSY) from None
+    standing = Standing(opened, open_lake(opened))
+    show(standing, done, train, history, as_json)
+    for name, path in targets.items():
+        say(choosing.export(standing, name, path))
+    for failure in failures:
+        log.error("%s", failure)
+    if failures:
+        raise typer.Exit(EXIT_FAILED_FILES)
+
+
+def _moment(flag: str, text: str | None, days_on: int) -> datetime | None:
+    """A day stands for its start, `days_on` days later."""
+    if text is None:
+        return None
+    try:
+        whole_day = len(text) <= len("2026-03-01")
+        moment = datetime.combine(date.fromisoformat(text), time()) if whole_day else datetime.fromisoformat(text)
+        if moment.year in YEARS:
+            return moment + timedelta(days=days_on * whole_day)
+    except ValueError:
+        pass
+    raise DrawbarError(f'{flag}: "{text}" is not a date. Write it as 2026-03-01, or with a time as 2026-03-01T06:00.')
+
+
+def _choose(project: "Project", which: str | None, train: str | None, wait: bool) -> list[str]:
+    from ... import warehouse
+    from ...calibration import choosing
+    from ...lake import writing
+
+    warehouse.check_format(project)
+    with writing(project, wait) as lake:
+        said = (
+            choosing.release(project, lake, train) if which is None else choosing.activate(project, lake, which, train)
+        )
+        warehouse.publish(project, lake)
+    return said
+
+
+def _refit(
+    project: "Project", since: datetime | None, until: datetime | None, train: str | None, wait: bool
+) -> tuple[list["Refit"], list[str]]:
+    from ... import flows
+
+    summary = flows.calibrate(project.root, since, until, wait, train)
+    for warning in summary.warnings:
+        log.warning("%s", warning)
+    return list(summary.calibration), summary.failures

@@ -1,0 +1,157 @@
+"""The history of fits, and what each run and each month show of the resistance."""
+
+import polars as pl
+
+from ...calibration.records import CONTESTANTS, METERED, TERMS
+from ...calibration.standing import Standing
+from ...lake import Lake
+from ...project import Project
+from ..catalog import Column, Relation, shared
+from ..columns import TIME
+
+_FIT = {"calibration_id": Column("The fit's number, from 1 over all train types."), **shared("train_type")}
+_VALUES = (
+    Column("Constant term of the whole train's resistance at mass_t.", "kN"),
+    Column("Its term in speed.", "kN/(km/h)"),
+    Column("Its term in speed squared.", "kN/(km/h)²"),
+    Column("Work at the wheel over the energy drawn for it.", "ratio"),
+    Column("Power drawn at all times.", "kW"),
+    Column("Energy given back over the work of the electric brake.", "ratio"),
+    Column("A diesel's metered fuel over its notch table's; otherwise 1.", "ratio"),
+)
+_WHOSE = ("this fit, on runs held out of it", "the train file", "the fit then active, on runs that it had not seen")
+_TESTS = {"resistance": "a run's resistance work", "energy": "a run's metered energy or fuel"}
+
+
+def _with_interval(name: str, column: Column) -> dict[str, Column]:
+    ends = {
+        f"{name}_{end}": Column(f"The {end} end of its 95% interval; NULL where it was kept.", column.unit)
+        for end in ("low", "high")
+    }
+    return {name: column, **ends}
+
+
+_CALIBRATIONS = {
+    **_FIT,
+    "active": Column("Its values are in use."),
+    "chosen_by_hand": Column("It was chosen with `calibrate --activate`, so no later fit replaces it."),
+    "latest": Column("It is the train type's last attempt."),
+    "stale": Column("Why it no longer belongs to the project's files; NULL if it does."),
+    "outcome": Column("Whether it became active when it was made, and if not, why."),
+    "caution": Column("A step in the resistance between its earlier and its later runs; NULL for none."),
+    "mass_t": Column("The train file's mass, at which the resistance holds.", "t"),
+    **{
+        key: column
+        for name, value in zip((*TERMS, *METERED), _VALUES, strict=True)
+        for key, column in _with_interval(name, value).items()
+    },
+    "speed_low_kmh": Column("2.5% of the distance behind the resistance is slower than this.", "km/h"),
+    "speed_median_kmh": Column("Half of it is slower than this.", "km/h"),
+    "speed_high_kmh": Column("2.5% of it is faster than this.", "km/h"),
+    "runs": Column("Runs of the type in the window.", "count"),
+    "resistance_runs": Column("Runs behind the resistance.", "count"),
+    "resistance_km": Column("Distance behind the resistance.", "km"),
+    "resistance_stretches": Column("Stretches behind the resistance.", "count"),
+    "stretches_set_aside": Column("Stretches left out of it, as for unlogged braking.", "count"),
+    "metered_runs": Column("Runs whose meter was used.", "count"),
+    "runs_set_aside": Column("Runs that disagree with the others; see calibration_set_aside.", "count"),
+    "first_run_time": Column("Departure of the first run in the window.", TIME),
+    "last_run_time": Column("Departure of the last.", TIME),
+    "since_time": Column("Start of the window that was asked for; NULL for none.", TIME),
+    "until_time": Column("Its end, which is not part of it; NULL for none.", TIME),
+    **{
+        f"{who}_{test}_error_percent": Column(f"Mean size of the error in {what}, by {whose}.", "%")
+        for test, what in _TESTS.items()
+        for who, whose in zip(CONTESTANTS, _WHOSE, strict=True)
+    },
+}
+_MONTH = Column("The first day of the month of departure, in the project's time zone.")
+_COAST_KM = Column("Logged coasting behind the factor.", "km")
+
+RELATIONS = (
+    Relation("calibrations", "table", "One row a fit of a train type. The history is kept.", _CALIBRATIONS),
+    Relation(
+        "calibration_parameters",
+        "table",
+        "One row a parameter of a fit: whether it was measured or kept from the train file, and why.",
+        {
+            **_FIT,
+            "parameter": Column("Its name, with its unit. resistance_kn is the curve at the fit's speed_median_kmh."),
+            "value": Column("As measured or kept; NULL for a resistance that was kept, which has no one speed."),
+            "low": Column("The low end of the 95% interval; NULL where it was kept."),
+            "high": Column("The high end."),
+            "catalogue": Column("The train file's value at the time."),
+            "measured": Column("The logs gave the value."),
+            "reason": Column("What it was measured from, or why it was kept."),
+        },
+    ),
+    Relation(
+        "calibration_curves",
+        "table",
+        "One row a speed of a fit: its resistance curve with the 95% band, beside the train file's.",
+        {
+            **_FIT,
+            "speed_kmh": Column("Every 5 km/h up to the train's top speed.", "km/h"),
+            "resistance_kn": Column("The whole train's, at the fit's mass_t.", "kN"),
+            "low_kn": Column("The low edge of the band; NULL where the resistance was kept.", "kN"),
+            "high_kn": Column("The high edge.", "kN"),
+            "catalogue_kn": Column("The train file's at the time.", "kN"),
+            "covered": Column("The data covers this speed. Elsewhere the curve's shape leans on the train file."),
+        },
+    ),
+    Relation(
+        "calibration_set_aside",
+        "table",
+        "One row a run that a fit left out because it disagrees with the others.",
+        {**_FIT, **shared("run_id"), "reason": Column("In what it disagrees, and by how much.")},
+    ),
+    Relation(
+        "run_resistance",
+        "view",
+        "One row a run with at least 2 km of logged coasting on known gradients: the resistance that it shows.",
+        {
+            **shared("run_id", "train_type", "departure_time"),
+            "month": _MONTH,
+            "coast_km": _COAST_KM,
+            "resistance_factor": Column("The resistance that it shows over the one in use.", "ratio"),
+            "peer_factor": Column("The median of its type in that month; in all months, if that has under 5.", "ratio"),
+            "sigma": Column("The scatter of the factor from run to run.", "ratio"),
+            "excess_percent": Column("How far its factor lies above peer_factor; NULL with under 3 runs.", "%"),
+            "z_score": Column("The same in units of sigma.", "σ"),
+            "stands_out": Column("It differs by at least 3.5σ and 8%, either way."),
+        },
+        after=("phases", "runs"),
+    ),
+    Relation(
+        "resistance_by_month",
+        "view",
+        "One row a train type and month: the drift of resistance.",
+        {
+            **shared("train_type"),
+            "month": _MONTH,
+            "runs": Column("Runs of run_resistance in that month.", "count"),
+            "coast_km": _COAST_KM,
+            "resistance_factor": Column("Their median resistance over the one in use.", "ratio"),
+            "low": Column("The low end of its 95% interval.", "ratio"),
+            "high": Column("The high end.", "ratio"),
+            "base_month": Column("The type's first month with three runs, or else its very first."),
+            "change_percent": Column("The change since base_month.", "%"),
+            "drifted": Column("The change is at least 5%, beyond chance, and seen in more than one run."),
+        },
+        after=("run_resistance",),
+    ),
+)
+
+
+def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
+    history = Standing(project, lake).table()
+
+    def rows_of(column: str) -> pl.DataFrame:
+        return history.select(*_FIT, column).filter(pl.col(column).list.len() > 0).explode(column).unnest(column)
+
+    return {
+        "lake_calibrations": history.select(list(_CALIBRATIONS)),
+        "lake_calibration_parameters": rows_of("parameters"),
+        "lake_calibration_curves": rows_of("curve"),
+        "lake_calibration_set_aside": rows_of("set_aside"),
+    }

@@ -1,0 +1,1 @@
+CREATE TABLE calibrations AS FROM lake_calibrations ORDER BY calibration_id;
