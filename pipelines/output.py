@@ -70,3 +70,11 @@ def write_csv(frame: "pl.DataFrame", path: Path | None = None, header: bool = Tr
             safe.write_csv(file, include_header=header)
     except OSError as error:
         raise DrawbarError(f"{path}: cannot be written ({error.strerror or error}). Name another file.") from None
+
+
+def amount(value: float | None, unit: str = "") -> str:
+    """A figure for people: whole from 100 up, else about three digits, and a dash for none."""
+    if value is None:
+        return "–"
+    decimals = 0 if abs(value) >= 100 or isinstance(value, int) or not value else 1 if abs(value) >= 10 else 2
+    return f"{value:,.{decimals}f} {unit}".rstrip()

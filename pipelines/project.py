@@ -34,7 +34,11 @@ class Project:
 
     @cached_property
     def line_paths(self) -> dict[str, Path]:
-        return _by_name(self.root / "lines", (".xlsx", ".xlsm", ".xls", ".ods", *_PEER_SUFFIXES), folders=True)
+        return _by_name(
+            self.root / "lines",
+            (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".geojson", *_PEER_SUFFIXES),
+            folders=True,
+        )
 
     @cached_property
     def train_paths(self) -> dict[str, Path]:

@@ -52,11 +52,22 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 
 
 class _StandardError(logging.Handler):
-    """Writes warnings and notes to whatever standard error is at the time, so that progress bars stay whole."""
+    """Writes warnings and notes to whatever standard error is at the time, so that progress bars stay whole.
+
+    A line's warning comes up wherever the line is read, so a warning is shown once.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
-        print(prefix + record.getMessage(), file=sys.stderr)
+        message = prefix + record.getMessage()
+        if message not in self.shown:
+            print(message, file=sys.stderr)
+        if record.levelno == logging.WARNING:
+            self.shown.add(message)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -15,6 +15,8 @@ from ..lake.intake import take_in
 from ..lake.processing import process_pending
 from ..lake.spread import Spread, over_threads
 from ..project import Project, open_project
+from ..report import refresh_report, report_path
+from ..savings.ledger import fill_ledger
 from .summary import Summary, describe_choice
 
 Result = TypeVar("Result")
@@ -45,6 +47,11 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
         summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.spread, recompute)))
         summary.calibration = engine.stage("calibrate", lambda: calibrate_project(project, lake))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        if savings and (notes := engine.stage("savings", lambda: fill_ledger(project, lake, engine.spread))):
+            summary.notes += notes
+            summary.published = True
+        if engine.stage("report", lambda: refresh_report(project, lake)):
+            summary.notes.append(f"Wrote {report_path(project)}.")
     return summary
 
 

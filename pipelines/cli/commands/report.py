@@ -1,0 +1,21 @@
+from pathlib import Path
+
+from ..options import ProjectOption
+
+PANEL = "Analysis"
+
+
+def command(project: ProjectOption = Path()) -> None:
+    """Write warehouse/report.html: one page that works offline."""
+    from ... import warehouse
+    from ...lake import writing
+    from ...project import open_project
+    from ...report import refresh_report, report_path
+
+    opened = open_project(project)
+    with warehouse.connect(opened):
+        pass  # says so if there is no warehouse, and mends one that is lost or moved
+    with writing(opened) as lake:
+        warehouse.publish(opened, lake)
+        refresh_report(opened, lake, always=True)
+    print(report_path(opened))

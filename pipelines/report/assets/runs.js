@@ -1,0 +1,86 @@
+// The table of runs: filters, sorting, pages, and the export.
+const PAGE_ROWS = 10;
+const RUNS = DATA.runs.run_id.map((_, index) => ({
+  index, ...Object.fromEntries(Object.entries(DATA.runs).map(([column, values]) => [column, values[index]])),
+}));
+// Column, heading, and the decimals of a figure. A column that no run fills is left out.
+const COLUMNS = [
+  ["run_id", "Run"], ["train_type", "Type"], ["departure", "Departure"], ["origin", "From"], ["destination", "To"],
+  ["distance_km", "km", 1], ["stops", "Stops", 0], ["mass_t", "Mass (t)", 0], ["energy_kwh", "kWh", 0], ["fuel_l", "Fuel (l)", 0],
+  ["cost", DATA.currency || "Cost", 0], ["saving_percent", "Saving (%)", 1], ["flags", "Flags"],
+].filter(([column]) => RUNS.some((run) => run[column] !== null && run[column] !== ""));
+const view = { rows: RUNS, page: 0, column: "departure", descending: true, chosen: null };
+const inOrder = new Intl.Collator("en", { numeric: true }).compare;
+
+function filterRuns() {
+  const words = byId("search").value.toLowerCase().split(/\s+/), type = byId("run-type"), quality = byId("run-quality").selectedIndex;
+  const text = (run) => (run.text ??= [run.run_id, run.train_type, run.line, run.departure, run.origin, run.destination, run.flags].join(" ").toLowerCase());
+  const order = (a, b) => (typeof a === "number" ? a - b : inOrder(a, b)) * (view.descending ? -1 : 1);
+  view.rows = RUNS
+    .filter((run) => (!type.selectedIndex || run.train_type === type.value) && (!quality || run.doubtful === (quality === 2)))
+    .filter((run) => words.every((word) => text(run).includes(word)))
+    .sort(({ [view.column]: a }, { [view.column]: b }) => (a === null || b === null ? (a === null) - (b === null) : order(a, b)));
+  view.page = 0;
+  choose(view.rows[0] ?? null);
+}
+
+function drawTable() {
+  const [head, body] = byId("run-table").children, first = view.page * PAGE_ROWS, rows = view.rows.slice(first, first + PAGE_ROWS);
+  [...head.rows[0].cells].forEach((cell, i) => {
+    cell.setAttribute("aria-sort", COLUMNS[i][0] !== view.column ? "none" : view.descending ? "descending" : "ascending");
+  });
+  body.replaceChildren();
+  for (const run of rows) {
+    const row = add(body, "tr", { tabindex: 0, ...(run === view.chosen && { "aria-current": "true" }) });
+    row.addEventListener("click", () => choose(run));
+    row.addEventListener("keydown", (event) => event.key === "Enter" && choose(run));
+    for (const [column, , decimals] of COLUMNS) {
+      const isFigure = decimals !== undefined, value = run[column];
+      const text = value === null ? "–" : isFigure ? figure(value, Math.abs(value) < 10 ? 1 : decimals, decimals) : value;
+      add(row, "td", isFigure ? { class: "figure" } : { title: text }, text);
+    }
+  }
+  byId("run-count").textContent = rows.length ? `${figure(first + 1)}–${figure(first + rows.length)} of ${figure(view.rows.length)}` : "No run matches";
+  byId("back").disabled = first === 0;
+  byId("forward").disabled = first + PAGE_ROWS >= view.rows.length;
+}
+
+async function choose(run) {
+  view.chosen = run;
+  drawTable();
+  byId("run").hidden = !run;
+  const trace = run && (await traceOf(run));
+  if (!run || run !== view.chosen) return;
+  const saving = run.saving_percent === null ? "" : `, at most ${figure(run.saving_percent, 1)}% to save`;
+  byId("run-title").textContent = `${run.run_id}: ${run.origin ?? "?"} to ${run.destination ?? "?"}${saving}`;
+  byId("run-flags").textContent = run.flags.split(",").map((flag) => DATA.flags[flag] ?? "").join(" ");
+  drawRun(run, trace);
+}
+
+function exportRuns() {
+  // A leading apostrophe keeps a spreadsheet from running text as a formula.
+  const cell = (value) => (typeof value === "string" ? `"${value.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"` : value ?? "");
+  const columns = COLUMNS.map(([column]) => column);
+  const lines = [columns, ...view.rows.map((run) => columns.map((column) => cell(run[column])))];
+  const file = new Blob([`\ufeff${lines.join("\r\n")}\r\n`], { type: "text/csv" });
+  Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: "runs.csv" }).click();
+}
+
+const headings = add(byId("run-table").tHead, "tr");
+for (const [column, heading, decimals] of COLUMNS) {
+  add(add(headings, "th", { class: decimals === undefined ? "" : "figure" }), "button", { type: "button" }, heading).addEventListener("click", () => {
+    view.descending = view.column === column ? !view.descending : decimals !== undefined;
+    view.column = column;
+    filterRuns();
+  });
+}
+for (const type of [...new Set(DATA.runs.train_type)].filter(Boolean).sort(inOrder)) add(byId("run-type"), "option", { value: type }, type);
+for (const id of ["search", "run-type", "run-quality"]) byId(id).addEventListener("input", filterRuns);
+for (const [id, pages] of [["back", -1], ["forward", 1]]) {
+  byId(id).addEventListener("click", () => {
+    view.page += pages;
+    drawTable();
+  });
+}
+byId("export").addEventListener("click", exportRuns);
+keepDrawn(() => (view.chosen ? choose(view.chosen) : filterRuns()));

@@ -1,0 +1,1 @@
+"""The savings ledger: each driven leg beside its optimum."""
