@@ -1,0 +1,81 @@
+"""Charts of the studies of one leg: strategies compared, the front, coupler forces and sensitivity."""
+
+from math import ceil, isfinite
+from pathlib import Path
+
+import numpy as np
+
+from ...models.couplers import InTrainForces
+from ...models.driving.profile import Profile
+from ...models.front import FrontPoint
+from ...models.sensitivity import FACTORS, Response
+from ...models.units import KM, KMH, KN
+from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, canvas
+
+DISTANCE = "Distance (km)"
+
+
+def plot_comparison(runs: list[Profile], unit: str, path: Path) -> None:
+    """Each method's speed along the leg, under the limits."""
+    with canvas(path) as figure:
+        axes, track = figure.subplots(), runs[0].leg.track
+        axes.stairs(track["limit_ms"] / KMH, np.append(0, track["to_m"]) / KM, baseline=None, color=GREY, label="limit")
+        for k, (run, colour) in enumerate(zip(runs, (BLUE, ORANGE, GREEN, PURPLE), strict=False)):
+            label = f"{run.strategy}: {run.consumption:,.5g} {unit}"
+            axes.plot(run.distance_m / KM, run.speed_ms / KMH, color=colour, linewidth=1.2 if k else 3, label=label)
+        top = max(run.speed_ms.max() for run in runs) / KMH
+        axes.set(xlabel=DISTANCE, ylabel="Speed (km/h)", ylim=(0, 1.3 * top))
+        figure.legend(loc="outside upper center", ncols=5)
+
+
+def plot_front(front: list[FrontPoint], unit: str, title: str, path: Path) -> None:
+    """Consumption against time, and below it what a second buys."""
+    time, used = np.array([(point.profile.running_time_s, point.profile.consumption) for point in front]).T
+    with canvas(path, 9, 7) as figure:
+        above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+        above.plot(time, used, "o-", color=BLUE)
+        for k in np.flatnonzero([point.cheapest for point in front]):
+            above.plot(time[k], used[k], "*", color=VERMILION, markersize=16, label=f"cheapest: {time[k]:,.1f} s")
+            above.legend()
+        above.set(title=title, ylabel=unit)
+        savings = np.array([point.saving_per_s or np.nan for point in front])
+        below.plot(time, savings, "o-", color=GREEN)
+        below.set(xlabel="Running time (s)", ylabel=f"{unit} that a second buys")
+        below.set_yscale("log" if (savings > 0).any() else "linear")
+
+
+def plot_forces(forces: InTrainForces, title: str, path: Path) -> None:
+    """The speed, and below it the greatest draft upward and the greatest buff downward."""
+    run, limits = forces.profile, forces.profile.leg.train.couplers
+    kinds = (
+        ("draft", forces.draft, forces.steady_draft, limits.max_draft_n, 1, VERMILION),
+        ("buff", forces.buff, forces.steady_buff, limits.max_buff_n, -1, BLUE),
+    )
+    with canvas(path, 10, 7) as figure:
+        above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2))
+        above.plot(run.distance_m / KM, run.speed_ms / KMH, color=GREY)
+        above.set(title=title, ylabel="Speed (km/h)")
+        for name, swinging, steady, limit_n, sign, colour in kinds:
+            along = run.distance_m[:-1] / KM
+            below.fill_between(along, sign * swinging.force_n / KN, color=colour, alpha=0.3, linewidth=0, label=name)
+            below.plot(along, sign * steady.force_n / KN, color=colour, label=f"steady {name}")
+            if isfinite(limit_n):
+                below.axhline(sign * limit_n / KN, color=colour, linestyle="--", label=f"{name} limit")
+        below.set(xlabel=DISTANCE, ylabel="Greatest force in any coupler (kN)")
+        figure.legend(loc="outside lower center", ncols=6)
+
+
+def plot_responses(factors: list[list[Response]], unit: str, title: str, path: Path) -> None:
+    """One panel a factor, on one scale, with the base run marked."""
+    columns = min(len(factors), 3)
+    rows = ceil(len(factors) / columns)
+    with canvas(path, max(4 * columns, 7), 3.5 * rows) as figure:
+        figure.suptitle(title)
+        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for axes, factor in zip(panels, factors, strict=False):
+            found = [(response, response.profile) for response in factor if response.profile is not None]
+            axes.plot([r.setting for r, _ in found], [run.consumption for _, run in found], "o-", color=BLUE)
+            axes.plot(*next((r.setting, run.consumption) for r, run in found if r.is_base), "o", color=VERMILION)
+            axes.set(xlabel=f"{factor[0].factor} ({FACTORS[factor[0].factor].unit})", ylabel=unit)
+        for axes in panels[len(factors) :]:
+            axes.set_visible(False)
