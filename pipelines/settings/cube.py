@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from .clock import DAY_MIN, ClockTime, clock, minute_of_day
 from .strict import Strict
@@ -19,6 +19,17 @@ class Cube(Strict):
     speed_band_kmh: float = Field(default=5, ge=0.1, le=1000)
     period_h: int = Field(default=6, ge=1, le=24)
     periods: dict[str, Starts] = Field(default_factory=dict)  # name: when it starts; it lasts until the next one does
+    accept_flags: tuple[str, ...] = ()  # doubtful flags that are not to keep a run out
+
+    @field_validator("accept_flags")
+    @classmethod
+    def _check_flags(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        from ...transforms.flags import DOUBTFUL
+
+        for name in names:
+            if name not in DOUBTFUL:
+                raise ValueError(f'"{name}" is not a doubtful flag. These are: {", ".join(sorted(DOUBTFUL))}')
+        return names
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -66,7 +66,9 @@ def _add_notes(db: "DuckDBPyConnection", query: Query, form: str) -> None:
         log.info("%s", query.notes)
     [(doubtful, total)] = db.sql("SELECT count(*) FILTER (doubtful), count(*) FROM runs").fetchall()
     if doubtful and query.name != "data_quality":
-        log.info("%d of %d runs are doubtful, and analyses leave them out: see --query data_quality.", doubtful, total)
+        log.info(
+            "%d of %d runs are doubtful, and left out whole or in part: see --query data_quality.", doubtful, total
+        )
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

@@ -41,7 +41,7 @@ COLUMNS = {
     "metered_kwh": Column("Net energy by the meter; NULL unless a meter covers all of it.", "kWh"),
     "metered_fuel_l": Column("Fuel by the meter; NULL unless a meter covers all of it.", "l"),
     "flags": Column("Names from flag_meanings, joined by commas; empty for none."),
-    "doubtful": Column("It has a doubtful flag or no energy, so the cubes and the analyses leave it out."),
+    "doubtful": Column("It has a doubtful flag or no energy, so the cubes and the comparisons leave it out."),
     "calibration_id": Column("The calibration behind the figures; NULL where they rest on the train file."),
     "currency": Column("The currency of all prices and costs, as the settings name it."),
     "n": Column("Runs or passages behind the figures, without doubtful ones.", "count"),

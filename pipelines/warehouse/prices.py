@@ -34,7 +34,7 @@ def energy_price(project: Project, train_type: str | None) -> EnergyPrice:
             rows = db.sql(
                 "SELECT cost.per_kwh, cost_per_train_km, cost_per_gross_tonne_km "
                 "FROM cost_parameters AS cost, warehouse_info "
-                "WHERE train_type = $train_type AND prices = $prices AND n + n_left_out > 0",
+                "WHERE train_type = $train_type AND prices = $prices AND n > 0",
                 params={"train_type": train_type, "prices": prices.model_dump_json(by_alias=True)},
             ).fetchall()
     if not rows:

@@ -11,7 +11,8 @@ WITH findings AS (
     FROM rejected_rows
     GROUP BY reason
     UNION ALL
-    SELECT 4, 'runs', 'doubtful', count(*) FILTER (doubtful), count(*), 'left out of the cube and the analyses' FROM runs
+    SELECT 4, 'runs', 'doubtful', count(*) FILTER (doubtful), count(*), 'left out of the cube and of comparisons; see [cube] accept_flags'
+    FROM runs
     UNION ALL
     SELECT 5, 'runs', if(doubtful, 'doubt: ', 'note: ') || flag, count(*), (SELECT count(*) FROM runs), meaning
     FROM run_flags
@@ -37,7 +38,12 @@ WITH findings AS (
         HAVING sum(greatest(energy_kwh - auxiliary_kwh - top_kw * derating * duration_s / 3600, 0)) > sum(energy_kwh) / 10
     )
     UNION ALL
-    SELECT 10, 'sections', 'doubtful', count(*) FILTER (doubtful), count(*), 'left out of section_cube' FROM sections
+    SELECT 10, 'runs', basis, count(*), (SELECT count(*) FROM runs), 'cannot be found as outliers'
+    FROM run_scores
+    WHERE basis = 'not scored: under 3 peers'
+    GROUP BY basis
+    UNION ALL
+    SELECT 11, 'sections', 'doubtful', count(*) FILTER (doubtful), count(*), 'left out of section_cube' FROM sections
 )
 SELECT topic, finding, n::BIGINT AS n, total::BIGINT AS total, round(100 * n / nullif(total, 0), 1) AS percent, note
 FROM findings

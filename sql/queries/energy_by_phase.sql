@@ -1,6 +1,7 @@
 -- Where the energy went, by train type, phase and cause.
 -- In each row, kinetic + gravity + resistance + curves + tunnels + braking − unexplained + losses + auxiliary
 -- − regenerated = energy. Losses are those between the supply or the engine and the wheel.
+-- Of a doubtful run only the sound stretches count.
 WITH sums AS (
     SELECT
         train_type, phase, count(DISTINCT run_id) AS n,
@@ -9,8 +10,7 @@ WITH sums AS (
         exact_sum(COLUMNS('^(kinetic|gravity|resistance|curves|tunnels|braking|unexplained)_kwh$')),
         exact_sum(energy_kwh - traction_kwh - auxiliary_kwh + regenerated_kwh) AS losses_kwh,
         exact_sum(COLUMNS(['auxiliary_kwh', 'regenerated_kwh', 'energy_kwh', 'fuel_l', 'cost']))
-    FROM phases
-    SEMI JOIN (FROM runs WHERE NOT doubtful) USING (run_id)
+    FROM sound_stretches
     GROUP BY train_type, phase
 )
 SELECT train_type, phase, n, round(hours, 2) AS hours, round(COLUMNS(* EXCLUDE (train_type, phase, n, hours)), 1) + 0

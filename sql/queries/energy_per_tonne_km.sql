@@ -1,15 +1,24 @@
--- Energy and fuel for each gross tonne-km and train-km, by type and journey.
--- Totals over totals, so that a long run counts for more than a short one.
+-- Energy and fuel for each gross tonne-km and train-km, by line, direction and type.
+-- Totals over totals. Of a doubtful run only the sound stretches count; left_out_km is the rest.
+WITH sound AS (
+    SELECT
+        run_id,
+        exact_sum(distance_m) / 1000 AS km,
+        exact_sum(distance_m * mass_t) / 1000 AS tonne_km,
+        exact_sum(energy_kwh) AS kwh,
+        exact_sum(fuel_l) AS litres
+    FROM sound_stretches
+    GROUP BY run_id
+)
 SELECT
-    line, train_type,
-    place_of(origin, line, start_position_m) AS origin,
-    place_of(destination, line, end_position_m) AS destination,
-    count(*) FILTER (NOT doubtful) AS n,
-    count(*) FILTER (doubtful) AS n_left_out,
-    round(sum(mass_t * distance_km) FILTER (NOT doubtful)) AS gross_tonne_km,
-    round(sum(energy_kwh) FILTER (NOT doubtful) / nullif(gross_tonne_km, 0), 6) AS kwh_per_gross_tonne_km,
-    round(sum(fuel_l) FILTER (NOT doubtful) / nullif(gross_tonne_km, 0), 6) AS litres_per_gross_tonne_km,
-    round(sum(energy_kwh) FILTER (NOT doubtful) / nullif(sum(distance_km) FILTER (NOT doubtful), 0), 2) AS kwh_per_train_km
+    line, if(direction > 0, 'rising km', 'falling km') AS toward, train_type, count(km) AS n,
+    round(sum(km), 1) AS train_km,
+    round(greatest(sum(distance_km - coalesce(km, 0)), 0), 1) AS left_out_km,
+    round(sum(tonne_km)) AS gross_tonne_km,
+    round(sum(kwh) / nullif(sum(tonne_km), 0), 6) AS kwh_per_gross_tonne_km,
+    round(sum(litres) / nullif(sum(tonne_km), 0), 6) AS litres_per_gross_tonne_km,
+    round(sum(kwh) / nullif(sum(km), 0), 2) AS kwh_per_train_km
 FROM runs
-GROUP BY 1, 2, 3, 4
-ORDER BY 1, 2, 3, 4;
+LEFT JOIN sound USING (run_id)
+GROUP BY 1, 2, 3
+ORDER BY 1, 2, 3;

@@ -9,9 +9,7 @@ SELECT
     exact_sum(fuel_l) AS fuel_l,
     exact_sum(cost) AS cost,
     exact_sum(metered_kwh) AS metered_kwh,
-    exact_sum(metered_fuel_l) AS metered_fuel_l,
-    exact_sum(positive(energy_kwh)) AS drawn_kwh,
-    exact_sum(positive(energy_kwh) * per_kwh) AS drawn_cost
+    exact_sum(metered_fuel_l) AS metered_fuel_l
 FROM phases
 GROUP BY run_id, leg, section;
 

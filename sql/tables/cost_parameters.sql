@@ -1,31 +1,34 @@
 CREATE TABLE cost_parameters AS
-WITH measured AS (
+WITH by_run AS (
     SELECT
         train_type,
-        count(*) AS n,
-        exact_sum(distance_km) AS train_km,
-        exact_sum(distance_km * mass_t) AS gross_tonne_km,
-        exact_sum(COLUMNS(['energy_kwh', 'fuel_l', 'cost']))
-    FROM runs
-    WHERE NOT doubtful
-    GROUP BY train_type
+        exact_sum(distance_m) / 1000 AS train_km,
+        exact_sum(distance_m * mass_t) / 1000 AS gross_tonne_km,
+        exact_sum(COLUMNS(['energy_kwh', 'fuel_l', 'cost'])),
+        -- Weighting prices by net energy would divide by nearly nothing where a train gives back what it draws.
+        exact_sum(positive(energy_kwh)) AS drawn_kwh,
+        exact_sum(positive(energy_kwh) * per_kwh) AS drawn_cost
+    FROM sound_stretches
+    GROUP BY train_type, run_id
 ),
--- A doubt about a run's energy is none about the hours at which it ran, so every priced run counts here.
-paid AS (
-    SELECT train_type, exact_sum(drawn_cost) / nullif(exact_sum(drawn_kwh), 0) AS per_kwh
-    FROM totals
-    JOIN runs USING (run_id)
-    WHERE drawn_cost IS NOT NULL AND EXISTS (FROM tariffs)
-    GROUP BY train_type
+measured AS (
+    SELECT train_type, count(*) AS n, exact_sum(COLUMNS(* EXCLUDE (train_type))) FROM by_run GROUP BY train_type
+),
+logged AS (
+    SELECT train_type, exact_sum(distance_km) AS logged_km FROM runs GROUP BY train_type
 )
 SELECT
     train_type,
     info.currency,
-    CASE WHEN NOT diesel THEN coalesce(paid.per_kwh, info.per_kwh) END AS per_kwh,
+    CASE
+        WHEN diesel THEN NULL
+        WHEN drawn_kwh > 0 AND EXISTS (FROM tariffs) THEN drawn_cost / drawn_kwh
+        ELSE info.per_kwh
+    END AS per_kwh,
     CASE WHEN diesel THEN info.per_litre END AS per_litre,
     coalesce(n, 0) AS n,
-    (SELECT count(*) FROM runs WHERE doubtful AND runs.train_type = trains.train_type) AS n_left_out,
     train_km,
+    round(greatest(logged_km - coalesce(train_km, 0), 0), 3) AS left_out_km,
     gross_tonne_km,
     energy_kwh / nullif(train_km, 0) AS kwh_per_train_km,
     energy_kwh / nullif(gross_tonne_km, 0) AS kwh_per_gross_tonne_km,
@@ -36,5 +39,5 @@ SELECT
 FROM trains
 CROSS JOIN warehouse_info AS info
 LEFT JOIN measured USING (train_type)
-LEFT JOIN paid USING (train_type)
+LEFT JOIN logged USING (train_type)
 ORDER BY train_type;

@@ -3,7 +3,7 @@ SELECT
     leg.run_id, leg.leg::INTEGER AS leg, run.train_type, run.line,
     leg.* EXCLUDE (run_id, leg),
     mean_speed_kmh(leg.distance_km, leg.running_time_s) AS running_speed_kmh,
-    total.* EXCLUDE (run_id, number, drawn_kwh, drawn_cost),
+    total.* EXCLUDE (run_id, number),
     is_doubtful(leg.flags, total.energy_kwh) AS doubtful,
     run.calibration_id
 FROM lake_legs AS leg

@@ -5,7 +5,7 @@ SELECT
     section.stops::INTEGER AS stops,
     mean_speed_kmh(section.distance_km, section.running_time_s) AS running_speed_kmh,
     headways.headway_min,
-    total.* EXCLUDE (run_id, number, drawn_kwh, drawn_cost),
+    total.* EXCLUDE (run_id, number),
     is_doubtful(section.flags, total.energy_kwh) AS doubtful,
     run.calibration_id,
     period_of(section.departure_time) AS departure_period,

@@ -64,7 +64,11 @@ scored AS (
         -- A difference in mass that was not allowed for widens the spread, and no energy is known to under 1%.
         greatest(sqrt(variance + if(by_mass, 0, pow(expected_kwh * extra_t / mass_t, 2))), abs(expected_kwh) / 100)
             AS sigma_kwh,
-        (energy_kwh - expected_kwh) / nullif(sigma_kwh, 0) AS z_score
+        (energy_kwh - expected_kwh) / nullif(sigma_kwh, 0) AS z_score,
+        -- 3σ as in Fu and Chen, but never inside Student's 99% limit, which is the wider with few peers.
+        coalesce(
+            [63.657, 9.925, 5.841, 4.604, 4.032, 3.707, 3.499, 3.355, 3.250, 3.169, 3.106, 3.055, 3.012][freedom], 3
+        )::DOUBLE AS z_limit
     FROM expected
 )
 SELECT
@@ -73,9 +77,8 @@ SELECT
     run.energy_kwh - expected_kwh AS excess_kwh,
     100 * excess_kwh / nullif(abs(expected_kwh), 0) AS excess_percent,
     sigma_kwh, z_score,
-    -- 3σ as in Fu and Chen, but never inside Student's 99% limit, which is the wider with few peers.
-    abs(z_score) >= coalesce([63.657, 9.925, 5.841, 4.604, 4.032, 3.707, 3.499, 3.355, 3.250, 3.169, 3.106, 3.055, 3.012][freedom], 3)
-        AS outlier,
+    abs(z_score) >= z_limit AS outlier,
+    z_limit,
     deviations.peers,
     CASE
         WHEN run.doubtful THEN 'not scored: doubtful'

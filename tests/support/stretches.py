@@ -73,7 +73,7 @@ def _stretch_rows(run):
         speed_squares = (each.end_kmh * KMH) ** 2 - (each.start_kmh * KMH) ** 2
         yield {
             **{"run_id": run.run_id, "stretch": place, "phase_number": number, "leg": 1, "section": 1},
-            **{"phase": each.phase, "inferred": False, "doubtful": False, "mass_t": run.mass_t},
+            **{"phase": each.phase, "inferred": False, "doubtful": bool(run.flags), "mass_t": run.mass_t},
             **{"start_time": time, "end_time": end_time, "duration_s": each.seconds},
             **{"start_position_m": position, "end_position_m": end_position},
             **{"start_speed_kmh": each.start_kmh, "end_speed_kmh": each.end_kmh},

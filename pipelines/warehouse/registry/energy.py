@@ -111,14 +111,23 @@ RELATIONS = (
         after=("runs",),
     ),
     Relation(
+        "sound_stretches",
+        "view",
+        "The rows of phases that have an energy, but for the doubtful stretches of doubtful runs.",
+        _PHASES,
+        after=("runs",),
+    ),
+    Relation(
         "cost_parameters",
         "table",
         "One row a train type: its price of energy, and what its runs used and cost. Costs are of energy alone.",
         {
-            **shared("train_type", "currency", "n", "n_left_out"),
+            **shared("train_type", "currency"),
+            "n": Column("Runs with stretches in sound_stretches, on which the measured figures rest.", "count"),
             "per_kwh": Column("The price of energy; under tariffs, the mean paid for what was drawn.", "currency/kWh"),
             "per_litre": Column("The price of fuel, for a diesel.", "currency/l"),
-            "train_km": Column("The distance of the n runs.", "km"),
+            "train_km": Column("The distance of those stretches.", "km"),
+            "left_out_km": Column("The distance of the type's other stretches.", "km"),
             "gross_tonne_km": Column("Their distance times the whole train's mass.", "t·km"),
             "kwh_per_train_km": Column("Energy over distance.", "kWh/km"),
             "kwh_per_gross_tonne_km": Column("Energy over gross tonne-km.", "kWh/(t·km)"),
@@ -127,7 +136,7 @@ RELATIONS = (
             "cost_per_train_km": Column("Cost over distance.", "currency/km"),
             "cost_per_gross_tonne_km": Column("Cost over gross tonne-km.", "currency/(t·km)"),
         },
-        after=("runs",),
+        after=("sound_stretches",),
     ),
 )
 

@@ -71,7 +71,7 @@ RELATIONS = (
         "One row a flag that a run, a leg or a section can carry.",
         {
             "flag": Column("Its name."),
-            "doubtful": Column("It keeps what carries it out of the cubes and the analyses."),
+            "doubtful": Column("It keeps what carries it out of the cubes; false if [cube] accept_flags names it."),
             "meaning": Column("What it says."),
         },
     ),
@@ -80,9 +80,11 @@ RELATIONS = (
 
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Parts]:
     names = [part.relative_to(lake.root).as_posix() for part in lake.parts("samples")]
+    accepted = project.settings.cube.accept_flags
+    flags = [(flag.name, flag.doubtful and flag.name not in accepted, flag.meaning) for flag in FLAGS]
     return {
         "lake_files": lake.files(),
         "lake_rejected": Parts(lake.parts("rejected"), frames.REJECTED),
         "lake_sample_files": pl.DataFrame({"part": names}, schema={"part": pl.String}),
-        "given_flags": pl.DataFrame([{"flag": f.name, "doubtful": f.doubtful, "meaning": f.meaning} for f in FLAGS]),
+        "given_flags": pl.DataFrame(flags, ["flag", "doubtful", "meaning"], orient="row"),
     }

@@ -3,12 +3,15 @@
 from datetime import timedelta
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 from scipy import stats
 
 from support.stretches import (
     MONDAY,
+    Run,
+    Stretch,
     analysis,
     by_run,
     frames_of,
@@ -129,10 +132,11 @@ def test_long_and_short_trains_are_compared_where_they_stopped_alike(project):
 
 
 def test_totals_leave_doubtful_runs_out_and_count_them(project):
-    [found] = [r for r in analysis(project, "energy_per_tonne_km") if (r["origin"], r["destination"]) == ("A", "B")]
-    x, y = design([*NOISY, STRANGERS[1]])
-    assert (found["n"], found["n_left_out"]) == (31, 1)
-    assert found["kwh_per_gross_tonne_km"] == approx(y.sum() / (62 * x[:, 2].sum()), abs=1e-6)
+    [found] = [row for row in analysis(project, "energy_per_tonne_km") if row["train_type"] == "emu"]
+    x, y = design([*NOISY, *STRANGERS[1:], *(lawful := [run for run in _lawful() if run.train_type == "emu"])])
+    km = np.array([62] * 32 + [run.stretches[0].start_kmh for run in lawful])
+    assert (found["n"], found["left_out_km"]) == (72, 62)
+    assert found["kwh_per_gross_tonne_km"] == approx(y.sum() / (km @ x[:, 2]), abs=1e-6)
     [sound] = rows(project, "SELECT sum(energy_kwh) AS kwh FROM runs WHERE run_id <> 'doubtful'")
     assert sum(row["energy_kwh"] for row in analysis(project, "energy_by_phase")) == approx(sound["kwh"], abs=0.3)
     quality = {(row["topic"], row["finding"]): row["n"] for row in analysis(project, "data_quality")}
@@ -153,3 +157,15 @@ def test_headway_counts_any_train_that_left_the_station_the_same_way(tmp_path):
     }
     assert known == {"second": 7.5, "third": 4}
     assert by_run(tmp_path, "sections")["through"]["headway_min"] == 2.5
+
+
+def test_the_sound_part_of_a_doubtful_run_counts_toward_costs_until_its_flag_is_accepted(tmp_path):
+    climb, gap = Stretch("traction", 60, 60, 3600, curves_kwh=900), Stretch("traction", 60, 60, 600, curves_kwh=5000)
+    frames = frames_of([run_of("short", 30, kmh=30), Run("long", (climb, gap), flags="long_gap")])
+    frames["phases"] = frames["phases"].with_columns(doubtful=pl.col("stretch") == 2)
+    store(make_project(tmp_path, "[prices]\nper_kwh = 3"), frames)
+    figures = "SELECT left_out_km, cost_per_train_km, (SELECT max(n) FROM cube) FROM cost_parameters"
+    publish(tmp_path)
+    assert list(rows(tmp_path, figures)[0].values()) == approx([10, 3 * 930 / 90, 1])
+    publish(make_project(tmp_path, '[prices]\nper_kwh = 3\n[cube]\naccept_flags = ["long_gap"]'))
+    assert list(rows(tmp_path, figures)[0].values()) == approx([0, 3 * 5930 / 100, 2])

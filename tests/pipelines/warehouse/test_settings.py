@@ -25,6 +25,7 @@ def settings(folder, text):
         ("[prices]\nper_kwh = -1", "per_kwh"),
         ("[prices]\nper_litre = nan", "per_litre"),
         ("[prices]\nper_kwh = true", "per_kwh"),
+        ('[cube]\naccept_flags = ["long_gaps"]', "long_gap,"),
         ("[cube]\nperiod_h = 5", "must divide the day"),
         ("[cube]\nspeed_band_kmh = 0", "speed_band_kmh"),
         ('[cube]\nperiod_h = 4\nperiods = { a = "06:00" }', "not both"),
