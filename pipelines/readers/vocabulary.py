@@ -26,8 +26,8 @@ LONGITUDE = _keys("longitude lon lng long gps_lon gps_long gps_longitude longitu
 LOG_HEADERS = {
     "time": _keys(
         "time timestamp datetime date_time utc gps_time time_of_day epoch unix_time elapsed elapsed_time t s "
-        "seconds_elapsed 时间 记录时间 data_hora fecha_hora hora heure horodatage zeitstempel zeit uhrzeit tijd ora tempo "
-        "tiempo temps время"
+        "seconds_elapsed 时间 记录时间 data_hora fecha_hora hora heure horodatage zeitstempel zeit uhrzeit "
+        "tijd ora tempo tiempo temps время"
     ),
     "date": _keys("date day 日期 data fecha datum дата"),
     "position": POSITION,
@@ -67,7 +67,8 @@ TO = _keys("to end finish 终点 终止 结束 final fim fin ate hasta bis ende 
 # For each table of a line: the words in its file's or sheet's name, and the headers of its value.
 LINE_TABLES = {
     "gradients": _keys(
-        "gradient grade slope profile elevation 坡度 坡道 纵断面 perfil profil rampa pendiente declivite neigung steigung"
+        "gradient grade slope profile elevation 坡度 坡道 纵断面 perfil profil rampa pendiente "
+        "declivite neigung steigung"
     ),
     "limits": _keys("limit speed 限速 vma velocidad vitesse geschwindigkeit"),
     "stations": _keys("station stop 车站 站点 estac gare bahnhof halte станци"),
@@ -88,8 +89,8 @@ LIMIT = _keys(
 )
 RADIUS = _keys("radius curve_radius 曲线半径 半径 raio radio rayon raggio straal радиус")
 STATION = _keys(
-    "name station station_name stop stop_name 车站名称 车站 站名 名称 nome estacao nombre estacion nom gare bahnhof naam "
-    "станция"
+    "name station station_name stop stop_name 车站名称 车站 站名 名称 nome estacao nombre estacion nom "
+    "gare bahnhof naam станция"
 )
 RISES = _keys("r rise rising uphill ascending 上坡")
 FALLS = _keys("f fall falling downhill descending 下坡")

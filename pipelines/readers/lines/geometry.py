@@ -26,7 +26,7 @@ _LENGTH_TOLERANCE = 0.05
 log = logging.getLogger(__name__)
 
 
-def _distance_m(one: Floats, other: Floats) -> Floats:
+def distance_m(one: Floats, other: Floats) -> Floats:
     """Between nearby points of longitude and latitude, by the ellipsoid's radii of curvature."""
     east, north = np.radians((other - one + 180) % 360 - 180).T
     latitude = np.radians((one + other).T[1] / 2)
@@ -36,7 +36,7 @@ def _distance_m(one: Floats, other: Floats) -> Floats:
 
 
 def _along_m(points: Floats) -> Floats:
-    return np.append(0, np.cumsum(_distance_m(points[:-1], points[1:])))
+    return np.append(0, np.cumsum(distance_m(points[:-1], points[1:])))
 
 
 def _geometry(place: str, points: Floats, position_m: Floats) -> Geometry:
@@ -104,7 +104,7 @@ def _joined(path: Path, pieces: list[Floats]) -> Floats:
     chain = [pieces[0]]
     for forward in (True, False):
         while free.any():
-            gaps = np.where(free, _distance_m(ends, chain[-1][-1] if forward else chain[0][0]), np.inf)
+            gaps = np.where(free, distance_m(ends, chain[-1][-1] if forward else chain[0][0]), np.inf)
             number, by_its_end = divmod(int(gaps.argmin()), 2)
             if gaps.min() > _JOIN_M:
                 break

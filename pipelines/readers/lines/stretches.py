@@ -41,7 +41,7 @@ class Mends:
 
 @dataclass(frozen=True)
 class Stretches:
-    """Each has `low` < `high`, and they come by rising `low`. `high` is infinite where a row holds to the line's end."""
+    """By rising `low`, each with a length. `high` is infinite where a row holds to the line's end."""
 
     low: Floats
     high: Floats

@@ -121,7 +121,7 @@ def _phases(rows: pl.DataFrame, source: Source) -> pl.Series:
     states = {word: state_of(word, source.states) for word in words.unique().drop_nulls()}
     if unknown := sorted(word[:30] for word, state in states.items() if state is None):
         log.warning(
-            "The states %s are unknown, so the phase is inferred there. List them under [source.states] in drawbar.toml.",
+            "The states %s are unknown, so the phase is inferred there. List them under [source.states].",
             ", ".join(f'"{word}"' for word in unknown[:_MOST_WORDS_SHOWN]) + ", …" * (len(unknown) > _MOST_WORDS_SHOWN),
         )
     if source.hold_states:

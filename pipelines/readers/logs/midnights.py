@@ -8,8 +8,9 @@ from .stamps import DAY
 
 
 def direction(clock: pl.Expr) -> pl.Expr:
-    """1 where a run's rows go forward in time, -1 where the newest come first."""
-    return pl.when(clock.drop_nulls().diff().sign().sum() < 0).then(-1).otherwise(1)
+    """1 where a run's rows go forward in time, -1 where the newest come first. Midnight is a small step."""
+    steps = (clock.drop_nulls().diff() + DAY // 2) % DAY - DAY // 2
+    return pl.when(steps.sign().sum() < 0).then(-1).otherwise(1)
 
 
 @dataclass

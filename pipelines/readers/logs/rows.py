@@ -14,7 +14,7 @@ from ...settings.source import COLUMNS, NUMBERS, TEXTS, Source
 from ..tables import measures
 from ..tables.headers import key, split_unit
 from ..tables.numbers import MISSING, Column, Measure, NumberReader, Numbers
-from ..tables.sheet import Sheet, numbered
+from ..tables.sheet import Sheet, no_rows
 from ..tables.table import TOTALS, clean_text
 from .columns import NUMBER, TEXT, TIME_UNITS, Found, doubts, locate, no_unit
 from .times import TimeReader
@@ -70,6 +70,7 @@ class RowReader:
         unit = found["time"].unit or split_unit(sheet.header.in_full(found["time"].columns[-1]), TIME_UNITS)[1]
         self.times = TimeReader(sheet.place, source, clock, unit, f"{sheet.name}\n{sheet.header.title}", whole)
         self._tallies = {name: _Tally(self._header(found[name])) for name in ("time", *self.measured)}
+        self._timeless_rows = 0
         self._run_ids: dict[str, str | None] = {}
 
     def read(self) -> Iterator[pl.DataFrame]:
@@ -77,10 +78,7 @@ class RowReader:
         for doubt in self.doubts:
             log.warning("%s: %s", self.sheet.place, doubt)
         chunks = (chunk for chunk in self.sheet.read(self.columns) if len(chunk))
-        first = next(chunks, None)
-        if first is None:
-            first = numbered(pl.DataFrame(schema=dict.fromkeys(map(str, self.columns), pl.String)), 1)
-        rows = self._rows(first)
+        rows = self._rows(next(chunks, no_rows(self.columns)))
         self._condemn(at_end=False)
         yield rows
         yield from map(self._rows, chunks)
@@ -152,6 +150,8 @@ class RowReader:
             tally.first = chunk["row"][places[0]], " ".join(" ".join(map(str, cells)).split())[:60]
 
     def _condemn(self, at_end: bool) -> None:
+        if at_end and self._timeless_rows >= _FEWEST_TO_CONDEMN and not self._tallies["time"].filled:
+            raise DrawbarError(f"{self.sheet.place}: has no times in its rows. Is it a plan, and not a recording?")
         for name, tally in self._tallies.items():
             hopeless = tally.bad > tally.filled and tally.bad >= _FEWEST_TO_CONDEMN and (at_end or not tally.filled)
             if tally.first and (hopeless or (name == "time" and at_end and not tally.filled)):
@@ -193,6 +193,7 @@ class RowReader:
             )
         reason = pl.Series(dtype=pl.String).extend_constant(None, len(chunk))
         reason = reason.scatter(timeless.arg_true(), reasons["reason"])
+        self._timeless_rows += (reason == "no time").sum()
         self._count("time", chunk, "", (reason == "unreadable time").fill_null(False))
         return reason
 

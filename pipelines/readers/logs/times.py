@@ -24,6 +24,14 @@ _SPREADSHEET_DAY = r"^1899-12-3[01][ T]"
 log = logging.getLogger(__name__)
 
 
+class DateOrderError(DrawbarError):
+    """Nothing tells which of `orders` a file's dates are in."""
+
+    def __init__(self, message: str, orders: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.orders = list(orders)
+
+
 @dataclass
 class TimeReader:
     place: str
@@ -137,7 +145,16 @@ class TimeReader:
         parts = stamps.split_text(cells.gather(rest))
         order = self._order(parts)
         texts = stamps.join_dates(parts, lambda text: readings(text).get(order))
+        if len(rest) > len(cells) / 2:
+            self._check_seconds(texts["clock"].drop_nulls())
         return pl.DataFrame(old.scatter(rest, new) for new, old in zip(texts, found, strict=True))
+
+    def _check_seconds(self, clock: pl.Series) -> None:
+        if (clock % (60 * SECOND) == 0).all() and (clock.diff() == 0).sum() > len(clock) / 2:
+            raise DrawbarError(
+                f"{self.place}: its times have no seconds, so most rows share theirs with others. A spreadsheet drops "
+                "them when it saves CSV: use the recorder's own file, or format the column with seconds and save again."
+            )
 
     def _by_pattern(self, cells: pl.Series, pattern: str) -> pl.DataFrame:
         # Python's habit is .%f, which polars would take for nanoseconds.
@@ -169,9 +186,10 @@ class TimeReader:
         if doubt and len(self.orders) > 1:
             days = {order: day for order, day in readings(doubt).items() if order in self.orders}
             keys = " or ".join(f'date_order = "{order}" for {day.day} {day:%B %Y}' for order, day in days.items())
-            raise DrawbarError(
+            raise DateOrderError(
                 f'{self.place}: the date "{doubt}" could be day first or month first, and no other date in the file '
-                f"tells. Say which under [[source]] in drawbar.toml: {keys}."
+                f"tells. Say which under [[source]] in drawbar.toml: {keys}.",
+                days,
             )
         return min(self.orders)
 

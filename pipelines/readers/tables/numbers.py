@@ -31,6 +31,10 @@ def _proof_of(mark: str) -> str:
     return rf"^[^\d.,]*(?:{fraction}|{long_whole}|\d{{1,3}}(?:[{_OTHER[mark]}]\d{{3}}){{2,}})[^\d.,]*$"
 
 
+class DecimalMarkError(DrawbarError):
+    """Nothing tells whether 1,234 is over a thousand."""
+
+
 @dataclass(frozen=True)
 class Measure:
     """What a column of numbers holds."""
@@ -124,7 +128,7 @@ class NumberReader:
         self.mark = self.mark or (sized.pop() if len(sized) == 1 else _by_zeros(chunk[column.name]))
         if self.mark is None:
             row, cell = chunk.filter(pl.col(column.name).str.contains(_AMBIGUOUS)).select("row", column.name).row(0)
-            raise DrawbarError(
+            raise DecimalMarkError(
                 f'{self.place}, row {row}: "{cell.strip()}" under "{column.header}" could have a decimal mark or '
                 f"a thousands separator, and nothing else in the table tells. {self.remedy}"
             )

@@ -60,6 +60,10 @@ def no_table(place: str, empty: bool) -> NoTableError:
     return NoTableError(f"{place}: has no header row. Put a row of column names above the figures.")
 
 
+def no_rows(columns: list[int]) -> pl.DataFrame:
+    return numbered(pl.DataFrame(schema=dict.fromkeys(map(str, columns), pl.String)), 1)
+
+
 def numbered(cells: pl.DataFrame, first_row: int) -> pl.DataFrame:
     """Cells with their `row`, and no `flaw` so far."""
     flaws = pl.Series("flaw", dtype=pl.String).extend_constant(None, len(cells))

@@ -15,7 +15,7 @@ from ....models.units import Floats
 from .files import named_tabs, open_tabs
 from .headers import key, split_unit, words
 from .numbers import Column, Measure, NumberReader
-from .sheet import Expectation, NoTableError, Sheet
+from .sheet import Expectation, NoTableError, Sheet, no_rows
 
 # A line of 2,000 km surveyed every metre.
 MAX_ROWS = 2_000_000
@@ -156,7 +156,7 @@ def load_table(sheet: Sheet) -> Table:
                 "Thin it out."
             )
     if not count:
-        return Table(sheet, pl.DataFrame(schema={"row": pl.UInt32, **dict.fromkeys(map(str, columns), pl.String)}))
+        return Table(sheet, no_rows(columns).drop("flaw"))
     cells = pl.concat(chunks)
     if cells["flaw"].count():
         row, flaw = cells.select("row", "flaw").drop_nulls().row(0)

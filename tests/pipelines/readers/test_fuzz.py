@@ -1,0 +1,130 @@
+"""Damaged files give rows or a message, and never another error. DRAWBAR_FUZZ sets the number of tries."""
+
+import contextlib
+import gzip
+import json
+import os
+import random
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+import pytest
+
+from drawbar.models.errors import DrawbarError
+from drawbar.pipelines import read_line
+from drawbar.pipelines.readers.logs import interpret, read_logs
+from drawbar.pipelines.readers.presets import with_preset
+from drawbar.pipelines.settings.source import Source
+from support.cli import drawbar
+from support.forms import HEADER, clean_rows, labelled, lines_of, workbook, write
+
+TRIES = int(os.environ.get("DRAWBAR_FUZZ", "15"))
+PIECES = [
+    *(
+        b'"',
+        b",",
+        b";",
+        b"\t",
+        b"\n",
+        b"\r",
+        b"\0",
+        b"\xff",
+        b"\xe4",
+        b"\xef\xbb\xbf",
+        b" ",
+        b"-",
+        b".",
+        b":",
+        b"/",
+        b"+",
+    ),
+    *(b"1e308", b"-1e999", b"nan", b"9" * 30, b"0", b"K", b"%", b"<a>", b"[", b"Total", b"time", b"1,234", b"Z", b"pm"),
+    *(text.encode() for text in ("١٢٣", "年", "²", "İ", "\u2028")),
+]
+ROWS = clean_rows(count=6)
+POINTS = "".join(f'<trkpt lat="5{n}" lon="4"><time>2024-01-31T10:00:0{n}Z</time></trkpt>' for n in range(3))
+LOGS = {
+    "iso": "\n".join(lines_of(ROWS)),
+    "continental": "\r\n".join(
+        lines_of(
+            ROWS, ["date", *HEADER], ";", lambda time: f"{time:%d/%m/%Y;%H:%M:%S}", lambda n: f'"{n}"'.replace(".", ",")
+        )
+    ),
+    "odd forms": "run_id,time,position,notch,lat,lon\nA,45000.5,K1+200,N1,50°1'N,4 E\n,45000.5001,K1+300,idle,50.1,4.1\n",
+    "autumn": "time,speed_kmh\n" + "".join(f"2024-10-27 02:{minute}:01,1\n" for minute in (40, 59, 10, 20)),
+    "lkj": "时间,事件,公里标,速度,工况,其他\n23:59:59,总重,1,0,零前,1529\n00:00:01,速度,2,1,,\n",
+    "gpx": f"<gpx><trk><trkseg>{POINTS}</trkseg></trk></gpx>",
+}
+TABLES = {
+    "gradients.csv": "from_km,to_km,gradient\n0,1,1 in 200\n1,2.5,-3‰\nK2+500,4,level\n",
+    "profile.csv": "position_m;elevation_m\n0;10\n1.000;12,5\n4.000;9\n",
+    "limits.csv": "from_km,limit_kmh\n0,80\n2,60\n4,\n",
+    "stations.csv": "name,position_km\nA,0\nB,4\n",
+    "curves.csv": "from_km,to_km,radius_m\n1,2,500\n3,4,-900\n",
+    "tunnels.csv": "from_km,to_km,cross_section_m2\n1,2,50\n",
+    "breaks.csv": "back_km,ahead_km\n2,1.9\n3,3.1\n",
+    "geometry.csv": "latitude,longitude,position_km\n50,4,0\n50.01,4,\n50.02,4,2.2\n",
+    "track.geojson": json.dumps(
+        {"type": "MultiLineString", "coordinates": [[[4, 50], [4, 50.01]], [[4, 50.01], [4, 50.03]]]}
+    ),
+}
+
+
+def damaged(data):
+    for seed in range(TRIES):
+        chance, result = random.Random(seed), data
+        for _ in range(chance.choice([1, 1, 2, 5])):
+            start, other = chance.randrange(len(result) + 1), chance.randrange(len(result) + 1)
+            piece = chance.choice([b"", chance.choice(PIECES), chance.choice(PIECES), result[other : other + 25]])
+            result = result[:start] + piece + result[start + chance.choice([0, 0, 1, 3, 30, len(piece)]) :]
+        yield result
+
+
+def check_log(path, source):
+    ((_, chunks),) = read_logs([path], source)
+    if isinstance(chunks, DrawbarError):
+        assert str(chunks).startswith(str(path))
+        return
+    log = interpret(labelled(chunks), source, "Europe/Brussels")
+    assert all(first < second for first, second in pairwise(log["row"]))
+    assert not log.filter(pl.col("reason").is_null())["time"].has_nulls()
+    assert all(column.is_finite().all() for column in log if column.dtype == pl.Float64)
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_a_damaged_log_gives_sound_rows_or_a_message(tmp_path, name):
+    source = with_preset(Source(preset="lkj" if name == "lkj" else None), tmp_path)
+    for data in damaged(LOGS[name].encode()):
+        check_log(write(tmp_path, data), source)
+
+
+def test_a_damaged_container_gives_sound_rows_or_a_message(tmp_path):
+    pl.DataFrame(ROWS, HEADER, orient="row").write_parquet(tmp_path / "a.parquet")
+    book = workbook(tmp_path / "a.xlsx", {"Data": [HEADER, *ROWS]})
+    for whole in (
+        book.read_bytes(),
+        (tmp_path / "a.parquet").read_bytes(),
+        gzip.compress(LOGS["iso"].encode(), mtime=0),
+    ):
+        for data in damaged(whole):
+            check_log(write(tmp_path, data), Source())
+
+
+@pytest.mark.parametrize("name", ["continental", "odd forms"])
+def test_a_damaged_log_is_inspected_or_refused(tmp_path, name):
+    for data in list(damaged(LOGS[name].encode()))[::3]:
+        outcome = drawbar("inspect", write(tmp_path, data))
+        assert "[[source]]" in outcome.out or "error: " in outcome.err
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_damaged_table_gives_a_sound_line_or_a_message(tmp_path, name):
+    write(tmp_path, TABLES["limits.csv"], "limits.csv")
+    for data in damaged(TABLES[name].encode()):
+        write(tmp_path, data, name)
+        with contextlib.suppress(DrawbarError):
+            line = read_line(tmp_path)
+            assert np.isfinite([line.start_m, line.end_m]).all() and line.start_m < line.end_m
+            for pieces in filter(None, (line.gradients, line.limits, line.curvature)):
+                assert (np.diff(pieces.edges_m) > 0).all() and len(pieces.values) and not np.isnan(pieces.values).any()
