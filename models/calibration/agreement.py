@@ -11,6 +11,8 @@ MAD_TO_SIGMA = 1.4826
 OUTLIER_SIGMAS = 4.0  # a sound run lies this far out about once in 16,000
 # A few runs can agree closely by chance, so the least departure that counts grows by this over their number.
 FEW_RUNS = 3.0
+# A step in time counts from this share, with this many runs on each side, and this many standard errors.
+LEAST_STEP, STEP_RUNS, STEP_SIGMAS = 0.05, 3, 6.0
 
 
 def t_95(samples: int) -> float:
@@ -54,3 +56,20 @@ def agreeing(figures: Floats, errors: Floats, least_share: float) -> Mask:
         if grown.sum() == core.size:
             return inside
         inside = grown
+
+
+def find_step(figures: Floats) -> tuple[int, float] | None:
+    """Where figures in order of time change their level, and by what share; None if they do not."""
+    places = np.flatnonzero(np.isfinite(figures))
+    known = figures[places]
+    earlier = np.arange(STEP_RUNS, known.size - STEP_RUNS + 1)
+    if not earlier.size:
+        return None
+    weights = earlier * (known.size - earlier) / known.size
+    best = int(np.argmax(np.cumsum(known - known.mean())[earlier - 1] ** 2 / weights))
+    # Medians, so that one odd run near an end is no step.
+    sides = np.split(known, [earlier[best]])
+    before, after = (float(np.median(side)) for side in sides)
+    scatter = MAD_TO_SIGMA * np.median(np.abs(np.concatenate((sides[0] - before, sides[1] - after))))
+    plain = abs(after - before) > max(LEAST_STEP * abs(before), STEP_SIGMAS * scatter / np.sqrt(weights[best]))
+    return (int(places[earlier[best]]), after / before - 1) if plain and before > 0 else None

@@ -1,6 +1,6 @@
 """The stretches that a fit rests on, as arrays, and the energy that given values predict for them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -19,6 +19,8 @@ TRACTION, COAST, BRAKE, STANDSTILL = range(4)
 MIN_RESISTANCE_RUNS = 3
 MIN_METERED_RUNS = 2
 
+BAD_STRETCH_SIGMAS = 4.0
+
 # The errors of a stretch's energy balance. Only their proportions weigh in a fit: their size is taken from the data.
 SPEED_ERROR_MS = 0.15 * KMH  # of a smoothed speed
 PHASE_END_VARIANCE = 3.0  # times that inside a phase, as the smoother sees only one side there
@@ -33,6 +35,7 @@ class Stretches:
     run: Indices  # from 0
     number: Indices  # within the run; a gap in the numbers is a gap in the evidence
     phase: Indices
+    neighbours: Indices  # a row each: the phases of the stretches before and after it in the log
     inferred: Mask
     duration_s: Floats
     distance_m: Floats
@@ -51,6 +54,10 @@ class Stretches:
     def take(self, chosen: Mask) -> Self:
         rows = np.flatnonzero(chosen)
         return type(self)(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
+
+    def with_resistance(self, factors: Floats) -> Self:
+        """As if each run's resistance were its factor times the type's."""
+        return replace(self, integrals=self.integrals * factors[self.run, None])
 
     @property
     def speed_ms(self) -> Floats:

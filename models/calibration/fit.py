@@ -6,6 +6,7 @@ import numpy as np
 
 from ..train import Train
 from ..units import Floats
+from .agreement import find_step
 from .evidence import Indices, Stretches
 from .meters import Meters, read_meters
 from .resistance import Curve, fit_resistance, misfit_by_run
@@ -30,31 +31,36 @@ class Fit:
     def estimates(self) -> dict[str, Estimate]:
         return {reading.gauge.name: reading.estimate for reading in self.meters.readings}
 
+    def step(self) -> tuple[int, float] | None:
+        """The run from which on the resistance is plainly another, and the share by which it changed."""
+        return find_step(self.curve.run_factors) if self.curve else None
+
     def errors(self, values: Values) -> Floats:
         """For each run, the shares by which `values` miss its resistance and its meter; NaN where it has no test."""
         runs = self.fold_of_run.size
         resistance = misfit_by_run(self.curve, values, runs) if self.curve else np.full(runs, np.nan)
         errors = np.column_stack((resistance, self.meters.misfit_by_run(self.train, values, runs)))
         errors[list(self.set_aside), 1] = np.nan
+        # A catalogue's errors may offset each other, and a better resistance alone would then look worse.
         if not any(estimate.measured for estimate in self.estimates.values()):
-            errors[:, 1] = (
-                np.nan
-            )  # the catalogue's errors may offset each other, and a better resistance then looks worse
+            errors[:, 1] = np.nan
         return errors
 
     def held_out_errors(self) -> Floats:
         """The same for the fit itself, each run's from a fit that left out its fold."""
         errors = np.full((self.fold_of_run.size, 2), np.nan)
-        catalogue = Values.of(self.train)
+        start = replace(Values.of(self.train), resistance=self.values.resistance)
         for fold in np.unique(self.fold_of_run):
             held_out = self.fold_of_run == fold
-            start = replace(catalogue, resistance=self.curve.davis(int(fold))) if self.curve else catalogue
-            errors[held_out] = self.errors(self.meters.values(start, ~held_out))[held_out]
+            values = self.meters.values(start, ~held_out)
+            if self.curve:
+                values = replace(values, resistance=self.curve.davis(int(fold)))
+            errors[held_out] = self.errors(values)[held_out]
         return errors
 
 
 def fit_train(train: Train, stretches: Stretches, runs: int) -> Fit:
-    """Fit what the stretches of `runs` runs can tell, and keep the rest of `train` as it is."""
+    """Fit what the stretches of `runs` runs, numbered by time, can tell. The rest of `train` is kept as it is."""
     fold_of_run = _folds(stretches, runs)
     found = fit_resistance(train, stretches, fold_of_run)
     curve = found if isinstance(found, Curve) else None
@@ -63,9 +69,6 @@ def fit_train(train: Train, stretches: Stretches, runs: int) -> Fit:
         values = replace(values, resistance=curve.davis())
         for run in np.flatnonzero(curve.stands_out):
             set_aside[int(run)] = f"its resistance differs from the others' by {curve.run_factors[run] - 1:+.0%}"
-        # Such a run's meter is still evidence, at the resistance that the run itself shows.
-        own = np.where(curve.stands_out, curve.run_factors, 1.0)[stretches.run]
-        stretches = replace(stretches, integrals=stretches.integrals * own[:, None])
     meters = read_meters(train, stretches, curve, runs)
     for reading in meters.readings:
         values = replace(values, **{reading.gauge.name: reading.estimate.value})

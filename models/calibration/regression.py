@@ -1,10 +1,11 @@
 """Least squares on the energy balance: errors shared between stretches and within runs, and a pull to the catalogue."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cholesky_banded, solve_banded
+from scipy.linalg import block_diag, cholesky_banded, solve_banded
 from sklearn.linear_model import LinearRegression
 
 from ..units import Floats
@@ -18,12 +19,18 @@ class Prior:
 
     mean: Floats
     covariance: Floats
+    least: Floats  # no coefficient is lower
 
-    @property
+    def extended(self, mean: Floats, sizes: Floats, least: Floats) -> Self:
+        """With further coefficients, each believed in on its own."""
+        covariance = block_diag(self.covariance, np.diag(sizes**2))
+        return type(self)(np.append(self.mean, mean), covariance, np.append(self.least, least))
+
+    @cached_property
     def sizes(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
 
-    @property
+    @cached_property
     def rows(self) -> Floats:
         """The belief as observations of unit error, on coefficients measured in their `sizes`."""
         return np.linalg.inv(np.linalg.cholesky(self.covariance / np.outer(self.sizes, self.sizes)))
@@ -64,10 +71,13 @@ class Equations:
 
 
 def solve(rows: Floats, prior: Prior) -> Floats:
-    """The coefficients, none negative, that best meet condensed equations and the prior together."""
+    """The coefficients that best meet condensed equations and the prior together, none below its least."""
     terms = np.vstack((rows[:, :-1] * prior.sizes, prior.rows))
     target = np.concatenate((rows[:, -1], prior.rows @ (prior.mean / prior.sizes)))
-    return LinearRegression(fit_intercept=False, positive=True).fit(terms, target).coef_ * prior.sizes
+    above = LinearRegression(fit_intercept=False, positive=True).fit(
+        terms, target - terms @ (prior.least / prior.sizes)
+    )
+    return prior.least + above.coef_ * prior.sizes
 
 
 @dataclass(frozen=True)

@@ -8,21 +8,26 @@ import numpy as np
 from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
 from .agreement import MAD_TO_SIGMA, agreeing, medians_by_run
-from .evidence import COAST, MIN_RESISTANCE_RUNS, TRACTION, Indices, Mask, Stretches
+from .evidence import BAD_STRETCH_SIGMAS, BRAKE, COAST, MIN_RESISTANCE_RUNS, TRACTION, Indices, Mask, Stretches
 from .regression import Equations, Prior, Solution, resample, solve
 from .values import Values, counted
+
+COASTING = "logged coasting"
 
 # How far a catalogue is taken to be from the truth, one σ: in its level, and in each term besides.
 LEVEL_DOUBT = 0.5
 TERM_DOUBT = 0.2
 LEAST_TERM_SHARE = 0.15  # of the whole curve: a term that the catalogue leaves out may still be there
 EFFICIENCY_DOUBT = 0.15
+# Power takes seconds to fall and brakes longer to release, and a smoother rounds the corner. So the speed at each kind
+# of change of phase has an offset, fitted with the rest, of about this size.
+CHANGE_DOUBT_MS = 0.5 * KMH
+LARGEST_CHANGE_MS = 10 * KMH
 # For a train file with no resistance: a loaded freight train's, in N for each N of weight.
 PLAIN_RESISTANCE = Davis(1.2 * PERMILLE, 0.005 * PERMILLE / KMH, 0.0002 * PERMILLE / KMH**2)
 
 SLOWEST_MS = 5 * KMH  # below this, starting resistance and the recorder's resolution take over
 GROSS_FACTOR = 4.0  # a stretch that loses this many times the catalogue's resistance is braking
-BAD_STRETCH_SIGMAS = 4.0
 LEAST_NOISE = 0.2  # of the nominal errors, so that exact data does not make every rounding an outlier
 SCREENING_ROUNDS = 3
 OWN_LEVEL_STRETCHES = 5  # a run with fewer is screened against the fleet's level
@@ -42,11 +47,27 @@ class Curve:
     used: Stretches
     stretches_set_aside: int
     run_factors: Floats  # each run's resistance over the curve; NaN where it shows none
+    run_errors: Floats  # the standard error of each
+    own_shares: Floats  # by run: how much of its departure from the curve is real, as far as its coasting can tell
     stands_out: Mask  # by run
     speeds_ms: tuple[float, ...]  # low, median and high
 
     def davis(self, without_fold: int = -1) -> Davis:
         return Davis(*map(float, self.solution.without_fold.get(without_fold, self.solution.coefficients)[:3]))
+
+    @property
+    def own_factors(self) -> Floats:
+        """The best guess at each run's resistance over the curve."""
+        return 1 + self.own_shares * np.nan_to_num(self.run_factors - 1)
+
+    def inherited(self, slopes: Floats, runs: Mask) -> float:
+        """Half the interval that a figure from these runs inherits, given its slope by each term.
+
+        As far as the runs' own factors set their level, only the doubt about the curve's shape is left.
+        """
+        terms, coasted = np.array(self.davis().terms), self.used.integrals.sum(axis=0)
+        level = (slopes @ terms) * coasted / (coasted @ terms)
+        return float(self.solution.half_width(slopes - self.own_shares[runs].mean() * level))
 
     def half_width_n(self, speed_ms: Floats) -> Floats:
         return self.solution.half_width(np.vander(speed_ms, 3, increasing=True))
@@ -54,7 +75,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class _Balance:
-    """Resistance work − efficiency × energy for traction = −known work. Coasting has no second term."""
+    """`terms` @ coefficients = −known work. The first three coefficients are the resistance's.
+
+    The others are the offsets at changes of phase in coasting, and the efficiency under traction.
+    """
 
     stretches: Stretches
     terms: Floats
@@ -86,12 +110,16 @@ def _prior(train: Train, stretches: Stretches) -> Prior:
     mean = np.array(train.resistance.terms) if any(train.resistance.terms) else plain
     powers = (float(np.median(stretches.speed_ms)) if len(stretches) else 1.0) ** np.arange(3)
     own = TERM_DOUBT * np.maximum(mean, LEAST_TERM_SHARE * (mean @ powers) / powers)
-    return Prior(mean, LEVEL_DOUBT**2 * np.outer(mean, mean) + np.diag(own**2))
+    return Prior(mean, LEVEL_DOUBT**2 * np.outer(mean, mean) + np.diag(own**2), np.zeros(3))
 
 
 def _coasting(train: Train, moving: Stretches) -> _Balance:
     logged = moving.take((moving.phase == COAST) & ~moving.inferred)
-    return _Balance(logged, logged.integrals, _prior(train, logged), "logged coasting")
+    momentum = logged.mass_kg[:, None] * np.column_stack((logged.start_speed_ms, logged.end_speed_ms))
+    changes = np.hstack([momentum * (logged.neighbours == phase) for phase in (TRACTION, BRAKE)])
+    each = np.ones(changes.shape[1])
+    prior = _prior(train, logged).extended(0 * each, CHANGE_DOUBT_MS * each, -LARGEST_CHANGE_MS * each)
+    return _Balance(logged, np.hstack((logged.integrals, changes)), prior, COASTING)
 
 
 def _metered_traction(train: Train, moving: Stretches) -> _Balance:
@@ -104,10 +132,8 @@ def _metered_traction(train: Train, moving: Stretches) -> _Balance:
     auxiliary = train.traction.auxiliary_w * moving.duration_s
     pulls = (moving.phase == TRACTION) & (drawn > 2 * auxiliary)
     pulling = moving.take(pulls)
-    curve = _prior(train, pulling)
-    covariance = np.pad(curve.covariance, (0, 1))
-    covariance[3, 3] = EFFICIENCY_DOUBT**2
-    prior = Prior(np.append(curve.mean, train.traction.efficiency), covariance)
+    efficiency = np.array([train.traction.efficiency])
+    prior = _prior(train, pulling).extended(efficiency, EFFICIENCY_DOUBT * efficiency, 0 * efficiency)
     return _Balance(
         pulling, np.column_stack((pulling.integrals, (auxiliary - drawn)[pulls])), prior, "metered traction"
     )
@@ -141,14 +167,20 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | s
     used = sound.take(agreed[sound.stretches.run])
     if _too_few(used):
         return f"the {counted(np.isfinite(factors).sum(), 'run')} with {offered.source} do not agree"
-    solution = resample(_weighed(equations.take(agreed[equations.run]), sound.prior, runs), sound.prior, fold_of_run)
+    weighed, scatter = _weighed(equations.take(agreed[equations.run]), sound.prior, runs)
+    solution = resample(weighed, sound.prior, fold_of_run)
+    stands_out = np.isfinite(factors) & ~agreed
+    # A factor that came from the meter would only hand the meter its own error back.
+    shares = np.nan_to_num(scatter**2 / (scatter**2 + errors**2)) * (offered.source == COASTING)
     curve = Curve(
         solution,
         f"from {offered.source} in {counted(agreed.sum(), 'run')}",
         used.stretches,
         stretches_set_aside=len(offered.stretches) - len(sound.stretches),
         run_factors=_run_factors(equations, solution.coefficients, runs)[0],
-        stands_out=np.isfinite(factors) & ~agreed,
+        run_errors=errors,
+        own_shares=np.where(stands_out & (offered.source == COASTING), 1.0, shares),
+        stands_out=stands_out,
         speeds_ms=_covered_speeds(used.stretches),
     )
     return _fault(train, curve, offered.source) or curve
@@ -195,13 +227,13 @@ def _run_factors(equations: Equations, coefficients: Floats, runs: int) -> tuple
     return 1 + excess, noise / np.sqrt(weight), noise
 
 
-def _weighed(equations: Equations, prior: Prior, runs: int) -> Equations:
-    """The equations with errors of unit size, given the noise of the stretches and the scatter of the runs."""
+def _weighed(equations: Equations, prior: Prior, runs: int) -> tuple[Equations, float]:
+    """The equations with errors of unit size, and the share by which the runs truly scatter."""
     coefficients = solve(equations.condensed(), prior)
     factors, errors, noise = _run_factors(equations, coefficients, runs)
-    scatter = np.sqrt(max(np.nanvar(factors, ddof=1) - np.nanmean(errors**2), 0.0))
+    scatter = float(np.sqrt(max(np.nanvar(factors, ddof=1) - np.nanmean(errors**2), 0.0)))
     scaled = equations.scaled(noise)
-    return scaled.with_run_scatter(scaled.terms[:, :3] @ coefficients[:3], scatter)
+    return scaled.with_run_scatter(scaled.terms[:, :3] @ coefficients[:3], scatter), scatter
 
 
 def _covered_speeds(used: Stretches) -> tuple[float, ...]:

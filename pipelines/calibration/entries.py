@@ -21,12 +21,13 @@ USUAL_TOP_KMH = 120  # where the curve ends if neither the train file nor the da
 _FIELDS = {"auxiliary_kw": ("auxiliary_w", KW)}  # the others have the same name and unit in `Values`
 
 
-def entry(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fit | None") -> Row:
+def entry(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fit | None", zone: str) -> Row:
     """`runs` are all the type's in the window, and `chosen` those that the fit took. No `fit`: none was evidence."""
     curve = fit.curve if fit else None
     row: Row = {
         "mass_t": train.mass_kg / TONNE,
         "runs": len(runs),
+        "caution": _caution(fit, chosen["time"].dt.convert_time_zone(zone)),
         "first_run_time": runs["time"].min(),
         "last_run_time": runs["time"].max(),
         "curve": _curve_rows(train, curve),
@@ -44,6 +45,14 @@ def entry(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fit | No
         if name != ("regen_efficiency" if train.diesel else "fuel_factor"):
             row["parameters"].append(parameter)
     return row
+
+
+def _caution(fit: "Fit | None", departures: pl.Series) -> str | None:
+    if not (step := fit and fit.step()):
+        return None
+    since = f"{departures[step[0]]:%Y-%m-%dT%H:%M}"
+    change = f"{'rose' if step[1] > 0 else 'fell'} by {abs(step[1]):.0%}"
+    return f"The resistance {change} from {since} on. To fit only the runs since then: `drawbar calibrate --since {since}`."
 
 
 def _counts(fit: "Fit | None") -> Row:

@@ -187,7 +187,7 @@ def _fits(lake: Lake, jobs: list[_Job]) -> list["Fit | None"]:
 
 def _row(standing: Standing, job: _Job, fit: "Fit | None") -> Row:
     """The history holds the same evidence once, and only the last of a row of attempts that measured nothing."""
-    row = entry(job.train, job.runs, job.chosen, fit)
+    row = entry(job.train, job.runs, job.chosen, fit, standing.project.settings.timezone)
     row |= {"train_type": job.name, "since_time": job.since, "until_time": job.until, "fitted_at": datetime.now(UTC)}
     row |= {"train_key": train_key(job.train), "evidence_key": job.key}
     same = standing.history.filter(train_type=job.name, evidence_key=job.key)

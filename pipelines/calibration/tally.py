@@ -117,24 +117,33 @@ def share_of(count: int, runs: int) -> str:
 
 
 def read_evidence(lake: Lake, chosen: pl.DataFrame) -> pl.DataFrame:
-    """The sound stretches of some runs of the tally, each with its run's other columns."""
+    """The evidence of some runs of the tally, which are numbered within each train type in the column `run`."""
     batches = _by_part(lake)
+    parts = [evidence_in(batches[part].read("phases"), runs) for (part,), runs in chosen.group_by("part")]
+    return pl.concat(parts).sort("run", "stretch")
+
+
+def evidence_in(phases: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """The sound stretches of these runs that coast or have a meter, in order."""
     columns = (
-        *("train_type", "run", "stretch", "phase", "inferred", "duration_s", "distance_m", "mass_t", "derating"),
+        *("train_type", "run", "stretch", "phase", "before", "after", "inferred", "duration_s", "distance_m", "mass_t"),
         *("start_speed_kmh", "end_speed_kmh", "speed_integral_m2_s", "speed_squared_integral_m3_s2"),
-        *("metered_kwh", "metered_fuel_l"),
+        *("derating", "metered_kwh", "metered_fuel_l"),
     )
-    parts = [
-        batches[part]
-        .read("phases")
-        .lazy()
+
+    def neighbour(step: int) -> pl.Expr:
+        adjoins = pl.col("stretch").shift(step) + max(step, 0) == pl.col("stretch") + max(-step, 0)
+        return pl.when(adjoins).then(pl.col("phase").shift(step)).otherwise("phase")
+
+    return (
+        phases.lazy()
         .join(runs.lazy().select("run_id", "train_type", "run", "obstacle"), on="run_id")
+        .sort("train_type", "run", "stretch")
+        .with_columns(before=neighbour(1), after=neighbour(-1))
         .filter(_SOUND & (_COASTS | _METERED))
         .select(*columns, known_kwh=_KNOWN_KWH)
         .collect()
-        for (part,), runs in chosen.group_by("part")
-    ]
-    return pl.concat(parts).sort("run", "stretch")
+    )
 
 
 def stretches_of(train: Train, evidence: pl.DataFrame) -> Stretches:
@@ -147,6 +156,7 @@ def stretches_of(train: Train, evidence: pl.DataFrame) -> Stretches:
         run=evidence["run"].cast(pl.Int64).to_numpy(),
         number=evidence["stretch"].cast(pl.Int64).to_numpy(),
         phase=evidence["phase"].to_physical().cast(pl.Int64).to_numpy(),
+        neighbours=evidence.select(pl.col("before", "after").to_physical().cast(pl.Int64)).to_numpy(order="c"),
         inferred=evidence["inferred"].to_numpy(),
         duration_s=floats("duration_s"),
         distance_m=floats("distance_m"),

@@ -1,5 +1,6 @@
 """A fit in words."""
 
+from ...models.calibration.values import counted
 from .records import Row, measured
 
 LABELS = {
@@ -17,7 +18,9 @@ def headline(fit: Row) -> str:
     if not measured(fit):
         return f"{name}: the logs can measure none of its values, so none changes. `drawbar calibrate` says why."
     found = ", ".join(_finding(fit, each) for each in fit["parameters"] if each["measured"])
-    return f"{name}: {found}. Calibration {fit['calibration_id']}, {fit['outcome']}."
+    outcome = f"{name}: {found}. Calibration {fit['calibration_id']}, {fit['outcome']}."
+    aside = fit["set_aside"] and f"Set aside {counted(len(fit['set_aside']), 'run')}; `drawbar calibrate` says why."
+    return " ".join(filter(None, (outcome, aside, fit["caution"])))
 
 
 def _finding(fit: Row, parameter: Row) -> str:

@@ -1,0 +1,117 @@
+"""For each value that a meter can tell: the stretches that show it, and the two amounts whose ratio it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..train import Train
+from ..units import KW, Floats
+from .agreement import medians_by_run
+from .evidence import BAD_STRETCH_SIGMAS, BRAKE, COAST, STANDSTILL, TRACTION, Mask, Stretches
+from .values import Values
+
+
+@dataclass(frozen=True)
+class Limits:
+    physical: tuple[float, float]
+    largest_error: float  # standard error beyond which a value is no better than a catalogue's
+    least_departure: float  # share by which a run must differ from the others to be set aside
+
+
+EFFICIENCY = Limits((0.5, 1.0), largest_error=0.03, least_departure=0.03)
+REGENERATION = Limits((0.0, 1.0), largest_error=0.06, least_departure=0.5)  # the supply takes more on some days
+FUEL_FACTOR = Limits((0.6, 1.6), largest_error=0.05, least_departure=0.04)
+AUXILIARY = Limits((0.0, 20.0), largest_error=0.25, least_departure=1.0)  # in usual loads; heating may double one
+
+LEAST_AUXILIARY_SHARE = 0.03  # of the mean power drawn: what a train has, whatever its file says
+LEAST_RETURNED_SHARE = 0.01  # of the braking work; a meter that gives back less only counts what is drawn
+STRAY_SHARE = 0.5  # a traction stretch whose meter and motion differ by this much is not what it seems
+
+
+@dataclass(frozen=True)
+class Gauge:
+    name: str  # in `Values`
+    source: str
+    stretches: Stretches
+    amounts: Callable[[Stretches, Values], tuple[Floats, Floats]]
+    limits: Limits
+    unit: float = 1.0  # in which users read it
+
+    def sums(self, values: Values, runs: int) -> tuple[Floats, Floats]:
+        over, under = self.amounts(self.stretches, values)
+        return self.stretches.by_run(over, runs), self.stretches.by_run(under, runs)
+
+    def ratio(self, values: Values, chosen_runs: Mask) -> float:
+        """From these runs alone; the value as it is where they show none."""
+        over, under = (sums[chosen_runs].sum() for sums in self.sums(values, chosen_runs.size))
+        return float(over / under) if under > 0 else getattr(values, self.name)
+
+
+def sound_metered(train: Train, stretches: Stretches, values: Values, runs: int) -> tuple[Stretches, bool]:
+    """The stretches that an energy meter vouches for, and whether it counts what braking gives back."""
+    metered = stretches.take(np.isfinite(stretches.metered_j))
+    metered = metered.take(~_stray(metered, values, runs))
+    brakes = metered.phase == BRAKE
+    returned = -np.minimum(metered.metered_j[brakes], 0.0).sum()
+    returns = not train.diesel and bool(returned > LEAST_RETURNED_SHARE * np.abs(metered.wheel_j(values)[brakes]).sum())
+    return metered if returns or not values.regen_efficiency else metered.take(~brakes), returns
+
+
+def _stray(metered: Stretches, values: Values, runs: int) -> Mask:
+    """Stretches whose motion and meter disagree grossly: a glitch, or traction or braking that was not logged."""
+    wheel, noise = metered.wheel_j(values), BAD_STRETCH_SIGMAS * np.sqrt(metered.work_covariance()[0])
+    drawn = metered.metered_j - values.auxiliary_w * metered.duration_s
+    pulls = metered.phase == TRACTION
+    clear = pulls & (drawn > 0) & (wheel > noise)
+    efficiency = medians_by_run(metered.run[clear], wheel[clear] / drawn[clear], runs)[metered.run]
+    typical = np.median(wheel[clear]) if clear.any() else 0.0
+    disagrees = np.abs(wheel - efficiency * drawn) > noise + STRAY_SHARE * np.maximum(np.abs(wheel), typical)
+    return np.where(pulls, disagrees, (metered.phase == COAST) & (wheel > noise + metered.resistance_j(values)))
+
+
+def usual_auxiliary_w(catalogue_w: float, metered: Stretches) -> float:
+    mean_w = np.abs(metered.metered_j).sum() / metered.duration_s.sum() if len(metered) else 0.0
+    # Where nothing but standing is metered, that is the load itself.
+    return max(catalogue_w, float(mean_w) * (LEAST_AUXILIARY_SHARE if metered.distance_m.any() else 1.0))
+
+
+def energy_gauges(train: Train, metered: Stretches, returns: bool) -> list[Gauge]:
+    """A meter is read between samples, so some of a phase's energy shows in the stretch beside it, which joins it."""
+    pulls, brakes = metered.phase == TRACTION, (metered.phase == BRAKE) & returns
+    rolls = ~pulls & ~brakes & (metered.phase != STANDSTILL)
+    unseen = rolls & (metered.neighbours == TRACTION).any(axis=1)
+    pulls = pulls | (rolls & metered.beside(pulls))
+    brakes = brakes | (rolls & ~unseen & metered.beside(brakes))
+    idles = ~pulls & ~brakes & ~unseen & ~((metered.phase == COAST) & metered.inferred)  # that may be light traction
+
+    def regeneration(part: Stretches, values: Values) -> tuple[Floats, Floats]:
+        return values.auxiliary_w * part.duration_s - part.metered_j, part.electric_braking_j(train, values)
+
+    usual_w = usual_auxiliary_w(train.traction.auxiliary_w, metered)
+    loads = replace(
+        AUXILIARY, physical=(0.0, AUXILIARY.physical[1] * usual_w), largest_error=AUXILIARY.largest_error * usual_w
+    )
+    gauges = [
+        Gauge("auxiliary_w", "metered time without traction", metered.take(idles), _auxiliary, loads, KW),
+        Gauge("efficiency", "metered traction", metered.take(pulls), _efficiency, EFFICIENCY),
+    ]
+    if not train.diesel:
+        source = "a meter that runs backward in braking"
+        gauges.append(Gauge("regen_efficiency", source, metered.take(brakes), regeneration, REGENERATION))
+    return gauges
+
+
+def _auxiliary(part: Stretches, _: Values) -> tuple[Floats, Floats]:
+    return part.metered_j, part.duration_s
+
+
+def _efficiency(part: Stretches, values: Values) -> tuple[Floats, Floats]:
+    return part.wheel_j(values) * (part.phase == TRACTION), part.metered_j - values.auxiliary_w * part.duration_s
+
+
+def fuel_gauge(train: Train, fuelled: Stretches) -> Gauge:
+    def fuel(part: Stretches, values: Values) -> tuple[Floats, Floats]:
+        return part.metered_fuel_l, part.fuel_l(train, replace(values, fuel_factor=1.0))
+
+    return Gauge("fuel_factor", "metered fuel", fuelled, fuel, FUEL_FACTOR)
