@@ -119,7 +119,7 @@ def _instruction(run: Profile, spell: _Spell) -> Advice:
         float(time),
         final / KMH,
         None if run.notch is None else int(run.notch[spell.first]),
-        spell.kind == ELECTRIC_BRAKE,
+        bool(spell.kind == ELECTRIC_BRAKE),
         float(run.time_s[spell.end]) if spell.kind == STOP else None,
     )
 

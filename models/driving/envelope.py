@@ -122,8 +122,8 @@ def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: 
         else:
             start = braking_row_end(forces, piece, distance, goal, speed)
             distance, speed = start, min(speed_under_brakes(forces, piece, distance, start, speed), piece.limit_ms)
-        if speed < 0 or (speed == 0 and distance > 0):
-            return count, RUNAWAY
+            if speed <= 0:
+                return count, RUNAWAY
         if distance <= goal:
             node -= 1
             if eager and speed > aim[1, node]:

@@ -17,7 +17,7 @@ from .envelope import DONE, brake_under, power_under, swept
 from .forces import Forces, forces_of
 from .journey import Journey, TimingPoint
 from .once import once
-from .places import describe, locate
+from .places import END_TOLERANCE_M, describe, locate
 from .track import UNBOUNDED_MS, lay_track, overlaid
 
 # The least time in s for which a diesel's notch is held, unless the caller sets another (Zhang, 2019).
@@ -150,10 +150,21 @@ def _with_temporary_limits(line: Line, limits: Iterable[tuple[str | float, str |
     return replace(line, limits=overlaid(line.limits, spans, np.minimum)) if spans else line
 
 
-def _along(leg: Leg, journey: Journey) -> Leg:
-    """The leg from a journey's first point to its last."""
+def _stop_number(line: Line, journey: Journey, place: str | float) -> int:
+    position = locate(line, place)
+    for number, point in enumerate(journey.points):
+        if point.is_stop and abs(locate(line, point.place) - position) < END_TOLERANCE_M:
+            return number
+    raise DrawbarError(f"The journey does not stop at {describe(line, position)}. Name one of its stops, or none.")
+
+
+def _along(leg: Leg, journey: Journey, origin: str | float | None, destination: str | float | None) -> Leg:
+    """The leg of a journey, or of its part between two of its stops."""
+    first = 0 if origin is None else _stop_number(leg.line, journey, origin)
+    end = None if destination is None else _stop_number(leg.line, journey, destination) + 1
+    journey = Journey(journey.points[first:end])
     if len(journey.points) < 2:
-        raise DrawbarError("A journey needs at least two points: where it starts and where it ends.")
+        raise DrawbarError("A journey needs at least two points: where it starts and, after that, where it ends.")
     positions = [locate(leg.line, point.place) for point in journey.points]
     leg = replace(leg, origin_m=positions[0], destination_m=positions[-1])
     for here, there in pairwise(positions):
@@ -196,9 +207,9 @@ def lay_leg(
         checked("The least hold of a notch", notch_hold_s, 0, 600, "s"),
     )
     if journey is not None:
-        if origin is not None or destination is not None or start_kmh or end_kmh:
-            raise DrawbarError("A journey sets its own ends and their speeds. Give either the journey or those.")
-        leg = _along(leg, journey)
+        if start_kmh or end_kmh:
+            raise DrawbarError("A journey sets the speeds at its ends. Leave out the start and end speed.")
+        leg = _along(leg, journey, origin, destination)
     if not SHORTEST_LEG_M <= leg.length_m <= LONGEST_LEG_M:
         raise DrawbarError(
             f"From {leg.describe(0)} to {leg.describe(leg.length_m)} is {leg.length_m:,.1f} m. "

@@ -150,13 +150,24 @@ def check_times(fastest: Profile, points: tuple[TimingPoint, ...]) -> None:
                 min_time_s=least,
             )
         return
-    for point, arrival, departure in zip(points, *point_rows(fastest, points), strict=True):
-        checks = (("reach", arrival, point.latest_s), ("leave", departure, point.latest_departure_s))
-        for verb, row, latest in checks:
-            if fastest.time_s[row] > latest + 1e-9:
-                raise InfeasibleError(
-                    f"{leg.train.name} cannot {verb} {leg.describe(float(point.place))} by {latest:.10g} s: the "
-                    f"earliest is {fastest.time_s[row]:.1f} s. The least possible time of the journey is {_shown(least)}.",
-                    min_time_s=least,
-                    position_m=leg.position_at(point.place),
-                )
+    # No run is faster than this one anywhere, so a train held to a passing time cannot make it up.
+    delay_s, cause, late = 0.0, "", []
+    arrivals, departures = (fastest.time_s[rows] for rows in point_rows(fastest, points))
+    for point, arrival, departure in zip(points, arrivals, departures, strict=True):
+        place = leg.describe(float(point.place))
+        if arrival + delay_s > point.latest_s:
+            late.append((point, f"reach {place} by {point.latest_s:.10g} s", arrival + delay_s, cause))
+        if point.opens_s > arrival + delay_s:
+            delay_s, cause = point.opens_s - arrival, f", as it may not be at {place} before {point.earliest_s:.10g} s"
+        if point is not points[-1]:
+            delay_s = max(arrival + delay_s + point.dwell_s - departure, 0.0) if point.is_stop else delay_s
+            cause = cause if delay_s > 1e-9 else ""
+        if departure + delay_s > point.latest_departure_s + 1e-9:
+            late.append((point, f"leave {place} by {point.latest_departure_s:.10g} s", departure + delay_s, cause))
+    for point, what, earliest, why in late:
+        raise InfeasibleError(
+            f"{leg.train.name} cannot {what}: the earliest is {earliest:.1f} s{why}. "
+            f"The least possible time of the journey is {_shown(least + delay_s)}.",
+            min_time_s=least + delay_s,
+            position_m=leg.position_at(point.place),
+        )

@@ -1,5 +1,7 @@
 """The exact strategy."""
 
+from dataclasses import replace
+
 from ..driving.flat_out import check_deadline
 from ..driving.leg import Leg
 from ..driving.profile import Profile
@@ -20,4 +22,6 @@ def solve(leg: Leg, time_s: float | None) -> Profile:
 
     fastest, points = check_deadline(leg, time_s), timing_points(leg, time_s)
     relaxed, prices = relaxed_optimum(leg, points)
+    if relaxed.price_per_s is None:
+        return replace(fastest, strategy="exact")
     return with_passages(in_whole_notches(relaxed, prices, points, fastest), prices)

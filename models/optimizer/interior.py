@@ -13,11 +13,13 @@ from .problem import MOVE, WAIT, WINDOW, rounded_effort
 
 MAX_ITERATIONS = 200
 # Done when the cost is proven to this share, and no limit is passed by more than this in its own unit.
-GAP, RESIDUAL = 2e-6, 1e-6
+GAP, RESIDUAL = 1e-5, 2e-5
 # A step goes this share of the way to the nearest bound.
 TO_BOUND = 0.995
 # Time is far from quadratic in e, so one step takes at most this share off any e.
 MOST_SHED = 0.8
+# The least curvature of a move, as a share of that of its time.
+LEAST_CURVING = 0.2
 
 
 @step
@@ -87,9 +89,10 @@ def _linearise(forces: Forces, track: Records, stages: Records, rows: Records, e
             inverse = 1 / slack
             row.residual, row.inverse, row.stiffness = level + slack, inverse, dual * inverse
             worst, gap = max(worst, level), gap + slack * dual
-        # Curvature that is negative, as that of a power limit is, is left out: the step then always descends.
-        along = max(on_pace * pace**3 / 2 + on_bend / 4, 0.0)
-        apart = max(on_pace * pace * pace - on_speed, 0.0) / 2
+        # The mean of v curves as −v²/3 times the mean of 1/v does. Curvature that comes out negative, as that of a
+        # power limit can, is replaced by a little that is positive: the step then always descends.
+        curving = max(on_pace - on_speed * speed * speed / 3, LEAST_CURVING * abs(stage.price) * length)
+        along, apart = curving * pace**3 / 2 + max(on_bend, 0.0) / 4, curving * pace * pace / 2
         stage.h_00, stage.h_11 = (along + apart * by_0) * by_0 * by_0, (along + apart * by_1) * by_1 * by_1
         stage.h_01 = along * by_0 * by_1
         _condense(stage, rows)
@@ -205,7 +208,8 @@ def _start(stages: Records, rows: Records, barrier: float, time_price: float, sp
         stage, highest = stages[i], -inf
         for k in range(stage.first_cost, stage.last):
             highest = max(highest, rows[k].residual - 1)
-        stage.cost = highest + barrier * (stage.last - stage.first_cost) / 1.5 if stage.kind == MOVE else 0.0
+        room = barrier * stage.weight / stage.charge if stage.kind == MOVE else barrier
+        stage.cost = highest + room * (stage.last - stage.first_cost) / 1.5 if stage.kind == MOVE else 0.0
         stage.price = time_price
         for k in range(stage.first, stage.last):
             row = rows[k]
@@ -213,7 +217,7 @@ def _start(stages: Records, rows: Records, barrier: float, time_price: float, sp
             if stage.kind == WINDOW:
                 slack = max(abs(slack), spare_s) if row.value else barrier * stage.weight / stage.charge
             elif not (row.value < 0 and row.before == 0):  # a lower bound stays exact, which keeps e positive
-                slack = max(abs(slack), barrier)
+                slack = max(abs(slack), room if row.force or row.before else barrier)
             row.slack, row.dual = slack, barrier * stage.weight / slack
         if stage.kind == WINDOW:
             stage.cost = rows[stage.first].slack
@@ -251,8 +255,8 @@ def minimise(
             break
         _factorise(stages)
         barrier = primal = dual = 0.0
-        for correct in range(2):
-            _sweep_back(stages, rows, time_price, barrier, float(correct))
+        for _ in range(2):
+            _sweep_back(stages, rows, time_price, barrier, min(1.0, 3 * min(primal, dual)))
             primal, dual, by_primal, by_dual, by_both = _sweep_forward(stages, rows)
             shrink = (gap + primal * by_primal + dual * by_dual + primal * dual * by_both) / gap
             barrier = max(gap * min(shrink, 1.0) ** 3, allowed / 4) / weights

@@ -11,7 +11,7 @@ from ..driving.fuel import fuel_lines
 from ..driving.leg import Leg
 from ..units import KWH, Floats
 from .interior import grid_loss, minimise
-from .problem import DISTANCE, MOVE, MOST_LIMIT_ROWS, ROW, STAGE, WAIT, lay_grid, lay_stages
+from .problem import DISTANCE, LATENESS_PRICE, MOVE, MOST_LIMIT_ROWS, ROW, STAGE, WAIT, lay_grid, lay_stages
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +41,12 @@ class Plan:
     @property
     def speeds(self) -> Floats:
         return np.sqrt(2 * self.grid[2])
+
+    @property
+    def misses(self) -> bool:
+        """Whether some window cannot be kept on this grid."""
+        prices = self.stages["price"][:1] if len(self.points) == 1 else self.stages["price"]
+        return bool(np.abs(prices).max() > LATENESS_PRICE / 2)
 
     @property
     def prices(self) -> Floats:
@@ -104,13 +110,14 @@ def _refined(plan: Plan) -> Floats:
 
 def first_plan(leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float) -> Plan:
     """The optimum, given the time on the move that is needed and allowed, and the least slack at any point."""
-    error_s = max(min(FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S), tightest_s / 100), 1e-4)
+    usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
+    error_s = max(min(usual_s, tightest_s / 100), usual_s / 8)
     slow, room = min(max(least_s / allowed_s, 0.02), 0.97), 512 + 2 * len(leg.track)
     while (nodes := lay_grid(leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
         room *= 8
     plan = _solved(leg, grid[:, :nodes].copy(), points, COLD, 0.05 * least_s / slow)
     for _ in range(MOST_REFINEMENTS):
-        if not GRID_LOSS < plan.loss.sum() < inf:
+        if plan.misses or not GRID_LOSS < plan.loss.sum() < inf:
             break
         plan = _solved(leg, _refined(plan), points, WARM, 0.002 * least_s / slow)
     return plan

@@ -43,7 +43,7 @@ MOST_LIMIT_ROWS = 10
 # No run is planned slower than this in m/s, unless the flat-out run is nearly so.
 CRAWL_MS = 0.1
 # The cost of missing a window, in J/kg for each second: far above any price that a train would pay to keep it.
-LATENESS_PRICE = 1e5
+LATENESS_PRICE = 1e4
 # The flat-out run keeps each limit by at least this, in m/s², so that the problem always has an interior.
 CLEARANCE_MS2 = 1e-7
 # The grid allows for a change of acceleration of at least this, in m/s², anywhere.
@@ -81,7 +81,8 @@ def lay_grid(track: Records, fastest: Floats, slow: float, error_s: float, grid:
     for i in range(fastest.shape[1] - 1):
         start, length = fastest[0, i], fastest[0, i + 1] - fastest[0, i]
         e0, e1 = fastest[1, i] ** 2 / 2, fastest[1, i + 1] ** 2 / 2
-        speed, acceleration = min((fastest[1, i] + fastest[1, i + 1]) / 2, top_ms), (e1 - e0) / length
+        speed = min(max((fastest[1, i] + fastest[1, i + 1]) / 2, top_ms / 8), top_ms)
+        acceleration = (e1 - e0) / length
         density = sqrt(max(abs(acceleration), LEAST_JUMP_MS2) / (8 * error_s * speed**3))
         share = length * max(density, 24 / fastest[0, -1])
         parts = int(min(share, 16.0) + 0.5)
@@ -194,7 +195,7 @@ def lay_stages(
         if start >= track[at].to_m:
             at += 1
         least, reached = min(CRAWL_MS**2 / 2, top / 16), end >= points[point, DISTANCE]
-        _open(stage, MOVE, used, grid[2, i], end - start, end - start)
+        _open(stage, MOVE, used, grid[2, i], end - start, max(end - start, 0.1 * length / grid.shape[1]))
         stage.from_m, stage.to_m, stage.top, stage.piece = start, end, top, at
         if reached:
             least = max(least, min(points[point, MIN_SPEED] ** 2 / 2, top))

@@ -110,6 +110,8 @@ def _on_time(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> t
             if kept or not _is_wasteful(run, plan, points[-1].latest_s):
                 return run, plan
             kept = run, plan
+        elif plan.misses and attempt:
+            break
         drift = run.time_s[point_rows(run, points)[0]] - start_s - plan.times[0]
         plan = plan_again(plan, _table(points, start_s, drift, MARGIN_S * (3**attempt - 1)))
     return kept or _last_resort(plan, fastest, points)
@@ -117,19 +119,20 @@ def _on_time(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> t
 
 def _last_resort(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[Profile, Plan]:
     """Hurry the run up to the first stop after the window it misses, as far as flat out."""
-    until_m, miss = 0.0, None
+    until_m, miss, nearest = 0.0, None, None
     for share in HURRY:
         while True:
             run = _driven(plan, fastest, share, until_m)
             if run and not (miss := first_miss(run, points)):
                 return run, plan
+            nearest = nearest or miss
             missed_m = miss.point.place if run and miss else inf
             stop_m = next((float(p.place) for p in points if p.is_stop and p.place >= missed_m), inf)
             if stop_m <= until_m:
                 break
             until_m = stop_m
     if last := first_miss(fastest, points):
-        raise (miss or last).error(plan.leg)
+        raise (nearest or last).error(plan.leg)
     return fastest, plan
 
 
@@ -137,7 +140,10 @@ def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...]) -> tuple[Profile,
     """The optimum, and the price of a second on the way to each point."""
     fastest = fastest_run(leg)
     check_times(fastest, points)
-    plan = first_plan(leg, _table(points, fastest.time_s[0]), *_slack(fastest, points))
+    least_s, allowed_s, tightest_s = _slack(fastest, points)
+    if not leg.points and tightest_s < 3 * MARGIN_S:
+        return replace(fastest, strategy="exact", min_time_s=least_s), np.zeros(1)
+    plan = first_plan(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
     run, plan = _on_time(plan, fastest, points)
     prices = plan.prices
     price = max(float(prices[-1]), 0.0)
