@@ -20,6 +20,7 @@ ENERGY_NOISE = 0.02
 DISTANCE_NOISE, DISTANCE_NOISE_M = 0.02, 20.0
 # Speed that rises and falls within this distance in m is uneven; over longer ones it is too high in places.
 EVEN_WINDOW_M = 3 * KM
+CAUSES = ("braking that coasting could have spared", "uneven speed", "too high a speed")
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,35 @@ class Saving:
     optimal_kwh: float
     fuel_l: float | None
     optimal_l: float | None
-    cause_shares: Floats  # braking, uneven speed, too high a speed
+    cause_shares: Floats  # in the order of CAUSES
     place_m: Floats  # the middle of the leg's part in each kilometre
     place_shares: Floats
-    optimum: Profile  # of `moving_part(train)`
+    optimum: Profile  # of the train's moving part
+
+    @property
+    def used(self) -> float:
+        """As driven: litres for a diesel, else kWh."""
+        return self.energy_kwh if self.fuel_l is None else self.fuel_l
+
+    @property
+    def spared(self) -> float:
+        """The saving: litres for a diesel, else kWh."""
+        return self.used - (self.optimal_kwh if self.optimal_l is None else self.optimal_l)
+
+    def figures(self) -> dict[str, float | None]:
+        """By the names of the table `savings`."""
+        return {
+            "energy_kwh": self.energy_kwh,
+            "optimal_kwh": self.optimal_kwh,
+            "saving_kwh": self.energy_kwh - self.optimal_kwh,
+            "fuel_l": self.fuel_l,
+            "optimal_l": self.optimal_l,
+            "saving_l": None if self.fuel_l is None else self.spared,
+            **dict(zip(("braking_share", "uneven_share", "speed_share"), self.cause_shares.tolist(), strict=True)),
+        }
 
 
-def moving_part(train: Train) -> Train:
+def _moving_part(train: Train) -> Train:
     """The train without what it uses by the hour. Over a fixed time that is the same however it is driven."""
     diesel = train.diesel and replace(
         train.diesel,
@@ -64,7 +87,7 @@ def assess(leg: Leg, driven: Driven) -> Saving:
     train, time_s, way_m = leg.train, float(driven.duration_s.sum()), float(driven.distance_m.sum())
     if abs(way_m - leg.length_m) > DISTANCE_NOISE * way_m + DISTANCE_NOISE_M or leg.length_m < SHORTEST_LEG_M:
         raise InfeasibleError(f"It ran {way_m:,.0f} m, but its ends are {leg.length_m:,.0f} m apart.")
-    optimum = _optimum(replace(leg, train=moving_part(train)), time_s)
+    optimum = _optimum(replace(leg, train=_moving_part(train)), time_s)
     noise_j = ENERGY_NOISE * driven.traction_j.sum() / train.traction.efficiency
     energy_j, optimal_j = driven.energy_j.sum(), optimum.drawn_j[-1] + train.traction.auxiliary_w * time_s
     fuel_l = optimal_l = None

@@ -91,7 +91,7 @@ def _steps(speed_kmh: Floats) -> Floats:
 
 
 def _deflated(series: tuple[np.ndarray, ...]) -> str:
-    """Signs go to the lowest bit, and all low bytes before all high ones: small numbers then leave long runs of zeros."""
+    """Signs go to the lowest bit, and low bytes before high ones: small numbers then leave long runs of zeros."""
     values = np.concatenate(series).astype(np.int32)
     folded = ((values << 1) ^ (values >> 31)).astype("<u2")
     packer = zlib.compressobj(strategy=zlib.Z_RLE)

@@ -78,11 +78,7 @@ def entry(driven: DrivenLeg, saving: Saving | str) -> dict[str, Any]:
     times = np.linspace(0, optimum.time_s[-1], points)
     distance = np.interp(times, optimum.time_s, optimum.distance_m)
     return known | {
-        "energy_kwh": saving.energy_kwh,
-        "optimal_kwh": saving.optimal_kwh,
-        "fuel_l": saving.fuel_l,
-        "optimal_l": saving.optimal_l,
-        **dict(zip(("braking_share", "uneven_share", "speed_share"), saving.cause_shares.tolist(), strict=True)),
+        **saving.figures(),
         **_places(optimum.leg, saving.place_m[lossy]),
         "place_share": saving.place_shares[lossy].tolist(),
         "optimum_position_m": optimum.leg.position_at(distance).tolist(),

@@ -3,7 +3,7 @@ SELECT
     fit.*,
     (SELECT list(curve ORDER BY speed_kmh) FROM calibration_curves AS curve WHERE curve.calibration_id = fit.calibration_id)
         AS curve,
-    (SELECT list(term ORDER BY rowid) FROM calibration_parameters AS term WHERE term.calibration_id = fit.calibration_id)
+    (SELECT list(term) FROM calibration_parameters AS term WHERE term.calibration_id = fit.calibration_id)
         AS parameters
 FROM calibrations AS fit
 QUALIFY row_number() OVER (PARTITION BY train_type ORDER BY active DESC, calibration_id DESC) = 1

@@ -17,8 +17,8 @@ function add(parent, tag, attributes = {}, text = null) {
 // Round values between two ends, about `count` of them, and at least `finest` apart.
 function ticks([from, to], count, finest = 0) {
   const [low, high] = [Math.min(from, to), Math.max(from, to)];
-  const rough = Math.max((high - low) / Math.max(count, 2), finest), power = 10 ** Math.floor(Math.log10(rough));
-  const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power, first = Math.ceil(low / step);
+  const rough = Math.max((high - low) / Math.max(count, 3), finest), power = 10 ** Math.floor(Math.log10(rough));
+  const step = [1, 2, 5, 10].find((factor) => factor * power >= 0.75 * rough) * power, first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
 }
 

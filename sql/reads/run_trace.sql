@@ -1,0 +1,2 @@
+-- One run's samples, for drawing.
+SELECT position_m, distance_m, speed_kmh, raw_speed_kmh, phase FROM samples WHERE run_id = $run_id ORDER BY time;

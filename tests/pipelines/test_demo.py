@@ -1,0 +1,45 @@
+import re
+import shlex
+
+import pytest
+
+from support.cli import drawbar
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo") / "a folder"
+    outcome = drawbar("demo", folder)
+    assert outcome.status == 0, outcome.err
+    return folder, outcome.out
+
+
+def test_the_calibration_that_it_prints_is_near_the_truth(demo):
+    rows = re.findall(r"^(?:empty|long|short)((?: +[\d.]+){3}(?: +0\.\d{3}){3})$", demo[1], re.MULTILINE)
+    assert len(rows) == 3
+    for row in rows:
+        _, resistance, true_resistance, _, efficiency, true_efficiency = map(float, row.split())
+        assert (resistance, efficiency) == pytest.approx((true_resistance, true_efficiency), rel=0.02)
+
+
+def test_every_command_that_it_suggests_works(demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^  drawbar (.+)$", demo[1], re.MULTILINE)
+    assert len(commands) == 5
+    for command in commands:
+        outcome = drawbar(*shlex.split(command))
+        assert outcome.status == 0 and outcome.out, (command, outcome.err)
+
+
+def test_a_second_demo_in_the_same_folder_says_the_same(demo):
+    def findings(text):
+        return text.split("== A day's plan")[0]
+
+    assert findings(drawbar("demo", demo[0]).out) == findings(demo[1])
+
+
+def test_it_writes_nothing_into_a_folder_that_is_not_its_own(tmp_path):
+    (tmp_path / "drawbar.toml").write_text("")
+    outcome = drawbar("demo", tmp_path)
+    assert outcome.status == 1 and "empty folder" in outcome.err
+    assert [path.name for path in tmp_path.iterdir()] == ["drawbar.toml"]

@@ -1,0 +1,159 @@
+"""The report, in a real Chromium."""
+
+import csv
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from drawbar.data.fleet import Fleet, simulate_fleet
+from drawbar.pipelines.demo.simulated import copy_demo_inputs, write_logs
+from drawbar.pipelines.project import open_project
+from support.cli import drawbar, query
+from support.places import copy_project
+
+ODD_NAMES = {"R0001": "<script>alert(1)</script>", "R0002": "=1+1"}
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    copy_demo_inputs(folder)
+    opened = open_project(folder)
+    runs = simulate_fleet(opened.line("ridge"), opened.trains(), Fleet(runs=15, seed=5))
+    write_logs(folder, (replace(run, log=run.log.with_columns(pl.col("run_id").replace(ODD_NAMES))) for run in runs))
+    assert drawbar("run", "-p", folder).status == 0
+    return folder
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a project's report. The test fails on any console message, error, dialog or request."""
+    page, faults = browser.new_page(), []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, faults.append)
+    page.on("request", lambda request: request.url.endswith("/report.html") or faults.append(request.url))
+
+    def opened(folder, width=1150):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto((folder / "warehouse" / "report.html").as_uri())
+        return page
+
+    yield opened
+    page.close()
+    assert faults == []
+
+
+def column(page, number):
+    return page.locator(f"#run-table tbody td:nth-child({number})").all_text_contents()
+
+
+def test_the_totals_and_the_three_places_come_first(project, visit):
+    page = visit(project)
+    [total] = query(project, "SELECT (SELECT sum(energy_kwh) FROM runs) AS used, sum(saving_kwh) AS saved FROM savings")
+    expect(page.locator("#totals")).to_contain_text(f"{total['used']:,.0f} kWh")
+    expect(page.locator("#saving")).to_contain_text(f"{total['saved']:,.0f} kWh")
+    expect(page.locator("#saving")).to_contain_text("upper bound")
+    expect(page.locator("#places li")).to_have_count(3)
+
+
+def test_runs_can_be_filtered_sorted_and_paged(project, visit):
+    page = visit(project)
+    page.click("#forward")
+    expect(page.locator("#run-count")).to_have_text("11–15 of 15")
+    page.select_option("#run-type", "long")
+    page.get_by_role("button", name="kWh").click()
+    expected = query(project, "SELECT run_id FROM runs WHERE train_type = 'long' ORDER BY energy_kwh DESC")
+    assert column(page, 1) == [row["run_id"] for row in expected]
+    page.fill("#search", "r0004")
+    assert column(page, 1) == ["R0004"]
+    page.select_option("#run-quality", "Doubtful only")
+    expect(page.locator("#run-count")).to_have_text("No run matches")
+
+
+def test_a_run_is_drawn_with_every_layer_and_its_true_speeds(project, visit):
+    page = visit(project)
+    page.fill("#search", "R0003")
+    expect(page.locator("#run-title")).to_contain_text("R0003: Port to Mine")
+    layers = page.locator("#run-speed [data-layer]").evaluate_all("paths => paths.map(path => path.dataset.layer)")
+    assert layers == ["Limit", "Logged speed", "Traction", "Coasting", "Braking", "Optimum"]
+    expect(page.locator("#run-height .height")).to_have_count(1)
+    drawn = pl.DataFrame(page.evaluate("traceOf(view.chosen)")).filter(pl.col("speed") > 40)
+    samples = pl.DataFrame(query(project, "FROM samples WHERE run_id = 'R0003' ORDER BY position_m"))
+    true_kmh = np.interp(drawn["km"] * 1000, samples["position_m"], samples["speed_kmh"])
+    assert len(drawn) > 500 and np.abs(drawn["speed"].to_numpy() - true_kmh).max() < 0.6
+    assert drawn["optimum"].is_between(1, 80).all()
+
+
+def test_every_axis_has_its_unit(project, visit):
+    page = visit(project)
+    page.wait_for_selector("#run-speed svg")
+    charts = page.locator("svg[role=img]").all()
+    assert len(charts) == 2 + 2 + 3 + 3
+    for chart in charts:
+        labels = chart.locator(".axis").all_text_contents()
+        assert labels and all(re.search(r"\(.+\)$", label) for label in labels)
+
+
+def test_names_stay_text_on_the_page_and_in_the_export(project, visit):
+    page = visit(project)
+    page.fill("#search", "<script>")
+    expect(page.locator("#run-title")).to_contain_text(ODD_NAMES["R0001"])
+    page.fill("#search", "")
+    with page.expect_download() as saved:
+        page.click("#export")
+    names = [row["run_id"] for row in csv.DictReader(saved.value.path().read_text("utf-8-sig").splitlines())]
+    assert len(names) == 15 and {"'=1+1", ODD_NAMES["R0001"]} < set(names)
+
+
+@pytest.mark.parametrize(("width", "media"), [(360, "screen"), (720, "print")])
+def test_nothing_overflows_a_phone_or_a_sheet_of_paper(project, visit, width, media):
+    page = visit(project, width)
+    page.fill("#search", "R00")
+    page.emulate_media(media=media)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_report_command_writes_a_lost_report_again(project, tmp_path):
+    folder = shutil.copytree(project, tmp_path / project.name)
+    (folder / "warehouse" / "report.html").unlink()
+    assert drawbar("report", "-p", folder).out.strip() == str(folder / "warehouse" / "report.html")
+    assert (folder / "warehouse" / "report.html").read_text() == (project / "warehouse" / "report.html").read_text()
+
+
+def test_a_project_without_logs_says_so(tmp_path, visit):
+    copy_demo_inputs(tmp_path)
+    drawbar("run", "-p", tmp_path)
+    expect(visit(tmp_path).locator("main")).to_contain_text("no runs yet")
+
+
+def test_a_log_with_no_line_and_no_train_is_still_drawn(project, tmp_path, visit):
+    (tmp_path / "logs").mkdir()
+    shutil.copy(project / "logs" / "R0000.csv", tmp_path / "logs")
+    drawbar("run", "-p", tmp_path)
+    page = visit(tmp_path)
+    expect(page.locator("#run-speed")).to_contain_text("Distance travelled (km)")
+    expect(page.locator("#totals")).to_contain_text("Doubtful runs: 1 of 1")
+
+
+def test_real_diesel_logs_are_reported_in_litres(tmp_path, visit):
+    folder = copy_project("ferrovia-do-aco", tmp_path)
+    drawbar("run", "-p", folder)
+    page = visit(folder)
+    [total] = query(folder, "SELECT sum(fuel_l) AS litres FROM runs")
+    expect(page.locator("#totals")).to_contain_text(f"{total['litres']:,.0f} l")
+    expect(page.locator("#run-speed")).to_contain_text("Speed (km/h)")
