@@ -8,7 +8,7 @@ import numpy as np
 from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
 from .agreement import MAD_TO_SIGMA, agreeing, medians_by_run
-from .evidence import BAD_STRETCH_SIGMAS, BRAKE, COAST, MIN_RESISTANCE_RUNS, TRACTION, Indices, Mask, Stretches
+from .evidence import BAD_STRETCH_SIGMAS, BRAKE, COAST, MIN_RESISTANCE_RUNS, SHORTEST_COAST_S, TRACTION, Indices, Mask, Stretches
 from .regression import Equations, Prior, Solution, resample, solve
 from .values import Values, counted
 
@@ -114,7 +114,7 @@ def _prior(train: Train, stretches: Stretches) -> Prior:
 
 
 def _coasting(train: Train, moving: Stretches) -> _Balance:
-    logged = moving.take((moving.phase == COAST) & ~moving.inferred)
+    logged = moving.take((moving.phase == COAST) & ~moving.inferred & (moving.duration_s >= SHORTEST_COAST_S))
     momentum = logged.mass_kg[:, None] * np.column_stack((logged.start_speed_ms, logged.end_speed_ms))
     changes = np.hstack([momentum * (logged.neighbours == phase) for phase in (TRACTION, BRAKE)])
     each = np.ones(changes.shape[1])

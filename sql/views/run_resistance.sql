@@ -5,7 +5,8 @@ WITH coasts AS (
         run_id, distance_m, resistance_kwh AS expected_kwh,
         -(kinetic_kwh + gravity_kwh + curves_kwh + tunnels_kwh) AS lost_kwh
     FROM phases
-    WHERE phase = 'coast' AND NOT inferred AND NOT doubtful AND resistance_kwh > 0 AND distance_m >= duration_s * 5 / 3.6
+    WHERE phase = 'coast' AND NOT inferred AND NOT doubtful AND resistance_kwh > 0
+        AND duration_s >= 15 AND distance_m >= duration_s * 5 / 3.6  -- as in a fit: 15 s and 5 km/h
 ),
 levels AS (
     SELECT run_id, median(lost_kwh / expected_kwh) AS level FROM coasts GROUP BY run_id
