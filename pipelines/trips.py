@@ -54,6 +54,9 @@ class Trip:
             print()
             self._show_passages(run)
         print()
+        self.show_advice(run)
+
+    def show_advice(self, run: Profile) -> None:
         print_table(
             ["km", "Time", "km/h", "Advice"],
             (
@@ -79,9 +82,9 @@ class Trip:
         cost, time = self.cost(run), f"{run.running_time_s:,.1f} s"
         if run.strategy and run.min_time_s is not None:
             time += f" (the least possible is {run.min_time_s:,.1f} s)"
-        figures = [("Running time", time), ("Energy", f"{_amount(run.energy_kwh)} kWh")]
+        figures = [("Running time", time), ("Energy", f"{_to_the_thousandth(run.energy_kwh)} kWh")]
         if run.fuel_l is not None:
-            figures = [figures[0], ("Fuel", f"{_amount(run.fuel_l)} l"), ("Engine output", figures[1][1])]
+            figures = [figures[0], ("Fuel", f"{_to_the_thousandth(run.fuel_l)} l"), ("Engine output", figures[1][1])]
         if cost is not None:
             figures.append(("Cost", f"{cost:,.2f} {self.currency}".rstrip()))
         if run.price_per_s is not None:
@@ -99,7 +102,9 @@ class Trip:
                 self._time(passage.arrival_s) if number else None,
                 self._time(passage.departure_s) if passage.speed_kmh == 0 and number + 1 < len(run.passages) else None,
                 f"{passage.speed_kmh:.0f}",
-                _amount(passage.energy_kwh if passage.fuel_l is None else passage.fuel_l) if number else None,
+                _to_the_thousandth(passage.energy_kwh if passage.fuel_l is None else passage.fuel_l)
+                if number
+                else None,
                 None if passage.price_per_s is None else f"{passage.price_per_s:.4f}",
             ]
             for number, passage in enumerate(run.passages)
@@ -124,5 +129,6 @@ class Trip:
         return f"{line.regime}{' electrically' * line.electric_only} to {target}"
 
 
-def _amount(value: float) -> str:
+def _to_the_thousandth(value: float) -> str:
+    """Four digits or more, as befits a figure that is exact to 0.1%."""
     return f"{value:,.{3 if abs(value) < 10 else 2 if abs(value) < 1000 else 0}f}"

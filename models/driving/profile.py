@@ -56,6 +56,7 @@ class Profile:
     solve_s: float | None = None
     jerk_cost: float | None = None
     passages: tuple[Passage, ...] = ()
+    eased_from: "Profile | None" = None  # the run before a jerk limit rounded it, which gives the plainer advice
 
     def __repr__(self) -> str:
         fuel = "" if self.fuel_l is None else f", fuel_l={self.fuel_l:.2f}"
@@ -109,7 +110,7 @@ class Profile:
         """A few instructions that a driver can follow."""
         from .advice import advise
 
-        return advise(self)
+        return advise(self.eased_from or self)
 
     @once
     def table(self) -> "pl.DataFrame":

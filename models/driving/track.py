@@ -44,7 +44,7 @@ def overlaid(base: Piecewise, spans: list[tuple[float, float, float]], choose: n
 
 
 @lru_cache(maxsize=16)
-def _tunnel_tables(tunnels: tuple[Tunnel, ...], drags: tuple[tuple[float, float], ...]) -> tuple[Piecewise, Piecewise]:
+def tunnel_tables(tunnels: tuple[Tunnel, ...], drags: tuple[tuple[float, float], ...]) -> tuple[Piecewise, Piecewise]:
     """Drag by cross section where both train and tunnel state it; else resistance by the tunnel's length."""
     by_section, by_length = [], []
     for tunnel in tunnels:
@@ -153,7 +153,7 @@ def lay_track(
 
     `marks` are (distance, top speed there) by rising distance. Each ends a piece, and the last ends the track.
     """
-    drag, tunnel = _tunnel_tables(line.tunnels, train.tunnel_drag) if line.tunnels else (_NOTHING, _NOTHING)
+    drag, tunnel = tunnel_tables(line.tunnels, train.tunnel_drag) if line.tunnels else (_NOTHING, _NOTHING)
     power = line.derating if train.diesel else _supply_table(line.neutral_m)
     tables = tuple(t.packed for t in (line.gradients or _NOTHING, line.curvature, line.limits, power, drag, tunnel))
     setting = (

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...models.driving.places import posts_at
+from ...models.driving.places import END_TOLERANCE_M, posts_at
 from ...models.driving.profile import Profile
 from ...models.driving.track import UNBOUNDED_MS
+from ...models.line import Line
 from ...models.units import KM, KMH, KW, Floats
 from .canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas
 
@@ -50,8 +51,9 @@ def _draw_power(axes: "Axes", run: Profile, km: Floats) -> None:
         notches.set_ylim(top * low / high if high > 0 else 0, top)
 
 
-def _draw_land(axes: "Axes", run: Profile, km: Floats) -> None:
-    line, (low_m, high_m) = run.leg.line, sorted((run.leg.origin_m, run.leg.destination_m))
+def draw_land(axes: "Axes", line: Line, km: Floats) -> None:
+    """The elevation and the stations at true positions `km`, on an axis that shows the posts."""
+    low_m, high_m = km.min() * KM - END_TOLERANCE_M, km.max() * KM + END_TOLERANCE_M
     height = line.gradients.integral(km * KM) if line.gradients else np.zeros(len(km))
     height = height - height[0]
     axes.fill_between(km, height, height.min() - 0.1 * max(np.ptp(height), 1), color=GREY, alpha=0.4, linewidth=0)
@@ -71,7 +73,7 @@ def plot_run(run: Profile, path: Path) -> None:
         speed, power, land = figure.subplots(3, sharex=True, height_ratios=(5, 3, 2))
         _draw_speed(speed, run, km)
         _draw_power(power, run, km)
-        _draw_land(land, run, km)
+        draw_land(land, leg.line, km)
         margin = (km[-1] - km[0]) * 0.02
         land.set_xlim(km[0] - margin, km[-1] + margin)
         used = f"{run.energy_kwh:,.1f} kWh" if run.fuel_l is None else f"{run.fuel_l:,.1f} l"
