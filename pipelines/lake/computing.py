@@ -31,6 +31,7 @@ FORGOTTEN_REASON = "forgotten on purpose"
 FAULT_REASON = "its run could not be processed"
 
 Tables = dict[str, pl.DataFrame]
+Gaps = dict[str, list[datetime]]  # when each strand's forgotten runs began
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Job:
 class Computed:
     name: str
     parts: BatchParts
-    chapters: pl.DataFrame  # chapter, batch, runs, fault, needs
+    chapters: pl.DataFrame  # chapter, earlier, runs, batch, fault, needs
 
 
 class Strand(NamedTuple):
@@ -56,7 +57,6 @@ class Strand(NamedTuple):
     chapter: str
     log_run_id: str
     name: str
-    earlier: int
 
 
 def compute(job: Job) -> Computed:
@@ -68,15 +68,13 @@ def compute(job: Job) -> Computed:
     faults: dict[str, str] = {}
     tables = _process(log.drop("chapter").with_columns(ranks), job, faults)
     tables["rejected"] = tables["rejected"].with_columns(file=numbers.gather(tables["rejected"]["file"]))
-    tables, counts = _numbered(tables, strands, gaps)
+    chapters = _counted(job.gathering.chapters, tables["runs"], strands, gaps)
+    tables = _numbered(tables, strands, gaps, dict(chapters.select("chapter", "earlier").rows()))
     name = new_name()
     parts = {table: write_part(job.gathering.root, table, frame) for table, frame in tables.items() if len(frame)}
     faults = {strands[run_id].chapter: fault for run_id, fault in faults.items()}
-    chapters = pl.DataFrame(
-        [(chapter, name, counts[chapter], faults.get(chapter)) for chapter in job.gathering.chapters["chapter"]],
-        schema={"chapter": pl.String, "batch": pl.String, "runs": pl.Int64, "fault": pl.String},
-        orient="row",
-    )
+    fault = pl.Series([faults.get(chapter) for chapter in chapters["chapter"]], dtype=pl.String)
+    chapters = chapters.with_columns(batch=pl.lit(name), fault=fault)
     needs = needs_of(log, list(job.lines), list(job.trains))
     return Computed(name, BatchParts(len(tables["samples"]), parts), chapters.join(needs, on="chapter", how="left"))
 
@@ -95,9 +93,9 @@ def _in_stable_order(origins: Origins) -> pl.Series:
 
 def _without_forgotten(
     log: pl.DataFrame, strands: dict[str, Strand], forgotten: pl.DataFrame
-) -> tuple[pl.DataFrame, dict[str, list[datetime]]]:
-    """The log with the forgotten runs' rows rejected, and for each strand when its forgotten runs began."""
-    gaps: dict[str, list[datetime]] = defaultdict(list)
+) -> tuple[pl.DataFrame, Gaps]:
+    """The log with the forgotten runs' rows rejected."""
+    gaps: Gaps = defaultdict(list)
     by_id = {key: spans.select("first", "last").rows() for key, spans in forgotten.group_by("folder", "log_run_id")}
     for run_id, strand in strands.items():
         for first, last in by_id.get((strand.folder, strand.log_run_id), ()):
@@ -108,27 +106,40 @@ def _without_forgotten(
     return log, gaps
 
 
-def _numbered(
-    tables: Tables, strands: dict[str, Strand], gaps: dict[str, list[datetime]]
-) -> tuple[Tables, dict[str, int]]:
-    """Number the runs on from earlier chapters and around forgotten runs, and count each chapter's numbers."""
-    starts = {}
-    if gaps:
-        starts = dict(tables["samples"].group_by("run_id").agg(pl.col("time").min()).rows())
-    names, counts = {}, defaultdict(int, {strands[run_id].chapter: len(times) for run_id, times in gaps.items()})
+def _number(run_id: str, strand_id: str) -> int:
+    return int(run_id.removeprefix(strand_id).lstrip("#") or 1)
+
+
+def _counted(chapters: pl.DataFrame, runs: pl.DataFrame, strands: dict[str, Strand], gaps: Gaps) -> pl.DataFrame:
+    """How many numbers each chapter's runs use, and after which they begin, so that none in the batch is used twice."""
+    counts = defaultdict(int, {strands[strand_id].chapter: len(times) for strand_id, times in gaps.items()})
+    for run_id, strand_id in runs.select("run_id", "log_run_id").iter_rows():
+        chapter = strands[strand_id].chapter
+        counts[chapter] = max(counts[chapter], _number(run_id, strand_id) + len(gaps.get(strand_id, ())))
+    used, rows = {}, []
+    for chapter, name, guess in chapters.sort("since").select("chapter", "name", "earlier").iter_rows():
+        earlier = max(guess, used.get(name, 0))
+        used[name] = earlier + counts[chapter]
+        rows.append((chapter, earlier, counts[chapter]))
+    return pl.DataFrame(rows, schema={"chapter": pl.String, "earlier": pl.Int64, "runs": pl.Int64}, orient="row")
+
+
+def _numbered(tables: Tables, strands: dict[str, Strand], gaps: Gaps, earlier: dict[str, int]) -> Tables:
+    """Number the runs on from earlier chapters and around forgotten runs."""
+    starts = dict(tables["samples"].group_by("run_id").agg(pl.col("time").min()).rows()) if gaps else {}
+    names = {}
     for run_id, strand_id in tables["runs"].select("run_id", "log_run_id").iter_rows():
-        strand, forgotten = strands[strand_id], gaps.get(strand_id, [])
-        number = int(run_id.removeprefix(strand_id).lstrip("#") or 1)
-        counts[strand.chapter] = max(counts[strand.chapter], number + len(forgotten))
-        number += strand.earlier + sum(first <= starts[run_id] for first in forgotten)
-        if (name := numbered(strand.folder + strand.name, number)) != run_id:
+        strand = strands[strand_id]
+        skipped = sum(first <= starts[run_id] for first in gaps.get(strand_id, ()))
+        name = numbered(strand.folder + strand.name, earlier[strand.chapter] + _number(run_id, strand_id) + skipped)
+        if name != run_id:
             names[run_id] = name
     tables = {table: renamed(frame, names) for table, frame in tables.items()}
     if apart := {run_id: strand.chapter for run_id, strand in strands.items() if strand.folder}:
         tables |= {
             table: tables[table].with_columns(pl.col("log_run_id").replace(apart)) for table in ("runs", "rejected")
         }
-    return tables, counts
+    return tables
 
 
 def _process(log: pl.DataFrame, job: Job, faults: dict[str, str]) -> Tables:

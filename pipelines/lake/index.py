@@ -64,8 +64,8 @@ CHAPTERS = pl.Schema(
         "chapter": pl.String,
         "log_run_id": pl.String,
         "name": pl.String,  # what its runs' ids are made of
-        "since": CLOCK,
-        "until": CLOCK,
+        "since": CLOCK,  # where it is cut from the chapter before; null for the first
+        "last": CLOCK,
         "rows": pl.Int64,
         "revision": pl.Int64,  # the highest of its files'
         "batch": pl.String,

@@ -205,7 +205,7 @@ def _remap(draft: Draft, numbers: list[int]) -> None:
             wanted, old = draft.sources[str(file.wanted)], draft.sources[str(file.mapping)]
             source, note = fit_mapping(wanted, old, read_part(draft.lake.root, part, 0, 1), draft.timezone)
             if not note and mapping_of(wanted).reading != file.reading:
-                note = "the log is gone, so its values stay as they were first read."
+                note = "the log is gone, so only the columns first read from it count, as they were read then."
             fits[case] = (mapping_of(source), note)
         mapping, note = fits[case]
         draft.sources[mapping.key] = mapping.source

@@ -16,7 +16,7 @@ from .store import Batch, Lake
 
 FORGOTTEN_RECORD = "forgotten_runs"
 # A file that is added or changed raises the revision, and one that is taken away lowers the rows.
-_CONTENTS = ("chapter", "since", "until", "rows", "revision")
+_CONTENTS = ("chapter", "since", "last", "rows", "revision")
 _RESULTS = ("batch", "runs", "fault", "needs")
 
 
@@ -64,9 +64,9 @@ def _with_results(lake: Lake, pieces: pl.DataFrame, sound: pl.DataFrame) -> pl.D
         pieces.join(lake.index("files").select("file", "revision"), on="file")
         .group_by("chapter")
         .agg(
-            pl.col("log_run_id", "name", "since", "until").first(),
+            pl.col("log_run_id", "name", "since").first(),
             pl.col("rows").cast(pl.Int64).sum(),
-            pl.col("revision").max(),
+            pl.col("revision", "last").max(),
         )
         .join(sound.select(*_CONTENTS, *_RESULTS, "earlier"), on=_CONTENTS, how="left", nulls_equal=True)
     )

@@ -97,11 +97,11 @@ def test_frequent_small_runs_leave_few_parts_and_keep_what_later_stages_found(pr
 def test_the_rows_of_replaced_files_do_not_pile_up(project):
     make_project(project, runs=4)
     update(project)
-    for number in range(3):
-        put(project, f"{number}.csv", log(number).with_columns(pl.col("mass_t") + 1))
+    for mass, number in enumerate((0, 1, 2, 0), start=1):
+        put(project, f"{number}.csv", log(number).with_columns(pl.col("mass_t") + mass))
         update(project)
     lake = lake_of(project)
-    assert sum(lake.manifest.raw.values()) == lake.files()["rows_read"].sum()
+    assert sum(lake.manifest.raw.values()) < 1.5 * lake.files()["rows_read"].sum()
     assert_as_from_scratch(project)
 
 

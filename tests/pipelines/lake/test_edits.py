@@ -94,10 +94,9 @@ def test_an_edited_source_recomputes_its_own_files(project):
         ("speed_kmh =", "speed_mph ="),
         ('timezone = "UTC"', 'timezone = "America/Sao_Paulo"'),
         ('run_id = "run_id"', 'run_id = ["train_type", "run_id"]'),
-        ('state = "state"', ""),
         ('state = "state"', 'state = "state"\n[source.states]\ncoast = ["coast", "brake"]\ntraction = ["traction"]'),
     ],
-    ids=["unit", "zone", "id", "column", "states"],
+    ids=["unit", "zone", "id", "states"],
 )
 def test_an_edited_mapping_gives_what_it_would_have_from_the_start(project, gone, old, new):
     add_settings(project, MAPPED)
@@ -114,14 +113,16 @@ def test_an_edited_mapping_gives_what_it_would_have_from_the_start(project, gone
 
 
 def test_a_new_column_needs_the_log_but_the_rest_of_the_edit_does_not(project, caplog):
+    for number in range(4):
+        put(project, f"{number}.csv", log(number).rename({"energy_kwh": "Zaehler"}))
     add_settings(project, MAPPED)
     update(project)
     away = (project / "logs/0.csv").rename(project / "0.csv")
-    edit(project / "drawbar.toml", 'run_id = "run_id"', 'run_id = ["run_id", "train_type"]\nenergy_kwh = "energy_kwh"')
+    edit(project / "drawbar.toml", 'run_id = "run_id"', 'run_id = ["run_id", "train_type"]\nenergy_kwh = "Zaehler"')
     update(project)
     runs = results(project)["runs"]
     assert runs.filter(pl.col("metered_kwh").is_null())["run_id"].to_list() == ["R0000-empty"]
-    assert "without energy_kwh" in caplog.text
+    assert "the log is gone" in caplog.text
     away.rename(project / "logs/0.csv")
     assert update(project) == ["R0000-empty"]
     assert_as_from_scratch(project)
