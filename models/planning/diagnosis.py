@@ -96,7 +96,7 @@ def _clash(problem: Problem, offer: Offer, deadline: Deadline) -> str:
 def _impossible(offer: Offer, grain: Grain, deadline: Deadline) -> bool:
     if not deadline.seconds_left:
         return False
-    return TimeSpaceModel(offer, offer.horizon, grain).program.solve(deadline).bound == math.inf
+    return TimeSpaceModel(offer, offer.horizon, grain).program.solve(deadline, small=True).bound == math.inf
 
 
 def _needed(items: list[Item], impossible: Callable[[list[Item]], bool]) -> list[Item]:

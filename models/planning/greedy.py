@@ -1,27 +1,88 @@
-"""Quick timetables for given counts of trains: each takes the first free path, and late ones move up the queue.
+"""Quick timetables for given trains: each takes the first free path, in an order that is improved try by try.
 
-A set of paths is an integer with one bit a path, which makes a whole pass a matter of milliseconds.
+Now and then the trains are packed backward from the end of the span, last first. Those that then start earliest
+have the least room, and head the next queue. A set of paths is an integer with one bit a path, which makes a whole
+pass a matter of a millisecond.
 """
 
+import math
 import random
 from collections.abc import Iterator, Sequence
 
 from .services import Offer, Role, Working
 
 Job = tuple[int, ...]  # the services of a working, not yet timed
+Placed = list[tuple[Job, Working | None]]
+
+# The shares of tries that pack backward, that move a job up the queue, and that exchange two trains' mines.
+# Halving or doubling one changes little.
+BACKWARD, MOVE, EXCHANGE = 0.3, 0.5, 0.5
+SHUFFLE_HOURS = 0.6  # the most that chance shifts a job when the queue is turned round
 
 
 class _Board:
-    """What is taken so far. `_levels[limit][k]` marks the windows, by their last path, that hold more than k."""
+    """What is taken so far. `_levels[limit][k]` marks the windows, by their last path, that hold more than k.
 
-    def __init__(self, offer: Offer, uses: dict[int, list[tuple[int, int]]], paths: Sequence[range]) -> None:
-        self.offer, self._uses, self._paths = offer, uses, paths
+    On a backward board, paths count down from the last one of the span.
+    """
+
+    def __init__(self, offer: Offer, span: int, backward: bool) -> None:
+        self.offer, self._backward = offer, backward
+        paths = offer.paths(span)
+        turn = max((open_paths.stop for open_paths in paths), default=0)
+        firsts = [turn - open_paths.stop if backward else open_paths.start for open_paths in paths]
+        self._open = [((1 << 2 * offer.horizon + 1) - 1) << first for first in firsts]
         self._limits = offer.essential_limits
-        self._levels: list[tuple[int, ...]] = [()] * len(self._limits)
+        self._uses: list[list[tuple[int, int]]] = [[] for _ in firsts]
+        for number, limit in enumerate(self._limits):
+            for index, weight in limit.weights.items():
+                self._uses[index].append((number, weight))
+        self._levels: list[tuple[int, ...]] = []
 
-    def free(self, service: int) -> int:
-        paths = self._paths[service]
-        free = ((1 << len(paths)) - 1) << paths.start
+    def fill(self, queue: Sequence[Job]) -> Placed:
+        """Clear the board, and place the jobs in order. A job that finds no paths gets None."""
+        self._levels = [()] * len(self._limits)
+        return [(job, self._place(job)) for job in queue]
+
+    def _place(self, job: Job) -> Working | None:
+        last, before, work = job[-1], list(self._levels), self.offer.work
+        if len(job) == 1:
+            working = self._place_train(last, 0)
+        elif self._backward:
+            train = self._place_train(last, 0)
+            pair = train and self._place_pair(job[0], job[1], train[0][1] + work)
+            working = pair and train + pair
+        else:
+            pair = self._place_pair(job[0], job[1], 0)
+            train = pair and self._place_train(last, pair[1][1] + work)
+            working = train and pair + train
+        if not working:
+            self._levels = before
+        return working or None
+
+    def _place_train(self, service: int, earliest: int) -> Working:
+        for wait in _members(self._free(service) >> earliest):
+            self._take(service, earliest + wait)
+            return ((service, earliest + wait),)
+        return ()
+
+    def _place_pair(self, one: int, other: int, earliest: int) -> Working:
+        offer, before = self.offer, self._levels
+        width = min(offer.max_gap - offer.min_gap + 1, offer.horizon + 1)
+        free = {feeder: self._free(feeder) >> earliest << earliest for feeder in {one, other}}
+        orders = {(a, b): free[a] & _spread(free[b] >> offer.min_gap, width) for a, b in ((one, other), (other, one))}
+        for path in _members(orders[one, other] | orders[other, one]):
+            for (first, second), openings in orders.items():
+                if openings >> path & 1:
+                    self._levels = list(before)
+                    self._take(first, path)
+                    later = self._place_train(second, path + offer.min_gap)
+                    if later and later[0][1] - path <= offer.max_gap:
+                        return (first, path), later[0]
+        return ()
+
+    def _free(self, service: int) -> int:
+        free = self._open[service]
         for number, weight in self._uses[service]:
             limit, levels = self._limits[number], self._levels[number]
             if weight > limit.most:
@@ -30,7 +91,7 @@ class _Board:
                 free &= ~_spread(levels[limit.most - weight], limit.window)
         return free
 
-    def take(self, service: int, path: int) -> None:
+    def _take(self, service: int, path: int) -> None:
         for number, weight in self._uses[service]:
             rising = ((1 << self._limits[number].window) - 1) << path
             for _ in range(weight):
@@ -40,42 +101,6 @@ class _Board:
                     carry = level & rising
                 self._levels[number] = (*raised, carry) if carry else tuple(raised)
 
-    def place(self, job: Job) -> Working | None:
-        if len(job) == 3:
-            return self._place_combination(*job)
-        path = next(_members(self.free(job[0])), None)
-        if path is None:
-            return None
-        self.take(job[0], path)
-        return ((job[0], path),)
-
-    def _place_combination(self, one: int, other: int, combined: int) -> Working | None:
-        offer, before = self.offer, self._levels
-        width = min(offer.max_gap - offer.min_gap + 1, offer.horizon + 1)
-        free = {feeder: self.free(feeder) for feeder in (one, other)}
-        orders = {(one, other): 0, (other, one): 0}
-        for first, second in orders:
-            orders[first, second] = free[first] & _spread(free[second] >> offer.min_gap, width)
-        for path in _members(orders[one, other] | orders[other, one]):
-            for (first, second), openings in orders.items():
-                if not openings >> path & 1:
-                    continue
-                self._levels = list(before)
-                self.take(first, path)
-                gap = next(_members(self.free(second) >> (path + offer.min_gap)), width)
-                if gap >= width:
-                    continue
-                later = path + offer.min_gap + gap
-                self.take(second, later)
-                wait = next(_members(self.free(combined) >> (later + offer.work)), None)
-                if wait is None:
-                    self._levels = before
-                    return None
-                self.take(combined, later + offer.work + wait)
-                return (first, path), (second, later), (combined, later + offer.work + wait)
-        self._levels = before
-        return None
-
 
 def timetables(offer: Offer, wishes: Sequence[Sequence[float]], span: int, seed: int = 0) -> Iterator[list[Working]]:
     """Ever more tries to time trains within `span`. `wishes` has, for each service, a rough path for each train.
@@ -83,21 +108,23 @@ def timetables(offer: Offer, wishes: Sequence[Sequence[float]], span: int, seed:
     A try may overrun the span, and may lack trains that found no path.
     """
     chance = random.Random(seed)
-    uses: dict[int, list[tuple[int, int]]] = {index: [] for index, trains in enumerate(wishes) if trains}
-    for number, limit in enumerate(offer.essential_limits):
-        for index in uses.keys() & limit.weights.keys():
-            uses[index].append((number, limit.weights[index]))
-    paths = offer.paths(2 * offer.horizon)
-    queue, best = _first_queue(offer, wishes), None
-    kept: list[tuple[Job, Working | None]] = []
+    forward, backward = _Board(offer, span, backward=False), _Board(offer, span, backward=True)
+    shorts = {(s.demand, s.end): index for index, s in enumerate(offer.services) if s.form == "short"}
+    queue, least = _first_queue(offer, wishes), math.inf
+    kept: Placed = []
     while True:
-        board = _Board(offer, uses, paths)
-        placed = [(job, board.place(job)) for job in queue]
+        placed = forward.fill(queue)
         yield [working for _, working in placed if working]
-        lateness = sum(_overrun(offer, working, span) ** 2 for _, working in placed)
-        if best is None or lateness <= best:
-            best, kept = lateness, placed
-        queue = _next_queue(offer, kept, span, chance)
+        if not queue:
+            return
+        if (lateness := sum(_overrun(offer, working, span) ** 2 for _, working in placed)) <= least:
+            least, kept = lateness, placed
+        if chance.random() < BACKWARD:
+            queue = _turned(offer, backward.fill(_turned(offer, kept, chance)), chance)
+        else:
+            queue = _moved(offer, kept, span, chance)
+        if chance.random() < EXCHANGE:
+            _exchange_mines(offer, shorts, queue, chance)
 
 
 def _overrun(offer: Offer, working: Working | None, span: int) -> int:
@@ -117,20 +144,44 @@ def _first_queue(offer: Offer, wishes: Sequence[Sequence[float]]) -> list[Job]:
     return [job for _, job in sorted(timed)]
 
 
-def _next_queue(offer: Offer, placed: list[tuple[Job, Working | None]], span: int, chance: random.Random) -> list[Job]:
-    """The same queue with a late job and a random one moved up, and now and then two feeders exchanged."""
+def _turned(offer: Offer, placed: Placed, chance: random.Random) -> list[Job]:
+    """The jobs from the latest to the earliest, roughly."""
+    lean, shuffle = chance.random(), chance.random() * SHUFFLE_HOURS * offer.hour
+
+    def when(working: Working | None) -> float:
+        return lean * working[0][1] + (1 - lean) * working[-1][1] + chance.gauss(0, shuffle) if working else math.inf
+
+    return [job for job, _ in sorted(placed, key=lambda pair: -when(pair[1]))]
+
+
+def _moved(offer: Offer, placed: Placed, span: int, chance: random.Random) -> list[Job]:
+    """The same queue with a late job or any other moved up, and now and then two feeders paired anew."""
     queue = [job for job, _ in placed]
-    if not queue:
-        return queue
     late = [place for place, (_, working) in enumerate(placed) if _overrun(offer, working, span)]
     for place in (chance.choice(late or [0]), chance.randrange(len(queue))):
-        if chance.random() < 0.7:
+        if chance.random() < MOVE:
             queue.insert(chance.randrange(place + 1), queue.pop(place))
     one, other = chance.randrange(len(queue)), chance.randrange(len(queue))
     if one != other and len(queue[one]) == 3 and queue[one][2:] == queue[other][2:]:
         (a, b, combined), (c, d, _) = queue[one], queue[other]
         queue[one], queue[other] = (a, c, combined), (b, d, combined)
     return queue
+
+
+def _exchange_mines(
+    offer: Offer, shorts: dict[tuple[int | None, str], int], queue: list[Job], chance: random.Random
+) -> None:
+    """Let two short trains for one destination each start where the other did. The cost stays the same."""
+    for _ in queue:
+        one, other = chance.randrange(len(queue)), chance.randrange(len(queue))
+        jobs = list(queue[one]), list(queue[other])
+        i, j = (chance.randrange(min(2, len(job))) for job in jobs)
+        a, b = offer.services[jobs[0][i]], offer.services[jobs[1][j]]
+        alike = one != other and a.form == b.form == "short" and a.destination == b.destination
+        if alike and a.demand != b.demand and (b.demand, a.end) in shorts and (a.demand, b.end) in shorts:
+            jobs[0][i], jobs[1][j] = shorts[b.demand, a.end], shorts[a.demand, b.end]
+            queue[one], queue[other] = tuple(jobs[0]), tuple(jobs[1])
+            return
 
 
 def _spread(paths: int, width: int) -> int:

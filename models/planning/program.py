@@ -12,6 +12,17 @@ from numpy.typing import ArrayLike, NDArray
 
 Integers: TypeAlias = NDArray[np.int64]
 ABSENT = -1  # in place of a column: the term is zero in that row
+_FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
+# On a program of a few hundred unknowns these take longer than the branching that they save.
+_SLOW_TO_START = (
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+    "mip_find_analytic_centre",
+    "mip_detect_symmetry",
+    "mip_allow_restart",
+)
 
 
 @dataclass(frozen=True)
@@ -71,20 +82,32 @@ class Program:
     def row(self, terms: Iterable[tuple[int, float]], least: float = -math.inf, most: float = math.inf) -> None:
         self.rows([(np.array([column]), weight) for column, weight in [(ABSENT, 0.0), *terms]], least, most)
 
+    def relax(self, deadline: Deadline) -> float:
+        """The bound that fractional trains give."""
+        highs = self._load(deadline, solve_relaxation=True)
+        highs.run()
+        status = highs.getModelStatus().name
+        if status == "kOptimal":
+            return highs.getInfo().objective_function_value
+        return math.inf if status == "kInfeasible" else -math.inf
+
     def solve(
         self,
         deadline: Deadline,
         cutoff: float = math.inf,
         found: Callable[[Integers], None] | None = None,
         wanted: Callable[[], bool] = lambda: True,
-        **options: Any,
+        seed: int = 0,
+        small: bool = False,
     ) -> Outcome:
         """Look for the best solution that costs less than `cutoff`.
 
         `found` gets each better solution. The work stops once it is no longer `wanted`.
         """
-        highs = self._load(deadline, objective_bound=cutoff, mip_rel_gap=0.0, **options)
-        highs.cbMipInterrupt += lambda event: event.interrupt(not (deadline.seconds_left and wanted()))
+        options = dict.fromkeys(_SLOW_TO_START if small else (), False)
+        highs = self._load(deadline, objective_bound=cutoff, mip_rel_gap=0.0, random_seed=seed, **options)
+        if not small:  # a small one ends soon anyway, and each call waits for Python's lock
+            highs.cbMipInterrupt += lambda event: event.interrupt(not (deadline.seconds_left and wanted()))
         if found is not None:
             highs.cbMipImprovingSolution += lambda event: found(_whole(event.data_out.mip_solution))
         highs.run()
@@ -115,9 +138,6 @@ class Program:
         highs.addRows(self._row_count, least, most, len(cells), starts, cells % width, sums)
         highs.changeColsIntegrality(width, np.arange(width), np.array(self.whole, np.uint8))
         return highs
-
-
-_FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 
 
 def _whole(values: ArrayLike) -> Integers:

@@ -6,7 +6,9 @@ One thread closes the most promising span; if that takes long, a second looks fo
 """
 
 import atexit
+import math
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -22,8 +24,10 @@ COARSE_S = 3.0  # a coarse model takes under 0.2 s, unless it has hundreds of se
 FIRST_TRY_S = 3.0  # an exact model of a day at five minutes a slot is mostly solved by then
 ALONE_S = 2.0  # a search that ends sooner uses one thread, and so always gives the same timetable
 POLL_S = 0.1
-_THREAD = "drawbar-plan"
 MAX_UNKNOWNS = 300_000  # HiGHS would not finish the first relaxation of a larger exact model in an hour
+_THREAD = "drawbar-plan"
+
+Wishes = list[list[float]] | None  # a rough path for each train of each service, if a coarse model found any
 
 
 def search(standings: Standings, deadline: Deadline, watch: Callable[[], None] | None = None) -> None:
@@ -78,65 +82,68 @@ def _start(task: Callable[[], None]) -> Future[None]:
 class _Search:
     def __init__(self, standings: Standings, deadline: Deadline) -> None:
         self.standings, self.offer, self.deadline = standings, standings.offer, deadline
-        self._wishes: dict[Grain, dict[int, list[list[float]] | None]] = {Grain.ENDS: {}, Grain.HOURS: {}}
 
     def prove(self) -> None:
         """Always take the span with the lowest bound, and use the cheapest tool that it has not yet seen."""
+        standings, relaxed = self.standings, set()
+        wishes: dict[Grain, dict[int, Wishes]] = {Grain.ENDS: {}, Grain.HOURS: {}}
         tried: set[tuple[int, Grain]] = set()
-        while self.deadline.seconds_left and (spans := self.standings.open_spans()):
+        if standings.open_spans():
+            wishes[Grain.ENDS][self.offer.horizon] = self._estimate(self.offer.horizon, Grain.ENDS, math.inf)
+        while self.deadline.seconds_left and (spans := standings.open_spans()):
             span = spans[0]
-            for grain, seen in self._wishes.items():
+            if span not in relaxed:
+                relaxed.add(probe := _halfway(spans, relaxed))
+                program = TimeSpaceModel(self.offer, probe, Grain.ENDS).program
+                standings.raise_floor(probe, program.relax(self.deadline.within(COARSE_S)))
+                continue
+            for grain, seen in wishes.items():
                 if span not in seen:
-                    self._estimate(self._probe(spans, seen), grain)
+                    probe = _halfway(spans, seen) if grain is Grain.ENDS else span
+                    seen[probe] = self._estimate(probe, grain, standings.cutoff(span))
                     break
                 if (span, grain) not in tried:
                     tried.add((span, grain))
                     self._try_greedily(span, seen[span])
                     break
             else:
-                if not self._try_exactly(span, self.deadline):
-                    self.deadline.cancelled.wait(self.deadline.seconds_left if self.standings.is_open(span) else 0)
+                self._try_exactly(span, self.deadline)
+                while standings.is_open(span) and self.deadline.seconds_left:  # too large for the exact model
+                    self.deadline.cancelled.wait(POLL_S)
 
     def improve(self) -> None:
-        """Go round the open spans, those with room to spare first, with more time on each round."""
-        visits: Counter[int] = Counter()
+        """Go round the open spans, sharing the time between quick timetables and the exact model."""
+        quick, exact = Counter[int](), Counter[int]()
+        owed_s = 0.0
         while self.deadline.seconds_left and (spans := self.standings.open_spans()):
-            fewest = min(visits[span] for span in spans)
-            fresh = [span for span in spans if visits[span] == fewest]
-            span = fresh[len(fresh) // 2]
+            started, exactly = time.monotonic(), owed_s > FIRST_TRY_S
+            visits = exact if exactly else quick
+            rounds = min(visits[span] for span in spans)
+            fresh = [span for span in spans if visits[span] == rounds]
+            span = fresh[len(fresh) // 3]  # promising, but with some room to spare
             visits[span] += 1
-            wishes = self._estimate(span, Grain.HOURS, seed=visits[span])
-            self._try_greedily(span, wishes, seed=visits[span])
-            allowed_s = FIRST_TRY_S * 2**fewest
-            if wishes is not None:
-                counts = [len(trains) for trains in wishes]
-                if self._try_exactly(span, self.deadline.within(allowed_s), counts, seed=visits[span]):
-                    self._try_exactly(span, self.deadline.within(allowed_s), seed=visits[span])
+            wishes = self._estimate(span, Grain.ENDS, self.standings.cutoff(span), rounds)
+            if exactly:
+                allowed_s, counts = FIRST_TRY_S * (1 + rounds), [len(trains) for trains in wishes or ()]
+                if not counts or self._try_exactly(span, self.deadline.within(allowed_s), counts, rounds):
+                    self._try_exactly(span, self.deadline.within(allowed_s), seed=rounds)
+            else:
+                self._try_greedily(span, wishes, GREEDY_TRIES * (2 + rounds), seed=quick.total())
+            owed_s += (time.monotonic() - started) * (-1 if exactly else 1)
 
-    def _probe(self, spans: Sequence[int], seen: Collection[int]) -> int:
-        """Halfway from the most promising span to the next that is known or closed: a bound there holds back to it."""
-        if not seen and spans[0] != self.offer.horizon and self.standings.workings is None:
-            return self.offer.horizon
-        still_open, end = set(spans), spans[0]
-        while end + 1 in still_open and end + 1 not in seen:
-            end += 1
-        return (spans[0] + end) // 2
-
-    def _estimate(self, span: int, grain: Grain, seed: int = 0) -> list[list[float]] | None:
+    def _estimate(self, span: int, grain: Grain, cutoff: float, seed: int = 0) -> Wishes:
         """Bound the span with a coarse model, and make one quick timetable of its trains."""
         model = TimeSpaceModel(self.offer, span, grain)
-        outcome = model.program.solve(
-            self.deadline.within(COARSE_S), random_seed=seed, mip_heuristic_run_feasibility_jump=False
-        )
+        outcome = model.program.solve(self.deadline.within(COARSE_S), cutoff, seed=seed, small=True)
         self.standings.raise_floor(span, outcome.bound)
-        wishes = None if outcome.values is None else model.wishes(outcome.values)
-        self._wishes[grain][span] = wishes
-        if wishes is not None:
-            self.standings.propose(next(timetables(self.offer, wishes, span)))
+        if outcome.values is None:
+            return None
+        wishes = model.wishes(outcome.values)
+        self.standings.propose(next(timetables(self.offer, wishes, span)))
         return wishes
 
-    def _try_greedily(self, span: int, wishes: list[list[float]] | None, seed: int = 0) -> None:
-        for workings in islice(timetables(self.offer, wishes, span, seed), GREEDY_TRIES) if wishes else ():
+    def _try_greedily(self, span: int, wishes: Wishes, tries: int = GREEDY_TRIES, seed: int = 0) -> None:
+        for workings in islice(timetables(self.offer, wishes, span, seed), tries) if wishes else ():
             self.standings.propose(workings)
             if not (self.standings.is_open(span) and self.deadline.seconds_left):
                 return
@@ -154,10 +161,18 @@ class _Search:
             standings.cutoff(span),
             lambda values: standings.propose(model.workings(values)),
             lambda: standings.is_open(span),
-            random_seed=seed,
+            seed=seed,
         )
         if outcome.values is not None:
             standings.propose(model.workings(outcome.values))
         if counts is None:
             standings.raise_floor(span, outcome.bound)
         return not standings.is_open(span) or (outcome.finished and counts is not None)
+
+
+def _halfway(spans: Sequence[int], seen: Collection[int]) -> int:
+    """From the most promising span to the next that is known or closed: a bound there holds all the way back."""
+    still_open, end = set(spans), spans[0]
+    while end + 1 in still_open and end + 1 not in seen:
+        end += 1
+    return (spans[0] + end) // 2

@@ -91,6 +91,7 @@ class Offer:
     yards: tuple[Yard, ...]
     units: tuple[int, ...]
     horizon: int
+    hour: int
     min_gap: int
     max_gap: int
     work: int
@@ -152,6 +153,7 @@ def build_offer(problem: Problem, short_only: bool = False) -> Offer:
     routes = _Routes(problem)
     slot, rule = problem.slot_min, problem.combining
     min_gap = max(1, slots_up(rule.min_gap_min, slot))  # two trains never end at a station in one slot
+    hour = max(1, slots_up(60, slot))  # the most slots that start within sixty minutes
     max_gap = slots_down(rule.max_gap_min, slot)
     services = [service for index, demand in enumerate(problem.demand) for service in routes.direct(index, demand)]
     services.sort(key=lambda service: service.units)  # so a timetable of short trains means the same in both offers
@@ -169,10 +171,11 @@ def build_offer(problem: Problem, short_only: bool = False) -> Offer:
                 )
     return Offer(
         services=tuple(services),
-        limits=tuple(_limits(problem, routes, services)),
+        limits=tuple(_limits(problem, routes, services, hour)),
         yards=tuple(yards),
         units=tuple(demand.units for demand in problem.demand),
         horizon=slots_down(problem.horizon_h * 60, slot),
+        hour=hour,
         min_gap=min_gap,
         max_gap=max_gap,
         work=slots_up(rule.work_min, slot),
@@ -226,8 +229,7 @@ class _Routes:
                 yield [*feeders, self.service(Role.COMBINED, "long", yard, goal, goal, None)]
 
 
-def _limits(problem: Problem, routes: _Routes, services: list[Service]) -> Iterator[Limit]:
-    hour = max(1, slots_up(60, problem.slot_min))  # the most slots that start within sixty minutes
+def _limits(problem: Problem, routes: _Routes, services: list[Service], hour: int) -> Iterator[Limit]:
     users: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for index, service in enumerate(services):
         for section in routes.sections(service.origin, service.end):

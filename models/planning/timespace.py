@@ -61,6 +61,7 @@ class TimeSpaceModel:
 
     def __init__(self, offer: Offer, span: int, grain: Grain, counts: Sequence[int] | None = None) -> None:
         self.offer, self.program, self._exact = offer, Program(), grain is Grain.SLOTS
+        self._whole = grain is not Grain.HOURS  # there, whole trains at every mark take long and gain little
         paths = offer.paths(span)
         if counts is not None:
             paths = [open_paths if count else range(0) for open_paths, count in zip(paths, counts, strict=True)]
@@ -99,7 +100,7 @@ class TimeSpaceModel:
         if not paths:
             return _Tally(paths, self._marks[:0], self._marks[:0])
         marks = np.append(self._marks[(self._marks >= paths.start) & (self._marks < paths[-1])], paths[-1])
-        tally = _Tally(paths, marks, self.program.columns(len(marks), most, whole=self._exact))
+        tally = _Tally(paths, marks, self.program.columns(len(marks), most, whole=self._whole))
         self.program.whole[tally.total] = True
         before = np.append(paths.start - 1, marks[:-1])
         self.program.rows(tally.between(before, marks), 0, marks - before)
@@ -165,7 +166,7 @@ def _marks(offer: Offer, paths: Sequence[range], grain: Grain) -> Integers:
         return np.arange(first, last + 1)
     marks = starts | stops
     if grain is Grain.HOURS:
-        hour = max((limit.window for limit in offer.limits), default=1)
+        hour = offer.hour
         marks |= {paths[feeder][-1] - offer.min_gap for y in offer.yards for feeder in y.feeders if paths[feeder]}
         marks |= {mark for start in starts for mark in range(start, max(starts) + hour + 1, hour)}
         marks |= {mark for stop in stops for mark in range(stop, min(stops) - hour - 1, -hour)}

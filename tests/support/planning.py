@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 from drawbar.models.planning.problem import Combining, Costs, Demand, Problem, Section, Station, Weights
 
@@ -87,3 +88,23 @@ def awkward_problem(chance, units, slots, slot_choices):
         ),
         weights=Weights(distance=0.4, energy=0.3, time=0.3),
     )
+
+
+def two_mines(**changes):
+    """A and B join at the yard Y, and go on to the port P. Each section is 10 km, 10 min, and 100 or 150 kWh."""
+    problem = Problem(
+        slot_min=5,
+        horizon_h=4,
+        stations={
+            "A": Station(loads_per_hour=2),
+            "B": Station(loads_per_hour=2, loads_long=True),
+            "Y": Station(combinations_per_hour=1),
+            "P": Station(unloads_per_hour=4),
+        },
+        sections=tuple(Section(*ends, 10, 10, 3, {"short": 100, "long": 150}) for ends in ("AY", "BY", "YP")),
+        demand=(Demand("A", "P", 2), Demand("B", "P", 2)),
+        combining=Combining(min_gap_min=10, max_gap_min=20, work_min=15),
+        costs=Costs(0.5, 120, {"short": 2, "long": 3}, per_combination=7, combination_kwh=20),
+        weights=Weights(distance=0.5, energy=0.3, time=0.2),
+    )
+    return replace(problem, **changes)
