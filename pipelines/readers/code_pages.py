@@ -28,6 +28,14 @@ _EVERYDAY = {
     "cp949": ((0xB0, 0xC8, 2350),),
     "cp950": ((0xA4, 0xC6, 5401),),
 }
+# Korean and Chinese share their first bytes, but Korean names keep mostly to these syllables.
+_COMMON_HANGUL = (
+    "가각간강개객거건경계고곡공과관광교구국군궁권규금기길김나남내노논능다단달담당대덕도동두등라락량력령로록료룡류릉리림마"
+    "막만망매면명모목무문물미민밀박반발방배백번범보복본봉부북분비사산삼상서석선설성세소속송수숙순승시식신실심아악안암압"
+    "야약양어언여역연열영예오옥온완왕외요용우운울원월위유율은음읍의이익인일임입자작잠장재전점정제조종좌주죽중지직진차창"
+    "천철청초촌추춘출충치칠탄태택터통파판팔평포풍하학한함합항해행향현호홍화황회횡효흥희"
+)
+_COMMON_HANGUL_COST, _RARE_HANGUL_COST = 5.5, 9.5
 # Odds against each code page before any evidence, as natural logarithms.
 _RARITY = {"cp1252": 0, "gb18030": 0, "cp1251": 1, "cp932": 1, "cp1250": 1.5, "cp949": 1.5, "cp950": 2}
 _OTHER_RARITY = 4
@@ -118,6 +126,8 @@ def _ideograph_cost(word: str, encoding: str) -> float:
         counts = [count for low, high, count in _EVERYDAY[encoding] if usual and low <= code[0] <= high]
         if character in _SIGNS:
             cost += _SIGN_COST
+        elif encoding == "cp949" and counts:
+            cost += _COMMON_HANGUL_COST if character in _COMMON_HANGUL else _RARE_HANGUL_COST
         else:
             cost += math.log(counts[0]) if counts else 2 * _ODD_COST if character == "\ufffd" else 5 + 4 * len(code)
     return cost

@@ -61,7 +61,11 @@ def sample_of(sheet: Sheet) -> Sample:
     cells: dict[str, pl.Series] = {}
     for column in filter(sheet.header.names.__getitem__, columns):
         cells.setdefault(sheet.header.in_full(column), chunk[str(column)].cast(pl.String))
-    return Sample(sheet, cells, replace(sheet, read=lambda wanted: iter([chunk[["row", "flaw", *map(str, wanted)]]])))
+    return Sample(
+        sheet,
+        cells,
+        replace(sheet, read_typed=None, read=lambda wanted: iter([chunk[["row", "flaw", *map(str, wanted)]]])),
+    )
 
 
 def could_be_known(header: str) -> bool:

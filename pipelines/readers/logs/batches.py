@@ -1,7 +1,8 @@
 """Many small logs at once. A call to polars costs as much as 5,000 rows do, so clean files share their calls."""
 
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +12,30 @@ from ....models.errors import DrawbarError
 from ...settings.source import NUMBERS, TEXTS, Source
 from ..tables.delimited import split_cells
 from ..tables.files import open_tabs
+from ..tables.numbers import AMBIGUOUS, proof_of
+from . import stamps
 from .columns import NUMBER, TEXT, expectation
+from .dates import ORDERS, YEARS, possible_orders, readings
 from .reading import read_log
 from .rows import DEGREES, RowReader, clean_texts
-from .stamps import read_iso
-from .times import time_columns
+from .times import NEW_DAY_S, time_columns
 
 SMALL_BYTES = 4 * 2**20
 _BATCH_BYTES = 2**24
 _LONGEST_HEADER_BYTES = 2**14
 
 Outcome = list[pl.DataFrame] | DrawbarError
+
+
+@dataclass(frozen=True)
+class _Files:
+    """Where each file's rows lie among the rows of all."""
+
+    starts: np.ndarray
+    counts: np.ndarray
+
+    def any(self, rows: pl.Series) -> np.ndarray:
+        return np.logical_or.reduceat(rows.fill_null(False).to_numpy(), self.starts)
 
 
 def read_logs(paths: Sequence[Path], source: Source) -> Iterator[tuple[Path, Outcome]]:
@@ -62,10 +76,9 @@ def _plain_reader(path: Path, source: Source) -> RowReader | None:
     except DrawbarError:
         return None
     united = all(match.unit or not NUMBERS.get(quantity) for quantity, match in reader.found.items())
-    plain_time = len(reader.times.columns) == 1 and reader.times.unit != "utc" and source.time_format is None
-    points = source.decimal == "." or (source.decimal is None and sheet.point_is_decimal)
+    plain_time = len(reader.times.columns) < 3 and reader.times.unit != "utc" and source.time_format is None
     simple = sheet.separator and sheet.header.depth == 1 and not (reader.doubts or source.events)
-    return reader if simple and united and plain_time and points else None
+    return reader if simple and united and plain_time else None
 
 
 def _read_together(
@@ -88,25 +101,77 @@ def _read_together(
 def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | None]:
     """Each file's rows, or None for a file with any cell that needs a second look."""
     width, found = len(reader.sheet.header.names), reader.found
-    cells = split_cells(b"".join(bodies), str(reader.sheet.separator), width, reader.columns)
+    numeric = reader.numeric if reader.sheet.read_typed else ()
+    cells = split_cells(b"".join(bodies), str(reader.sheet.separator), width, reader.columns, numeric)
     if cells is None:
         half = len(bodies) // 2
         return _clean_rows(bodies[:half], reader) + _clean_rows(bodies[half:], reader) if half else [None]
-    clock, offset = read_iso(cells[reader.times.columns[0]])
-    columns, odd = {}, [clock.is_null(), cells[str(width)].is_not_null()]
-    for quantity, column in reader.measured.items():
-        values = columns[NUMBER + found[quantity].keys[0]] = cells[column.name].cast(pl.Float64, strict=False)
-        odd.append(~(values.abs() <= DEGREES.get(quantity, 1e300)).fill_null(False) & cells[column.name].is_not_null())
-    odd.append(pl.select(pl.all_horizontal(values.is_null() for values in columns.values())).to_series())
-    for quantity in filter(found.__contains__, TEXTS):
-        for number, name in zip(found[quantity].columns, found[quantity].keys, strict=True):
-            columns[TEXT + name] = clean_texts(cells[str(number)])[0]
-            odd += [columns[TEXT + name].is_null()] if quantity == "run_id" else []
-    counts = [body.count(b"\n") for body in bodies]
-    starts = [0, *accumulate(counts)][:-1]
-    unclean = np.logical_or.reduceat(pl.select(pl.any_horizontal(odd)).to_series().to_numpy(), starts)
-    row = pl.Series("row", np.arange(len(cells)) - np.repeat(starts, counts) + 2, pl.UInt32)
+    counts = np.array([body.count(b"\n") for body in bodies])
+    files = _Files(np.cumsum(counts) - counts, counts)
+    clock, offset, unclean = _times(cells, reader, files)
+    numbers, doubtful = _numbers(cells, reader, files)
+    texts = {
+        TEXT + name: clean_texts(cells[str(column)])[0]
+        for quantity in filter(found.__contains__, TEXTS)
+        for column, name in zip(found[quantity].columns, found[quantity].keys, strict=True)
+    }
+    odd = [texts[TEXT + name].is_null() for name in found["run_id"].keys] if "run_id" in found else []
+    odd += [cells[str(width)].is_not_null(), pl.all_horizontal(values.is_null() for values in numbers.values())]
+    unclean |= doubtful | files.any(pl.select(pl.any_horizontal(odd)).to_series())
+    row = pl.Series("row", np.arange(len(cells)) - np.repeat(files.starts, counts) + 2, pl.UInt32)
     reason = pl.Series("reason", dtype=pl.String).extend_constant(None, len(cells))
-    named = [values.alias(name) for name, values in columns.items()]
+    named = [values.alias(name) for name, values in (numbers | texts).items()]
     rows = pl.DataFrame([row, reason, *time_columns(clock, offset), *named]).rechunk()
-    return [None if bad else rows.slice(*span) for bad, *span in zip(unclean, starts, counts, strict=True)]
+    spans = zip(unclean, files.starts.tolist(), counts.tolist(), strict=True)
+    return [None if bad else rows.slice(start, count) for bad, start, count in spans]
+
+
+def _numbers(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[dict[str, pl.Series], np.ndarray]:
+    """The columns of numbers, and the files in which a sign might be anything but a decimal mark."""
+    texts = [cells[column.name] for column in reader.measured.values()]
+
+    def having(pattern: str) -> np.ndarray:
+        return files.any(pl.select(pl.any_horizontal(pl.lit(text).str.contains(pattern) for text in texts)).to_series())
+
+    numbers, declared, commas = {}, reader.source.decimal, reader.sheet.separator != ","
+    unclean = np.zeros(len(files.starts), dtype=bool)
+    if declared == "," or commas:
+        signs = {mark: having(f"[{mark}]") for mark in ".,"}
+        sure = [
+            ~signs[other] & (mark == declared if declared else having(proof_of(mark))) for mark, other in (".,", ",.")
+        ]
+        unclean = ~(sure[0] | sure[1]) & having(AMBIGUOUS)
+    for quantity, text in zip(reader.measured, texts, strict=True):
+        values = (text.str.replace(",", ".", literal=True) if commas else text).cast(pl.Float64, strict=False)
+        unclean |= files.any(~(values.abs() <= DEGREES.get(quantity, 1e300)).fill_null(False) & text.is_not_null())
+        numbers[NUMBER + reader.found[quantity].keys[0]] = values
+    return numbers, unclean
+
+
+def _times(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[pl.Series, pl.Series | None, np.ndarray]:
+    """The clock and the offset, and the files with a time that is not a whole date and time beyond doubt."""
+    day, *rest = (cells[name] for name in reader.times.columns)
+    text = day + " " + rest[0] if rest else day
+    clock, offset = stamps.read_iso(text)
+    unclean = np.zeros(len(files.starts), dtype=bool)
+    if not clock.count():
+        values = text.cast(pl.Float64, strict=False)
+        found = stamps.read_numbers(values, "epoch") if values.count() else _dated(text, reader.source, files)
+        clock, offset = found["clock"], found["offset_s"] if found["offset_s"].count() else None
+        unclean = ~files.any(clock % (60 * stamps.SECOND) != 0)
+    if rest:
+        unclean |= files.any((day == day.shift()) & (clock.diff().abs() > NEW_DAY_S["beside a date"] * stamps.SECOND))
+    return clock, offset, unclean | files.any(clock.is_null())
+
+
+def _dated(text: pl.Series, source: Source, files: _Files) -> pl.DataFrame:
+    """Stamps from dates in any order, where each file's own dates tell it."""
+    parts = stamps.split_text(text).with_columns(file=np.repeat(np.arange(len(files.starts)), files.counts))
+    days: dict[str, date] = {}
+    for file, written in parts.group_by("file").agg(pl.col("date").drop_nulls().unique()).iter_rows():
+        orders = {source.date_order} if source.date_order else set(ORDERS).intersection(*map(possible_orders, written))
+        for one in written:
+            meant = {readings(one).get(order) for order in orders}
+            if len(meant) == 1 and (day := meant.pop()) and day.year >= YEARS[0]:
+                days[f"{file} {one}"] = day
+    return stamps.join_dates(parts.with_columns(date=pl.format("{} {}", "file", "date")), days.get)

@@ -81,11 +81,11 @@ def readings(text: str) -> dict[str, date]:
     return {order: day for order, parts in forms.items() if (day := _date(*parts))}
 
 
-def usual_orders(text: str) -> set[str]:
-    """The orders in which anyone writes a date with these signs: nobody puts the month first with dots."""
-    if re.match(r"\D*\d\d?\. ?\d\d?\.", text):
-        return {"dmy"}
-    return {"dmy", "mdy"} if re.match(r"\D*\d\d?/", text) else set(ORDERS)
+def possible_orders(text: str) -> set[str]:
+    """The orders that make `text` a date, less any that nobody uses with its signs, such as month first with dots."""
+    usual = {"dmy", "mdy"} if re.match(r"\D*\d\d?/", text) else set(ORDERS)
+    usual = {"dmy"} if re.match(r"\D*\d\d?\. ?\d\d?\.", text) else usual
+    return set(readings(text)) & usual or set(readings(text))
 
 
 def instant_in(text: str) -> datetime | None:

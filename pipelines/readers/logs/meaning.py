@@ -118,6 +118,9 @@ def _check_kept(raw: pl.DataFrame, options: dict[str, list[Choice]]) -> None:
 
 def _phases(rows: pl.DataFrame, source: Source) -> pl.Series:
     words = rows["state"]
+    plain = None if source.states or source.hold_states else words.cast(PHASE, strict=False)
+    if plain is not None and plain.null_count() == words.null_count():
+        return plain
     states = {word: state_of(word, source.states) for word in words.unique().drop_nulls()}
     if unknown := sorted(word[:30] for word, state in states.items() if state is None):
         log.warning(

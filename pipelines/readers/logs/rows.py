@@ -61,6 +61,9 @@ class RowReader:
         self.columns = sorted({column for match in found.values() for column in match.columns})
         self.doubts = list(doubts(sheet.header, source, found))
         self.measured = {name: self._column(name, match) for name, match in found.items() if name in NUMBERS}
+        # Columns that serve as numbers only, with a point for their decimal mark if they have one.
+        others = {column for name, match in found.items() if name not in NUMBERS for column in match.columns}
+        self.numeric = [] if source.decimal == "," else [column for column in self.columns if column not in others]
         whole = partial(sheet.read, self.columns)
         remedy = 'Say which is the decimal mark under [[source]] in drawbar.toml: decimal = "," or decimal = ".".'
         self.numbers = NumberReader(
@@ -77,7 +80,8 @@ class RowReader:
         """At least one chunk. What is wrong with a whole column is told after the last."""
         for doubt in self.doubts:
             log.warning("%s: %s", self.sheet.place, doubt)
-        chunks = (chunk for chunk in self.sheet.read(self.columns) if len(chunk))
+        typed = self.sheet.read_typed
+        chunks = filter(len, typed(self.columns, self.numeric) if typed else self.sheet.read(self.columns))
         rows = self._rows(next(chunks, no_rows(self.columns)))
         self._condemn(at_end=False)
         yield rows

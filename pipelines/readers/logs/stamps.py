@@ -74,7 +74,14 @@ def _look_up(keys: pl.Series, values: dict, dtype: type[pl.DataType]) -> pl.Seri
 
 
 def split_text(cells: pl.Series) -> pl.DataFrame:
-    """Each cell's `date` as text, its `clock` since that midnight, its `offset_s`, and whether it is `whole`."""
+    """Each cell's `date` as text, its `clock` since that midnight, and its `offset_s`."""
+    # The commonest form, a date and then HH:MM:SS, needs no regular expression.
+    clock = cells.str.tail(len("12:00:00")).str.to_time("%H:%M:%S", strict=False, cache=False).to_physical() // 1000
+    days = cells.str.head(-len("12:00:00"))
+    if clock.null_count() == cells.null_count() and days.unique().str.contains(r"^([0-9][-0-9/.]* )?$").all():
+        return pl.DataFrame(
+            {"date": days.str.strip_chars_end(), "offset_s": no_stamps(len(cells))["offset_s"], "clock": clock}
+        )
     text = tidy(cells)
     parts = text.str.extract_groups(_PARTS).struct.unnest()
     if parts["h"].null_count() > text.null_count():

@@ -10,7 +10,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ...settings.source import Source
 from . import stamps
-from .dates import ORDERS, instant_in, readings, usual_orders
+from .dates import ORDERS, instant_in, possible_orders, readings
 from .midnights import Midnights
 from .stamps import DAY, ELAPSED, EPOCH, SECOND
 
@@ -18,7 +18,7 @@ from .stamps import DAY, ELAPSED, EPOCH, SECOND
 TIME, OFFSET = "@time", "@offset_s"
 # How far a clock must fall back to have begun a new day.
 # A time of day falls an hour in autumn; beside a date, only midnight counts; a counter is simply restarted.
-_NEW_DAY_S = {"of day": 2 * 3600, "beside a date": 20 * 3600, "elapsed": 600}
+NEW_DAY_S = {"of day": 2 * 3600, "beside a date": 20 * 3600, "elapsed": 600}
 _SPREADSHEET_DAY = r"^1899-12-3[01][ T]"
 
 log = logging.getLogger(__name__)
@@ -78,9 +78,9 @@ class TimeReader:
         if self.dated is False:
             elapsed = self.number_form in ELAPSED
             clock += self._start_us(elapsed)
-            clock = self._midnights.unwrap(clock, runs, _NEW_DAY_S["elapsed" if elapsed else "of day"] * SECOND)
+            clock = self._midnights.unwrap(clock, runs, NEW_DAY_S["elapsed" if elapsed else "of day"] * SECOND)
         elif len(self.columns) == 2:
-            clock = self._midnights.unwrap(clock, runs, _NEW_DAY_S["beside a date"] * SECOND)
+            clock = self._midnights.unwrap(clock, runs, NEW_DAY_S["beside a date"] * SECOND)
         return time_columns(clock, offset)
 
     def _start_us(self, elapsed: bool) -> int:
@@ -198,8 +198,8 @@ class TimeReader:
         dates = {
             text: days for text in parts["date"].drop_nulls().unique(maintain_order=True) if (days := readings(text))
         }
-        for text, days in dates.items():
-            possible = set(days) & usual_orders(text) or set(days)
+        for text in dates:
+            possible = possible_orders(text)
             if not self.orders & possible:
                 raise DrawbarError(
                     f'{self.place}: the date "{text}" has its day and month in another order than those before it. '
@@ -223,6 +223,8 @@ def _filled(value: int, length: int) -> pl.Series:
 
 
 def _as_numbers(cells: pl.Series) -> pl.Series:
+    if cells.dtype == pl.String and cells.str.contains(":", literal=True).all():
+        return pl.Series(dtype=pl.Float64).extend_constant(None, len(cells))
     if cells.dtype == pl.String:
         cells = cells.str.strip_chars().str.replace_all(r"(\d),(\d{3}[.,])", "$1$2").str.replace(",", ".", literal=True)
     values = cells.cast(pl.Float64, strict=False)

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -45,15 +45,25 @@ def open_delimited(member: Member, expectation: Expectation) -> Sheet:
     text = "".join(lines)
     if len(_CONTROL.findall(text)) > 2 + len(text) / 100:
         raise DrawbarError(f"{member.place}: is not text, a workbook, Parquet or GPX. Export it as CSV.")
-    layout = _find_layout(member.place, lines, expectation)
+    # Most files have their header near the top; the rest of the head is tried only if that finds no known one.
+    layout = _find_layout(member.place, lines[:_SAMPLE_ROWS], expectation)
+    if layout is None or sum(map(expectation.knows, layout.header.names)) < 2 or layout.skip > _SAMPLE_ROWS / 3:
+        layout = _find_layout(member.place, lines, expectation)
+    if layout is None:
+        raise no_table(member.place, not text.strip())
     read = partial(_chunks, member, decoder, layout, expectation.may_be_cut)
-    return Sheet(
-        member.name, member.place, "text", layout.header, read, layout.separator == ",", layout.separator, decoder
-    )
+    commas = layout.separator == ","
+    typed = read if commas else None
+    return Sheet(member.name, member.place, "text", layout.header, read, commas, layout.separator, typed, decoder)
 
 
-def split_cells(block: bytes, separator: str, width: int, columns: list[int]) -> pl.DataFrame | None:
-    """The `columns` of each line, and the cell past the last as column `width`. None if lines are not rows."""
+def split_cells(
+    block: bytes, separator: str, width: int, columns: list[int], numeric: Collection[int] = ()
+) -> pl.DataFrame | None:
+    """The `columns` of each line, and the cell past the last as column `width`. None if lines are not rows.
+
+    The `numeric` columns are numbers if every cell of them is plainly one, which is quickest, and else text.
+    """
     if b'"' in block and f'{separator} "'.encode() in block:
         return None
     try:
@@ -61,14 +71,14 @@ def split_cells(block: bytes, separator: str, width: int, columns: list[int]) ->
             block,
             has_header=False,
             separator=separator,
-            schema={str(column): pl.String for column in range(width + 1)},
+            schema={str(column): pl.Float64 if column in numeric else pl.String for column in range(width + 1)},
             columns=sorted({*columns, width}),
             truncate_ragged_lines=True,
             missing_columns="insert",
             extra_columns="ignore",
         )
     except pl.exceptions.PolarsError:
-        return None
+        return split_cells(block, separator, width, columns) if numeric else None
     return cells if len(cells) == block.count(b"\n") else None
 
 
@@ -82,7 +92,7 @@ def _head(member: Member, decoder: Decoder) -> list[str]:
     return lines[: MAX_TITLE_ROWS + _SAMPLE_ROWS]
 
 
-def _find_layout(place: str, lines: list[str], expectation: Expectation) -> _Layout:
+def _find_layout(place: str, lines: list[str], expectation: Expectation) -> _Layout | None:
     """Try each separator that many lines have; the one under which the header makes most sense wins."""
     counts = {separator: sum(separator in line for line in lines) for separator in SEPARATORS}
     likely = [separator for separator, count in counts.items() if count > max(counts.values()) / 2] or [","]
@@ -99,9 +109,7 @@ def _find_layout(place: str, lines: list[str], expectation: Expectation) -> _Lay
             skip = sum(span for _, span in records[: header.depth])
             merit = sum(map(expectation.knows, header.names)), not usual or usual[0][0] == width > 1
             ranked.append((merit, _Layout(separator, header, skip, sum(last) > len(last) / 2)))
-    if not ranked:
-        raise no_table(place, not "".join(lines).strip())
-    return max(ranked, key=lambda entry: entry[0])[1]
+    return max(ranked, key=lambda entry: entry[0])[1] if ranked else None
 
 
 def _cells(text: str, separator: str, strict: bool = False) -> list[str] | None:
@@ -159,7 +167,12 @@ def _blocks(member: Member, decoder: Decoder, skip: int) -> Iterator[bytes]:
 
 
 def _chunks(
-    member: Member, decoder: Decoder, layout: _Layout, may_be_cut: bool, columns: list[int]
+    member: Member,
+    decoder: Decoder,
+    layout: _Layout,
+    may_be_cut: bool,
+    columns: list[int],
+    numeric: Collection[int] = (),
 ) -> Iterator[pl.DataFrame]:
     row, before = layout.header.depth + 1, b""
     blocks = _blocks(member, decoder, layout.skip)
@@ -168,7 +181,7 @@ def _chunks(
         following = next(blocks, b"")
         if following and not following.endswith(b"\n"):
             block, following = block + following, b""
-        chunk, count = _rows(block if block.endswith(b"\n") else block + b"\n", layout, columns, row)
+        chunk, count = _rows(block if block.endswith(b"\n") else block + b"\n", layout, columns, numeric, row)
         row += count
         if may_be_cut and not block.endswith(b"\n") and _ends_cut(before + block[-HEAD_BYTES:], layout, columns):
             chunk = chunk.with_columns(flaw=pl.when(pl.col("row") == row - 1).then(pl.lit(CUT)).otherwise("flaw"))
@@ -182,11 +195,13 @@ def _ends_cut(tail: bytes, layout: _Layout, columns: list[int]) -> bool:
     return bool(rows) and was_cut(rows[:-1], rows[-1], len(layout.header.names), columns)
 
 
-def _rows(block: bytes, layout: _Layout, columns: list[int], first_row: int) -> tuple[pl.DataFrame, int]:
+def _rows(
+    block: bytes, layout: _Layout, columns: list[int], numeric: Collection[int], first_row: int
+) -> tuple[pl.DataFrame, int]:
     """A block's rows without the blank ones, and how many it had with them."""
     width, separator = len(layout.header.names), layout.separator
     wanted = sorted({*columns, width - 1, width})
-    cells, records = split_cells(block, separator, width, wanted), None
+    cells, records = split_cells(block, separator, width, wanted, numeric), None
     if cells is None:
         records = [row for row, _ in _records(block.decode().split("\n")[:-1], separator)]
         picked = {str(at): [row[at] or None if at < len(row) else None for row in records] for at in wanted}
@@ -194,7 +209,7 @@ def _rows(block: bytes, layout: _Layout, columns: list[int], first_row: int) -> 
     chunk = numbered(cells, first_row)
     if cells[str(width)].null_count() < len(cells):
         chunk = chunk.with_columns(flaw=pl.when(_is_shifted(layout)).then(pl.lit(OVERLONG)))
-    if b'""' in block or all(cells[str(column)].has_nulls() for column in wanted if column):
+    if (b'"' in block and b'""' in block) or all(cells[str(column)].has_nulls() for column in wanted if column):
         chunk = chunk.filter(_filled_lines(block, separator) if records is None else _filled_records(records))
     return chunk[["row", "flaw", *map(str, columns)]], len(cells)
 
@@ -202,7 +217,7 @@ def _rows(block: bytes, layout: _Layout, columns: list[int], first_row: int) -> 
 def _is_shifted(layout: _Layout) -> pl.Expr:
     """Whether a cell too many came from a stray separator, which moves cells on, rather than from a remark."""
     width = len(layout.header.names)
-    last, extra = pl.col(str(width - 1)), pl.col(str(width))
+    last, extra = pl.col(str(width - 1)).cast(pl.String), pl.col(str(width))
     if layout.ends_in_number:
         return extra.str.contains(_NUMBER)
     return last.str.contains(_NUMBER) & extra.str.contains(r"\S")

@@ -115,7 +115,8 @@ def _is_wordy(row: Sequence[str]) -> bool:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    return _is_wordy(row) and any(key(cell) in UNITS for cell in row)
+    """A capital letter alone is more often a station than a unit."""
+    return _is_wordy(row) and any(key(cell) in UNITS and not re.fullmatch("[A-Z]", cell) for cell in row)
 
 
 def _header_at(rows: list[list[str]], number: int) -> Header:

@@ -11,7 +11,7 @@ from .headers import key
 # Cells that say "no value" and no more.
 MISSING = ("", "-", "--", "---", "–", "—", "/", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n")
 
-_AMBIGUOUS = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
+AMBIGUOUS = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
 _PARTS = r"^(?<before>km|pk|mp)?\s*(?<number>[-+]?\s*[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?)\s*(?<after>\D*)$"
 _PREFIX_UNITS = {"pk": "km", "mp": "mi"}
 _OTHER = {".": ",", ",": "."}
@@ -24,7 +24,7 @@ def _written_with(mark: str) -> str:
     return rf"^[-+]?\s*(?:{whole})(?:[{mark}]\d*)?(?:e[-+]?\d+)?$"
 
 
-def _proof_of(mark: str) -> str:
+def proof_of(mark: str) -> str:
     """A number that can be read only with `mark` as its decimal mark."""
     fraction = rf"[\d\s'{_OTHER[mark]}]*[{mark}](?:\d{{1,2}}|\d{{4,}})"
     long_whole = rf"(?:0?|\d{{4,}}|\d+(?:[\s'{_OTHER[mark]}]\d{{3}})+)[{mark}]\d{{3}}"
@@ -78,6 +78,8 @@ class NumberReader:
     remedy: str
     declared: str | None = None
     mark: str | None = None
+    _looked_at: pl.DataFrame | None = None
+    _has_commas: bool = False
 
     def read(self, chunk: pl.DataFrame, column: Column) -> Numbers:
         cells = chunk[column.name]
@@ -86,7 +88,7 @@ class NumberReader:
         quick = cells.cast(pl.Float64, strict=False)
         if quick.null_count() == cells.null_count() and self._plainly_points(chunk):
             return _finite(quick)
-        mark = self._mark(chunk, column) if cells.str.contains(_AMBIGUOUS).any() else None
+        mark = self._mark(chunk, column) if cells.str.contains(AMBIGUOUS).any() else None
         if mark != "." and cells.str.contains(",", literal=True).any():
             quick = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         doubtful = ~quick.is_finite().fill_null(False)
@@ -103,9 +105,10 @@ class NumberReader:
     def _plainly_points(self, chunk: pl.DataFrame) -> bool:
         if known := self.declared or self.mark:
             return known == "."
-        return self.point_is_decimal and not any(
-            cells.str.contains(",", literal=True).any() for cells in self._texts(chunk)
-        )
+        if self.point_is_decimal and self._looked_at is not chunk:
+            commas = pl.select(pl.lit(cells).str.contains(",", literal=True).any() for cells in self._texts(chunk))
+            self._looked_at, self._has_commas = chunk, any(map(any, commas.rows()))
+        return self.point_is_decimal and not self._has_commas
 
     def _texts(self, chunk: pl.DataFrame) -> list[pl.Series]:
         return [chunk[column.name] for column in self.columns if chunk.schema[column.name] == pl.String]
@@ -120,14 +123,15 @@ class NumberReader:
         if self._plainly_points(chunk):
             return "."
         self.mark = self.mark or _proven(self._texts(chunk))
-        if mark := _by_size(chunk[column.name], column) or self.mark:
-            return mark
+        self.mark = self.mark or _by_size(chunk[column.name], column)
+        if self.mark:
+            return self.mark
         self.mark = next(filter(None, (_proven(self._texts(other)) for other in self.whole_table())), None)
         others = [other for other in self.columns if chunk.schema[other.name] == pl.String]
         sized = {_by_size(chunk[other.name], other) for other in others} - {None}
         self.mark = self.mark or (sized.pop() if len(sized) == 1 else _by_zeros(chunk[column.name]))
         if self.mark is None:
-            row, cell = chunk.filter(pl.col(column.name).str.contains(_AMBIGUOUS)).select("row", column.name).row(0)
+            row, cell = chunk.filter(pl.col(column.name).str.contains(AMBIGUOUS)).select("row", column.name).row(0)
             raise DecimalMarkError(
                 f'{self.place}, row {row}: "{cell.strip()}" under "{column.header}" could have a decimal mark or '
                 f"a thousands separator, and nothing else in the table tells. {self.remedy}"
@@ -150,13 +154,13 @@ def _finite(values: pl.Series) -> Numbers:
 
 
 def _proven(columns: list[pl.Series]) -> str | None:
-    marks = [mark for mark in _OTHER if any(cells.str.contains(_proof_of(mark)).any() for cells in columns)]
+    marks = [mark for mark in _OTHER if any(cells.str.contains(proof_of(mark)).any() for cells in columns)]
     return marks[0] if len(marks) == 1 else None
 
 
 def _ambiguous(cells: pl.Series) -> tuple[str, pl.Series] | None:
     """The one sign in a column's ambiguous cells, and their values if it parts thousands."""
-    found = cells.filter(cells.str.contains(_AMBIGUOUS))
+    found = cells.filter(cells.str.contains(AMBIGUOUS))
     signs = found.str.extract(r"([.,])").unique().to_list()
     return (signs[0], found.str.replace_all(r"[^0-9]", "").cast(pl.Float64, strict=False)) if len(signs) == 1 else None
 

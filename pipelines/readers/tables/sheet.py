@@ -42,6 +42,8 @@ class Sheet:
     # Whether 1.234 is a little over one, unless other cells show a decimal comma.
     point_is_decimal: bool = True
     separator: str | None = None
+    # Like `read`, but the second list names columns that may come as numbers where all their cells are plainly so.
+    read_typed: Callable[[list[int], list[int]], Iterator[pl.DataFrame]] | None = None
     decoder: Decoder = field(default_factory=lambda: Decoder(""))
 
 

@@ -46,6 +46,12 @@ class Table:
         """Each row's number as an editor or a spreadsheet shows it."""
         return self.cells["row"].to_list()
 
+    @cached_property
+    def _numbers(self) -> NumberReader:
+        columns = [Column(name, "", Measure(), None) for name in self.cells.columns[1:]]
+        remedy = "Write it without the separator, or with one more decimal."
+        return NumberReader(self.place, columns, list, self.sheet.point_is_decimal, remedy)
+
     def __len__(self) -> int:
         return len(self.cells)
 
@@ -99,10 +105,7 @@ class Table:
     def measured(self, header: str, measure: Measure, unit: str | None) -> tuple[Floats, Floats]:
         """A column's bare numbers, and in SI those that give their own unit. Each is NaN where there is none."""
         column = Column(self.column(header).name, header, measure, unit)
-        others = [Column(name, "", Measure(), None) for name in self.cells.columns[1:] if name != column.name]
-        remedy = "Write it without the separator, or with one more decimal."
-        reader = NumberReader(self.place, [column, *others], list, self.sheet.point_is_decimal, remedy)
-        found = reader.read(self.cells, column)
+        found = self._numbers.read(self.cells, column)
         if found.unreadable is not None:
             index = found.unreadable.arg_true()[0]
             cell = str(self.column(header)[index]).strip()[:60]
@@ -165,6 +168,8 @@ def load_table(sheet: Sheet) -> Table:
 
 
 def _without_asides(sheet: Sheet, cells: pl.DataFrame) -> pl.DataFrame:
+    if not any(column.cast(pl.Float64, strict=False).has_nulls() for column in cells):
+        return cells
     texts = [pl.col(name).cast(pl.String).str.strip_chars().replace("", None) for name in cells.columns[1:]]
     first = pl.coalesce(texts)
     lone = (pl.sum_horizontal(text.is_not_null() for text in texts) == 1) & (sum(map(bool, sheet.header.names)) > 1)

@@ -45,14 +45,13 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file(tmp_path):
 
 
 def test_a_word_that_is_looked_for_settles_the_code_page():
-    data = "里程".encode("gb18030")
-    assert judge(data, ["里程"]).encoding == "gb18030"
-    assert judge(data, ["里程"]).confirmed
+    data = "Kęty".encode("cp1250")
+    assert (judge(data).encoding, judge(data, ["Kęty"]).encoding) == ("cp1252", "cp1250")
 
 
 def test_a_toss_up_is_refused_with_both_readings(tmp_path):
-    with pytest.raises(DrawbarError, match=r"could be .*(Kęty.*Kêty|Kêty.*Kęty|Kęty)|Save it as UTF-8"):
-        read_text(write(tmp_path, "里程".encode("gb18030")))
+    with pytest.raises(DrawbarError, match=r"could be.*Rīga.*Rîga.*Save it as UTF-8"):
+        read_text(write(tmp_path, "Rīga,Šiauliai".encode("cp1257")))
 
 
 def test_a_comment_in_a_code_page_needs_no_warning(tmp_path, caplog):

@@ -13,7 +13,7 @@ import pytest
 
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines import read_line
-from drawbar.pipelines.readers.logs import interpret, read_logs
+from drawbar.pipelines.readers.logs import interpret, read_log, read_logs
 from drawbar.pipelines.readers.presets import with_preset
 from drawbar.pipelines.settings.source import Source
 from support.cli import drawbar
@@ -45,13 +45,14 @@ PIECES = [
 ROWS = clean_rows(count=6)
 POINTS = "".join(f'<trkpt lat="5{n}" lon="4"><time>2024-01-31T10:00:0{n}Z</time></trkpt>' for n in range(3))
 LOGS = {
-    "iso": "\n".join(lines_of(ROWS)),
+    "iso": "\n".join([*lines_of(ROWS), ""]),
     "continental": "\r\n".join(
         lines_of(
             ROWS, ["date", *HEADER], ";", lambda time: f"{time:%d/%m/%Y;%H:%M:%S}", lambda n: f'"{n}"'.replace(".", ",")
         )
     ),
-    "odd forms": "run_id,time,position,notch,lat,lon\nA,45000.5,K1+200,N1,50°1'N,4 E\n,45000.5001,K1+300,idle,50.1,4.1\n",
+    "semicolons": "time;position_m;speed_kmh\n31.01.2024 10:00:01;1,234;5\n31.01.2024 10:00:02;1,5;6\n",
+    "odd forms": "run_id,time,position,notch,lat,lon\nA,45000.5,K1+200,N1,50°1'N,4 E\n,45000.5001,K1+300,B,5,4\n",
     "autumn": "time,speed_kmh\n" + "".join(f"2024-10-27 02:{minute}:01,1\n" for minute in (40, 59, 10, 20)),
     "lkj": "时间,事件,公里标,速度,工况,其他\n23:59:59,总重,1,0,零前,1529\n00:00:01,速度,2,1,,\n",
     "gpx": f"<gpx><trk><trkseg>{POINTS}</trkseg></trk></gpx>",
@@ -87,6 +88,7 @@ def check_log(path, source):
         assert str(chunks).startswith(str(path))
         return
     log = interpret(labelled(chunks), source, "Europe/Brussels")
+    assert log.equals(interpret(labelled(read_log(path, source)), source, "Europe/Brussels"))
     assert all(first < second for first, second in pairwise(log["row"]))
     assert not log.filter(pl.col("reason").is_null())["time"].has_nulls()
     assert all(column.is_finite().all() for column in log if column.dtype == pl.Float64)

@@ -1,5 +1,7 @@
 """Mappings, cells that cannot be read, and what the lake can recompute."""
 
+from datetime import datetime
+
 import polars as pl
 import pytest
 from pydantic import ValidationError
@@ -8,7 +10,7 @@ from drawbar.models.errors import DrawbarError
 from drawbar.pipelines.readers import encoding
 from drawbar.pipelines.readers.logs import batches, interpret, read_log, read_logs, reading_key
 from drawbar.pipelines.settings.source import Source
-from support.forms import HEADER, assert_clean, clean_rows, labelled, lines_of, read, reasons, write
+from support.forms import HEADER, START, assert_clean, clean_rows, labelled, lines_of, read, reasons, write
 
 
 def small(folder, header, *rows, separator=","):
@@ -166,6 +168,9 @@ def test_a_wrong_key_is_refused_with_its_mend(keys, message):
 
 
 def test_files_read_together_give_what_each_gives_alone_and_clean_ones_take_the_fast_path(tmp_path, monkeypatch):
+    def day_first(time):
+        return f"{time:%d/%m/%Y %H:%M:%S}"
+
     clean = lines_of()
     contents = {
         "clean": clean,
@@ -173,16 +178,26 @@ def test_files_read_together_give_what_each_gives_alone_and_clean_ones_take_the_
         "windows": "\r\n".join(clean) + "\r\n",
         "zulu": lines_of(time=lambda time: time.isoformat() + "Z"),
         "other columns": lines_of([row[:2] for row in clean_rows()], HEADER[:2]),
+        "decimal commas": lines_of(separator=";", time=day_first, number=lambda value: str(value).replace(".", ",")),
+        "decimal points": lines_of(separator=";", time=lambda time: f"{time:%m/%d/%Y %H:%M:%S}"),
+        "date apart": lines_of(header=["date", *HEADER], time=lambda time: f"{time:%d.%m.%Y,%H:%M:%S}"),
+        "epoch": ["timestamp,speed_kmh", "1706700001,1", "1706700002.5,2"],
+        "one date": lines_of(header=["date", *HEADER], time=lambda time: f"31.01.2024,{time:%H:%M:%S}"),
+        "thousands": lines_of(
+            separator=";", time=day_first, number=lambda n: f"{n:_}".replace(".", ",").replace("_", ".")
+        ),
         "a bad cell": [*clean, "2024-02-01T01:00:00,x,1,coast,1"],
         "a blank row": [*clean[:5], "", *clean[5:]],
         "an open quote": [*clean, '2024-02-01T01:00:00,1,1,"coast,1'],
         "cut": "\n".join(clean)[:-3],
         "empty": "",
+        "either order": lines_of(clean_rows(datetime(2024, 2, 1, 10)), separator=";", time=day_first),
+        "either mark": lines_of([[START, "1.234", 1250, "coast", 5]], separator=";", time=day_first),
     }
     paths, alone = [write(tmp_path, content, f"{name}.csv") for name, content in contents.items()], []
     monkeypatch.setattr(batches, "read_log", lambda path, source: alone.append(path.stem) or read_log(path, source))
-    *together, (_, fault) = read_logs(paths, Source())
-    assert "is empty" in str(fault)
-    assert alone == list(contents)[5:]
+    *together, (_, empty), (_, order), (_, mark) = read_logs(paths, Source())
+    assert "is empty" in str(empty) and "date_order" in str(order) and "decimal" in str(mark)
+    assert alone == list(contents)[9:]
     for path, chunks in together:
         assert interpret(labelled(chunks), Source(), "UTC").equals(read(path))

@@ -12,7 +12,8 @@ HEAD = (
 
 
 def point(second, inner="", tag="trkpt"):
-    return f'<{tag} lon="4.5" lat="50.{second}"><ele>12.5</ele><time>2024-01-31T11:00:0{second}+01:00</time>{inner}</{tag}>'
+    time = f"<time>2024-01-31T11:00:0{second}+01:00</time>"
+    return f'<{tag} lon="4.5" lat="50.{second}"><ele>12.5</ele>{time}{inner}</{tag}>'
 
 
 def track(*points):

@@ -33,6 +33,10 @@ def test_a_quantity_needs_its_unit_and_a_number_must_be_one(tmp_path):
         table.numbers("post")
 
 
+def test_a_station_named_like_a_unit_is_no_row_of_units(tmp_path):
+    assert read_table(write(tmp_path, ["name,position_km", "A,", "B,2"])).texts("name") == ["A", "B"]
+
+
 def test_a_workbook_s_first_table_is_taken_and_an_error_cell_is_not_an_empty_one(tmp_path):
     path = workbook(
         tmp_path / "a.xlsx", {"Notes": [["Read me"]], "Data": [["name", "post"], ["Ash", 1], ["Elm", "#REF!"]]}

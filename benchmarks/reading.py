@@ -1,0 +1,92 @@
+"""CPU time to read and interpret logs, beside polars turning the same CSV into Parquet.
+
+python benchmarks/reading.py [--rows 2000000]
+"""
+
+import argparse
+import gzip
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from drawbar.pipelines.readers.logs import interpret, read_log, read_logs
+from drawbar.pipelines.settings.source import Source
+
+SMALL_ROWS = 2000
+
+
+def simulated(rows: int) -> pl.DataFrame:
+    second, start = np.arange(rows), datetime(2024, 1, 13)
+    speed = 50 + 30 * np.sin(second / 200)
+    return pl.DataFrame(
+        {
+            "run_id": "R" + pl.Series(second // SMALL_ROWS).cast(pl.String),
+            "time": pl.datetime_range(start, start + timedelta(seconds=rows - 1), "1s", eager=True),
+            "position_km": (np.cumsum(speed / 3600) % 500).round(3),
+            "speed_kmh": speed.round(1),
+            "mass_t": 5068,
+            "state": np.where(np.cos(second / 200) > 0, "traction", "coast"),
+        }
+    )
+
+
+def cpu_s(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def meaning(chunks: list[pl.DataFrame]) -> None:
+    raw = pl.concat(chunks, rechunk=True).with_columns(file=pl.lit(0, pl.UInt32), stem=pl.lit("log"))
+    assert not interpret(raw, Source(), "Europe/Moscow")["reason"].count()
+
+
+def read_one(path: Path) -> None:
+    for chunk in read_log(path, Source()):
+        meaning([chunk])
+
+
+def read_many(paths: list[Path]) -> None:
+    for first in range(0, len(paths), 200):
+        outcomes = [outcome for _, outcome in read_logs(paths[first : first + 200], Source())]
+        meaning([chunk for outcome in outcomes if isinstance(outcome, list) for chunk in outcome])
+
+
+def main(rows: int, folder: Path) -> None:
+    log, iso = simulated(rows), "%Y-%m-%dT%H:%M:%S"
+    clean, continental, packed = folder / "clean.csv", folder / "continental.csv", folder / "packed.csv.gz"
+    log.write_csv(clean, datetime_format=iso)
+    log.write_csv(continental, separator=";", decimal_comma=True, datetime_format="%d/%m/%Y %H:%M:%S")
+    packed.write_bytes(gzip.compress(clean.read_bytes(), 1))
+    small = {"clean": [], "continental": []}
+    for number, part in enumerate(log.iter_slices(SMALL_ROWS)):
+        small["clean"].append(folder / f"clean-{number}.csv")
+        small["continental"].append(folder / f"continental-{number}.csv")
+        part.write_csv(small["clean"][-1], datetime_format=iso)
+        part.write_csv(small["continental"][-1], separator=";", decimal_comma=True, datetime_format="%d.%m.%Y %H:%M:%S")
+    read_one(small["clean"][0])
+    one = cpu_s(lambda: pl.scan_csv(clean).sink_parquet(folder / "out.parquet"))
+    many = cpu_s(lambda: pl.scan_csv(small["clean"]).sink_parquet(folder / "out.parquet"))
+    files = f"{len(small['clean']):,} files"
+    print(f"| {rows:,} simulated rows as | CPU s | M rows/s | Over polars, clean CSV to Parquet |\n|---|---|---|---|")
+    for name, work, floor in (
+        ("one clean CSV", lambda: read_one(clean), one),
+        ("the same, gzipped", lambda: read_one(packed), one),
+        ("semicolons, decimal commas, day first", lambda: read_one(continental), one),
+        (f"{files}, clean", lambda: read_many(small["clean"]), many),
+        (f"{files}, semicolons, decimal commas, day first", lambda: read_many(small["continental"]), many),
+    ):
+        spent = cpu_s(work)
+        print(f"| {name} | {spent:.2f} | {rows / spent / 1e6:.2f} | {spent / floor:.1f} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=2_000_000)
+    with tempfile.TemporaryDirectory() as scratch:
+        main(parser.parse_args().rows, Path(scratch))
