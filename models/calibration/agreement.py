@@ -8,6 +8,8 @@ from .evidence import Indices, Mask
 
 Z_95 = 1.96
 MAD_TO_SIGMA = 1.4826
+# Smoothing biases a figure by up to about this share however many runs there are, so no interval is narrower.
+LEAST_HALF_WIDTH = 0.005
 OUTLIER_SIGMAS = 4.0  # a sound run lies this far out about once in 16,000
 # A few runs can agree closely by chance, so the least departure that counts grows by this over their number.
 FEW_RUNS = 3.0

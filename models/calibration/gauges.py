@@ -25,6 +25,7 @@ FUEL_FACTOR = Limits((0.6, 1.6), largest_error=0.05, least_departure=0.04)
 AUXILIARY = Limits((0.0, 20.0), largest_error=0.25, least_departure=1.0)  # in usual loads; heating may double one
 
 LEAST_AUXILIARY_SHARE = 0.03  # of the mean power drawn: what a train has, whatever its file says
+UNCOUNTED_SHARE = 0.05  # of the usual load; a meter that shows less without traction does not count the auxiliaries
 LEAST_RETURNED_SHARE = 0.01  # of the braking work; a meter that gives back less only counts what is drawn
 STRAY_SHARE = 0.5  # a traction stretch whose meter and motion differ by this much is not what it seems
 
@@ -42,6 +43,12 @@ class Gauge:
         over, under = self.amounts(self.stretches, values)
         return self.stretches.by_run(over, runs), self.stretches.by_run(under, runs)
 
+    def spilt(self, values: Values, runs: int) -> Floats:
+        """For the efficiency, each run's work in the coasting beside its traction, where there should be none."""
+        coasts = (self.stretches.phase == COAST) & ~self.stretches.inferred & (self.name == "efficiency")
+        wheel = self.stretches.wheel_j(values)
+        return self.stretches.by_run(wheel * (coasts & (wheel > -self.stretches.resistance_j(values))), runs)
+
     def ratio(self, values: Values, chosen_runs: Mask) -> float:
         """From these runs alone; the value as it is where they show none."""
         over, under = (sums[chosen_runs].sum() for sums in self.sums(values, chosen_runs.size))
@@ -56,6 +63,22 @@ def sound_metered(train: Train, stretches: Stretches, values: Values, runs: int)
     returned = -np.minimum(metered.metered_j[brakes], 0.0).sum()
     returns = not train.diesel and bool(returned > LEAST_RETURNED_SHARE * np.abs(metered.wheel_j(values)[brakes]).sum())
     return metered if returns or not values.regen_efficiency else metered.take(~brakes), returns
+
+
+def with_auxiliaries(metered: Stretches, auxiliary_w: float) -> tuple[Stretches, bool]:
+    """The stretches as if their meter counted the auxiliary load, and whether it does. Some count traction only."""
+    idle = metered.take(_idles(metered, brakes_too=False))
+    usual_j = usual_auxiliary_w(auxiliary_w, metered) * idle.duration_s.sum()
+    if not len(idle) or idle.metered_j.sum() > UNCOUNTED_SHARE * usual_j:
+        return metered, True
+    return replace(metered, metered_j=metered.metered_j + auxiliary_w * metered.duration_s), False
+
+
+def _idles(metered: Stretches, brakes_too: bool) -> Mask:
+    """Stretches in which the meter can show only the auxiliaries. Inferred coasting may be light traction."""
+    working = [TRACTION] if brakes_too else [TRACTION, BRAKE]
+    rolls = ((metered.phase == COAST) & ~metered.inferred) | ((metered.phase == BRAKE) & brakes_too)
+    return (metered.phase == STANDSTILL) | (rolls & ~np.isin(metered.neighbours, working).any(axis=1))
 
 
 def _stray(metered: Stretches, values: Values, runs: int) -> Mask:
@@ -80,10 +103,9 @@ def energy_gauges(train: Train, metered: Stretches, returns: bool) -> list[Gauge
     """A meter is read between samples, so some of a phase's energy shows in the stretch beside it, which joins it."""
     pulls, brakes = metered.phase == TRACTION, (metered.phase == BRAKE) & returns
     rolls = ~pulls & ~brakes & (metered.phase != STANDSTILL)
-    unseen = rolls & (metered.neighbours == TRACTION).any(axis=1)
     pulls = pulls | (rolls & metered.beside(pulls))
-    brakes = brakes | (rolls & ~unseen & metered.beside(brakes))
-    idles = ~pulls & ~brakes & ~unseen & ~((metered.phase == COAST) & metered.inferred)  # that may be light traction
+    brakes = brakes | (rolls & ~(metered.neighbours == TRACTION).any(axis=1) & metered.beside(brakes))
+    idles = _idles(metered, brakes_too=not returns and not train.braking.regen_efficiency)
 
     def regeneration(part: Stretches, values: Values) -> tuple[Floats, Floats]:
         return values.auxiliary_w * part.duration_s - part.metered_j, part.electric_braking_j(train, values)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..train import Davis, Train
 from ..units import Floats
-from .agreement import Z_95, agreeing, jackknife_covariance, t_95
+from .agreement import LEAST_HALF_WIDTH, Z_95, agreeing, jackknife_covariance, t_95
 from .evidence import MIN_METERED_RUNS, TRACTION, Mask, Stretches
-from .gauges import Gauge, energy_gauges, fuel_gauge, sound_metered, usual_auxiliary_w
+from .gauges import Gauge, energy_gauges, fuel_gauge, sound_metered, usual_auxiliary_w, with_auxiliaries
 from .resistance import Curve
 from .values import Estimate, Values, counted
 
@@ -76,6 +76,7 @@ def read_meters(train: Train, stretches: Stretches, curve: Curve | None, runs: i
     values = replace(catalogue, resistance=curve.davis()) if curve else catalogue
     own = curve.own_factors if curve else np.ones(runs)
     metered, returns = sound_metered(train, stretches, values, runs)
+    metered, counts_load = with_auxiliaries(metered, values.auxiliary_w)
     burns = np.isfinite(stretches.metered_fuel_l) & (train.diesel is not None)
     # Idling alone says nothing of the other notches.
     fuelled = stretches.take(burns & (stretches.by_run(burns & (stretches.phase == TRACTION), runs) > 0)[stretches.run])
@@ -86,8 +87,14 @@ def read_meters(train: Train, stretches: Stretches, curve: Curve | None, runs: i
     trusted = np.ones(runs, dtype=np.bool_)
     for gauge in gauges:
         reading = _read(gauge, values, trusted)
+        if gauge.name == "auxiliary_w" and not counts_load:
+            reading = reading.kept(
+                values, "the meter stands still without traction, so it seems not to count this load"
+            )
         if reading.estimate.measured and gauge.name in ("efficiency", "regen_efficiency"):
-            reading = _widened(reading, values, curve, _auxiliary_half_width(readings[0].estimate, metered))
+            reading = _widened(
+                reading, values, curve, counts_load * _auxiliary_half_width(readings[0].estimate, metered)
+            )
         if gauge.name == "efficiency" and not reading.physical:
             reason = "the meter is in doubt, as it gives an impossible efficiency"
             others = [replace(reading, gauge=other).kept(catalogue, reason) for other in gauges if other is not gauge]
@@ -120,7 +127,9 @@ def _read(gauge: Gauge, values: Values, trusted: Mask) -> Reading:
     over, under = over[used], under[used]
     between = float(np.sqrt(jackknife_covariance((over.sum() - over) / (under.sum() - under))))
     within = float(np.linalg.norm(noise[used]) / under.sum())
-    half = max(t_95(count) * between, Z_95 * within)
+    # Work that smoothing moved out of the traction is a bias, which more runs do not shrink.
+    spilt = abs(gauge.spilt(values, trusted.size)[used].sum() / under.sum())
+    half = max(t_95(count) * between, Z_95 * within, spilt + Z_95 * between, LEAST_HALF_WIDTH * value)
     if max(between, within) > gauge.limits.largest_error:
         loose = f"{shown} ± {half / gauge.unit:.2g}"
         return reading.kept(values, f"{counted(count, 'run')} with {gauge.source} fix it only to {loose}")

@@ -7,8 +7,18 @@ import numpy as np
 
 from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
-from .agreement import MAD_TO_SIGMA, agreeing, medians_by_run
-from .evidence import BAD_STRETCH_SIGMAS, BRAKE, COAST, MIN_RESISTANCE_RUNS, SHORTEST_COAST_S, TRACTION, Indices, Mask, Stretches
+from .agreement import LEAST_HALF_WIDTH, MAD_TO_SIGMA, agreeing, medians_by_run
+from .evidence import (
+    BAD_STRETCH_SIGMAS,
+    BRAKE,
+    COAST,
+    MIN_RESISTANCE_RUNS,
+    SHORTEST_COAST_S,
+    TRACTION,
+    Indices,
+    Mask,
+    Stretches,
+)
 from .regression import Equations, Prior, Solution, resample, solve
 from .values import Values, counted
 
@@ -70,7 +80,8 @@ class Curve:
         return float(self.solution.half_width(slopes - self.own_shares[runs].mean() * level))
 
     def half_width_n(self, speed_ms: Floats) -> Floats:
-        return self.solution.half_width(np.vander(speed_ms, 3, increasing=True))
+        half = self.solution.half_width(np.vander(speed_ms, 3, increasing=True))
+        return np.maximum(half, LEAST_HALF_WIDTH * self.davis()(speed_ms))
 
 
 @dataclass(frozen=True)
@@ -248,7 +259,8 @@ def _fault(train: Train, curve: Curve, source: str) -> str | None:
     if not PHYSICAL_N_PER_KN[0] <= unit <= PHYSICAL_N_PER_KN[1]:
         return f"the {source} gives {unit:.2f} N/kN, which no train has: check the gradients' sign and unit"
     if curve.solution.error(speed ** np.arange(3)) > LARGEST_ERROR * force:
-        return f"the {source} fixes it only to ±{curve.half_width_n(np.array([speed]))[0] / force:.0%}"
+        half = curve.half_width_n(np.array([speed]))[0]
+        return f"the {source} is too little or too uneven: it gives ±{half / force:.0%}"
     return None
 
 

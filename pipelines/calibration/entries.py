@@ -47,12 +47,26 @@ def entry(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fit | No
     return row
 
 
+def carried_over(row: Row, active: Row) -> Row:
+    """`row`, with what the active fit read from meters and this one could not."""
+    earlier = {each["parameter"]: each for each in active["parameters"] if each["measured"]}
+    row, parameters = dict(row), []
+    for each in row["parameters"]:
+        name = each["parameter"]
+        if name in METERED and name in earlier and not each["measured"]:
+            reason = f"by calibration {active['calibration_id']} and carried over, as here {each['reason']}"
+            each = earlier[name] | {"reason": reason}
+            row |= {key: active[key] for key in (name, f"{name}_low", f"{name}_high")}
+        parameters.append(each)
+    return row | {"parameters": parameters}
+
+
 def _caution(fit: "Fit | None", departures: pl.Series) -> str | None:
     if not (step := fit and fit.step()):
         return None
     since = f"{departures[step[0]]:%Y-%m-%dT%H:%M}"
     change = f"{'rose' if step[1] > 0 else 'fell'} by {abs(step[1]):.0%}"
-    return f"The resistance {change} from {since} on. To fit only the runs since then: `drawbar calibrate --since {since}`."
+    return f"The resistance {change} from {since} on. To fit only those runs: `drawbar calibrate --since {since}`."
 
 
 def _counts(fit: "Fit | None") -> Row:
@@ -127,9 +141,15 @@ def _metered(name: str, train: Train, runs: pl.DataFrame, fit: "Fit | None") -> 
     field, unit = _FIELDS.get(name, (name, 1.0))
     catalogue = getattr(Values.of(train), field)
     estimate = fit.estimates.get(field) if fit else None
-    if estimate is None or not runs["metered"].any():
-        meter = "fuel meter (fuel_l)" if name == "fuel_factor" else "energy meter (energy_kwh or power_kw)"
-        estimate = Estimate(catalogue, f"no {meter} in a usable run")
-    elif not estimate.measured and name != "auxiliary_kw":
-        estimate = Estimate(catalogue, "; ".join([estimate.reason, *obstacles(runs)]))
+    if not (fit and estimate and len(fit.meters.fuelled if name == "fuel_factor" else fit.meters.metered)):
+        estimate = Estimate(catalogue, _no_meter(name, train, runs))
+    elif not estimate.measured:
+        estimate = Estimate(catalogue, "; ".join([estimate.reason, *(obstacles(runs) * (name != "auxiliary_kw"))]))
     return _parameter(name, estimate, catalogue, unit)
+
+
+def _no_meter(name: str, train: Train, runs: pl.DataFrame) -> str:
+    if name == "fuel_factor":
+        return "; ".join(["no usable run has a fuel meter (fuel_l)", *obstacles(runs)])
+    reason = "no usable run has an energy meter (energy_kwh or power_kw)"
+    return f"{reason}, and a fuel meter cannot tell it from the notch table" if train.diesel else reason

@@ -39,7 +39,7 @@ TALLY = pl.Schema(
         "obstacle": pl.String,  # a key of tally.OBSTACLES; null for none
         "coasts": pl.Boolean,
         "metered": pl.Boolean,
-        "inferred": pl.Boolean,
+        "inferred": pl.Boolean,  # over most of its distance
         "fingerprint": pl.Int64,
     }
 )

@@ -19,7 +19,7 @@ from ..lake import Lake
 from ..lake.sources import digest
 from ..progress import progress
 from ..project import Project
-from .entries import entry
+from .entries import carried_over, entry
 from .records import FIT_RUNS, TESTS, Choice, Row, measured, write_choices, write_fits
 from .standing import Standing, train_key, values_of
 from .tally import read_evidence, sample, stretches_of, within
@@ -144,7 +144,7 @@ def _refit(standing: Standing, jobs: list[_Job]) -> list[Refit]:
             )
     rows, fit_runs = [], []
     last_id = max(standing.history["calibration_id"], default=0)
-    for job, fit in zip(fresh, _fits(standing.lake, fresh), strict=True):
+    for job, fit in zip(fresh, _fits(standing, fresh), strict=True):
         held_out = fit.held_out_errors() if fit else np.empty((0, len(TESTS)))
         row = _row(standing, job, fit)
         if row["calibration_id"] is None:
@@ -170,19 +170,30 @@ def _without_fitting(standing: Standing, job: _Job) -> Refit | None:
     return None
 
 
-def _fits(lake: Lake, jobs: list[_Job]) -> list["Fit | None"]:
+def _fits(standing: Standing, jobs: list[_Job]) -> list["Fit | None"]:
     with_evidence = [job for job in jobs if len(job.chosen)]
     fits: dict[str, Fit] = {}
     if with_evidence:
         with progress("Calibrating", len(with_evidence)) as advance:
             from ...models.calibration.fit import fit_train
 
-            evidence = read_evidence(lake, pl.concat(job.chosen for job in with_evidence))
+            evidence = read_evidence(standing.lake, pl.concat(job.chosen for job in with_evidence))
             for job in with_evidence:
                 stretches = stretches_of(job.train, evidence.filter(train_type=job.name))
-                fits[job.name] = fit_train(job.train, stretches, len(job.chosen))
+                fit = fits[job.name] = fit_train(job.train, stretches, len(job.chosen))
+                if (known := _with_earlier_readings(job.train, fit, standing.active(job.name))) != job.train:
+                    fits[job.name] = fit_train(known, stretches, len(job.chosen))
                 advance()
     return [fits.get(job.name) for job in jobs]
+
+
+def _with_earlier_readings(train: Train, fit: "Fit", active: Row | None) -> Train:
+    """The train with what the active fit read from meters and this one cannot: that is nearer than the file."""
+    if active is None:
+        return train
+    earlier = values_of(active, train)
+    lost = [name for name, estimate in fit.estimates.items() if not estimate.measured and name != "fuel_factor"]
+    return replace(Values.of(train), **{name: getattr(earlier, name) for name in lost}).applied_to(train)
 
 
 def _row(standing: Standing, job: _Job, fit: "Fit | None") -> Row:
@@ -193,6 +204,8 @@ def _row(standing: Standing, job: _Job, fit: "Fit | None") -> Row:
     same = standing.history.filter(train_type=job.name, evidence_key=job.key)
     if len(same):
         return same.row(0, named=True)
+    if measured(row) and (active := standing.active(job.name)):
+        row = carried_over(row, active)
     latest = standing.fit(standing.choice(job.name).latest_id)
     replaces = latest and not measured(latest) and not measured(row)
     return row | {"calibration_id": latest["calibration_id"] if latest and replaces else None}
@@ -218,8 +231,8 @@ def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, r
         objection = f"{chosen} was chosen by hand"
     elif active and is_worse(held_out, errors["previous"], allow_chance=True):
         objection = f"it does worse than calibration {active['calibration_id']} on held-out runs"
-    elif active and (lost := [name for name in measured(active) if name not in measured(row)]):
-        objection = f"it does not measure {' or '.join(lost)}, which calibration {active['calibration_id']} did"
+    elif active and "resistance_kn" in set(measured(active)) - set(measured(row)):
+        objection = f"it does not measure the resistance, and calibration {active['calibration_id']} did"
     row["outcome"] = f"not made active: {objection}" if objection else "made active"
     return objection is None
 

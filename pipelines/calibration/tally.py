@@ -75,10 +75,11 @@ def _tally(part: str, batch: Batch) -> pl.DataFrame:
         .with_columns(coasts=_SOUND & _COASTS, metered=_SOUND & _METERED)
         .with_columns(
             fingerprint=mark * (pl.col("coasts") | pl.col("metered")),
-            inferred=pl.col("inferred") & (pl.col("phase") != "standstill"),
+            inferred=pl.col("distance_m") * pl.when("inferred").then(1).otherwise(-1),
         )
         .group_by("run_id")
-        .agg(pl.col("coasts", "metered", "inferred").any(), pl.col("fingerprint").sum(), pl.col("start_time").min())
+        .agg(pl.col("coasts", "metered").any(), pl.col("fingerprint", "inferred").sum(), pl.col("start_time").min())
+        .with_columns(pl.col("inferred") > 0)
     )
     time = pl.coalesce("departure_time", "start_time")
     return runs.join(offers, on="run_id").with_columns(part=pl.lit(part), time=time).select(TALLY.names()).collect()

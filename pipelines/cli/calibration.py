@@ -59,9 +59,7 @@ def _print_fit(standing: Standing, fit: Row) -> None:
     name, zone = fit["train_type"], standing.project.settings.timezone
     state = "active" if fit["active"] else fit["outcome"]
     print(f"== {name}: calibration {fit['calibration_id']}, {state} ==")
-    print(
-        f"{counted(fit['runs'], 'run')}, {_days(fit, zone)}. Figures are for the whole train at {fit['mass_t']:,.0f} t.\n"
-    )
+    print(f"{counted(fit['runs'], 'run')}, {_days(fit, zone)}. For the whole train at {fit['mass_t']:,.0f} t.\n")
     _print_parameters(fit)
     if "resistance_kn" in measured(fit):
         _print_curve(fit)

@@ -37,7 +37,7 @@ _CALIBRATIONS = {
     "chosen_by_hand": Column("It was chosen with `calibrate --activate`, so no later fit replaces it."),
     "latest": Column("It is the train type's last attempt."),
     "stale": Column("Why it no longer belongs to the project's files; NULL if it does."),
-    "outcome": Column("Whether it became active when it was made, and if not, why."),
+    "outcome": Column("Whether it became active when it was last judged, and if not, why."),
     "caution": Column("A step in the resistance between its earlier and its later runs; NULL for none."),
     "mass_t": Column("The train file's mass, at which the resistance holds.", "t"),
     **{
