@@ -81,7 +81,7 @@ def write_fleets(folder: Path, inputs: Path, scenario: Scenario, seeds: range) -
 ESTIMATES = """
 SELECT train_type, parameter, value, low, high FROM calibration_parameters WHERE measured
 UNION ALL
-SELECT train_type, speed_kmh::INTEGER || ' km/h', resistance_kn, low_kn, high_kn FROM calibration_curves WHERE low_kn >= 0
+SELECT train_type, speed_kmh::INT || ' km/h', resistance_kn, low_kn, high_kn FROM calibration_curves WHERE low_kn >= 0
 """
 RUNS = """
 SELECT run_id, energy_kwh, metered_kwh, coalesce(stands_out, false) OR coalesce(drifted, false) AS named

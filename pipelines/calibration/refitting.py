@@ -171,18 +171,24 @@ def _without_fitting(standing: Standing, job: _Job) -> Refit | None:
 
 
 def _fits(standing: Standing, jobs: list[_Job]) -> list["Fit | None"]:
+    """None for a job without evidence. Without any, scikit-learn is not even imported."""
     with_evidence = [job for job in jobs if len(job.chosen)]
+    if not with_evidence:
+        return [None] * len(jobs)
     fits: dict[str, Fit] = {}
-    if with_evidence:
-        with progress("Calibrating", len(with_evidence)) as advance:
-            from ...models.calibration.fit import fit_train
+    with progress("Calibrating", len(with_evidence)) as advance:
+        from threadpoolctl import threadpool_limits
 
-            evidence = read_evidence(standing.lake, pl.concat(job.chosen for job in with_evidence))
+        from ...models.calibration.fit import fit_train
+
+        evidence = read_evidence(standing.lake, pl.concat(job.chosen for job in with_evidence))
+        # The matrices have a few columns: threads only spin on them, and would make the last digits vary.
+        with threadpool_limits(1, "blas"):
             for job in with_evidence:
-                stretches = stretches_of(job.train, evidence.filter(train_type=job.name))
-                fit = fits[job.name] = fit_train(job.train, stretches, len(job.chosen))
-                if (known := _with_earlier_readings(job.train, fit, standing.active(job.name))) != job.train:
-                    fits[job.name] = fit_train(known, stretches, len(job.chosen))
+                stretches = stretches_of(job.train, evidence[job.name])
+                fit = fit_train(job.train, stretches, len(job.chosen))
+                known = _with_earlier_readings(job.train, fit, standing.active(job.name))
+                fits[job.name] = fit if known == job.train else fit_train(known, stretches, len(job.chosen))
                 advance()
     return [fits.get(job.name) for job in jobs]
 

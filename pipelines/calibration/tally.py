@@ -117,15 +117,18 @@ def share_of(count: int, runs: int) -> str:
     return f"{count:,} of {counted(runs, 'run')} {'has' if count == 1 else 'have'}"
 
 
-def read_evidence(lake: Lake, chosen: pl.DataFrame) -> pl.DataFrame:
-    """The evidence of some runs of the tally, which are numbered within each train type in the column `run`."""
+def read_evidence(lake: Lake, chosen: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """By train type, the sound stretches that coast or have a meter, in order.
+
+    `chosen` are runs of the tally, numbered within each train type in the column `run`.
+    """
     batches = _by_part(lake)
-    parts = [evidence_in(batches[part].read("phases"), runs) for (part,), runs in chosen.group_by("part")]
-    return pl.concat(parts).sort("run", "stretch")
+    parts = [_evidence_in(batches[part].read("phases"), runs) for (part,), runs in chosen.group_by("part")]
+    by_type = pl.concat(parts).partition_by("train_type", as_dict=True)
+    return {name: evidence.sort("run", "stretch") for (name,), evidence in by_type.items()}
 
 
-def evidence_in(phases: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """The sound stretches of these runs that coast or have a meter, in order."""
+def _evidence_in(phases: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     columns = (
         *("train_type", "run", "stretch", "phase", "before", "after", "inferred", "duration_s", "distance_m", "mass_t"),
         *("start_speed_kmh", "end_speed_kmh", "speed_integral_m2_s", "speed_squared_integral_m3_s2"),
@@ -137,7 +140,8 @@ def evidence_in(phases: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
         return pl.when(adjoins).then(pl.col("phase").shift(step)).otherwise("phase")
 
     return (
-        phases.lazy()
+        phases.filter(pl.col("run_id").is_in(runs["run_id"].implode()))
+        .lazy()
         .join(runs.lazy().select("run_id", "train_type", "run", "obstacle"), on="run_id")
         .sort("train_type", "run", "stretch")
         .with_columns(before=neighbour(1), after=neighbour(-1))
