@@ -17,7 +17,8 @@ from ..progress import progress
 from .server import API_URL, silence_of_server
 
 HOST = "127.0.0.1"
-START_TIMEOUT_S = 180
+# It takes some 15 s on an idle machine, and has been seen to take over three minutes on a busy one.
+START_TIMEOUT_S = 600
 STOP_TIMEOUT_S = 20
 
 

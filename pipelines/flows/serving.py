@@ -31,7 +31,6 @@ def serve(folder: Path, port: int) -> None:
     warehouse.check_format(project)
     open_lake(project)
     prepare_prefect()
-    os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "drawbar")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         url, server = configured_url(), None
@@ -50,7 +49,11 @@ def _serve(project: Project, server: subprocess.Popen[bytes] | None) -> None:
     from prefect import get_client
     from prefect.runner import Runner
 
+    # Set after Prefect's import, this reaches only the flow runs, whose warnings then show in the UI.
+    os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "drawbar")
     runner = Runner(name="drawbar", limit=1, query_seconds=POLL_S, prefetch_seconds=POLL_S)
+    # While a long run holds up the next, Prefect would say so at every poll.
+    logging.getLogger("prefect.runner").addFilter(lambda record: "at capacity" not in record.getMessage())
     ingestion: Any
     ingestion, _ = (runner.add_deployment(deployment) for deployment in _deployments(project, shared=server is None))
     schedules = project.settings.schedules

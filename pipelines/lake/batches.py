@@ -25,6 +25,7 @@ class Gathering:
     """Where the rows of one batch's runs are."""
 
     root: Path
+    rows: int
     chapters: pl.DataFrame  # as `bounds_of` has them, with `earlier`
     origins: Origins
     spans: list[tuple[str, int, int]]  # part, first row, rows
@@ -60,6 +61,7 @@ def plan_batches(
     return [
         Gathering(
             root,
+            int(group["rows"].sum()),
             bounds_of(group, "earlier"),
             origins.only(group["file"].unique()),
             spans(group.filter(~pl.col("part").is_in(scattered))),

@@ -32,7 +32,7 @@ class Choice:
 
 def choose(project: Project, lake: Lake, names: list[str], archived: bool, before: datetime | None) -> Choice:
     """What `names` name: files, folders, patterns or run ids. `archived` and `before` narrow the files down."""
-    files = [file for file in lake.log_files() if file.status in _FORGETTABLE]
+    files = [file for file in lake.log_files() if file.status in _FORGETTABLE and file.sha256]
     runs = _runs(lake)
     narrowed = archived or before is not None
     if names:

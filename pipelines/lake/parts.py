@@ -58,10 +58,11 @@ def sync_folder(folder: Path) -> None:
 def write_part(root: Path, folder: str, frame: pl.DataFrame) -> str:
     """Write a part and return its name, which is its path from the lake's root."""
     name = f"{folder}/{new_name()}.parquet"
+    searched = folder != "raw"  # raw rows are found by their place
     (root / folder).mkdir(exist_ok=True)
     write_durably(
         root / name,
-        lambda file: frame.write_parquet(file, compression="zstd", compression_level=1, row_group_size=ROW_GROUP_ROWS),
+        lambda file: frame.write_parquet(file, compression_level=1, statistics=searched, row_group_size=ROW_GROUP_ROWS),
     )
     return name
 

@@ -5,7 +5,7 @@ import polars as pl
 from ...transforms.frames import RUNS
 from ..project import Project
 from .basis import current_basis, is_stale
-from .batches import plan_batches
+from .batches import BATCH_ROWS, plan_batches
 from .chapters import in_chapters, runs_before
 from .computing import FORGOTTEN_RUNS, Computed, Job, compute
 from .index import CHAPTERS, WITH_ROWS, among
@@ -15,6 +15,8 @@ from .spread import Spread, over_threads
 from .store import Batch, Lake
 
 FORGOTTEN_RECORD = "forgotten_runs"
+# A chapter longer than this takes so much memory that nothing is processed beside it.
+_ALONE_ROWS = 2 * BATCH_ROWS
 # A file that is added or changed raises the revision, and one that is taken away lowers the rows.
 _CONTENTS = ("chapter", "since", "last", "rows", "revision")
 _RESULTS = ("batch", "runs", "fault", "needs")
@@ -82,7 +84,10 @@ def _compute(project: Project, lake: Lake, pieces: pl.DataFrame, spread: Spread)
         Job(batch, lines, trains, options, forgotten.filter(among("log_run_id", batch.chapters["log_run_id"])))
         for batch in plan_batches(lake.root, pieces, lake.manifest.raw, origins, spread)
     ]
-    return spread(compute, jobs, "Processing runs")
+    computed = spread(compute, [job for job in jobs if job.gathering.rows <= _ALONE_ROWS], "Processing runs")
+    for job in (job for job in jobs if job.gathering.rows > _ALONE_ROWS):
+        computed += spread(compute, [job], "Processing a very long run")
+    return computed
 
 
 def _tidy(chapters: pl.DataFrame, batches: list[Batch], thinned: set[str]) -> tuple[pl.DataFrame, list[Batch]]:

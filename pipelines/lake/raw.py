@@ -36,10 +36,7 @@ def label(raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFr
         raw = raw.with_columns(stem=pl.lit(next(iter(known.values()), None), pl.String))
     else:
         raw = raw.with_columns(stem=pl.col("file").replace_strict(known, return_dtype=pl.String))
-    raw = raw.with_columns(log_run_id=run_ids(source, raw.columns))
-    if raw["log_run_id"].has_nulls():
-        raw = raw.with_columns(pl.col("log_run_id").fill_null(pl.format("(no run id in file {})", "file")))
-    return raw
+    return raw.with_columns(log_run_id=run_ids(source, raw.columns))
 
 
 def find_pieces(part: str, raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFrame:

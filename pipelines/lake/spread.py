@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from contextvars import copy_context
 from typing import Protocol, TypeVar
 
 from ..progress import progress
@@ -21,14 +23,15 @@ class Spread(Protocol):
 
 
 def over_threads(work: Callable[[Job], Result], jobs: Sequence[Job], label: str) -> list[Result]:
-    if not jobs:
-        return []
+    if len(jobs) <= 1:
+        with progress(label) if jobs else nullcontext():
+            return [work(job) for job in jobs]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     pool = ThreadPoolExecutor(min(cores, MAX_THREADS))
-    results = []
+    results, context = [], copy_context()  # in which Prefect keeps the task that warnings belong to
     try:
         with progress(label, len(jobs)) as advance:
-            for result in pool.map(work, jobs):
+            for result in pool.map(lambda job: context.copy().run(work, job), jobs):
                 results.append(result)
                 advance()
     finally:

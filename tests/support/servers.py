@@ -8,7 +8,7 @@ import time
 from contextlib import contextmanager, suppress
 
 # Generous, because a loaded machine is slow; a test that goes well never waits this long.
-PATIENCE_S = 400
+PATIENCE_S = 600
 
 
 def free_port():

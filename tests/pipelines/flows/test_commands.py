@@ -58,10 +58,10 @@ def test_ingest_alone_shows_files_rejected_rows_samples_and_runs(tmp_path):
 
 def test_a_second_run_with_nothing_new_changes_nothing_and_imports_nothing_heavy(tmp_path):
     project = make_project(tmp_path, runs=3)
-    assert drawbar("run", "-p", project).status == 0
+    assert drawbar("run", "--no-savings", "-p", project).status == 0
     before = fingerprint(project)
     script = (
-        "import sys; from drawbar.pipelines.flows import run; print(*run(sys.argv[1]).lines());"
+        "import sys; from drawbar.pipelines.flows import run; print(*run(sys.argv[1], savings=False).lines());"
         "print({'prefect', 'numba', 'sklearn', 'scipy', 'duckdb', 'matplotlib'} & sys.modules.keys())"
     )
     told = subprocess.run([sys.executable, "-c", script, project], capture_output=True, text=True, check=True).stdout
@@ -80,7 +80,7 @@ def test_a_bad_file_is_reported_at_every_run_and_the_others_go_on(project):
     assert count(project, "runs") == 7
     [file] = query(project, "SELECT path, message FROM files WHERE status = 'failed'")
     assert file["path"] == "logs/bad.csv"
-    assert "time" in file["message"]
+    assert "no, such, columns" in file["message"]
 
 
 def test_a_wrong_unit_is_named(tmp_path):
@@ -118,6 +118,7 @@ def test_recompute_mends_a_damaged_part(project):
 
 
 def test_status_shows_freshness_failures_and_calibrations(project):
+    drawbar("ingest", "-p", project)
     status = drawbar("status", "-p", project, "--json", "--check").json()
     assert (status["runs"], status["files"], status["behind"]) == (6, {"ok": 6}, [])
     active = query(project, "SELECT calibration_id FROM calibrations WHERE active ORDER BY train_type")
@@ -125,7 +126,7 @@ def test_status_shows_freshness_failures_and_calibrations(project):
     (project / "logs/bad.csv").write_text("no,such,columns\n1,2,3\n")
     behind = drawbar("status", "-p", project, "--json", "--check")
     assert (behind.status, json.loads(behind.out)["unread"]) == (3, ["logs/bad.csv"])
-    drawbar("run", "--no-savings", "-p", project)
+    drawbar("ingest", "-p", project)
     shown = drawbar("status", "-p", project)
     assert shown.status == 0
     for told in ("up to date", "1 failed", "logs/bad.csv", str(active[0]["calibration_id"])):

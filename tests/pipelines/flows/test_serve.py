@@ -28,28 +28,29 @@ class Api:
         assert all(run["state_type"] == "COMPLETED" for run in runs), [run["state"] for run in runs]
         return [run for run in runs if deployment is None or run["deployment_id"] == deployment["id"]]
 
-    def start(self, deployment):
-        url = f"{self.url}/deployments/{deployment['id']}/create_flow_run"
+    def ask(self, deployment, action):
+        url = f"{self.url}/deployments/{deployment['id']}/{action}"
         httpx.post(url, json={}, trust_env=False, timeout=60).raise_for_status()
 
 
 def test_serve_ingests_on_its_schedule_shows_its_work_and_stops_cleanly(tmp_path):
     """One story, because a server takes a quarter of a minute to start."""
     project, port, output = make_project(tmp_path / "project", runs=2), free_port(), tmp_path / "serve.log"
-    add_settings(project, '[schedules]\ningest = "30 s"\ncalibrate = "0 3 29 2 *"\nsavings = false\n')
+    add_settings(project, '[schedules]\ningest = "40 s"\ncalibrate = "0 3 29 2 *"\nsavings = false\n')
     api, home = Api(port), str(tmp_path / "home")
     command = [*COMMAND, "serve", "-p", project, "--port", port]
     with started(command, output, env=clean_environment(HOME=home)) as serve:
         eventually(lambda: "Ctrl-C stops" in output.read_text(), serve)
         deployments = {deployment["name"]: deployment for deployment in api.all("deployments")}
-        assert deployments["ingestion"]["schedules"][0]["schedule"]["interval"] == 30
+        assert deployments["ingestion"]["schedules"][0]["schedule"]["interval"] == 40
         assert deployments["recalibration"]["schedules"][0]["schedule"]["cron"] == "0 3 29 2 *"
-        api.start(deployments["recalibration"])
+        api.ask(deployments["recalibration"], "create_flow_run")
         eventually(lambda: api.ended(deployments["ingestion"]), serve, pause_s=2)
 
         (project / "logs/bad.csv").write_text("no,such,columns\n1,2,3\n")
         put(project, "2.csv.part", log(2)).rename(project / "logs/2.csv")
         eventually(lambda: any("3 runs" in each["data"] for each in api.all("artifacts")), serve, pause_s=2)
+        api.ask(deployments["ingestion"], "pause_deployment")
         assert query(project, "SELECT max(run_id) AS newest FROM runs") == [{"newest": "R0002"}]
         eventually(lambda: any(run["state_name"] == "FilesFailed" for run in api.ended()), serve, pause_s=2)
         eventually(lambda: api.ended(deployments["recalibration"]), serve, pause_s=2)

@@ -1,0 +1,33 @@
+"""A warehouse of every format that was released must open, with its logs long gone."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from drawbar.pipelines.lake import Lake
+from support.cli import drawbar, query
+from support.lakes import log, put, results, run_ids
+
+
+@pytest.mark.parametrize("number", range(1, Lake.FORMAT + 1))
+def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
+    shutil.unpack_archive(Path(__file__).with_name(f"format{number}.zip"), tmp_path)
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    queries, answers = expected["queries"], expected["answers"]
+    for name, sql in queries.items():
+        assert query(tmp_path, sql) == answers[name] != []
+    assert query(tmp_path, "SELECT count(DISTINCT run_id) AS n FROM samples") == [{"n": len(answers["runs"])}]
+
+    outcome = drawbar("run", "--no-savings", "--recompute", "-p", tmp_path)
+    assert outcome.status == 0, outcome.err
+    assert query(tmp_path, queries["files"]) == answers["files"]
+    assert query(tmp_path, queries["calibrations"]) == answers["calibrations"]
+    # A later release may compute a little better, but of the same runs.
+    assert query(tmp_path, queries["runs"]) == [pytest.approx(run, rel=0.02) for run in answers["runs"]]
+
+    put(tmp_path, "new.csv", log(2).rename({"speed_kmh": "V (wheel)"}))
+    assert drawbar("ingest", "-p", tmp_path).status == 0
+    assert run_ids(tmp_path) == ["R0000", "R0002", "R0003#2"]
+    assert "forgotten on purpose" in results(tmp_path)["rejected"]["reason"]
