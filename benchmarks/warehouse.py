@@ -30,7 +30,7 @@ def process_fleet(folder: Path) -> None:
     from drawbar.pipelines.demo.simulated import write_project
 
     write_project(folder, Fleet(runs=FLEET_RUNS, days=10))
-    flows.run(folder, savings=False)
+    flows.ingest(folder)
 
 
 def repeat(folder: Path, stretches: int) -> None:

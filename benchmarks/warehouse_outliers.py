@@ -1,6 +1,6 @@
 """How often `outliers` finds a planted wasteful run in simulated fleets, and how often it names an ordinary one.
 
-python benchmarks/warehouse_outliers.py [--fleets 30]
+python benchmarks/warehouse_outliers.py [--runs 630]
 """
 
 import argparse
@@ -38,7 +38,7 @@ def write_fleets(folder: Path, runs: int, fleets: int) -> list[str]:
 def measure(runs_of_a_type: int, fleets: int) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         planted = write_fleets(Path(scratch), 3 * runs_of_a_type, fleets)
-        flows.run(Path(scratch), savings=False)
+        flows.ingest(Path(scratch))
         with warehouse.connect(open_project(scratch)) as db:
             scores = db.sql("SELECT run_scores.*, line AS fleet FROM run_scores JOIN runs USING (run_id)").pl()
     is_planted = pl.col("run_id").is_in(planted)
@@ -56,10 +56,10 @@ def measure(runs_of_a_type: int, fleets: int) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=30)
-    fleets = parser.parse_args().fleets
+    parser.add_argument("--runs", type=int, default=630, help="for each size of fleet")
+    runs = parser.parse_args().runs
     milder = " | ".join(f"Found at +{share:.0%}" for share in MILDER_WASTE)
     print(f"| Runs of a type | Planted excess | Planted runs found | Ordinary runs named | {milder} |")
     print("| --- " * (4 + len(MILDER_WASTE)) + "|")
     for count in RUNS_OF_A_TYPE:
-        print(measure(count, fleets))
+        print(measure(count, max(runs // (3 * count), 1)))

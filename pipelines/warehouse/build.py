@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 Inputs = dict[str, pl.DataFrame | Parts]
 
 # A stretch's figures depend on these inputs, and on no other stretch outside its own part of the lake.
-_PRICING_INPUTS = ("given_info", "given_tariffs", "given_trains", "given_notches")
+_PRICING_INPUTS = ("given_prices", "given_tariffs", "given_trains", "given_notches")
 # Deleted stretches leave holes in the file. It is built whole again once this share of its parts has been replaced.
 _MOST_REPLACED = 0.5
 
@@ -107,15 +107,17 @@ def _build(path: Path, inputs: Inputs, stale_parts: list[str] | None) -> None:
     import duckdb
 
     updating = stale_parts is not None
+    # An update follows the same recipe as the last build, so the views and macros that name no file stand.
+    needed = [r for r in relations() if not updating or r.kind in ("table", "step") or r.name == "samples"]
     stale = pl.DataFrame({"part": stale_parts or []}, schema={"part": pl.String})
     try:
-        with progress("Building the warehouse", len(relations())) as advance, replacing(path, updating) as db:
-            for relation in reversed(relations()) if updating else ():
-                if relation.kind != "step" and relation.name != "phases":
-                    db.execute(f"DROP {_keyword(relation)} {_name(relation.name)}")
+        with progress("Building the warehouse", len(needed)) as advance, replacing(path, updating) as db:
+            for relation in needed if updating else ():
+                if relation.kind == "table" and relation.name != "phases":
+                    db.execute(f"DROP TABLE {_name(relation.name)}")
             for name, given in (inputs | {"stale_parts": stale}).items():
                 _offer(db, name, given)
-            for relation in relations():
+            for relation in needed:
                 create(db, relation)
                 advance()
     except (duckdb.InterruptException, RuntimeError) as error:

@@ -9,7 +9,7 @@ WITH factors AS (
             WHEN 'speed' THEN running_speed_kmh
             ELSE error('energy_effect takes ''stops'' or ''speed''')
         END AS level,
-        if(factor = 'stops', 0, stops) AS stratum
+        CASE WHEN factor = 'stops' THEN 0 ELSE stops END AS stratum
     FROM peer_runs
 ),
 deviations AS (
@@ -34,9 +34,9 @@ without_mass AS (
     SELECT
         *,
         mm > n * pow(0.005 * mean_mass_t, 2) AS by_mass,
-        xx - if(by_mass, xm * xm / mm, 0) AS xx_left,
-        xe - if(by_mass, xm * me / mm, 0) AS xe_left,
-        ee - if(by_mass, me * me / mm, 0) AS ee_left,
+        xx - CASE WHEN by_mass THEN xm * xm / mm ELSE 0 END AS xx_left,
+        xe - CASE WHEN by_mass THEN xm * me / mm ELSE 0 END AS xe_left,
+        ee - CASE WHEN by_mass THEN me * me / mm ELSE 0 END AS ee_left,
         n - strata - 1 - by_mass::INTEGER AS freedom
     FROM sums
 ),

@@ -17,7 +17,7 @@ WITH candidates AS (
         AND cell.n > 0
 ),
 chosen AS (
-    FROM candidates ORDER BY thin, if(thin, -n, 0), detail DESC LIMIT 1
+    FROM candidates ORDER BY thin, CASE WHEN thin THEN -n ELSE 0 END, detail DESC LIMIT 1
 )
 SELECT
     chosen.mean_kwh, chosen.sigma_kwh, coalesce(chosen.n, 0) AS n, coalesce(chosen.thin, true) AS thin,
@@ -31,10 +31,11 @@ SELECT
     ) END AS used,
     CASE WHEN chosen.n IS NOT NULL THEN concat_ws(
         ', ',
-        if(wanted['stops'] IS NOT NULL AND chosen.stops IS NULL, 'stops', NULL),
-        if(wanted['speed_band'] IS NOT NULL AND chosen.speed_band IS NULL, 'speed_band', NULL),
-        if(wanted['departure_period'] IS NOT NULL AND chosen.departure_period IS NULL, 'departure_period', NULL),
-        if(wanted['arrival_period'] IS NOT NULL AND chosen.arrival_period IS NULL, 'arrival_period', NULL)
+        CASE WHEN wanted['stops'] IS NOT NULL AND chosen.stops IS NULL THEN 'stops' END,
+        CASE WHEN wanted['speed_band'] IS NOT NULL AND chosen.speed_band IS NULL THEN 'speed_band' END,
+        CASE WHEN wanted['departure_period'] IS NOT NULL AND chosen.departure_period IS NULL
+            THEN 'departure_period' END,
+        CASE WHEN wanted['arrival_period'] IS NOT NULL AND chosen.arrival_period IS NULL THEN 'arrival_period' END
     ) END AS dropped,
     chosen.* EXCLUDE (mean_kwh, sigma_kwh, n, thin, detail)
 FROM (SELECT 1) LEFT JOIN chosen ON true;

@@ -5,7 +5,8 @@
 WITH passages AS (
     SELECT
         line, origin, destination, train_type, mass_t, energy_kwh, start_position_m, end_position_m,
-        mass_class(mass_t, quantile_disc(mass_t, 0.5) OVER (PARTITION BY line, origin, destination, train_type)) AS class,
+        mass_class(mass_t, quantile_disc(mass_t, 0.5) OVER (PARTITION BY line, origin, destination, train_type))
+            AS class,
         [stops, (start_speed_kmh < 5)::INTEGER, (end_speed_kmh < 5)::INTEGER] AS stopping
     FROM sections
     WHERE NOT doubtful

@@ -67,8 +67,15 @@ cells AS MATERIALIZED (
 ),
 -- Eight bins of 0.75 σ about the mean, the outer two open. With fewer than 20 members a histogram says nothing.
 bins AS (
-    SELECT cell, least(greatest(floor((energy_kwh - mean_kwh) / (0.75 * sigma_kwh)), -4), 3)::TINYINT AS bin, count(*) AS found
-    FROM (SELECT cell, mean_kwh, sigma_kwh, unnest(finest_cells) AS finest_cell FROM cells WHERE size >= 20 AND sigma_kwh > 0)
+    SELECT
+        cell,
+        least(greatest(floor((energy_kwh - mean_kwh) / (0.75 * sigma_kwh)), -4), 3)::TINYINT AS bin,
+        count(*) AS found
+    FROM (
+        SELECT cell, mean_kwh, sigma_kwh, unnest(finest_cells) AS finest_cell
+        FROM cells
+        WHERE size >= 20 AND sigma_kwh > 0
+    )
     JOIN members USING (finest_cell)
     WHERE NOT doubtful
     GROUP BY ALL

@@ -1,1 +1,1 @@
-CREATE TABLE warehouse_info AS FROM given_info;
+CREATE TABLE warehouse_info AS FROM given_info, given_prices;

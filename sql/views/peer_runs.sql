@@ -11,7 +11,8 @@ WITH journeys AS (
 classed AS (
     SELECT
         *,
-        mass_class(mass_t, quantile_disc(mass_t, 0.5) OVER (PARTITION BY line, train_type, origin, destination)) AS class
+        mass_class(mass_t, quantile_disc(mass_t, 0.5) OVER (PARTITION BY line, train_type, origin, destination))
+            AS class
     FROM journeys
 )
 SELECT * EXCLUDE (class), dense_rank() OVER (ORDER BY line, train_type, origin, destination, class) AS peer_group

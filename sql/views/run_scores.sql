@@ -5,7 +5,8 @@ WITH deviations AS (
     SELECT
         *,
         count(*) OVER peers - 1 AS peers,
-        max(stops) OVER (peers ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING EXCLUDE CURRENT ROW) AS most_stops,
+        max(stops) OVER (peers ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING EXCLUDE CURRENT ROW)
+            AS most_stops,
         stops - avg(stops) OVER peers AS s,
         mass_t - avg(mass_t) OVER peers AS m,
         energy_kwh - avg(energy_kwh) OVER peers AS e
@@ -32,19 +33,23 @@ for_stops AS (
         peers >= 4 AND ss > 0.25 AS by_stops,
         -- More stops than any peer made are no excuse.
         k * s - greatest(stops - most_stops, 0) AS extra_stops,
-        if(by_stops, se / ss, 0) AS kwh_per_stop,
-        if(by_stops, sm / ss, 0) AS t_per_stop
+        CASE WHEN by_stops THEN se / ss ELSE 0 END AS kwh_per_stop,
+        CASE WHEN by_stops THEN sm / ss ELSE 0 END AS t_per_stop
     FROM without_itself
 ),
 mass_left AS (
-    SELECT *, mm - t_per_stop * sm AS mm_left, me - t_per_stop * se AS me_left, k * m - t_per_stop * extra_stops AS extra_t
+    SELECT
+        *,
+        mm - t_per_stop * sm AS mm_left,
+        me - t_per_stop * se AS me_left,
+        k * m - t_per_stop * extra_stops AS extra_t
     FROM for_stops
 ),
 for_mass AS (
     SELECT
         *,
         peers >= 6 AND mm_left > peers * pow(0.005 * mass_t, 2) AS by_mass,
-        if(by_mass, me_left / mm_left, 0) AS kwh_per_t,
+        CASE WHEN by_mass THEN me_left / mm_left ELSE 0 END AS kwh_per_t,
         peers - 1 - by_stops::INTEGER - by_mass::INTEGER AS freedom
     FROM mass_left
 ),
@@ -52,9 +57,11 @@ expected AS (
     SELECT
         *,
         energy_kwh - k * e + kwh_per_stop * extra_stops + kwh_per_t * extra_t AS expected_kwh,
-        greatest(ee - kwh_per_stop * se - kwh_per_t * me_left, 0) / freedom
-        * (1 + 1 / peers + if(by_stops, pow(extra_stops, 2) / ss, 0) + if(by_mass, pow(extra_t, 2) / mm_left, 0))
-            AS variance
+        greatest(ee - kwh_per_stop * se - kwh_per_t * me_left, 0) / freedom * (
+            1 + 1 / peers
+            + CASE WHEN by_stops THEN pow(extra_stops, 2) / ss ELSE 0 END
+            + CASE WHEN by_mass THEN pow(extra_t, 2) / mm_left ELSE 0 END
+        ) AS variance
     FROM for_mass
     WHERE peers >= 3
 ),
@@ -62,8 +69,10 @@ scored AS (
     SELECT
         *,
         -- A difference in mass that was not allowed for widens the spread, and no energy is known to under 1%.
-        greatest(sqrt(variance + if(by_mass, 0, pow(expected_kwh * extra_t / mass_t, 2))), abs(expected_kwh) / 100)
-            AS sigma_kwh,
+        greatest(
+            sqrt(variance + CASE WHEN by_mass THEN 0 ELSE pow(expected_kwh * extra_t / mass_t, 2) END),
+            abs(expected_kwh) / 100
+        ) AS sigma_kwh,
         (energy_kwh - expected_kwh) / nullif(sigma_kwh, 0) AS z_score,
         -- 3σ as in Fu and Chen, but never inside Student's 99% limit, which is the wider with few peers.
         coalesce(
@@ -83,7 +92,9 @@ SELECT
     CASE
         WHEN run.doubtful THEN 'not scored: doubtful'
         WHEN expected_kwh IS NULL THEN 'not scored: under 3 peers'
-        WHEN by_stops OR by_mass THEN 'allows for ' || concat_ws(' and ', if(by_stops, 'stops', NULL), if(by_mass, 'mass', NULL))
+        WHEN by_stops AND by_mass THEN 'allows for stops and mass'
+        WHEN by_stops THEN 'allows for stops'
+        WHEN by_mass THEN 'allows for mass'
         ELSE 'plain mean'
     END AS basis
 FROM runs AS run

@@ -90,9 +90,9 @@ RELATIONS = (
     ),
 )
 
-_INFO = pl.Schema(
-    {"format_version": pl.Int32, "lake_path": pl.String, "timezone": pl.String, "speed_band_kmh": pl.Float64}
-    | {"currency": pl.String, "per_kwh": pl.Float64, "per_litre": pl.Float64, "prices": pl.String}
+_INFO = pl.Schema({"format_version": pl.Int32, "lake_path": pl.String, "speed_band_kmh": pl.Float64})
+_PRICES = pl.Schema(
+    {"timezone": pl.String, "currency": pl.String, "per_kwh": pl.Float64, "per_litre": pl.Float64, "prices": pl.String}
 )
 _PERIODS = pl.Schema({"period": pl.String, "minute": pl.Int32})
 _TARIFFS = pl.Schema(
@@ -107,12 +107,10 @@ _NOTCHES = pl.Schema({"train_type": pl.String, "notch": pl.Int32, "power_kw": pl
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
     settings, prices = project.settings, project.settings.prices
     trains = active_trains(project, lake)
-    info = (
-        *(lake.FORMAT, str(lake.root), settings.timezone, settings.cube.speed_band_kmh),
-        *(prices.currency, prices.mean_per_kwh(), prices.per_litre, prices.model_dump_json(by_alias=True)),
-    )
+    priced = prices.currency, prices.mean_per_kwh(), prices.per_litre, prices.model_dump_json(by_alias=True)
     tables = {
-        "given_info": ([info], _INFO),
+        "given_info": ([(lake.FORMAT, str(lake.root), settings.cube.speed_band_kmh)], _INFO),
+        "given_prices": ([(settings.timezone, *priced)], _PRICES),
         "given_periods": ([(name, minute) for minute, name in settings.cube.day()], _PERIODS),
         "given_tariffs": ([tuple(span) for span in prices.week()], _TARIFFS),
         "given_trains": ([(name, fit, *_values(train)) for name, (train, fit) in trains.items()], _TRAINS),

@@ -1,17 +1,35 @@
 """The SQL against closed forms and against the Python model."""
 
+import shutil
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 from scipy.integrate import quad
 
+from drawbar.models import optimize
 from drawbar.models.units import KMH, KWH, G
+from drawbar.pipelines import read_line, read_train
 from drawbar.pipelines.project import open_project
 from drawbar.pipelines.warehouse import energy_price
 from support.places import CASES
-from support.stretches import MONDAY, Run, Stretch, by_run, published, rows, train_file
+from support.stretches import (
+    MONDAY,
+    ROTATING_MASS_FACTOR,
+    Run,
+    Stretch,
+    by_run,
+    frames_of,
+    make_project,
+    publish,
+    published,
+    rows,
+    store,
+    train_file,
+)
 
 INERTIA_KG = 440e3
 DIESEL = "[diesel]\nnotch_power_kw = [0, 1000, 2000, 4000]\nnotch_fuel_l_per_h = [20, 300, 650, 1000]"
@@ -224,8 +242,8 @@ def test_a_types_price_is_what_it_paid_and_else_the_weeks_mean(tariffed):
     assert energy_price(open_project(tariffed), "regen").per_kwh == approx(PRICED["for a week"][2])
 
 
-def test_prices_edited_since_the_last_run_win_over_the_warehouses(tmp_path):
-    published(tmp_path, [Run("trip", TRIP)], "[prices]\nper_kwh = 0.2", TRAINS)
+def test_prices_edited_since_the_last_run_win_over_the_warehouses(project, tmp_path):
+    shutil.copytree(project, tmp_path, dirs_exist_ok=True)
     (tmp_path / "drawbar.toml").write_text("[prices]\nper_kwh = 0.9")
     price = energy_price(open_project(tmp_path), "emu")
     assert (price.per_kwh, price.per_train_km) == (0.9, None)
@@ -235,3 +253,19 @@ def test_a_price_needs_no_warehouse(tmp_path):
     (tmp_path / "drawbar.toml").write_text("[prices]\nper_kwh = 0.9")
     assert energy_price(open_project(tmp_path), "emu").cost(10) == 9
     assert not (tmp_path / "warehouse").exists()
+
+
+def test_an_optimized_profile_costs_in_sql_what_the_driving_model_says(tmp_path):
+    path = CASES / "trains" / "regional-emu-regen.toml"
+    train, line = read_train(path), read_line(CASES / "lines" / "level-20km")
+    profile = optimize(line, train, time_s=800)
+    driven = [
+        Stretch("traction" if a["force_kn"] > 0 else "brake", a["speed_kmh"], b["speed_kmh"], b["time_s"] - a["time_s"])
+        for a, b in pairwise(profile.table.to_dicts())
+    ]
+    frames = frames_of([Run("best", tuple(driven), mass_t=train.mass_kg / 1000)])
+    inertia = train.rotating_mass_factor / ROTATING_MASS_FACTOR
+    frames["phases"] = frames["phases"].with_columns(pl.col("kinetic_kwh") * inertia)
+    store(make_project(tmp_path, trains={"emu": path.read_text()}), frames)
+    publish(tmp_path)
+    assert by_run(tmp_path, "runs")["best"]["energy_kwh"] == approx(profile.energy_kwh, rel=2e-4)
