@@ -80,7 +80,8 @@ LINE_TABLES = {
     "geometry": _keys("geometr coordinate 坐标"),
 }
 GRADIENT = _keys(
-    "gradient grade slope incline inclination 坡度 坡率 inclinacao rampa greide pendiente pente declivite neigung "
+    "gradient grade slope incline inclination gradient_ratio "
+    "坡度 坡率 inclinacao rampa greide pendiente pente declivite neigung "
     "steigung helling pendenza уклон"
 )
 LIMIT = _keys(

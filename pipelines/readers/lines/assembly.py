@@ -13,7 +13,7 @@ from .. import vocabulary
 from ..tables import measures
 from ..tables.numbers import Measure
 from ..tables.packing import stem
-from .columns import Columns
+from .columns import FROM_HEIGHT, TO_HEIGHT, Columns
 from .finding import find_tables
 from .geometry import read_geojson, read_geometry
 from .posts import SAME_M, Posts, check_posts, km, read_breaks
@@ -140,12 +140,18 @@ def _gradients(columns: Columns, posts: Posts) -> Stretches:
 
 
 def _from_heights(columns: Columns, posts: Posts) -> Stretches:
+    first, second = (columns.read(names, measures.HEIGHT) for names in (FROM_HEIGHT, TO_HEIGHT))
+    if first is not None and second is not None:
+        start, end = columns.ends()
+        rises = _filled(columns, second - first, "elevation") * (1 if end is None else np.sign(end - start))
+        stretches = Stretches.read(columns, posts, rises, start_only=False)
+        return replace(stretches, values=stretches.values / (stretches.high - stretches.low))
     heights = columns.read(vocabulary.ELEVATION, measures.HEIGHT)
     if heights is None:
         raise columns.lacks("gradient_permille, gradient_percent, gradient_1_in or elevation_m")
     position, end = columns.ends()
     if end is not None:
-        raise columns.lacks("gradient_permille; heights go with one position a row, not with from and to")
+        raise columns.lacks("gradient_permille, or from_elevation_m and to_elevation_m")
     check_posts(columns, position)
     columns.refuse(np.isnan(heights), "the elevation is missing. Fill it in, or delete the row.")
     position = posts.true(position, columns.table, bool(np.sign(np.diff(position)).sum() < 0))
@@ -164,7 +170,7 @@ def _limits(columns: Columns, posts: Posts) -> Stretches:
     limits = _filled(columns, columns.require(vocabulary.LIMIT, measures.SPEED, "limit_kmh"), "limit")
     fault = f"a limit must be above 0 and at most {MAX_LIMIT_MS / KMH:.0f} km/h. Check it and its unit."
     columns.refuse((limits <= 0) | (limits > MAX_LIMIT_MS), fault)
-    return Stretches.read(columns, posts, limits)
+    return Stretches.read(columns, posts, limits, binding=True)
 
 
 def _curves(columns: Columns, posts: Posts) -> Stretches:

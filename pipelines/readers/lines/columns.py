@@ -17,11 +17,12 @@ ONE_IN = "onein"
 _POSTS = ("", "point", "位置", *vocabulary.POSITION)
 
 
-def _ends(words: Iterable[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for word in words for post in _POSTS for name in (word + post, post + word)))
+def _ends(words: Iterable[str], posts: tuple[str, ...] = _POSTS) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for word in words for post in posts for name in (word + post, post + word)))
 
 
 FROM, TO = _ends(vocabulary.FROM), _ends(vocabulary.TO)
+FROM_HEIGHT, TO_HEIGHT = _ends(vocabulary.FROM, vocabulary.ELEVATION), _ends(vocabulary.TO, vocabulary.ELEVATION)
 LENGTH = ("length", "len", "坡长", "长度", "comprimento", "extensao", "longueur", "lange")
 GRADIENT_UNITS = {**GRADIENTS, ONE_IN: 1.0}
 _KNOWN = {

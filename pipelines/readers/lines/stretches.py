@@ -52,8 +52,13 @@ class Stretches:
     mends: Mends
 
     @classmethod
-    def read(cls, columns: Columns, posts: Posts, values: Floats, start_only: bool = True) -> Self:
-        """`values` has one for each row, and NaN only where the table may leave it out."""
+    def read(
+        cls, columns: Columns, posts: Posts, values: Floats, start_only: bool = True, binding: bool = False
+    ) -> Self:
+        """`values` has one for each row, and NaN only where the table may leave it out.
+
+        A `binding` row, such as a limit, holds in full even if it runs backward.
+        """
         start, end = columns.ends()
         check_posts(columns, start)
         rows, mends = np.array(columns.table.rows, dtype=np.int64), Mends(columns.table.place)
@@ -62,7 +67,7 @@ class Stretches:
         if end is None:
             low, high, weak = *_until_next(columns, posts, start, mends), np.zeros(len(rows), dtype=bool)
         else:
-            low, high, weak = _between(columns, posts, start, end, mends)
+            low, high, weak = _between(columns, posts, (start, end), binding, mends)
         for row in rows[(high - low <= SAME_M) & ~np.isnan(values)]:
             mends.add(row, "has no length, and is left out.")
         order = np.flatnonzero(high - low > SAME_M)
@@ -126,8 +131,9 @@ def _until_next(columns: Columns, posts: Posts, start: Floats, mends: Mends) -> 
 
 
 def _between(
-    columns: Columns, posts: Posts, start: Floats, end: Floats, mends: Mends
+    columns: Columns, posts: Posts, ends: tuple[Floats, Floats], binding: bool, mends: Mends
 ) -> tuple[Floats, Floats, np.ndarray]:
+    start, end = ends
     open_ended = len(end) > 0 and bool(np.isnan(end[-1]))
     end = np.append(end[:-1], start[-1]) if open_ended else end
     check_posts(columns, end)
@@ -142,12 +148,13 @@ def _between(
     chained = np.append(False, np.abs((end[1:] - start[:-1]) if falling else (start[1:] - end[:-1])) <= SAME_M)
     low, high = np.minimum(start, end), np.maximum(start, end)
     for index in np.flatnonzero(backward):
-        mend = "it is used only where no other row is." if chained[index] else "its ends are swapped."
+        mend = "it is used only where no other row is." if chained[index] and not binding else "its ends are swapped."
         goes_on = index + 1 < len(low) and chained[index + 1] and not falling
         if chained[index] and goes_on and low[index - 1] < low[index]:
             high[index - 1], mend = low[index], f"it is left out, and the row above ends at {km(low[index])}."
+            low[index] = high[index] = np.nan
         mends.add(columns.table.rows[index], f"runs backward, from {km(start[index])} to {km(end[index])}; {mend}")
-    return low, high, backward & chained
+    return low, high, backward & chained & (not binding)
 
 
 def _gaps(values: Floats) -> list[tuple[int, int]]:

@@ -100,9 +100,9 @@ def _read_together(
 
 def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | None]:
     """Each file's rows, or None for a file with any cell that needs a second look."""
-    width, found = len(reader.sheet.header.names), reader.found
+    width, separator, found = len(reader.sheet.header.names), str(reader.sheet.separator), reader.found
     numeric = reader.numeric if reader.sheet.read_typed else ()
-    cells = split_cells(b"".join(bodies), str(reader.sheet.separator), width, reader.columns, numeric)
+    cells = split_cells(b"".join(bodies), separator, width, [*reader.columns, width - 1], numeric)
     if cells is None:
         half = len(bodies) // 2
         return _clean_rows(bodies[:half], reader) + _clean_rows(bodies[half:], reader) if half else [None]
@@ -118,6 +118,8 @@ def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | N
     odd = [texts[TEXT + name].is_null() for name in found["run_id"].keys] if "run_id" in found else []
     odd += [cells[str(width)].is_not_null(), pl.all_horizontal(values.is_null() for values in numbers.values())]
     unclean |= doubtful | files.any(pl.select(pl.any_horizontal(odd)).to_series())
+    if cells[str(width - 1)].has_nulls():
+        unclean |= np.array([body.count(separator.encode()) for body in bodies]) < counts * (width - 1)
     row = pl.Series("row", np.arange(len(cells)) - np.repeat(files.starts, counts) + 2, pl.UInt32)
     reason = pl.Series("reason", dtype=pl.String).extend_constant(None, len(cells))
     named = [values.alias(name) for name, values in (numbers | texts).items()]

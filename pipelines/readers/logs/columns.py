@@ -15,9 +15,14 @@ TEXT, NUMBER = "=", "#"
 # Only some of a fleet's trains have a meter, so a file may lack these even where the source names them.
 METERS = ("energy", "fuel")
 _ALSO_CANONICAL = {"time": ("timestamp", "datetime"), "latitude": ("lat",), "longitude": ("lon", "lng")}
-TIME_UNITS = ("utc", "s", "ms", "min", "h")
 # What may follow a header without making it another one.
-_QUALIFIERS = {"time": (*TIME_UNITS, "local"), "latitude": ("deg",), "longitude": ("deg",)}
+_DAYS = ("ddmmyyyy", "mmddyyyy", "yyyymmdd", "ddmmyy", "mmddyy")
+_QUALIFIERS = {
+    "time": ("utc", "s", "ms", "min", "h", "local", "hhmmss", *(f"{day}hhmmss" for day in _DAYS)),
+    "date": ("utc", "local", *_DAYS),
+    "latitude": ("deg",),
+    "longitude": ("deg",),
+}
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from ....models.errors import DrawbarError
 from ....models.units import TONNE
 from ...settings.source import COLUMNS, NUMBERS, TEXTS, Source
 from ..tables import measures
-from ..tables.headers import key, split_unit
+from ..tables.delimited import OVERLONG
+from ..tables.headers import key
 from ..tables.numbers import MISSING, Column, Measure, NumberReader, Numbers
 from ..tables.sheet import Sheet, no_rows
 from ..tables.table import TOTALS, clean_text
-from .columns import NUMBER, TEXT, TIME_UNITS, Found, doubts, locate, no_unit
+from .columns import NUMBER, TEXT, Found, doubts, locate, no_unit
 from .times import TimeReader
 
 # A row is of no use if one of these is unreadable; of any other column, only the cell is lost.
@@ -36,6 +37,8 @@ _MEASURES = {
     "brake_pipe": Measure(most=1500),
     "engine": Measure(least=20),
 }
+# What exports make of a name or a code: 12.0, ="007", or a word for no value.
+_DRESSING = re.compile(r'(?i)^(?:(\d+)\.0*(?:e0)?|="(.*)"|null|nan|#?n/a)$')
 DEGREES = {"latitude": 90, "longitude": 360}
 REPEATED_HEADER, TOTALS_ROW = "a repeated header", "a totals row"
 
@@ -70,10 +73,10 @@ class RowReader:
             sheet.place, list(self.measured.values()), whole, sheet.point_is_decimal, remedy, source.decimal
         )
         clock = [str(column) for name in ("date", "time") if name in found for column in found[name].columns]
-        unit = found["time"].unit or split_unit(sheet.header.in_full(found["time"].columns[-1]), TIME_UNITS)[1]
-        self.times = TimeReader(sheet.place, source, clock, unit, f"{sheet.name}\n{sheet.header.title}", whole)
+        headers = " ".join(sheet.header.in_full(int(column)) for column in clock)
+        self.times = TimeReader(sheet.place, source, clock, headers, f"{sheet.name}\n{sheet.header.title}", whole)
         self._tallies = {name: _Tally(self._header(found[name])) for name in ("time", *self.measured)}
-        self._timeless_rows = 0
+        self._timeless_rows = self._overlong_rows = 0
         self._run_ids: dict[str, str | None] = {}
 
     def read(self) -> Iterator[pl.DataFrame]:
@@ -82,7 +85,9 @@ class RowReader:
             log.warning("%s: %s", self.sheet.place, doubt)
         typed = self.sheet.read_typed
         chunks = filter(len, typed(self.columns, self.numeric) if typed else self.sheet.read(self.columns))
-        rows = self._rows(next(chunks, no_rows(self.columns)))
+        first = next(chunks, no_rows(self.columns))
+        self._pass_over_unitless(first)
+        rows = self._rows(first)
         self._condemn(at_end=False)
         yield rows
         yield from map(self._rows, chunks)
@@ -95,6 +100,22 @@ class RowReader:
                     *("row" if name in ("time", *VITAL) else "cell", tally.bad),
                 )
 
+    def _pass_over_unitless(self, chunk: pl.DataFrame) -> None:
+        """A log that is mapped, or has fixes, does without a bare `speed` or `mass` that the source does not name."""
+        for quantity, column in list(self.measured.items()):
+            others = set(self.measured) & set(VITAL) - {quantity}
+            enough = "latitude" in others or (others and (self.source.columns or self.source.aliases))
+            own_units = (
+                chunk[column.name].cast(pl.String).str.contains(r"\d\+\d|\d\s*[a-df-z]") if not column.unit else None
+            )
+            if NUMBERS[quantity] and own_units is not None and enough and own_units.sum() <= own_units.count() / 2:
+                log.warning(
+                    "%s It is not used.",
+                    str(no_unit(self.sheet.place, column.header, quantity)).replace("\n", " ") + ".",
+                )
+                del self.measured[quantity]
+                self.numbers.columns.remove(column)
+
     def _header(self, match: Found) -> str:
         return " ".join(self.sheet.header.names[column] for column in match.columns)
 
@@ -106,6 +127,7 @@ class RowReader:
     def _rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
         reason = chunk["flaw"].alias("reason")
         if reason.count():
+            self._overlong_rows += (reason == OVERLONG).sum()
             chunk = chunk.with_columns(pl.when(pl.col("flaw").is_null()).then(pl.exclude("row", "flaw")))
         texts = self._texts(chunk)
         runs = [texts[TEXT + name] for name in self.found["run_id"].keys] if "run_id" in self.found else []
@@ -154,6 +176,11 @@ class RowReader:
             tally.first = chunk["row"][places[0]], " ".join(" ".join(map(str, cells)).split())[:60]
 
     def _condemn(self, at_end: bool) -> None:
+        if self._overlong_rows >= max(_FEWEST_TO_CONDEMN, self._tallies["time"].filled):
+            raise DrawbarError(
+                f"{self.sheet.place}: most rows have {OVERLONG}. Name every column in the header; if commas are both "
+                "the separator and the decimal mark, export it with semicolons."
+            )
         if at_end and self._timeless_rows >= _FEWEST_TO_CONDEMN and not self._tallies["time"].filled:
             raise DrawbarError(f"{self.sheet.place}: has no times in its rows. Is it a plan, and not a recording?")
         for name, tally in self._tallies.items():
@@ -261,7 +288,7 @@ def clean_texts(cells: pl.Series) -> tuple[pl.Series, bool]:
     """A column's cells as `clean_text` gives them, with 12.0 as 12; and whether they are all ASCII."""
     cells = cells.cast(pl.String)
     written = cells.unique().drop_nulls().to_list()
-    cleaned = {text: clean_text(re.sub(r"^(\d+)\.0*(e0)?$", r"\1", text)) for text in written}
+    cleaned = {text: clean_text(_DRESSING.sub(r"\1\2", text)) for text in written}
     changed = {text: clean for text, clean in cleaned.items() if clean != text}
     return cells.replace(changed) if changed else cells, all(text.isascii() for text in written)
 

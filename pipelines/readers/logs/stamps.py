@@ -130,7 +130,9 @@ def number_form(values: pl.Series, unit: str | None) -> str:
     ordered = values.unique().sort().to_numpy()
     middle = float(ordered[len(ordered) // 2])
     steps = sorted(ordered[1:1000] - ordered[:999][: len(ordered[1:1000])])
-    in_days = bool(steps) and steps[len(steps) // 2] < _LARGEST_STEP_DAYS
+    step = steps[len(steps) // 2] if steps else 1
+    # A step of just 0.001 or 0.002 is that of a fast logger, and not 86.4 or 172.8 s.
+    in_days = step < _LARGEST_STEP_DAYS and round(step, 8) not in (0.001, 0.002, 0.004)
     if YEARS[0] * 1e10 < middle < YEARS[1] * 1e10:
         return "digits"
     if any(_EPOCH_S[0] < middle / 1000**power < _EPOCH_S[1] for power in range(4)):

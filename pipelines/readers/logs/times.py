@@ -4,11 +4,13 @@ import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from functools import cached_property
 
 import polars as pl
 
 from ....models.errors import DrawbarError
 from ...settings.source import Source
+from ..tables.headers import key, split_unit
 from . import stamps
 from .dates import ORDERS, instant_in, possible_orders, readings
 from .midnights import Midnights
@@ -38,8 +40,8 @@ class TimeReader:
     source: Source
     # The chunk's columns: the time; a date and a time; or year, month, day, hour, minute and second.
     columns: list[str]
-    # What the header adds to the name: utc, s, ms.
-    unit: str | None
+    # Their headers, which may give the unit, the order of a date, or UTC.
+    headers: str
     # The file's name and title, which may hold its date.
     label: str
     whole_table: Callable[[], Iterable[pl.DataFrame]]
@@ -49,6 +51,10 @@ class TimeReader:
     _last_date: str | None = None
     _start: int | None = None
     _midnights: Midnights = field(default_factory=Midnights)
+
+    @cached_property
+    def unit(self) -> str | None:
+        return split_unit(self.headers, ("utc", "s", "ms", "min", "h"))[1]
 
     def read(self, chunk: pl.DataFrame, runs: list[pl.Series]) -> list[pl.Series]:
         """The lake's columns of time. `TIME` is null where a cell is empty or unreadable. `runs` tell runs apart."""
@@ -146,11 +152,19 @@ class TimeReader:
         order = self._order(parts)
         texts = stamps.join_dates(parts, lambda text: readings(text).get(order))
         if len(rest) > len(cells) / 2:
-            self._check_seconds(texts["clock"].drop_nulls())
+            self._check_seconds(texts.drop_nulls("clock"))
         return pl.DataFrame(old.scatter(rest, new) for new, old in zip(texts, found, strict=True))
 
-    def _check_seconds(self, clock: pl.Series) -> None:
-        if (clock % (60 * SECOND) == 0).all() and (clock.diff() == 0).sum() > len(clock) / 2:
+    def _check_seconds(self, found: pl.DataFrame) -> None:
+        clock = found["clock"]
+        if len(clock) < 2 or (clock % (60 * SECOND) != 0).any():
+            return
+        if not found["dated"].any():
+            raise DrawbarError(
+                f"{self.place}: its times could be hours and minutes, or minutes and seconds. Say which under "
+                '[[source]]: time_format = "%H:%M" or "%M:%S".'
+            )
+        if (clock.diff() == 0).sum() > len(clock) / 2:
             raise DrawbarError(
                 f"{self.place}: its times have no seconds, so most rows share theirs with others. A spreadsheet drops "
                 "them when it saves CSV: use the recorder's own file, or format the column with seconds and save again."
@@ -162,6 +176,8 @@ class TimeReader:
         dated = any(code in pattern for code in ("%Y", "%y", "%F", "%D", "%s", "%+"))
         cells, full = (cells, pattern) if dated else ("1970 " + cells, f"%Y {pattern}")
         cells, full = (cells, full) if dated or "%d" in pattern else ("01 01 " + cells, f"%m %d {full}")
+        if "%M" in pattern and not any(code in pattern for code in ("%H", "%I", "%k", "%l")):
+            cells, full, self.number_form = "00 " + cells, f"%H {full}", "seconds"
         try:
             times = cells.str.to_datetime(full, time_unit="us", strict=False)
         except (pl.exceptions.PolarsError, ValueError) as error:
@@ -179,7 +195,7 @@ class TimeReader:
         doubt = self._narrow(parts)
         if doubt:
             for chunk in self.whole_table():
-                cells = TimeReader(self.place, self.source, self.columns, None, "", list)._cells(chunk)
+                cells = TimeReader(self.place, self.source, self.columns, "", "", list)._cells(chunk)
                 self._narrow(stamps.split_text(cells))
                 if len(self.orders) == 1:
                     break
@@ -208,6 +224,8 @@ class TimeReader:
             self.orders &= possible
         if len(self.orders) > 1:
             self.orders = _over_midnight(parts, dates, self.orders) or self.orders
+        stated = {order for order, form in (("dmy", "ddmmyy"), ("mdy", "mmddyy")) if form in key(self.headers)}
+        self.orders = self.orders & stated or self.orders
         if len(self.orders) > 1 and (named := instant_in(self.label)):
             agree = {order for days in dates.values() for order in self.orders if days[order] == named.date()}
             self.orders = agree or self.orders

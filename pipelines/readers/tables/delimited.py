@@ -13,7 +13,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ..encoding import Decoder
 from .headers import MAX_TITLE_ROWS, Header, find_header
-from .last_line import was_cut
+from .last_line import ends_in_part, was_cut
 from .packing import Member
 from .sheet import CHUNK_ROWS, Expectation, Sheet, check_width, no_table, numbered
 
@@ -23,10 +23,12 @@ HEAD_BYTES = 2**16
 # A remark in quotes may run over some lines; past this many, the quote was never closed.
 MAX_CELL_LINES = 50
 _SAMPLE_ROWS = 30
+# A power cut leaves a short line now and then; where a block has more, the recorder just leaves out empty cells.
+_MOST_CUT_LINES = 100
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _NUMBER = r"^\s*[-+]?\d[\d.,]*\s*$"
 
-CUT = "the last line is cut short"
+CUT = "the line is cut short"
 OVERLONG = "more cells than the header has names"
 
 
@@ -37,6 +39,10 @@ class _Layout:
     # Lines above the first row of data: more than the header's depth if a name has a line break in it.
     skip: int
     ends_in_number: bool
+
+    @property
+    def width(self) -> int:
+        return len(self.header.names)
 
 
 def open_delimited(member: Member, expectation: Expectation) -> Sheet:
@@ -182,24 +188,43 @@ def _chunks(
         if following and not following.endswith(b"\n"):
             block, following = block + following, b""
         chunk, count = _rows(block if block.endswith(b"\n") else block + b"\n", layout, columns, numeric, row)
+        if may_be_cut and (cut := _cut_lines(block, layout, columns, chunk, row, count)):
+            chunk = chunk.with_columns(flaw=pl.when(pl.col("row").is_in(cut)).then(pl.lit(CUT)).otherwise("flaw"))
         row += count
         if may_be_cut and not block.endswith(b"\n") and _ends_cut(before + block[-HEAD_BYTES:], layout, columns):
             chunk = chunk.with_columns(flaw=pl.when(pl.col("row") == row - 1).then(pl.lit(CUT)).otherwise("flaw"))
-        yield from chunk.iter_slices(CHUNK_ROWS)
+        yield from chunk[["row", "flaw", *map(str, columns)]].iter_slices(CHUNK_ROWS)
         before, block = block[-HEAD_BYTES:], following
+
+
+def _cut_lines(
+    block: bytes, layout: _Layout, columns: list[int], chunk: pl.DataFrame, first_row: int, count: int
+) -> list[int]:
+    """The rows that stop short in the middle of a value."""
+    last = chunk[str(layout.width - 1)]
+    if not 0 < last.null_count() <= _MOST_CUT_LINES:
+        return []
+    lines, cut = block.decode().split("\n"), []
+    # Where a cell has a line break in it, lines are not rows.
+    for row in chunk["row"].filter(last.is_null()) if count == len(lines) - (not lines[-1]) else ():
+        recent = lines[max(0, row - first_row - _SAMPLE_ROWS) : row - first_row + 1]
+        *before, cells = (cells for cells, _ in _records(recent, layout.separator))
+        if len(cells) < layout.width and len(cells) - 1 in columns and ends_in_part(before, cells):
+            cut.append(row)
+    return cut
 
 
 def _ends_cut(tail: bytes, layout: _Layout, columns: list[int]) -> bool:
     lines = tail.decode(errors="replace").split("\n")[-_SAMPLE_ROWS:]
     rows = [cells for cells, _ in _records(lines, layout.separator) if len(cells) > 1 or cells[0]]
-    return bool(rows) and was_cut(rows[:-1], rows[-1], len(layout.header.names), columns)
+    return bool(rows) and was_cut(rows[:-1], rows[-1], layout.width, columns)
 
 
 def _rows(
     block: bytes, layout: _Layout, columns: list[int], numeric: Collection[int], first_row: int
 ) -> tuple[pl.DataFrame, int]:
     """A block's rows without the blank ones, and how many it had with them."""
-    width, separator = len(layout.header.names), layout.separator
+    width, separator = layout.width, layout.separator
     wanted = sorted({*columns, width - 1, width})
     cells, records = split_cells(block, separator, width, wanted, numeric), None
     if cells is None:
@@ -211,12 +236,12 @@ def _rows(
         chunk = chunk.with_columns(flaw=pl.when(_is_shifted(layout)).then(pl.lit(OVERLONG)))
     if (b'"' in block and b'""' in block) or all(cells[str(column)].has_nulls() for column in wanted if column):
         chunk = chunk.filter(_filled_lines(block, separator) if records is None else _filled_records(records))
-    return chunk[["row", "flaw", *map(str, columns)]], len(cells)
+    return chunk, len(cells)
 
 
 def _is_shifted(layout: _Layout) -> pl.Expr:
     """Whether a cell too many came from a stray separator, which moves cells on, rather than from a remark."""
-    width = len(layout.header.names)
+    width = layout.width
     last, extra = pl.col(str(width - 1)).cast(pl.String), pl.col(str(width))
     if layout.ends_in_number:
         return extra.str.contains(_NUMBER)

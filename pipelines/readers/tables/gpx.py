@@ -80,7 +80,9 @@ def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
         for number, block in enumerate(Decoder(member.place).blocks(stream, lines=False)):
             try:
                 # A name such as "A & B" is often written as it is.
-                track.parser.Parse(re.sub(rb"&(?!#?\w+;)", b"&amp;", block if number else block.lstrip()))
+                track.parser.Parse(
+                    re.sub(rb"&(?!(?:#\w+|amp|lt|gt|quot|apos);)", b"&amp;", block if number else block.lstrip())
+                )
             except expat.ExpatError as error:
                 raise DrawbarError(f"{member.place}: is not sound XML ({error}). Export it again.") from None
             if track.points:

@@ -16,7 +16,7 @@ _SIGNS = {
     r"(?<![a-z])m ?/ ?s(?:ec)?\b|米 ?/ ?秒|м ?/ ?с\b": "ms",
     r"‰|[o0]/(?:oo|00)|per[ _]?mille?\b|\bmm ?/ ?m\b|\bm ?/ ?km\b": "permille",
     r"%|per cent": "percent",
-    r"\b1 ?(?:in|:|/|_in_) ?[nx]\b|(?<![a-z0-9])(?:1|one)[ _]in(?:_[nx])?\b": "onein",
+    r"\b1 ?(?:in|:|/|_in_) ?[nx]\b|(?<![a-z0-9])(?:1_?|1 |one[ _])in(?:_?[nx])?\b": "onein",
 }
 _SPELLINGS = {
     "kmh": "kph kmph",

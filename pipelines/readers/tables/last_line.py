@@ -1,4 +1,4 @@
-"""Whether a last line with no line end is whole, or was caught while it was being written."""
+"""Whether a line is whole, or was caught while it was being written."""
 
 import re
 from itertools import pairwise
@@ -15,8 +15,14 @@ def was_cut(before: list[list[str]], last: list[str], width: int, columns: list[
         return False
     if len(last) < min(map(len, before[-3:]), default=width) and place < width - 1:
         return True
-    cell = last[place].strip()
-    above = [row[place].strip() for row in before if place < len(row)]
+    return ends_in_part(before, last)
+
+
+def ends_in_part(before: list[list[str]], row: list[str]) -> bool:
+    """Whether a row's last cell is only the beginning of what the rows `before` it have there."""
+    place = len(row) - 1
+    cell = row[place].strip()
+    above = [other[place].strip() for other in before if place < len(other)]
     if not above or len(cell) >= len(above[-1]) or cell in above[-3:]:
         return False
     if not cell:

@@ -21,7 +21,7 @@ from .sheet import Expectation, NoTableError, Sheet, no_rows
 MAX_ROWS = 2_000_000
 MAX_CELLS = 40_000_000
 TOTALS = (
-    r"(?i)^\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|soma|suma|razem|average|mean"
+    r"(?i)^\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|soma|suma|razem|average"
     r"|итого|всего|合计|总计|小计|合計)\W*$"
 )
 

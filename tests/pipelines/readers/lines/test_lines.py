@@ -45,6 +45,12 @@ GRADIENTS = {
     "units in cells": ["from,to,gradient", "0,1.2 km,0.5 %", "1200 m,2500 m,−8‰", "2500m,4km,0"],
     "elevations": ["position_km,elevation_m", "0,100", "1.2,106", "2.5,95.6", "4,95.6"],
     "elevations from the far end": ["Chainage (m),Height (m)", "4000,95.6", "2500,95.6", "1200,106", "0,100"],
+    "elevations at both ends": [
+        "from_km,to_km,from_elevation_m,to_elevation_m",
+        "0,1.2,0,6",
+        "1.2,2.5,6,-4.4",
+        "2.5,4,1,1",
+    ],
     "chainage": ["起点里程,终点里程,坡度", "K0+000,K1+200,5", "DK1+200,K2+500.0,-8", "2+500,k4+000,0"],
     "starts only": ["from_km,gradient_permille", "0,5", "1.2,-8", "2.5,0"],
     "starts and an end": ["km,gradient ‰", "0,5", "1.2,-8", "2.5,0", "4,"],
@@ -135,7 +141,7 @@ def test_a_fault_is_mended_with_a_warning_that_names_its_row(tmp_path, caplog, r
 
 
 @pytest.mark.parametrize(
-    "rows", [["0,4,72", "3,4,36"], ["3,4,36", "0,3.5,72"], ["0,3,72", "3.5,4,36"], ["0,4,72", "4,3,36"][::-1]]
+    "rows", [["0,4,72", "3,4,36"], ["3,4,36", "0,3.5,72"], ["0,3,72", "3.5,4,36"], ["0,4,72", "4,3,36"]]
 )
 def test_the_lower_limit_holds_in_an_overlap_or_a_gap(tmp_path, caplog, rows):
     assert_clean(read_line(folder(tmp_path, limits=[CLEAN["limits"][0], *rows])))

@@ -40,6 +40,11 @@ def test_a_column_with_no_unit_is_refused_with_the_key_to_write(tmp_path, header
         read(small(tmp_path, header, "1,2"))
 
 
+def test_a_log_with_fixes_does_without_a_speed_that_has_no_unit(tmp_path, caplog):
+    assert "speed_ms" not in read(small(tmp_path, "lat,lon,speed", "50,4,12")).columns
+    assert '"speed" has no unit' in caplog.text
+
+
 def test_a_header_that_states_another_unit_than_its_key_is_told_of(tmp_path, caplog):
     read(small(tmp_path, "Speed (mph)", "5"), columns={"speed_kmh": "Speed (mph)"})
     assert "its header says mph" in caplog.text
@@ -114,8 +119,8 @@ def test_the_recorder_s_words_become_phases_and_unknown_ones_are_told(tmp_path, 
 
 
 def test_two_locomotives_of_one_train_are_told_apart(tmp_path):
-    path = small(tmp_path, "speed_kmh,Train,Loco", "1,F1,3907", "1,F1 ,0412", "1,F1,3907.0")
-    assert read(path, columns={"run_id": ["Train", "Loco"]})["run_id"].to_list() == ["F1-3907", "F1-0412", "F1-3907"]
+    path = small(tmp_path, "speed_kmh,Train,Loco", "1,F1,3907", "1,F1 ,0412", "1,F1,3907.0", '1,F1,="0412"')
+    assert read(path, columns={"run_id": ["Train", "Loco"]})["run_id"].to_list() == ["F1-3907", "F1-0412"] * 2
 
 
 @pytest.mark.parametrize(
@@ -186,6 +191,7 @@ def test_files_read_together_give_what_each_gives_alone_and_clean_ones_take_the_
         "thousands": lines_of(
             separator=";", time=day_first, number=lambda n: f"{n:_}".replace(".", ",").replace("_", ".")
         ),
+        "a short line": [*clean[:9], clean[9][:22], *clean[10:]],
         "a bad cell": [*clean, "2024-02-01T01:00:00,x,1,coast,1"],
         "a blank row": [*clean[:5], "", *clean[5:]],
         "an open quote": [*clean, '2024-02-01T01:00:00,1,1,"coast,1'],

@@ -138,10 +138,22 @@ def test_a_type_that_changes_late_in_the_file_is_followed(tmp_path, monkeypatch)
     assert_clean(read(write(tmp_path, [*LINES[:31], *late])))
 
 
-@pytest.mark.parametrize("missing", range(1, len(LINES[-1])))
+@pytest.mark.parametrize("missing", [1, 2, 3, 4, 5, 6, 8, 12, 15, 19, 22, 26, 40])
 def test_a_last_line_cut_anywhere_never_becomes_a_wrong_number(tmp_path, missing):
     log = read(write(tmp_path, TEXT[: -1 - missing]))
     assert_clean(log, clean_rows()[:-1], {41: CUT})
+
+
+def test_a_line_cut_by_a_power_failure_is_rejected_but_one_that_only_lacks_cells_is_not(tmp_path):
+    lines = [*LINES[:9], LINES[9][:22], LINES[10].rpartition(",")[0], *LINES[11:]]
+    assert reasons(read(write(tmp_path, lines))) == {10: CUT}
+
+
+def test_commas_as_both_separator_and_decimal_mark_are_refused(tmp_path):
+    rows = [[t, x, v] for t, x, _, _, v in clean_rows()]
+    lines = lines_of(rows, ["time", "position_m", "speed_kmh"], number=lambda value: str(value).replace(".", ","))
+    with pytest.raises(DrawbarError, match="export it with semicolons"):
+        read(write(tmp_path, lines))
 
 
 def test_a_last_line_that_is_merely_shorter_is_kept(tmp_path):

@@ -157,6 +157,23 @@ def test_a_later_date_or_a_midnight_tells_the_order(tmp_path, monkeypatch, form)
     assert_clean(read(write(tmp_path, lines_of(rows, time=DATED[form]))), rows)
 
 
+def test_a_header_tells_the_order_of_its_dates(tmp_path):
+    path = write(tmp_path, ["Date (mm/dd/yyyy),Time (hh:mm:ss),speed_kmh", "01/02/2024,10:00:00,1"])
+    assert read(path)["time"][0] == datetime(2024, 1, 2, 10, tzinfo=UTC)
+
+
+def test_two_figures_of_a_clock_are_asked_about(tmp_path):
+    path = write(tmp_path, ["time,speed_kmh", "00:59,1", "01:00,1"])
+    with pytest.raises(DrawbarError, match='"%H:%M" or "%M:%S"'):
+        read(path)
+    assert read(path, time_format="%M:%S")["time"].diff()[1] == timedelta(seconds=1)
+
+
+def test_a_fast_logger_s_seconds_are_not_shares_of_a_day(tmp_path):
+    log = read(write(tmp_path, ["time,speed_kmh", "0,1", "0.002,1", "0.004,1"]))
+    assert log["time"].diff()[1] == timedelta(milliseconds=2)
+
+
 def test_dates_in_both_orders_are_refused(tmp_path):
     with pytest.raises(DrawbarError, match="another order"):
         read(write(tmp_path, ["time,speed_kmh", "13/01/2024 10:00:00,1", "01/14/2024 10:00:00,1"]))
