@@ -1,6 +1,7 @@
 """A project folder: its settings, and its lines and trains by name."""
 
 import difflib
+import unicodedata
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -94,7 +95,7 @@ def _by_name(folder: Path, suffixes: tuple[str, ...], folders: bool) -> dict[str
             folders if path.is_dir() else path.suffix.lower() in suffixes
         ):
             continue
-        name = path.name if path.is_dir() else path.stem
+        name = unicodedata.normalize("NFC", path.name if path.is_dir() else path.stem)  # as the readers give names
         if name in found:
             raise DrawbarError(f'{found[name]} and {path} are both named "{name}". Keep one, or rename one.')
         found[name] = path

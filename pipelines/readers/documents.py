@@ -2,7 +2,9 @@
 
 import difflib
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -17,12 +19,15 @@ MAX_BYTES = 64 * 2**20
 MAX_DEPTH = 32
 MAX_YAML_VALUES = 5_000_000  # with aliases written out
 
+# A no-break space, as pasted from a web page; text in quotes is matched first, to be kept.
+_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path, model: type[Model]) -> Model:
     """Read a TOML file whose keys must all be known to `model`."""
-    text = _text(path)
+    text = _ODD_SPACE.sub(lambda found: found[1] or " ", unicodedata.normalize("NFC", _text(path)))
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -91,6 +96,8 @@ def _shallow(path: Path, data: dict[str, Any]) -> dict[str, Any]:
 def _toml_hint(text: str, fault: str) -> str:
     if any(quote in text for quote in "“”‘’"):
         return 'Write straight quotes ("), not curly ones.'
+    if "```" in text:
+        return "Remove the lines with ```, which only mark code on a web page."
     if "Unescaped" in fault or "hex value" in fault:
         return "Write / in paths, not \\."
     return "Mend that line: text needs quotes, and numbers a decimal point and no unit."

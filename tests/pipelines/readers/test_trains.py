@@ -111,3 +111,7 @@ def test_a_damaged_file_gives_a_train_or_a_message(tmp_path_factory, start, cut,
         assert read_train(path).mass_kg > 0
     except DrawbarError as error:
         assert str(path) in str(error)
+
+
+def test_no_break_spaces_from_a_web_page_are_spaces(tmp_path):
+    assert read_train(saved(tmp_path, FREIGHT.read_text().replace(" = ", "\xa0=\xa0"))) == read_train(FREIGHT)
