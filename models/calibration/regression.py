@@ -23,7 +23,7 @@ class Prior:
 
     def extended(self, mean: Floats, sizes: Floats, least: Floats) -> Self:
         """With further coefficients, each believed in on its own."""
-        covariance = block_diag(self.covariance, np.diag(sizes**2))
+        covariance = np.asarray(block_diag(self.covariance, np.diag(sizes**2)), dtype=np.float64)
         return type(self)(np.append(self.mean, mean), covariance, np.append(self.least, least))
 
     @cached_property
@@ -33,7 +33,7 @@ class Prior:
     @cached_property
     def rows(self) -> Floats:
         """The belief as observations of unit error, on coefficients measured in their `sizes`."""
-        return np.linalg.inv(np.linalg.cholesky(self.covariance / np.outer(self.sizes, self.sizes)))
+        return np.linalg.inv(np.linalg.cholesky(self.covariance / np.outer(self.sizes, self.sizes))).astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Equations:
 
     def condensed(self) -> Floats:
         """A few rows, the target last, that have the same least squares as all of them."""
-        return np.linalg.qr(np.column_stack((self.terms, self.target)), mode="r")
+        return np.asarray(np.linalg.qr(np.column_stack((self.terms, self.target)), mode="r"), dtype=np.float64)
 
 
 def solve(rows: Floats, prior: Prior) -> Floats:

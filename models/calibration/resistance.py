@@ -258,7 +258,7 @@ def _fault(train: Train, curve: Curve, source: str) -> str | None:
     unit = force / (train.mass_kg * G) / PERMILLE
     if not PHYSICAL_N_PER_KN[0] <= unit <= PHYSICAL_N_PER_KN[1]:
         return f"the {source} gives {unit:.2f} N/kN, which no train has: check the gradients' sign and unit"
-    if curve.solution.error(speed ** np.arange(3)) > LARGEST_ERROR * force:
+    if curve.solution.error(np.array([1.0, speed, speed**2])) > LARGEST_ERROR * force:
         half = curve.half_width_n(np.array([speed]))[0]
         return f"the {source} is too little or too uneven: it gives ±{half / force:.0%}"
     return None

@@ -130,8 +130,8 @@ def _resistance(train: Train, runs: pl.DataFrame, fit: "Fit | None") -> Row:
         return _parameter("resistance_kn", estimate, band["catalogue_kn"])
     reasons = obstacles(runs)
     if inferred := len(runs.filter("inferred", ~pl.col("coasts"))):
-        cause = "phases inferred from the resistance itself, which cannot then measure it (no state or notch is logged)"
-        reasons.append(f"{share_of(inferred, len(runs))} {cause}")
+        cause = "no logged state or notch, and phases inferred from the resistance cannot then measure it"
+        reasons.insert(0, f"{share_of(inferred, len(runs))} {cause}")
     if not reasons or runs["coasts"].any() or len(runs.filter("metered", pl.col("obstacle").is_null())):
         reasons.append(fit.resistance_reason if fit else "no logged coasting")
     return {"parameter": "resistance_kn", "measured": False, "reason": "; ".join(reasons)}
@@ -152,4 +152,4 @@ def _no_meter(name: str, train: Train, runs: pl.DataFrame) -> str:
     if name == "fuel_factor":
         return "; ".join(["no usable run has a fuel meter (fuel_l)", *obstacles(runs)])
     reason = "no usable run has an energy meter (energy_kwh or power_kw)"
-    return f"{reason}, and a fuel meter cannot tell it from the notch table" if train.diesel else reason
+    return f"{reason}; for a diesel, a fuel meter gives only the fuel factor" if train.diesel else reason

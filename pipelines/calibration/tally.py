@@ -14,10 +14,10 @@ from ..lake import Lake
 from ..lake.store import Batch
 from .records import TALLY, read_record
 
-# With this many runs, chance adds less to a figure than any recorder's bias. More are thinned evenly over time,
+# With this many runs, chance adds under 1% to a figure even in windy weather. More are thinned evenly over time,
 # which bounds the time and the memory of a fit.
-MAX_COASTING_RUNS = 400
-MAX_METERED_RUNS = 200
+MAX_COASTING_RUNS = 250
+MAX_METERED_RUNS = 120
 
 _NO_GRADIENTS = {"no_line", "no_gradients", "not_located"}
 _OF_SOME_STRETCHES = {"off_profile", "long_gap", "no_movement"}  # those stretches are marked as doubtful

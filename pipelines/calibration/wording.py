@@ -16,7 +16,10 @@ def headline(fit: Row) -> str:
     """One line: what was found, and what became of it."""
     name = fit["train_type"]
     if not measured(fit):
-        return f"{name}: the logs can measure none of its values, so none changes. `drawbar calibrate` says why."
+        why = fit["parameters"][0]["reason"]
+        return (
+            f"{name}: not calibrated, as nothing can be measured. For the resistance: {why}. See `drawbar calibrate`."
+        )
     found = ", ".join(_finding(fit, each) for each in fit["parameters"] if each["measured"])
     outcome = f"{name}: {found}. Calibration {fit['calibration_id']}, {fit['outcome']}."
     aside = fit["set_aside"] and f"Set aside {counted(len(fit['set_aside']), 'run')}; `drawbar calibrate` says why."

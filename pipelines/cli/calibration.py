@@ -5,16 +5,22 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from ...models.calibration.evidence import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
 from ...models.calibration.values import counted
 from .. import warehouse
 from ..calibration import Refit
 from ..calibration.records import CONTESTANTS, TERMS, Row, measured
 from ..calibration.standing import Standing
-from ..calibration.wording import figure, interval, label
+from ..calibration.wording import LABELS, figure, interval, label
 from ..output import print_json, print_table
 
 MOST_LISTED = 10  # runs or months; the warehouse has them all
 _TERMS = (("A", "kN"), ("B", "kN per km/h"), ("C", "kN per (km/h)²"))
+_WHAT_IT_TAKES = (
+    "Such logs measure distance, time and speed. The energy rests on the train file's values, unchecked.\n"
+    f"Resistance takes {MIN_RESISTANCE_RUNS} runs on known gradients with the controller's state or a meter; "
+    f"the rest takes a meter in {MIN_METERED_RUNS} runs."
+)
 _TESTS = {"resistance": "resistance of a run", "energy": "meter of a run"}
 
 
@@ -58,7 +64,8 @@ def _print_fit(standing: Standing, fit: Row) -> None:
     """`fit` is a row of `Standing.table`."""
     name, zone = fit["train_type"], standing.project.settings.timezone
     state = "active" if fit["active"] else fit["outcome"]
-    print(f"== {name}: calibration {fit['calibration_id']}, {state} ==")
+    title = f"calibration {fit['calibration_id']}, {state}" if measured(fit) else "nothing can be measured"
+    print(f"== {name}: {title} ==")
     print(f"{counted(fit['runs'], 'run')}, {_days(fit, zone)}. For the whole train at {fit['mass_t']:,.0f} t.\n")
     _print_parameters(fit)
     if "resistance_kn" in measured(fit):
@@ -77,7 +84,8 @@ def _print_fit(standing: Standing, fit: Row) -> None:
         )
     elif choice.since or choice.until:
         notes.append("`drawbar run` keeps to this window until `drawbar calibrate` is given another, or none.")
-    print("\n".join([*notes, ""]) if notes else "", end="\n" if notes else "")
+    if notes:
+        print(*notes, "", sep="\n")
 
 
 def _print_parameters(fit: Row) -> None:
@@ -93,10 +101,16 @@ def _print_parameters(fit: Row) -> None:
     ]
     print_table(("Parameter", "Value", "95% interval", "Catalogue", "Source"), rows)
     print()
-    kept = [each for each in fit["parameters"] if not each["measured"]]
-    for each in kept:
-        print(f"Cannot measure {label(fit, each['parameter']).split(',')[0]}: {each['reason']}.")
-    print("\n" * bool(kept), end="")
+    kept: dict[str, list[str]] = {}
+    for each in fit["parameters"]:
+        if not each["measured"]:
+            kept.setdefault(each["reason"], []).append(LABELS[each["parameter"]])
+    for reason, labels in kept.items():
+        print(f"Cannot measure {' or '.join(labels)}: {reason}.")
+    if not measured(fit):
+        print(_WHAT_IT_TAKES)
+    if kept:
+        print()
 
 
 def _print_curve(fit: Row) -> None:
