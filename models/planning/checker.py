@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from .problem import PlannedTrain, Problem, Section
+from .problem import Form, PlannedTrain, Problem, Section
 
 TIME_SLACK = 1e-4  # slots: a time that is written with a few decimals is still on its slot
 RULE_SLACK = 1e-9  # slots: only what floating point loses
@@ -239,7 +239,9 @@ def _price(
     problem: Problem, trains: Sequence[PlannedTrain], ways: Sequence[Sequence[tuple[Section, float]]], carried: int
 ) -> Pricing:
     costs, weights = problem.costs, problem.weights
-    passages = [(train.form, section) for train, way in zip(trains, ways, strict=True) for section, _ in way]
+    passages: list[tuple[Form, Section]] = [
+        (train.form, section) for train, way in zip(trains, ways, strict=True) for section, _ in way
+    ]
     combinations = sum(bool(train.combines) for train in trains)
     running = math.fsum(section.length_km * costs.per_train_km[form] for form, section in passages)
     energy = math.fsum(section.energy_kwh[form] for form, section in passages) + combinations * costs.combination_kwh

@@ -127,6 +127,17 @@ def timetables(offer: Offer, wishes: Sequence[Sequence[float]], span: int, seed:
             _exchange_mines(offer, shorts, queue, chance)
 
 
+def direct_timetable(offer: Offer) -> list[Working]:
+    """A first timetable that needs no solver: nothing is combined, and trains are long wherever they can be."""
+    left, wishes = list(offer.units), [list[float]() for _ in offer.services]
+    closed = {index for limit in offer.limits for index, weight in limit.weights.items() if weight > limit.most}
+    for index, service in sorted(enumerate(offer.services), key=lambda pair: -pair[1].units):
+        if service.role is Role.DIRECT and service.demand is not None and index not in closed:
+            count, left[service.demand] = divmod(left[service.demand], service.units)
+            wishes[index] = [number / count for number in range(count)]
+    return next(timetables(offer, wishes, offer.horizon))
+
+
 def _overrun(offer: Offer, working: Working | None, span: int) -> int:
     if working is None:
         return offer.horizon

@@ -14,17 +14,17 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 
-from .greedy import timetables
+from .greedy import direct_timetable, timetables
 from .program import Deadline
 from .standings import Standings
-from .timespace import Grain, TimeSpaceModel
+from .timespace import Grain, TimeSpaceModel, fits_exactly
 
 GREEDY_TRIES = 150  # about 0.1 s for fifty trains; more seldom gain a slot
 COARSE_S = 3.0  # a coarse model takes under 0.2 s, unless it has hundreds of services
 FIRST_TRY_S = 3.0  # an exact model of a day at five minutes a slot is mostly solved by then
 ALONE_S = 2.0  # a search that ends sooner uses one thread, and so always gives the same timetable
+FIRST_PLAN_S = 3.0  # however short the time limit, a late plan is of more use than none
 POLL_S = 0.1
-MAX_UNKNOWNS = 300_000  # HiGHS would not finish the first relaxation of a larger exact model in an hour
 _THREAD = "drawbar-plan"
 
 Wishes = list[list[float]] | None  # a rough path for each train of each service, if a coarse model found any
@@ -35,12 +35,13 @@ def search(standings: Standings, deadline: Deadline, watch: Callable[[], None] |
 
     It returns, or passes a KeyboardInterrupt on, at once: HiGHS is told to stop, and is not waited for.
     """
-    work = _Search(standings, Deadline(deadline.at))
+    patience_s = FIRST_PLAN_S if standings.workings is None else 0.0
+    work = _Search(standings, Deadline(max(deadline.at, time.monotonic() + patience_s)))
     alone = deadline.within(ALONE_S)
     try:
         jobs = [_start(work.prove)]
-        while deadline.seconds_left:
-            done, _ = wait(jobs, min(POLL_S, deadline.seconds_left), FIRST_COMPLETED)
+        while seconds := (work.deadline if standings.workings is None else deadline).seconds_left:
+            done, _ = wait(jobs, min(POLL_S, seconds), FIRST_COMPLETED)
             for job in done:
                 job.result()
             if done or not standings.open_spans():
@@ -88,6 +89,7 @@ class _Search:
         standings, relaxed = self.standings, set()
         wishes: dict[Grain, dict[int, Wishes]] = {Grain.ENDS: {}, Grain.HOURS: {}}
         tried: set[tuple[int, Grain]] = set()
+        standings.propose(direct_timetable(self.offer))
         if standings.open_spans():
             wishes[Grain.ENDS][self.offer.horizon] = self._estimate(self.offer.horizon, Grain.ENDS, math.inf)
         while self.deadline.seconds_left and (spans := standings.open_spans()):
@@ -131,10 +133,10 @@ class _Search:
                 self._try_greedily(span, wishes, GREEDY_TRIES * (2 + rounds), seed=quick.total())
             owed_s += (time.monotonic() - started) * (-1 if exactly else 1)
 
-    def _estimate(self, span: int, grain: Grain, cutoff: float, seed: int = 0) -> Wishes:
+    def _estimate(self, span: int, grain: Grain, cutoff: float, retries: int = 0) -> Wishes:
         """Bound the span with a coarse model, and make one quick timetable of its trains."""
         model = TimeSpaceModel(self.offer, span, grain)
-        outcome = model.program.solve(self.deadline.within(COARSE_S), cutoff, seed=seed, small=True)
+        outcome = model.program.solve(self.deadline.within(COARSE_S * (1 + retries)), cutoff, seed=retries, small=True)
         self.standings.raise_floor(span, outcome.bound)
         if outcome.values is None:
             return None
@@ -153,7 +155,7 @@ class _Search:
         standings = self.standings
         if not standings.is_open(span):
             return True
-        if sum(map(len, self.offer.paths(span))) > MAX_UNKNOWNS:
+        if not fits_exactly(self.offer, span):
             return False
         model = TimeSpaceModel(self.offer, span, Grain.SLOTS, counts)
         outcome = model.program.solve(

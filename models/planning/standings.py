@@ -20,8 +20,8 @@ class Standings:
         self.offer, self._gap = offer, max(gap, SAME_COST)
         self.workings: list[Working] | None = None
         self.objective = math.inf
-        self._span_costs = np.arange(offer.horizon + 1) * offer.slot_cost
-        self._floors = np.full(offer.horizon + 1, _cheapest_carriage(offer))  # on the cost without the span
+        self._span_costs: Floats = np.arange(offer.horizon + 1, dtype=np.float64) * offer.slot_cost
+        self._floors: Floats = np.full(offer.horizon + 1, _cheapest_carriage(offer))  # on the cost but for the span
         self._lock = threading.Lock()
         self.propose([])
 

@@ -7,6 +7,7 @@ With a mark on every path the model is exact. With a few, it keeps only what hol
 still satisfies it, so its optimum is a bound, found in milliseconds and usually the true one.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -17,6 +18,7 @@ from .program import ABSENT, Integers, Program
 from .services import Limit, Offer, Role, Working, Yard
 
 MAX_COARSE_MARKS = 100  # choosing the rows of a coarse model takes time with the cube of this
+MAX_ENTRIES = 4_000_000  # about 0.5 GB; HiGHS would not solve even the relaxation of a larger model in an hour
 
 
 class Grain(IntEnum):
@@ -153,6 +155,12 @@ class TimeSpaceModel:
         return seconds
 
 
+def fits_exactly(offer: Offer, span: int) -> bool:
+    """Whether the exact model is small enough to be worth building."""
+    paths = offer.paths(span)
+    return 2 * sum(len(paths[index]) for limit in offer.essential_limits for index in limit.weights) <= MAX_ENTRIES
+
+
 def _most_trains(offer: Offer) -> list[int]:
     return [(sum(offer.units) if s.demand is None else offer.units[s.demand]) // s.units for s in offer.services]
 
@@ -171,7 +179,9 @@ def _marks(offer: Offer, paths: Sequence[range], grain: Grain) -> Integers:
         marks |= {mark for start in starts for mark in range(start, max(starts) + hour + 1, hour)}
         marks |= {mark for stop in stops for mark in range(stop, min(stops) - hour - 1, -hour)}
     chosen = np.array(sorted(mark for mark in marks if first <= mark <= last))
-    return chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), MAX_COARSE_MARKS)).round().astype(int)]
+    uses = sum(len(limit.weights) for limit in offer.essential_limits)
+    most = min(MAX_COARSE_MARKS, max(2, math.isqrt(MAX_ENTRIES // max(1, uses))))
+    return chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), most)).round().astype(int)]
 
 
 def _stretches(limit: Limit, marks: Integers) -> tuple[Integers, Integers, Integers]:

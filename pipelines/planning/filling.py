@@ -19,36 +19,43 @@ log = logging.getLogger(__name__)
 
 LENGTH_TOLERANCE = 0.1  # a section whose length is further than this from the line's is likely another section
 
+# By the station that a section leaves, and run_min or a form; the price is under (None, per_kwh).
+Numbers = dict[tuple[str | None, str], Source | None]
+
 
 def state_problem(path: Path, project: Project | None) -> Stated:
     file = read_plan_file(path)
-    missing = file.first_missing()
-    if missing and project is None:
-        raise DrawbarError(f"{path}: {missing} is missing. Add it, or name a project that has measured it with -p DIR.")
-    filler = _Filler(path, file, project) if missing and project else None
-    sources, run_min, energy_kwh = [], {}, {}
-    for entry in file.sections:
-        time = _given(entry.name, "run_min", entry.run_min) or (filler and filler.running_time(entry))
-        energies = {
-            form: _given(entry.name, f"energy_kwh.{form}", entry.energy(form))
-            or (filler and filler.energy(entry, form))
-            for form in FORMS
-        }
-        found = [source for source in (time, *energies.values()) if source]
-        run_min[entry.origin] = found[0].value
-        energy_kwh[entry.origin] = {form: source.value for form, source in zip(FORMS, found[1:], strict=True)}
-        sources += found
-    sources += filter(None, [_given(None, "per_kwh", file.costs.per_kwh) or (filler and filler.price())])
-    problem = stated_problem(file, run_min, energy_kwh, sources[-1].value)
+    numbers = _in_file(file)
+    stretches, correlation = {}, {}
+    if missing := file.first_missing():
+        if project is None:
+            raise DrawbarError(f"{path}: {missing} is missing. Add it, or name a project that has it with -p DIR.")
+        filler = _Filler(path, file, project)
+        numbers |= filler.missing_numbers()
+        stretches, correlation = filler.used, filler.correlations()
+    sources = {key: source for key, source in numbers.items() if source is not None}
+    origins = [entry.origin for entry in file.sections]
+    problem = stated_problem(
+        file,
+        {origin: sources[origin, "run_min"].value for origin in origins},
+        {origin: {form: sources[origin, form].value for form in FORMS} for origin in origins},
+        sources[None, "per_kwh"].value,
+    )
     currency = project.settings.prices.currency if project else ""
-    if filler is None:
-        return Stated(problem, tuple(sources), currency)
-    correlation: dict[Form, float] = {form: measured.correlation for form, measured in filler.measured.items()}
-    return Stated(problem, tuple(sources), currency, filler.used, correlation)
+    return Stated(problem, tuple(sources.values()), currency, stretches, correlation)
 
 
-def _given(section: str | None, quantity: str, value: float | None) -> Source | None:
-    return None if value is None else Source(section, quantity, value, "file")
+def _in_file(file: PlanFile) -> Numbers:
+    def given(section: str | None, quantity: str, value: float | None) -> Source | None:
+        return None if value is None else Source(section, quantity, value, "file")
+
+    numbers: Numbers = {}
+    for entry in file.sections:
+        numbers[entry.origin, "run_min"] = given(entry.name, "run_min", entry.run_min)
+        for form in FORMS:
+            numbers[entry.origin, form] = given(entry.name, f"energy_kwh.{form}", entry.energy(form))
+    numbers[None, "per_kwh"] = given(None, "per_kwh", file.costs.per_kwh)
+    return numbers
 
 
 class _Filler:
@@ -72,26 +79,40 @@ class _Filler:
             self._check_type(form)
         self.measured = self._measure(forms)
 
-    def running_time(self, entry: SectionEntry) -> Source:
+    def missing_numbers(self) -> Numbers:
+        numbers: Numbers = {}
+        for entry in self.file.sections:
+            if entry.run_min is None:
+                numbers[entry.origin, "run_min"] = self._running_time(entry)
+            for form in FORMS:
+                if entry.energy(form) is None:
+                    numbers[entry.origin, form] = self._energy(entry, form)
+        if self.file.costs.per_kwh is None:
+            numbers[None, "per_kwh"] = self._mean_price()
+        return numbers
+
+    def correlations(self) -> dict[Form, float]:
+        return {form: measured.correlation for form, measured in self.measured.items()}
+
+    def _running_time(self, entry: SectionEntry) -> Source:
         """Both forms keep one timetable, so the slower sets it."""
         times: dict[Form, float] = {f: sum(stretch.time_s for stretch in self._stretches(entry, f)) for f in FORMS}
         form = max(FORMS, key=times.__getitem__)
         kind, detail = self._origin(entry, form)
         return Source(entry.name, "run_min", times[form] / 60, kind, f"the slower form; {detail}")
 
-    def energy(self, entry: SectionEntry, form: Form) -> Source:
+    def _energy(self, entry: SectionEntry, form: Form) -> Source:
         stretches = self.used[entry.origin, form] = self._stretches(entry, form)
         sigmas = [stretch.sigma_kwh for stretch in stretches if stretch.sigma_kwh is not None]
         sigma = math.sqrt(joint_variance(sigmas, self.measured[form].correlation)) if sigmas else None
         energy = sum(stretch.energy_kwh for stretch in stretches)
         return Source(entry.name, f"energy_kwh.{form}", energy, *self._origin(entry, form), sigma)
 
-    def price(self) -> Source:
+    def _mean_price(self) -> Source:
         """One price serves both forms: where theirs differ, it is their mean."""
-        prices = dict(self._price(form) for form in FORMS)
-        detail = "; ".join(prices) if len(set(prices.values())) > 1 else next(iter(prices)).split(": ", 1)[-1]
-        mean = sum(prices.values()) / len(prices)
-        return Source(None, "per_kwh", mean, "prices", f"the mean of {detail}" if "; " in detail else detail)
+        (short_words, short), (long_words, long) = map(self._price, FORMS)
+        both = f"the mean of {short:.4g} (short: {short_words}) and {long:.4g} (long: {long_words})"
+        return Source(None, "per_kwh", (short + long) / 2, "prices", short_words if math.isclose(short, long) else both)
 
     def _price(self, form: Form) -> tuple[str, float]:
         from ..warehouse import energy_price
@@ -100,7 +121,7 @@ class _Filler:
         price = energy_price(self.project, name)
         if name not in self.project.train_paths or self.project.train(name).diesel is None:
             if price.per_kwh is not None:
-                return f"{form}: {price.source}", price.per_kwh
+                return price.source, price.per_kwh
             raise DrawbarError(f"{self.path}: costs.per_kwh is missing, and the project's [prices] has none. Add one.")
         stretches = [stretch for (_, used_by), each in self.used.items() if used_by == form for stretch in each]
         fuel, energy = sum(s.fuel_l or 0.0 for s in stretches), sum(s.energy_kwh for s in stretches)
@@ -109,7 +130,7 @@ class _Filler:
                 f"{self.path}: costs.per_kwh is missing. For the diesel {name} it follows only from the project's "
                 "per_litre, and sections whose energy comes from the project too. Add it to the file."
             )
-        return f"{form}: {price.per_litre:g} a litre at {fuel / energy:.3f} l/kWh", price.per_litre * fuel / energy
+        return f"{price.per_litre:g} a litre at {fuel / energy:.3f} l/kWh", price.per_litre * fuel / energy
 
     def _check_place(self, entry: SectionEntry) -> None:
         if entry.origin not in self.ways:
@@ -153,7 +174,8 @@ class _Filler:
             route = self._route(entry)
             passed = [route[0].origin, *(name for each in route for name in self.ways[each.origin][1][1:])]
             run = optimized(line, self._train(form)[0], passed, self._known_times(route, form))
-            self._optimized = {(form, pair): stretch for pair, stretch in run.items()} | self._optimized
+            for pair, stretch in run.items():
+                self._optimized.setdefault((form, pair), stretch)
         return [measured.get(pair) or self._optimized[form, pair] for pair in pairwise(stations)]
 
     def _route(self, entry: SectionEntry) -> list[SectionEntry]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...models.planning.planner import Plan, plan_trains
-from ...models.planning.sweep import SweepPoint, sweep_weights
+from ...models.planning.sweep import ENERGY_SHARES, SweepPoint, sweep_weights
 from ..progress import progress
 from ..project import Project
 from .filling import state_problem
 from .sources import Stated
 
-# Importing HiGHS and making a first plan takes about this long, so a search gets it however little time is left.
-LEAST_SEARCH_S = 0.5
+LEAST_SEARCH_S = 0.5  # most problems are solved by then, so a search gets it however little time is left
+CHECK_S = 15e-6  # for a train on a section; kept back from the search
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Planned:
 
 def plan_file(path: Path, project: Project | None = None, time_limit_s: float = 60.0, gap: float = 0.0) -> Planned:
     """The best plan for a problem file. Reading the file and the project counts toward the time limit."""
-    stated, seconds = _state_in_time(path, project, time_limit_s)
+    stated, seconds = _state_in_time(path, project, time_limit_s, plans=1)
     with progress("Planning", seconds) as advance:
         shown = time.monotonic()
 
@@ -42,7 +42,7 @@ def plan_file(path: Path, project: Project | None = None, time_limit_s: float = 
 
 
 def sweep_file(path: Path, project: Project | None, time_limit_s: float, gap: float) -> tuple[Stated, list[SweepPoint]]:
-    stated, seconds = _state_in_time(path, project, time_limit_s)
+    stated, seconds = _state_in_time(path, project, time_limit_s, plans=2 * len(ENERGY_SHARES))
     with progress("Sweeping the weights (Ctrl-C stops)", 1.0) as advance:
         shown = 0.0
 
@@ -54,8 +54,10 @@ def sweep_file(path: Path, project: Project | None, time_limit_s: float, gap: fl
         return stated, sweep_weights(stated.problem, seconds, gap, watch)
 
 
-def _state_in_time(path: Path, project: Project | None, time_limit_s: float) -> tuple[Stated, float]:
+def _state_in_time(path: Path, project: Project | None, time_limit_s: float, plans: int) -> tuple[Stated, float]:
+    """The problem, and the seconds that are left to search for so many plans."""
     started = time.monotonic()
     with progress("Reading the problem"):
         stated = state_problem(path, project)
-    return stated, max(LEAST_SEARCH_S, time_limit_s - (time.monotonic() - started))
+    passages = len(stated.problem.sections) * sum(demand.units for demand in stated.problem.demand)
+    return stated, max(LEAST_SEARCH_S, time_limit_s - plans * passages * CHECK_S - (time.monotonic() - started))

@@ -84,5 +84,7 @@ def _timetable_record(stated: Stated, trains: Sequence[PlannedTrain], verdict: V
 
 def _train_record(train: PlannedTrain) -> dict[str, Any]:
     times = (int(time) if time == int(time) else time for time in (train.departure_min, train.arrival_min))
-    record = dict(zip(COLUMNS, (train.id, train.form, train.origin, train.destination, *times), strict=True))
+    record: dict[str, Any] = dict(
+        zip(COLUMNS, (train.id, train.form, train.origin, train.destination, *times), strict=True)
+    )
     return record | {"combines": list(train.combines)} if train.combines else record

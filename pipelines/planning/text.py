@@ -112,7 +112,7 @@ def _print_details(stated: Stated, verdict: Verdict) -> None:
         ["time", f"{pricing.span_h:.2f} h", f"{weights.time:g}", f"{pricing.time_cost:,.2f}"],
     ]
     if stated.problem.costs.per_unit_left is not None:
-        parts.append(["left behind", _count(pricing.units_left, "unit"), None, f"{pricing.left_cost:,.2f}"])
+        parts.append(["left behind", _count(pricing.units_left, "unit"), "", f"{pricing.left_cost:,.2f}"])
     print()
     print_table(["Part", "For", "Weight", "Weighted cost"], parts)
     print()

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 MAX_SECTIONS = 500
 MAX_DEMANDS = 1000
 MAX_UNITS = 3000
+MAX_PASSAGES = 200_000  # units times sections: the checker walks every train over every section
 LARGEST = 1e12  # for any price or energy: far above a real one in any currency, and within the solver's range
 
 
@@ -128,8 +129,9 @@ class PlanFile(Strict):
     def _within_limits(self) -> "PlanFile":
         if self.horizon_h * 60 / self.slot_min > MAX_SLOTS:
             raise ValueError(f"the horizon has over {MAX_SLOTS:,} slots, the limit. Raise slot_min or lower horizon_h")
-        if sum(entry.units for entry in self.demand) > MAX_UNITS:
-            raise ValueError(f"the demand is over {MAX_UNITS:,} units, the limit. Plan fewer days at a time")
+        most = min(MAX_UNITS, MAX_PASSAGES // len(self.sections))
+        if sum(entry.units for entry in self.demand) > most:
+            raise ValueError(f"the demand is over {most:,} units, the limit on this network. Plan fewer days at a time")
         return self
 
     @model_validator(mode="after")

@@ -22,6 +22,7 @@ PANEL = "Planning"
 
 # Kept back from the time limit, in seconds: for Python to start and the plan to be printed, and for a plot.
 OVERHEAD_S, PLOT_S = 1.0, 2.0
+USABLE_SHARE = 0.97  # of the limit: on a busy machine those take longer
 MAX_TIME_LIMIT_S = 7 * 86400
 
 
@@ -56,7 +57,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Plan the day's trains: short or long, where they combine, and when each leaves."""
-    ends = time.monotonic() + time_limit - OVERHEAD_S - PLOT_S * (plot is not None)
+    ends = time.monotonic() + USABLE_SHARE * time_limit - OVERHEAD_S - PLOT_S * (plot is not None)
     if not 0 < time_limit <= MAX_TIME_LIMIT_S:
         raise DrawbarError(f"--time-limit is {time_limit:g}. Give a number of seconds above 0, a week at most.")
     if not 0 <= gap < 100:

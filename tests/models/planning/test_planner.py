@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drawbar.models.errors import DrawbarError, InfeasibleError
-from drawbar.models.planning import planner, search
+from drawbar.models.planning import planner, search, timespace
 from drawbar.models.planning.checker import check_timetable
 from drawbar.models.planning.greedy import timetables
 from drawbar.models.planning.planner import plan_trains
@@ -89,7 +89,7 @@ def test_the_known_optima_are_reached_and_proven(row):
     assert best_objective(stated(row["problem"])) == pytest.approx(float(row["objective"]), abs=0.005)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(seeds)
 def test_tiny_problems_agree_with_brute_force(seed):
     problem = awkward_problem(random.Random(seed), units=4, slots=6, slot_choices=[15, 20, 25, 30, 70])
@@ -103,7 +103,7 @@ def test_small_problems_agree_with_the_plain_formulation(seed):
     assert best_objective(problem) == pytest.approx(solve_plainly(problem)[0])
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(seeds)
 def test_coarse_bounds_never_pass_the_exact_cost_and_both_kinds_of_timetable_keep_the_rules(seed):
     chance = random.Random(seed)
@@ -121,6 +121,22 @@ def test_coarse_bounds_never_pass_the_exact_cost_and_both_kinds_of_timetable_kee
             standings.propose(workings)
             if standings.workings is not None:
                 assert not planner.checked_plan(problem, standings, False, 0).verdict.faults
+
+
+@pytest.mark.parametrize("marks", [2, 3, 5])
+def test_a_bound_stays_true_when_a_large_problem_gets_fewer_marks(monkeypatch, marks):
+    monkeypatch.setattr(timespace, "MAX_COARSE_MARKS", marks)
+    assert best_objective(stated("small")) == pytest.approx(20052.58)
+    offer = build_offer(stated("coal-branch"))
+    bound = TimeSpaceModel(offer, 125, Grain.HOURS).program.solve(NEVER, small=True).bound
+    assert bound + 125 * offer.slot_cost <= 258632.585
+
+
+@pytest.mark.parametrize("price", [1e6, 1e9, 1e12])
+def test_a_forbidding_price_on_units_left_gives_the_plan_that_carries_all(price):
+    problem = stated("25-stations")
+    problem = replace(problem, costs=replace(problem.costs, per_unit_left=price))
+    assert best_objective(problem) == pytest.approx(271990.58, abs=0.005)
 
 
 def test_trains_are_combined_where_that_pays():

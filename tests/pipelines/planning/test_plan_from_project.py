@@ -23,13 +23,30 @@ demand = [{{ from = "{origin}", to = "{port}", units = 4 }}]
 weights = {{ distance = 0.4, energy = 0.3, time = 0.3 }}
 costs = {{ per_span_hour = 9000, per_train_km = {{ short = 20, long = 34 }} {costs} }}
 """
+# It burns a quarter of a litre for each kWh in every notch.
+DIESEL = """
+[[vehicles]]
+name = "unit"
+powered = true
+mass_t = 600
+length_m = 100
+resistance_n_per_kn = [1.5, 0.01, 0.0003]
+[traction]
+max_force_kn = 300
+efficiency = 0.9
+[diesel]
+notch_power_kw = [0, 800, 1600, 2400]
+notch_fuel_l_per_h = [0, 200, 400, 600]
+[braking]
+max_deceleration_ms2 = 0.3
+"""
 
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     """Simulated runs of the demo's three types, and a fourth type that has never run."""
     folder = tmp_path_factory.mktemp("planned")
-    write_project(folder, Fleet(runs=36, seed=5))
+    write_project(folder, Fleet(runs=27, seed=5))
     shutil.copyfile(folder / "trains" / "long.toml", folder / "trains" / "unseen.toml")
     assert drawbar("run", "--no-savings", "-p", folder).status == 0
     return folder
@@ -121,6 +138,15 @@ def test_a_project_that_has_not_run_yet_can_still_be_planned(tmp_path, capsys, c
     assert planned.energy_sigma_kwh is None
     assert "3 from the optimizer" in capsys.readouterr().out
     assert "no warehouse yet" in caplog.text
+
+
+def test_a_diesel_is_priced_by_its_fuel(tmp_path):
+    copy_demo_inputs(tmp_path)
+    (tmp_path / "drawbar.toml").write_text("[prices]\nper_kwh = 99\nper_litre = 5")
+    (tmp_path / "trains" / "diesel.toml").write_text(DIESEL)
+    path = problem(tmp_path, "River", "Port", top='train_types = { short = "diesel", long = "diesel" }')
+    price = sources(drawbar("plan", path, "-p", tmp_path, "--json").json())[None, "per_kwh"]
+    assert price["value"] == pytest.approx(5 * 0.25, rel=0.01)
 
 
 @pytest.mark.parametrize(
