@@ -13,11 +13,15 @@ Records: TypeAlias = Any
 Record: TypeAlias = Any
 
 
+# Division by zero gives infinity, as it does in NumPy.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point, keep it on disk, and let other threads run beside it."""
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:
     """A part of a kernel. Called from Python it stays plain Python."""
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -28,7 +28,7 @@ DONE, NO_ROOM, STALLED, RUNAWAY = range(4)
 
 # A row's force must be available at both its ends, so a limit that falls with speed is used short by half its
 # change over the row. This share is the most it changes; energy comes out about 0.01% high for it.
-LIMIT_STEP = 0.001
+LIMIT_STEP, LEAST_STEP_MS = 0.001, 0.001
 # Otherwise a row spans at most this change of speed in m/s, and this time in s or, at a crawl, this length in m.
 SPEED_STEP_MS, TIME_STEP_S, CRAWL_STEP_M = 0.25, 2.0, 5.0
 # No row is cut shorter, in m: its force would be rounding error.
@@ -59,7 +59,9 @@ def power_row_end(forces: Forces, piece: Record, start: float, end: float, speed
     comfort = forces.max_acceleration_ms2 * forces.inertia_kg + opposing
     probe = min(SPEED_STEP_MS, speed / 16 + STALL_MS)
     used, later = min(force, comfort), min(traction_limit(forces, power_w, speed, speed + probe), comfort)
-    speed_step = SPEED_STEP_MS if later >= used else min(probe, LIMIT_STEP * probe * later / (used - later) + 1e-3)
+    speed_step = (
+        SPEED_STEP_MS if later >= used else min(probe, LIMIT_STEP * probe * later / (used - later) + LEAST_STEP_MS)
+    )
     return row_end(start, end, speed, (used - opposing) / forces.inertia_kg, speed_step)
 
 
@@ -135,6 +137,37 @@ def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: 
     return count, DONE
 
 
+@step
+def _gather_speed(
+    forces: Forces, piece: Record, goal: float, wanted: float, least_ms2: float, rows: Floats, count: int
+) -> int:
+    """Add the rows in which the power limit binds and speed rises, while they stay short of `goal` and `wanted`.
+
+    It leaves off where an acceleration of `least_ms2` would do. These are most rows of a run, so they go by steps of
+    speed, each of which gives its length with no root to take.
+    """
+    distance, speed, power, length = rows[0, count - 1], rows[1, count - 1], available_power(forces, piece), 0.0
+    while count + 1 < rows.shape[1] and wanted * wanted - speed * speed > 2 * least_ms2 * (goal - distance):
+        faster = speed * (1 + LIMIT_STEP) + LEAST_STEP_MS
+        gain, force = (faster * faster - speed * speed) / 2, power / faster
+        surplus, settled = force - running_resistance(forces, piece, speed, faster), False
+        for _ in range(3):
+            grade = track_resistance(piece, distance, distance + length)
+            length = forces.inertia_kg * gain / (surplus - grade)
+            settled = abs(track_resistance(piece, distance, distance + length) - grade) < 1e-6 * force
+            if settled:
+                break
+        fits = gain / forces.max_acceleration_ms2 <= length <= TIME_STEP_S * speed / 4 and length > 10 * SHORTEST_ROW_M
+        if not (settled and fits) or faster >= wanted or distance + 1.5 * length >= goal:
+            break
+        if force > traction_limit(forces, 2 * power, speed, faster):
+            break
+        distance, speed = distance + length, faster
+        rows[0, count], rows[1, count] = distance, speed
+        count += 1
+    return count
+
+
 @kernel
 def power_under(
     forces: Forces, track: Records, aim: Floats, start_ms: float, eager: bool, rows: Floats
@@ -153,6 +186,13 @@ def power_under(
             at += 1
         piece, goal, wanted = track[at], aim[0, node], aim[1, node]
         end, top = goal, wanted
+        if wanted > speed:
+            # Toward a node, full power ends where the rest can be done with the force that is left at the node.
+            left = traction_limit(forces, available_power(forces, piece), wanted, wanted)
+            left -= running_resistance(forces, piece, wanted, wanted) + track_resistance(piece, distance, goal)
+            under = min(wanted, aim[1, node - 1]) if eager else wanted
+            count = _gather_speed(forces, piece, goal, under, 0.0 if eager else left / forces.inertia_kg, rows, count)
+            distance, speed = rows[0, count - 1], rows[1, count - 1]
         if eager:
             end = row_end(distance, goal, speed, 0.0, SPEED_STEP_MS)
             top = speed_between(aim[0, node - 1], goal, aim[1, node - 1], wanted, end)

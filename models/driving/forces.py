@@ -199,7 +199,11 @@ def speed_under_power(forces: Forces, piece: Record, s0: float, s1: float, v0: f
     most = 2 * (s1 - s0) * forces.max_acceleration_ms2
     surplus = traction_limit(forces, power_w, v0, v0) - grade - running_resistance(forces, piece, v0, v0)
     guess = sqrt(max(v0 * v0 + min(gain * surplus, most), 0.0))
-    surplus = traction_limit(forces, power_w, v0, guess) - grade - running_resistance(forces, piece, v0, guess)
+    force = traction_limit(forces, power_w, v0, guess)
+    surplus = force - grade - running_resistance(forces, piece, v0, guess)
+    if surplus < 0:
+        # A slowing train meets more resistance than was guessed. A second correction errs on the safe side.
+        surplus = force - grade - running_resistance(forces, piece, v0, sqrt(max(v0 * v0 + gain * surplus, 0.0)))
     return signed_root(v0 * v0 + min(gain * surplus, most))
 
 

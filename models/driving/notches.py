@@ -114,7 +114,7 @@ def drive_notch_rows(
             continue
 
         rows[2, count - 1], rows[0, count], rows[1, count], rows[2, count] = notch, end, reached, 0.0
-        held, count = held + 2 * (end - distance) / (speed + reached), count + 1
+        held, count = (held if held < inf else 0.0) + 2 * (end - distance) / (speed + reached), count + 1
         if reached == 0:
             notch, held, barred_m = 0, inf, -1.0  # a stop ends a hold
         while node < ceiling.shape[1] and end >= ceiling[0, node]:

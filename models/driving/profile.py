@@ -73,9 +73,9 @@ class Profile:
     @once
     def burnt_l(self) -> Floats | None:
         """A diesel's fuel since the start, at each row."""
-        diesel, duration = self.leg.train.diesel, np.diff(self.time_s)
-        if diesel is None:
+        if (diesel := self.leg.train.diesel) is None:
             return None
+        duration = np.diff(self.time_s)
         if self.notch is None:
             work = np.maximum(self.force_n[:-1], 0) * np.diff(self.distance_m)
             fuel = mixed_fuel_l(self.leg.train, work, duration, self.pieces["power_share"])

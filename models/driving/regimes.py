@@ -19,7 +19,9 @@ NAMES = np.array(["power", "hold", "coast", "brake", "brake", "stop", "power", "
 # A force within this share of its limit is at the limit.
 AT_LIMIT = 0.985
 # A force below this in m/s² is none, and a speed that changes by less than this in m/s² is held.
-COASTING_MS2, HOLDING_MS2 = 5e-5, 4e-4
+COASTING_MS2, HOLDING_MS2 = 1e-4, 4e-4
+# So is a speed that takes less than this share of the force to change.
+HOLDING_SHARE = 0.05
 
 
 @kernel
@@ -29,7 +31,8 @@ def _classify(
     for i in range(len(pieces)):
         piece, s0, s1, v0, v1 = pieces[i], distance[i], distance[i + 1], speed[i], speed[i + 1]
         acceleration = (v1 * v1 - v0 * v0) / (2 * (s1 - s0))
-        steady = abs(acceleration) < HOLDING_MS2
+        steady = abs(acceleration) < max(HOLDING_MS2, HOLDING_SHARE * abs(force[i]) / forces.inertia_kg)
+        steady = steady and abs(v1 - v0) < HOLDING_SHARE**2 * v0
         if s1 == s0:
             kinds[i] = STOP
         elif abs(force[i]) < COASTING_MS2 * forces.inertia_kg:
@@ -38,19 +41,21 @@ def _classify(
             full = force[i] >= AT_LIMIT * traction_limit(forces, available_power(forces, piece), v0, v1)
             full = full or acceleration >= AT_LIMIT * forces.max_acceleration_ms2
             kinds[i] = FULL_POWER if full and v0 != v1 else HOLD if steady else PART_POWER
-        elif steady:
-            kinds[i] = HOLD
         else:
             spare = (deceleration_limit(forces, piece, s0, s1, v0, v1) + acceleration) * forces.inertia_kg
             electric = abs(force[i] / regen_limit(forces, (v0 + v1) / 2) + 1) < 1 - AT_LIMIT
             full = spare < (1 - AT_LIMIT) * -force[i]
-            kinds[i] = FULL_BRAKE if full else ELECTRIC_BRAKE if electric else PART_BRAKE
+            kinds[i] = (
+                FULL_BRAKE if full and v0 != v1 else ELECTRIC_BRAKE if electric else HOLD if steady else PART_BRAKE
+            )
 
 
 def kinds_of(run: "Profile") -> NDArray[np.int64]:
     """The kind of each row but the last."""
     kinds = np.empty(len(run.pieces), dtype=np.int64)
     _classify(run.leg.forces, run.pieces, run.distance_m, run.speed_ms, run.force_n, kinds)
+    if run.notch is not None:
+        kinds[(run.notch[:-1] > 0) & (np.diff(run.speed_ms) != 0)] = FULL_POWER
     return kinds
 
 

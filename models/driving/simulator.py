@@ -117,20 +117,23 @@ def drive_rows(
     return count, DONE
 
 
-def checked_arrival(leg: Leg, rows: Floats, outcome: int) -> None:
+def checked_arrival(leg: Leg, rows: Floats, outcome: int, tolerance: float = SPEED_TOLERANCE) -> None:
     """Raise if the rows stop short of the leg's end, or come to it too slowly."""
     if outcome != DONE:
         raise leg.infeasible(rows[0, -1], f"Driven so, {leg.train.name} comes to a stand at {{place}}.")
-    if rows[1, -1] < leg.end_ms * (1 - SPEED_TOLERANCE):
+    if rows[1, -1] < leg.end_ms * (1 - tolerance):
         speeds = f"{rows[1, -1] / KMH:.1f} km/h, not {leg.end_ms / KMH:g}"
         raise leg.infeasible(leg.length_m, f"Driven so, {leg.train.name} reaches {{place}} at {speeds}.")
 
 
-def drive(leg: Leg, orders: Iterable[Order] | Floats) -> Profile:
-    """The run under `orders`. A diesel's power is as fine as it is wanted here; `notches` drives whole notches."""
+def drive(leg: Leg, orders: Iterable[Order] | Floats, tolerance: float = SPEED_TOLERANCE) -> Profile:
+    """The run under `orders`, which may fall short of the leg's end speed by the share `tolerance`.
+
+    A diesel's power is as fine as it is wanted here; `notches` drives whole notches.
+    """
     table = np.array(orders if isinstance(orders, np.ndarray) else list(orders), dtype=np.float64, order="C")
     rows, outcome = swept(drive_rows, leg.room, leg.forces, leg.track, leg.ceiling, leg.start_ms, table)
-    checked_arrival(leg, rows, outcome)
+    checked_arrival(leg, rows, outcome, tolerance)
     return profile_of(leg, rows[0], rows[1])
 
 

@@ -103,11 +103,11 @@ def _least_between(table: Floats, x0: float, x1: float) -> float:
 
 
 @step
-def _fit_grade(piece: Record, samples: Floats) -> None:
+def _fit_grade(piece: Record, early: float, middle: float, late: float) -> None:
     """Set the parabola through the resistance at a quarter, a half and three quarters of the piece."""
     quarter = (piece.to_m - piece.from_m) / 4
-    first, second = samples[1] - samples[0], (samples[2] - 2 * samples[1] + samples[0]) / 2
-    piece.grade_n = samples[0] - first + 2 * second
+    first, second = middle - early, (late - 2 * middle + early) / 2
+    piece.grade_n = early - first + 2 * second
     piece.grade_slope = (first - 3 * second) / quarter
     piece.grade_bend = second / (quarter * quarter)
 
@@ -116,7 +116,7 @@ def _fit_grade(piece: Record, samples: Floats) -> None:
 def _cut_pieces(tables: tuple[Floats, ...], setting: tuple[float, ...], marks: Floats, track: Records) -> int:
     """Fill `track` and return the count of pieces, or −1 if it is too short. `marks` are (distance, top speed)."""
     origin, direction, length, weight, curve_factor, top_speed = setting
-    reach, samples = direction * length, np.empty(3)
+    reach, early, middle, late = direction * length, 0.0, 0.0, 0.0
     count, mark, start = 0, 0, 0.0
     while mark < len(marks):
         if count == len(track):
@@ -140,8 +140,9 @@ def _cut_pieces(tables: tuple[Floats, ...], setting: tuple[float, ...], marks: F
         for k in range(3):
             head = entry + (leave - entry) * (k + 1) / 4
             rise = direction * _mean_between(tables[_GRADIENT], head - reach, head)
-            samples[k] = weight * (rise + curve_factor * _mean_between(tables[_CURVATURE], head - reach, head) + tunnel)
-        _fit_grade(piece, samples)
+            bend = curve_factor * _mean_between(tables[_CURVATURE], head - reach, head)
+            early, middle, late = middle, late, weight * (rise + bend + tunnel)
+        _fit_grade(piece, early, middle, late)
         count, start = count + 1, end
     return count
 

@@ -8,6 +8,9 @@ from ..driving.profile import Profile
 from ..driving.timetable import timing_points, with_passages
 from .relaxed import relaxed_optimum
 
+# With less slack than this in s, a diesel runs flat out: its rows in notches differ from the relaxed ones by as much.
+NO_SLACK_S = 0.05
+
 
 def solve_relaxed(leg: Leg, time_s: float | None) -> Profile:
     """The least energy within `time_s`; for a diesel, the least fuel if its notches could be mixed freely."""
@@ -21,7 +24,7 @@ def solve(leg: Leg, time_s: float | None) -> Profile:
     from .rounding import in_whole_notches
 
     fastest, points = check_deadline(leg, time_s), timing_points(leg, time_s)
-    relaxed, prices = relaxed_optimum(leg, points)
-    if relaxed.price_per_s is None:
+    if points[-1].latest_s - fastest.time_s[-1] < NO_SLACK_S and not leg.points:
         return replace(fastest, strategy="exact")
+    relaxed, prices = relaxed_optimum(leg, points)
     return with_passages(in_whole_notches(relaxed, prices, points, fastest), prices)

@@ -13,7 +13,7 @@ from .problem import MOVE, WAIT, WINDOW, rounded_effort
 
 MAX_ITERATIONS = 200
 # Done when the cost is proven to this share, and no limit is passed by more than this in its own unit.
-GAP, RESIDUAL = 1e-5, 2e-5
+GAP, RESIDUAL = 3e-6, 2e-5
 # A step goes this share of the way to the nearest bound.
 TO_BOUND = 0.995
 # Time is far from quadratic in e, so one step takes at most this share off any e.
@@ -88,7 +88,7 @@ def _linearise(forces: Forces, track: Records, stages: Records, rows: Records, e
             row.d_1 = row.force * force_1 + by_speed * by_1 + row.value
             inverse = 1 / slack
             row.residual, row.inverse, row.stiffness = level + slack, inverse, dual * inverse
-            worst, gap = max(worst, level), gap + slack * dual
+            worst, gap = level if level > worst else worst, gap + slack * dual
         # The mean of v curves as −v²/3 times the mean of 1/v does. Curvature that comes out negative, as that of a
         # power limit can, is replaced by a little that is positive: the step then always descends.
         curving = max(on_pace - on_speed * speed * speed / 3, LEAST_CURVING * abs(stage.price) * length)
@@ -171,7 +171,8 @@ def _sweep_forward(stages: Records, rows: Records) -> tuple[float, float, float,
             change = row.d_0 * step_0 + row.d_1 * step_1 - (step_cost if k >= stage.first_cost else 0.0)
             step_slack, step_dual = -row.residual - change, row.aim + row.stiffness * change - row.dual
             row.step_slack, row.step_dual = step_slack, step_dual
-            primal = max(primal, -step_slack * row.inverse)
+            reach = -step_slack * row.inverse
+            primal = reach if reach > primal else primal
             if -step_dual > dual * row.dual:
                 dual = -step_dual / row.dual
             by_primal, by_dual = by_primal + step_slack * row.dual, by_dual + step_dual * row.slack

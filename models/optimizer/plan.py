@@ -9,6 +9,7 @@ import numpy as np
 from ..driving.compiled import Records
 from ..driving.fuel import fuel_lines
 from ..driving.leg import Leg
+from ..driving.once import once
 from ..units import KWH, Floats
 from .interior import grid_loss, minimise
 from .problem import DISTANCE, LATENESS_PRICE, MOVE, MOST_LIMIT_ROWS, ROW, STAGE, WAIT, lay_grid, lay_stages
@@ -48,7 +49,7 @@ class Plan:
         prices = self.stages["price"][:1] if len(self.points) == 1 else self.stages["price"]
         return bool(np.abs(prices).max() > LATENESS_PRICE / 2)
 
-    @property
+    @once
     def prices(self) -> Floats:
         """What one more second on the way to each timing point would save, in kWh or litres."""
         _, idle_w, unit_j = _costs(self.leg)

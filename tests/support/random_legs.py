@@ -113,7 +113,9 @@ def random_train(random, mass_kg, diesel):
 
 def random_leg(random):
     """One in twenty legs is 50 m long, one in a hundred 500 km, and one train in twelve weighs 20,000 t."""
-    length_m = random.choice([50, _spread(random, 50, 80_000), _spread(random, 800, 20_000), 5e5], p=[0.05, 0.5, 0.44, 0.01])
+    length_m = random.choice(
+        [50, _spread(random, 50, 80_000), _spread(random, 800, 20_000), 5e5], p=[0.05, 0.5, 0.44, 0.01]
+    )
     mass_kg = _sometimes(random, 1 / 12, 2e7, _spread(random, 2e4, 1e7))
     steepest = _sometimes(random, 0.1, 0.045, _spread(random, 0.002, 0.012 if mass_kg > 1.2e6 else 0.04))
     line, train = random_line(random, float(length_m), steepest), random_train(random, mass_kg, random.random() < 0.12)

@@ -142,7 +142,9 @@ def replay(table, line, train, point_mass=False, regen=True, headwind_kmh=0.0, n
         "finite figures": ~np.isfinite(force + duration),
     }
     faults += [
-        f"{name} at {table.row(int(rows.argmax()))}, for {length[rows.argmax()]:.4g} m" for name, rows in broken.items() if rows.any()
+        f"{name} at {table.row(int(rows.argmax()))}, for {length[rows.argmax()]:.4g} m"
+        for name, rows in broken.items()
+        if rows.any()
     ]
 
     drawn = np.maximum(force, 0) @ length / traction.efficiency + traction.auxiliary_w * duration.sum()

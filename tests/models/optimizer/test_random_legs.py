@@ -1,0 +1,28 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from drawbar.models import InfeasibleError
+from drawbar.models.driving.flat_out import flat_out
+from support.random_legs import judge, random_leg
+
+SEEDS = 300
+
+
+@pytest.mark.parametrize("first", range(0, SEEDS, 50))
+def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_time(first):
+    assert {seed: faults for seed in range(first, first + 50) if (faults := judge(seed).faults)} == {}
+
+
+def test_the_random_legs_cover_the_extremes():
+    seen = Counter()
+    for seed in range(SEEDS):
+        leg = random_leg(np.random.default_rng(seed))
+        try:
+            flat_out(leg)
+        except InfeasibleError as error:
+            seen.update(word for word in ("stalls", "descent") if word in str(error))
+        else:
+            seen.update([leg.length_m, leg.train.mass_kg, "diesel" if leg.train.diesel else "electric"])
+    assert all(seen[kind] for kind in (50, 500e3, 2e7, "diesel", "stalls", "descent"))
