@@ -6,12 +6,13 @@ the eased run is on time.
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .driving.flat_out import flat_out
+from .driving.forces import row_force
 from .driving.journey import TimingPoint
 from .driving.leg import Leg, checked
 from .driving.notches import wheel_powers
@@ -29,9 +30,11 @@ ACCELERATION_STEP_MS2, SHORTEST_ROW_S, LONGEST_ROW_S = 0.1, 0.05, 0.5
 USED_SHARE = 0.99
 # How often the method is asked again, and the margin in s that it is first given; the margin doubles each time.
 ATTEMPTS, MARGIN_S = 10, 0.004
+# Easing may cut into a diesel's hold of a notch. It is then asked to hold longer, by at most this time in s.
+MOST_ADDED_HOLD_S = 15.0
 # A run that ends under power starts that power earlier by each of these times in s, until it reaches its end speed.
 LEADS_S = (0.0, *(0.25 * 2**k for k in range(10)))
-# A force below this share of the train's inertia, in m/s², is rounding.
+# An acceleration, or a force over the train's inertia, below this in m/s² is rounding.
 NO_FORCE_MS2 = 1e-6
 
 Notches = NDArray[np.int64] | None
@@ -39,7 +42,10 @@ Notches = NDArray[np.int64] | None
 
 def _fine_rows(run: Profile, first: int, last: int, jerk: float) -> tuple[Floats, Floats, NDArray[np.int64]]:
     """The rows from `first` to `last` cut into short times: distances, speeds, and the row that each node is in."""
-    duration = np.diff(run.time_s[first : last + 1])
+    duration, along = np.diff(run.time_s[first : last + 1]), run.distance_m[first : last + 1]
+    for end in (first, last):
+        if run.speed_ms[end] == 0:  # near a stop, no gentle run is faster than one that is all jerk
+            duration = np.maximum(duration, abs(np.diff(np.cbrt(6 * abs(along - run.distance_m[end]) / jerk))))
     row_s = min(max(ACCELERATION_STEP_MS2 / jerk, SHORTEST_ROW_S), LONGEST_ROW_S)
     parts = np.maximum(np.ceil(duration / row_s), 1).astype(np.int64)
     source = np.repeat(np.arange(first, last), parts)
@@ -68,19 +74,29 @@ def _led(leg: Leg, distance: Floats, speed: Floats, notch: Notches, lead_s: floa
     return raised, None if notch is None else np.maximum(notch, notch[later])
 
 
+def _setting_off(run: Profile, row: int) -> float:
+    """The acceleration with which a train leaves a stop: none, but a diesel in notch cannot brake against a descent."""
+    if run.notch is None or run.notch[row] == 0:
+        return 0.0
+    holding_n = row_force(run.leg.forces, run.pieces[row], run.distance_m[row], run.distance_m[row + 1], 0.0, 0.0)
+    return max(-float(holding_n) / run.leg.forces.inertia_kg, 0.0)
+
+
 def _eased_stretch(run: Profile, first: int, last: int, jerk: float, at_rest: bool) -> tuple[Floats, Floats, Notches]:
     """The distances, speeds and notches of the rows between two stops."""
     leg, (distance, speed, source) = run.leg, _fine_rows(run, first, last, jerk)
     piece = np.searchsorted(leg.track["from_m"], distance, side="right") - 1
     end_ms = leg.end_ms if last == len(run.time_s) - 1 else 0.0
+    start_ms2 = _setting_off(run, first) if at_rest and speed[0] == 0 else inf
     for lead_s in LEADS_S:
         aim, notch = _led(leg, distance, speed, None if run.notch is None else run.notch[source], lead_s)
-        rows = np.array([distance, aim, _wheel_power(leg, piece, notch), piece])
-        release_gently(leg.forces, leg.track, rows, jerk * USED_SHARE, at_rest)
-        if rows[SPEED, 0] < speed[0] * (1 - 1e-9):
-            raise _impossible(leg, 0.0, jerk, "it starts too fast to brake gently for what lies ahead")
-        if (stall := follow_gently(leg.forces, leg.track, rows, float(speed[0]), jerk * USED_SHARE, at_rest)) >= 0:
+        rows = np.array([distance, aim, _wheel_power(leg, piece, notch), piece, np.zeros(len(piece))])
+        for _ in range(2):  # the second time with the brakes' strength at the lowered speeds
+            release_gently(leg.forces, leg.track, rows, jerk * USED_SHARE, at_rest)
+        if (stall := follow_gently(leg.forces, leg.track, rows, float(speed[0]), start_ms2, jerk * USED_SHARE)) >= 0:
             raise _impossible(leg, rows[DISTANCE, stall], jerk, "it would come to a stand")
+        if rows[SPEED, -1] > aim[-1] + 1e-5:
+            raise _impossible(leg, distance[-1], jerk, "it starts too fast to brake gently in time")
         if rows[SPEED, -1] >= end_ms * (1 - 1e-9):
             # A row that was not changed is put together again.
             changed = abs(rows[SPEED] - speed) > 1e-9
@@ -101,7 +117,8 @@ def jerks(run: Profile) -> Floats:
     """The size of the jerk in m/s³ between each row and the next, over the shorter of their durations."""
     duration = np.diff(run.time_s)
     acceleration = np.diff(run.speed_ms) / np.maximum(duration, 1e-300)
-    return abs(np.diff(acceleration)) / np.maximum(np.minimum(duration[:-1], duration[1:]), 1e-300)
+    change = np.maximum(abs(np.diff(acceleration)) - NO_FORCE_MS2, 0.0)
+    return change / np.maximum(np.minimum(duration[:-1], duration[1:]), 1e-300)
 
 
 def eased(leg: Leg, run: Profile, jerk: float, at_rest: bool = True) -> Profile:
@@ -125,7 +142,7 @@ def eased(leg: Leg, run: Profile, jerk: float, at_rest: bool = True) -> Profile:
     departures = run.time_s[point_rows(run, leg.points[1:-1])[1]] if leg.points else None
     prices = np.array([passage.price_per_s for passage in run.passages[1:]], dtype=np.float64)
     gentle = with_passages(with_waits(gentle, departures), prices if np.isfinite(prices).all() else None)
-    return replace(gentle, price_per_s=run.price_per_s)
+    return replace(gentle, price_per_s=run.price_per_s, eased_from=run.eased_from or run)
 
 
 def _hold_shortfall_s(run: Profile) -> float:
@@ -180,6 +197,8 @@ def limit_jerk(
         (late, slow), shortfall_s = _misses(gentle, points), _hold_shortfall_s(gentle)
         if not (late.any() or slow.any() or shortfall_s > 1e-9):
             return replace(gentle, jerk_cost=gentle.consumption - plain.consumption)
+        if asked.notch_hold_s + shortfall_s > leg.notch_hold_s + MOST_ADDED_HOLD_S:
+            break
         if shortfall_s > 1e-9:
             asked = replace(asked, notch_hold_s=asked.notch_hold_s + ceil(shortfall_s))
         if leg.points:
@@ -193,8 +212,8 @@ def limit_jerk(
             quickest = eased(leg, run, jerk, at_rest)
             if _misses(quickest, points)[0].any():
                 raise InfeasibleError(
-                    f"{leg.train.name} cannot be on time with a jerk of at most {jerk:g} m/s³. The least possible "
-                    f"time within that limit is {ceil(quickest.running_time_s * 10) / 10:.1f} s.",
+                    f"{leg.train.name} cannot be on time with a jerk of at most {jerk:g} m/s³. The least time "
+                    f"found within that limit is {ceil(quickest.running_time_s * 10) / 10:.1f} s.",
                     min_time_s=quickest.running_time_s,
                 ) from None
     raise InfeasibleError(

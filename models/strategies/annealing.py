@@ -15,8 +15,9 @@ from .trials import Trials, orders_of
 
 # More stretches than this are joined, shortest first: the search could not settle them all.
 MOST_STRETCHES = 8
-# The temperature falls by this factor (equation 5.4) after each stage of trials.
-COOLING, STAGES, TRIALS_A_STAGE = 0.9, 60, 50
+# The temperature falls by this factor (equation 5.4) after each stage. A stage has so many trials for each stretch, up
+# to a most.
+COOLING, STAGES, TRIALS_A_STRETCH, MOST_TRIALS = 0.9, 60, 20, 50
 # At first, a state that is worse by this share of the energy at stake is accepted one time in e.
 FIRST_TEMPERATURE = 0.03
 # Moves grow when more than this share of a stage's trials is accepted, and shrink when fewer are.
@@ -67,6 +68,7 @@ def search(trials: Trials, seed: int) -> Profile | None:
         return None
     at_stake = float(np.maximum(np.diff(current.drawn_j), 0).sum()) or trials.leg.train.inertia_kg
     temperature, penalty, move = FIRST_TEMPERATURE, 3.0, 0.1
+    stage_trials = min(TRIALS_A_STRETCH * len(tops), MOST_TRIALS)
 
     def fitness(run: Profile | None) -> float:
         if run is None:
@@ -75,12 +77,12 @@ def search(trials: Trials, seed: int) -> Profile | None:
 
     for _ in range(STAGES):
         accepted = 0
-        for _ in range(TRIALS_A_STAGE):
+        for _ in range(stage_trials):
             run = drive(neighbour := _neighbour(state, move, random))
             best, worse = trials.cheapest(best, run), fitness(run) - fitness(current)
             if worse <= 0 or random.random() < exp(-worse / temperature):
                 state, current, accepted = neighbour, run, accepted + (worse != 0)
-        move = min(move * MOVE_CHANGE, 0.5) if accepted > ACCEPTED_SHARE * TRIALS_A_STAGE else move / MOVE_CHANGE
+        move = min(move * MOVE_CHANGE, 0.5) if accepted > ACCEPTED_SHARE * stage_trials else move / MOVE_CHANGE
         penalty *= PENALTY_CHANGE**-0.5 if trials.on_time(current) else PENALTY_CHANGE
         temperature *= COOLING
     # The last state may be a little early or late: shift all its figures together until it is just in time.

@@ -14,6 +14,9 @@ from .trials import Trials
 
 log = logging.getLogger(__name__)
 
+# A deadline within this share of the least time leaves nothing to search for.
+NO_SLACK = 1e-4
+
 
 @dataclass(frozen=True)
 class Strategy:
@@ -57,7 +60,7 @@ def run_strategy(name: str, leg: Leg, time_s: float | None, seed: int = 0) -> Pr
     assert time_s is not None
     strategy, trials = STRATEGIES[name], Trials(leg, float(time_s))
     search = import_module(f".{strategy.module}", __package__).search
-    if (run := search(trials, seed) if strategy.seeded else search(trials)) is None:
+    run = search(trials, seed) if strategy.seeded else search(trials)
+    if run is None and time_s > fastest.running_time_s * (1 + NO_SLACK):
         log.warning("The strategy %s found no run on time but the flat-out one.", name)
-        return fastest
-    return run
+    return trials.cheapest(run, fastest) or fastest

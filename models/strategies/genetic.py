@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 MOTOR, CRUISE, COAST, BRAKE = range(4)
 SEGMENTS = 20
 MOTORING = (MOTOR,) * SEGMENTS
-POPULATION, GENERATIONS, CROSSOVER_SHARE = 32, 90, 0.9
+POPULATION, GENERATIONS, CROSSOVER_SHARE = 32, 60, 0.9
 # How often a mutation picks each mode. The simulator brakes for limits and the stop, so the mode is seldom of use.
 MODE_ODDS = (0.35, 0.2, 0.4, 0.05)
 # The braking mode ends at this share of the mean speed; the thesis's 8 m/s would stop a slow leg's search.

@@ -147,7 +147,6 @@ def search(trials: Trials) -> Profile | None:
     flow = np.array(diesel.notch_fuel_l_per_s)
     edges = np.linspace(0.0, leg.length_m, max(ceil(leg.length_m / FIRST_SEGMENT_M), FEWEST_SEGMENTS) + 1)
     shortest_m = min(TRAIN_LENGTHS * (leg.train.length_m or np.inf), SHORT_LEG_SHARE * leg.length_m)
-    shortest_m = max(shortest_m, 2 * leg.notch_hold_s * trials.mean_ms)
     best, idle_rounds = None, 0
     for _ in range(MOST_ROUNDS):
         run, notches = _solve(trials, _segment_model(leg, edges, flow), float(flow.max()))

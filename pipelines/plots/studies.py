@@ -2,6 +2,7 @@
 
 from math import ceil, isfinite
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...models.units import KM, KMH, KN
 from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, canvas
 
 DISTANCE = "Distance (km)"
+WIDE: dict[str, Any] = {"linewidth": 6, "alpha": 0.3}  # the optimum, for the others to show on
 
 
 def plot_comparison(runs: list[Profile], unit: str, path: Path) -> None:
@@ -22,7 +24,7 @@ def plot_comparison(runs: list[Profile], unit: str, path: Path) -> None:
         axes.stairs(track["limit_ms"] / KMH, np.append(0, track["to_m"]) / KM, baseline=None, color=GREY, label="limit")
         for k, (run, colour) in enumerate(zip(runs, (BLUE, ORANGE, GREEN, PURPLE), strict=False)):
             label = f"{run.strategy}: {run.consumption:,.5g} {unit}"
-            axes.plot(run.distance_m / KM, run.speed_ms / KMH, color=colour, linewidth=1.2 if k else 3, label=label)
+            axes.plot(run.distance_m / KM, run.speed_ms / KMH, color=colour, label=label, **({} if k else WIDE))
         top = max(run.speed_ms.max() for run in runs) / KMH
         axes.set(xlabel=DISTANCE, ylabel="Speed (km/h)", ylim=(0, 1.3 * top))
         figure.legend(loc="outside upper center", ncols=5)
@@ -38,10 +40,11 @@ def plot_front(front: list[FrontPoint], unit: str, title: str, path: Path) -> No
             above.plot(time[k], used[k], "*", color=VERMILION, markersize=16, label=f"cheapest: {time[k]:,.1f} s")
             above.legend()
         above.set(title=title, ylabel=unit)
-        savings = np.array([point.saving_per_s or np.nan for point in front])
+        savings = np.array([point.saving_per_s or 0.0 for point in front])
         below.plot(time, savings, "o-", color=GREEN)
         below.set(xlabel="Running time (s)", ylabel=f"{unit} that a second buys")
-        below.set_yscale("log" if (savings > 0).any() else "linear")
+        # Near the least time the price grows without bound, and would flatten the rest.
+        below.set_ylim(0, min(1.1 * savings.max(), 4 * np.median(savings)) or 1)
 
 
 def plot_forces(forces: InTrainForces, title: str, path: Path) -> None:
