@@ -1,6 +1,6 @@
 """How often `outliers` finds a planted wasteful run in simulated fleets, and how often it names an ordinary one.
 
-python benchmarks/warehouse_outliers.py [--runs 630]
+python benchmarks/warehouse_outliers.py [--runs 450]
 """
 
 import argparse
@@ -56,7 +56,7 @@ def measure(runs_of_a_type: int, fleets: int) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=630, help="for each size of fleet")
+    parser.add_argument("--runs", type=int, default=450, help="for each size of fleet")
     runs = parser.parse_args().runs
     milder = " | ".join(f"Found at +{share:.0%}" for share in MILDER_WASTE)
     print(f"| Runs of a type | Planted excess | Planted runs found | Ordinary runs named | {milder} |")
