@@ -7,6 +7,7 @@ notch 0 with no word of the brakes, so each row gets the set of phases that it a
 import numpy as np
 
 from ..models.units import Floats
+from .robust import Sample
 from .rows import Rows
 from .spans import Codes, Indices, Mask, each_row, held
 
@@ -28,17 +29,18 @@ LEAST_RANGE = 0.25  # of the top reading: an engine held at one speed for train 
 def allowed_phases(rows: Rows, moving: Mask) -> Codes:
     """The set of phases that each row's signals allow."""
     allowed = _BY_STATE[rows.states()]
+    sample = Sample.where(moving, rows.bounds).thinned()
     if rows.has("notch"):
         notch = held(rows.reading("notch"), rows.bounds)
         live = each_row(np.fmax.reduceat(notch, rows.bounds[:-1]) > 0, rows.bounds)
         _narrow(allowed, live, notch > 0, notch < 0, PULLS)
     for column in filter(rows.has, WORKING_SHARE):
-        live, works, returns = _working(held(rows.reading(column), rows.bounds), rows.bounds, moving, column)
+        live, works, returns = _working(held(rows.reading(column), rows.bounds), rows.bounds, sample, column)
         # An engine also revs, and a current also flows, for the dynamic brake.
         _narrow(allowed, live, works, returns, PULLS if column == "power_kw" else PULLS | BRAKES)
     if rows.has("brake_pipe_kpa"):
         pipe = held(rows.reading("brake_pipe_kpa"), rows.bounds)
-        released = each_row(_quantiles(np.where(moving, pipe, np.nan), rows.bounds, RELEASED_SHARE), rows.bounds)
+        released = each_row(sample.quantile(pipe[sample.rows], RELEASED_SHARE), rows.bounds)
         allowed[(released > CHARGED_KPA) & (pipe < released - APPLIED_KPA) & (allowed != PULLS)] = BRAKES
     return allowed
 
@@ -49,18 +51,10 @@ def _narrow(allowed: Codes, live: Mask, works: Mask, brakes: Mask, when_working:
     np.copyto(allowed, settled, casting="unsafe", where=live & (allowed == ANY))
 
 
-def _working(values: Floats, bounds: Indices, moving: Mask, column: str) -> tuple[Mask, Mask, Mask]:
+def _working(values: Floats, bounds: Indices, moving: Sample, column: str) -> tuple[Mask, Mask, Mask]:
     """The rows where a signal means something, where it shows work, and where it shows power going back."""
-    under_way = np.where(moving, values, np.nan)
-    top = _quantiles(under_way, bounds, 0.98)
-    idle = np.maximum(_quantiles(np.where(values >= 0, under_way, np.nan), bounds, 0.03), 0)
+    under_way = values[moving.rows]
+    top, idle = moving.quantile(under_way, 0.98), moving.quantile(np.where(under_way >= 0, under_way, np.nan), 0.03)
     margin = WORKING_SHARE[column] * (top - idle)
     live = (top > 0) & (top - idle > LEAST_RANGE * top)
     return each_row(live, bounds), values > each_row(idle + margin, bounds), values < -each_row(margin, bounds)
-
-
-def _quantiles(values: Floats, bounds: Indices, share: float, size: int = 200) -> Floats:
-    """About the `share` quantile of each span, from evenly spaced rows; NaN where it has no value."""
-    sample = np.sort(values[bounds[:-1, None] + np.arange(size) * np.diff(bounds)[:, None] // size], axis=1)
-    known = np.count_nonzero(~np.isnan(sample), axis=1)
-    return sample[np.arange(len(sample)), (share * np.maximum(known - 1, 0)).astype(np.int64)]

@@ -16,11 +16,12 @@ ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 SEGMENT_M = 10.0  # the geometry is cut this fine, so that the nearest segment is the one with the nearest middle
 OFF_TRACK_M = 75.0  # a phone in a cutting, or the far track of a large station, is nearer than this
-# Fixes are joined by chords. Noise lengthens a chord by (σ/length)², and a curve shortens it by (length/radius)²/24.
-CHORD_SIGMAS = 15.0
-CHORD_M = (40.0, 150.0)
+# Fixes are joined by chords. Noise lengthens a chord by (σ/length)², so they are long, but short enough for curves.
+CHORD_SIGMAS = 20.0
+CHORD_M = (40.0, 250.0)
 WANDER_MS = 1.5  # a receiver at rest drifts slower than this, so a slower chord shows no new bearing
 SAME_BEARING = 0.7  # the cosine of 45°
+SETTLED_M = 200.0  # a shorter move back that ends in a jump was the receiver's, not the train's
 TURNING_MS = 4.0  # a train that turns back has been slower than this
 
 
@@ -96,6 +97,7 @@ def unroll(
     for span in range(len(bounds) - 1):
         chord_m = min(max(CHORD_SIGMAS * noise[span], CHORD_M[0]), CHORD_M[1])
         corner, last, sense, axis, last_speed = -1, -1, 1.0, (0.0, 0.0), 0.0
+        settled, furthest = 1.0, 0.0  # the sense that the train is known to keep, and how far it has come in it
         for i in range(bounds[span], bounds[span + 1] + 1):
             ended = i == bounds[span + 1]
             if not ended and np.isnan(east[i]):
@@ -112,9 +114,15 @@ def unroll(
                     if not unset and (abs(cosine) > SAME_BEARING) and min(speed, last_speed) < TURNING_MS:
                         sense = 1.0 if cosine > 0 else -1.0
                     axis = (sense * x / length, sense * y / length)
-                _project(corner, end, axis, east, north, position)
+                # An arc is longer than its chord by a 24th of the square of the angle that it turns.
+                bow = 1 + (1 - cosine * sense) / 12 if cosine * sense > 0 and length >= chord_m else 1.0
+                _project(corner, end, (bow * axis[0], bow * axis[1]), east, north, position)
                 corner, last_speed = end, speed
+                onward = settled * (position[end] - furthest)
+                if onward > 0 or onward < -SETTLED_M:
+                    settled, furthest = sense, position[end]
             if fresh and not ended:
+                sense = settled
                 position[i] = 0.0 if last < 0 else position[last] + sense * (way[i] - way[last])
                 corner, axis = i, (0.0, 0.0)
             last = i

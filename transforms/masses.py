@@ -1,11 +1,9 @@
 """The mass of the train at each row, and the running resistance that goes with it."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..models.units import Floats
-from .duties import Duty
+from .duties import Duty, by_duty
 from .rows import Rows
 from .spans import Indices, Mask, any_in, each_row, held
 
@@ -32,18 +30,14 @@ def train_masses(rows: Rows, duties: list[Duty], duty: Indices) -> tuple[Floats,
     return np.where(unknown, each_row(catalogue, rows.bounds), mass), any_in(wrong & unknown, rows.bounds)
 
 
-def resistance_of(mass: Floats, bounds: Indices, duties: list[Duty], duty: Indices) -> Callable[[Floats], Floats]:
-    """A function from the speed at each node to the deceleration by the catalogue's resistance at its mass."""
-    # With term(m) = term·(1 + growth·(m − mass)), each term over the inertia is fixed/m + scaled.
-    terms = np.zeros((len(duties), 2, 3))
-    terms[:, 1, 0] = UNKNOWN_RESISTANCE_MS2
-    for number, each in enumerate(duties):
+def resistance(speed: Floats, mass: Floats, duty: Indices, duties: list[Duty]) -> Floats:
+    """The deceleration by the catalogue's running resistance, at each speed, mass and duty."""
+    deceleration = np.full(len(speed), UNKNOWN_RESISTANCE_MS2)
+    for each, own in by_duty(duties, duty):
         if train := each.train:
-            davis, growth = np.array(train.resistance.terms), np.array(train.resistance_growth)
-            terms[number] = (
-                np.array([davis * (1 - growth * train.mass_kg), davis * growth]) / train.rotating_mass_factor
+            added, v = mass[own] - train.mass_kg, speed[own]
+            a, b, c = (
+                t * (1 + g * added) for t, g in zip(train.resistance.terms, train.resistance_growth, strict=True)
             )
-    steady = np.union1d(bounds, np.flatnonzero(np.abs(np.diff(mass)) > 0) + 1)
-    own = terms[duty[np.searchsorted(bounds, steady[:-1], side="right") - 1]]
-    a, b, c = (own[:, 0] / np.nan_to_num(mass[steady[:-1], None], nan=1.0) + own[:, 1]).T
-    return lambda speed: each_row(a, steady) + speed * (each_row(b, steady) + speed * each_row(c, steady))
+            deceleration[own] = (a + v * (b + v * c)) / (mass[own] * train.rotating_mass_factor)
+    return deceleration

@@ -5,10 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..models.units import HOUR, Floats
-from .compiled import inner, kernel, quantile
+from .compiled import inner, kernel
+from .controls import STANDSTILL, TRACTION
 from .nodes import Nodes
+from .robust import Sample
 from .rows import Rows
-from .spans import Indices, Mask, any_in, between, each_row, known_around
+from .spans import (
+    Codes,
+    Indices,
+    Mask,
+    any_in,
+    between,
+    bounds_of,
+    changes,
+    covered,
+    each_row,
+    known_around,
+    reduce_between,
+    span_of,
+    starts_of,
+)
 from .speeds import integrate
 
 # A step is false if its rate is beyond this multiple of the run's own high rate (this quantile), either way.
@@ -17,6 +33,7 @@ HIGH_RATE = 0.95
 SPIKE_ROWS = 10  # a reading that comes back within this many rows was a spike
 # Between readings further apart than this, in s, the total is right but not its share among the stretches.
 SPARSE_S = 30.0
+STALE_S = 60.0  # a counter that stands through more traction than this is stuck, or is read only now and then
 COVERED_SHARE = 0.99  # of a run's time in motion, for the meter to give the run's total
 
 
@@ -29,34 +46,36 @@ class Meter:
     incomplete: Mask  # of each run
 
 
-def read_meter(rows: Rows, nodes: Nodes, moving: Mask, counter: str, rate: str | None = None) -> Meter | None:
+def read_meter(rows: Rows, nodes: Nodes, phase: Codes, counter: str, rate: str | None = None) -> Meter | None:
     """From the cumulative column `counter`, or, for runs without it, the column `rate` (the same unit an hour)."""
     if not (rows.has(counter) or (rate and rows.has(rate))):
         return None
     bounds, time = nodes.bounds, (nodes.time_us - each_row(nodes.time_us[nodes.bounds[:-1]], nodes.bounds)) / 1e6
 
     def at_nodes(column: str) -> Floats:
-        return np.where(nodes.logged, rows.reading(column)[nodes.row], np.nan)
+        values = rows.reading(column, nodes.row)
+        values[~nodes.logged] = np.nan
+        return values
 
     total = at_nodes(counter)
     present = any_in(~np.isnan(total), bounds)
-    unsure = _mend_counter(bounds, time, total)
+    unsure = np.zeros(len(total), dtype=np.bool_)
+    if present.any():
+        _drop_stale(bounds, time, total, nodes.step_s * (phase == TRACTION))
+        _mend_counter(bounds, time, total, RATE_MARGIN * _high_rates(bounds, time, total), unsure)
     reset = any_in(unsure, bounds)
     if rate and rows.has(rate):
         power = np.where(each_row(present, bounds), np.nan, at_nodes(rate))
         present |= any_in(~np.isnan(power), bounds)
         _drop_power_spikes(bounds, power)
-        known = ~np.isnan(power)
-        missing, before, after = known_around(known, bounds)
-        power[missing] = between(power, time, missing, before, after)
-        total = np.where(known, integrate(bounds, time, power) / HOUR, total)
+        total = np.where(np.isnan(power), total, integrate(bounds, time, power) / HOUR)
 
     missing, before, after = known_around(~np.isnan(total), bounds)
     inside = before < after
     total[missing[inside]] = between(total, time, missing[inside], before[inside], after[inside])
     vague = inside & (unsure[before] | (time[after] - time[before] > SPARSE_S))
     unsure[missing[vague]] = unsure[before[vague]] = True
-    return _with_totals(nodes, moving, total, unsure, reset, present)
+    return _with_totals(nodes, phase != STANDSTILL, total, unsure, reset, present)
 
 
 def _with_totals(nodes: Nodes, moving: Mask, total: Floats, unsure: Mask, reset: Mask, present: Mask) -> Meter:
@@ -64,23 +83,24 @@ def _with_totals(nodes: Nodes, moving: Mask, total: Floats, unsure: Mask, reset:
     stuck = ~(np.fmax.reduceat(total, bounds[:-1]) > np.fmin.reduceat(total, bounds[:-1])) & any_in(moving, bounds)
     if np.any(stuck & present):
         total[each_row(stuck, bounds)] = np.nan
+    read = Sample.where(known, bounds)
+    padded = np.append(read.rows, 0)
+    first, last = padded[read.bounds[:-1]], padded[read.bounds[1:] - 1]
     in_motion = nodes.step_s * moving
-    watched = np.add.reduceat(in_motion * (known & np.append(known[1:], False)), bounds[:-1])
-    whole = present & ~stuck & (watched >= COVERED_SHARE * np.add.reduceat(in_motion, bounds[:-1]))
-    gained = np.add.reduceat(np.nan_to_num(np.diff(total, append=0)) * (nodes.step_s > 0), bounds[:-1])
-    return Meter(total, unsure, np.where(whole, gained, np.nan), reset, present & ~whole)
+    watched = reduce_between(np.add, in_motion, first, last)
+    whole = present & ~stuck & (first < last) & (watched >= COVERED_SHARE * np.add.reduceat(in_motion, bounds[:-1]))
+    gained = np.full(len(whole), np.nan)
+    gained[whole] = total[last[whole]] - total[first[whole]]
+    return Meter(total, unsure, gained, reset, present & ~whole)
 
 
 @kernel
-def _mend_counter(bounds: Indices, time: Floats, total: Floats) -> Mask:
+def _mend_counter(bounds: Indices, time: Floats, total: Floats, limits: Floats, estimated: Mask) -> None:
     """Turns readings into the total since each run's first, and marks the readings after which it is estimated."""
-    estimated, rates = np.empty(len(total), dtype=np.bool_), np.empty(len(total))
     for run in range(len(bounds) - 1):
-        stop = bounds[run + 1]
-        limit = RATE_MARGIN * _high_rate(bounds[run], stop, time, total, rates)
+        stop, limit = bounds[run + 1], limits[run]
         good, reading, changed_s, rate = -1, 0.0, 0.0, 0.0
         for i in range(bounds[run], stop):
-            estimated[i] = False
             if np.isnan(total[i]):
                 continue
             if good < 0:
@@ -102,20 +122,28 @@ def _mend_counter(bounds: Indices, time: Floats, total: Floats) -> Mask:
                 changed_s = time[i]
             rate += (gain / (time[i] - time[good]) - rate) / 2
             good, reading, total[i] = i, total[i], total[good] + gain
-    return estimated
 
 
-@inner
-def _high_rate(first: int, stop: int, time: Floats, total: Floats, rates: Floats) -> float:
-    count, last = 0, -1
-    for i in range(first, stop):
-        if not np.isnan(total[i]):
-            if last >= 0 and total[i] != total[last]:
-                rates[count] = abs(total[i] - total[last]) / (time[i] - time[last])
-                count += 1
-            last = i
+def _drop_stale(bounds: Indices, time: Floats, total: Floats, pulling_s: Floats) -> None:
+    """Blanks readings that only repeat the last one while the train goes on pulling."""
+    read = Sample.where(~np.isnan(total), bounds)
+    blocks = bounds_of(changes(total[read.rows]) | starts_of(read.bounds))
+    long = np.flatnonzero(np.diff(blocks) > 1)
+    first, last = read.rows[blocks[long]], read.rows[blocks[long + 1] - 1]
+    stale = reduce_between(np.add, pulling_s, first, last) > STALE_S
+    # Once a counter has been seen to lag, none of its long pauses can be believed.
+    stale |= np.isin(span_of(first, bounds), span_of(first[stale], bounds)) & (time[last] - time[first] > SPARSE_S)
+    total[covered(first[stale] + 1, last[stale] + 1, len(total))] = np.nan
+
+
+def _high_rates(bounds: Indices, time: Floats, total: Floats) -> Floats:
+    """Each run's high rate over the steps in which its counter moved."""
+    read = Sample.where(~np.isnan(total), bounds)
+    moved = Sample.where(changes(total[read.rows]) & ~starts_of(read.bounds), read.bounds).thinned()
+    a, b = read.rows[moved.rows - 1], read.rows[moved.rows]
     # Of a few steps, the high one would be the false one itself.
-    return quantile(rates, count, min(HIGH_RATE, max(0.5, 1 - 4 / max(count, 1))))
+    share = np.clip(1 - 4 / np.maximum(moved.counts, 1), 0.5, HIGH_RATE)
+    return moved.quantile(np.abs(total[b] - total[a]) / (time[b] - time[a]), share)
 
 
 @inner
@@ -129,16 +157,10 @@ def _rolled_over(before: float, after: float, most: float) -> float:
     return np.nan
 
 
-@kernel
 def _drop_power_spikes(bounds: Indices, power: Floats) -> None:
-    sizes = np.empty(len(power))
-    for run in range(len(bounds) - 1):
-        count = 0
-        for i in range(bounds[run], bounds[run + 1]):
-            if abs(power[i]) > 0:
-                sizes[count] = abs(power[i])
-                count += 1
-        limit = RATE_MARGIN * quantile(sizes, count, HIGH_RATE)
-        for i in range(bounds[run] + 1, bounds[run + 1] - 1):
-            if abs(power[i]) > limit and abs(power[i]) > 2 * max(abs(power[i - 1]), abs(power[i + 1])):
-                power[i] = np.nan
+    size = np.abs(power)
+    working = Sample.where(size > 0, bounds).thinned()
+    high = np.flatnonzero(size > each_row(RATE_MARGIN * working.quantile(size[working.rows], HIGH_RATE), bounds))
+    run = span_of(high, bounds)
+    beside = np.fmin(size[np.maximum(high - 1, bounds[run])], size[np.minimum(high + 1, bounds[run + 1] - 1)])
+    power[high[size[high] > RATE_MARGIN * beside]] = np.nan

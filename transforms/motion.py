@@ -4,38 +4,50 @@ The first finds the standstills, the second the phases that the recorder leaves 
 acceleration at every change of phase. Between passes, u is given more room where it changed and less where it did not.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..models.units import Floats
 from . import kalman
-from .compiled import kernel
-from .controls import ANY, BRAKE, COAST, COASTS, STANDSTILL, TRACTION
+from .controls import ANY, BRAKE, COASTS, STANDSTILL, TRACTION
+from .duties import Duty
 from .flags import BITS
 from .kalman import Model
+from .masses import resistance
 from .nodes import Nodes
-from .phases import choose_phases
-from .spans import Codes, Indices, Mask, changes, each_row, span_of, starts_of
+from .phases import ONLY, choose_phases, list_choices
+from .spans import Codes, Indices, Mask, changes, covered, each_row, span_of, starts_of
 from .standstills import find_standstills, shifts_at_rest
 from .terrain import Terrain
 from .tracks import Runs
 
 # All in units of the run's liveliness. At first u wanders by one unit in this many seconds.
-WANDER_S = 30.0
+WANDER_S = 50.0
 # Later it wanders by this share of that, plus this much of what it was seen to change (a Laplace prior on changes).
 CALM_SHARE = 0.05
-SEEN_SHARE = 0.4
+SEEN_SHARE = 0.25
 OUTAGE_WANDER = 4.0  # times as much where nothing was logged
-KICK = 3.0  # at a change of phase
+# At a change of phase u may jump by this much, and by this much more while the new force builds up.
+KICK = 2.0
+BUILD_UP = 1.5
+BUILD_UP_S = 10.0
+# The jump may also be this multiple of all that the train can pull at a moderate speed: bursts are too short to
+# count in its liveliness.
+PULL = 1.5
+MODERATE_MS = 15.0
 AT_REST = 1e-6  # (m/s)², the variance of a standing train's speed
 JUMP_VARIANCE = 1e4  # m²: the way across a jump is not measured
 OUTLIER_SIGMAS = 3.5  # a lone reading further off than this counts for less and less
-# A spell of force is real if it changes the speed by this many times the speed's noise, and by the least figure.
-SPELL_SIGMAS = 2.5
-LEAST_SPELL_MS = 0.15
+LONE_S = 15.0  # if its neighbours lie within this time; further apart, the train may really have done it
+# A change of phase must be worth this many times the speed's noise, and the least figure.
+CHANGE_SIGMAS = 0.7
+LEAST_CHANGE_MS = 0.05
 SPEED_FROM_POSITION_S = 12.0  # positions alone give a speed about as good as their noise over this time
+OVERSHOOT_S = 1.0  # and it overshoots at a change of force by this much of the acceleration
+# A smoothed change of force lies where the force is half way. Once it is freed, only a faint tail is left to cut.
+BLURRED_EDGE = 0.5
+SHARP_EDGE = 0.2
 # A recorder writes by the clock, not at each change, if its steps are even and those at a change are no shorter.
 EVEN_STEPS = 2.0
 UNSHORTENED = 0.85
@@ -53,49 +65,76 @@ class Motion:
 
 
 def estimate_motion(
-    nodes: Nodes, runs: Runs, terrain: Terrain, allowed: Codes, resistance: Callable[[Floats], Floats], smoother: str
+    nodes: Nodes, runs: Runs, terrain: Terrain, logged: Codes, mass: Floats, duties: list[Duty], smoother: str
 ) -> Motion:
-    """`allowed` is each node's set of phases; `resistance` gives each node's deceleration at a speed."""
+    """`logged` is the set of phases that each node's row allows."""
     smooth = kalman.smooth
     if smoother == "filterpy":
         from .kalman_filterpy import smooth
     bounds, start = nodes.bounds, nodes.guess_m[nodes.bounds[:-1]]
     lively = each_row(runs.lively_ms2, bounds)
-    by_clock = _written_by_clock(nodes, runs, allowed)
-    allowed = _open_outages(nodes, terrain, allowed)
+    opened = _open_outages(nodes, terrain, logged)
+    allowed, switches = _open_late_changes(nodes, runs, logged, opened)
     model = _first_model(nodes, runs, terrain, lively)
-    _free(model, lively, nodes, changes(allowed), by_clock)
+    pull = np.array([each.pull_ms2(MODERATE_MS) or 0.0 for each in duties])[runs.duty]
+    kick = np.maximum(KICK * runs.lively_ms2, PULL * pull)
+    _free(model, runs, kick, bounds, switches)
     state = smooth(bounds, model, start)
 
     still = find_standstills(nodes, runs, state[0], state[1])
     _hold(model, nodes, runs, still, lively)
-    _reweigh(bounds, model, state, runs.lively_ms2, nodes.outage)
+    _reweigh(model, state, lively, nodes.outage)
     state = smooth(bounds, model, start)
 
-    drag = resistance(np.maximum(state[1], 0))
-    residual = np.diff(state[1], append=0) / np.maximum(nodes.step_s, 1e-6) + terrain.slope_ms2 + drag
-    noise = np.where(runs.has_speed, runs.speed_noise, runs.position_noise / SPEED_FROM_POSITION_S)
-    least = np.maximum(SPELL_SIGMAS * noise, LEAST_SPELL_MS)
-    shown = choose_phases(bounds, nodes.step_s, residual, drag, allowed, still, least)
-    _reweigh(bounds, model, state, runs.lively_ms2, nodes.outage)
-    _free(model, lively, nodes, changes(shown), by_clock)
+    choices = list_choices(bounds, allowed, still, _change_costs(runs))
+    steps = choices.steps
+    step_s, slope = nodes.step_s[steps], terrain.slope_ms2[steps]
+    drag = resistance(np.abs(state[1, steps]), mass[steps], each_row(runs.duty, bounds)[steps], duties)
+
+    def phases(speed: Floats, edge_share: float) -> Codes:
+        return choose_phases(
+            choices, step_s, (speed[steps + 1] - speed[steps]) / step_s + slope + drag, drag, edge_share
+        )
+
+    _reweigh(model, state, lively, nodes.outage)
+    _free(model, runs, kick, bounds, changes(phases(state[1], BLURRED_EDGE)) | switches)
     state = smooth(bounds, model, start)
+    phase = phases(state[1], SHARP_EDGE)
 
-    speed = np.where(model.speed_variance == AT_REST, 0.0, np.maximum(state[1], 0))
-    phase = _widened(shown, speed, allowed, by_clock, bounds)
-    inferred = ~still & (allowed & (allowed - 1) != 0) & ((allowed == ANY) | (phase == BRAKE))
-    shown[(model.speed_variance == AT_REST) & (shown != TRACTION)] = STANDSTILL
-    return Motion(state[0], speed, phase, shown, inferred)
+    resting = model.speed_variance == AT_REST
+    single = logged & (logged - 1) == 0
+    shown = np.where(single, ONLY[logged], phase)
+    shown[still | (resting & (shown != TRACTION))] = STANDSTILL
+    shown[bounds[1:][resting[bounds[1:] - 1]] - 1] = STANDSTILL
+    inferred = ~still & ((opened == ANY) | (~single & (phase == BRAKE)))
+    return Motion(state[0], np.maximum(state[1], 0) * ~resting, phase, shown, inferred)
 
 
-def _written_by_clock(nodes: Nodes, runs: Runs, allowed: Codes) -> Mask:
-    """The runs whose changes of state happened at some time in the step before the row that shows them."""
-    steps = np.flatnonzero(changes(allowed) & ~starts_of(nodes.bounds)) - 1
-    steps = steps[nodes.logged[steps]]
-    run = span_of(steps, nodes.bounds)
-    share = np.minimum(nodes.step_s[steps] / np.maximum(runs.pace_s[run], 1e-6), 1.5)
+def _change_costs(runs: Runs) -> Floats:
+    by_position = np.sqrt(runs.position_noise**2 + runs.drift * SPEED_FROM_POSITION_S) / SPEED_FROM_POSITION_S
+    by_position += OVERSHOOT_S * runs.lively_ms2
+    return np.maximum(CHANGE_SIGMAS * np.where(runs.has_speed, runs.speed_noise, by_position), LEAST_CHANGE_MS)
+
+
+def _open_late_changes(nodes: Nodes, runs: Runs, logged: Codes, allowed: Codes) -> tuple[Codes, Mask]:
+    """A recorder that writes by the clock shows a change late, so the step before it may hold both phases.
+
+    Such a step goes to the phase that does work, so that none is lost and a coast stays pure; a long one is left to
+    the residual force. Also returns the nodes at which the force may change.
+    """
+    shown = np.flatnonzero(changes(logged) & ~starts_of(nodes.bounds))
+    before, run = np.searchsorted(nodes.row, nodes.row[shown] - 1), span_of(shown, nodes.bounds)
+    step_s = (nodes.time_us[shown] - nodes.time_us[before]) / 1e6
+    share = np.minimum(step_s / np.maximum(runs.pace_s[run], 1e-6), 1.5)
     total, count = np.bincount(run, share, len(runs.duty)), np.bincount(run, minlength=len(runs.duty))
-    return (total > UNSHORTENED * count) & (runs.slow_step_s < EVEN_STEPS * runs.pace_s)
+    late = ((total > UNSHORTENED * count) & (runs.slow_step_s < EVEN_STEPS * runs.pace_s))[run]
+    either = allowed.copy()
+    either[covered(before[late], shown[late], len(either))] |= np.repeat(logged[shown[late]], (shown - before)[late])
+    mixed = before[late & (shown - before == 1)]
+    either[mixed[(either[mixed] != ANY) & (logged[mixed] & logged[mixed + 1] & COASTS == 0)]] &= ~COASTS
+    switches = changes(either) | changes(logged)
+    switches[mixed] = True
+    return either, switches
 
 
 def _open_outages(nodes: Nodes, terrain: Terrain, allowed: Codes) -> Codes:
@@ -126,11 +165,17 @@ def _first_model(nodes: Nodes, runs: Runs, terrain: Terrain, lively: Floats) -> 
     )
 
 
-def _free(model: Model, lively: Floats, nodes: Nodes, changed: Mask, by_clock: Mask) -> None:
-    """Lets u jump at each change, and in the step before it where the recorder may have shown it late."""
-    steps = np.flatnonzero(changed & ~starts_of(nodes.bounds))
-    steps = np.append(steps, steps[by_clock[span_of(steps, nodes.bounds)]] - 1)
-    model.kick[steps] = (KICK * lively[steps]) ** 2
+def _free(model: Model, runs: Runs, kick: Floats, bounds: Indices, changed: Mask) -> None:
+    """Lets u jump at each change, and move fast just after it."""
+    steps = np.flatnonzero(changed & ~starts_of(bounds))
+    run = span_of(steps, bounds)
+    model.kick[steps] = kick[run] ** 2
+    rate, left_s = (BUILD_UP * runs.lively_ms2[run]) ** 2 / BUILD_UP_S, np.full(len(steps), BUILD_UP_S)
+    while len(steps):
+        model.wander[steps] += rate * np.minimum(model.step_s[steps], left_s)
+        left_s -= model.step_s[steps]
+        going = (left_s > 0) & (model.step_s[steps] > 0)
+        steps, rate, left_s = steps[going] + 1, rate[going], left_s[going]
 
 
 def _hold(model: Model, nodes: Nodes, runs: Runs, still: Mask, lively: Floats) -> None:
@@ -145,33 +190,17 @@ def _hold(model: Model, nodes: Nodes, runs: Runs, still: Mask, lively: Floats) -
         model.kick[ends] = (KICK * lively[ends]) ** 2
 
 
-@kernel
-def _reweigh(bounds: Indices, model: Model, state: Floats, lively: Floats, outage: Mask) -> None:
+def _reweigh(model: Model, state: Floats, lively: Floats, outage: Mask) -> None:
     """Sets how far u may wander from how far it did, and trusts lone outliers less."""
-    for run in range(len(bounds) - 1):
-        calm, seen = CALM_SHARE * lively[run] ** 2 / WANDER_S, SEEN_SHARE * lively[run]
-        for i in range(bounds[run], bounds[run + 1] - 1):
-            if not outage[i]:
-                model.wander[i] = calm * model.step_s[i] + seen * abs(state[2, i + 1] - state[2, i])
-        for k, readings, variance in (
-            (0, model.along_m, model.along_variance),
-            (1, model.speed_ms, model.speed_variance),
-        ):
-            for i in range(bounds[run] + 1, bounds[run + 1] - 1):
-                miss = readings[i] - state[k, i]
-                if miss * miss > OUTLIER_SIGMAS**2 * variance[i] and variance[i] != AT_REST:
-                    beside = readings[i - 1] - state[k, i - 1] + readings[i + 1] - state[k, i + 1]
-                    if beside / miss < 0 and model.step_s[i - 1] + model.step_s[i] < WANDER_S / 2:
-                        variance[i] = miss * miss
-
-
-def _widened(phase: Codes, speed: Floats, allowed: Codes, by_clock: Mask, bounds: Indices) -> Codes:
-    """Gives a step in which the phase changed unseen to the phase that did work in it, so that none is lost."""
-    steps = np.flatnonzero(changes(phase) & ~starts_of(bounds)) - 1
-    steps = steps[by_clock[span_of(steps, bounds)] & (allowed[steps] != ANY)]
-    before, after = phase[steps], phase[steps + 1]
-    sets_off = (before == BRAKE) & (speed[steps] == 0) & (after == TRACTION)
-    steps = steps[((before == COAST) & (allowed[steps + 1] & COASTS == 0) & (after != STANDSTILL)) | sets_off]
-    widened = phase.copy()
-    widened[steps] = phase[steps + 1]
-    return widened
+    wander = np.abs(state[2, 1:] - state[2, :-1])
+    wander *= SEEN_SHARE
+    wander += CALM_SHARE / WANDER_S * lively[:-1] * model.step_s[:-1]
+    np.multiply(wander, lively[:-1], out=model.wander[:-1], where=~outage[:-1])
+    channels = ((model.along_m, model.along_variance), (model.speed_ms, model.speed_variance))
+    for estimate, (readings, variance) in zip(state, channels, strict=False):
+        miss = readings - estimate
+        far = np.flatnonzero((miss * miss > OUTLIER_SIGMAS**2 * variance)[1:-1]) + 1
+        before, after = model.step_s[far - 1], model.step_s[far]
+        far = far[(before > 0) & (after > 0) & (before + after < LONE_S)]
+        lone = far[(miss[far - 1] + miss[far + 1]) * miss[far] < 0]
+        variance[lone] = miss[lone] ** 2

@@ -3,130 +3,107 @@
 import numpy as np
 
 from ..models.units import Floats
-from .compiled import SAMPLE_SIZE, inner, kernel, quantile, spread
-from .spans import Indices
+from .compiled import kernel
+from .robust import Sample
+from .spans import Indices, each_row
 
 MOVING_MS = 1.0  # under this speed many recorders read exactly, or not at all
 # Errors of readings closer in time than this are often shared, so noise is measured across at least this long.
-INDEPENDENT_S = 2.5
-_NOISE_SAMPLES = 2 * SAMPLE_SIZE
-# Position and speed are compared over about this many windows.
-_WINDOWS = 20
-_SHORTEST_WINDOW_M = 100.0
-_LONGEST_STEP_S = 400.0
-_LEAST_WINDOWS = 3
+INDEPENDENT_S = 3.0
+WALK_SEEN = 0.26  # the share of a random walk's variance over one lag that shows in the error about the cubic
+# Position and speed are compared over about this many windows, none shorter than this.
+WINDOWS = 20
+SHORTEST_WINDOW_M = 100.0
+LEAST_WINDOWS = 3
+STEADY_SHARE = 0.3  # windows that scatter by more than this share show no one ratio
 
 
-@kernel
-def step_times(bounds: Indices, time: Floats, speed: Floats, share: float) -> Floats:
-    """The `share` quantile of each span's time steps, leaving out those where the train is known to stand."""
-    result, steps = np.empty(len(bounds) - 1), np.empty(len(time))
-    for span in range(len(result)):
-        count = 0
-        for i in range(bounds[span] + 1, bounds[span + 1]):
-            if not speed[i] < MOVING_MS:
-                steps[count] = time[i] - time[i - 1]
-                count += 1
-        result[span] = quantile(steps, count, share)
-    return result
+def under_way(values: Floats, speed: Floats, bounds: Indices) -> Sample:
+    """The rows that have a value, but for those where the train is known to stand."""
+    return Sample.where(~(np.isnan(values) | (speed < MOVING_MS)), bounds)
 
 
-@inner
-def _scatter(time: Floats, values: Floats, count: int, lag: int, ordinary: float) -> float:
+def rows_in(seconds: float, pace: Floats) -> Indices:
+    """About how many rows of each span take this long; at least one."""
+    return np.maximum(np.rint(seconds / np.maximum(pace, 1e-3)), 1).astype(np.int64)
+
+
+def _pairs(rows: Sample, lag: Indices | int) -> tuple[Sample, Indices, Indices]:
+    """A sample of pairs of rows that lie `lag` apart among `rows`."""
+    places = rows.places(lag)
+    ahead = each_row(lag, places.bounds) if isinstance(lag, np.ndarray) else lag
+    return places, rows.rows[places.rows], rows.rows[places.rows + ahead]
+
+
+def step_time(rows: Sample, time: Floats, share: float) -> Floats:
+    """A quantile of each span's time from one of `rows` to the next."""
+    places, a, b = _pairs(rows, 1)
+    return places.quantile(time[b] - time[a], share)
+
+
+def agility(rows: Sample, time: Floats, speed: Floats, lag: Indices | int, share: float) -> Floats:
+    """A quantile of each span's absolute acceleration over `lag` of `rows`."""
+    places, a, b = _pairs(rows, lag)
+    return places.quantile(np.abs(speed[b] - speed[a]) / (time[b] - time[a]), share)
+
+
+def drift(rows: Sample, along: Floats, way: Floats, lag: int) -> Floats:
+    """Each span's scatter, in m, of the way by position about the way by speed over `lag` of `rows`."""
+    places, a, b = _pairs(rows, lag)
+    return places.spread(along[b] - along[a] - way[b] + way[a])
+
+
+def reading_noise(rows: Sample, time: Floats, values: Floats, pace: Floats, ordinary: float) -> tuple[Floats, Floats]:
+    """Each span's standard error of a reading, and the variance that the error gains in a second by wandering.
+
+    Errors that neighbours share count for more.
+    """
+    lag = np.clip(rows.counts // 20, 1, rows_in(INDEPENDENT_S, pace))
+    noise = close = _scatter(rows, time, values, lag, ordinary)
+    if np.any(lag > 1):
+        close = _scatter(rows, time, values, np.ones_like(lag), ordinary)
+    wander = np.maximum(noise**2 - close**2, 0) / (WALK_SEEN * np.maximum((lag - 1) * pace, 1e-3))
+    return noise * np.clip(noise / np.maximum(close, 1e-9), 1.0, np.sqrt(lag)), wander
+
+
+def _scatter(rows: Sample, time: Floats, values: Floats, lag: Indices, ordinary: float) -> Floats:
     """The noise of readings about the cubic through their four neighbours, `lag` readings apart."""
-    errors, used = np.empty(_NOISE_SAMPLES), 0
-    for i in range(2 * lag, count - 2 * lag, 1 + count // _NOISE_SAMPLES):
-        error, gain = values[i], 1.0
-        a, b = time[i - 2 * lag] - time[i], time[i - lag] - time[i]
-        c, d = time[i + lag] - time[i], time[i + 2 * lag] - time[i]
-        for offset in (-2, -1, 1, 2):
-            weight = b * c * d / ((b - a) * (c - a) * (d - a))  # Lagrange's, for the neighbour at a
-            error -= weight * values[i + offset * lag]
-            gain += weight * weight
-            a, b, c, d = b, c, d, a
-        errors[used] = abs(error) / np.sqrt(gain)
-        used += 1
-    return spread(errors, used, ordinary)
+    places = rows.places(4 * lag)
+    errors = np.empty(len(places.rows))
+    _cubic_errors(rows.rows, places.rows, each_row(lag, places.bounds), time, values, errors)
+    return places.spread(errors, ordinary)
 
 
 @kernel
-def reading_noise(
-    bounds: Indices, time: Floats, values: Floats, speed: Floats, pace: Floats, ordinary: float
-) -> Floats:
-    """Each span's standard error of a reading while moving. Errors that neighbours share count for more."""
-    result, times, readings = np.empty(len(bounds) - 1), np.empty(len(time)), np.empty(len(time))
-    for span in range(len(result)):
-        count = 0
-        for i in range(bounds[span], bounds[span + 1]):
-            if not (np.isnan(values[i]) or speed[i] < MOVING_MS):
-                times[count], readings[count] = time[i], values[i]
-                count += 1
-        lag = max(1, min(int(INDEPENDENT_S / max(pace[span], 1e-3) + 0.5), count // 20))
-        noise = _scatter(times, readings, count, lag, ordinary)
-        if lag > 1:
-            close = _scatter(times, readings, count, lag // lag, ordinary)
-            noise *= min(np.sqrt(lag), max(noise / max(close, 1e-9), 1.0))
-        result[span] = noise
-    return result
+def _cubic_errors(rows: Indices, places: Indices, lag: Indices, time: Floats, values: Floats, errors: Floats) -> None:
+    for k in range(len(places)):
+        middle = rows[places[k] + 2 * lag[k]]
+        error, gain = values[middle], 1.0
+        for one in (0, 1, 3, 4):
+            row, weight = rows[places[k] + one * lag[k]], 1.0  # Lagrange's weight
+            for other in (0, 1, 3, 4):
+                if other != one:
+                    then = time[rows[places[k] + other * lag[k]]]
+                    weight *= (time[middle] - then) / (time[row] - then)
+            error, gain = error - weight * values[row], gain + weight * weight
+        errors[k] = error / np.sqrt(gain)
 
 
-@kernel
 def speed_ratios(
-    bounds: Indices, time: Floats, east: Floats, north: Floats, speed: Floats, longest_m: Floats
+    rows: Sample, east: Floats, north: Floats, way: Floats, longest_m: Floats | float
 ) -> tuple[Floats, Floats]:
     """Each span's distance by position over its distance by speed, and the standard error; NaN where unknown."""
-    ratio, error = np.empty(len(bounds) - 1), np.empty(len(bounds) - 1)
-    ratios, sizes = np.empty(len(time)), np.empty(len(time))
-    for span in range(len(ratio)):
-        count = _window_ratios(bounds[span], bounds[span + 1], time, east, north, speed, longest_m[span], ratios)
-        median = quantile(ratios, count, 0.5)
-        for i in range(count):
-            sizes[i] = abs(ratios[i] - median)
-        scatter, total, used = spread(sizes, count, 0.0), 0.0, 0
-        for i in range(count):
-            if sizes[i] <= 3 * scatter:
-                total, used = total + ratios[i], used + 1
-        ratio[span] = total / used if count >= _LEAST_WINDOWS else np.nan
-        error[span] = scatter / np.sqrt(used)
-    return ratio, error
-
-
-@inner
-def _window_ratios(
-    first: int, stop: int, time: Floats, east: Floats, north: Floats, speed: Floats, longest_m: float, ratios: Floats
-) -> int:
-    whole = 0.0
-    for i in range(first + 1, stop):
-        if speed[i] > 0:
-            whole += speed[i] * min(time[i] - time[i - 1], _LONGEST_STEP_S)
-    length = min(max(whole / _WINDOWS, _SHORTEST_WINDOW_M), longest_m)
-    count, start, last, reckoned = 0, -1, -1, 0.0
-    for i in range(first, stop):
-        if np.isnan(speed[i]):
-            continue
-        if last >= 0:
-            reckoned += (speed[i] + speed[last]) / 2 * (time[i] - time[last])
-            if time[i] - time[last] > _LONGEST_STEP_S:
-                start = -1
-        last = i
-        if not np.isnan(east[i]) and (start < 0 or reckoned >= length):
-            if start >= 0:
-                ratios[count] = np.sqrt((east[i] - east[start]) ** 2 + (north[i] - north[start]) ** 2) / reckoned
-                count += 1
-            start, reckoned = i, 0.0
-    return count
-
-
-@kernel
-def drift(bounds: Indices, along: Floats, reckoned: Floats, speed: Floats, lag: int) -> Floats:
-    """Each span's scatter, in m, of the way by position about the way by speed over `lag` rows."""
-    result, errors = np.empty(len(bounds) - 1), np.empty(_NOISE_SAMPLES)
-    for span in range(len(result)):
-        count = 0
-        for i in range(bounds[span] + lag, bounds[span + 1], 1 + (bounds[span + 1] - bounds[span]) // _NOISE_SAMPLES):
-            error = abs(along[i] - along[i - lag] - reckoned[i] + reckoned[i - lag])
-            if speed[i] >= MOVING_MS and not np.isnan(error):
-                errors[count] = error
-                count += 1
-        result[span] = spread(errors, count, 0.0)
-    return result
+    places, a, b = _pairs(rows, 1)
+    step_m = np.maximum(places.quantile(way[b] - way[a], 0.5), 1e-3)
+    lag = np.maximum(np.minimum(rows.counts / WINDOWS, longest_m / step_m), SHORTEST_WINDOW_M / step_m)
+    lag = np.ceil(lag).astype(np.int64)
+    windows = rows.places(lag, rows.counts // lag)
+    a, b = rows.rows[windows.rows], rows.rows[windows.rows + each_row(lag, windows.bounds)]
+    ratios = np.hypot(east[b] - east[a], north[b] - north[a]) / np.maximum(way[b] - way[a], 1e-9)
+    median = windows.quantile(ratios, 0.5)
+    off = np.abs(ratios - each_row(median, windows.bounds))
+    scatter = windows.spread(off)
+    usual = off <= 3 * each_row(scatter, windows.bounds)
+    steady = (windows.counts >= LEAST_WINDOWS) & (scatter <= STEADY_SHARE * median)
+    used = np.where(steady, windows.total(usual), np.nan)
+    return windows.total(ratios * usual) / used, scatter / np.sqrt(used)

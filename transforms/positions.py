@@ -7,36 +7,38 @@ import numpy as np
 
 from ..models.units import Floats
 from .compiled import inner, kernel
-from .spans import Codes, Indices, Mask, bounds_of, changes, covered, span_of
+from .spans import Codes, Indices, Mask, blocks_of, bounds_of, changes, count_in, covered, each_row, span_of, starts_of
 
 # A step may miss the way by speed by: noise, a fixed margin, a share of the way, and unseen changes of speed.
 NOISE_SIGMAS = 7.0  # of one reading; five of the difference of two
 MARGIN_M = 4.0
 WAY_SHARE = 0.03
 ROUGH_WAY_SHARE = 0.4  # where the speed itself came from the positions
-UNSEEN_MS2 = 0.6
-# However long the step, the train ran no faster than this multiple of its highest speed, plus the margin.
-TOP_SPEED_SHARE = 1.3
-TOP_SPEED_MARGIN_MS = 15.0
+UNSEEN_MS2 = 0.6  # at least: any train can brake this hard
+UNSEEN_GAIN_MS2 = 0.2  # at least, for running faster than the speeds say
+BRISK_MARGIN = 2.0  # both are at least this multiple of the run's own brisk acceleration
+TOP_SPEED_MS = 40.0  # however long the step, the train ran no more than this above its speed at the ends
 # False positions that last longer than this, or than this many rows, count as a jump there and a jump back.
 LONGEST_FAULT_S = 300.0
 LONGEST_FAULT_ROWS = 300
-SHORTEST_PIECE_ROWS = 3  # fewer rows between two jumps are spikes
+SPIKE_ROWS = 3  # fewer rows than this between two jumps are spikes
 # A train cannot reverse between two rows if stopping would take more than this.
 HARDEST_MS2 = 1.5
 REVERSING_MS = 3.0
 STALE_M = 20.0  # a smaller step after a standstill is noise
+STALE_SPEEDS = 3.0
 DWELL_M = 15.0  # rows this near to a turning point are the dwell there
 
 
 def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indices) -> Mask:
     """Rows that only repeat the last position while the train runs on, as in a tunnel or between coarse posts."""
     placed = np.flatnonzero(~np.isnan(east))
-    repeats = np.flatnonzero((np.diff(east[placed]) == 0) & (np.diff(north[placed]) == 0))
+    repeats = np.flatnonzero(~changes(east[placed])[1:])
+    repeats = repeats[north[placed[repeats]] == north[placed[repeats + 1]]]
     repeats = repeats[span_of(placed[repeats], bounds) == span_of(placed[repeats + 1], bounds)]
     if not len(repeats):
         return np.zeros(len(time), dtype=np.bool_)
-    blocks = bounds_of(changes(repeats - np.arange(len(repeats))))
+    blocks = blocks_of(repeats)
     begin, end = repeats[blocks[:-1]], repeats[blocks[1:] - 1] + 1
     first, last, span = placed[begin], placed[end], span_of(placed[begin], bounds)
     before, after = placed[np.maximum(begin - 1, 0)], placed[np.minimum(end + 1, len(placed) - 1)]
@@ -48,94 +50,123 @@ def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indi
 
     (way_in, most_in), (way_out, most_out) = gap(before, first), gap(last, after)
     leaps = (way_in > most_in + MARGIN_M) & (way_out > np.maximum(most_out, STALE_M))
+    # The leap must carry on the way that the train was going, and at about its speed.
+    leaps &= sum((axis[first] - axis[before]) * (axis[after] - axis[last]) for axis in (east, north)) > 0
+    leaps &= way_out * (time[first] - time[before]) < STALE_SPEEDS * way_in * (time[after] - time[first])
     mask = covered(first[leaps] + 1, last[leaps] + 1, len(time)) & ~(speed == 0)
     mask[placed[repeats + 1]] |= speed[placed[repeats + 1]] > REVERSING_MS
     return mask
 
 
-@kernel
 def find_jumps(
-    bounds: Indices, time: Floats, east: Floats, north: Floats, guide: Floats, rough: Mask, way: Floats, noise: Floats
+    bounds: Indices,
+    time: Floats,
+    place: tuple[Floats, Floats],
+    guide: Floats,
+    rough: Mask,
+    way: Floats,
+    noise: Floats,
+    brisk: Floats,
 ) -> Mask:
-    """Blanks false positions in `east`, and marks the rows at which the position has jumped for good.
+    """Blanks false positions in the first coordinate, and marks the rows at which the position has jumped for good.
 
     A position is false when it strays from the way by speed and a later one comes back to it.
     """
-    jump, slack = np.empty(len(time), dtype=np.bool_), np.empty(len(time))
-    for span in range(len(bounds) - 1):
-        first, stop = bounds[span], bounds[span + 1]
-        _gather_slack(first, stop, time, guide, rough, way, slack)
-        margin = NOISE_SIGMAS * noise[span] + MARGIN_M
-        good, heading_east, heading_north = -1, 0.0, 0.0
-        for i in range(first, stop):
-            jump[i] = False
-            if np.isnan(east[i]):
-                continue
-            if good < 0:
-                good = i
-                continue
-            found, last_miss = -1, np.inf
-            for j in range(i, min(stop, i + LONGEST_FAULT_ROWS)):
-                if time[j] - time[i] > LONGEST_FAULT_S:
-                    break
-                if np.isnan(east[j]):
-                    continue
-                to_east, to_north = east[j] - east[good], north[j] - north[good]
-                moved = np.sqrt(to_east * to_east + to_north * to_north)
-                # Going back at speed is no reversal. In a plane the track may have turned meanwhile.
-                back = to_east * heading_east + to_north * heading_north < -0.9 * moved
-                if back and min(guide[good], guide[j]) > REVERSING_MS + HARDEST_MS2 * (time[j] - time[good]) / 2:
-                    moved = -moved
-                miss = abs(moved - (way[j] - way[good]))
-                if miss <= margin + slack[j] - slack[good] and miss < last_miss / 2:
-                    found = j
-                    break
-                last_miss = miss
-            if found > i:
-                for j in range(i, found):
-                    east[j] = np.nan
-                continue
-            to_east, to_north = east[i] - east[good], north[i] - north[good]
-            moved = np.sqrt(to_east * to_east + to_north * to_north)
-            known = found == i and moved > margin / 2
-            heading_east, heading_north = (to_east / moved, to_north / moved) if known else (0.0, 0.0)
-            jump[i], good = found < 0, i
-        _drop_short_pieces(first, stop, east, jump)
+    unseen = np.maximum(BRISK_MARGIN * brisk, UNSEEN_MS2)
+    forward = np.maximum(BRISK_MARGIN * brisk, UNSEEN_GAIN_MS2) / unseen
+    jump, slack = np.zeros(len(time), dtype=np.bool_), np.zeros(len(time))
+    _gather_slack(bounds, time, place[0], rough, way, unseen, slack)
+    _compare(bounds, time, *place, guide, way, slack, NOISE_SIGMAS * noise + MARGIN_M, forward, jump)
+    if jump.any():
+        _drop_short_pieces(bounds, place[0], jump)
     return jump
 
 
-@inner
-def _gather_slack(first: int, stop: int, time: Floats, guide: Floats, rough: Mask, way: Floats, slack: Floats) -> None:
+@kernel
+def _gather_slack(
+    bounds: Indices, time: Floats, east: Floats, rough: Mask, way: Floats, unseen: Floats, slack: Floats
+) -> None:
     """The running sum of how far each step may differ from the way by speed."""
-    top = 0.0
-    for i in range(first, stop):
-        top = max(top, guide[i])
-    slack[first] = 0.0
-    for i in range(first + 1, stop):
-        step, loose = time[i] - time[i - 1], rough[i] or rough[i - 1]
-        unseen = min(UNSEEN_MS2 * step / (1.0 if loose else 4.0), TOP_SPEED_SHARE * top + TOP_SPEED_MARGIN_MS) * step
-        slack[i] = slack[i - 1] + unseen + (ROUGH_WAY_SHARE if loose else WAY_SHARE) * (way[i] - way[i - 1])
-
-
-@inner
-def _drop_short_pieces(first: int, stop: int, east: Floats, jump: Mask) -> None:
-    start, count, kept = first, 0, False
-    for i in range(first, stop + 1):
-        if i == stop or jump[i]:
-            if count < SHORTEST_PIECE_ROWS and (kept or i < stop):
-                for j in range(start, i):
-                    east[j], jump[j] = np.nan, False
-            elif not kept:
-                jump[start], kept = False, True
-            start, count = i, 0
-        if i < stop and not np.isnan(east[i]):
-            count += 1
+    for span in range(len(bounds) - 1):
+        seen = bounds[span]  # the last row with a reading
+        for i in range(bounds[span] + 1, bounds[span + 1]):
+            step = time[i] - time[seen]
+            # A change of speed there and back moves the train by a·t²/4.
+            rate, share = (unseen[span], ROUGH_WAY_SHARE) if rough[i] else (unseen[span] / 4, WAY_SHARE)
+            slack[i] = slack[seen] + min(rate * step, TOP_SPEED_MS) * step + share * (way[i] - way[seen])
+            if not (rough[i] and np.isnan(east[i])):
+                seen = i
 
 
 @kernel
-def find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: float) -> Codes:
+def _compare(
+    bounds: Indices,
+    time: Floats,
+    east: Floats,
+    north: Floats,
+    guide: Floats,
+    way: Floats,
+    slack: Floats,
+    margin: Floats,
+    forward: Floats,
+    jump: Mask,
+) -> None:
+    """Tests each row against the last good one. `forward` is the share of the slack that a step may be too long by."""
+    for span in range(len(bounds) - 1):
+        good, confirmed, stop = -1, False, bounds[span + 1]
+        mark, heading_east, heading_north = -1, 0.0, 0.0
+        for i in range(bounds[span], stop):
+            if np.isnan(east[i]):
+                continue
+            j, found, least_miss = i, good < 0, np.inf
+            # A row that none before it bears out may itself be the false one, and overrules no others.
+            end = min(stop, i + (LONGEST_FAULT_ROWS if confirmed else 1))
+            while not found and j < end and time[j] < time[i] + LONGEST_FAULT_S:
+                if not np.isnan(east[j]):
+                    to_east, to_north = east[j] - east[good], north[j] - north[good]
+                    moved = np.sqrt(to_east * to_east + to_north * to_north)
+                    # Going straight back at speed is no reversal. In a plane the track may have turned meanwhile.
+                    back = to_east * heading_east + to_north * heading_north < -0.9 * moved
+                    fast = guide[good] + guide[j] > 2 * REVERSING_MS + HARDEST_MS2 * (time[j] - time[good])
+                    excess = (-moved if back and (fast or j >= i + SPIKE_ROWS) else moved) - (way[j] - way[good])
+                    room = margin[span] + (slack[j] - slack[good]) * (forward[span] if excess > 0 else 1.0)
+                    # Room grows with time, so after more than a spike the position must be seen to come back.
+                    returned = 2 * abs(excess) < least_miss - 2 * (way[j] - way[j - 1])
+                    found = abs(excess) <= room and (j < i + SPIKE_ROWS or returned)
+                    least_miss = min(least_miss, abs(excess))
+                j += 1
+            if found and j > i + 1:
+                for k in range(i, j - 1):
+                    east[k] = np.nan
+            else:
+                to_east, to_north = east[i] - east[mark], north[i] - north[mark]
+                moved = np.sqrt(to_east * to_east + to_north * to_north)
+                if good < 0 or not found or moved > margin[span]:
+                    scale = 1 / moved if found and good >= 0 else 0.0
+                    mark, heading_east, heading_north = i, to_east * scale, to_north * scale
+                jump[i], confirmed, good = not found, found and good >= 0, i
+
+
+def _drop_short_pieces(bounds: Indices, east: Floats, jump: Mask) -> None:
+    """A row or two between jumps, or before the first or after the last, are spikes too."""
+    pieces = bounds_of(jump | starts_of(bounds))
+    sizes, span = count_in(~np.isnan(east), pieces), span_of(pieces[:-1], bounds)
+    own = bounds_of(changes(span))
+    short = sizes < np.minimum(each_row(np.maximum.reduceat(sizes, own[:-1]), own), SPIKE_ROWS)
+    east[covered(pieces[:-1][short], pieces[1:][short], len(east))] = np.nan
+    jump[pieces[:-1][short]] = False
+    jump[pieces[:-1][~short][changes(span[~short])]] = False
+
+
+def find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: Floats) -> Codes:
     """1 or -1 for each row: whether positions rise or fall. A move back of up to `reversal_m` changes nothing."""
     heading = np.empty(len(position), dtype=np.int8)
+    _find_headings(bounds, position, jump, reversal_m, heading)
+    return heading
+
+
+@kernel
+def _find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: Floats, heading: Codes) -> None:
     for span in range(len(bounds) - 1):
         first, stop = bounds[span], bounds[span + 1]
         done, piece, sense, known, lowest, highest, net, last = first, first, 0, 0, -1, -1, 0.0, -1
@@ -149,8 +180,8 @@ def find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: flo
             last = i
             lowest = i if position[i] < position[lowest] else lowest
             highest = i if position[i] > position[highest] else highest
-            rises = sense <= 0 and position[i] - position[lowest] > reversal_m
-            if rises or (sense >= 0 and position[highest] - position[i] > reversal_m):
+            rises = sense <= 0 and position[i] - position[lowest] > reversal_m[span]
+            if rises or (sense >= 0 and position[highest] - position[i] > reversal_m[span]):
                 turn = piece if sense == 0 else _mid_dwell(position, lowest if rises else highest, max(done, piece), i)
                 if known != 0:
                     for j in range(done, turn):
@@ -160,7 +191,6 @@ def find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: flo
                 lowest = highest = i
         for j in range(done, stop):
             heading[j] = known if known != 0 else (-1 if net < 0 else 1)
-    return heading
 
 
 @inner
@@ -177,13 +207,20 @@ def _mid_dwell(position: Floats, extreme: int, first: int, stop: int) -> int:
     return middle
 
 
-@kernel
 def follow(bounds: Indices, position: Floats, jump: Mask, heading: Codes, way: Floats) -> tuple[Floats, Floats]:
     """The way along the track at each row, and `base`, so that position = base + heading × way along.
 
     Across a jump, and at rows with no position, the way goes on by speed.
     """
     along, base = np.empty(len(position)), np.empty(len(position))
+    _follow(bounds, position, jump, heading, way, along, base)
+    return along, base
+
+
+@kernel
+def _follow(
+    bounds: Indices, position: Floats, jump: Mask, heading: Codes, way: Floats, along: Floats, base: Floats
+) -> None:
     for span in range(len(bounds) - 1):
         good, origin = -1, 0.0
         for i in range(bounds[span], bounds[span + 1]):
@@ -196,4 +233,3 @@ def follow(bounds: Indices, position: Floats, jump: Mask, heading: Codes, way: F
                         base[j] = origin
                 along[i], good = heading[i] * (position[i] - origin), i
             base[i] = origin
-    return along, base

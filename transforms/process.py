@@ -13,7 +13,7 @@ from . import doubts, frames
 from .controls import STANDSTILL, allowed_phases
 from .duties import Duty, split_duties
 from .flags import BITS
-from .masses import resistance_of, train_masses
+from .masses import train_masses
 from .meters import Meter, read_meter
 from .motion import Motion, estimate_motion
 from .nodes import Nodes, place_nodes
@@ -90,9 +90,7 @@ def _follow_runs(tracks: Tracks, duties: list[Duty], names: Names, doubled: Indi
     mass, wrong_mass = train_masses(rows, duties, runs.duty)
     mass = mass[nodes.row]
     allowed = allowed_phases(rows, tracks.guide > MOVING_MS)[nodes.row]
-    resistance = resistance_of(mass, nodes.bounds, duties, runs.duty)
-    motion = estimate_motion(nodes, runs, terrain, allowed, resistance, options.smoother)
-    moving = motion.phase != STANDSTILL
+    motion = estimate_motion(nodes, runs, terrain, allowed, mass, duties, options.smoother)
 
     log_run = names.at(rows.source[rows.bounds[:-1]])
     log_run_ids = pl.Series(names.texts, dtype=pl.String).gather(log_run)
@@ -109,8 +107,8 @@ def _follow_runs(tracks: Tracks, duties: list[Duty], names: Names, doubled: Indi
         mass=mass,
         motion=motion,
         travel=measure_travel(nodes, motion, mass),
-        energy=read_meter(rows, nodes, moving, "energy_kwh", "power_kw"),
-        fuel=read_meter(rows, nodes, moving, "fuel_l"),
+        energy=read_meter(rows, nodes, motion.phase, "energy_kwh", "power_kw"),
+        fuel=read_meter(rows, nodes, motion.phase, "fuel_l"),
     )
 
 

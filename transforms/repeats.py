@@ -7,6 +7,7 @@ import polars as pl
 
 from ..models.units import Floats
 from .frames import LOG
+from .robust import Sample
 from .rows import Rows
 from .spans import Indices, Mask, any_in, bounds_of, changes, count_in, each_row, span_of, starts_of
 
@@ -15,8 +16,10 @@ COVERED_US = 30_000_000
 # Rows of one time stamp that lie further apart than the stamp's resolution allows show a frozen clock.
 FROZEN_M = 200.0
 TOP_SPEED_MS = 100.0
+COARSE_TICK_US = 10_000_000
 # Two recorders' rows zigzag: this share of steps goes backward by more than noise does.
 ZIGZAG_SHARE = 0.2
+ZIGZAG_SAMPLE = 60
 ZIGZAGS = {"position_m": 30.0, "energy_kwh": 50.0, "fuel_l": 20.0}
 # Fewer odd rows than this are stray readings, not a second recorder.
 LEAST_ROWS = 10
@@ -80,15 +83,13 @@ def _compare(time: Indices, readings: dict[str, Floats], kept: Indices, own: Ind
 def _zigzags(rows: Rows) -> Mask:
     """The runs in which a position or a meter keeps swinging between two series."""
     found = np.zeros(len(rows.bounds) - 1, dtype=np.bool_)
-    for name, size in ZIGZAGS.items():
-        if rows.has(name):
-            step = np.diff(rows.reading(name), prepend=np.nan)
-            step[rows.bounds[:-1]] = np.nan
-            swings = np.flatnonzero((step[1:] * step[:-1] < -size * size) & (np.abs(step[1:]) > size)) + 1
-            # The rows of a frozen clock are in no order, and say nothing about recorders.
-            swings = swings[rows.time_us[swings] > rows.time_us[swings - 2]]
-            count = np.bincount(span_of(swings, rows.bounds), minlength=len(found))
-            found |= count >= np.maximum(LEAST_ROWS, ZIGZAG_SHARE * np.diff(rows.bounds))
+    sample = Sample(np.arange(len(rows)), rows.bounds).places(2, ZIGZAG_SAMPLE)
+    for name in filter(rows.has, ZIGZAGS):
+        out, back = np.diff([rows.reading(name, sample.rows + k) for k in range(3)], axis=0)
+        swings = (out * back < 0) & (np.minimum(np.abs(out), np.abs(back)) > ZIGZAGS[name])
+        # The rows of a frozen clock are in no order, and say nothing about recorders.
+        swings &= rows.time_us[sample.rows + 2] > rows.time_us[sample.rows]
+        found |= sample.total(swings) >= np.maximum(LEAST_ROWS, ZIGZAG_SHARE * sample.counts)
     return found
 
 
@@ -118,17 +119,17 @@ def _merge_same_times(rows: Rows) -> Rows:
 
 def _frozen(rows: Rows, members: Indices, groups: Indices) -> tuple[Mask, Mask]:
     """The groups of one time whose clock was frozen, and those whose first row is out of place as well."""
-    position = rows.reading("position_m")
+    inside = rows.reading("position_m", members)
     first, last = members[groups[:-1]], members[groups[1:] - 1]
-    reach = np.fmax.reduceat(position[members], groups[:-1]) - np.fmin.reduceat(position[members], groups[:-1])
+    reach = np.fmax.reduceat(inside, groups[:-1]) - np.fmin.reduceat(inside, groups[:-1])
     run = span_of(first, rows.bounds)
     before, after = np.maximum(first - 1, rows.bounds[run]), np.minimum(last + 1, rows.bounds[run + 1] - 1)
-    # A clock that shows only minutes is not frozen: the stamps on both sides are as far off as the rows need.
-    steps = np.minimum(rows.time_us[first] - rows.time_us[before], rows.time_us[after] - rows.time_us[first]) / 1e6
-    coarse = (rows.time_us[first] % 10_000_000 == 0) & (reach < TOP_SPEED_MS * np.maximum(steps, 60))
+    # A clock that shows only minutes is not frozen: its other stamps are as round, and the rows lie within one tick.
+    round_stamps = np.all(rows.time_us[[before, first, after]] % COARSE_TICK_US == 0, axis=0)
+    coarse = round_stamps & (reach < TOP_SPEED_MS * 60)
     frozen = (reach > FROZEN_M) & (last - first > 1) & ~coarse
-    low, high = np.fmin(position[before], position[after]), np.fmax(position[before], position[after])
-    return frozen, frozen & ((position[first] < low - FROZEN_M) | (position[first] > high + FROZEN_M))
+    beside, leader = [rows.reading("position_m", each) for each in (before, after)], inside[groups[:-1]]
+    return frozen, frozen & ((leader < np.fmin(*beside) - FROZEN_M) | (leader > np.fmax(*beside) + FROZEN_M))
 
 
 def _completed(log: pl.DataFrame, block: pl.DataFrame, groups: Indices, merge: Mask, leaders: Indices) -> pl.DataFrame:

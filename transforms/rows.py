@@ -28,10 +28,10 @@ class Names:
     def of(cls, log: pl.DataFrame, column: str) -> Self:
         if column not in log.columns:
             return cls([], np.array([0, log.height]), np.array([NO_NAME]))
-        blocks = log[column].rle().struct.unnest()
-        values = blocks["value"].cast(pl.String)
+        texts = log[column].rechunk()
+        bounds = bounds_of(np.append(True, texts[1:].ne_missing(texts[:-1]).to_numpy()))
+        values = texts.gather(bounds[:-1]).cast(pl.String)
         codes = (values.rank("dense").cast(pl.Int64) - 1).fill_null(NO_NAME).to_numpy()
-        bounds = np.append(0, np.cumsum(blocks["len"].to_numpy(), dtype=np.int64))
         return cls(values.drop_nulls().unique().sort().to_list(), bounds, codes)
 
     def at(self, rows: Indices) -> Indices:
@@ -55,12 +55,15 @@ class Rows:
     def has(self, column: str) -> bool:
         return column in self.log.columns and self.log[column].null_count() < self.log.height
 
-    def reading(self, column: str) -> Floats:
-        """A column's values, NaN where there is none."""
+    def reading(self, column: str, rows: Indices | None = None) -> Floats:
+        """A column's values, at all rows or at some; NaN where there is none."""
+        places = self.source if rows is None else self.source[rows]
         if not self.has(column):
-            return np.full(len(self), np.nan)
-        values = self.log[column].cast(pl.Float64).to_numpy()[self.source]
-        values[np.abs(values) > LARGEST_READING] = np.nan
+            return np.full(len(places), np.nan)
+        series = self.log[column].cast(pl.Float64)
+        values = series.gather(places).to_numpy(writable=True) if rows is not None else series.to_numpy()[places]
+        if len(values) and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > LARGEST_READING:
+            values[np.abs(values) > LARGEST_READING] = np.nan
         return values
 
     def files(self) -> Indices:

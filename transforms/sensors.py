@@ -8,17 +8,20 @@ from ..models.units import Floats
 from . import gnss
 from .chainage import true_metres
 from .duties import Duty, by_duty
-from .noise import reading_noise, speed_ratios, step_times
+from .noise import agility, reading_noise, rows_in, speed_ratios, step_time, under_way
 from .positions import find_jumps, stale
 from .rows import Rows
 from .slip import abrupt_slips, gradual_slips
 from .spans import Indices, Mask, count_in, each_row, ranks
-from .speeds import agility, dead_sensor, drop_false_speeds, guide_speeds, integrate, magnitudes
+from .speeds import dead_sensor, drop_false_speeds, guide_speeds, integrate, magnitudes
 
 # No sensor is taken to be better than this. Fixes wander by a metre or more, however smooth they look.
 LEAST_SPEED_NOISE_MS = 0.03
 LEAST_POST_NOISE_M = 0.3
 LEAST_FIX_NOISE_M = 1.0
+# Between rows further apart than this, what looks like noise beyond the second figure is the train's own doing.
+SPARSE_S = 8.0
+SPARSE_SPEED_NOISE_MS = 0.3
 # Errors up to these are ordinary rounding, even where most readings show none.
 SPEED_ROUNDING_MS = 0.5
 POSITION_ROUNDING_M = 1.0
@@ -31,7 +34,12 @@ FIX_WINDOW_M = 200.0
 SAME_UNIT = 1.15
 # No two units of speed differ by more than 3.6. Beyond this factor the positions are at fault, and are not used.
 SPEED_UNITS = 5.0
-BRISK = (0.0, 0.95)  # a run's brisk acceleration: from row to row, and this quantile
+# A train gains speed no faster than it can pull at this speed, plus a steep descent and a lighter load's share.
+STARTING_MS = 5.0
+DOWNHILL_MS2 = 0.3
+STRONGEST_MS2 = 1.0  # where its file does not say
+BRISK = 0.95  # a run's brisk acceleration is this quantile
+BRISK_OVER_S = 5.0  # long enough for noise not to count
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,7 @@ class Sensors:
     located: Mask  # positions are those of the line
     pace: Floats  # s between rows
     position_noise: Floats
+    position_wander: Floats  # m² a second
     speed_noise: Floats
     ratio: Floats  # distance by position over distance by speed
     wrong_unit: Mask
@@ -60,36 +69,43 @@ def read_sensors(rows: Rows, duties: list[Duty], duty: Indices) -> Sensors:
     bounds, time = rows.bounds, rows.seconds()
     logged = magnitudes(rows.reading("speed_ms"), bounds)
     east, north, raw_position, fixes, planar = _places(rows, time, duties, duty)
-    pace = step_times(bounds, time, logged, 0.5)
-
-    speed = np.where(dead_sensor(logged, east, north, bounds), np.nan, logged)
-    speed_noise = np.maximum(reading_noise(bounds, time, speed, speed, pace, SPEED_ROUNDING_MS), LEAST_SPEED_NOISE_MS)
-    drop_false_speeds(bounds, time, speed, speed_noise, agility(bounds, time, speed, *BRISK))
+    speed = logged.copy()
+    speed[dead_sensor(logged, east, north, bounds)] = np.nan
+    pace = step_time(under_way(time, speed, bounds), time, 0.5)
+    moving = under_way(speed, speed, bounds)
+    speed_noise, _ = reading_noise(moving, time, speed, pace, SPEED_ROUNDING_MS)
+    speed_noise = np.clip(speed_noise, LEAST_SPEED_NOISE_MS, np.where(pace > SPARSE_S, SPARSE_SPEED_NOISE_MS, np.inf))
+    pull = np.array([each.pull_ms2(STARTING_MS) or STRONGEST_MS2 for each in duties])[duty] + DOWNHILL_MS2
+    drop_false_speeds(bounds, time, speed, speed_noise, agility(moving, time, speed, 1, BRISK), pull)
     blanked = np.isnan(speed) & ~np.isnan(logged)
     slipped, counted = abrupt_slips(bounds, time, east, north, logged, blanked)
     east[stale(time, east, north, speed, bounds) | counted] = np.nan
 
-    ratio, error = speed_ratios(bounds, time, east, north, speed, np.where(planar, FIX_WINDOW_M, POST_WINDOW_M))
+    window_m = np.where(planar, FIX_WINDOW_M, POST_WINDOW_M)
+    both = under_way(east + speed, speed, bounds)
+    ratio, error = speed_ratios(both, east, north, integrate(bounds, time, speed), window_m)
     wrong_unit = _differs(ratio, error, SAME_UNIT)
     useless = _differs(ratio, error, SPEED_UNITS)
     east[each_row(useless, bounds)] = np.nan
     scale = np.where((wrong_unit | (_differs(ratio, error, 1.0) & ~planar)) & ~useless, ratio, 1.0)
     speed *= each_row(scale, bounds)
 
-    guide, rough = guide_speeds(time, speed, east, north, bounds, pace)
+    guide, rough = guide_speeds(time, speed, east, north, bounds)
     way = integrate(bounds, time, guide)
-    noise = reading_noise(bounds, time, east, guide, pace, POSITION_ROUNDING_M)
+    moving = under_way(east, guide, bounds)
+    noise, wander = reading_noise(moving, time, east, pace, POSITION_ROUNDING_M)
     if planar.any():
-        noise = np.maximum(noise, reading_noise(bounds, time, north + 0 * east, guide, pace, POSITION_ROUNDING_M))
+        noise, wander = np.maximum((noise, wander), reading_noise(moving, time, north, pace, POSITION_ROUNDING_M))
     noise = np.maximum(noise, np.where(fixes, LEAST_FIX_NOISE_M, LEAST_POST_NOISE_M))
-    humps = gradual_slips(bounds, time, east, north, speed, way, noise, pace)
+    humps = gradual_slips(bounds, time, east, north, speed, way, noise, np.where(planar, np.inf, pace))
     if humps.any():
         speed[humps] = np.nan
-        guide, rough = guide_speeds(time, speed, east, north, bounds, pace)
+        guide, rough = guide_speeds(time, speed, east, north, bounds)
         way = integrate(bounds, time, guide)
 
     offered = count_in(~np.isnan(east), bounds)
-    jump = find_jumps(bounds, time, east, north, guide, rough, way, noise)
+    brisk = agility(moving, time, guide, rows_in(BRISK_OVER_S, pace), BRISK)
+    jump = find_jumps(bounds, time, (east, north), guide, rough, way, noise, brisk)
     jump[1:] |= counted[:-1] & ~np.isnan(east[1:])
     placed = count_in(~np.isnan(east), bounds)
     false_positions = (offered - placed + 2 * count_in(jump, bounds)) / np.maximum(offered, 1)
@@ -97,7 +113,7 @@ def read_sensors(rows: Rows, duties: list[Duty], duty: Indices) -> Sensors:
         plane = each_row(planar, bounds)
         east = np.where(plane, gnss.unroll(bounds, time, east, north, jump, way, noise), east)
         raw_position = np.where(plane, east, raw_position)
-        unrolled, error = speed_ratios(bounds, time, east, 0 * north, speed, np.full(len(pace), POST_WINDOW_M))
+        unrolled, error = speed_ratios(under_way(east + speed, speed, bounds), east, 0 * north, way, POST_WINDOW_M)
         worn = planar & _differs(unrolled, error, 1.0) & ~_differs(unrolled, error, SAME_UNIT)
         speed *= each_row(np.where(worn, unrolled, 1.0), bounds)
     return Sensors(
@@ -112,6 +128,7 @@ def read_sensors(rows: Rows, duties: list[Duty], duty: Indices) -> Sensors:
         located=(placed > 0) & ~planar,
         pace=pace,
         position_noise=noise,
+        position_wander=wander,
         speed_noise=speed_noise * scale,
         ratio=ratio,
         wrong_unit=wrong_unit,

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..models.units import Floats
+from .noise import rows_in
 from .positions import MARGIN_M, NOISE_SIGMAS, WAY_SHARE
-from .spans import Indices, Mask, bounds_of, changes, covered, span_of
+from .spans import Indices, Mask, blocks_of, covered, ranks, span_of
 
 WINDOW_S = 30.0  # a slip is over within about this long
 SLOWEST_PACE_S = 6.0  # with rows further apart, a slip cannot be told from a change of speed
@@ -12,33 +13,28 @@ SLOWEST_PACE_S = 6.0  # with rows further apart, a slip cannot be told from a ch
 
 def _blocks(rows: Indices) -> tuple[Indices, Indices]:
     """The first and last of each unbroken series of rows."""
-    blocks = bounds_of(changes(rows - np.arange(len(rows))))
+    blocks = blocks_of(rows)
     return rows[blocks[:-1]], rows[blocks[1:] - 1]
-
-
-def _ways(time: Floats, east: Floats, north: Floats, speed: Floats, way: Floats, a: Indices, b: Indices) -> Floats:
-    """From rows a to b: the way by position, by the speeds, and by the two end speeds alone."""
-    ends = (speed[a] + speed[b]) / 2 * (time[b] - time[a])
-    return np.array([np.hypot(east[b] - east[a], north[b] - north[a]), way[b] - way[a], ends])
 
 
 def gradual_slips(
     bounds: Indices, time: Floats, east: Floats, north: Floats, speed: Floats, way: Floats, noise: Floats, pace: Floats
 ) -> Mask:
     """Rows of a hump or a dip in the speeds that the positions do not share."""
-    # Windows overlap by three quarters.
-    stride = np.ceil(WINDOW_S / 4 / np.maximum(pace, 1e-3)).astype(np.int64)
-    counts = np.where(pace <= SLOWEST_PACE_S, np.maximum((np.diff(bounds) - 1) // stride - 3, 0), 0)
+    # Windows overlap by two thirds.
+    stride = rows_in(WINDOW_S / 3, pace)
+    counts = np.where(pace <= SLOWEST_PACE_S, np.maximum((np.diff(bounds) - 1) // stride - 2, 0), 0)
     span = np.repeat(np.arange(len(counts)), counts)
-    a = bounds[span] + (np.arange(len(span)) - (np.cumsum(counts) - counts)[span]) * stride[span]
-    b = a + 4 * stride[span]
-    moved, reckoned, _ = _ways(time, east, north, speed, way, a, b)
+    a = bounds[span] + ranks(counts) * stride[span]
+    b = a + 3 * stride[span]
+    moved, reckoned = np.sqrt((east[b] - east[a]) ** 2 + (north[b] - north[a]) ** 2), way[b] - way[a]
     odd = np.abs(reckoned - moved) > NOISE_SIGMAS * noise[span] + MARGIN_M + WAY_SHARE * reckoned
     if not odd.any():
         return np.zeros(len(time), dtype=np.bool_)
     first, last = _blocks(np.flatnonzero(covered(a[odd], b[odd], len(time))))
-    moved, reckoned, by_ends = _ways(time, east, north, speed, way, first, last + 1)
-    excess = reckoned - moved
+    a, b = first, last + 1
+    moved, by_ends = np.hypot(east[b] - east[a], north[b] - north[a]), (speed[a] + speed[b]) / 2 * (time[b] - time[a])
+    excess = way[b] - way[a] - moved
     slipped = (np.abs(by_ends - moved) < np.abs(excess) / 2) & (time[last] - time[first] < 4 * WINDOW_S)
     slipped &= np.abs(excess) > NOISE_SIGMAS * noise[span_of(first, bounds)] + MARGIN_M
     return covered(first[slipped] + 1, last[slipped] + 1, len(time))

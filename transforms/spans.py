@@ -19,9 +19,9 @@ def bounds_of(starts: Mask) -> Indices:
 
 def starts_of(bounds: Indices) -> Mask:
     """Set at the first row of each span."""
-    starts = np.zeros(bounds[-1], dtype=np.bool_)
-    starts[bounds[:-1]] = True
-    return starts
+    starts = np.zeros(bounds[-1] + 1, dtype=np.bool_)
+    starts[bounds] = True
+    return starts[:-1]
 
 
 def changes(values: NDArray[Any]) -> Mask:
@@ -29,6 +29,11 @@ def changes(values: NDArray[Any]) -> Mask:
     changed = np.ones(len(values), dtype=np.bool_)
     changed[1:] = values[1:] != values[:-1]
     return changed
+
+
+def blocks_of(rows: Indices) -> Indices:
+    """The bounds, among rising row numbers, of each unbroken series of them."""
+    return bounds_of(changes(rows - np.arange(len(rows))))
 
 
 def each_row(values: NDArray[Any], bounds: Indices) -> NDArray[Any]:
@@ -43,7 +48,7 @@ def span_of(rows: Indices, bounds: Indices) -> Indices:
 
 def count_in(mask: Mask, bounds: Indices) -> Indices:
     """How many rows of each span are set."""
-    return np.add.reduceat(mask, bounds[:-1], dtype=np.int64)
+    return np.add.reduceat(mask, bounds[:-1], dtype=np.int32).astype(np.int64)
 
 
 def any_in(mask: Mask, bounds: Indices) -> Mask:
@@ -80,21 +85,22 @@ def known_around(known: Mask, bounds: Indices) -> tuple[Indices, Indices, Indice
 
     At a span's end both are the nearest known row. Spans with no known row are left out.
     """
+    if known.all():
+        return bounds[:0], bounds[:0], bounds[:0]
     missing = np.flatnonzero(~known & each_row(any_in(known, bounds), bounds))
     if not len(missing):
         return missing, missing, missing
-    rows, span = np.flatnonzero(known), span_of(missing, bounds)
-    after = np.searchsorted(rows, missing)
-    lowest, highest = np.searchsorted(rows, bounds[:-1])[span], np.searchsorted(rows, bounds[1:])[span] - 1
-    return missing, rows[np.maximum(after - 1, lowest)], rows[np.minimum(after, highest)]
+    span = span_of(missing, bounds)
+    holes = bounds_of(changes(missing - np.arange(len(missing))) | changes(span))
+    before, after = each_row(missing[holes[:-1]] - 1, holes), each_row(missing[holes[1:] - 1] + 1, holes)
+    return missing, np.where(before < bounds[span], after, before), np.where(after < bounds[span + 1], after, before)
 
 
 def held(values: Floats, bounds: Indices) -> Floats:
-    """Each value holds until the next in its span, and the first holds back to the span's start."""
+    """In place: each value holds until the next in its span, and the first holds back to the span's start."""
     missing, before, _ = known_around(~np.isnan(values), bounds)
-    filled = values.copy()
-    filled[missing] = values[before]
-    return filled
+    values[missing] = values[before]
+    return values
 
 
 def between(values: Floats, axis: NDArray[Any], rows: Indices, before: Indices, after: Indices) -> Floats:

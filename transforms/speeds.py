@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..models.units import Floats
-from .compiled import inner, kernel, quantile
+from .compiled import inner, kernel
+from .noise import rows_in, step_time
+from .robust import Sample
 from .spans import Indices, Mask, any_in, between, bounds_of, changes, each_row, known_around, span_of, starts_of
 
 HIGHEST_MS = 1000.0  # above any train's speed even in a wrong unit: a fill value
@@ -15,14 +17,18 @@ LEAST_ACCELERATION_MS2 = 0.15
 UTMOST_MS2 = 1.0
 UTMOST_AFTER_S = 20.0
 # A false speed that lasts longer than this, or than this many rows, is not looked for.
-LONGEST_FAULT_S = 300.0
+LONGEST_SLIP_S = 60.0
+LONGEST_DROPOUT_S = 300.0  # to zero, as in a tunnel
 LONGEST_FAULT_ROWS = 600
 # Speeds of zero are false when the position meanwhile advances this far, little by little.
 DEAD_SENSOR_M = 100.0
 # A hole in the speeds up to this long, or of this many rows, is filled from its ends; a longer one from positions.
 SHORT_HOLE_S = 10.0
 SHORT_HOLE_ROWS = 3
-SECANT_S = 3.0  # half the time over which positions give a speed
+# Positions give no speed above this multiple of the run's upper quartile, plus the margin.
+WILD_SPEEDS = 5.0
+WILD_MS = 100.0
+SECANT_S = 6.0  # the time over which positions give a speed
 
 
 def magnitudes(speed: Floats, bounds: Indices) -> Floats:
@@ -32,7 +38,8 @@ def magnitudes(speed: Floats, bounds: Indices) -> Floats:
         below = np.where(negative, speed, np.nan)
         lone = np.fmin.reduceat(below, bounds[:-1]) == np.fmax.reduceat(below, bounds[:-1])
         speed = np.where(negative & each_row(lone, bounds), np.nan, np.abs(speed))
-    return np.where(speed > HIGHEST_MS, np.nan, speed)
+    speed[speed > HIGHEST_MS] = np.nan
+    return speed
 
 
 def dead_sensor(speed: Floats, east: Floats, north: Floats, bounds: Indices) -> Mask:
@@ -40,29 +47,13 @@ def dead_sensor(speed: Floats, east: Floats, north: Floats, bounds: Indices) -> 
     zero = np.flatnonzero((speed == 0) & ~np.isnan(east))
     dead = np.zeros(len(speed), dtype=np.bool_)
     if len(zero):
-        blocks = bounds_of(changes(np.cumsum(speed > 0)[zero]) | changes(span_of(zero, bounds)))
+        blocks = bounds_of(changes(np.cumsum(speed > 0, dtype=np.int32)[zero]) | changes(span_of(zero, bounds)))
         first, last = zero[blocks[:-1]], zero[blocks[1:] - 1]
         step = np.hypot(np.diff(east[zero], prepend=0), np.diff(north[zero], prepend=0)) * ~starts_of(blocks)
         moved = np.hypot(east[last] - east[first], north[last] - north[first])
         gradual = np.maximum.reduceat(step, blocks[:-1]) < moved / 2
         dead[zero] = each_row((moved > DEAD_SENSOR_M) & gradual, blocks)
     return dead
-
-
-@kernel
-def agility(bounds: Indices, time: Floats, speed: Floats, over_s: float, share: float) -> Floats:
-    """The `share` quantile of each span's absolute acceleration while moving, measured over at least `over_s`."""
-    result, rates = np.empty(len(bounds) - 1), np.empty(len(time))
-    for span in range(len(result)):
-        count, last = 0, -1
-        for i in range(bounds[span], bounds[span + 1]):
-            if not np.isnan(speed[i]) and (last < 0 or time[i] - time[last] >= over_s):
-                if last >= 0 and speed[i] + speed[last] > 1:
-                    rates[count] = abs(speed[i] - speed[last]) / (time[i] - time[last])
-                    count += 1
-                last = i
-        result[span] = quantile(rates, count, share)
-    return result
 
 
 @inner
@@ -72,75 +63,92 @@ def _abrupt(change: float, step_s: float, noise: float, brisk: float) -> bool:
 
 
 @kernel
-def drop_false_speeds(bounds: Indices, time: Floats, speed: Floats, noise: Floats, brisk: Floats) -> None:
-    """Blanks speeds that leave the trend abruptly and come back as abruptly: spikes, dropouts, spinning wheels."""
+def drop_false_speeds(bounds: Indices, time: Floats, speed: Floats, noise: Floats, brisk: Floats, pull: Floats) -> None:
+    """Blanks speeds that leave the trend abruptly and come back as abruptly: spikes, dropouts, spinning wheels.
+
+    A burst of power and then of braking looks alike, so for more than one row the rise must be beyond `pull`.
+    """
     for span in range(len(bounds) - 1):
-        good, stop = -1, bounds[span + 1]
+        good, confirmed, stop = -1, False, bounds[span + 1]
         for i in range(bounds[span], stop):
             if np.isnan(speed[i]):
                 continue
             out = speed[i] - speed[good]
             if good >= 0 and _abrupt(out, time[i] - time[good], noise[span], brisk[span]):
                 last, end = i, stop if i == stop - 1 else i
-                for j in range(i + 1, min(stop, i + LONGEST_FAULT_ROWS)):
-                    if time[j] - time[i] > LONGEST_FAULT_S:
+                until_s = time[i] + (LONGEST_DROPOUT_S if speed[i] == 0 else LONGEST_SLIP_S)
+                for j in range(i + 1, min(stop, i + (LONGEST_FAULT_ROWS if confirmed else 2))):
+                    back = speed[j] - speed[last]
+                    if time[j] > until_s:
                         break
-                    if not np.isnan(speed[j]):
-                        back = speed[j] - speed[last]
-                        if -2 < back / out < -0.5 and _abrupt(back, time[j] - time[last], noise[span], brisk[span]):
-                            end = j
-                            break
-                        last = j
+                    if -2 < back / out < -0.5 and _abrupt(back, time[j] - time[last], noise[span], brisk[span]):
+                        rise = out / (time[i] - time[good]) if out > 0 else back / (time[j] - time[last])
+                        end = j if last == i or rise > pull[span] else i
+                        break
+                    last = last if np.isnan(back) else j
                 for j in range(i, end):
                     speed[j] = np.nan
+                if end == i and not confirmed and abs(out) > pull[span] * (time[i] - time[good]):
+                    speed[good] = np.nan  # the span's first reading was the false one
             if not np.isnan(speed[i]):
-                good = i
+                good, confirmed = i, good >= 0
 
 
-def guide_speeds(
-    time: Floats, speed: Floats, east: Floats, north: Floats, bounds: Indices, pace: Floats
-) -> tuple[Floats, Mask]:
+def guide_speeds(time: Floats, speed: Floats, east: Floats, north: Floats, bounds: Indices) -> tuple[Floats, Mask]:
     """A speed for every row, and the rows where it is only a rough one, taken from the positions."""
     guide, rough = speed.copy(), np.isnan(speed)
     missing, before, after = known_around(~rough, bounds)
     guide[missing] = between(speed, time, missing, before, after)
     short = np.maximum(np.abs(time[after] - time[missing]), np.abs(time[missing] - time[before])) <= SHORT_HOLE_S
     rough[missing[short | (np.maximum(np.abs(after - missing), np.abs(missing - before)) <= SHORT_HOLE_ROWS)]] = False
-    placed = ~np.isnan(east) & each_row(any_in(rough, bounds), bounds)
-    if placed.any():
+    if rough.any():
+        placed = ~np.isnan(east) & each_row(any_in(rough, bounds), bounds)
         secant = np.full(len(time), np.nan)
-        secant[placed] = _secant_speeds(np.flatnonzero(placed), time, east, north, bounds, pace)
-        missing, before, after = known_around(placed, bounds)
+        secant[placed] = _secant_speeds(np.flatnonzero(placed), time, east, north, bounds)
+        missing, before, after = known_around(~np.isnan(secant), bounds)
         secant[missing] = between(secant, time, missing, before, after)
-        guide = np.where(rough & ~np.isnan(secant), secant, guide)
-    return np.nan_to_num(guide, copy=False), rough
+        guide = np.nan_to_num(np.where(rough & ~np.isnan(secant), secant, guide))
+    return guide, rough
 
 
-def _secant_speeds(rows: Indices, time: Floats, east: Floats, north: Floats, bounds: Indices, pace: Floats) -> Floats:
+def _secant_speeds(rows: Indices, time: Floats, east: Floats, north: Floats, bounds: Indices) -> Floats:
     """The median of five secants that lie end to end: a spike spoils only two of them, and a jump one."""
-    span = span_of(rows, bounds)
-    own = bounds_of(changes(span))
+    own = np.unique(np.searchsorted(rows, bounds))
     first, last = each_row(own[:-1], own), each_row(own[1:] - 1, own)
-    width = np.clip(np.rint(2 * SECANT_S / np.maximum(pace[span], 1e-3)), 1, (last - first) // 5 + 1).astype(np.int64)
+    width = np.minimum(
+        each_row(rows_in(SECANT_S, step_time(Sample(rows, own), time, 0.5)), own), (last - first) // 5 + 1
+    )
     here = np.arange(len(rows))
     start = np.clip(here - width // 2, first, np.maximum(last - width, first))
     a, b = rows[start], rows[np.minimum(start + width, last)]
     secant = np.hypot(east[b] - east[a], north[b] - north[a]) / np.maximum(time[b] - time[a], 1e-6)
+    sample = Sample(here, own).thinned()
+    usual = each_row(sample.quantile(secant[sample.rows], 0.75), own)
+    secant = np.where(secant > WILD_SPEEDS * usual + WILD_MS, np.nan, secant)
     five = []
     for shift in range(-2, 3):
         other = here + shift * width
         five.append(
             secant[np.clip(np.where((other < first) | (other > last), here - shift * width, other), first, last)]
         )
-    return np.sort(np.column_stack(five), axis=1)[:, 2]
+    ranked = np.sort(np.column_stack(five), axis=1)
+    return ranked[here, np.maximum(np.count_nonzero(~np.isnan(ranked), axis=1) - 1, 0) // 2]
+
+
+def integrate(bounds: Indices, time: Floats, rate: Floats) -> Floats:
+    """The integral of a rate from each span's start, by trapezoids between the rows that have one."""
+    total = np.empty(len(time))
+    _integrate(bounds, time, rate, total)
+    return total
 
 
 @kernel
-def integrate(bounds: Indices, time: Floats, speed: Floats) -> Floats:
-    """The way by speed alone, in m from each span's start."""
-    way = np.empty(len(time))
+def _integrate(bounds: Indices, time: Floats, rate: Floats, total: Floats) -> None:
     for span in range(len(bounds) - 1):
-        way[bounds[span]] = 0.0
-        for i in range(bounds[span] + 1, bounds[span + 1]):
-            way[i] = way[i - 1] + (speed[i] + speed[i - 1]) / 2 * (time[i] - time[i - 1])
-    return way
+        last, so_far = -1, 0.0
+        for i in range(bounds[span], bounds[span + 1]):
+            if not np.isnan(rate[i]):
+                if last >= 0:
+                    so_far += (rate[i] + rate[last]) / 2 * (time[i] - time[last])
+                last = i
+            total[i] = so_far

@@ -1,6 +1,7 @@
 """Cuts each run into short stretches of one phase, and keeps the integrals that price them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -43,10 +44,15 @@ class Stretches:
     share: Floats
     passed: Indices  # the station passed at the stretch's start, or -1
 
+    @cached_property
+    def inside(self) -> tuple[Indices, ...]:
+        """The ends that lie inside a step."""
+        return np.nonzero(self.share)
+
     def ends(self, values: Floats) -> Floats:
         """A quantity at the start and at the end of each stretch."""
         at = values[self.node]
-        inside = np.nonzero(self.share)
+        inside = self.inside
         at[inside] += self.share[inside] * (values[self.node[inside] + 1] - at[inside])
         return at
 
@@ -56,7 +62,7 @@ class Stretches:
 
     def times_us(self, time_us: Indices) -> Indices:
         at = time_us[self.node]
-        inside = np.nonzero(self.share)
+        inside = self.inside
         at[inside] += (self.share[inside] * (time_us[self.node[inside] + 1] - at[inside])).astype(np.int64)
         return at
 
@@ -71,8 +77,8 @@ class Stretches:
 
 def measure_travel(nodes: Nodes, motion: Motion, mass: Floats) -> Travel:
     kind = nodes.marks << 4 | (nodes.outage * np.int8(8) | motion.inferred * np.int8(4) | motion.phase)
-    totals = np.empty((4, len(kind)))
-    cut = _accumulate(nodes.bounds, nodes.step_s, motion.along_m, motion.speed_ms, motion.phase, kind, mass, totals)
+    totals, cut = np.empty((4, len(kind))), np.empty(len(kind), dtype=np.bool_)
+    _accumulate(nodes.bounds, nodes.step_s, motion.along_m, motion.speed_ms, motion.phase, kind, mass, totals, cut)
     return Travel(nodes.base + nodes.heading * totals[3], totals[0], totals[1], totals[2], totals[3], cut)
 
 
@@ -86,9 +92,9 @@ def _accumulate(
     kind: Indices,
     mass: Floats,
     totals: Floats,
-) -> Mask:
+    cut: Mask,
+) -> None:
     """Fills `totals` with ∫ds, ∫v ds, ∫v² ds and the way along, taking the acceleration as even over a step."""
-    cut = np.empty(len(kind), dtype=np.bool_)
     for run in range(len(bounds) - 1):
         first, last = bounds[run], bounds[run + 1] - 1
         distance = once = twice = owed = elapsed = 0.0
@@ -110,7 +116,6 @@ def _accumulate(
             distance += step
             once += step * (v0 * v0 + v0 * v1 + v1 * v1) / max(1.5 * (v0 + v1), 1e-9)
             twice += step * (v0 * v0 + v1 * v1) / 2
-    return cut
 
 
 def cut_stretches(nodes: Nodes, travel: Travel, runs: Runs, duties: list[Duty]) -> Stretches:

@@ -8,21 +8,31 @@ from ..models.units import Floats
 from .chainage import carry_over_resets, large_jumps
 from .duties import Duty
 from .flags import BITS
-from .noise import drift, step_times
+from .noise import agility, drift, rows_in, step_time, under_way
 from .positions import HARDEST_MS2, REVERSING_MS, find_headings, follow
+from .robust import Sample
 from .rows import Rows
-from .sensors import Sensors
+from .sensors import SPARSE_S, Sensors
 from .spans import Codes, Indices, Mask, any_in, changes, span_of, starts_of
-from .speeds import agility
 
 FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
+WORST_NOISE_M = 150.0  # no sensor is this noisy: too many false readings have passed for noise
+REVERSAL_SIGMAS = 12.0  # a move back must also be beyond the reach of noise
 # A silence is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
 OUTAGE_S = 10.0
 OUTAGE_STEPS = 3.0
 SLOW_STEPS = 0.9  # quantile
+# Rows are too far apart when the speed changes by this share of its top from one to the next, or, with no
+# logged speed, when they are this many seconds apart: a whole stop then fits between two.
+SPARSE_SHARE = 0.4
+SPARSE_POSITIONS_S = 25.0
+# Positions alone blur a peak of speed by about √(noise × acceleration × √pace). At this share of the top speed,
+# simulated stopping trains show a tenth too much energy.
+BLUR_SHARE = 0.08
 DRIFT_ROWS = 8  # position and speed drift apart over this many rows enough to tell drift from noise
 # A run's liveliness is this quantile of its acceleration over this many seconds, and at least that of heavy haul.
-LIVELY = (10.0, 0.8)
+LIVELY = 0.8
+LIVELY_OVER_S = 10.0
 LEAST_LIVELY_MS2 = 0.03
 
 
@@ -61,11 +71,16 @@ class Tracks:
 
 def lay_tracks(rows: Rows, sensors: Sensors, duties: list[Duty], duty: Indices, reversal_m: float) -> Tracks:
     bounds, jump = rows.bounds, sensors.jump
-    heading = find_headings(bounds, sensors.position, jump, reversal_m)
+    heading = find_headings(
+        bounds, sensors.position, jump, np.maximum(reversal_m, REVERSAL_SIGMAS * sensors.position_noise)
+    )
     along, base = follow(bounds, sensors.position, jump, heading, sensors.way)
     placed = ~np.isnan(sensors.position)
     marks = jump * BITS["position_jump"] | sensors.slipped * BITS["wheel_slip"]
-    flags = sensors.wrong_unit * BITS["unit_mismatch"] | (sensors.false_share > FALSE_SHARE) * BITS["inconsistent"]
+    flags = (
+        sensors.wrong_unit * BITS["unit_mismatch"]
+        | ((sensors.false_share > FALSE_SHARE) | (sensors.position_noise > WORST_NOISE_M)) * BITS["inconsistent"]
+    )
     for span in np.unique(span_of(large_jumps(jump, along, base, heading), bounds)):
         line, first, stop = duties[duty[span]].line, bounds[span], bounds[span + 1]
         if line and sensors.located[span]:
@@ -74,8 +89,11 @@ def lay_tracks(rows: Rows, sensors: Sensors, duties: list[Duty], duty: Indices, 
             flags[span] |= reset * BITS["odometer_reset"]
             marks[unknown] |= BITS["unknown_break"]
 
-    slow_step = step_times(bounds, sensors.time, sensors.guide, SLOW_STEPS)
+    moving = under_way(sensors.guide, sensors.guide, bounds)
+    slow_step = step_time(moving, sensors.time, SLOW_STEPS)
+    lively = agility(moving, sensors.time, sensors.guide, rows_in(LIVELY_OVER_S, sensors.pace), LIVELY)
     has_speed = any_in(~np.isnan(sensors.speed), bounds)
+    flags |= _too_coarse(moving, sensors, has_speed, lively) * BITS["coarse"]
     of_spans = {
         "duty": duty,
         "flags": flags,
@@ -86,8 +104,8 @@ def lay_tracks(rows: Rows, sensors: Sensors, duties: list[Duty], duty: Indices, 
         "outage_s": np.maximum(OUTAGE_S, OUTAGE_STEPS * slow_step),
         "position_noise": sensors.position_noise,
         "speed_noise": sensors.speed_noise,
-        "drift": _drift(bounds, sensors, np.where(placed, along, np.nan)) * has_speed,
-        "lively_ms2": np.maximum(agility(bounds, sensors.time, sensors.guide, *LIVELY), LEAST_LIVELY_MS2),
+        "drift": np.where(has_speed, _drift(bounds, sensors, along), sensors.position_wander),
+        "lively_ms2": np.maximum(lively, LEAST_LIVELY_MS2),
         "ratio": sensors.ratio,
     }
     rows = rows.split(_reversals(bounds, sensors, heading))
@@ -96,9 +114,21 @@ def lay_tracks(rows: Rows, sensors: Sensors, duties: list[Duty], duty: Indices, 
     return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks)
 
 
+def _too_coarse(moving: Sample, sensors: Sensors, has_speed: Mask, lively: Floats) -> Mask:
+    """The spans whose rows are too far apart, or too noisy, to show how the train was driven."""
+    sample = moving.thinned()
+    top = sample.quantile(sensors.guide[sample.rows], SLOW_STEPS)
+    change = agility(moving, sensors.time, sensors.guide, 1, SLOW_STEPS) * sensors.pace
+    blur = np.sqrt(sensors.position_noise * lively * np.sqrt(sensors.pace))
+    by_position = (sensors.pace > SPARSE_POSITIONS_S) | (blur > BLUR_SHARE * top)
+    return (top > REVERSING_MS) & (
+        ((change > SPARSE_SHARE * top) & (sensors.pace > SPARSE_S)) | (~has_speed & by_position)
+    )
+
+
 def _drift(bounds: Indices, sensors: Sensors, along: Floats) -> Floats:
     """What the positions gain against the speeds beyond the noise of either."""
-    scatter = drift(bounds, along, sensors.way, sensors.guide, DRIFT_ROWS)
+    scatter = drift(under_way(sensors.position, sensors.guide, bounds), along, sensors.way, DRIFT_ROWS)
     noise = 2 * sensors.position_noise**2 + DRIFT_ROWS * (sensors.speed_noise * sensors.pace) ** 2
     return np.maximum(scatter**2 - noise, 0) / np.maximum(DRIFT_ROWS * sensors.pace, 1e-3)
 

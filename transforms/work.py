@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..models.driving.track import tunnel_tables
 from ..models.line import Line
 from ..models.piecewise import Piecewise
 from ..models.train import Train
@@ -95,8 +96,6 @@ def _add_line(work: Work, own: Indices, heading: int, line: Line, train: Train |
     if len(line.derating.values) > 1 or line.derating.values[0] != 1:
         work.derating[own] = np.where(distance > 1, integral(line.derating) / distance, line.derating.at(ends[0]))
     if line.tunnels and train:
-        from ..models.driving.track import tunnel_tables
-
         drag, share = tunnel_tables(line.tunnels, train.tunnel_drag)
         mean_square = work.speed_squared_integral[own] / distance
         work.tunnels[own] = integral(drag) * mean_square + integral(share) * work.mass_kg[own] * G
