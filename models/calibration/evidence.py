@@ -20,7 +20,7 @@ MIN_RESISTANCE_RUNS = 3
 MIN_METERED_RUNS = 2
 
 BAD_STRETCH_SIGMAS = 4.0
-SHORTEST_COAST_S = 15.0  # a smoother cannot resolve what the speed does in less
+SHORTEST_STRETCH_S = 15.0  # a smoother cannot resolve what the speed does in less
 
 # The errors of a stretch's energy balance. Only their proportions weigh in a fit: their size is taken from the data.
 SPEED_ERROR_MS = 0.15 * KMH  # of a smoothed speed

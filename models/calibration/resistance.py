@@ -13,7 +13,7 @@ from .evidence import (
     BRAKE,
     COAST,
     MIN_RESISTANCE_RUNS,
-    SHORTEST_COAST_S,
+    SHORTEST_STRETCH_S,
     TRACTION,
     Indices,
     Mask,
@@ -88,7 +88,7 @@ class Curve:
 class _Balance:
     """`terms` @ coefficients = −known work. The first three coefficients are the resistance's.
 
-    The others are the offsets at changes of phase in coasting, and the efficiency under traction.
+    The others are the efficiency, under traction, and the offsets at changes of phase.
     """
 
     stretches: Stretches
@@ -105,7 +105,7 @@ class _Balance:
 
 def fit_resistance(train: Train, stretches: Stretches, fold_of_run: Indices) -> Curve | str:
     """The curve, or why there is none."""
-    moving = stretches.take(stretches.speed_ms >= SLOWEST_MS)
+    moving = stretches.take((stretches.speed_ms >= SLOWEST_MS) & (stretches.duration_s >= SHORTEST_STRETCH_S))
     coasting = _measure(train, _coasting(train, moving), fold_of_run)
     if isinstance(coasting, Curve):
         return coasting
@@ -124,13 +124,19 @@ def _prior(train: Train, stretches: Stretches) -> Prior:
     return Prior(mean, LEVEL_DOUBT**2 * np.outer(mean, mean) + np.diag(own**2), np.zeros(3))
 
 
-def _coasting(train: Train, moving: Stretches) -> _Balance:
-    logged = moving.take((moving.phase == COAST) & ~moving.inferred & (moving.duration_s >= SHORTEST_COAST_S))
-    momentum = logged.mass_kg[:, None] * np.column_stack((logged.start_speed_ms, logged.end_speed_ms))
-    changes = np.hstack([momentum * (logged.neighbours == phase) for phase in (TRACTION, BRAKE)])
+def _with_changes(balance: _Balance, beside: tuple[int, int]) -> _Balance:
+    """With an offset of the speed at the start and at the end, beside each of two other phases."""
+    stretches = balance.stretches
+    momentum = stretches.mass_kg[:, None] * np.column_stack((stretches.start_speed_ms, stretches.end_speed_ms))
+    changes = np.hstack([momentum * (stretches.neighbours == phase) for phase in beside])
     each = np.ones(changes.shape[1])
-    prior = _prior(train, logged).extended(0 * each, CHANGE_DOUBT_MS * each, -LARGEST_CHANGE_MS * each)
-    return _Balance(logged, np.hstack((logged.integrals, changes)), prior, COASTING)
+    prior = balance.prior.extended(0 * each, CHANGE_DOUBT_MS * each, -LARGEST_CHANGE_MS * each)
+    return replace(balance, terms=np.hstack((balance.terms, changes)), prior=prior)
+
+
+def _coasting(train: Train, moving: Stretches) -> _Balance:
+    logged = moving.take((moving.phase == COAST) & ~moving.inferred)
+    return _with_changes(_Balance(logged, logged.integrals, _prior(train, logged), COASTING), (TRACTION, BRAKE))
 
 
 def _metered_traction(train: Train, moving: Stretches) -> _Balance:
@@ -145,9 +151,8 @@ def _metered_traction(train: Train, moving: Stretches) -> _Balance:
     pulling = moving.take(pulls)
     efficiency = np.array([train.traction.efficiency])
     prior = _prior(train, pulling).extended(efficiency, EFFICIENCY_DOUBT * efficiency, 0 * efficiency)
-    return _Balance(
-        pulling, np.column_stack((pulling.integrals, (auxiliary - drawn)[pulls])), prior, "metered traction"
-    )
+    terms = np.column_stack((pulling.integrals, (auxiliary - drawn)[pulls]))
+    return _with_changes(_Balance(pulling, terms, prior, "metered traction"), (COAST, BRAKE))
 
 
 def _too_few(balance: _Balance) -> str | None:

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from ...models.calibration.evidence import SHORTEST_COAST_S, Stretches, integrals_at_mass
+from ...models.calibration.evidence import SHORTEST_STRETCH_S, Stretches, integrals_at_mass
 from ...models.calibration.values import counted
 from ...models.train import Train
 from ...models.units import KMH, KWH, TONNE
@@ -30,7 +30,7 @@ OBSTACLES = {
 
 _KNOWN_KWH = pl.col("kinetic_kwh") + pl.col("gravity_kwh") + pl.col("curves_kwh") + pl.col("tunnels_kwh")
 _METERED = pl.col("metered_kwh").is_finite().fill_null(False) | pl.col("metered_fuel_l").is_finite().fill_null(False)
-_COASTS = (pl.col("phase") == "coast") & ~pl.col("inferred") & (pl.col("duration_s") >= SHORTEST_COAST_S)
+_COASTS = (pl.col("phase") == "coast") & ~pl.col("inferred") & (pl.col("duration_s") >= SHORTEST_STRETCH_S)
 # A standing train needs no gradients to show its auxiliary load.
 _SOUND = (
     pl.when(pl.col("obstacle").is_null())
