@@ -6,8 +6,10 @@ import os
 import re
 import signal
 import subprocess
-import threading
-from contextlib import ExitStack, suppress
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,7 @@ from .server import configured_url, prepare_prefect, silence_of_server
 log = logging.getLogger(__name__)
 
 POLL_S = 3
+_WATCH_S = 0.2
 
 
 def serve(folder: Path, port: int) -> None:
@@ -60,29 +63,44 @@ def _serve(project: Project, server: subprocess.Popen[bytes] | None) -> None:
     if schedules.ingest != OFF:
         with get_client(sync_client=True) as client:
             client.create_flow_run_from_deployment(ingestion)
-    print(f"Serving {project.root.resolve()} on {str(configured_url()).removesuffix('/api')}")
-    print(f"Ingestion: {schedules.ingest}. Recalibration: {schedules.calibrate}. Ctrl-C stops.", flush=True)
-    stopped = threading.Event()
-    if server is not None:
-        threading.Thread(target=_stop_with_server, args=(server, stopped), daemon=True).start()
-    signal.signal(signal.SIGINT, runner.handle_sigterm)
-    try:
-        asyncio.run(runner.start())
-    except Exception:
-        if server is None or server.poll() is None:
-            raise
-    finally:
-        stopped.set()
-    if server is not None and server.poll() is not None:
+    with _asked_to_stop() as stop, ThreadPoolExecutor(1) as thread:
+        running = thread.submit(asyncio.run, runner.start())
+        try:
+            print(f"Serving {project.root.resolve()} on {str(configured_url()).removesuffix('/api')}")
+            print(f"Ingestion: {schedules.ingest}. Recalibration: {schedules.calibrate}. Ctrl-C stops.", flush=True)
+            # With no server nothing is scheduled, and a supervisor should see that and start again.
+            while not (stop or running.done() or (server and server.poll() is not None)):
+                time.sleep(_WATCH_S)
+        finally:
+            _stop(runner, running)
+    if server and server.poll() is not None:
         raise DrawbarError(f"The Prefect server stopped. Its own account is in {project.warehouse_dir / 'prefect'}.")
+    if (error := running.exception()) or not stop:
+        raise DrawbarError(
+            f"Prefect's runner stopped ({error or 'it gave no cause'}). Check the server, and serve again."
+        )
 
 
-def _stop_with_server(server: subprocess.Popen[bytes], stopped: threading.Event) -> None:
-    """With no server nothing is scheduled, and a supervisor should see that and start again."""
-    while not stopped.wait(POLL_S):
-        if server.poll() is not None:
-            signal.raise_signal(signal.SIGTERM)
-            return
+@contextmanager
+def _asked_to_stop() -> Iterator[list[int]]:
+    """Yields the signals that have come. They interrupt nothing, so that the schedules are always paused."""
+    asked: list[int] = []
+    before = {
+        each: signal.signal(each, lambda number, _: asked.append(number)) for each in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield asked
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)
+
+
+def _stop(runner: Any, running: Future[None]) -> None:
+    """Cancel the run in progress and pause the schedules. A runner can be stopped only once it has started."""
+    while not (runner.started or running.done()):
+        time.sleep(_WATCH_S)
+    if not running.done():
+        runner.execute_in_background(runner.astop)
 
 
 def _deployments(project: Project, shared: bool) -> list[Any]:

@@ -63,7 +63,7 @@ def project(story, tmp_path):
 
 
 def history(project):
-    return lake_of(project).record("calibrations").select("train_type", "active").sort(pl.all()).rows()
+    return lake_of(project).record("calibrations").select("calibration_id", "train_type").sort(pl.all()).rows()
 
 
 def plain_counts(project):

@@ -20,8 +20,17 @@ class Api:
     def __init__(self, port):
         self.url = f"http://127.0.0.1:{port}/api"
 
+    def post(self, path):
+        """A server whose SQLite file is busy answers 503, and expects to be asked again."""
+
+        def answer():
+            response = httpx.post(f"{self.url}/{path}", json={}, trust_env=False, timeout=120)
+            return None if response.status_code == 503 else response.raise_for_status()
+
+        return eventually(answer)
+
     def all(self, kind):
-        return httpx.post(f"{self.url}/{kind}/filter", json={}, trust_env=False, timeout=60).raise_for_status().json()
+        return self.post(f"{kind}/filter").json()
 
     def ended(self, deployment=None):
         runs = [run for run in self.all("flow_runs") if run["state_type"] in ("COMPLETED", "FAILED", "CRASHED")]
@@ -29,15 +38,14 @@ class Api:
         return [run for run in runs if deployment is None or run["deployment_id"] == deployment["id"]]
 
     def ask(self, deployment, action):
-        url = f"{self.url}/deployments/{deployment['id']}/{action}"
-        httpx.post(url, json={}, trust_env=False, timeout=60).raise_for_status()
+        self.post(f"deployments/{deployment['id']}/{action}")
 
 
 def test_serve_ingests_on_its_schedule_shows_its_work_and_stops_cleanly(tmp_path):
     """One story, because a server takes a quarter of a minute to start."""
     project, port, output = make_project(tmp_path / "project", runs=2), free_port(), tmp_path / "serve.log"
     add_settings(project, '[schedules]\ningest = "40 s"\ncalibrate = "0 3 29 2 *"\nsavings = false\n')
-    api, home = Api(port), str(tmp_path / "home")
+    api, home = Api(port), str(tmp_path)
     command = [*COMMAND, "serve", "-p", project, "--port", port]
     with started(command, output, env=clean_environment(HOME=home)) as serve:
         eventually(lambda: "Ctrl-C stops" in output.read_text(), serve)
