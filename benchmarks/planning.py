@@ -45,7 +45,11 @@ def by_drawbar(problem: Problem, time_limit_s: float) -> tuple[float, float]:
 
 
 def cells(objective: float, bound: float, seconds: float) -> str:
-    found = f"{objective:,.0f} | {max(0.0, 1 - bound / objective):.2%}" if math.isfinite(objective) else "no plan | "
+    found = (
+        f"{objective:,.0f} | {min(1.0, max(0.0, 1 - bound / objective)):.2%}"
+        if math.isfinite(objective)
+        else "no plan | "
+    )
     return f"{seconds:.2f} | {found}"
 
 

@@ -23,7 +23,6 @@ demand = [{{ from = "{origin}", to = "{port}", units = 4 }}]
 weights = {{ distance = 0.4, energy = 0.3, time = 0.3 }}
 costs = {{ per_span_hour = 9000, per_train_km = {{ short = 20, long = 34 }} {costs} }}
 """
-# It burns a quarter of a litre for each kWh in every notch.
 DIESEL = """
 [[vehicles]]
 name = "unit"
@@ -144,9 +143,12 @@ def test_a_diesel_is_priced_by_its_fuel(tmp_path):
     copy_demo_inputs(tmp_path)
     (tmp_path / "drawbar.toml").write_text("[prices]\nper_kwh = 99\nper_litre = 5")
     (tmp_path / "trains" / "diesel.toml").write_text(DIESEL)
-    path = problem(tmp_path, "River", "Port", top='train_types = { short = "diesel", long = "diesel" }')
+    types = 'train_types = { short = "diesel", long = "diesel" }'
+    path = problem(tmp_path, "River", "Port", top=types, extra=", run_min = 20")
     price = sources(drawbar("plan", path, "-p", tmp_path, "--json").json())[None, "per_kwh"]
-    assert price["value"] == pytest.approx(5 * 0.25, rel=0.01)
+    opened = open_project(tmp_path)
+    run = optimize(opened.line(LINE), opened.train("diesel"), origin="River", destination="Port", time_s=20 * 60)
+    assert price["value"] * run.energy_kwh == pytest.approx(5 * run.fuel_l)
 
 
 @pytest.mark.parametrize(
