@@ -88,8 +88,12 @@ def cases(unit: str) -> list[tuple[str, tuple, float, float]]:
     return [
         (
             f"{row['line']}, {row['train']}, from {row['from']}, {row['time_s']} s",
-            (read_line(CASES / "lines" / row["line"]), read_train(CASES / "trains" / f"{row['train']}.toml"))
-            + (row["from"], row["to"]),
+            (
+                read_line(CASES / "lines" / row["line"]),
+                read_train(CASES / "trains" / f"{row['train']}.toml"),
+                row["from"],
+                row["to"],
+            ),
             float(row["time_s"]),
             float(row["reference"]),
         )
@@ -98,9 +102,8 @@ def cases(unit: str) -> list[tuple[str, tuple, float, float]]:
 
 
 def against_nlp() -> None:
-    print(
-        "| Case | Drawbar, ms | off by | NLP intervals | NLP, ms | off by | Times faster |\n|---|--:|--:|--:|--:|--:|--:|"
-    )
+    print("| Case | Drawbar, ms | off by | NLP intervals | NLP, ms | off by | Times faster |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     ratios, ours, theirs = [], [], []
     for name, given, time_s, reference in cases("kwh"):
         run, ours_s = timed(partial(optimize, *given, time_s), 40)

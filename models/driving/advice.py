@@ -253,7 +253,7 @@ def _coasting_later(run: Profile, advice: tuple[Advice, ...], seconds: float) ->
             distance = min(max(line.distance_m + seconds * line.speed_kmh * KMH, before.distance_m), end_m)
             position = float(posts_at(run.leg.line, run.leg.position_at(distance)))
             moved[k] = replace(line, distance_m=distance, position_m=position, time_s=line.time_s + seconds)
-    return tuple(moved)
+    return _merged(moved)
 
 
 def _timed(run: Profile, advice: tuple[Advice, ...]) -> tuple[Advice, ...]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..units import Floats
 from .compiled import Records, kernel
-from .forces import Forces, available_power, deceleration_limit, regen_limit, traction_limit
+from .forces import Forces, available_power, deceleration_limit, regen_limit, running_resistance, traction_limit
 
 if TYPE_CHECKING:
     from .profile import Profile
@@ -18,10 +18,10 @@ NAMES = np.array(["power", "hold", "coast", "brake", "brake", "stop", "power", "
 
 # A force within this share of its limit is at the limit.
 AT_LIMIT = 0.985
-# A force below this in m/s² is none, and a speed that changes by less than this in m/s² is held.
-COASTING_MS2, HOLDING_MS2 = 1e-4, 4e-4
-# So is a speed that takes less than this share of the force to change.
-HOLDING_SHARE = 0.05
+# A force below this in m/s², or below this share of the running resistance, is none.
+COASTING_MS2, COASTING_SHARE = 1e-4, 0.01
+# A speed is held if it changes by less than this in m/s², or by less than this share of what the force would give.
+HOLDING_MS2, HOLDING_SHARE = 4e-4, 0.05
 
 
 @kernel
@@ -35,7 +35,9 @@ def _classify(
         steady = steady and abs(v1 - v0) < HOLDING_SHARE**2 * v0
         if s1 == s0:
             kinds[i] = STOP
-        elif abs(force[i]) < COASTING_MS2 * forces.inertia_kg:
+        elif abs(force[i]) < max(
+            COASTING_MS2 * forces.inertia_kg, COASTING_SHARE * running_resistance(forces, piece, v0, v1)
+        ):
             kinds[i] = COAST
         elif force[i] > 0:
             full = force[i] >= AT_LIMIT * traction_limit(forces, available_power(forces, piece), v0, v1)

@@ -12,7 +12,7 @@ from ..driving.leg import Leg
 from ..driving.once import once
 from ..units import KWH, Floats
 from .interior import grid_loss, minimise
-from .problem import DISTANCE, LATENESS_PRICE, MOVE, MOST_LIMIT_ROWS, ROW, STAGE, WAIT, lay_grid, lay_stages
+from .problem import DISTANCE, LATENESS_PRICE, MOST_LIMIT_ROWS, MOVE, ROW, STAGE, WAIT, lay_grid, lay_stages
 
 log = logging.getLogger(__name__)
 

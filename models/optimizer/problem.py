@@ -46,6 +46,8 @@ CRAWL_MS = 0.1
 LATENESS_PRICE = 1e4
 # The flat-out run keeps each limit by at least this, in m/s², so that the problem always has an interior.
 CLEARANCE_MS2 = 1e-7
+# The plan leaves this share of each limit unused: a little more than the rows that drive it will lose.
+HELD_BACK = 0.65 * LIMIT_STEP
 # The grid allows for a change of acceleration of at least this, in m/s², anywhere.
 LEAST_JUMP_MS2 = 0.1
 # The effort curve is rounded over this many m/s, because Newton's method needs a slope that does not jump.
@@ -126,7 +128,7 @@ def _add_limits(forces: Forces, piece: Record, stage: Record, entry: float, rows
     """A move's limits of force and acceleration, each eased if need be to let the flat-out run pass."""
     per_kg, length = 1 / forces.inertia_kg, stage.to_m - stage.from_m
     v0, v1, first = sqrt(2 * entry), sqrt(2 * stage.top), stage.last
-    power, kept = available_power(forces, piece), 1 - LIMIT_STEP / 2
+    power, kept = available_power(forces, piece), 1 - HELD_BACK
     pull = min(forces.max_force_n, forces.adhesion_n) if power > 0 else 0.0
     if pull < inf:
         _add(rows, stage, 1.0, 0.0, -pull * per_kg)

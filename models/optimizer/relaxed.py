@@ -19,15 +19,18 @@ from ..driving.timetable import (
 )
 from ..units import Floats
 from .plan import Plan, first_plan, plan_again
-from .problem import DWELL, EARLIEST, LATEST
+from .problem import DISTANCE, DWELL, EARLIEST, LATEST
 
 # The rows differ from the plan by milliseconds, so the plan keeps this far inside each window, in s.
 MARGIN_S = 0.001
 # A run that is early where it need not be is planned again if that costs more than this share of its energy.
 EARLY_LOSS = 3e-4
 MOST_PLANS = 6
-# The steps, as shares of the way to the flat-out run, by which a plan that cannot be driven is hurried.
-HURRY = (0.0, 1e-5, 1e-4, 4e-4, 0.0015, 0.005, 0.015, 0.04, 0.1, 0.25, 0.5, 0.8, 1.0)
+# Rows lag a little under full power. Where that leaves them short of a speed or a crest, the plan is lifted by the
+# first of these, in J/kg, that is enough.
+LIFTS = (0.0, *(0.001 * 2.5**k for k in range(12)))
+# The steps, as shares of the way to the flat-out run, by which a plan that stays late is hurried.
+HURRY = (1e-5, 1e-4, 4e-4, 0.0015, 0.005, 0.015, 0.04, 0.1, 0.25, 0.5, 0.8, 1.0)
 
 
 def _table(points: tuple[TimingPoint, ...], start_s: float, drift: Floats | None = None, margin: float = 0.0) -> Floats:
@@ -56,11 +59,15 @@ def _table(points: tuple[TimingPoint, ...], start_s: float, drift: Floats | None
     return table
 
 
+def _lifted(plan: Plan, lift: float) -> Floats:
+    """The plan's speeds with `lift` added to e. That leaves its forces as they are, but where it powers up."""
+    distance, top, planned = plan.grid
+    return np.array([distance, np.sqrt(2 * np.minimum(planned + lift, top)) if lift else plan.speeds])
+
+
 def _hurried(plan: Plan, share: float, until_m: float) -> Floats:
     """The plan's speeds, taken a share of the way to the flat-out run's as far as `until_m`."""
     distance, _, planned = plan.grid
-    if share == 0:
-        return np.array([distance, plan.speeds])
     fast_m, fast_ms = plan.leg.fastest
     before = fast_m <= until_m
     mixed = np.sqrt((1 - share) * 2 * np.interp(fast_m[before], distance, planned) + share * fast_ms[before] ** 2)
@@ -68,17 +75,13 @@ def _hurried(plan: Plan, share: float, until_m: float) -> Floats:
     return np.array([np.append(fast_m[before], distance[after]), np.append(mixed, plan.speeds[after])])
 
 
-def _driven(plan: Plan, fastest: Profile, share: float, until_m: float) -> Profile | None:
-    """The plan as rows that keep every limit, with its waits; None if it would come to a stand."""
-    leg = plan.leg
-    rows = follow(leg, _hurried(plan, share, until_m))
+def _driven(plan: Plan, aim: Floats, sooner_s: Floats | float = 0.0) -> Profile | None:
+    """`aim` as rows that keep every limit, leaving stops `sooner_s` before the plan; None if it comes to a stand."""
+    leg, rows = plan.leg, follow(plan.leg, aim)
     if rows is None:
         return None
-    if not leg.points:
-        return profile_of(leg, rows[0], rows[1])
-    departures, earliest = plan.times[1] + start_time(leg), fastest.time_s[point_rows(fastest, leg.points[1:])[1]]
-    departures += share * (plan.points[:, 0] < until_m) * np.minimum(earliest - departures, 0)
-    return with_waits(profile_of(leg, rows[0], rows[1]), departures)
+    run = profile_of(leg, rows[0], rows[1])
+    return with_waits(run, plan.times[1] + start_time(leg) - sooner_s) if leg.points else run
 
 
 def _slack(fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[float, float, float]:
@@ -94,17 +97,17 @@ def _slack(fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[float, fl
 
 def _is_wasteful(run: Profile, plan: Plan, latest_s: float) -> bool:
     early_s = latest_s - run.time_s[-1]
-    if run.leg.points or early_s < 1e-5 * latest_s:
+    if early_s < 1e-5 * latest_s:
         return False
     return early_s * plan.prices[-1] > EARLY_LOSS * abs(run.consumption) and early_s > 5 * MARGIN_S
 
 
 def _on_time(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[Profile, Plan]:
     """Drive the plan, and plan again for the difference until the rows keep every window."""
-    start_s, hurry, kept = fastest.time_s[0], 0, None
+    start_s, lifts, kept = fastest.time_s[0], 0, None
     for attempt in range(MOST_PLANS):
-        while (run := _driven(plan, fastest, HURRY[hurry], inf)) is None or first_miss(run, points, times=False):
-            if (hurry := hurry + 1) == len(HURRY):
+        while (run := _driven(plan, _lifted(plan, LIFTS[lifts]))) is None or first_miss(run, points, times=False):
+            if (lifts := lifts + 1) == len(LIFTS):
                 return kept or _last_resort(plan, fastest, points)
         if not first_miss(run, points):
             if kept or not _is_wasteful(run, plan, points[-1].latest_s):
@@ -120,9 +123,10 @@ def _on_time(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> t
 def _last_resort(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[Profile, Plan]:
     """Hurry the run up to the first stop after the window it misses, as far as flat out."""
     until_m, miss, nearest = 0.0, None, None
+    spare_s = np.maximum(plan.times[1] + fastest.time_s[0] - fastest.time_s[point_rows(fastest, points)[1]], 0)
     for share in HURRY:
         while True:
-            run = _driven(plan, fastest, share, until_m)
+            run = _driven(plan, _hurried(plan, share, until_m), share * spare_s * (plan.points[:, DISTANCE] < until_m))
             if run and not (miss := first_miss(run, points)):
                 return run, plan
             nearest = nearest or miss

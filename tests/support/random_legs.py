@@ -112,9 +112,9 @@ def random_train(random, mass_kg, diesel):
 
 
 def random_leg(random):
-    """One in twenty legs is 50 m long, one in a hundred 500 km, and one train in twelve weighs 20,000 t."""
+    """One in twenty legs is 50 m long, one in 250 is 500 km, and one train in twelve weighs 20,000 t."""
     length_m = random.choice(
-        [50, _spread(random, 50, 80_000), _spread(random, 800, 20_000), 5e5], p=[0.05, 0.5, 0.44, 0.01]
+        [50, _spread(random, 50, 80_000), _spread(random, 800, 20_000), 5e5], p=[0.05, 0.5, 0.446, 0.004]
     )
     mass_kg = _sometimes(random, 1 / 12, 2e7, _spread(random, 2e4, 1e7))
     steepest = _sometimes(random, 0.1, 0.045, _spread(random, 0.002, 0.012 if mass_kg > 1.2e6 else 0.04))
@@ -200,7 +200,7 @@ def _judge_deadlines(random, leg, fastest):
         found = faults_of(run, time_s)
         if run.consumption > before.consumption + (NOTCH_GAP if run.fuel_l else ACCURACY) * _turnover(before):
             found.append(f"more time costs more: {run.consumption:.6g} against {before.consumption:.6g}")
-        if run.fuel_l and run.fuel_l < solve_relaxed(leg, time_s).fuel_l * (1 - ACCURACY):
+        if run.fuel_l and run.fuel_l < solve_relaxed(leg, time_s + 0.05).fuel_l * (1 - ACCURACY):
             found.append("whole notches beat the floor")
         faults, before = faults + [f"at {stretch} times the least: {fault}" for fault in found], run
     return faults

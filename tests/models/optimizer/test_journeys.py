@@ -93,7 +93,7 @@ def test_a_late_point_is_named_with_the_window_that_holds_the_train_back():
 
 def test_a_point_that_cannot_be_passed_late_enough_is_named():
     points = stop("1km", latest_departure_s=200), TimingPoint("1.01km", earliest_s=2000)
-    with pytest.raises(InfeasibleError, match="keeps the timetable at km 1.0"):
+    with pytest.raises(InfeasibleError, match=r"keeps the timetable at km 1\.0"):
         optimize(level(), railcar(), time_s=3000, journey=journey(*points))
 
 

@@ -5,7 +5,7 @@ from math import inf, nan, sqrt
 import pytest
 from pytest import approx
 
-from drawbar.models import DrawbarError, InfeasibleError, optimize, simulate
+from drawbar.models import DrawbarError, InfeasibleError, optimize
 from drawbar.models.driving.advice import drive_advice
 from drawbar.models.driving.leg import lay_leg
 from drawbar.models.optimizer.exact import solve_relaxed

@@ -24,7 +24,8 @@ def ttobench(folder, *rows):
 
 
 def test_stations_are_stops_and_bare_positions_are_passed(tmp_path):
-    text = "station,position_km,latest_s,dwell_min,min_speed_kmh,stop\nA,,,,,\n,2.5,200,,36,\nM,,,0.5,,\nN,,500,,,no\n,9,900,,,\n"
+    text = "station,position_km,latest_s,dwell_min,min_speed_kmh,stop\nA,,,,,\n"
+    text += ",2.5,200,,36,\nM,,,0.5,,\nN,,500,,,no\n,9,900,,,\n"
     assert timetable(tmp_path, text).points == (
         TimingPoint("A", max_speed_ms=0),
         TimingPoint(2500, latest_s=200, min_speed_ms=10),
