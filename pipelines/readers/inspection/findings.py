@@ -12,7 +12,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ...settings.source import NUMBERS, Source
 from ..lines.columns import is_known
-from ..logs.reading import EVERY_SHEET
+from ..logs.reading import EVERY_SHEET, row_reader
 from ..logs.states import state_of
 from ..logs.times import OFFSET
 from ..tables.files import named_tabs, open_tabs
@@ -119,7 +119,12 @@ def _as_read(sample: Sample, source: Source, setting: Setting) -> list[tuple[str
         except DrawbarError as error:
             return [("Fault", str(error).removeprefix(sample.sheet.place).lstrip(":, "))]
     good = rows.filter(pl.col("reason").is_null())
-    facts = [("Rows", f"{len(rows):,}" + " were looked at; the file has more" * (not whole))]
+    used = [
+        f"{' + '.join(sample.sheet.header.names[column] for column in match.columns)}"
+        + f" as {column_name(quantity, match.unit if quantity in NUMBERS else None)}"
+        for quantity, match in row_reader(sample.sheet, source).found.items()
+    ]
+    facts = [("Units", ", ".join(used)), ("Rows", f"{len(rows):,}" + " looked at; the file has more" * (not whole))]
     facts += summary(good) if len(good) else []
     if OFFSET not in raw.columns:
         facts.append(("Time zone", f"none in the file, so {source.timezone or setting.timezone} is taken: check it"))

@@ -22,6 +22,8 @@ _SIZES = {
     "mass": {"t": (10, 60_000), "kg": (60_000, 6e7)},
     "brake_pipe": {"bar": (2, 12), "psi": (50, 130), "kpa": (200, 1200)},
 }
+_CELLS_JUDGED = 50
+_PADDING = re.compile(r"^1899-12-3.|[ T]00:00:00$")
 _CLOCK = r"\d:\d\d"
 _DATE = r"\d[-/. 年](\d\d?|[^\W\d]{3,})[-/. 月]+\d|^\d{8}(\D|$)|[^\W\d]{3} \d\d?,? \d{4}"
 
@@ -44,8 +46,9 @@ class Sample:
     brief: Sheet
 
     def share(self, header: str, pattern: str) -> float:
-        filled = self.cells[header].drop_nulls().str.replace(r"^1899-12-3.|[ T]00:00:00$", "")
-        return filled.str.contains(pattern).sum() / max(1, len(filled))
+        """How many of a column's first cells match, without the date or the midnight that a spreadsheet adds."""
+        cells = [_PADDING.sub("", cell) for cell in self.cells[header].drop_nulls()[:_CELLS_JUDGED].to_list()]
+        return sum(bool(re.search(pattern, cell[:60])) for cell in cells) / max(1, len(cells))
 
     def is_numeric(self, header: str) -> bool:
         return self.share(header, r"^\s*([A-Za-z]{1,3}\s?\d+\+)?[-+−]?\d[\d.,'\s+e°-]*\D{0,6}$") > 0.5

@@ -37,7 +37,7 @@ class Proposal:
 
     def source(self, root: Path) -> Source:
         columns = {
-            column_name(quantity, guess.unit): list(guess.headers) if len(guess.headers) > 1 else guess.headers[0]
+            column_name(quantity, guess.unit): list(guess.headers) if len(guess.headers) > 1 else "".join(guess.headers)
             for quantity, guess in self.guesses.items()
             if guess.unit or not NUMBERS.get(quantity)
         }

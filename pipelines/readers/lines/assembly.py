@@ -160,7 +160,8 @@ def _from_heights(columns: Columns, posts: Posts) -> Stretches:
     apart = np.diff(position[order], prepend=-np.inf) > SAME_M
     for row in rows[order[~apart]]:
         mends.add(row, "repeats a position, and is left out.")
-    position, heights, rows = (part[order[apart]] for part in (position, heights, rows))
+    kept = order[apart]
+    position, heights, rows = position[kept], heights[kept], rows[kept]
     with np.errstate(over="ignore"):
         slopes = np.diff(heights) / np.diff(position)
     return Stretches(position[:-1], position[1:], slopes, rows[1:], np.zeros(len(slopes), dtype=bool), mends)

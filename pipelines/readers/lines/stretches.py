@@ -15,6 +15,8 @@ from .posts import SAME_M, Posts, check_posts, km
 
 # Up to this, a gap between gradients is a slip of the pen; a longer one is track that the table leaves out as level.
 SMALL_GAP_M = 500
+# Restrictions lie within one another a few deep.
+MAX_LAYERS = 50
 _TOLD_IN_FULL = 20
 
 log = logging.getLogger(__name__)
@@ -81,7 +83,9 @@ class Stretches:
         edges = edges[np.isfinite(edges)]
         ends_m += [edges.min(), edges.max()] if len(edges) else []
         kept = ~np.isnan(self.values)
-        return Stretches(*(part[kept] for part in (self.low, self.high, self.values, self.rows, self.weak)), self.mends)
+        return Stretches(
+            self.low[kept], self.high[kept], self.values[kept], self.rows[kept], self.weak[kept], self.mends
+        )
 
     def laid(
         self, overlap: Callable[[Floats, float], Floats | float], winner: str = ""
@@ -94,10 +98,15 @@ class Stretches:
         edges = np.unique(np.clip(np.concatenate((low, high)), low[firm].min(), high[firm].max()))
         edges = edges[np.append(True, np.diff(edges) > SAME_M)]
         first, last = (np.searchsorted(edges, ends - SAME_M) for ends in (low, high))
+        if (last - first).sum() > MAX_LAYERS * len(edges):
+            raise DrawbarError(
+                f"{self.mends.place}: its rows lie more than {MAX_LAYERS} deep on the same track. "
+                "Check that from and to are the right columns, and that it holds one line only."
+            )
         values, owner = np.full(len(edges) - 1, np.nan), np.zeros(len(edges) - 1, dtype=np.int64)
         reach, reached_by = 0, 0
         for index in np.argsort(self.weak, kind="stable").tolist():
-            span, value, row = slice(first[index], last[index]), self.values[index], self.rows[index]
+            span, value, row = slice(first[index], last[index]), float(self.values[index]), int(self.rows[index])
             if self.weak[index]:
                 values[span] = np.where(np.isnan(values[span]), value, values[span])
                 continue

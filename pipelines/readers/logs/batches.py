@@ -77,7 +77,7 @@ def _plain_reader(path: Path, source: Source) -> RowReader | None:
         return None
     united = all(match.unit or not NUMBERS.get(quantity) for quantity, match in reader.found.items())
     plain_time = len(reader.times.columns) < 3 and reader.times.unit != "utc" and source.time_format is None
-    simple = sheet.separator and sheet.header.depth == 1 and not (reader.doubts or source.events)
+    simple = sheet.separator and sheet.header.depth == 1 and not source.events
     return reader if simple and united and plain_time else None
 
 
@@ -89,8 +89,10 @@ def _read_together(
         numbers = [number for number, (_, first, body) in enumerate(files) if body and first == header]
         if reader and numbers:
             done.update(zip(numbers, _clean_rows([files[number][2] for number in numbers], reader), strict=True))
-    for number, (path, _, _) in enumerate(files):
+    for number, (path, header, _) in enumerate(files):
         rows = done.get(number)
+        if rows is not None and (reader := readers[header]):
+            reader.tell_doubts(str(path))
         try:
             outcome = list(read_log(path, source)) if rows is None else [rows]
         except DrawbarError as error:

@@ -62,7 +62,7 @@ class RowReader:
         if len(found["time"].columns) > 1:
             found.pop("date", None)
         self.columns = sorted({column for match in found.values() for column in match.columns})
-        self.doubts = list(doubts(sheet.header, source, found))
+        self._doubts = list(doubts(sheet.header, source, found))
         self.measured = {name: self._column(name, match) for name, match in found.items() if name in NUMBERS}
         # Columns that serve as numbers only, with a point for their decimal mark if they have one.
         others = {column for name, match in found.items() if name not in NUMBERS for column in match.columns}
@@ -81,8 +81,7 @@ class RowReader:
 
     def read(self) -> Iterator[pl.DataFrame]:
         """At least one chunk. What is wrong with a whole column is told after the last."""
-        for doubt in self.doubts:
-            log.warning("%s: %s", self.sheet.place, doubt)
+        self.tell_doubts(self.sheet.place)
         typed = self.sheet.read_typed
         chunks = filter(len, typed(self.columns, self.numeric) if typed else self.sheet.read(self.columns))
         first = next(chunks, no_rows(self.columns))
@@ -100,19 +99,21 @@ class RowReader:
                     *("row" if name in ("time", *VITAL) else "cell", tally.bad),
                 )
 
+    def tell_doubts(self, place: str) -> None:
+        for doubt in self._doubts:
+            log.warning("%s: %s", place, doubt)
+
     def _pass_over_unitless(self, chunk: pl.DataFrame) -> None:
         """A log that is mapped, or has fixes, does without a bare `speed` or `mass` that the source does not name."""
         for quantity, column in list(self.measured.items()):
             others = set(self.measured) & set(VITAL) - {quantity}
             enough = "latitude" in others or (others and (self.source.columns or self.source.aliases))
-            own_units = (
-                chunk[column.name].cast(pl.String).str.contains(r"\d\+\d|\d\s*[a-df-z]") if not column.unit else None
-            )
-            if NUMBERS[quantity] and own_units is not None and enough and own_units.sum() <= own_units.count() / 2:
-                log.warning(
-                    "%s It is not used.",
-                    str(no_unit(self.sheet.place, column.header, quantity)).replace("\n", " ") + ".",
-                )
+            if column.unit or not NUMBERS[quantity] or not enough:
+                continue
+            own_units = chunk[column.name].cast(pl.String).str.contains(r"\d\+\d|\d\s*[a-df-z]")
+            if own_units.sum() <= own_units.count() / 2:
+                fault = str(no_unit(self.sheet.place, column.header, quantity))
+                log.warning("%s", fault.replace("\n", " It is not used. "))
                 del self.measured[quantity]
                 self.numbers.columns.remove(column)
 
@@ -127,7 +128,7 @@ class RowReader:
     def _rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
         reason = chunk["flaw"].alias("reason")
         if reason.count():
-            self._overlong_rows += (reason == OVERLONG).sum()
+            self._overlong_rows += int((reason == OVERLONG).sum())
             chunk = chunk.with_columns(pl.when(pl.col("flaw").is_null()).then(pl.exclude("row", "flaw")))
         texts = self._texts(chunk)
         runs = [texts[TEXT + name] for name in self.found["run_id"].keys] if "run_id" in self.found else []
@@ -224,7 +225,7 @@ class RowReader:
             )
         reason = pl.Series(dtype=pl.String).extend_constant(None, len(chunk))
         reason = reason.scatter(timeless.arg_true(), reasons["reason"])
-        self._timeless_rows += (reason == "no time").sum()
+        self._timeless_rows += int((reason == "no time").sum())
         self._count("time", chunk, "", (reason == "unreadable time").fill_null(False))
         return reason
 

@@ -46,7 +46,7 @@ def words(header: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFC", text).casefold()
     for sign, unit in _SIGNS.items():
         text = re.sub(sign, f" {unit} ", text)
-    return tuple(_UNIT_OF.get(word, word) for word in re.findall(r"[^\W_]+", text))
+    return tuple(_UNIT_OF.get(word) or word for word in re.findall(r"[^\W_]+", text))
 
 
 def key(header: str) -> str:

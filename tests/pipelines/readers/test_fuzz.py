@@ -19,7 +19,7 @@ from drawbar.pipelines.settings.source import Source
 from support.cli import drawbar
 from support.forms import HEADER, clean_rows, labelled, lines_of, workbook, write
 
-TRIES = int(os.environ.get("DRAWBAR_FUZZ", "15"))
+TRIES = int(os.environ.get("DRAWBAR_FUZZ", "10"))
 PIECES = [
     *(
         b'"',

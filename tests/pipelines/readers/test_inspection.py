@@ -56,6 +56,7 @@ def test_the_findings_name_the_form_the_sampling_and_what_is_odd(tmp_path):
         "utf-16",
         "row 2",
         "every 5 s",
+        "speed_kmh as speed_kmh",
         "newest rows come first",
         "time repeats",
         "a totals row: row 44",

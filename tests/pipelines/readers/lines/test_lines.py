@@ -160,6 +160,7 @@ def test_the_lower_limit_holds_in_an_overlap_or_a_gap(tmp_path, caplog, rows):
         ("gradients", ["from_km,to_km,gradient_permille"], "has no row"),
         ("gradients", ["from_km,to_km,height", "0,4,5"], "has no unit"),
         ("gradients", "", "is empty"),
+        ("limits", ["from_m,to_m,limit_kmh", *(f"0,{end},50" for end in range(1, 200))], "more than 50 deep"),
         ("limits", ["from_km,to_km,limit_kmh", "0,4,0"], "row 2: a limit must be above 0"),
         ("limits", ["from_km,to_km,limit_kmh", "0,inf,50"], 'row 2: "inf"'),
         ("limits", ["from_km,to_km,limit_kmh", "0,1e300,50"], "row 2: a position is past"),
