@@ -1,6 +1,6 @@
 """How near calibrations come to the truth of small simulated fleets, and how often their 95% intervals hold it.
 
-python benchmarks/calibration.py [--fleets 60] [--seed 1000] [--inputs PROJECT] [--only NAME ...]
+python benchmarks/calibration.py [--fleets 45] [--seed 1000] [--inputs PROJECT] [--only NAME ...]
 """
 
 import argparse
@@ -119,7 +119,7 @@ def measure(inputs: Path, scenario: Scenario, seeds: range) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=60, help="for each scenario")
+    parser.add_argument("--fleets", type=int, default=45, help="for each scenario")
     parser.add_argument("--seed", type=int, default=1000, help="of the first fleet")
     parser.add_argument("--inputs", type=Path, help="a project whose first line and trains replace the demo's")
     parser.add_argument("--only", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))

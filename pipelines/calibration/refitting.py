@@ -87,6 +87,7 @@ def calibrate_project(
         project.train(train_type)
     if lake.parts("phases"):
         lake.put_record("calibration_tally", standing.tally)
+    _retire_orphans(standing)
     jobs = []
     for (name,), runs in sorted(
         standing.tally.drop_nulls("train_type").partition_by("train_type", as_dict=True).items()
@@ -102,6 +103,15 @@ def calibrate_project(
             _no_runs(project, standing.tally.filter(pl.col("train_type").is_in([job.name for job in jobs])))
         )
     return _refit(standing, jobs) if jobs else []
+
+
+def _retire_orphans(standing: Standing) -> None:
+    """A fit whose train type has lost all its runs can never be renewed."""
+    with_runs = set(standing.tally["train_type"].unique())
+    orphans = [name for name, choice in standing.choices.items() if name not in with_runs and not choice.by_hand]
+    if orphans:
+        standing.choices = {name: choice for name, choice in standing.choices.items() if name not in orphans}
+        write_choices(standing.lake, standing.choices)
 
 
 def _in_utc(project: Project, time: datetime | None) -> datetime | None:

@@ -23,7 +23,10 @@ _NO_GRADIENTS = {"no_line", "no_gradients", "not_located"}
 _OF_SOME_STRETCHES = {"off_profile", "long_gap", "no_movement"}  # those stretches are marked as doubtful
 # What keeps a run's motion from being evidence: its flags, and the words for it.
 OBSTACLES = {
-    "faults": (DOUBTFUL - _NO_GRADIENTS - _OF_SOME_STRETCHES - {"elevation_gradient"}, "doubtful flags"),
+    "faults": (
+        DOUBTFUL - _NO_GRADIENTS - _OF_SOME_STRETCHES - {"elevation_gradient"},
+        "a doubtful flag in `runs.flags`",
+    ),
     "elevation": ({"elevation_gradient"}, "gradients only from logged elevation, which is too coarse"),
     "gradients": (_NO_GRADIENTS, "no known gradients, so a slope would pass for resistance"),
 }

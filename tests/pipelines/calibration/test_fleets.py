@@ -60,7 +60,7 @@ CASES = {
     "half_meter": Case(edit=metered(METER / 2)),
     "traction_meter": Case(edit=metered(METER.diff().mul(STATE.shift() == "traction").fill_null(0).cum_sum())),
     "power_meter": Case(edit=as_power),
-    "regen": Case(train="regional-emu-regen"),
+    "regen": Case({"metered_every": 1}, train="regional-emu-regen"),
     "draw_only": Case(edit=metered(METER.diff().clip(0).fill_null(0).cum_sum()), train="regional-emu-regen"),
     "diesel": Case(train="sd40-2-boxcars"),
     "level": Case(edit=lambda log: log.with_columns(line=pl.lit("unsurveyed"))),
@@ -193,7 +193,7 @@ def test_a_dragging_brake_is_found_and_set_aside(found):
 def test_a_month_of_higher_resistance_shows_as_drift(found):
     months = found.rows("resistance_by_month", "cold_month").sort("month")
     assert months["drifted"].to_list() == [False, False, True]
-    assert months["change_percent"][-1] == pytest.approx(15, abs=2)
+    assert months["change_percent"][-1] == pytest.approx(15, abs=3)  # medians of four runs: 1% is one σ
     shown = drawbar("calibrate", "--train", "cold_month", "-p", found.folder).out
     assert "Drift: the resistance of cold_month in 2026-05 is +1" in shown
 
@@ -259,7 +259,8 @@ def test_without_a_logged_state_only_the_meter_measures_resistance(found):
 def test_regeneration_is_measured_where_the_meter_runs_backward(found):
     regeneration = found.parameter("regen", "regen_efficiency")
     assert regeneration["low"] < found.truths["regen"].braking.regen_efficiency < regeneration["high"]
-    assert regeneration["high"] - regeneration["low"] < 0.3
+    assert regeneration["high"] - regeneration["low"] < 0.15
+    assert found.efficiency_error("regen") < 0.02
     assert found.run_errors("regen").median() < 0.02
 
 

@@ -179,6 +179,12 @@ def test_an_edited_gradient_makes_a_fit_stale(folder, caplog):
     assert (refit(folder), in_use(folder)[1]) == ([2], 2)
 
 
+def test_a_type_that_loses_all_its_runs_goes_back_to_its_file(folder, caplog):
+    add(folder, range(5), change=lambda log: log.with_columns(train_type=pl.lit("long")))
+    refit(folder)
+    assert (in_use(folder), caplog.text) == ((TRAIN, None), "")
+
+
 def test_edits_that_no_fit_depends_on_leave_it_standing(folder):
     edit(folder / "trains/short.toml", "max_speed_kmh = 80", "max_speed_kmh = 90 # upgraded")
     add(folder, [1], change=lambda log: log.head(-200))
