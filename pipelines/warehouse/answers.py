@@ -89,7 +89,14 @@ def _print_json(result: "DuckDBPyRelation") -> None:
     rows = result.limit(most + 1).fetchall()
     if len(rows) > most:
         raise DrawbarError(f"The result has over {most:,} rows, too many for JSON. Use --format csv, or add a LIMIT.")
-    print_json([dict(zip(names, row, strict=True)) for row in rows])
+    print_json([dict(zip(names, map(_text_keys, row), strict=True)) for row in rows])
+
+
+def _text_keys(value: Any) -> Any:
+    """A map's keys may be dates, as those of `histogram` are. JSON has only text."""
+    if isinstance(value, dict):
+        return {str(key): _text_keys(item) for key, item in value.items()}
+    return [_text_keys(item) for item in value] if isinstance(value, list) else value
 
 
 def _print_table(result: "DuckDBPyRelation") -> None:
@@ -117,7 +124,8 @@ def _cell(value: Any, places: int) -> Any:
         return value.isoformat(" ", "seconds")
     if not isinstance(value, float):
         return value
-    return f"{value:.2g}" if value and not round(value, places) else f"{value:z.{places}f}"
+    off_scale = value and not (round(value, places) and abs(value) < 1e15)
+    return f"{value:.2g}" if off_scale else f"{value:z.{places}f}"
 
 
 def _places(figures: list[float]) -> int:
@@ -133,10 +141,13 @@ def _places(figures: list[float]) -> int:
 def _print_csv(result: "DuckDBPyRelation") -> None:
     """Batch by batch, so that all of `samples` can be exported. Lists, intervals and the like go as DuckDB's text."""
     names = _distinct(result.columns)
-    plain = [
-        kind.id.removeprefix("u") in _NUMBERS or kind.id.startswith(("timestamp", "date")) for kind in result.types
-    ]
-    casts = [f"#{number + 1}{'' if keep else '::VARCHAR'} AS c{number}" for number, keep in enumerate(plain)]
+    casts = [f"{_for_csv(f'#{number}', kind.id)} AS c{number}" for number, kind in enumerate(result.types, 1)]
     write_csv(pl.DataFrame(schema=dict.fromkeys(names, pl.String)))
     for batch in result.project(", ".join(casts)).to_arrow_reader(CSV_BATCH_ROWS):
         write_csv(pl.DataFrame(batch), header=False)
+
+
+def _for_csv(column: str, kind: str) -> str:
+    if kind.removeprefix("u") in _NUMBERS:
+        return column
+    return f"replace({column}::VARCHAR, ' ', 'T')" if kind.startswith("timestamp") else f"{column}::VARCHAR"

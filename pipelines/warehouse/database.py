@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...models.errors import DrawbarError
 from ..lake.manifest import FORMAT
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 # Only what is built in: nothing is ever fetched.
-_OFFLINE = {"autoinstall_known_extensions": False}
+_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 # The oldest DuckDB that opens the file.
 STORAGE_VERSION = "v1.4.0"
 # Larger sorts and joins go to disk. With Python's own memory this keeps a build well under 2 GiB.

@@ -43,6 +43,12 @@ def test_csv_has_one_header_and_runs_no_formula(project, monkeypatch):
     assert table(sql(project, "SELECT 1 AS a WHERE false", "--format", "csv")) == [["a"]]
 
 
+def test_values_that_only_duckdb_has_are_printed(project):
+    text = "SELECT histogram(departure_time::DATE) AS days, 'infinity'::TIMESTAMPTZ AS never FROM runs"
+    assert query(project, text)[0]["days"] == {"2026-03-01": 3}
+    assert table(sql(project, text, "--format", "csv"))[1] == ["{2026-03-01=3}", "infinity"]
+
+
 def test_the_table_aligns_figures_and_says_when_it_is_cut(project, monkeypatch):
     monkeypatch.setattr(answers, "MAX_TABLE_ROWS", 2)
     outcome = sql(project, "SELECT run_id, energy_kwh FROM runs")
