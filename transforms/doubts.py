@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.units import KMH, Floats
+from ..models.units import KMH
 from .duties import Duty
 from .flags import BITS
 from .meters import Meter
@@ -51,9 +51,8 @@ def run_flags(
     return flags
 
 
-def cut_short(same_log: Mask, silence_s: Floats, gap_s: float, bounds: Indices, work: Work) -> Mask:
-    """The runs that a long silence cut off in motion. The first two arguments compare each run with the next."""
-    silent = same_log & (silence_s > gap_s)
+def cut_short(silent: Mask, bounds: Indices, work: Work) -> Mask:
+    """The runs that a long silence cut off in motion. `silent` says that one lies between a run and the next."""
     ends, begins = work.speed_ms[1, bounds[1:] - 1] > CUT_SHORT_MS, work.speed_ms[0, bounds[:-1]] > CUT_SHORT_MS
     return (np.append(silent, False) & ends) | (np.append(False, silent) & begins)
 

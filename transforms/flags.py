@@ -1,4 +1,4 @@
-"""Every flag that a run, a leg or a section can carry: the one registry for the warehouse, the commands and the docs."""
+"""Every flag that a run, a leg or a section can carry: one registry for the warehouse, commands and docs."""
 
 from dataclasses import dataclass
 from math import log

@@ -1,4 +1,4 @@
-"""The same filter and smoother as `kalman`, from filterpy's general routines: the reference, a thousand times slower."""
+"""The same filter and smoother as `kalman`, from filterpy's general routines: the reference, and far slower."""
 
 from itertools import pairwise
 

@@ -14,6 +14,9 @@ from .tracks import Tracks
 LONG_STEP_S = 20.0
 MOVING_STEP_S = 12.0
 STANDING_STEP_S = 300.0
+# More steps than these, to a usual row and to any one silence, would cost memory and show nothing.
+STEPS_A_ROW = 4
+STEPS_A_SILENCE = 40
 # A train that moves unseen for longer than this may have done anything. A minute or two is just bridged.
 LONG_GAP_S = 180.0
 SAME_PLACE_M = 30.0  # a train at rest on both sides of a silence has not moved if it is this near
@@ -47,7 +50,7 @@ def place_nodes(tracks: Tracks) -> Nodes:
     a, b, outage = _silences(tracks, clock)
     halt, leave = _hidden_stops(tracks, clock, a, b)
 
-    added = _fill(clock[a], halt, leave, clock[b])
+    added = _fill(clock[a], halt, leave, clock[b], tracks.runs.pace_s[span_of(a, rows.bounds)])
     after = np.searchsorted(clock, added)
     added, after = added[clock[after] != added], after[clock[after] != added]
     places = after + np.arange(len(added))
@@ -115,11 +118,12 @@ def _hidden_stops(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> tup
     return np.where(stood, halt, clock[b]), np.where(stood, leave, clock[b])
 
 
-def _fill(start: Indices, halt: Indices, leave: Indices, end: Indices) -> Indices:
+def _fill(start: Indices, halt: Indices, leave: Indices, end: Indices, pace_s: Floats) -> Indices:
     """Moments that cut the slowing, the standing and the starting of each silence into even steps."""
     begin = np.column_stack((start, halt, leave)).ravel()
     length = np.column_stack((halt, leave, end)).ravel() - begin
-    counts = np.ceil(length / np.tile([MOVING_STEP_S, STANDING_STEP_S, MOVING_STEP_S], len(start)) / 1e6)
-    counts = counts.astype(np.int64)
+    moving_s = np.maximum(MOVING_STEP_S, np.maximum(pace_s / STEPS_A_ROW, (end - start) / 1e6 / STEPS_A_SILENCE))
+    step_s = np.column_stack((moving_s, np.full(len(start), STANDING_STEP_S), moving_s)).ravel()
+    counts = np.ceil(length / step_s / 1e6).astype(np.int64)
     piece = np.repeat(np.arange(len(counts)), counts)
     return begin[piece] + length[piece] // 1000 * ranks(counts) // counts[piece] * 1000

@@ -41,9 +41,11 @@ def one_row_a_moment(rows: Rows) -> tuple[Rows, Indices]:
     runs, first_rows = rows.bounds, rows.source[rows.bounds[:-1]]
     doubled = np.zeros(len(runs) - 1, dtype=np.bool_)
     file = rows.files()
-    crossings = count_in(changes(file), runs) - 1
-    if np.any(crossings > 1):
-        overlap, differs = _overlaps(rows, file, np.flatnonzero(crossings > 1))
+    # Files that merely follow each other each make one block of rows.
+    blocks = np.flatnonzero(changes(file) | starts_of(runs))
+    run_files, counts = np.unique(span_of(blocks, runs) << 32 | file[blocks], return_counts=True)
+    if np.any(counts > 1):
+        overlap, differs = _overlaps(rows, file, np.unique(run_files[counts > 1] >> 32))
         doubled = count_in(differs, runs) >= np.maximum(LEAST_ROWS, count_in(overlap, runs) / 2)
         rows = rows.without(overlap, OVERLAP)
     doubled |= _zigzags(rows)
@@ -54,15 +56,18 @@ def _overlaps(rows: Rows, file: Indices, runs: Indices) -> tuple[Mask, Mask]:
     """The rows that an earlier file of their run covers, and those of them that tell another story."""
     overlap, differs = np.zeros((2, len(rows)), dtype=np.bool_)
     readings = {name: rows.reading(name) for name in _MERGED if name != "state" and rows.has(name)}
+    taken = np.zeros(len(rows), dtype=np.bool_)
     for run in runs:
-        span = np.arange(rows.bounds[run], rows.bounds[run + 1])
-        kept = span[:0]
-        for number in file[span][np.sort(np.unique(file[span], return_index=True)[1])]:
-            own = span[file[span] == number]
+        first, stop = rows.bounds[run : run + 2]
+        order = first + np.argsort(file[first:stop], kind="stable")
+        for own in sorted(np.split(order, bounds_of(changes(file[order]))[1:-1]), key=lambda each: each[0]):
+            reach = rows.time_us[own[[0, -1]]] + [-COVERED_US, COVERED_US + 1]
+            low, high = first + np.searchsorted(rows.time_us[first:stop], reach)
+            kept = low + np.flatnonzero(taken[low:high])
             # A file that brings a column of its own, such as a meter's export, completes the others.
             if len(kept) and all(np.isnan(v[own]).all() or not np.isnan(v[kept]).all() for v in readings.values()):
                 overlap[own], differs[own] = _compare(rows.time_us, readings, kept, own)
-            kept = np.sort(np.append(kept, own[~overlap[own]]))
+            taken[own] = ~overlap[own]
     return overlap, differs
 
 

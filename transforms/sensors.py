@@ -10,6 +10,7 @@ from .chainage import true_metres
 from .duties import Duty, by_duty
 from .noise import agility, reading_noise, rows_in, speed_ratios, step_time, under_way
 from .positions import find_jumps, stale
+from .robust import Sample
 from .rows import Rows
 from .slip import abrupt_slips, gradual_slips
 from .spans import Indices, Mask, count_in, each_row, ranks
@@ -69,34 +70,16 @@ def read_sensors(rows: Rows, duties: list[Duty], duty: Indices) -> Sensors:
     bounds, time = rows.bounds, rows.seconds()
     logged = magnitudes(rows.reading("speed_ms"), bounds)
     east, north, raw_position, fixes, planar = _places(rows, time, duties, duty)
-    speed = logged.copy()
-    speed[dead_sensor(logged, east, north, bounds)] = np.nan
-    pace = step_time(under_way(time, speed, bounds), time, 0.5)
-    moving = under_way(speed, speed, bounds)
-    speed_noise, _ = reading_noise(moving, time, speed, pace, SPEED_ROUNDING_MS)
-    speed_noise = np.clip(speed_noise, LEAST_SPEED_NOISE_MS, np.where(pace > SPARSE_S, SPARSE_SPEED_NOISE_MS, np.inf))
     pull = np.array([each.pull_ms2(STARTING_MS) or STRONGEST_MS2 for each in duties])[duty] + DOWNHILL_MS2
-    drop_false_speeds(bounds, time, speed, speed_noise, agility(moving, time, speed, 1, BRISK), pull)
+    speed, speed_noise, pace = _believed_speeds(bounds, time, logged, dead_sensor(logged, east, north, bounds), pull)
     blanked = np.isnan(speed) & ~np.isnan(logged)
     slipped, counted = abrupt_slips(bounds, time, east, north, logged, blanked)
     east[stale(time, east, north, speed, bounds) | counted] = np.nan
-
-    window_m = np.where(planar, FIX_WINDOW_M, POST_WINDOW_M)
-    both = under_way(east + speed, speed, bounds)
-    ratio, error = speed_ratios(both, east, north, integrate(bounds, time, speed), window_m)
-    wrong_unit = _differs(ratio, error, SAME_UNIT)
-    useless = _differs(ratio, error, SPEED_UNITS)
-    east[each_row(useless, bounds)] = np.nan
-    scale = np.where((wrong_unit | (_differs(ratio, error, 1.0) & ~planar)) & ~useless, ratio, 1.0)
-    speed *= each_row(scale, bounds)
+    ratio, wrong_unit, scale = _reconcile(bounds, time, east, north, speed, planar)
 
     guide, rough = guide_speeds(time, speed, east, north, bounds)
-    way = integrate(bounds, time, guide)
-    moving = under_way(east, guide, bounds)
-    noise, wander = reading_noise(moving, time, east, pace, POSITION_ROUNDING_M)
-    if planar.any():
-        noise, wander = np.maximum((noise, wander), reading_noise(moving, time, north, pace, POSITION_ROUNDING_M))
-    noise = np.maximum(noise, np.where(fixes, LEAST_FIX_NOISE_M, LEAST_POST_NOISE_M))
+    way, moving = integrate(bounds, time, guide), under_way(east, guide, bounds)
+    noise, wander = _position_noise(moving, time, (east, north) if planar.any() else (east,), pace, fixes)
     humps = gradual_slips(bounds, time, east, north, speed, way, noise, np.where(planar, np.inf, pace))
     if humps.any():
         speed[humps] = np.nan
@@ -111,11 +94,8 @@ def read_sensors(rows: Rows, duties: list[Duty], duty: Indices) -> Sensors:
     false_positions = (offered - placed + 2 * count_in(jump, bounds)) / np.maximum(offered, 1)
     if planar.any():
         plane = each_row(planar, bounds)
-        east = np.where(plane, gnss.unroll(bounds, time, east, north, jump, way, noise), east)
-        raw_position = np.where(plane, east, raw_position)
-        unrolled, error = speed_ratios(under_way(east + speed, speed, bounds), east, 0 * north, way, POST_WINDOW_M)
-        worn = planar & _differs(unrolled, error, 1.0) & ~_differs(unrolled, error, SAME_UNIT)
-        speed *= each_row(np.where(worn, unrolled, 1.0), bounds)
+        east[plane] = raw_position[plane] = gnss.unroll(bounds, time, east, north, jump, way, noise)[plane]
+        _scale_to_fixes(bounds, east, speed, way, planar)
     return Sensors(
         time=time,
         position=east,
@@ -134,6 +114,47 @@ def read_sensors(rows: Rows, duties: list[Duty], duty: Indices) -> Sensors:
         wrong_unit=wrong_unit,
         false_share=np.maximum(false_positions, count_in(blanked, bounds) / np.diff(bounds)),
     )
+
+
+def _believed_speeds(
+    bounds: Indices, time: Floats, logged: Floats, dead: Mask, pull: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The speeds without the false ones, and each span's noise of speed and time between rows."""
+    speed = np.where(dead, np.nan, logged)
+    pace, moving = step_time(under_way(time, speed, bounds), time, 0.5), under_way(speed, speed, bounds)
+    noise, _ = reading_noise(moving, time, speed, pace, SPEED_ROUNDING_MS)
+    noise = np.clip(noise, LEAST_SPEED_NOISE_MS, np.where(pace > SPARSE_S, SPARSE_SPEED_NOISE_MS, np.inf))
+    drop_false_speeds(bounds, time, speed, noise, agility(moving, time, speed, 1, BRISK), pull)
+    return speed, noise, pace
+
+
+def _reconcile(
+    bounds: Indices, time: Floats, east: Floats, north: Floats, speed: Floats, planar: Mask
+) -> tuple[Floats, Mask, Floats]:
+    """Scales the speeds to the positions, or blanks absurd positions. Returns the ratio, a wrong unit, the scale."""
+    window_m = np.where(planar, FIX_WINDOW_M, POST_WINDOW_M)
+    both = under_way(east + speed, speed, bounds)
+    ratio, error = speed_ratios(both, east, north, integrate(bounds, time, speed), window_m)
+    wrong_unit, absurd = _differs(ratio, error, SAME_UNIT), _differs(ratio, error, SPEED_UNITS)
+    east[each_row(absurd, bounds)] = np.nan
+    scale = np.where((wrong_unit | (_differs(ratio, error, 1.0) & ~planar)) & ~absurd, ratio, 1.0)
+    speed *= each_row(scale, bounds)
+    return ratio, wrong_unit, scale
+
+
+def _scale_to_fixes(bounds: Indices, along: Floats, speed: Floats, way: Floats, planar: Mask) -> None:
+    """Worn wheels show against fixes only once those are unrolled, for a chord is shorter than its curve."""
+    ratio, error = speed_ratios(under_way(along + speed, speed, bounds), along, np.zeros(len(way)), way, POST_WINDOW_M)
+    worn = planar & _differs(ratio, error, 1.0) & ~_differs(ratio, error, SAME_UNIT)
+    speed *= each_row(np.where(worn, ratio, 1.0), bounds)
+
+
+def _position_noise(
+    moving: Sample, time: Floats, axes: tuple[Floats, ...], pace: Floats, fixes: Mask
+) -> tuple[Floats, Floats]:
+    """Each span's noise and wander of position, along its worse axis."""
+    noise, wander = np.max([reading_noise(moving, time, axis, pace, POSITION_ROUNDING_M) for axis in axes], axis=0)
+    return np.maximum(noise, np.where(fixes, LEAST_FIX_NOISE_M, LEAST_POST_NOISE_M)), wander
 
 
 def _differs(ratio: Floats, error: Floats, factor: float) -> Mask:

@@ -103,7 +103,7 @@ def _accumulate(
             totals[0, i], totals[1, i], totals[2, i], totals[3, i] = distance, once, twice, along[i] + owed
             longest = STANDING_STRETCH_S if phase[i] == STANDSTILL else MOVING_STRETCH_S
             heavier = abs(mass[i] - mass[start]) > MASS_STEP * mass[start]
-            cut[i] = i == first or i == last or kind[i] != kind[start] or heavier or elapsed + step_s[i] > longest
+            cut[i] = i in (first, last) or kind[i] != kind[start] or heavier or elapsed + step_s[i] > longest
             if cut[i]:
                 start, elapsed = i, 0.0
             elapsed += step_s[i]

@@ -11,7 +11,7 @@ from .duties import Duty
 from .flags import flag_text
 from .frames import PHASE, TIME
 from .passages import NO_STATION, Passages
-from .spans import Codes, Indices, Mask, reduce_between
+from .spans import Codes, Indices, reduce_between
 from .work import Work
 
 
@@ -50,13 +50,13 @@ def work_columns(work: Work) -> dict[str, Floats]:
 
 @dataclass(frozen=True)
 class Ledger:
-    """What runs, legs and sections are summed from: the first two have a value a run, the others a stretch."""
+    """What runs, legs and sections are summed from: the first two have a value a run, the last three a stretch."""
 
     run_ids: pl.Series
     duty: Indices
     duties: list[Duty]
     time_us: Indices
-    in_leg: Mask
+    leg: Indices  # 0 at a stop
     work: Work
 
     def columns(self, passages: Passages, flags: Indices) -> dict[str, Any]:
@@ -81,7 +81,7 @@ class Ledger:
             "start_speed_kmh": work.speed_ms[0, first] / KMH,
             "end_speed_kmh": work.speed_ms[1, last] / KMH,
             "distance_km": distance / KM,
-            "running_time_s": total((self.time_us[1] - self.time_us[0]) * self.in_leg) / 1e6,
+            "running_time_s": total((self.time_us[1] - self.time_us[0]) * (self.leg > 0)) / 1e6,
             "mass_t": np.where((distance > 0) & (lightest < heaviest), mean_mass, first_mass) / TONNE,
             "flags": pl.Series([flag_text(bits) for bits in kinds.tolist()], dtype=pl.String).gather(kind),
         }

@@ -26,6 +26,7 @@ SLOW_STEPS = 0.9  # quantile
 # logged speed, when they are this many seconds apart: a whole stop then fits between two.
 SPARSE_SHARE = 0.4
 SPARSE_POSITIONS_S = 25.0
+SPARSEST_S = 180.0  # with any sensors
 # Positions alone blur a peak of speed by about √(noise × acceleration × √pace). At this share of the top speed,
 # simulated stopping trains show a tenth too much energy.
 BLUR_SHARE = 0.08
@@ -121,9 +122,8 @@ def _too_coarse(moving: Sample, sensors: Sensors, has_speed: Mask, lively: Float
     change = agility(moving, sensors.time, sensors.guide, 1, SLOW_STEPS) * sensors.pace
     blur = np.sqrt(sensors.position_noise * lively * np.sqrt(sensors.pace))
     by_position = (sensors.pace > SPARSE_POSITIONS_S) | (blur > BLUR_SHARE * top)
-    return (top > REVERSING_MS) & (
-        ((change > SPARSE_SHARE * top) & (sensors.pace > SPARSE_S)) | (~has_speed & by_position)
-    )
+    by_speed = ((change > SPARSE_SHARE * top) & (sensors.pace > SPARSE_S)) | (sensors.pace > SPARSEST_S)
+    return (top > REVERSING_MS) & (by_speed | (~has_speed & by_position))
 
 
 def _drift(bounds: Indices, sensors: Sensors, along: Floats) -> Floats:
