@@ -109,7 +109,7 @@ def electric(*prefixes: str) -> str:
 
 
 def hold_and_brake(run: Profile) -> tuple[float, float]:
-    return float(run.speed_ms.max()), float(run.speed_ms[run.regime == "brake"].max())
+    return float(median(run.speed_ms[run.regime == "hold"])), float(run.speed_ms[run.regime == "brake"].max())
 
 
 def yang() -> str:

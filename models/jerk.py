@@ -90,7 +90,7 @@ def _eased_stretch(run: Profile, first: int, last: int, jerk: float, at_rest: bo
     start_ms2 = _setting_off(run, first) if at_rest and speed[0] == 0 else inf
     for lead_s in LEADS_S:
         aim, notch = _led(leg, distance, speed, None if run.notch is None else run.notch[source], lead_s)
-        rows = np.array([distance, aim, _wheel_power(leg, piece, notch), piece, np.zeros(len(piece))])
+        rows = np.array([distance, aim, _wheel_power(leg, piece, notch), piece, np.zeros(len(piece))], np.float64)
         for _ in range(2):  # the second time with the brakes' strength at the lowered speeds
             release_gently(leg.forces, leg.track, rows, jerk * USED_SHARE, at_rest)
         if (stall := follow_gently(leg.forces, leg.track, rows, float(speed[0]), start_ms2, jerk * USED_SHARE)) >= 0:

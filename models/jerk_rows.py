@@ -132,7 +132,7 @@ def follow_gently(forces: Forces, track: Records, rows: Floats, start_ms: float,
             acceleration = (low + high) / 2
         acceleration = low
         square = speed * speed + 2 * (s1 - s0) * acceleration
-        if square <= 0 and i + 1 < last or square < -SAME_MS:
+        if (square <= 0 and i + 1 < last) or square < -SAME_MS:
             return i
         reached = max(top, 0.0) if acceleration == wanted else sqrt(max(square, 0.0))
         last_s, speed = 2 * (s1 - s0) / (speed + reached), reached
