@@ -57,10 +57,15 @@ class _Spell:
     from_m: float = 0.0
 
 
+def _stretches(codes: np.ndarray) -> list[tuple[int, int]]:
+    """The first row and the end of each stretch of equal codes."""
+    return list(pairwise([0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]))
+
+
 def _with_brief_holds(run: Profile, kinds: np.ndarray) -> np.ndarray:
     """Part of the force over several rows is a hold too brief to settle: its steadiest row stands for it."""
     kinds, change = kinds.copy(), np.abs(np.diff(run.speed_ms)) / (np.diff(run.time_s) + 1e-9)
-    for first, end in pairwise([0, *(np.flatnonzero(np.diff(kinds)) + 1), len(kinds)]):
+    for first, end in _stretches(kinds):
         if kinds[first] > STOP and end - first > 2 and HOLD not in kinds[max(first - 1, 0) : end + 1]:
             steadiest = first + change[first:end].argmin()
             if change[steadiest] * run.leg.forces.inertia_kg < abs(run.force_n[steadiest]) / 2:
@@ -70,14 +75,13 @@ def _with_brief_holds(run: Profile, kinds: np.ndarray) -> np.ndarray:
 
 def _spells(run: Profile, kinds: np.ndarray) -> list[_Spell]:
     """The stretches of one kind. A hold ends where its speed has crept away."""
-    ends = np.flatnonzero(np.diff(kinds)) + 1
     spells = []
-    for first, end in pairwise([0, *ends, len(kinds)]):
+    for first, end in _stretches(kinds):
         while kinds[first] == HOLD:
             away = np.flatnonzero(np.abs(run.speed_ms[first + 1 : end] / run.speed_ms[first + 1] - 1) > 3 * SAME_SPEED)
             if not away.size:
                 break
-            spells.append(_Spell(HOLD, first, first := first + away[0], 0.0))
+            spells.append(_Spell(HOLD, first, first := first + int(away[0])))
         spells.append(_Spell(int(kinds[first]), first, end))
     return [replace(spell, from_m=run.distance_m[spell.first]) for spell in spells]
 
@@ -106,7 +110,7 @@ def _change(run: Profile, rows: slice, leaving: int, coming: int) -> tuple[float
         k = crossings[-1]
         return nodes[k] + (nodes[k + 1] - nodes[k]) * lacking[k] / (lacking[k] - lacking[k + 1]), 0.0
     k = np.abs(lacking).argmin()
-    return nodes[k], lacking[k]
+    return float(nodes[k]), float(lacking[k])
 
 
 def _bridge(run: Profile, before: _Spell | None, after: _Spell | None) -> tuple[float, list[_Spell]]:
@@ -186,7 +190,8 @@ def _is_aimed(leg: Leg, line: Advice, until_m: float) -> bool:
     if line.regime != "brake" or line.electric_only:
         return False
     node = min(max(int(np.searchsorted(leg.ceiling[0], until_m - 1e-9)), 1), leg.ceiling.shape[1] - 1)
-    ceiling = speed_between(*leg.ceiling[0, node - 1 : node + 1], *leg.ceiling[1, node - 1 : node + 1], until_m)
+    (s0, s1), (v0, v1) = leg.ceiling[:, node - 1 : node + 1]
+    ceiling = speed_between(s0, s1, v0, v1, until_m)
     return line.to_kmh * KMH >= ceiling * (1 - SAME_SPEED) - 0.01
 
 
@@ -207,7 +212,7 @@ def drive_advice(leg: Leg, advice: Sequence[Advice]) -> Profile:
     if moving[0].notch is not None:
         from .notches import drive_notches
 
-        run = drive_notches(leg, [line.distance_m for line in moving], [line.notch for line in moving])
+        run = drive_notches(leg, [line.distance_m for line in moving], [line.notch or 0 for line in moving])
     else:
         ends = [*(line.distance_m for line in moving[1:]), leg.length_m]
         run = drive(leg, [_order(leg, line, end) for line, end in zip(moving, ends, strict=True)], END_SPEED_SHARE)
@@ -235,7 +240,7 @@ def _notch_advice(run: Profile, kinds: np.ndarray) -> tuple[Advice, ...]:
     braking = (kinds == FULL_BRAKE) & (run.notch[:-1] == 0)
     codes = np.where(kinds == STOP, STOP, np.where(braking, FULL_BRAKE, np.where(run.notch[:-1], FULL_POWER, COAST)))
     lines = []
-    for first, end in pairwise([0, *(np.flatnonzero(np.diff(codes * 1000 + run.notch[:-1])) + 1), len(codes)]):
+    for first, end in _stretches(codes * 1000 + run.notch[:-1]):
         slight = codes[first] == FULL_BRAKE and run.speed_ms[first] - run.speed_ms[end] < LEAST_BRAKING_MS
         lines.append(_instruction(run, _Spell(COAST if slight else codes[first], first, end, run.distance_m[first])))
     return _merged(lines)

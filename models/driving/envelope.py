@@ -203,10 +203,8 @@ def power_under(
             reached = speed_under_power(forces, piece, distance, end, speed, power)
             if reached < STALL_MS and reached <= speed:
                 return count, STALLED
-            top = piece.limit_ms
-            if eager or end >= goal or wanted <= speed:
-                top = speed_between(aim[0, node - 1], goal, aim[1, node - 1], wanted, end)
-            top = min(top, reached)
+            top = speed_between(aim[0, node - 1], goal, aim[1, node - 1], wanted, end)
+            top = min(top if eager else max(top, wanted), reached)
         distance, speed = end, top
         while node < aim.shape[1] and distance >= aim[0, node]:
             node += 1

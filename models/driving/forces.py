@@ -166,7 +166,7 @@ def braking_limit(forces: Forces, speed: float) -> float:
 
 @step
 def row_energy(forces: Forces, piece: Record, force: float, length_m: float, duration_s: float) -> float:
-    """Energy in J drawn over a row: traction over efficiency, less what the electric brake returns, plus auxiliaries."""
+    """Energy in J drawn over a row: traction over efficiency, less what braking returns, plus auxiliaries."""
     auxiliary = forces.auxiliary_w * duration_s
     if force >= 0:
         return force * length_m / forces.efficiency + auxiliary

@@ -37,7 +37,6 @@ from .forces import (
 from .leg import SPEED_TOLERANCE, Leg
 from .profile import Profile, profile_of
 
-
 # As an order's `power_below_ms`: hold whatever speed the train has when the order comes.
 KEEP = -1.0
 

@@ -12,7 +12,8 @@ from ..units import Floats
 from .problem import MOVE, WAIT, WINDOW, rounded_effort
 
 MAX_ITERATIONS = 200
-# Done when the cost is proven to this share, and no limit is passed by more than this in its own unit.
+# Done when the cost is proven to this share, the steps have died down, and no limit is passed by more than this
+# in its own unit.
 GAP, RESIDUAL = 3e-6, 2e-5
 # A step goes this share of the way to the nearest bound.
 TO_BOUND = 0.995
@@ -182,7 +183,7 @@ def _sweep_forward(stages: Records, rows: Records) -> tuple[float, float, float,
 
 @step
 def _advance(stages: Records, rows: Records, time_price: float, primal: float, dual: float) -> tuple[float, float]:
-    """Take the step. Returns the size of the cost, and the largest share by which any e was asked to change."""
+    """Take the step. Returns the size of the cost, and what the step would gain or lose by the curvature of time."""
     price, size, moved = time_price, 0.0, 0.0
     for i in range(len(stages) - 1, -1, -1):
         stage = stages[i]

@@ -29,6 +29,8 @@ LEAST_REACH_MS = 2.0
 STEP_RANGE_S, FEWEST_STEPS = (2.0, 6.0), 60
 # A change of notch is charged this many seconds of mean fuel flow, so that a driver is not asked for needless ones.
 CHANGE_CHARGE_S = 0.25
+# Where a climb slows the train past its deceleration limit, the fuel saved below the top notch is charged this often.
+JOLT_CHARGE = 4.0
 # A label that is this share of the running time behind the plan pays twice the price for a second.
 DRIFT_SHARE = 0.02
 
@@ -93,6 +95,8 @@ def search(forces: Forces, steps: Records, terms: Terms, start_ms: float, labels
                 while end < len(steps) and end - node < ring - 1 and (end == node or (time < free_s and speed > 0)):
                     entry, speed = speed, _cross(forces, steps[end], terms.powers[notch], speed)
                     duration = 2 * steps[end].length_m / (entry + speed)
+                    if entry - speed > forces.max_deceleration_ms2 * duration and speed < steps[end].top_ms:
+                        cost += JOLT_CHARGE * (terms.flows[-1] - terms.flows[notch]) * duration
                     cost, time, end = (
                         cost + (terms.flows[notch] + steps[end].price) * duration,
                         time + duration,

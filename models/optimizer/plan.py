@@ -90,7 +90,7 @@ def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: flo
         stages = stages[: lay_stages(leg.forces, leg.track, grid, points, lines, stages, rows)]
         if minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows) > 0:
             break
-        spare_s *= 10
+        grid, spare_s = np.array([grid[0], grid[1], grid[1]]), spare_s * 10  # flat out keeps every limit
     else:
         log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
     grid, loss = grid.copy(), np.empty(nodes - 1)
@@ -114,7 +114,7 @@ def first_plan(leg: Leg, points: Floats, least_s: float, allowed_s: float, tight
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
     error_s = max(min(usual_s, tightest_s / 100), usual_s / 8)
     slow, room = min(max(least_s / allowed_s, 0.02), 0.97), 512 + 2 * len(leg.track)
-    while (nodes := lay_grid(leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
+    while (nodes := lay_grid(leg.forces, leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
         room *= 8
     plan = _solved(leg, grid[:, :nodes].copy(), points, COLD, 0.05 * least_s / slow)
     for _ in range(MOST_REFINEMENTS):

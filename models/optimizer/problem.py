@@ -9,7 +9,7 @@ import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, step
 from ..driving.envelope import LIMIT_STEP
-from ..driving.forces import UNBOUNDED_MS2, Forces, available_power, effort_at, row_force
+from ..driving.forces import UNBOUNDED_MS2, Forces, available_power, braking_limit, effort_at, row_force, traction_limit
 from ..units import Floats
 
 # A move crosses an interval of the grid. A wait's unknown is its length in s. A window bounds the clock.
@@ -48,6 +48,8 @@ LATENESS_PRICE = 1e4
 CLEARANCE_MS2 = 1e-7
 # The plan leaves this share of each limit unused: a little more than the rows that drive it will lose.
 HELD_BACK = 0.65 * LIMIT_STEP
+# The first guess uses at most this share of each limit.
+GUESS_USES = 0.95
 # The grid allows for a change of acceleration of at least this, in m/s², anywhere.
 LEAST_JUMP_MS2 = 0.1
 # The effort curve is rounded over this many m/s, because Newton's method needs a slope that does not jump.
@@ -67,8 +69,29 @@ def rounded_effort(effort: Floats, speed: float) -> tuple[float, float, float]:
     return value, (slope + past * bend) / EFFORT_ROUNDING_MS, bend / EFFORT_ROUNDING_MS**2
 
 
+@step
+def _guess(forces: Forces, track: Records, slow: float, grid: Floats, count: int) -> None:
+    """The flat-out run slowed down, then raised wherever traction or the brakes could not follow that."""
+    at, last = len(track) - 1, count - 1
+    grid[2, 0], grid[2, last] = grid[1, 0], grid[1, last]
+    for i in range(last - 1, 0, -1):
+        start, end, speed = grid[0, i], grid[0, i + 1], sqrt(2 * grid[2, i + 1])
+        at -= end <= track[at].from_m
+        pull = GUESS_USES * traction_limit(forces, available_power(forces, track[at]), speed, speed)
+        gain = (pull - row_force(forces, track[at], start, end, speed, speed)) / forces.inertia_kg
+        gain = min(gain, GUESS_USES * forces.max_acceleration_ms2) * (end - start)
+        grid[2, i] = min(max(grid[1, i] * slow * slow, grid[2, i + 1] - gain), grid[1, i])
+    at = 0
+    for i in range(1, last):
+        start, end, speed = grid[0, i - 1], grid[0, i], sqrt(2 * grid[2, i - 1])
+        at += start >= track[at].to_m
+        loss = GUESS_USES * braking_limit(forces, speed) + row_force(forces, track[at], start, end, speed, speed)
+        loss = min(loss / forces.inertia_kg, GUESS_USES * forces.max_deceleration_ms2) * (end - start)
+        grid[2, i] = min(max(grid[2, i], grid[2, i - 1] - loss), grid[1, i])
+
+
 @kernel
-def lay_grid(track: Records, fastest: Floats, slow: float, error_s: float, grid: Floats) -> int:
+def lay_grid(forces: Forces, track: Records, fastest: Floats, slow: float, error_s: float, grid: Floats) -> int:
     """Choose nodes among the flat-out run's rows. Returns their count, or −1 for want of room.
 
     The lines of `grid` are distance, e flat out, and a first guess at e: `slow` times as fast.
@@ -100,11 +123,7 @@ def lay_grid(track: Records, fastest: Floats, slow: float, error_s: float, grid:
         if fastest[0, i + 1] >= track[at].to_m:
             grid[0, count], grid[1, count] = fastest[0, i + 1], e1
             count, filled, at = count + 1, 0.0, at + 1
-    for i in range(count):
-        # A guess that sheds a given end speed at once would be far outside the limits.
-        from_start = grid[0, i] if fastest[1, 0] > 0 else inf
-        from_end = fastest[0, -1] - grid[0, i] if fastest[1, -1] > 0 else inf
-        grid[2, i] = max(grid[1, i] * slow * slow, grid[1, i] - 2 * LEAST_JUMP_MS2 * min(from_start, from_end))
+    _guess(forces, track, slow, grid, count)
     return count
 
 

@@ -13,8 +13,11 @@ from ..driving.timetable import first_miss, point_rows, with_waits
 from ..units import Floats
 from .notch_search import find_schedule, lay_steps
 
-# The searches to try, as the charge for drifting from the plan's times, and the share of slack kept in hand.
-SEARCHES = ((1.0, 0.0), (8.0, 0.1), (60.0, 0.4), (500.0, 0.9))
+# The searches to try: the charge for drifting from the plan's times, the share of slack kept in hand, and the seconds
+# of mean fuel flow added to the price of a second. A run of few holds may have no good schedule near the plan.
+SEARCHES = ((1, 0, 0), (8, 0.1, 0), (0, 0, 0.5), (0, 0, 2), (60, 0.4, 0), (0, 0, 8), (500, 0.9, 0))
+# Over this many steps, luck evens out: two searches are enough if they find a run at all.
+MANY_STEPS = 1000
 # A run this close to the floor ends the searching.
 GOOD_ENOUGH = 0.01
 # An arrival this close in s before its aim ends the tuning.
@@ -70,7 +73,7 @@ def _tuned(
         else:
             secant = trial % 3 < 2 and late[1] < inf
             share = np.clip((late[1] + CLOSE_S / 2) / (late[1] - early[1]), 0.02, 0.98) if secant else 0.5
-            seconds = late[0] + share * (early[0] - late[0])
+            seconds = late[0] + float(share) * (early[0] - late[0])
     return best
 
 
@@ -99,7 +102,11 @@ def in_whole_notches(relaxed: Profile, prices: Floats, points: tuple[TimingPoint
     miss = first_miss(fastest, points)
     best, plan_s = None if miss else fastest, steps["plan_s"].copy()
     slack = max(1 - fastest.running_time_s / relaxed.running_time_s, 0.0)
-    for urgency, in_hand in SEARCHES:
+    price, flow = steps["price"].copy(), relaxed.consumption / relaxed.running_time_s
+    for searched, (urgency, in_hand, dearer) in enumerate(SEARCHES):
+        if best and best is not fastest and searched >= 2 and len(steps) > MANY_STEPS:
+            break
+        steps["price"] = price + dearer * flow
         steps["plan_s"] = plan_s * (1 - in_hand * min(slack, 0.02))
         schedule = find_schedule(relaxed, nodes, steps, urgency)
         run = None if schedule is None else _on_time(relaxed, schedule, points)

@@ -200,7 +200,9 @@ def _judge_deadlines(random, leg, fastest):
         found = faults_of(run, time_s)
         if run.consumption > before.consumption + (NOTCH_GAP if run.fuel_l else ACCURACY) * _turnover(before):
             found.append(f"more time costs more: {run.consumption:.6g} against {before.consumption:.6g}")
-        if run.fuel_l and run.fuel_l < solve_relaxed(leg, time_s + 0.05).fuel_l * (1 - ACCURACY):
+        # The floor keeps the deceleration limit on climbs, where the least hold of a notch may not allow it.
+        gentle = (np.diff(run.speed_ms) / np.diff(run.time_s)).min() >= -1.001 * leg.train.braking.max_deceleration_ms2
+        if run.fuel_l and gentle and run.fuel_l < solve_relaxed(leg, time_s + 0.05).fuel_l * (1 - ACCURACY):
             found.append("whole notches beat the floor")
         faults, before = faults + [f"at {stretch} times the least: {fault}" for fault in found], run
     return faults
