@@ -26,6 +26,8 @@ MARGIN_S = 0.001
 # A run that is early where it need not be is planned again if that costs more than this share of its energy.
 EARLY_LOSS = 3e-4
 MOST_PLANS = 6
+# A deadline that the run is ahead of by this share of its time does not bind.
+LOOSE_SHARE = 0.01
 # Rows lag a little under full power. Where that leaves them short of a speed or a crest, the plan is lifted by the
 # first of these, in J/kg, that is enough.
 LIFTS = (0.0, *(0.001 * 2.5**k for k in range(12)))
@@ -150,5 +152,6 @@ def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...]) -> tuple[Profile,
     plan = first_plan(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
     run, plan = _on_time(plan, fastest, points)
     prices = plan.prices
-    price = max(float(prices[-1]), 0.0)
+    binds = points[-1].latest_s - run.time_s[-1] < LOOSE_SHARE * run.running_time_s
+    price = max(float(prices[-1]), 0.0) if binds else 0.0
     return replace(run, strategy="exact", min_time_s=fastest.running_time_s, price_per_s=price), prices
