@@ -127,6 +127,10 @@ def _bridge(run: Profile, before: _Spell | None, after: _Spell | None) -> tuple[
         return from_m, []
     if coming == HOLD:
         return from_m, []  # it finds its speed by itself
+    if before and after and before.kind == HOLD and coming == COAST and lacking > 0:
+        further_m = lacking / max(run.force_n[before.end - 1], 1e-9)
+        if further_m < min(end - start, run.distance_m[after.end] - end):
+            return from_m + further_m, []
     gain = run.force_n[rows] @ np.diff(run.distance_m[rows.start : rows.stop + 1]) - _work_as(run, coming, rows).sum()
     pulse = FULL_POWER if gain > 0 else COAST if coming == FULL_POWER else FULL_BRAKE
     from_m, _ = _change(run, rows, pulse, coming)

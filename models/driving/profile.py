@@ -170,7 +170,7 @@ def price_trace(leg: Leg, distance_m: ArrayLike, speed_ms: ArrayLike, notch: Arr
     nodes = np.union1d(edges, distance[clear])
     speeds = np.sqrt(np.interp(nodes, distance, speed**2))
     if (stuck := speeds[:-1] + speeds[1:] == 0).any():
-        raise DrawbarError(f"The speed trace moves on from {leg.describe(float(nodes[stuck][0]))} with no speed.")
+        raise DrawbarError(f"The speed trace moves on from {leg.describe(float(nodes[:-1][stuck][0]))} with no speed.")
     if notch is None:
         return profile_of(leg, nodes, speeds)
     row = np.maximum(np.searchsorted(distance, nodes + 1e-6, side="right") - 1, 0)
