@@ -29,6 +29,7 @@ _TIMES = {
 }
 _KNOWN = ["station", "position_km", "stop", "dwell_s", "min_speed_kmh", "max_speed_kmh", "note"]
 _KNOWN += [f"{name}_s" for names in _TIMES.values() for name in names]
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments")
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _YES, _NO = {"yes", "y", "true", "1", "stop"}, {"no", "n", "false", "0", "pass"}
 
@@ -130,6 +131,8 @@ def _times(columns: _Columns, path: Path) -> tuple[dict[str, list[float]], float
     times = {field: columns.clock_times(names) for field, names in _TIMES.items()}
     order = ("earliest_departure_s", "latest_departure_s", "earliest_s", "latest_s")
     start = next((times[field][0] for field in order if times[field] and not isnan(times[field][0])), None)
+    if start is None and len(columns.table) < 2:
+        return times, None
     if start is None:
         raise DrawbarError(f"{path}: with times of day, the first row needs its departure.")
     previous = start
@@ -156,8 +159,9 @@ def _read_timetable(path: Path) -> Journey:
     words, dwells = columns.texts("stop"), columns.numbers(("dwell", "min_dwell"), _DURATIONS)
     slowest, fastest = columns.numbers(("min_speed",), SPEEDS), columns.numbers(("max_speed",), SPEEDS)
     times, clock_s = _times(columns, path)
-    columns.texts("note")
-    for header in columns.left:
+    for name in _REMARKS:
+        columns.texts(name)
+    for header in (header for header in columns.left if header.strip() or any(table.texts(header))):
         near = get_close_matches(header.lower(), _KNOWN, n=1)
         hint = f'Did you mean "{near[0]}"?' if near and near[0] != header else f"It may have: {', '.join(_KNOWN)}."
         mixed = " Times of day and seconds cannot be mixed." if clock_s is not None else ""

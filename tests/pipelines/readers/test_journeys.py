@@ -41,6 +41,11 @@ def test_times_of_day_count_from_the_departure_and_run_past_midnight(tmp_path):
     assert [(p.latest_s, p.earliest_departure_s) for p in journey.points] == [(inf, 0), (510, 660), (1500, -inf)]
 
 
+def test_remarks_and_a_trailing_separator_are_passed_over(tmp_path):
+    points = timetable(tmp_path, "station,latest_s,Remarks,\nA,,first,\nB,90,,\n").points
+    assert [(p.place, p.latest_s) for p in points] == [("A", inf), ("B", 90)]
+
+
 def test_numbered_stations_keep_their_names(tmp_path):
     assert [p.place for p in timetable(tmp_path, "station,arrival_s\n0,\n01,90\n").points] == ["0", "01"]
 
