@@ -44,14 +44,17 @@ months AS (
     SELECT train_type, month, count(*) AS runs, median(factor) AS level FROM dated GROUP BY train_type, month
 ),
 compared AS (
-    SELECT dated.*, types.runs AS peers, if(months.runs >= 5, months.level, types.level) AS peer_factor, types.scatter
+    SELECT
+        dated.*, types.runs AS peers, types.scatter,
+        CASE WHEN months.runs >= 5 THEN months.level ELSE types.level END AS peer_factor
     FROM dated JOIN types USING (train_type) JOIN months USING (train_type, month)
 )
 SELECT
     run_id, train_type, departure_time, month, coast_km, factor AS resistance_factor, peer_factor,
     -- No run's resistance is known to under 1%.
     greatest(scatter, 0.01 * abs(peer_factor)) AS sigma,
-    if(peers >= 3, 100 * (factor / nullif(peer_factor, 0) - 1), NULL) AS excess_percent,
-    if(peers >= 3, (factor - peer_factor) / nullif(sigma, 0), NULL) AS z_score,
-    abs(z_score) >= 3.5 AND abs(excess_percent) >= 8 AS stands_out
+    CASE WHEN peers >= 3 THEN 100 * (factor / nullif(peer_factor, 0) - 1) END AS excess_percent,
+    CASE WHEN peers >= 3 THEN (factor - peer_factor) / nullif(sigma, 0) END AS z_score,
+    -- Among few runs there are few chances of a false alarm, and sigma is often too wide.
+    abs(z_score) >= CASE WHEN peers < 30 THEN 2.5 ELSE 3.5 END AND abs(excess_percent) >= 8 AS stands_out
 FROM compared;

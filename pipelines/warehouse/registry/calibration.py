@@ -118,7 +118,7 @@ RELATIONS = (
             "sigma": Column("The scatter of the factor from run to run.", "ratio"),
             "excess_percent": Column("How far its factor lies above peer_factor; NULL with under 3 runs.", "%"),
             "z_score": Column("The same in units of sigma.", "σ"),
-            "stands_out": Column("It differs by at least 3.5σ and 8%, either way."),
+            "stands_out": Column("It differs either way by at least 8% and 3.5σ; 2.5σ among under 30 runs."),
         },
         after=("phases", "runs"),
     ),
