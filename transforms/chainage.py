@@ -1,5 +1,7 @@
 """From posts and odometers to true metres along the line: chainage breaks, resets, and jumps that nothing explains."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..models.line import Line
@@ -59,7 +61,7 @@ def carry_over_resets(
     Returns whether it did, and the large jumps that stay.
     """
     shift, reset, unknown = 0.0, False, []
-    for row, end in zip(jumps, np.append(jumps[1:], stop), strict=True):
+    for row, end in pairwise([*jumps.tolist(), stop]):
         onward, landed = base[row - 1] + heading[row - 1] * along[row], base[row] + heading[row] * along[row]
         from_zero = abs(landed) < way[row] - way[row - 1] + RESET_M
         if abs(landed + shift - onward) <= LARGE_JUMP_M and not from_zero:

@@ -7,7 +7,7 @@ from .duties import Duty
 from .flags import BITS
 from .meters import Meter
 from .passages import Passages
-from .spans import Indices, Mask, each_row, reduce_between
+from .spans import Indices, Mask, any_in, each_row, reduce_between
 from .terrain import Terrain
 from .tracks import Runs
 from .work import Work
@@ -20,7 +20,12 @@ LONG_WAY_M = 20_000.0
 # A passage is off the profile when more than both of these lies beyond the tables: a platform's length is not.
 OFF_PROFILE_M = 100.0
 OFF_PROFILE_SHARE = 0.005
-CUT_SHORT_MS = 1.0  # a run that ends at a long silence faster than this was still under way
+# Long gaps make a passage doubtful when they hold over this share of its distance. Their climb is known anyway.
+UNSEEN_SHARE = 0.02
+CUT_SHORT_MS = 5.0  # a run that ends at a long silence faster than this was still under way, not drawing to a stop
+# No train gains this much speed at this rate: false readings have passed for motion.
+LEAP_MS = 5.0
+LEAP_MS2 = 1.7
 
 # With one of these a run's stretches are no evidence for a calibration. Other flags spoil only their own stretches.
 _HARMLESS = BITS["odometer_reset"] | BITS["meter_reset"] | BITS["meter_incomplete"]
@@ -35,7 +40,10 @@ def run_flags(
     fastest = np.maximum.reduceat(work.speed_ms.max(axis=0), bounds[:-1])
     crawls = (fastest < FASTEST_MEAN_MS) & (np.add.reduceat(work.distance_m, bounds[:-1]) > LONG_WAY_M)
     by_elevation = np.isin(np.arange(len(top)), list(terrain.heights))
+    start, end = work.speed_ms
+    leaps = (end - start > LEAP_MS) & (end**2 - start**2 > 2 * LEAP_MS2 * work.distance_m)
     raised = {
+        "inconsistent": any_in(leaps, bounds),
         "no_train": ~trained,
         "no_line": ~lined,
         "not_located": lined & ~runs.located,
@@ -65,6 +73,9 @@ def doubtful_stretches(flags: Indices, bounds: Indices, marks: Indices, outage: 
 def passage_flags(passages: Passages, flags: Indices, marks: Indices, work: Work) -> Indices:
     """The flags of each passage: its run's, and those of its own stretches."""
     ends = (passages.first, passages.stop)
-    off, distance = (reduce_between(np.add, values, *ends) for values in (work.off_profile_m, work.distance_m))
+    parts = (work.off_profile_m, work.distance_m * (marks & BITS["long_gap"] != 0), work.distance_m)
+    off, unseen, distance = (reduce_between(np.add, values, *ends) for values in parts)
     off_profile = off > np.maximum(np.minimum(OFF_PROFILE_M, distance / 2), OFF_PROFILE_SHARE * distance)
-    return flags[passages.run] | reduce_between(np.bitwise_or, marks, *ends) | off_profile * BITS["off_profile"]
+    own = reduce_between(np.bitwise_or, marks & ~BITS["long_gap"], *ends)
+    own |= off_profile * BITS["off_profile"] | (unseen > UNSEEN_SHARE * distance) * BITS["long_gap"]
+    return flags[passages.run] | own

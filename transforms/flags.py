@@ -27,7 +27,7 @@ FLAGS = (
     Flag("implausible_mass", True, "The logged mass cannot be this train's, so the train file's mass is used."),
     Flag("inconsistent", True, "Too many of the positions or speeds are false readings."),
     Flag("coarse", True, "The rows are too far apart, or the positions too noisy, to show how the train was driven."),
-    Flag("long_gap", True, "The train moved for over three minutes with nothing logged."),
+    Flag("long_gap", True, "The log breaks off at speed, or silences of over 3 minutes hold over 2% of the way."),
     Flag("unknown_break", True, "The posts jump by over 500 m where the line declares no chainage break."),
     Flag("two_recorders", True, "Two recorders share this run id: add the locomotive's column to run_id."),
     Flag("no_movement", True, "The train never moved."),

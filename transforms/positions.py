@@ -76,9 +76,16 @@ def find_jumps(
     forward = np.maximum(BRISK_MARGIN * brisk, UNSEEN_GAIN_MS2) / unseen
     jump, slack = np.zeros(len(time), dtype=np.bool_), np.zeros(len(time))
     _gather_slack(bounds, time, place[0], rough, way, unseen, slack)
-    _compare(bounds, time, *place, guide, way, slack, NOISE_SIGMAS * noise + MARGIN_M, forward, jump)
+    east, tolerance = place[0], (guide, way, slack, NOISE_SIGMAS * noise + MARGIN_M, forward)
+    offered = east.copy()
+    _compare(bounds, time, *place, *tolerance, jump)
     if jump.any():
-        _drop_short_pieces(bounds, place[0], jump)
+        suspects = _taken_on_trust(bounds, time, east, jump)
+        if len(suspects):
+            east[:], jump[:] = offered, False
+            east[suspects] = np.nan
+            _compare(bounds, time, *place, *tolerance, jump)
+        _drop_short_pieces(bounds, east, jump)
     return jump
 
 
@@ -145,6 +152,15 @@ def _compare(
                     scale = 1 / moved if found and good >= 0 else 0.0
                     mark, heading_east, heading_north = i, to_east * scale, to_north * scale
                 jump[i], confirmed, good = not found, found and good >= 0, i
+
+
+def _taken_on_trust(bounds: Indices, time: Floats, east: Floats, jump: Mask) -> Indices:
+    """Rows between a silence and a jump. Almost any position passes after a silence, so they are the false ones."""
+    placed = np.flatnonzero(~np.isnan(east))
+    at = np.flatnonzero(jump[placed[2:]]) + 2
+    before, row, after = placed[at - 2], placed[at - 1], placed[at]
+    silent = time[row] - time[before] > SPIKE_ROWS * (time[after] - time[row])
+    return row[silent & (span_of(before, bounds) == span_of(after, bounds))]
 
 
 def _drop_short_pieces(bounds: Indices, east: Floats, jump: Mask) -> None:

@@ -39,6 +39,7 @@ SPEED_UNITS = 5.0
 STARTING_MS = 5.0
 DOWNHILL_MS2 = 0.3
 STRONGEST_MS2 = 1.0  # where its file does not say
+SILENT_STEPS = 3.0  # a reading says nothing of one that is more usual steps away than this
 BRISK = 0.95  # a run's brisk acceleration is this quantile
 BRISK_OVER_S = 5.0  # long enough for noise not to count
 
@@ -124,7 +125,8 @@ def _believed_speeds(
     pace, moving = step_time(under_way(time, speed, bounds), time, 0.5), under_way(speed, speed, bounds)
     noise, _ = reading_noise(moving, time, speed, pace, SPEED_ROUNDING_MS)
     noise = np.clip(noise, LEAST_SPEED_NOISE_MS, np.where(pace > SPARSE_S, SPARSE_SPEED_NOISE_MS, np.inf))
-    drop_false_speeds(bounds, time, speed, noise, agility(moving, time, speed, 1, BRISK), pull)
+    silence_s = np.maximum(SPARSE_S, SILENT_STEPS * pace)
+    drop_false_speeds(bounds, time, speed, noise, agility(moving, time, speed, 1, BRISK), pull, silence_s)
     return speed, noise, pace
 
 

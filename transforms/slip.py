@@ -4,10 +4,11 @@ import numpy as np
 
 from ..models.units import Floats
 from .noise import rows_in
-from .positions import MARGIN_M, NOISE_SIGMAS, WAY_SHARE
+from .positions import MARGIN_M, NOISE_SIGMAS, SPIKE_ROWS, WAY_SHARE
 from .spans import Indices, Mask, blocks_of, covered, ranks, span_of
 
 WINDOW_S = 30.0  # a slip is over within about this long
+LONGEST_WINDOW_S = 50.0  # a window that takes longer holds an outage, in which the speed is not known
 SLOWEST_PACE_S = 6.0  # with rows further apart, a slip cannot be told from a change of speed
 
 
@@ -29,6 +30,7 @@ def gradual_slips(
     b = a + 3 * stride[span]
     moved, reckoned = np.sqrt((east[b] - east[a]) ** 2 + (north[b] - north[a]) ** 2), way[b] - way[a]
     odd = np.abs(reckoned - moved) > NOISE_SIGMAS * noise[span] + MARGIN_M + WAY_SHARE * reckoned
+    odd &= time[b] - time[a] < LONGEST_WINDOW_S
     if not odd.any():
         return np.zeros(len(time), dtype=np.bool_)
     first, last = _blocks(np.flatnonzero(covered(a[odd], b[odd], len(time))))
@@ -49,7 +51,7 @@ def abrupt_slips(
     if len(rows):
         for first, last in zip(*_blocks(rows), strict=True):
             span = span_of(first, bounds)
-            if first < last < bounds[span + 1] - 1:
+            if first + SPIKE_ROWS - 1 <= last < bounds[span + 1] - 1:
                 slipped[first : last + 1] = True
                 a, b = first - 1, last + 1
                 moved = np.hypot(east[b] - east[a], north[b] - north[a])

@@ -63,7 +63,9 @@ def _abrupt(change: float, step_s: float, noise: float, brisk: float) -> bool:
 
 
 @kernel
-def drop_false_speeds(bounds: Indices, time: Floats, speed: Floats, noise: Floats, brisk: Floats, pull: Floats) -> None:
+def drop_false_speeds(
+    bounds: Indices, time: Floats, speed: Floats, noise: Floats, brisk: Floats, pull: Floats, silence_s: Floats
+) -> None:
     """Blanks speeds that leave the trend abruptly and come back as abruptly: spikes, dropouts, spinning wheels.
 
     A burst of power and then of braking looks alike, so for more than one row the rise must be beyond `pull`.
@@ -79,19 +81,24 @@ def drop_false_speeds(bounds: Indices, time: Floats, speed: Floats, noise: Float
                 until_s = time[i] + (LONGEST_DROPOUT_S if speed[i] == 0 else LONGEST_SLIP_S)
                 for j in range(i + 1, min(stop, i + (LONGEST_FAULT_ROWS if confirmed else 2))):
                     back = speed[j] - speed[last]
-                    if time[j] > until_s:
+                    if last == i and time[j] - time[i] > silence_s[span]:
+                        end = i + 1  # the last reading before a silence, which none after it can bear out
+                    if time[j] > until_s or end > i:
                         break
                     if -2 < back / out < -0.5 and _abrupt(back, time[j] - time[last], noise[span], brisk[span]):
                         rise = out / (time[i] - time[good]) if out > 0 else back / (time[j] - time[last])
                         end = j if last == i or rise > pull[span] else i
                         break
+                    if abs(speed[j] - speed[good]) < abs(out) / 3:  # back without a leap: a spike, or the train's doing
+                        end = j if last == i else i
+                        break
                     last = last if np.isnan(back) else j
                 for j in range(i, end):
                     speed[j] = np.nan
-                if end == i and not confirmed and abs(out) > pull[span] * (time[i] - time[good]):
-                    speed[good] = np.nan  # the span's first reading was the false one
+                if end == i and not confirmed:
+                    speed[good] = np.nan  # the first reading, or the first after a silence, was the false one
             if not np.isnan(speed[i]):
-                good, confirmed = i, good >= 0
+                good, confirmed = i, good >= 0 and time[i] - time[good] <= silence_s[span]
 
 
 def guide_speeds(time: Floats, speed: Floats, east: Floats, north: Floats, bounds: Indices) -> tuple[Floats, Mask]:
@@ -128,9 +135,9 @@ def _secant_speeds(rows: Indices, time: Floats, east: Floats, north: Floats, bou
     five = []
     for shift in range(-2, 3):
         other = here + shift * width
-        five.append(
-            secant[np.clip(np.where((other < first) | (other > last), here - shift * width, other), first, last)]
-        )
+        # Beyond an end of the span, take a secant from the other side that shares no row with those there.
+        other = np.where((other < first) | (other > last), here - shift * width - np.sign(shift), other)
+        five.append(secant[np.clip(other, first, last)])
     ranked = np.sort(np.column_stack(five), axis=1)
     return ranked[here, np.maximum(np.count_nonzero(~np.isnan(ranked), axis=1) - 1, 0) // 2]
 

@@ -86,7 +86,7 @@ def lay_tracks(rows: Rows, sensors: Sensors, duties: list[Duty], duty: Indices, 
         line, first, stop = duties[duty[span]].line, bounds[span], bounds[span + 1]
         if line and sensors.located[span]:
             jumps = first + np.flatnonzero(jump[first:stop])
-            reset, unknown = carry_over_resets(line, jumps, stop, along, base, heading, sensors.way)
+            reset, unknown = carry_over_resets(line, jumps, int(stop), along, base, heading, sensors.way)
             flags[span] |= reset * BITS["odometer_reset"]
             marks[unknown] |= BITS["unknown_break"]
 

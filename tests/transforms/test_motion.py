@@ -77,6 +77,18 @@ def test_moving_unseen_for_over_three_minutes_is_flagged():
     assert result.legs["flags"].to_list() == ["long_gap", ""]
 
 
+def test_one_silence_in_a_long_run_spoils_only_its_own_stretches():
+    log = Trip((("traction", 15_000, 0),), start_ms=15).log(10).filter(~during(1000, 1200))
+    result = run(log, replace(LINE, end_m=300_000))
+    assert only_run(result)["flags"] == ""
+    assert result.phases.filter(doubtful=True)["duration_s"].sum() == 220
+
+
+def test_a_leap_of_speed_that_no_train_makes_is_flagged():
+    leap = (("traction", 300, 0), ("coast", 30, -DRAG_MS2), ("traction", 4, 3.0), ("coast", 300, -DRAG_MS2))
+    assert only_run(run(Trip(leap, start_ms=15).log(1)))["flags"] == "inconsistent"
+
+
 def test_a_recorder_that_sleeps_at_a_stop_is_not_flagged():
     log = Trip(TRIP.steps[:7] + stand(1500) + TRIP.steps[8:]).log().filter(~during(740, 2220))
     result = run(log)

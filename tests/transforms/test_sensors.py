@@ -8,9 +8,10 @@ import pytest
 
 from drawbar.models.line import ChainageBreak
 from drawbar.models.piecewise import Piecewise
+from drawbar.models.train import Traction
 from drawbar.models.units import KMH, MPH
 from drawbar.transforms.flags import DOUBTFUL, unit_hint
-from support.trips import G_KWH, LINE, MASS_KG, TRIP, changed, during, only_run, run, traction_kwh
+from support.trips import G_KWH, LINE, MASS_KG, TRAIN, TRIP, Trip, changed, during, only_run, run, traction_kwh
 
 LOG = TRIP.log(2, 2, 0.1)
 POSITION, SPEED = pl.col("position_m"), pl.col("speed_ms")
@@ -55,6 +56,29 @@ def test_a_true_jump_is_followed_and_adds_no_distance(size, dropped):
     assert_sound(result, "position_jump")
     assert only_run(result)["end_position_m"] == pytest.approx(TRIP.start_m + TRIP.distance_m + size, abs=3)
     assert result.legs["flags"].to_list() == ["", "position_jump"]
+
+
+@pytest.mark.parametrize("size", [150, -150])
+def test_a_spike_on_the_first_row_after_an_outage_is_no_jump(size):
+    assert_sound(run(changed(LOG, pl.col("t") == 460, position_m=POSITION + size).filter(~during(400, 458))))
+
+
+@pytest.mark.parametrize("at_s", [398, 460])
+@pytest.mark.parametrize("size", [8, -8])
+def test_a_spike_of_speed_on_either_side_of_an_outage_is_dropped(size, at_s):
+    assert_sound(run(changed(LOG, pl.col("t") == at_s, speed_ms=SPEED + size).filter(~during(400, 458))))
+
+
+def test_a_change_of_speed_inside_an_outage_is_no_wheel_slip():
+    assert_sound(run(LOG.filter(~during(520, 590))))
+
+
+def test_a_burst_of_power_and_then_of_braking_is_no_wheel_slip():
+    steps = (("traction", 600, 0), ("traction", 4, 0.9), ("coast", 30, -0.02), ("brake", 4, -0.9), ("traction", 600, 0))
+    trip = Trip(steps, start_ms=15)
+    result = run(trip.log(2, 2, 0.1), train=replace(TRAIN, traction=Traction(max_force_n=MASS_KG)))
+    assert only_run(result)["flags"] == ""
+    assert traction_kwh(result) == pytest.approx(trip.work_kwh, rel=0.02)
 
 
 def test_a_large_jump_that_the_line_does_not_declare_is_doubtful():
