@@ -21,6 +21,8 @@ FIRST_GRID_ERROR, FIRST_GRID_TIME_S = 2e-5, 600.0
 # The grid is refined while its estimated loss is above this share of the energy that is drawn and returned.
 GRID_LOSS = 5e-4
 MOST_REFINEMENTS = 3
+# With less than this share of slack a run is nearly flat out. Its corners are then nodes already, and lose nothing.
+LEAST_SLACK = 2e-5
 # The barrier to start from, as a force in m/s²: with a rough guess, with an earlier plan, and after a failure.
 COLD, WARM, CAUTIOUS = 0.1, 0.003, 1.0
 # Of runs that cost the same, the fastest is chosen: a second costs at least this in J/kg.
@@ -117,7 +119,7 @@ def first_plan(leg: Leg, points: Floats, least_s: float, allowed_s: float, tight
     while (nodes := lay_grid(leg.forces, leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
         room *= 8
     plan = _solved(leg, grid[:, :nodes].copy(), points, COLD, 0.05 * least_s / slow)
-    for _ in range(MOST_REFINEMENTS):
+    for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
         if plan.misses or not GRID_LOSS < plan.loss.sum() < inf:
             break
         plan = _solved(leg, _refined(plan), points, WARM, 0.002 * least_s / slow)

@@ -29,6 +29,7 @@ _TIMES = {
 }
 _KNOWN = ["station", "position_km", "stop", "dwell_s", "min_speed_kmh", "max_speed_kmh", "note"]
 _KNOWN += [f"{name}_s" for names in _TIMES.values() for name in names]
+_HEADER_STARTS = ("station", "name", "position", "earliest", "latest", "arrival", "departure", "dwell")
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments")
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _YES, _NO = {"yes", "y", "true", "1", "stop"}, {"no", "n", "false", "0", "pass"}
@@ -153,7 +154,7 @@ def _stops(word: str | None, where: str, otherwise: bool) -> bool:
 def _read_timetable(path: Path) -> Journey:
     from .tables import read_table
 
-    table = read_table(path)
+    table = read_table(path, knows=lambda header: header.casefold().startswith(_HEADER_STARTS))
     columns = _Columns(table)
     stations, positions = columns.texts("station", "name"), columns.numbers(("position",), LENGTHS)
     words, dwells = columns.texts("stop"), columns.numbers(("dwell", "min_dwell"), _DURATIONS)

@@ -2,7 +2,7 @@
 
 import logging
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -130,9 +130,12 @@ def clean_text(cell: str | None) -> str | None:
     )
 
 
-def read_table(path: str | Path, sheet: str | None = None) -> Table:
-    """Read CSV in any form, a sheet of a workbook, or Parquet. Without `sheet`, the first that holds a table."""
-    tabs = open_tabs(Path(path), Expectation(percentages=True))
+def read_table(path: str | Path, sheet: str | None = None, knows: Callable[[str], bool] = lambda _: False) -> Table:
+    """Read CSV in any form, a sheet of a workbook, or Parquet. Without `sheet`, the first that holds a table.
+
+    `knows` tells a header's names, which finds it where the first rows of data are words too.
+    """
+    tabs = open_tabs(Path(path), Expectation(knows, percentages=True))
     tables, fault = [], NoTableError(f"{path}: has no sheets. Save it again.")
     for tab in named_tabs(Path(path), tabs, sheet) if sheet else tabs:
         try:

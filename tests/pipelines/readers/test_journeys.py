@@ -46,6 +46,11 @@ def test_remarks_and_a_trailing_separator_are_passed_over(tmp_path):
     assert [(p.place, p.latest_s) for p in points] == [("A", inf), ("B", 90)]
 
 
+def test_a_first_row_of_words_alone_is_not_taken_for_the_header(tmp_path):
+    points = timetable(tmp_path, "station,stop,latest_s\nStation Road,yes,\nB,yes,90\n").points
+    assert [p.place for p in points] == ["Station Road", "B"]
+
+
 def test_numbered_stations_keep_their_names(tmp_path):
     assert [p.place for p in timetable(tmp_path, "station,arrival_s\n0,\n01,90\n").points] == ["0", "01"]
 
