@@ -26,7 +26,7 @@ SPIKE_ROWS = 3  # fewer rows than this between two jumps are spikes
 HARDEST_MS2 = 1.5
 REVERSING_MS = 3.0
 STALE_M = 20.0  # a smaller step after a standstill is noise
-STALE_SPEEDS = 3.0
+STALE_SPEEDS = 3.0  # a leap faster than this multiple of the speed before it is a jump
 DWELL_M = 15.0  # rows this near to a turning point are the dwell there
 
 
@@ -40,9 +40,24 @@ def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indi
         return np.zeros(len(time), dtype=np.bool_)
     blocks = blocks_of(repeats)
     begin, end = repeats[blocks[:-1]], repeats[blocks[1:] - 1] + 1
-    first, last, span = placed[begin], placed[end], span_of(placed[begin], bounds)
-    before, after = placed[np.maximum(begin - 1, 0)], placed[np.minimum(end + 1, len(placed) - 1)]
-    before, after = np.where(before < bounds[span], first, before), np.where(after < bounds[span + 1], after, last)
+    own = np.searchsorted(placed, bounds)
+    span = span_of(begin, own)
+    # The two rows on each side of each block; the block's own end where the span has none.
+    before = placed[np.maximum(begin - np.array([[1], [2]]), own[span])]
+    after = placed[np.minimum(end + np.array([[1], [2]]), own[span + 1] - 1)]
+    first, last = placed[begin], placed[end]
+    lagging, astray = _judge_blocks(time, east, north, before, first, last, after)
+    mask = covered(first[lagging | astray] + 1, last[lagging | astray] + 1, len(time))
+    mask[first[astray]] = True
+    mask &= ~(speed == 0)
+    mask[placed[repeats + 1]] |= speed[placed[repeats + 1]] > REVERSING_MS
+    return mask
+
+
+def _judge_blocks(
+    time: Floats, east: Floats, north: Floats, before: Indices, first: Indices, last: Indices, after: Indices
+) -> tuple[Mask, Mask]:
+    """Of blocks of one position, those that lag behind the train, and those that it never was at (a phone's mast)."""
 
     def gap(a: Indices, b: Indices) -> tuple[Floats, Floats]:
         """The distance between two rows, and the most that a train covers in their time from or to rest."""
@@ -50,12 +65,15 @@ def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indi
 
     (way_in, most_in), (way_out, most_out) = gap(before, first), gap(last, after)
     leaps = (way_in > most_in + MARGIN_M) & (way_out > np.maximum(most_out, STALE_M))
-    # The leap must carry on the way that the train was going, and at about its speed.
-    leaps &= sum((axis[first] - axis[before]) * (axis[after] - axis[last]) for axis in (east, north)) > 0
-    leaps &= way_out * (time[first] - time[before]) < STALE_SPEEDS * way_in * (time[after] - time[first])
-    mask = covered(first[leaps] + 1, last[leaps] + 1, len(time)) & ~(speed == 0)
-    mask[placed[repeats + 1]] |= speed[placed[repeats + 1]] > REVERSING_MS
-    return mask
+    # After a lag the position carries on the way that the train was going, and at about its speed.
+    onward = sum((axis[first] - axis[before[0]]) * (axis[after[0]] - axis[last]) for axis in (east, north)) > 0
+    lasted = time[after[0]] - time[first]
+    lagging = leaps[0] & onward & (way_out[0] * (time[first] - time[before[0]]) < STALE_SPEEDS * way_in[0] * lasted)
+    # A span's first and last block have one side only. They lag if the block beside them does, for about as long.
+    touches = after[0, :-1] == first[1:]
+    opens = (before[0] == first)[:-1] & touches & lagging[1:] & (lasted[:-1] < 2 * lasted[1:])
+    closes = (after[0] == last)[1:] & touches & lagging[:-1] & (lasted[1:] < 2 * lasted[:-1])
+    return lagging | np.append(opens, False) | np.append(False, closes), leaps.all(axis=0) & ~onward
 
 
 def find_jumps(

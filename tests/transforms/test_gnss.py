@@ -72,13 +72,15 @@ def test_a_jump_sideways_adds_no_distance(span, dropped):
 
 
 @WITH_OR_WITHOUT_SPEED
-@pytest.mark.parametrize("tunnel", ["no rows", "no fix", "last fix"])
+@pytest.mark.parametrize("tunnel", ["no rows", "no fix", "last fix", "a mast"])
 def test_a_tunnel_is_bridged(tunnel, dropped):
     inside, columns = during(380, 480), ("latitude", "longitude")
     if tunnel == "no rows":
         log = PHONE.filter(~inside)
     elif tunnel == "no fix":
         log = changed(PHONE, inside, latitude=None, longitude=None)
+    elif tunnel == "a mast":
+        log = changed(PHONE, inside, latitude=0.09, longitude=10.03)
     else:
         held = {name: pl.col(name).filter(pl.col("t") == 379).first() for name in columns}
         log = changed(PHONE, inside, speed_ms=0.0, **held)
@@ -93,6 +95,12 @@ def test_a_train_that_comes_back_makes_two_runs(dropped):
     )
     log = as_fixes(pl.concat([out.log(1), returning]), white_m=1, wander_m=4)
     assert run(log.drop(dropped), None).runs["distance_km"].to_list() == pytest.approx([LEG_M / 1000] * 2, rel=0.005)
+
+
+def test_a_receiver_that_repeats_each_fix_loses_no_distance():
+    log = as_fixes(Trip((("traction", 299, 0),), start_ms=20).log(1)).drop("speed_ms")
+    held = log.with_columns(pl.when(pl.col("t") % 5 == 0).then(pl.col("latitude", "longitude")).forward_fill())
+    assert only_run(run(held, None))["distance_km"] == pytest.approx(5.98, abs=0.01)
 
 
 def test_fixes_across_the_date_line_are_neighbours():
