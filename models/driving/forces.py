@@ -202,8 +202,11 @@ def speed_under_power(forces: Forces, piece: Record, s0: float, s1: float, v0: f
     force = traction_limit(forces, power_w, v0, guess)
     surplus = force - grade - running_resistance(forces, piece, v0, guess)
     if surplus < 0:
-        # A slowing train meets more resistance than was guessed. A second correction errs on the safe side.
-        surplus = force - grade - running_resistance(forces, piece, v0, sqrt(max(v0 * v0 + gain * surplus, 0.0)))
+        # A slowing train may meet more resistance, or less effort, than was guessed. Correct on the safe side.
+        slower = sqrt(max(v0 * v0 + gain * surplus, 0.0))
+        if len(forces.effort):
+            force = min(force, traction_limit(forces, power_w, v0, max(slower - 2 * abs(guess - slower), 0.0)))
+        surplus = force - grade - running_resistance(forces, piece, v0, slower)
     return signed_root(v0 * v0 + min(gain * surplus, most))
 
 

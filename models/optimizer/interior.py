@@ -11,7 +11,8 @@ from ..driving.forces import Forces, row_force
 from ..units import Floats
 from .problem import MOVE, WAIT, WINDOW, rounded_effort
 
-MAX_ITERATIONS = 200
+# About twelve are usual; 500 km within a millionth of the least time can take 160.
+MAX_ITERATIONS = 400
 # Done when the cost is proven to this share, the steps have died down, and no limit is passed by more than this
 # in its own unit.
 GAP, RESIDUAL = 3e-6, 2e-5
