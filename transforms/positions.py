@@ -73,7 +73,7 @@ def _judge_blocks(
     touches = after[0, :-1] == first[1:]
     opens = (before[0] == first)[:-1] & touches & lagging[1:] & (lasted[:-1] < 2 * lasted[1:])
     closes = (after[0] == last)[1:] & touches & lagging[:-1] & (lasted[1:] < 2 * lasted[:-1])
-    return lagging | np.append(opens, False) | np.append(False, closes), leaps.all(axis=0) & ~onward
+    return lagging | np.append(opens, False) | np.append(False, closes), leaps[0] & leaps[1] & ~onward
 
 
 def find_jumps(
