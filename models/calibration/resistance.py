@@ -7,7 +7,7 @@ import numpy as np
 
 from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
-from .agreement import LEAST_HALF_WIDTH, MAD_TO_SIGMA, agreeing, medians_by_run
+from .agreement import LEAST_HALF_WIDTH, MAD_TO_SIGMA, agreeing, find_step, medians_by_run
 from .evidence import (
     BAD_STRETCH_SIGMAS,
     BRAKE,
@@ -43,6 +43,7 @@ SCREENING_ROUNDS = 3
 OWN_LEVEL_STRETCHES = 5  # a run with fewer is screened against the fleet's level
 LEAST_SOUND_SHARE = 0.5  # of the distance; under it, what is left may be braking too
 LEAST_RUN_DEPARTURE = 0.05  # a day's wind does this much
+LARGE_STEP = 0.1  # more than a change of season: the runs on its two sides are not one fleet
 LARGEST_ERROR = 0.06  # standard error of the curve at the median speed, beyond which it is no measurement
 PHYSICAL_N_PER_KN = (0.3, 40.0)  # from below the best loaded wagons to a high-speed train's drag
 COVERED_SHARES = (0.025, 0.5, 0.975)  # of the distance, for the low, the median and the high speed
@@ -179,7 +180,7 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | s
         return reason
     equations = sound.equations()
     factors, errors, _ = _run_factors(equations, solve(equations.scaled(LEAST_NOISE).condensed(), sound.prior), runs)
-    agreed = agreeing(factors, errors, LEAST_RUN_DEPARTURE)
+    agreed = agreeing(_larger_side(factors), errors, LEAST_RUN_DEPARTURE)
     used = sound.take(agreed[sound.stretches.run])
     if _too_few(used):
         return f"the {counted(np.isfinite(factors).sum(), 'run')} with {offered.source} do not agree"
@@ -200,6 +201,16 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | s
         speeds_ms=_covered_speeds(used.stretches),
     )
     return _fault(train, curve, offered.source) or curve
+
+
+def _larger_side(factors: Floats) -> Floats:
+    """The runs' factors, less those on the smaller side of a large step in time."""
+    step = find_step(factors)
+    if step is None or abs(step[1]) < LARGE_STEP:
+        return factors
+    later, known = np.arange(factors.size) >= step[0], np.isfinite(factors)
+    lead = int((known & later).sum() - (known & ~later).sum())
+    return np.where(later == (lead > 0), factors, np.nan) if lead else factors
 
 
 def _sound_stretches(balance: _Balance, runs: int) -> Mask:

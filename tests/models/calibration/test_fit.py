@@ -97,6 +97,13 @@ def test_light_unlogged_braking_in_a_sixth_of_the_stretches_does_not_raise_the_c
     assert fit.curve.stretches_set_aside >= 0.9 * np.count_nonzero(braking)
 
 
+def test_a_rise_in_the_last_third_of_the_runs_is_left_out_though_no_gap_parts_it_from_the_rest():
+    clean = coasting(runs=9, noise_ms=0)
+    factors = np.array([0.97, 1.03, 1.0, 0.98, 1.02, 1.0, 1.09, 1.15, 1.15])
+    fit = fitted(replace(clean, known_work_j=clean.known_work_j * factors[clean.run]))
+    assert (sorted(fit.set_aside), error(fit, 15.0) < 0.01) == ([6, 7, 8], True)
+
+
 def test_a_held_out_run_has_no_part_in_the_fit_that_it_tests():
     clean = coasting(runs=3, noise_ms=0)
     fit = fitted(replace(clean, known_work_j=clean.known_work_j * np.where(clean.run == 2, 1.06, 1.0)))
