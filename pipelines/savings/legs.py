@@ -48,7 +48,8 @@ def assess_leg(driven: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str
     """The leg's saving, or the reason why it has none."""
     row = driven.row
     try:
-        if row["doubtful"] or row["line"] not in lines or row["train_type"] not in trains:
+        placed = row["line"] in lines and "not_located" not in row["flags"].split(",")
+        if row["doubtful"] or not placed or row["train_type"] not in trains:
             raise InfeasibleError(f"Its figures are doubtful ({row['flags'].replace(',', ', ') or 'no energy'}).")
         if row["mass_change"] > MASS_CHANGE:
             raise InfeasibleError("The logged mass changes between its stops.")

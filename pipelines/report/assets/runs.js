@@ -7,15 +7,15 @@ const RUNS = DATA.runs.run_id.map((_, index) => ({
 const COLUMNS = [
   ["run_id", "Run"], ["train_type", "Type"], ["departure", "Departure"], ["origin", "From"], ["destination", "To"],
   ["distance_km", "km", 1], ["stops", "Stops", 0], ["mass_t", "Mass (t)", 0], ["energy_kwh", "kWh", 0], ["fuel_l", "Fuel (l)", 0],
-  ["cost", DATA.currency || "Cost", 0], ["saving_percent", "Saving (%)", 1], ["flags", "Flags"],
-].filter(([column]) => RUNS.some((run) => run[column] !== null && run[column] !== ""));
+  ["cost", DATA.currency || "Cost", 0], ["saving_percent", "Saving (%)", 1], ["doubtful", "Doubt"],
+].filter(([column]) => RUNS.some((run) => run[column] !== null && run[column] !== false));
 const view = { rows: RUNS, page: 0, column: "departure", descending: true, chosen: null };
 const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 function filterRuns() {
   const words = byId("search").value.toLowerCase().split(/\s+/), type = byId("run-type"), quality = byId("run-quality").selectedIndex;
   const text = (run) => (run.text ??= [run.run_id, run.train_type, run.line, run.departure, run.origin, run.destination, run.flags].join(" ").toLowerCase());
-  const order = (a, b) => (typeof a === "number" ? a - b : inOrder(a, b)) * (view.descending ? -1 : 1);
+  const order = (a, b) => (typeof a === "string" ? inOrder(a, b) : a - b) * (view.descending ? -1 : 1);
   view.rows = RUNS
     .filter((run) => (!type.selectedIndex || run.train_type === type.value) && (!quality || run.doubtful === (quality === 2)))
     .filter((run) => words.every((word) => text(run).includes(word)))
@@ -35,9 +35,9 @@ function drawTable() {
     row.addEventListener("click", () => choose(run));
     row.addEventListener("keydown", (event) => event.key === "Enter" && choose(run));
     for (const [column, , decimals] of COLUMNS) {
-      const isFigure = decimals !== undefined, value = run[column];
+      const isFigure = decimals !== undefined, value = column === "doubtful" ? (run.doubtful ? "yes" : "") : run[column];
       const text = value === null ? "–" : isFigure ? figure(value, Math.abs(value) < 10 ? 1 : decimals, decimals) : value;
-      add(row, "td", isFigure ? { class: "figure" } : { title: text }, text);
+      add(row, "td", isFigure ? { class: "figure" } : { title: column === "doubtful" ? run.flags : text }, text);
     }
   }
   byId("run-count").textContent = rows.length ? `${figure(first + 1)}–${figure(first + rows.length)} of ${figure(view.rows.length)}` : "No run matches";
@@ -60,7 +60,7 @@ async function choose(run) {
 function exportRuns() {
   // A leading apostrophe keeps a spreadsheet from running text as a formula.
   const cell = (value) => (typeof value === "string" ? `"${value.replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"` : value ?? "");
-  const columns = COLUMNS.map(([column]) => column);
+  const columns = [...COLUMNS.map(([column]) => column), "flags"];
   const lines = [columns, ...view.rows.map((run) => columns.map((column) => cell(run[column])))];
   const file = new Blob([`\ufeff${lines.join("\r\n")}\r\n`], { type: "text/csv" });
   Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: "runs.csv" }).click();
