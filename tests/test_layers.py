@@ -10,7 +10,7 @@ from support.places import ROOT
 
 LAYERS = {
     "models": {"models", "numpy", "numba", "scipy", "sklearn", "highspy", "polars"},
-    "transforms": {"transforms", "models", "numpy", "numba", "polars", "filterpy"},
+    "transforms": {"transforms", "models", "numpy", "numba", "scipy", "polars", "filterpy"},
     "data": {"data", "models", "numpy", "numba", "polars"},
     "sql": set(),
 }

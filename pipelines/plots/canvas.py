@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which people with the common kinds of colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-SKY, PURPLE, GREY = "#56B4E9", "#CC79A7", "#777777"
+PURPLE, GREY = "#CC79A7", "#777777"
 PHASE_COLOURS = {"traction": VERMILION, "coast": GREEN, "brake": BLUE, "standstill": GREY}
 FORMATS = (".png", ".svg", ".pdf")
 

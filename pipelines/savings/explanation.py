@@ -109,7 +109,7 @@ class Explanation:
 
     def _ends(self, row: dict[str, Any]) -> list[str]:
         ends = (row["origin"], row["start_position_m"]), (row["destination"], row["end_position_m"])
-        return [name or (describe(self.line, at) if self.line else f"km {at / KM:.3f}") for name, at in ends]
+        return [name or (describe(self.line, at) if self.line else f"km {at / KM:z.3f}") for name, at in ends]
 
     def _leg_row(self, leg: ExplainedLeg) -> list[object]:
         figures = leg.figures()
