@@ -22,6 +22,7 @@ TOP_SPEED_MS = 40.0  # however long the step, the train ran no more than this ab
 LONGEST_FAULT_S = 300.0
 LONGEST_FAULT_ROWS = 300
 SPIKE_ROWS = 3  # fewer rows than this between two jumps are spikes
+SILENCE_S = 20.0  # after a longer step, a spike of ordinary size passes, so the row before bears out nothing
 # A train cannot reverse between two rows if stopping would take more than this.
 HARDEST_MS2 = 1.5
 REVERSING_MS = 3.0
@@ -169,7 +170,9 @@ def _compare(
                 if good < 0 or not found or moved > margin[span]:
                     scale = 1 / moved if found and good >= 0 else 0.0
                     mark, heading_east, heading_north = i, to_east * scale, to_north * scale
-                jump[i], confirmed, good = not found, found and good >= 0, i
+                silence = time[i] - time[good]
+                trusted = silence > SILENCE_S and silence > SPIKE_ROWS * (time[min(i + 1, stop - 1)] - time[i])
+                jump[i], confirmed, good = not found, found and good >= 0 and not trusted, i
 
 
 def _taken_on_trust(bounds: Indices, time: Floats, east: Floats, jump: Mask) -> Indices:

@@ -63,6 +63,13 @@ def test_a_spike_on_the_first_row_after_an_outage_is_no_jump(size):
     assert_sound(run(changed(LOG, pl.col("t") == 460, position_m=POSITION + size).filter(~during(400, 458))))
 
 
+@pytest.mark.parametrize("size", [300, -300])
+def test_a_spike_after_an_outage_is_not_borne_out_by_a_later_spike_of_its_size(size):
+    assert_sound(
+        run(changed(LOG, pl.col("t").is_in([460.0, 540.0]), position_m=POSITION + size).filter(~during(400, 458)))
+    )
+
+
 @pytest.mark.parametrize("at_s", [398, 460])
 @pytest.mark.parametrize("size", [8, -8])
 def test_a_spike_of_speed_on_either_side_of_an_outage_is_dropped(size, at_s):
