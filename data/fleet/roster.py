@@ -136,7 +136,7 @@ def _used(line: Line, train: Train, trace: Trace) -> tuple[Floats, Floats | None
     if train.diesel:
         engine = drawn / line.derating.at(trace.position_m)
         flow = np.interp(engine, train.diesel.notch_power_w, train.diesel.notch_fuel_l_per_s)
-        return so_far(engine) / KWH, so_far(flow)
+        return so_far(drawn + train.traction.auxiliary_w) / KWH, so_far(flow)
     braking = train.braking
     moved = np.abs(np.diff(trace.position_m, append=trace.position_m[-1]))
     cap = np.minimum(braking.regen_max_force_n * np.maximum(moved, 1e-9), braking.regen_max_power_w)

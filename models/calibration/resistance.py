@@ -58,7 +58,6 @@ class Curve:
     used: Stretches
     stretches_set_aside: int
     run_factors: Floats  # each run's resistance over the curve; NaN where it shows none
-    run_errors: Floats  # the standard error of each
     own_shares: Floats  # by run: how much of its departure from the curve is real, as far as its coasting can tell
     stands_out: Mask  # by run
     speeds_ms: tuple[float, ...]  # low, median and high
@@ -195,7 +194,6 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | s
         used.stretches,
         stretches_set_aside=len(offered.stretches) - len(sound.stretches),
         run_factors=_run_factors(equations, solution.coefficients, runs)[0],
-        run_errors=errors,
         own_shares=np.where(stands_out & (offered.source == COASTING), 1.0, shares),
         stands_out=stands_out,
         speeds_ms=_covered_speeds(used.stretches),
