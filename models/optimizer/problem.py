@@ -52,6 +52,9 @@ HELD_BACK = 0.65 * LIMIT_STEP
 GUESS_USES = 0.95
 # The grid allows for a change of acceleration of at least this, in m/s², anywhere.
 LEAST_JUMP_MS2 = 0.1
+# The gradient changes by at most this in m/s² over an interval, whose mean force would else net power against braking.
+GRADE_STEP_MS2 = 0.03
+FEWEST_INTERVALS = 24
 # The effort curve is rounded over this many m/s, because Newton's method needs a slope that does not jump.
 EFFORT_ROUNDING_MS = 0.25
 
@@ -109,7 +112,8 @@ def lay_grid(forces: Forces, track: Records, fastest: Floats, slow: float, error
         speed = min(max((fastest[1, i] + fastest[1, i + 1]) / 2, top_ms / 8), top_ms)
         acceleration = (e1 - e0) / length
         density = sqrt(max(abs(acceleration), LEAST_JUMP_MS2) / (8 * error_s * speed**3))
-        share = length * max(density, 24 / fastest[0, -1])
+        density = max(density, abs(track[at].grade_slope) / (forces.inertia_kg * GRADE_STEP_MS2))
+        share = length * max(density, FEWEST_INTERVALS / fastest[0, -1])
         parts = int(min(share, 16.0) + 0.5)
         if count + parts + 2 > grid.shape[1]:
             return -1
