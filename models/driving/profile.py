@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ..errors import DrawbarError
 from ..units import KMH, KN, KWH, Floats
 from .compiled import Records, kernel
 from .forces import Forces, row_energy, row_force
@@ -152,26 +151,3 @@ def profile_of(leg: Leg, distance_m: Floats, speed_ms: Floats, notch: NDArray[np
     priced = np.empty((3, len(distance_m)))
     price_rows(leg.forces, leg.track, distance_m, speed_ms, priced)
     return Profile(leg, distance_m, priced[0], speed_ms, priced[1], priced[2], notch)
-
-
-def price_trace(leg: Leg, distance_m: ArrayLike, speed_ms: ArrayLike, notch: ArrayLike | None = None) -> Profile:
-    """Price any speeds over the leg, such as measured ones, at constant acceleration between them.
-
-    No limit is checked. Of points at one distance the last counts, and time at a standstill does not.
-    """
-    distance, speed = np.asarray(distance_m, dtype=np.float64), np.asarray(speed_ms, dtype=np.float64)
-    if not (len(distance) > 1 and np.isfinite(distance + speed).all() and (np.diff(distance) >= 0).all()):
-        raise DrawbarError("A speed trace needs two points or more, all finite, by rising distance.")
-    kept = np.append(np.diff(distance) > 0, True)
-    distance, speed = distance[kept], speed[kept]
-    edges = np.append(0.0, leg.track["to_m"])
-    beside = np.clip(np.searchsorted(edges, distance), 1, len(edges) - 1)
-    clear = np.minimum(distance - edges[beside - 1], edges[beside] - distance) > 1e-6
-    nodes = np.union1d(edges, distance[clear])
-    speeds = np.sqrt(np.interp(nodes, distance, speed**2))
-    if (stuck := speeds[:-1] + speeds[1:] == 0).any():
-        raise DrawbarError(f"The speed trace moves on from {leg.describe(float(nodes[:-1][stuck][0]))} with no speed.")
-    if notch is None:
-        return profile_of(leg, nodes, speeds)
-    row = np.maximum(np.searchsorted(distance, nodes + 1e-6, side="right") - 1, 0)
-    return profile_of(leg, nodes, speeds, np.asarray(notch, dtype=np.int64)[kept][row])

@@ -122,7 +122,9 @@ def _load_json(path: Path, text: str) -> Any:
 def _load_yaml(path: Path, text: str) -> Any:
     import yaml
 
-    class Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+    safe: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+    class Loader(safe):
         def construct_mapping(self, node: Any, deep: bool = False) -> Any:
             _once_each(path, [(key.value, None) for key, _ in node.value if isinstance(key.value, str)])
             return super().construct_mapping(node, deep)

@@ -8,9 +8,9 @@ from drawbar.models import DrawbarError
 from drawbar.models.couplers import in_train_forces
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.leg import lay_leg
-from drawbar.models.driving.profile import price_trace
 from drawbar.models.train import Braking, Couplers, Davis, Traction, Train, Vehicle
 from support.paper_cases import sloped_line
+from support.traces import price_trace
 
 G, ENGINE_KG, WAGON_KG, PULL_N = 9.80665, 120e3, 80e3, 200e3
 LEVEL = sloped_line([0.0, 10_000.0], [0])

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drawbar.models.driving.leg import Leg
-from drawbar.models.driving.profile import price_trace
 from drawbar.models.errors import InfeasibleError
 from drawbar.models.line import Line
 from drawbar.models.optimizer.exact import solve_relaxed
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.savings import Driven, assess
 from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
+from support.traces import price_trace
 
 LEVEL = Line("level", 0.0, 30_000.0, Piecewise.constant(0.0), Piecewise.constant(45.0))
 TRAIN = Train(

@@ -6,16 +6,16 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from drawbar.models import DrawbarError, InfeasibleError, simulate
+from drawbar.models import InfeasibleError, simulate
 from drawbar.models.driving.leg import lay_leg
 from drawbar.models.driving.notches import drive_notches
-from drawbar.models.driving.profile import price_trace
 from drawbar.models.driving.simulator import KEEP, Order, drive
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Braking
 from drawbar.models.units import KWH
 from support.driving import MASS_KG, case_train, level, railcar
 from support.replay import assert_drivable, replay
+from support.traces import price_trace
 
 ROLLING = railcar(resistance=(2000.0, 0, 0))
 
@@ -69,15 +69,9 @@ def test_a_diesel_keeps_its_holds_even_over_fifty_metres():
 
 def test_a_measured_trace_is_priced_by_the_work_that_it_implies():
     line = level(gradients=Piecewise.steps([0, 1234, 5000], [0, 0.005]))
-    run = price_trace(lay_leg(line, ROLLING), [0, 1000, 1000, 4000, 5000], [0, 10, 10, 10, 10])
+    run = price_trace(lay_leg(line, ROLLING), [0, 1000, 4000, 5000], [0, 10, 10, 10])
     work_j = MASS_KG * (10**2 / 2 + 9.80665 * 0.005 * (5000 - 1234)) + 2000 * 5000
     assert (run.running_time_s, run.energy_kwh) == approx((600, work_j / KWH))
-
-
-@pytest.mark.parametrize(("distance", "speed"), [([0], [1]), ([0, 9, 5], [1, 1, 1]), ([0, 5000], [0, 0])])
-def test_a_trace_that_cannot_be_driven_is_refused(distance, speed):
-    with pytest.raises(DrawbarError, match="speed trace"):
-        price_trace(lay_leg(level(), ROLLING), distance, speed)
 
 
 @pytest.mark.parametrize(
