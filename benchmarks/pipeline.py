@@ -32,10 +32,12 @@ LAYOUTS = {
     "interleaved": "one file, all runs at once, in time order",
 }
 DRAWBAR = [sys.executable, "-c", "from drawbar.pipelines.cli import main; main()"]
+# The schema is inferred once: doing so for each of thousands of files would flatter Drawbar.
 CONVERT = """
-import sys, polars as pl
-logs = pl.scan_csv(sys.argv[1] + "/*.csv", try_parse_dates=True, schema_overrides={"energy_kwh": pl.Float64})
-logs.sink_parquet(sys.argv[2])
+import glob, sys, polars as pl
+files = sorted(glob.glob(sys.argv[1] + "/*.csv"))
+schema = pl.scan_csv(files[0], try_parse_dates=True, schema_overrides={"energy_kwh": pl.Float64}).collect_schema()
+pl.scan_csv(files, schema=schema).sink_parquet(sys.argv[2])
 """
 PLAIN_SCRIPT = Path(__file__).with_name("pipeline_plain.py")
 

@@ -38,7 +38,7 @@ def spreading(address: str | None, folder: str | Path, tracked: bool = False) ->
 def _task_runner(address: str) -> Any:
     prepare_prefect()
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise DrawbarError('--dask needs the extra `dask`. In Drawbar\'s folder: pip install ".[dask]"') from None
     if address == LOCAL:
@@ -97,13 +97,13 @@ def _over_cluster(client: Any, work: Callable[[Any], Any], jobs: Sequence[Any], 
             return client.submit(call, pure=False)
         from .tracked import as_task
 
-        return client.submit(as_task(work.__name__.replace("_", " "), call), pure=False)
+        return client.submit(as_task(label, call), pure=False)
 
     places = {submit(job): place for place, job in enumerate(jobs)}
     results: list[Any] = [None] * len(jobs)
     try:
         with progress(label, len(jobs)) as advance:
-            for future in as_completed(list(places)):
+            for future in as_completed(list(places), loop=client.loop):
                 results[places.pop(future)] = future.result()
                 advance()
     except (KilledWorker, CancelledError) as error:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
-from prefect import Task, flow, get_run_logger, task
+from prefect import Task, flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.states import Completed, State
+from prefect.client.schemas.objects import State
+from prefect.states import Completed
 
 from ...models.errors import DrawbarError
 from .cluster import spreading
@@ -32,7 +33,7 @@ def _may_pass(_task: Any, _run: Any, state: State) -> bool:
 
 
 def as_task(name: str, work: Callable[[], Result]) -> Task[[], Result]:
-    return task(
+    return Task(
         work,
         name=name,
         retries=len(RETRY_DELAYS_S),

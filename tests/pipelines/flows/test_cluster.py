@@ -16,7 +16,7 @@ pytest.importorskip("prefect_dask")
 
 # Batches of one run each, so that a small fleet is work for several workers.
 SMALL_BATCHES = (
-    "from drawbar.pipelines.lake import batches, reading; batches.BATCH_ROWS = 1; reading.LOAD_BYTES = 200_000;"
+    "from drawbar.pipelines.lake import batches, reading; batches.BATCH_ROWS = 1000; reading.LOAD_BYTES = 200_000;"
     + COMMAND[-1]
 )
 # A worker that writes its name beside each batch it begins to store, and then waits to be let go on.
@@ -58,10 +58,11 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed_in_the_middl
         eventually(lambda: (tmp_path / "0.log").read_text().count("Register worker") == 2, *cluster)
         command = [sys.executable, "-c", SMALL_BATCHES, "run", "--no-savings", "-p", project, "--dask", address]
         run = stack.enter_context(started(command, tmp_path / "run.log"))
-        eventually(lambda: all((tmp_path / f"busy-{each.pid}").exists() for each in cluster[1:]), run, *cluster)
-        os.kill(cluster[1].pid, signal.SIGKILL)
+        busy = eventually(lambda: [each for each in cluster if (tmp_path / f"busy-{each.pid}").exists()], run, *cluster)
+        os.kill(busy[0].pid, signal.SIGKILL)
         (tmp_path / "go-on").touch()
         assert run.wait(PATIENCE_S) == 0
+    assert len(list(tmp_path.glob("busy-*"))) == 2
     lake = lake_of(project)
     assert lake.stored_parts() <= lake.manifest.parts() | lake.manifest.retired.keys()
     assert_as_on_one_machine(project)
@@ -77,7 +78,7 @@ def test_local_starts_a_cluster_of_its_own(project):
 
 def test_an_address_that_is_none_is_one_message(project):
     done = subprocess.run(
-        [*COMMAND, "ingest", "-p", project, "--dask", "127.0.0.1:port"], capture_output=True, text=True
+        [*COMMAND, "ingest", "-p", project, "--dask", "nonsense://127.0.0.1:1"], capture_output=True, text=True
     )
     assert done.returncode == 1
     assert done.stderr.startswith("error: No Dask scheduler answers")

@@ -25,7 +25,10 @@ def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     assert query(tmp_path, queries["files"]) == answers["files"]
     assert query(tmp_path, queries["calibrations"]) == answers["calibrations"]
     # A later release may compute a little better, but of the same runs.
-    assert query(tmp_path, queries["runs"]) == [pytest.approx(run, rel=0.02) for run in answers["runs"]]
+    for run, kept in zip(query(tmp_path, queries["runs"]), answers["runs"], strict=True):
+        assert (run["run_id"], run["train_type"]) == (kept["run_id"], kept["train_type"])
+        for figure in ("distance_km", "energy_kwh"):
+            assert run[figure] == pytest.approx(kept[figure], rel=0.02)
 
     put(tmp_path, "new.csv", log(2).rename({"speed_kmh": "V (wheel)"}))
     assert drawbar("ingest", "-p", tmp_path).status == 0

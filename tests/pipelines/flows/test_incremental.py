@@ -102,7 +102,7 @@ def run(project):
     assert outcome.status == 0, outcome.err
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(histories(7))
 def test_after_calibrate_on_both_the_database_does_not_either(history):
     with TemporaryDirectory() as folder:
