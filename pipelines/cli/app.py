@@ -1,5 +1,7 @@
 """Finds the commands, runs one, and turns what goes wrong into one message and an exit status."""
 
+import atexit
+import gc
 import logging
 import os
 import pkgutil
@@ -14,6 +16,7 @@ from . import commands
 
 EXIT_ERROR = 1
 EXIT_INTERRUPTED = 130
+OBJECTS_BETWEEN_COLLECTIONS = 20_000
 PANELS = ("Start", "Pipeline", "Analysis", "Driving", "Planning")
 
 
@@ -77,6 +80,9 @@ def main(arguments: list[str] | None = None) -> None:
     log.handlers = [_StandardError()]
     log.setLevel(logging.INFO)
     log.propagate = False
+    # Collecting among the objects that the libraries' imports make, and again at exit, would add most of a second.
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="drawbar")
     except DrawbarError as error:

@@ -3,22 +3,20 @@
 import base64
 import hashlib
 import json
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import polars as pl
 from markupsafe import Markup
 
 from .. import warehouse
 from ..lake import Lake
-from ..lake.spread import over_threads
 from ..output import amount
 from ..plots.canvas import BLUE, GREY, ORANGE, PHASE_COLOURS
 from ..project import Project
+from .blocks import trace_blocks
 from .facts import gather, latest_runs
-from .traces import SPEED_STEP_KMH, line_profile, pack_batch
+from .traces import SPEED_STEP_KMH, line_profile
 
 ASSETS = Path(__file__).parent / "assets"
 SCRIPTS = ("charts.js", "figures.js", "traces.js", "runs.js")
@@ -44,18 +42,14 @@ def render(project: Project, lake: Lake) -> str:
         "curves": [fit["curve"] for fit in facts["fits"]],
         **{key: facts[key] for key in ("energy", "cells", "flags")},
     }
-    shown = runs.with_row_index().select("run_id", "index", "located", "direction")
-    points = min(TRACE_POINTS // max(len(runs), 1), MOST_POINTS)
+    points = MOST_POINTS
+    while points * len(runs) > TRACE_POINTS:  # in steps, so that a few more runs keep the traces already packed
+        points = points * 3 // 4
     while True:
-        page = _fill(project, facts, data | {"blocks": _blocks(lake, shown, points)})
+        page = _fill(project, facts, data | {"blocks": trace_blocks(lake, runs, points)})
         if len(page.encode()) <= MAX_BYTES or points <= FEWEST_POINTS:
             return page
         points //= 2
-
-
-def _blocks(lake: Lake, shown: pl.DataFrame, points: int) -> list[dict[str, Any]]:
-    packed = over_threads(partial(pack_batch, shown=shown, points=points), lake.batches(), "Drawing the report")
-    return [block for block in packed if block]
 
 
 def _fill(project: Project, facts: dict[str, Any], data: dict[str, Any]) -> str:

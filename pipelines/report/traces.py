@@ -18,14 +18,12 @@ PLACE_STEP = 0.25
 _STANDSTILL = 3  # in frames.PHASE
 
 
-def pack_batch(batch: Batch, shown: pl.DataFrame, points: int) -> dict[str, Any] | None:
-    """The traces of the batch's runs that are among `shown` (run_id, index, located, direction), about `points` each.
+def pack_batch(batch: Batch, shown: pl.DataFrame, points: int) -> dict[str, Any]:
+    """The traces of the batch's runs that are among `shown` (run_id, located, direction), about `points` each.
 
-    `runs` holds, for each run: its index, its count of points, its first place in km, and the km of one step of place.
+    `runs` holds, for each run: its id, its count of points, its first place in km, and the km of one step of place.
     `data` is deflated, and holds five series in turn: place, speed, raw speed, optimum, phase (see `_deflated`).
     """
-    if batch.read("runs").join(shown, on="run_id", how="semi").is_empty():
-        return None
     samples = batch.read("samples")
     runs = samples["run_id"].rle().struct.unnest().select(run_id="value", count=pl.col("len").cast(pl.Int64))
     runs = runs.join(shown, on="run_id", how="left", maintain_order="left")
@@ -45,7 +43,7 @@ def pack_batch(batch: Batch, shown: pl.DataFrame, points: int) -> dict[str, Any]
         np.diff(_steps(optimum), prepend=0),
         picked["phase"].to_physical().to_numpy(),
     )
-    about = runs["index"].gather(present), counts.tolist(), (place[first] / KM).round(4).tolist(), (step / KM).tolist()
+    about = runs["run_id"].gather(present), counts.tolist(), (place[first] / KM).round(4).tolist(), (step / KM).tolist()
     return {"runs": [(*row, float(f"{km:.6g}")) for *row, km in zip(*about, strict=True)], "data": _deflated(series)}
 
 
@@ -60,7 +58,7 @@ def _thinned(phase: np.ndarray, runs: pl.DataFrame, points: int) -> tuple[np.nda
     for rows, most in ((moving, points), (halts, max(points // 4, 2))):
         first = np.searchsorted(rows, starts)
         found = np.diff(first, append=len(rows))
-        taken = np.minimum(found, most) * runs["index"].is_not_null().to_numpy()
+        taken = np.minimum(found, most) * runs["located"].is_not_null().to_numpy()
         run = np.repeat(np.arange(len(runs)), taken)
         number = np.arange(len(run)) - (np.cumsum(taken) - taken)[run]
         picks.append(rows[first[run] + number * (found[run] - 1) // np.maximum(taken[run] - 1, 1)])
@@ -73,7 +71,7 @@ def _optimum(batch: Batch, runs: pl.DataFrame, run: np.ndarray, position: Floats
     speed = np.full(len(run), np.nan)
     if not batch.has(TABLE):
         return speed
-    numbered = runs.with_row_index("run").drop_nulls("index")
+    numbered = runs.with_row_index("run").drop_nulls("located")
     legs = batch.read(TABLE).drop_nulls("optimum_position_m").join(numbered, on="run_id")
     bounds = np.searchsorted(run, np.arange(len(runs) + 1))
     columns = legs["run"], legs["direction"], legs["optimum_position_m"], legs["optimum_speed_kmh"]

@@ -135,6 +135,17 @@ def test_the_report_command_writes_a_lost_report_again(project, tmp_path):
     assert (folder / "warehouse" / "report.html").read_text() == (project / "warehouse" / "report.html").read_text()
 
 
+def test_kept_traces_give_the_page_that_fresh_ones_do_after_one_more_file(project, tmp_path):
+    folder = shutil.copytree(project, tmp_path / "copy")
+    log = (folder / "logs" / "R0005.csv").read_text()
+    (folder / "logs" / "late.csv").write_text(log.replace("R0005", "late").replace("2026-03", "2026-04"))
+    drawbar("run", "-p", folder)
+    page = (folder / "warehouse" / "report.html").read_text()
+    (folder / "warehouse" / "report.traces.json").write_text('{"cut')
+    assert drawbar("report", "-p", folder).status == 0
+    assert '"late"' in page and (folder / "warehouse" / "report.html").read_text() == page
+
+
 def test_a_project_without_logs_says_so(tmp_path, visit):
     copy_demo_inputs(tmp_path)
     drawbar("run", "-p", tmp_path)
