@@ -139,14 +139,13 @@ def _compare(
 ) -> None:
     """Tests each row against the last good one. `forward` is the share of the slack that a step may be too long by."""
     for span in range(len(bounds) - 1):
-        good, confirmed, stop = -1, False, bounds[span + 1]
+        good, reach, stop = -1, 1, bounds[span + 1]
         mark, heading_east, heading_north = -1, 0.0, 0.0
         for i in range(bounds[span], stop):
             if np.isnan(east[i]):
                 continue
             j, found, least_miss = i, good < 0, np.inf
-            # A row that none before it bears out may itself be the false one, and overrules no others.
-            end = min(stop, i + (LONGEST_FAULT_ROWS if confirmed else 1))
+            end = min(stop, i + reach)
             while not found and j < end and time[j] < time[i] + LONGEST_FAULT_S:
                 if not np.isnan(east[j]):
                     to_east, to_north = east[j] - east[good], north[j] - north[good]
@@ -172,7 +171,10 @@ def _compare(
                     mark, heading_east, heading_north = i, to_east * scale, to_north * scale
                 silence = time[i] - time[good]
                 trusted = silence > SILENCE_S and silence > SPIKE_ROWS * (time[min(i + 1, stop - 1)] - time[i])
-                jump[i], confirmed, good = not found, found and good >= 0 and not trusted, i
+                # A row that none before it bears out may itself be the false one, and overrules no others; one that
+                # passed only for the silence before it overrules no more than a spike.
+                reach = 1 if good < 0 or not found else SPIKE_ROWS if trusted else LONGEST_FAULT_ROWS
+                jump[i], good = not found, i
 
 
 def _taken_on_trust(bounds: Indices, time: Floats, east: Floats, jump: Mask) -> Indices:

@@ -31,8 +31,8 @@ from .survey import hash_prefix, survey
 
 log = logging.getLogger(__name__)
 
-# A chapter is processed in one piece, and this many fit in 2 GiB: 46 days at one row a second.
-MAX_RUN_ROWS = 4_000_000
+# A chapter is processed in one piece, and this many fit in 2 GiB: 34 days at one row a second.
+MAX_RUN_ROWS = 3_000_000
 _KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read."
 
 

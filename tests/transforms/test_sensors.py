@@ -63,6 +63,12 @@ def test_a_spike_on_the_first_row_after_an_outage_is_no_jump(size):
     assert_sound(run(changed(LOG, pl.col("t") == 460, position_m=POSITION + size).filter(~during(400, 458))))
 
 
+@pytest.mark.parametrize("at_s", [462, 464])
+@pytest.mark.parametrize("size", [300, -300])
+def test_a_spike_on_the_second_or_third_row_after_an_outage_is_no_jump(size, at_s):
+    assert_sound(run(changed(LOG, pl.col("t") == at_s, position_m=POSITION + size).filter(~during(400, 458))))
+
+
 @pytest.mark.parametrize("size", [300, -300])
 def test_a_spike_after_an_outage_is_not_borne_out_by_a_later_spike_of_its_size(size):
     assert_sound(
