@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,12 @@ FEWEST_POINTS = 16
 
 def render(project: Project, lake: Lake) -> str:
     """The page, for the warehouse as it is published."""
-    with warehouse.connect(project) as db:
-        facts, runs = gather(db), latest_runs(db)
+    with warehouse.connect(project) as db, ThreadPoolExecutor(1) as beside:
+        runs, points = latest_runs(db), MOST_POINTS
+        while points * len(runs) > TRACE_POINTS:  # in steps, so that a few more runs keep the traces already packed
+            points = points * 3 // 4
+        packing = beside.submit(trace_blocks, lake, runs, points)
+        facts, blocks = gather(db), packing.result()
     names = [name for name in runs["line"].drop_nulls().unique().sort() if name in project.line_paths]
     lines = {name: line_profile(project.line(name), min(PROFILE_POINTS // len(names), MOST_POINTS)) for name in names}
     data = {
@@ -42,14 +47,12 @@ def render(project: Project, lake: Lake) -> str:
         "curves": [fit["curve"] for fit in facts["fits"]],
         **{key: facts[key] for key in ("energy", "cells", "flags")},
     }
-    points = MOST_POINTS
-    while points * len(runs) > TRACE_POINTS:  # in steps, so that a few more runs keep the traces already packed
-        points = points * 3 // 4
     while True:
-        page = _fill(project, facts, data | {"blocks": trace_blocks(lake, runs, points)})
+        page = _fill(project, facts, data | {"blocks": blocks})
         if len(page.encode()) <= MAX_BYTES or points <= FEWEST_POINTS:
             return page
         points //= 2
+        blocks = trace_blocks(lake, runs, points)
 
 
 def _fill(project: Project, facts: dict[str, Any], data: dict[str, Any]) -> str:
