@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,7 +82,7 @@ def _follow_move(project: Project) -> bool:
                 db.execute("UPDATE warehouse_info SET lake_path = ?", [str(lake.root)])
                 create(db, next(each for each in relations() if each.name == "samples"))
             if stamp:
-                write_stamp(path, stamp)
+                write_stamp(path, replace(stamp, settings=""))  # so that it is not updated as if nothing had moved
     except (BusyError, OSError, duckdb.Error) as error:
         log.debug("%s still names the lake's old place: %s", path, error)
         return False

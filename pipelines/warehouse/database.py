@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -39,10 +40,10 @@ class Stamp:
     """What the database was built from. It lies beside it, so that a run with nothing new need not open it."""
 
     format: int = FORMAT
-    inputs: str = ""  # digest of all that went in
-    pricing: str = ""  # digest of all that a stretch's figures depend on, but the stretch
-    parts: list[str] = field(default_factory=list)  # the parts of the lake that are in `phases`
-    replaced: int = 0  # parts deleted from `phases` since it was last built whole
+    inputs: dict[str, str] = field(default_factory=dict)  # a digest of each thing that went in
+    settings: str = ""  # digest of all that a run's figures depend on, but the run
+    parts: dict[str, int] = field(default_factory=dict)  # the lake's parts in the growing tables, and their weights
+    replaced: int = 0  # the weight of the parts that were taken out since it was last built whole
     file: list[int] = field(default_factory=list)  # size and time of change: any other means that it was tampered with
 
 
@@ -160,15 +161,20 @@ def replacing(path: Path, from_copy: bool) -> Iterator["DuckDBPyConnection"]:
         draft = Path(stack.enter_context(tempfile.TemporaryDirectory())) / path.name if "?" in str(new) else new
         if from_copy:
             shutil.copyfile(path, draft)
+            stack.enter_context(ThreadPoolExecutor(1)).submit(_flush, draft)  # while the SQL runs
         with _writing(draft) as db:
             yield db
         shutil.move(draft, new)
-        with new.open("r+b") as file:
-            os.fsync(file.fileno())
+        _flush(new)
         forget_stamp(path)
         # What a client wrote to the old file must not be replayed on the new one.
         path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
         new.replace(path)
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
 
 
 @contextmanager

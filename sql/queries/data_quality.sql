@@ -2,10 +2,10 @@
 -- `n` of `total` items of the kind named in `topic` have the finding.
 WITH overpowered AS (
     SELECT run_id
-    FROM phases
-    JOIN (SELECT train_type, max(power_kw) AS top_kw FROM notches GROUP BY train_type) USING (train_type)
+    FROM phase_totals
+    WHERE beyond_top_notch_kwh IS NOT NULL
     GROUP BY run_id
-    HAVING sum(greatest(energy_kwh - auxiliary_kwh - top_kw * derating * duration_s / 3600, 0)) > sum(energy_kwh) / 10
+    HAVING sum(beyond_top_notch_kwh) > sum(energy_kwh) / 10
 ),
 meter_errors AS (
     SELECT abs(coalesce(fuel_l / nullif(metered_fuel_l, 0), energy_kwh / nullif(metered_kwh, 0)) - 1) AS share

@@ -10,7 +10,7 @@ WITH sums AS (
         exact_sum(COLUMNS('^(kinetic|gravity|resistance|curves|tunnels|braking|unexplained)_kwh$')),
         exact_sum(energy_kwh - traction_kwh - auxiliary_kwh + regenerated_kwh) AS losses_kwh,
         exact_sum(COLUMNS(['auxiliary_kwh', 'regenerated_kwh', 'energy_kwh', 'fuel_l', 'cost']))
-    FROM sound_stretches
+    FROM sound_totals
     GROUP BY train_type, phase
 )
 SELECT train_type, phase, n, round(hours, 2) AS hours, round(COLUMNS(* EXCLUDE (train_type, phase, n, hours)), 1) + 0

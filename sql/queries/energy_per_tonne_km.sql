@@ -4,10 +4,10 @@ WITH sound AS (
     SELECT
         run_id,
         exact_sum(distance_m) / 1000 AS km,
-        exact_sum(distance_m * mass_t) / 1000 AS tonne_km,
+        exact_sum(gross_tonne_km) AS tonne_km,
         exact_sum(energy_kwh) AS kwh,
         exact_sum(fuel_l) AS litres
-    FROM sound_stretches
+    FROM sound_totals
     GROUP BY run_id
 )
 SELECT

@@ -49,6 +49,8 @@ rolled_up AS (
         mask,
         min(finest_cell) * 128 + mask AS cell,
         list(finest_cell) AS finest_cells,
+        -- Many roll-ups have the same members, as where an origin has one destination. They share one histogram.
+        (min(finest_cell), count(*), sum(hash(finest_cell))) AS membership,
         sum(n)::BIGINT AS size,
         sum(n_left_out)::BIGINT AS left_out,
         min(least_kwh) < max(most_kwh) AS varies,
@@ -59,6 +61,7 @@ rolled_up AS (
 cells AS MATERIALIZED (
     SELECT
         *,
+        min(cell) OVER (PARTITION BY membership) AS twin,
         energy_sum / nullif(size, 0) AS mean_kwh,
         CASE WHEN size > 1 THEN sqrt(if(varies, positive(square_sum - energy_sum * mean_kwh), 0) / (size - 1)) END
             AS sigma_kwh
@@ -74,7 +77,7 @@ bins AS (
     FROM (
         SELECT cell, mean_kwh, sigma_kwh, unnest(finest_cells) AS finest_cell
         FROM cells
-        WHERE size >= 20 AND sigma_kwh > 0
+        WHERE size >= 20 AND sigma_kwh > 0 AND cell = twin
     )
     JOIN members USING (finest_cell)
     WHERE NOT doubtful
@@ -83,7 +86,7 @@ bins AS (
 -- With shares o found and g expected, Σ(o − g)² = Σo² − 2Σog + Σg², which needs no row for an empty bin.
 fits AS (
     SELECT
-        cell,
+        cell AS twin,
         sum(found * found) / (sum(found) * sum(found)) AS found_squares,
         sum(
             found * [0.012224473, 0.054582729, 0.159820151, 0.273372648][if(bin < 0, bin + 5, 4 - bin)]
@@ -104,5 +107,5 @@ SELECT
     time_sum / nullif(size, 0) AS mean_running_time_s,
     mass_sum / nullif(size, 0) AS mean_mass_t
 FROM cells
-LEFT JOIN fits USING (cell)
+LEFT JOIN fits USING (twin)
 ORDER BY mask, cell;

@@ -10,7 +10,7 @@ SELECT
     exact_sum(cost) AS cost,
     exact_sum(metered_kwh) AS metered_kwh,
     exact_sum(metered_fuel_l) AS metered_fuel_l
-FROM phases
+FROM new_stretches
 GROUP BY run_id, leg, section;
 
 CREATE TEMP MACRO totals_by(kind) AS TABLE

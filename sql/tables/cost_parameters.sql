@@ -1,18 +1,12 @@
 CREATE TABLE cost_parameters AS
-WITH by_run AS (
+WITH measured AS (
     SELECT
         train_type,
+        count(DISTINCT run_id) AS n,
         exact_sum(distance_m) / 1000 AS train_km,
-        exact_sum(distance_m * mass_t) / 1000 AS gross_tonne_km,
-        exact_sum(COLUMNS(['energy_kwh', 'fuel_l', 'cost'])),
-        -- Weighting prices by net energy would divide by nearly nothing where a train gives back what it draws.
-        exact_sum(positive(energy_kwh)) AS drawn_kwh,
-        exact_sum(positive(energy_kwh) * per_kwh) AS drawn_cost
-    FROM sound_stretches
-    GROUP BY train_type, run_id
-),
-measured AS (
-    SELECT train_type, count(*) AS n, exact_sum(COLUMNS(* EXCLUDE (train_type))) FROM by_run GROUP BY train_type
+        exact_sum(COLUMNS(['gross_tonne_km', 'energy_kwh', 'fuel_l', 'cost', 'drawn_kwh', 'drawn_cost']))
+    FROM sound_totals
+    GROUP BY train_type
 ),
 logged AS (
     SELECT train_type, exact_sum(distance_km) AS logged_km FROM runs GROUP BY train_type
@@ -22,6 +16,7 @@ SELECT
     info.currency,
     CASE
         WHEN diesel THEN NULL
+        -- Weighting prices by net energy would divide by nearly nothing where a train gives back what it draws.
         WHEN drawn_kwh > 0 AND EXISTS (FROM tariffs) THEN drawn_cost / drawn_kwh
         ELSE info.per_kwh
     END AS per_kwh,

@@ -1,4 +1,4 @@
-CREATE TABLE legs AS
+CREATE TEMP VIEW new_legs AS
 SELECT
     leg.run_id, leg.leg::INTEGER AS leg, run.train_type, run.line,
     leg.* EXCLUDE (run_id, leg),
@@ -10,3 +10,6 @@ FROM lake_legs AS leg
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('leg') AS total ON total.run_id = leg.run_id AND total.number = leg.leg
 ORDER BY leg.run_id, leg.leg;
+
+CREATE TABLE IF NOT EXISTS legs AS FROM new_legs LIMIT 0;
+INSERT INTO legs FROM new_legs;

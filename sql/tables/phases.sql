@@ -1,5 +1,4 @@
--- Prices the stretches in lake_phases. That holds only the new parts of the lake when the table was carried over
--- from the last database. Each join finds one row or, for a whole run, none, so the stretches stay in their order.
+-- Each join finds one row or, for a whole run, none, so the stretches stay in their order.
 CREATE TEMP VIEW priced_stretches AS
 WITH efforts AS (
     SELECT
@@ -69,6 +68,7 @@ FROM energies;
 -- The stretches must stream past the small tables, whatever the planner guesses of their sizes.
 SET disabled_optimizers = 'join_order,build_side_probe_side';
 CREATE TABLE IF NOT EXISTS phases AS FROM priced_stretches LIMIT 0;
-DELETE FROM phases WHERE part IN (SELECT part FROM stale_parts);
 INSERT INTO phases FROM priced_stretches;
 RESET disabled_optimizers;
+
+CREATE TEMP VIEW new_stretches AS FROM phases WHERE part IN (FROM new_parts);

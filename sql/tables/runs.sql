@@ -1,8 +1,9 @@
-CREATE TABLE runs AS
+-- steps/headways.sql fills in the headway.
+CREATE TEMP VIEW new_runs AS
 SELECT
     run.run_id, train_type, line, origin, destination, departure_time, arrival_time, stops::INTEGER AS stops,
     distance_km, run.mass_t, running_time_s, mean_speed_kmh(distance_km, running_time_s) AS running_speed_kmh,
-    headway_min, energy_kwh, run.metered_kwh, fuel_l, run.metered_fuel_l, cost,
+    NULL::DOUBLE AS headway_min, energy_kwh, run.metered_kwh, fuel_l, run.metered_fuel_l, cost,
     traction_kwh, braking_kwh, regenerated_kwh, flags, is_doubtful(flags, energy_kwh) AS doubtful, calibration_id,
     period_of(departure_time) AS departure_period, period_of(arrival_time) AS arrival_period,
     speed_band_of(mean_speed_kmh(distance_km, running_time_s)) AS speed_band,
@@ -11,5 +12,7 @@ SELECT
 FROM logged_runs AS run
 LEFT JOIN totals_by('run') USING (run_id)
 LEFT JOIN trains USING (train_type)
-LEFT JOIN headways ON headways.run_id = run.run_id AND headways.place = place_of(origin, line, start_position_m)
 ORDER BY run.run_id;
+
+CREATE TABLE IF NOT EXISTS runs AS FROM new_runs LIMIT 0;
+INSERT INTO runs FROM new_runs;

@@ -1,4 +1,4 @@
-CREATE TABLE saving_places AS
+CREATE TEMP VIEW new_saving_places AS
 WITH places AS (
     SELECT
         run_id, leg, unnest(place_km) AS from_km, unnest(place_share) AS share,
@@ -15,3 +15,6 @@ FROM places
 JOIN savings USING (run_id, leg)
 JOIN (SELECT run_id, leg, start_position_m, end_position_m FROM legs) AS legs USING (run_id, leg)
 ORDER BY run_id, savings.leg, from_km;
+
+CREATE TABLE IF NOT EXISTS saving_places AS FROM new_saving_places LIMIT 0;
+INSERT INTO saving_places FROM new_saving_places;

@@ -1,5 +1,5 @@
 -- A saving is valued at the mean price that its own leg paid.
-CREATE TABLE savings AS
+CREATE TEMP VIEW new_savings AS
 WITH prices AS (
     SELECT run_id, leg, exact_sum(per_kwh * duration_s) / nullif(exact_sum(duration_s), 0) AS per_kwh
     FROM phases
@@ -22,3 +22,6 @@ LEFT JOIN prices USING (run_id, leg)
 LEFT JOIN trains ON trains.train_type = legs.train_type
 CROSS JOIN given_co2 AS co2
 ORDER BY run_id, leg;
+
+CREATE TABLE IF NOT EXISTS savings AS FROM new_savings LIMIT 0;
+INSERT INTO savings FROM new_savings;

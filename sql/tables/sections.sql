@@ -1,10 +1,11 @@
-CREATE TABLE sections AS
+-- steps/headways.sql fills in the headway.
+CREATE TEMP VIEW new_sections AS
 SELECT
     section.run_id, section.section::INTEGER AS section, run.train_type, run.line,
     section.* EXCLUDE (run_id, section, stops),
     section.stops::INTEGER AS stops,
     mean_speed_kmh(section.distance_km, section.running_time_s) AS running_speed_kmh,
-    headways.headway_min,
+    NULL::DOUBLE AS headway_min,
     total.* EXCLUDE (run_id, number),
     is_doubtful(section.flags, total.energy_kwh) AS doubtful,
     run.calibration_id,
@@ -14,5 +15,7 @@ SELECT
 FROM lake_sections AS section
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('section') AS total ON total.run_id = section.run_id AND total.number = section.section
-LEFT JOIN headways ON headways.run_id = section.run_id AND headways.place = section.origin
 ORDER BY section.run_id, section.section;
+
+CREATE TABLE IF NOT EXISTS sections AS FROM new_sections LIMIT 0;
+INSERT INTO sections FROM new_sections;

@@ -50,6 +50,17 @@ _PHASES = {
     "part": Column("The file of the lake that it came from."),
 }
 
+_CAUSES = ("kinetic_kwh", "gravity_kwh", "resistance_kwh", "curves_kwh", "tunnels_kwh", "unexplained_kwh")
+_PHASE_TOTALS = {
+    **shared("run_id", "train_type", "phase"),
+    **{name: _PHASES[name] for name in ("doubtful", "duration_s", "distance_m", *_CAUSES, "auxiliary_kwh")},
+    **shared("traction_kwh", "braking_kwh", "regenerated_kwh", "energy_kwh", "fuel_l", "cost"),
+    "gross_tonne_km": Column("Distance times the whole train's mass.", "t·km"),
+    "drawn_kwh": Column("The energy of the stretches that drew more than they gave back.", "kWh"),
+    "drawn_cost": Column("What that energy cost; NULL for a diesel or without a price.", "currency"),
+    "beyond_top_notch_kwh": Column("Energy that a diesel's top notch could not have given in the time.", "kWh"),
+}
+
 RELATIONS = (
     Relation("exact_sum", "macro", "exact_sum(x): a sum that no order of rows changes; NULL if any x is NULL."),
     Relation(
@@ -66,8 +77,15 @@ RELATIONS = (
         _PHASES,
         after=("wheel_work", "regeneration", "fuel_curves", "tariff_minutes"),
     ),
+    Relation(
+        "phase_totals",
+        "table",
+        "The rows of phases that have an energy, added up by run, phase and doubt.",
+        _PHASE_TOTALS,
+        after=("phases",),
+    ),
     Relation("totals", "step", after=("phases", "flag_meanings")),
-    Relation("headways", "step", after=("place_of", "wheel_work")),
+    Relation("headways", "step", after=("place_of", "sections")),
     Relation(
         "runs",
         "table",
@@ -82,7 +100,7 @@ RELATIONS = (
             ),
             **shared("log_run_id"),
         },
-        after=("totals", "headways", "period_of", "speed_band_of"),
+        after=("totals", "period_of", "speed_band_of"),
     ),
     Relation(
         "legs",
@@ -118,6 +136,13 @@ RELATIONS = (
         after=("runs",),
     ),
     Relation(
+        "sound_totals",
+        "view",
+        "The rows of phase_totals that add up sound_stretches.",
+        _PHASE_TOTALS,
+        after=("runs", "phase_totals"),
+    ),
+    Relation(
         "cost_parameters",
         "table",
         "One row a train type: its price of energy, and what its runs used and cost. Costs are of energy alone.",
@@ -136,7 +161,7 @@ RELATIONS = (
             "cost_per_train_km": Column("Cost over distance.", "currency/km"),
             "cost_per_gross_tonne_km": Column("Cost over gross tonne-km.", "currency/(t·km)"),
         },
-        after=("sound_stretches",),
+        after=("sound_totals",),
     ),
 )
 
