@@ -16,7 +16,7 @@ from . import commands
 
 EXIT_ERROR = 1
 EXIT_INTERRUPTED = 130
-OBJECTS_BETWEEN_COLLECTIONS = 20_000
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 PANELS = ("Start", "Pipeline", "Analysis", "Driving", "Planning")
 
 

@@ -1,0 +1,38 @@
+"""Compiling a function with numba, and loading it quickly from the disk in later processes."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Division by zero gives infinity, as it does in NumPy.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# `_load_without_compiler` leans on numba's inner parts, so it is used only with the release that it is tested with.
+TESTED_NUMBA = (0, 68)
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point, keep it on disk, and let other threads run beside it."""
+    compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    if numba.version_info.short == TESTED_NUMBA and compiled is not function:
+        _load_without_compiler(compiled)
+    return cast(Function, compiled)
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Before it loads machine code, numba imports all that it could compile, SciPy included: half a second.
+
+    Loading needs only its memory runtime. Where the cache has no entry, the compiler still sets itself up.
+    """
+    from numba.core.runtime.nrt import rtsys
+
+    cache = dispatcher._cache
+
+    def load(signature: object, context: object) -> object:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
