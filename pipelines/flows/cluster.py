@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from contextvars import Context, copy_context
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,9 @@ def spreading(address: str | None, folder: str | Path, tracked: bool = False) ->
     with ExitStack() as stack:
         runner = stack.enter_context(_task_runner(address))
         _check_workers(_connect(runner, address), address, root)
-        yield lambda work, jobs, label: _over_cluster(runner.client, work, jobs, label, tracked)
+        # Jobs are tasks of the flow. As children of their stage they would take it along, lake and cluster included.
+        flow = copy_context() if tracked else None
+        yield lambda work, jobs, label: _over_cluster(runner.client, work, jobs, label, flow)
 
 
 def _task_runner(address: str) -> Any:
@@ -54,7 +57,8 @@ def _task_runner(address: str) -> Any:
         runner = DaskTaskRunner(cluster_kwargs=cluster)
     else:
         runner = DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_S})
-    runner.logger.setLevel(logging.WARNING)
+    for logger in (runner.logger, logging.getLogger("distributed")):
+        logger.setLevel(logging.WARNING)
     return runner
 
 
@@ -84,7 +88,9 @@ def _look_around(root: Path) -> tuple[str, bool]:
     return version("drawbar"), os.access(root, os.R_OK)
 
 
-def _over_cluster(client: Any, work: Callable[[Any], Any], jobs: Sequence[Any], label: str, tracked: bool) -> list[Any]:
+def _over_cluster(
+    client: Any, work: Callable[[Any], Any], jobs: Sequence[Any], label: str, flow: Context | None
+) -> list[Any]:
     """Dask sends the jobs of a lost worker to another. Parts have unique names, so a job done twice does no harm."""
     from distributed import KilledWorker, as_completed
 
@@ -93,11 +99,11 @@ def _over_cluster(client: Any, work: Callable[[Any], Any], jobs: Sequence[Any], 
         def call() -> Any:
             return work(job)
 
-        if not tracked:
+        if flow is None:
             return client.submit(call, pure=False)
         from .tracked import as_task
 
-        return client.submit(as_task(label, call), pure=False)
+        return flow.run(client.submit, as_task(label, call), pure=False)
 
     places = {submit(job): place for place, job in enumerate(jobs)}
     results: list[Any] = [None] * len(jobs)

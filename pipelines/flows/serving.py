@@ -57,6 +57,8 @@ def _serve(project: Project, server: subprocess.Popen[bytes] | None) -> None:
     runner = Runner(name="drawbar", limit=1, query_seconds=POLL_S, prefetch_seconds=POLL_S)
     # While a long run holds up the next, Prefect would say so at every poll.
     logging.getLogger("prefect.runner").addFilter(lambda record: "at capacity" not in record.getMessage())
+    # It would give a traceback for a lost connection, which it mends by itself.
+    logging.getLogger("prefect.FlowRunCancellingObserver").setLevel(logging.ERROR)
     ingestion: Any
     ingestion, _ = (runner.add_deployment(deployment) for deployment in _deployments(project, shared=server is None))
     schedules = project.settings.schedules
@@ -72,6 +74,7 @@ def _serve(project: Project, server: subprocess.Popen[bytes] | None) -> None:
             while not (stop or running.done() or (server and server.poll() is not None)):
                 time.sleep(_WATCH_S)
         finally:
+            runner.pause_on_shutdown = not (server and server.poll() is not None)
             _stop(runner, running)
     if server and server.poll() is not None:
         raise DrawbarError(f"The Prefect server stopped. Its own account is in {project.warehouse_dir / 'prefect'}.")

@@ -1,5 +1,6 @@
 """The flows as Prefect has them: each stage a task with retries, and an artifact of what was done."""
 
+import logging
 import re
 from collections.abc import Callable
 from datetime import datetime
@@ -19,6 +20,17 @@ from .summary import Summary, shortened
 # A stage commits all or nothing, so it can be tried again. These waits outlast a network drive's hiccup.
 RETRY_DELAYS_S = [5.0, 30.0]
 WITH_FAILURES = "FilesFailed"
+
+
+def _without_needless_traceback(record: logging.LogRecord) -> bool:
+    """Prefect logs each error with its traceback. For a fault in the input or the disk, the message says all."""
+    if record.exc_info and isinstance(record.exc_info[1], DrawbarError | OSError):
+        record.exc_info = None
+    return True
+
+
+for _name in ("flow_runs", "task_runs", "engine"):
+    logging.getLogger(f"prefect.{_name}").addFilter(_without_needless_traceback)
 
 
 def _may_pass(_task: Any, _run: Any, state: State) -> bool:

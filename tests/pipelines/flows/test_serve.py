@@ -4,16 +4,27 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 from datetime import timedelta
 from itertools import pairwise
 
 import httpx
+import psutil
 import pytest
 
 from drawbar.pipelines.settings.schedules import interval_of
 from support.cli import COMMAND, drawbar, query
 from support.lakes import add_settings, anew, assert_same, log, make_project, published, put
 from support.servers import PATIENCE_S, clean_environment, eventually, free_port, is_listening, started
+
+HICCUP = """
+import sys
+faults = [OSError(5, "Input/output error")]
+def hook(event, arguments):
+    if event == "os.rename" and str(arguments[1]).endswith("warehouse/drawbar.duckdb") and faults:
+        raise faults.pop()
+sys.addaudithook(hook)
+"""
 
 
 class Api:
@@ -74,6 +85,7 @@ def test_serve_ingests_on_its_schedule_shows_its_work_and_stops_cleanly(tmp_path
 
         check_a_command_is_tracked_and_gives_the_same_warehouse(tmp_path, api, home)
         check_a_second_project_shares_the_server_and_stops_on_ctrl_c(tmp_path, api, home)
+        check_a_fault_in_the_input_fails_its_run_at_once_and_without_a_traceback(project, api, deployments, serve)
         serve.terminate()
         assert serve.wait(PATIENCE_S) == 0
         assert not is_listening(port)
@@ -81,15 +93,23 @@ def test_serve_ingests_on_its_schedule_shows_its_work_and_stops_cleanly(tmp_path
 
 
 def check_a_command_is_tracked_and_gives_the_same_warehouse(tmp_path, api, home):
+    """On a cluster, and with a disk that fails once."""
     tracked = make_project(tmp_path / "tracked", runs=3)
     direct = anew(tracked)
     (tracked / "logs/bad.csv").write_text("no,such,columns\n1,2,3\n")
     environment = clean_environment(PREFECT_API_URL=api.url, HOME=home)
-    done = subprocess.run(
-        [*COMMAND, "run", "--no-savings", "-p", tracked], env=environment, capture_output=True, text=True
-    )
-    assert (done.returncode, "Read 3 files" in done.stdout) == (3, True), done.stderr
-    assert [run["parameters"]["project"] for run in api.ended() if not run["deployment_id"]] == [str(tracked)]
+    command = [sys.executable, "-c", HICCUP + COMMAND[-1], "run", "--no-savings", "-p", tracked, "--dask", "local"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, "Read 3 files" in done.stdout, "Traceback" in done.stderr) == (3, True, False), done.stderr
+    [run] = [run for run in api.ended() if not run["deployment_id"]]
+    assert run["parameters"]["project"] == str(tracked)
+
+    def tries():
+        own = [t for t in api.all("task_runs") if (t["flow_run_id"], t["state_type"]) == (run["id"], "COMPLETED")]
+        found = {task["name"].rpartition("-")[0]: task["run_count"] for task in own}
+        return found if {"report", "Processing runs"} <= found.keys() else None
+
+    assert {name: count for name, count in eventually(tries).items() if count != 1} == {"publish": 2}
     assert drawbar("run", "--no-savings", "-p", direct).status == 0
     assert_same(published(tracked), published(direct))
 
@@ -105,6 +125,27 @@ def check_a_second_project_shares_the_server_and_stops_on_ctrl_c(tmp_path, api, 
     own = [each for each in api.all("deployments") if each["parameters"]["project"] == str(project)]
     assert (len(own), len(api.all("deployments"))) == (2, 4)
     assert all(each["paused"] or not any(s["active"] for s in each["schedules"]) for each in own)
+
+
+def check_a_fault_in_the_input_fails_its_run_at_once_and_without_a_traceback(project, api, deployments, serve):
+    (project / "trains/long.toml").write_text("broken")
+    api.ask(deployments["recalibration"], "create_flow_run")
+    [task] = eventually(lambda: [t for t in api.all("task_runs") if t["state_type"] == "FAILED"], serve, pause_s=2)
+    assert (task["run_count"], "long.toml" in task["state"]["message"]) == (1, True)
+    eventually(lambda: any(run["state_type"] == "FAILED" for run in api.all("flow_runs")), serve)
+
+
+def test_serve_ends_with_one_message_when_its_server_dies(tmp_path):
+    project, port, output = make_project(tmp_path / "project"), free_port(), tmp_path / "serve.log"
+    add_settings(project, '[schedules]\ningest = "off"\n')
+    command = [*COMMAND, "serve", "-p", project, "--port", port]
+    with started(command, output, env=clean_environment(HOME=str(tmp_path))) as serve:
+        eventually(lambda: "Ctrl-C stops" in output.read_text(), serve)
+        [server] = psutil.Process(serve.pid).children()
+        server.kill()
+        assert serve.wait(PATIENCE_S) == 1
+    assert output.read_text().splitlines()[-1].startswith("error: The Prefect server stopped.")
+    assert "Traceback" not in output.read_text()
 
 
 def test_a_run_goes_on_untracked_when_the_server_is_down(tmp_path):
