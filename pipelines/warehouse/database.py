@@ -161,9 +161,12 @@ def replacing(path: Path, from_copy: bool) -> Iterator["DuckDBPyConnection"]:
         draft = Path(stack.enter_context(tempfile.TemporaryDirectory())) / path.name if "?" in str(new) else new
         if from_copy:
             shutil.copyfile(path, draft)
-            stack.enter_context(ThreadPoolExecutor(1)).submit(_flush, draft)  # while the SQL runs
+        # The copy goes to the disk while the SQL runs. Windows would not let DuckDB share the file.
+        early = from_copy and os.name == "posix" and stack.enter_context(ThreadPoolExecutor(1)).submit(_flush, draft)
         with _writing(draft) as db:
             yield db
+        if early:
+            early.result()
         shutil.move(draft, new)
         _flush(new)
         forget_stamp(path)

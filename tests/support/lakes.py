@@ -112,6 +112,7 @@ def published(folder):
     """What an analyst sees in the database, less the calibrations' ids and history."""
     queries = {table: f"FROM {table} ORDER BY {', '.join(keys)}" for table, keys in RESULTS.items()} | {
         "cube": "FROM cube ORDER BY ALL",
+        "cost_parameters": "FROM cost_parameters ORDER BY ALL",
         "rejected_rows": "SELECT reason, count(*) FROM rejected_rows GROUP BY ALL ORDER BY ALL",
         "calibrations": "SELECT train_type, mass_t, resistance_a_kn, resistance_b_kn_per_kmh, "
         "resistance_c_kn_per_kmh2, efficiency, auxiliary_kw FROM calibrations WHERE active ORDER BY ALL",

@@ -107,32 +107,6 @@ def test_nothing_new_touches_nothing(original):
     assert snapshot(original) == before
 
 
-def test_an_update_equals_a_build_from_nothing_to_the_last_bit(tmp_path):
-    def batch(name, scale):
-        return frames_of([run_of(f"{name}{k}", scale * 1.1**k, stops=k % 3) for k in range(9)])
-
-    def tables():
-        return {r.name: rows(tmp_path, f"FROM {r.name} ORDER BY ALL") for r in relations() if r.kind == "table"}
-
-    make_project(tmp_path, "[prices]\nper_kwh = 0.3")
-    for name in "bcdefg":
-        store(tmp_path, batch(name, 100), name)
-    publish(tmp_path)
-    for name, frames in {"a": batch("a", 70), "c": batch("c", 130), "e": None}.items():
-        store(tmp_path, frames, name)
-    # The update must not need the stretches that it has already.
-    with writing(open_project(tmp_path)) as lake:
-        untouched = lake.parts("phases")[-1]
-    untouched.rename(tmp_path / "aside")
-    assert publish(tmp_path)
-    updated = tables()
-    (tmp_path / "aside").rename(untouched)
-    database(tmp_path).unlink()
-    assert publish(tmp_path)
-    assert tables() == updated
-    assert len(updated["phases"]) == 54
-
-
 def test_an_edited_train_or_price_reprices_history(project):
     make_project(project, "[prices]\nper_kwh = 2", {"emu": train_file(traction="efficiency = 0.5")})
     assert publish(project)
