@@ -11,11 +11,12 @@ import numpy as np
 
 from ..train import Davis, Train
 from ..units import Floats
+from ..wording import counted
 from .agreement import LEAST_HALF_WIDTH, Z_95, agreeing, jackknife_covariance, t_95
 from .evidence import MIN_METERED_RUNS, TRACTION, Mask, Stretches
 from .gauges import Gauge, energy_gauges, fuel_gauge, sound_metered, usual_auxiliary_w, with_auxiliaries
 from .resistance import Curve
-from .values import Estimate, Values, counted
+from .values import Estimate, Values
 
 # How far a value that was kept from the catalogue is taken to be from the truth, one σ.
 AUXILIARY_DOUBT = 0.3

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
+from ..wording import counted
 from .agreement import LEAST_HALF_WIDTH, MAD_TO_SIGMA, agreeing, find_step, medians_by_run
 from .evidence import (
     BAD_STRETCH_SIGMAS,
@@ -20,7 +21,7 @@ from .evidence import (
     Stretches,
 )
 from .regression import Equations, Prior, Solution, resample, solve
-from .values import Values, counted
+from .values import Values
 
 COASTING = "logged coasting"
 

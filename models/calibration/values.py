@@ -46,7 +46,3 @@ class Estimate:
     @property
     def measured(self) -> bool:
         return self.low is not None
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,5 +1,6 @@
 """Refitting: which train types are due, and whether a new fit takes the place of the active one."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -186,12 +187,14 @@ def _fits(standing: Standing, jobs: list[_Job]) -> list["Fit | None"]:
     if not with_evidence:
         return [None] * len(jobs)
     fits: dict[str, Fit] = {}
-    with progress("Calibrating", len(with_evidence)) as advance:
+    with progress("Calibrating", len(with_evidence)) as advance, ThreadPoolExecutor(1) as beside:
+        # Importing scikit-learn takes a second, which the reading can use.
+        reading = beside.submit(read_evidence, standing.lake, pl.concat(job.chosen for job in with_evidence))
         from threadpoolctl import threadpool_limits
 
         from ...models.calibration.fit import fit_train
 
-        evidence = read_evidence(standing.lake, pl.concat(job.chosen for job in with_evidence))
+        evidence = reading.result()
         # The matrices have a few columns: threads only spin on them, and would make the last digits vary.
         with threadpool_limits(1, "blas"):
             for job in with_evidence:

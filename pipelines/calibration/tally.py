@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from ...models.calibration.evidence import SHORTEST_STRETCH_S, Stretches, integrals_at_mass
-from ...models.calibration.values import counted
 from ...models.train import Train
 from ...models.units import KMH, KWH, TONNE
+from ...models.wording import counted
 from ...transforms.flags import DOUBTFUL
 from ..lake import Lake
+from ..lake.spread import over_threads
 from ..lake.store import Batch
 from .records import TALLY, read_record
 
@@ -51,7 +52,8 @@ def current_tally(lake: Lake) -> pl.DataFrame:
     seen = set(stored["part"].unique())
     if seen == batches.keys():
         return stored
-    new = [_tally(part, batch) for part, batch in batches.items() if part not in seen]
+    unseen = [part for part in batches if part not in seen]
+    new = over_threads(lambda part: _tally(part, batches[part]), unseen, "Counting evidence")
     return pl.concat([stored.filter(pl.col("part").is_in(list(batches))), *new]).sort("time", "run_id")
 
 

@@ -1,6 +1,6 @@
 """A fit in words."""
 
-from ...models.calibration.values import counted
+from ...models.wording import counted
 from .records import Row, measured
 
 LABELS = {

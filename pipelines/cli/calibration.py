@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...models.calibration.evidence import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
-from ...models.calibration.values import counted
+from ...models.wording import counted
 from .. import warehouse
 from ..calibration import Refit
 from ..calibration.records import CONTESTANTS, TERMS, Row, measured

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from ...models.wording import counted
 from ...transforms.flags import FLAGS, unit_hint
 from ..lake import Lake
 from ..lake.forgetting import Choice
@@ -14,10 +15,6 @@ from ..lake.intake import Intake
 
 # A longer list hides what follows it. The warehouse has them all.
 MAX_LISTED = 10
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def shortened(lines: list[str], where: str) -> list[str]:

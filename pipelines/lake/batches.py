@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from .chapters import bounds_of, rows_in
@@ -18,6 +19,7 @@ BATCH_ROWS = 500_000
 # A part whose runs are interleaved is needed by many batches. Rather than be read more often than this,
 # it is read once and dealt out, which keeps the time linear in the size of the file.
 MAX_READS = 3
+_FEWEST_ROWS_A_BLOCK = 10
 
 
 @dataclass(frozen=True)
@@ -94,12 +96,11 @@ def deal(job: Deal) -> tuple[Path, list[int]]:
     labelled = pl.concat(
         label(raw, names, job.origins.sources[key]) for key, names in job.origins.by_mapping(raw).items()
     )
-    rows = rows_in(labelled, job.chapters).join(
-        job.chapters.select("chapter", "batch"), on="chapter", maintain_order="left"
-    )
-    rows = rows.sort("batch", maintain_order=True)
-    counts = rows.group_by("batch", maintain_order=True).len()
-    table = rows.select(raw.columns).to_arrow(compat_level=pl.CompatLevel.oldest())
+    rows = rows_in(labelled, job.chapters)
+    batch = job.chapters["batch"].gather(rows["chapter"].cast(pl.Enum(job.chapters["chapter"])).to_physical())
+    order = np.argsort(batch.shrink_dtype().to_numpy(), kind="stable")
+    counts = batch.gather(order).rle().struct.unnest()
+    table = rows.select(raw.columns)[order].to_arrow(compat_level=pl.CompatLevel.oldest())
     path = job.root / SCRATCH / f"{new_name()}.arrow"
     try:
         path.parent.mkdir(exist_ok=True)
@@ -111,7 +112,7 @@ def deal(job: Deal) -> tuple[Path, list[int]]:
                 start += length
     except OSError as error:
         raise unwritable(path.parent, error) from None
-    return path, counts["batch"].to_list()
+    return path, counts["value"].to_list()
 
 
 def gather(gathering: Gathering) -> pl.DataFrame:
@@ -119,8 +120,17 @@ def gather(gathering: Gathering) -> pl.DataFrame:
     origins = gathering.origins
     namesakes = has_namesakes(origins)
     logs = origins.logs(_raw_rows(gathering), gathering.chapters, namesakes)
-    log = pl.concat(logs, how="diagonal_relaxed", rechunk=True).with_columns(chapter="run_id")
+    log = _run_by_run(pl.concat(logs, how="diagonal_relaxed", rechunk=True), gathering.chapters["chapter"])
+    log = log.with_columns(chapter="run_id")
     return tell_apart(log, origins).drop("named_by_file") if namesakes else log
+
+
+def _run_by_run(log: pl.DataFrame, run_ids: pl.Series) -> pl.DataFrame:
+    """Later steps work on blocks of like rows, so interleaved runs are best put apart first."""
+    ids = log["run_id"]
+    if ids.ne_missing(ids.shift()).sum() * _FEWEST_ROWS_A_BLOCK < len(log):
+        return log
+    return log[np.argsort(ids.cast(pl.Enum(run_ids.sort())).to_physical().to_numpy(), kind="stable")]
 
 
 def _raw_rows(gathering: Gathering) -> Iterator[pl.DataFrame]:

@@ -43,10 +43,11 @@ class Draft:
         self.files |= {n: self.files[n]._replace(revision=revision) for n in touched if n in origins.files}
         used = {file.mapping for file in origins.files.values()}
         self.lake.commit(
-            {"files": files_frame(self.files.values()), "pieces": self.pieces},
+            {"pieces": self.pieces}
+            | ({} if self.files == self.before else {"files": files_frame(self.files.values())}),
             revision=revision,
             pending=self.lake.pending or bool(touched),
-            visible=_unstamped(self.files) != _unstamped(self.before),
+            visible=_differ_beyond_stamps(self.before, self.files),
             raw=self.raw,
             mappings={key: mapping_of(source).stored for key, source in self.sources.items() if key in used},
             next_file=next_file or self.lake.manifest.next_file,
@@ -71,5 +72,7 @@ def _means_else(old: LogFile, new: LogFile) -> bool:
     return old.mapping != new.mapping or (old.path != new.path and stem_of(old.path) != stem_of(new.path))
 
 
-def _unstamped(files: dict[int, LogFile]) -> dict[int, LogFile]:
-    return {number: file._replace(stamp="") for number, file in files.items()}
+def _differ_beyond_stamps(old: dict[int, LogFile], new: dict[int, LogFile]) -> bool:
+    return old.keys() != new.keys() or any(
+        file != new[number] and file._replace(stamp=new[number].stamp) != new[number] for number, file in old.items()
+    )

@@ -1,11 +1,14 @@
 """Matching the files on the disk with those that the lake knows: by their bytes first, then by their names."""
 
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from .index import DUPLICATE, FAILED, FORGOTTEN, OK, SKIPPED, WAITING, WITH_ROWS, LogFile
 from .survey import Found
 
-Place = tuple[str, str | None]  # path and sheet
+# What a known file takes from the disk. Most have it already, and a folder may hold a great many.
+_FIELDS = ("path", "stamp", "status", "wanted", "mapping")
+_RENEWED = attrgetter(*_FIELDS)
 
 
 @dataclass
@@ -64,14 +67,10 @@ def _return(matched: Matched, item: Found, original: LogFile) -> None:
     matched.away.remove(original.file)
     if item.path != original.path:
         matched.moved.add(original.file)
-    matched.files[original.file] = original._replace(
-        path=item.path,
-        stamp=item.stamp,
-        status=OK,
-        wanted=item.mapping.key,
-        mapping=item.mapping.key,
-        message=None if original.rows_read else original.message,
-    )
+    now = item.path, item.stamp, OK, item.mapping.key, item.mapping.key
+    message = None if original.rows_read else original.message
+    if now != _RENEWED(original) or message != original.message:
+        matched.files[original.file] = original._replace(**dict(zip(_FIELDS, now, strict=True)), message=message)
 
 
 def _first_look(item: Found, before: LogFile | None, retry: bool) -> LogFile:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -65,36 +66,50 @@ def find_pieces(part: str, raw: pl.DataFrame, names: dict[int, str], source: Sou
 
 
 class RawWriter:
-    """Gathers files' chunks into parts of about `PART_ROWS` rows."""
+    """Gathers files' chunks into parts of about `PART_ROWS` rows. Each is written `beside` the reading of the next."""
 
-    def __init__(self, root: Path, names: dict[int, str], source: Source) -> None:
+    def __init__(self, root: Path, names: dict[int, str], source: Source, beside: Executor) -> None:
         self.parts: dict[str, int] = {}
         self.pieces = [PIECES.to_frame()]
+        self._beside = beside
+        self._writing: Future[None] | None = None
         self._root, self._names, self._source = root, names, source
         self._chunks: list[tuple[int, pl.DataFrame]] = []
         self._rows = 0
 
     def add(self, file: int, chunk: pl.DataFrame) -> None:
         if self._rows + len(chunk) > 1.25 * PART_ROWS:
-            self.flush()
+            self._start_part()
         if len(chunk):
             self._chunks.append((file, chunk))
             self._rows += len(chunk)
 
     def drop(self, file: int) -> None:
         """Give up a file. Those of its rows that are already written stay, with no piece that names them."""
+        self._wait()
         self._chunks = [(number, chunk) for number, chunk in self._chunks if number != file]
         self._rows = sum(len(chunk) for _, chunk in self._chunks)
         self.pieces = [pieces.filter(pl.col("file") != file) for pieces in self.pieces]
 
-    def flush(self) -> None:
-        if not self._chunks:
-            return
-        numbers, chunks = zip(*self._chunks, strict=True)
+    def finish(self) -> None:
+        self._start_part()
+        self._wait()
+
+    def _wait(self) -> None:
+        if self._writing:
+            self._writing.result()
+
+    def _start_part(self) -> None:
+        self._wait()
+        if self._chunks:
+            self._writing = self._beside.submit(self._write, self._chunks)
+            self._chunks, self._rows = [], 0
+
+    def _write(self, numbered: list[tuple[int, pl.DataFrame]]) -> None:
+        numbers, chunks = zip(*numbered, strict=True)
         counts = pl.DataFrame({"file": pl.Series(numbers, dtype=pl.UInt32), "rows": [len(chunk) for chunk in chunks]})
         files = counts.select(pl.col("file").repeat_by("rows").explode()).to_series()
         raw = pl.concat(chunks, how="diagonal_relaxed", rechunk=True).with_columns(files)
-        self._chunks, self._rows = [], 0
         part = write_part(self._root, "raw", raw)
         self.parts[part] = len(raw)
         self.pieces.append(find_pieces(part, raw, self._names, self._source))

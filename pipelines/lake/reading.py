@@ -4,6 +4,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
@@ -65,10 +66,11 @@ def plan_loads(project: Path, lake: Path, files: list[LogFile], sources: dict[st
 
 def read_load(load: Load) -> Loaded:
     """A file that cannot be read is noted, and the others go on. A lake that cannot be written stops all."""
-    writer = RawWriter(load.lake, {file.file: stem_of(file.path) for file in load.files}, load.source)
     ready, now = _read_together(load), datetime.now(UTC)
-    files = [_read_file(file._replace(read_at=now), load, writer, ready.pop(file.path, None)) for file in load.files]
-    writer.flush()
+    with ThreadPoolExecutor(1) as beside:
+        writer = RawWriter(load.lake, {file.file: stem_of(file.path) for file in load.files}, load.source, beside)
+        files = [_read_file(f._replace(read_at=now), load, writer, ready.pop(f.path, None)) for f in load.files]
+        writer.finish()
     return Loaded(files, writer.parts, pl.concat(writer.pieces))
 
 

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any
 
 from ...models.errors import DrawbarError
@@ -111,7 +111,7 @@ class Sources:
                     if entry.is_dir():
                         if not entry.name.startswith((".", "__MACOSX", "lost+found")):
                             folders.append(path)
-                    elif entry.is_file() and is_log(Path(entry.name)) and not entry.name.lower().endswith(UNFINISHED):
+                    elif entry.is_file() and is_log(entry.name) and not entry.name.lower().endswith(UNFINISHED):
                         yield path, entry.stat()
                 except FileNotFoundError:
                     continue  # archived while we looked

@@ -3,20 +3,19 @@
 import hashlib
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from .index import LogFile
 from .sources import Mapping, Sources
-from .spread import over_threads
+from .spread import MAX_THREADS, over_threads
 
 _BLOCK_BYTES = 1 << 20
 _HEAD_BYTES = tuple(1 << power for power in range(6, 17))
 _FILES_A_JOB = 200
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(NamedTuple):
     """A file on the disk; one for each sheet that is read, where it is a workbook."""
 
     path: str
@@ -74,7 +73,8 @@ def survey(sources: Sources, known: Iterable[LogFile]) -> list[Found]:
         return {path: _contents(sources.root / path, stats[path].st_size) for path in paths}
 
     changed = [path for path in stats if mappings[path] and path not in contents]
-    jobs = [changed[start : start + _FILES_A_JOB] for start in range(0, len(changed), _FILES_A_JOB)]
+    count = max(min(len(changed), MAX_THREADS), len(changed) // _FILES_A_JOB)
+    jobs = [changed[start::count] for start in range(count)]
     for opened in over_threads(open_all, jobs, "Looking for new logs"):
         contents |= opened
     return [
@@ -85,7 +85,7 @@ def survey(sources: Sources, known: Iterable[LogFile]) -> list[Found]:
 
 
 def _printable(path: str) -> str:
-    return path.encode(errors="backslashreplace").decode()
+    return path if path.isascii() else path.encode(errors="backslashreplace").decode()
 
 
 def unread(sources: Sources, known: Iterable[LogFile]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from ..lake import Lake
+from ..lake.parts import scan_parts
 from ..lake.sources import digest
 from ..lake.spread import over_threads
 from ..lake.store import Batch
@@ -14,6 +15,7 @@ from ..savings.entries import TABLE
 from . import traces
 
 CACHE = "report.traces.json"
+_NO_HOMES = pl.LazyFrame(schema={"run_id": pl.String, "batch": pl.Int64})
 
 Block = dict[str, Any]
 
@@ -23,10 +25,12 @@ def trace_blocks(lake: Lake, runs: pl.DataFrame, points: int) -> list[Block]:
     path, packing = lake.root.parent / CACHE, digest(Path(traces.__file__).read_text(encoding="utf-8"))
     kept, shown = _load(path), runs.select("run_id", "located", "direction")
     wanted: dict[str, tuple[Batch, pl.DataFrame]] = {}
-    for batch in lake.batches():
-        if len(own := shown.join(batch.read("runs"), on="run_id", how="semi").sort("run_id")):
-            parts = batch.stored.parts
-            wanted[digest([packing, points, parts["samples"], parts.get(TABLE), own.rows()])] = batch, own
+    batches = [batch for batch in lake.batches() if batch.has("runs")]
+    homes = pl.concat([_NO_HOMES, *map(_homes, range(len(batches)), batches)])
+    placed = shown.lazy().join(homes, on="run_id").sort("batch", "run_id").collect()
+    for (number,), own in placed.partition_by("batch", include_key=False, as_dict=True).items():
+        parts = batches[number].stored.parts
+        wanted[digest([packing, points, parts["samples"], parts.get(TABLE), own.rows()])] = batches[number], own
     missing = [key for key in wanted if key not in kept]
     packed = over_threads(lambda key: traces.pack_batch(*wanted[key], points), missing, "Drawing the report")
     known = kept | dict(zip(missing, packed, strict=True))
@@ -35,6 +39,10 @@ def trace_blocks(lake: Lake, runs: pl.DataFrame, points: int) -> list[Block]:
         path.write_text(json.dumps(blocks), encoding="utf-8")
     index = {run_id: number for number, run_id in enumerate(runs["run_id"])}
     return [block | {"runs": [(index[run_id], *rest) for run_id, *rest in block["runs"]]} for block in blocks.values()]
+
+
+def _homes(number: int, batch: Batch) -> pl.LazyFrame:
+    return scan_parts([batch.root / batch.stored.parts["runs"]]).select("run_id", batch=pl.lit(number, pl.Int64))
 
 
 def _load(path: Path) -> dict[str, Block]:

@@ -52,7 +52,7 @@ def _thinned(phase: np.ndarray, runs: pl.DataFrame, points: int) -> tuple[np.nda
     starts = runs["count"].cum_sum().to_numpy() - runs["count"].to_numpy()
     standing = phase == _STANDSTILL
     turns = np.flatnonzero(standing[1:] != standing[:-1])
-    halts = np.union1d(turns + ~standing[turns], np.append(starts, np.append(starts[1:], len(phase)) - 1))
+    halts = _union(len(phase), turns + ~standing[turns], np.append(starts, np.append(starts[1:], len(phase)) - 1))
     moving = np.flatnonzero(~standing)
     picks = []
     for rows, most in ((moving, points), (halts, max(points // 4, 2))):
@@ -62,8 +62,14 @@ def _thinned(phase: np.ndarray, runs: pl.DataFrame, points: int) -> tuple[np.nda
         run = np.repeat(np.arange(len(runs)), taken)
         number = np.arange(len(run)) - (np.cumsum(taken) - taken)[run]
         picks.append(rows[first[run] + number * (found[run] - 1) // np.maximum(taken[run] - 1, 1)])
-    rows = np.union1d(*picks)
+    rows = _union(len(phase), *picks)
     return rows, np.searchsorted(starts, rows, side="right") - 1
+
+
+def _union(size: int, *rows: np.ndarray) -> np.ndarray:
+    chosen = np.zeros(size, dtype=np.bool_)
+    chosen[np.concatenate(rows)] = True
+    return np.flatnonzero(chosen)
 
 
 def _optimum(batch: Batch, runs: pl.DataFrame, run: np.ndarray, position: Floats) -> Floats:

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from ....models.wording import counted
 from ...output import print_json, print_table
 from ..options import JsonOption, ProjectOption
 from ..pipeline import EXIT_FAILED_FILES
@@ -48,7 +49,7 @@ def command(
 
 
 def _show(status: "Status", zone: ZoneInfo) -> None:
-    from ...flows.summary import counted, shortened
+    from ...flows.summary import shortened
 
     state = f"behind: {'; '.join(status.behind)}. `drawbar run` mends that" if status.behind else "up to date"
     files = [
@@ -91,8 +92,6 @@ def _figure(value: float | None, form: str) -> str | None:
 
 
 def _when(time: datetime | None, zone: ZoneInfo) -> str | None:
-    from ...flows.summary import counted
-
     if time is None:
         return None
     age_s = (datetime.now(UTC) - time).total_seconds()

@@ -61,7 +61,7 @@ def _tabs(path: Path) -> list[tuple[Tab, bool]]:
         return [(tab, not tab.in_workbook) for tab in open_tabs(path, _EXPECTATION)]
     found = []
     for file in sorted(path.iterdir()):
-        if file.is_file() and holds_data(file) and file.suffix.lower() in _TABLE_ENDINGS:
+        if file.is_file() and holds_data(file.name) and file.suffix.lower() in _TABLE_ENDINGS:
             tabs = open_tabs(file, _EXPECTATION)
             named = len(tabs) == 1 and tabs[0].in_workbook and _kind_by_word(file.stem)
             found += [(Tab(file.stem, tab.load), True) if named else (tab, not tab.in_workbook) for tab in tabs]

@@ -39,6 +39,8 @@ _MEASURES = {
 }
 # What exports make of a name or a code: 12.0, ="007", or a word for no value.
 _DRESSING = re.compile(r'(?i)^(?:(\d+)\.0*(?:e0)?|="(.*)"|null|nan|#?n/a)$')
+# A cell of one ASCII word needs no cleaning, unless it may be dressed.
+_CLEAN, _MAYBE_DRESSED = r"\A[!-~]+\z", r"(?i)^(?:\d+\.|=|(?:null|nan|#?n/a)$)"
 DEGREES = {"latitude": 90, "longitude": 360}
 REPEATED_HEADER, TOTALS_ROW = "a repeated header", "a totals row"
 
@@ -288,7 +290,8 @@ def event_column(event: str) -> str:
 def clean_texts(cells: pl.Series) -> tuple[pl.Series, bool]:
     """A column's cells as `clean_text` gives them, with 12.0 as 12; and whether they are all ASCII."""
     cells = cells.cast(pl.String)
-    written = cells.unique().drop_nulls().to_list()
+    distinct = cells.filter(cells.ne_missing(cells.shift())).unique()
+    written = distinct.filter(~distinct.str.contains(_CLEAN) | distinct.str.contains(_MAYBE_DRESSED)).to_list()
     cleaned = {text: clean_text(_DRESSING.sub(r"\1\2", text)) for text in written}
     changed = {text: clean for text, clean in cleaned.items() if clean != text}
     return cells.replace(changed) if changed else cells, all(text.isascii() for text in written)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
@@ -85,7 +86,8 @@ def split_cells(
         )
     except pl.exceptions.PolarsError:
         return split_cells(block, separator, width, columns) if numeric else None
-    return cells if len(cells) == block.count(b"\n") else None
+    line_ends = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))  # far quicker than bytes.count
+    return cells if len(cells) == line_ends else None
 
 
 def _head(member: Member, decoder: Decoder) -> list[str]:

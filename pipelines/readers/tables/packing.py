@@ -36,9 +36,9 @@ class Member:
     packed: bool = False
 
 
-def holds_data(path: Path | PurePosixPath) -> bool:
+def holds_data(file_name: str) -> bool:
     """False for the hidden files, lock files, notes and pictures that gather in any folder."""
-    name = path.name.lower()
+    name = file_name.lower()
     return not (name.startswith((".", "~$", *_NOT_DATA)) or name.endswith(_NOT_DATA_ENDINGS))
 
 
@@ -85,7 +85,7 @@ def _zip_members(path: Path, archive: zipfile.ZipFile, size: int) -> list[Member
     if len(entries) > MAX_MEMBERS:
         raise DrawbarError(f"{path}: holds more than {MAX_MEMBERS:,} files, the limit. Unpack it.")
     check_size(str(path), sum(entry.file_size for entry in entries), size)
-    entries = [entry for entry in entries if not entry.is_dir() and holds_data(PurePosixPath(entry.filename))]
+    entries = [entry for entry in entries if not entry.is_dir() and holds_data(PurePosixPath(entry.filename).name)]
     if any(entry.flag_bits & 1 for entry in entries):
         raise DrawbarError(f"{path}: has a password. Unpack it.")
     if not entries:
