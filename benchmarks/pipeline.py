@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
+from statistics import median
 
 import polars as pl
 
@@ -39,6 +40,10 @@ files = sorted(glob.glob(sys.argv[1] + "/*.csv"))
 schema = pl.scan_csv(files[0], try_parse_dates=True, schema_overrides={"energy_kwh": pl.Float64}).collect_schema()
 pl.scan_csv(files, schema=schema).sink_parquet(sys.argv[2])
 """
+# The floor of a small run, and a gauge of the machine's pace.
+IMPORTS = "import duckdb, jinja2, numba, polars, pyarrow, pydantic, typer"
+# One at a time. Enough that small batches are merged once.
+FILES_ADDED = 9
 PLAIN_SCRIPT = Path(__file__).with_name("pipeline_plain.py")
 
 
@@ -115,13 +120,17 @@ def bench(folder: Path, log: pl.DataFrame, count: int, layout: str) -> str:
     (folder / "converted.parquet").unlink()
     first, idle = run(folder), run(folder)
     size = sum(path.stat().st_size for path in (folder / "warehouse").rglob("*") if path.is_file())
-    append(folder / "logs" / "one-more.csv", next(days(log.filter(run_id=log["run_id"][0]), 1, count)))
-    added = run(folder)
+    added, floors = [], []
+    for number, rows in enumerate(days(log.filter(run_id=log["run_id"][0]), FILES_ADDED, count)):
+        append(folder / "logs" / f"one-more-{number}.csv", rows)
+        added.append(run(folder))
+        floors.append(measure(sys.executable, "-c", IMPORTS).wall_s)
+    times, peak = [cost.wall_s for cost in added], max(cost.peak_gib for cost in (first, *added))
     rows = len(log) * count
     return (
         f"| {LAYOUTS[layout]} | {files:,} | {rows / 1e6:.1f} | {convert.wall_s:.1f} | {first.wall_s:.1f} "
-        f"| {first.wall_s / convert.wall_s:.1f} | {first.cpu_s:.1f} | {max(first.peak_gib, added.peak_gib):.2f} "
-        f"| {added.wall_s:.1f} | {idle.wall_s:.1f} | {size / rows:.0f} |"
+        f"| {first.wall_s / convert.wall_s:.1f} | {first.cpu_s:.1f} | {peak:.2f} | {median(floors):.1f} "
+        f"| {median(times):.1f} | {max(times):.1f} | {idle.wall_s:.1f} | {size / rows:.0f} |"
     )
 
 
@@ -152,9 +161,9 @@ def main() -> None:
         sample = beside_plain_script(scratch / "sample", log, options.sample)
         print(
             "| Logs | Files | Million rows | polars, s | Drawbar, s | Ratio | CPU, s | Peak, GiB "
-            "| One more file, s | Nothing new, s | Bytes a row |"
+            "| Imports, s | One more file, s | At worst, s | Nothing new, s | Bytes a row |"
         )
-        print("|---" * 11 + "|")
+        print("|---" * 13 + "|")
         for rows in options.rows:
             for layout in options.layouts:
                 print(bench(scratch / layout, log, -int(-rows // len(log)), layout), flush=True)

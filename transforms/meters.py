@@ -85,7 +85,8 @@ def _with_totals(nodes: Nodes, moving: Mask, total: Floats, unsure: Mask, reset:
         total[each_row(stuck, bounds)] = np.nan
     read = Sample.where(known, bounds)
     padded = np.append(read.rows, 0)
-    first, last = padded[read.bounds[:-1]], padded[read.bounds[1:] - 1]
+    ends = (read.bounds[:-1], read.bounds[1:] - 1)
+    first, last = (np.where(read.counts > 0, padded[end], bounds[:-1]) for end in ends)
     in_motion = nodes.step_s * moving
     watched = reduce_between(np.add, in_motion, first, last)
     whole = present & ~stuck & (first < last) & (watched >= COVERED_SHARE * np.add.reduceat(in_motion, bounds[:-1]))

@@ -57,7 +57,10 @@ def any_in(mask: Mask, bounds: Indices) -> Mask:
 
 
 def reduce_between(operation: np.ufunc, values: NDArray[Any], first: Indices, stop: Indices) -> NDArray[Any]:
-    """`operation` over `values[first[k]:stop[k]]` for each k. No range may be empty."""
+    """`operation` over `values[first[k]:stop[k]]` for each k.
+
+    An empty range gives no meaningful result. The ranges must rise: the gaps between them are worked through too.
+    """
     edges = np.column_stack((first, stop)).ravel()
     return operation.reduceat(np.append(values, values[:1]), edges)[::2]
 

@@ -39,7 +39,7 @@ def status_of(project: Project) -> Status:
     files, new = lake.index("files"), unread(Sources(project), lake.log_files())
     calibrations = _active_calibrations(project) if database.exists() else []
     current = bool(lake.version) and warehouse.is_current(project, lake)
-    runs = lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()).collect()
+    runs = lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
     behind = {
         "there are new or changed logs": bool(new) or WAITING in files["status"],
         "some logs are read and not yet processed": lake.pending,

@@ -61,9 +61,11 @@ class Summary:
 
     def note_lake(self, lake: Lake) -> None:
         if self.intake.files:
-            reasons = lake.scan("rejected").filter(among("file", self.intake.files)).group_by("reason").len().collect()
+            reasons = lake.collect(
+                lake.scan("rejected").filter(among("file", self.intake.files)).group_by("reason").len()
+            )
             self.rejected = dict(reasons.sort("len", "reason", descending=[True, False]).rows())
-        self.runs = lake.scan("runs").select(pl.len()).collect().item()
+        self.runs = lake.collect(lake.scan("runs").select(pl.len())).item()
         self.samples = sum(batch.samples for batch in lake.manifest.batches.values())
         self.failures = failures(lake)
         files = lake.index("files")

@@ -45,14 +45,14 @@ def choose(project: Project, lake: Lake, names: list[str], archived: bool, befor
         ended = _ended_before(lake, before)
         files = [file for file in files if file.file in ended]
     samples = lake.scan("samples").filter(among("run_id", run_ids)) if run_ids else lake.scan("samples").clear()
-    spans = samples.group_by("run_id").agg(first=pl.col("time").min(), last=pl.col("time").max()).collect()
+    spans = lake.collect(samples.group_by("run_id").agg(first=pl.col("time").min(), last=pl.col("time").max()))
     runs = runs.join(spans, on="run_id").sort("run_id")
     folders = [part_number(run_id, name)[0] for run_id, name in runs.select("run_id", "name").iter_rows()]
     return Choice(files, runs.with_columns(folder=pl.Series(folders, dtype=pl.String)).select(FORGOTTEN_RUNS.names()))
 
 
 def _runs(lake: Lake) -> pl.DataFrame:
-    runs = lake.scan("runs").select("run_id", chapter="log_run_id").collect()
+    runs = lake.collect(lake.scan("runs").select("run_id", chapter="log_run_id"))
     return runs.join(lake.index("chapters").select("chapter", "log_run_id", "name"), on="chapter")
 
 

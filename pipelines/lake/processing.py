@@ -57,7 +57,7 @@ def process_pending(
         batches={batch.name: batch.stored for batch in batches},
     )
     lake.clear_leftovers()
-    return lake.scan("runs").filter(among("log_run_id", pending["chapter"])).collect()
+    return lake.collect(lake.scan("runs").filter(among("log_run_id", pending["chapter"])))
 
 
 def _with_results(lake: Lake, pieces: pl.DataFrame, sound: pl.DataFrame) -> pl.DataFrame:

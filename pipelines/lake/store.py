@@ -92,6 +92,16 @@ class Lake:
         parts = self.parts(table)
         return scan_parts(parts) if parts else pl.LazyFrame(schema=TABLES.get(table))
 
+    def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
+        """The result of a query on `scan`. Where a damaged part makes it fail, the error names the part."""
+        try:
+            return query.collect()
+        except (OSError, pl.exceptions.PolarsError):
+            for batch in self.batches():
+                for table in batch.stored.parts:
+                    batch.read(table)
+            raise
+
     def batches(self) -> list[Batch]:
         return [Batch(self.root, name, stored) for name, stored in self.manifest.batches.items()]
 
@@ -110,7 +120,7 @@ class Lake:
 
     def files(self) -> pl.DataFrame:
         """Every file that the lake knows, with what became of it."""
-        rejected = self.scan("rejected").group_by("file").agg(rows_rejected=pl.len().cast(pl.Int64)).collect()
+        rejected = self.collect(self.scan("rejected").group_by("file").agg(rows_rejected=pl.len().cast(pl.Int64)))
         return (
             self.index("files")
             .join(rejected, on="file", how="left", maintain_order="left")

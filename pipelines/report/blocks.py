@@ -27,7 +27,7 @@ def trace_blocks(lake: Lake, runs: pl.DataFrame, points: int) -> list[Block]:
     wanted: dict[str, tuple[Batch, pl.DataFrame]] = {}
     batches = [batch for batch in lake.batches() if batch.has("runs")]
     homes = pl.concat([_NO_HOMES, *map(_homes, range(len(batches)), batches)])
-    placed = shown.lazy().join(homes, on="run_id").sort("batch", "run_id").collect()
+    placed = lake.collect(shown.lazy().join(homes, on="run_id").sort("batch", "run_id"))
     for (number,), own in placed.partition_by("batch", include_key=False, as_dict=True).items():
         parts = batches[number].stored.parts
         wanted[digest([packing, points, parts["samples"], parts.get(TABLE), own.rows()])] = batches[number], own

@@ -219,6 +219,19 @@ def test_a_lost_database_is_rebuilt_from_the_lake_with_the_history_of_calibratio
     assert_same(published(project), story[2])
 
 
+@pytest.mark.parametrize("table", ["runs", "rejected", "phases", "samples"])
+def test_a_damaged_result_in_the_lake_is_named_and_can_be_made_anew(project, story, table):
+    drawbar(*RUN, project)
+    part = lake_of(project).parts(table)[0]
+    part.write_bytes(part.read_bytes()[:200])
+    for name in ("drawbar.duckdb", "report.traces.json"):
+        (project / "warehouse" / name).unlink()
+    outcome = drawbar(*RUN, project)
+    assert (outcome.status, part.name in outcome.err, "--recompute" in outcome.err) == (1, True, True), outcome.err
+    assert drawbar(*RUN, project, "--recompute").status == 0
+    assert_same(published(project), story[2])
+
+
 @pytest.mark.parametrize("command", ["run", "ingest", "calibrate", "status", "serve", "forget logs", "sql FROM(runs)"])
 def test_a_warehouse_of_a_newer_format_is_refused_untouched(project, command):
     manifest = project / "warehouse/lake/manifest.json"
