@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -14,12 +15,16 @@ from .raw import Origins, label, spans
 from .spread import Spread
 from .store import SCRATCH
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 # Processing takes about 0.3 GiB for a batch of this size.
 BATCH_ROWS = 500_000
 # A part whose runs are interleaved is needed by many batches. Rather than be read more often than this,
 # it is read once and dealt out, which keeps the time linear in the size of the file.
 MAX_READS = 3
 _FEWEST_ROWS_A_BLOCK = 10
+_BYTES_IN_A_VIEW = 12
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,7 @@ def deal(job: Deal) -> tuple[Path, list[int]]:
     batch = job.chapters["batch"].gather(rows["chapter"].cast(pl.Enum(job.chapters["chapter"])).to_physical())
     order = np.argsort(batch.shrink_dtype().to_numpy(), kind="stable")
     counts = batch.gather(order).rle().struct.unnest()
-    table = rows.select(raw.columns)[order].to_arrow(compat_level=pl.CompatLevel.oldest())
+    table = pa.table({column.name: _for_slicing(column) for column in rows.select(raw.columns).rechunk()[order]})
     path = job.root / SCRATCH / f"{new_name()}.arrow"
     try:
         path.parent.mkdir(exist_ok=True)
@@ -113,6 +118,12 @@ def deal(job: Deal) -> tuple[Path, list[int]]:
     except OSError as error:
         raise unwritable(path.parent, error) from None
     return path, counts["value"].to_list()
+
+
+def _for_slicing(column: pl.Series) -> "pa.Array":
+    """Arrow's string views cost nothing to make, but each slice of them carries all the longer texts along."""
+    has_long = column.dtype == pl.String and (column.str.len_bytes() > _BYTES_IN_A_VIEW).any()
+    return column.to_arrow(compat_level=pl.CompatLevel.oldest() if has_long else pl.CompatLevel.newest())
 
 
 def gather(gathering: Gathering) -> pl.DataFrame:
@@ -130,7 +141,7 @@ def _run_by_run(log: pl.DataFrame, run_ids: pl.Series) -> pl.DataFrame:
     ids = log["run_id"]
     if ids.ne_missing(ids.shift()).sum() * _FEWEST_ROWS_A_BLOCK < len(log):
         return log
-    return log[np.argsort(ids.cast(pl.Enum(run_ids.sort())).to_physical().to_numpy(), kind="stable")]
+    return log.rechunk()[np.argsort(ids.cast(pl.Enum(run_ids.sort())).to_physical().to_numpy(), kind="stable")]
 
 
 def _raw_rows(gathering: Gathering) -> Iterator[pl.DataFrame]:

@@ -26,7 +26,7 @@ from .remapping import fit_mapping
 from .sources import Sources, mapping_of
 from .spread import Spread, over_threads
 from .store import Lake
-from .succession import corrects, sketch_files
+from .succession import Succession, sketch_files, succession
 from .survey import hash_prefix, survey
 
 log = logging.getLogger(__name__)
@@ -164,9 +164,10 @@ def _corrected(draft: Draft, matched: Matched, arrivals: list[LogFile], settled:
     sketches = sketch_files(draft.lake.root, draft.pieces, origins)
     corrected = {}
     for old, new in pairs:
-        if corrects(sketches[new.file], sketches[old.file], was_archived=old.status == ARCHIVED):
+        verdict = succession(sketches[new.file], sketches[old.file], was_archived=old.status == ARCHIVED)
+        if verdict is Succession.CORRECTS:
             corrected[old.file] = new.file
-        elif old.status == OK and new.rows_read:
+        elif verdict is Succession.DIFFERS and old.status == OK and new.rows_read:
             log.warning(
                 "%s now holds another recording, so its earlier runs are kept. "
                 "If they were wrong, `drawbar forget --archived %s` removes them.",

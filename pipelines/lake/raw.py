@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ..readers.logs import interpret, run_ids, stem
@@ -107,9 +108,8 @@ class RawWriter:
 
     def _write(self, numbered: list[tuple[int, pl.DataFrame]]) -> None:
         numbers, chunks = zip(*numbered, strict=True)
-        counts = pl.DataFrame({"file": pl.Series(numbers, dtype=pl.UInt32), "rows": [len(chunk) for chunk in chunks]})
-        files = counts.select(pl.col("file").repeat_by("rows").explode()).to_series()
-        raw = pl.concat(chunks, how="diagonal_relaxed", rechunk=True).with_columns(files)
+        files = np.repeat(np.array(numbers, np.uint32), [len(chunk) for chunk in chunks])
+        raw = pl.concat(chunks, how="diagonal_relaxed", rechunk=True).with_columns(file=files)
         part = write_part(self._root, "raw", raw)
         self.parts[part] = len(raw)
         self.pieces.append(find_pieces(part, raw, self._names, self._source))

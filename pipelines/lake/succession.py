@@ -1,8 +1,9 @@
-"""Whether new bytes under an old name correct the old ones, or are another recording."""
+"""Whether new bytes under an old name correct the old ones, continue them, or are another recording."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from pathlib import Path
 
 import polars as pl
@@ -16,14 +17,19 @@ SHARED_MINUTES = 0.5
 _MOTION = ("position_m", "speed_ms", "latitude", "longitude")
 
 
+class Succession(Enum):
+    CORRECTS = auto()
+    CONTINUES = auto()  # as an export of the last 24 hours does, an hour later
+    DIFFERS = auto()
+
+
 @dataclass
 class Sketch:
     """What a file recorded, in brief."""
 
-    minutes: set[int] = field(default_factory=set)
     run_ids: set[str] = field(default_factory=set)
     rows: int = 0
-    motion: float = 0.0  # the sum of its positions and speeds
+    motion: dict[int, float] = field(default_factory=dict)  # the sum of its positions and speeds in each minute
 
 
 def sketch_files(root: Path, pieces: pl.DataFrame, origins: Origins) -> dict[int, Sketch]:
@@ -31,27 +37,38 @@ def sketch_files(root: Path, pieces: pl.DataFrame, origins: Origins) -> dict[int
     for part, start, length in spans(pieces.filter(among("file", origins.files))):
         for log in origins.logs([read_part(root, part, start, length)]):
             motion = pl.sum_horizontal(pl.lit(0.0), *(pl.col(name) for name in _MOTION if name in log.columns))
-            summary = (
-                log.filter(pl.col("reason").is_null())
-                .with_columns(minute=pl.col("time").dt.epoch("s") // 60, motion=motion)
-                .group_by("file")
-                .agg(pl.col("minute").unique(), pl.col("run_id").unique(), pl.len(), pl.col("motion").sum())
+            used = log.filter(pl.col("reason").is_null()).with_columns(
+                minute=pl.col("time").dt.epoch("s") // 60, motion=motion
             )
-            for file, minutes, run_ids, rows, total in summary.iter_rows():
+            for file, run_id in used.select("file", "run_id").unique().iter_rows():
+                sketches[file].run_ids.add(run_id)
+            minutes = used.group_by("file", "minute").agg(pl.len(), pl.col("motion").sum())
+            for file, minute, rows, total in minutes.iter_rows():
                 sketch = sketches[file]
-                sketch.minutes.update(minutes)
-                sketch.run_ids.update(run_ids)
                 sketch.rows += rows
-                sketch.motion += total
+                sketch.motion[minute] = sketch.motion.get(minute, 0.0) + total
     return sketches
 
 
-def corrects(new: Sketch, old: Sketch, was_archived: bool) -> bool:
-    """Whether `new` takes the place of `old`. In doubt it does not: a run too many can be forgotten later."""
+def succession(new: Sketch, old: Sketch, was_archived: bool) -> Succession:
+    """In doubt `new` does not take the place of `old`: a run too many can be forgotten later."""
     if not old.rows or not new.rows:
-        return not old.rows
-    if was_archived and not new.run_ids & old.run_ids:
-        return False
-    same_time = len(new.minutes & old.minutes) > SHARED_MINUTES * min(len(new.minutes), len(old.minutes))
-    clock_mended = new.rows == old.rows and math.isclose(new.motion, old.motion, rel_tol=1e-12)
-    return same_time or (clock_mended and not was_archived)
+        return Succession.DIFFERS if old.rows else Succession.CORRECTS
+    share_ids = bool(new.run_ids & old.run_ids)
+    if was_archived and not share_ids:
+        return Succession.DIFFERS
+    shared = new.motion.keys() & old.motion.keys()
+    same_time = len(shared) > SHARED_MINUTES * min(len(new.motion), len(old.motion))
+    if new.rows == old.rows and _equal(sum(new.motion.values()), sum(old.motion.values())):  # another clock, at most
+        return Succession.CORRECTS if same_time or not was_archived else Succession.DIFFERS
+    # A file may have only part of its first and last minutes. Any two trains that stand at 0 km/h agree.
+    whole = shared - {min(new.motion), max(old.motion)}
+    votes = Counter(_equal(new.motion[m], old.motion[m]) for m in whole if new.motion[m] or old.motion[m])
+    moved_on = min(new.motion) > min(old.motion) and max(new.motion) > max(old.motion)
+    if shared and moved_on and votes[True] >= votes[False]:
+        return Succession.CONTINUES
+    return Succession.CORRECTS if same_time and (share_ids or votes[True] > votes[False]) else Succession.DIFFERS
+
+
+def _equal(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-12)

@@ -21,10 +21,6 @@ class Planned:
     stated: Stated
     plan: Plan
 
-    @property
-    def energy_sigma_kwh(self) -> float | None:
-        return self.stated.energy_spread(self.plan.trains, self.plan.verdict)[0]
-
 
 def plan_file(path: Path, project: Project | None = None, time_limit_s: float = 60.0, gap: float = 0.0) -> Planned:
     """The best plan for a problem file. Reading the file and the project counts toward the time limit."""

@@ -290,7 +290,8 @@ def event_column(event: str) -> str:
 def clean_texts(cells: pl.Series) -> tuple[pl.Series, bool]:
     """A column's cells as `clean_text` gives them, with 12.0 as 12; and whether they are all ASCII."""
     cells = cells.cast(pl.String)
-    distinct = cells.filter(cells.ne_missing(cells.shift())).unique()
+    changes = cells.ne_missing(cells.shift())
+    distinct = (cells.filter(changes) if changes.sum() < len(cells) / 2 else cells).unique()
     written = distinct.filter(~distinct.str.contains(_CLEAN) | distinct.str.contains(_MAYBE_DRESSED)).to_list()
     cleaned = {text: clean_text(_DRESSING.sub(r"\1\2", text)) for text in written}
     changed = {text: clean for text, clean in cleaned.items() if clean != text}

@@ -32,8 +32,10 @@ def daily(day):
     return later(log(0), days=day).with_columns(run_id=pl.lit("1A23"))
 
 
-def test_interleaved_runs_are_dealt_out_and_come_out_as_from_one_batch(project, monkeypatch):
+@pytest.mark.parametrize("suffix", ["", " of a longer name"])
+def test_interleaved_runs_are_dealt_out_and_come_out_as_from_one_batch(project, monkeypatch, suffix):
     together = [log(n).with_columns(pl.col("time") - pl.col("time").min() + log(0)["time"].min()) for n in range(8)]
+    together[3] = together[3].with_columns(pl.col("run_id") + suffix)
     for number, rows in enumerate(pl.concat(together).sort("time", maintain_order=True).iter_slices(2500)):
         put(project, f"{number}.csv", rows)
     expected = anew(project)

@@ -105,8 +105,12 @@ def test_a_file_that_grew_and_was_then_rotated_gives_its_run_once(project):
         lambda rows: rows.with_columns(run_id=pl.lit("mended")),
         lambda rows: rows.slice(200, 300),
         lambda rows: later(rows, days=365),
+        lambda rows: later(rows, minutes=5),
+        lambda rows: rows.slice(200),
+        lambda rows: rows.with_columns(pl.col("speed_kmh") * 1.02),
+        lambda rows: rows.slice(10).with_columns(run_id=pl.lit("mended")),
     ],
-    ids=["mass", "id", "cut", "clock"],
+    ids=["mass", "id", "cut", "year", "clock", "head cut", "speed", "id and head"],
 )
 def test_a_corrected_file_replaces_its_runs(project, correct):
     make_project(project, runs=2)
@@ -142,6 +146,27 @@ def test_a_name_used_again_for_another_recording_erases_nothing(project, seen_go
     update(project)
     assert run_ids(project) == expected
     assert statuses(project) == [("logs/today.csv", "archived"), ("logs/today.csv", "ok")]
+
+
+@pytest.mark.parametrize("rows", [log, nameless])
+def test_an_export_of_the_latest_rows_loses_none_as_it_rolls_on(project, rows, caplog):
+    whole = make_project(project.with_name("whole"))
+    put(whole, "latest.csv", rows(0))
+    update(whole)
+    for start in range(0, len(rows(0)) - 350, 150):
+        put(project, "latest.csv", rows(0).slice(start, 500))
+        update(project)
+    assert_same(*({**results(each), "rejected": pl.DataFrame()} for each in (project, whole)))
+    assert "another recording" not in caplog.text
+
+
+def test_another_trains_log_of_the_same_hour_under_the_same_name_erases_nothing(project, caplog):
+    put(project, "export.csv", log(0))
+    update(project)
+    put(project, "export.csv", log(1).with_columns(pl.col("time") - (log(1)["time"][0] - log(0)["time"][0])))
+    update(project)
+    assert run_ids(project) == ["R0000", "R0001"]
+    assert "another recording" in caplog.text
 
 
 def test_an_archived_file_that_comes_back_corrected_replaces_its_runs(project):

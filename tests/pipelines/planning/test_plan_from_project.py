@@ -134,7 +134,7 @@ def test_a_project_that_has_not_run_yet_can_still_be_planned(tmp_path, capsys, c
     copy_demo_inputs(tmp_path)
     planned = plan_file(problem(tmp_path, "Mine", "Port"), open_project(tmp_path))
     print_summary(planned)
-    assert planned.energy_sigma_kwh is None
+    assert planned.stated.energy_spread(planned.plan.trains, planned.plan.verdict)[0] is None
     assert "3 from the optimizer" in capsys.readouterr().out
     assert "no warehouse yet" in caplog.text
 
