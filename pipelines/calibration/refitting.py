@@ -160,8 +160,8 @@ def _refit(standing: Standing, jobs: list[_Job]) -> list[Refit]:
         row = _row(standing, job, fit)
         if row["calibration_id"] is None:
             last_id = row["calibration_id"] = last_id + 1
-        accepted = _judge(standing, job, fit, held_out, row)
-        choices[job.name] = _chosen(standing, job, row["calibration_id"], accepted)
+        in_use = _judge(standing, job, fit, held_out, row)
+        choices[job.name] = _chosen(standing, job, row["calibration_id"], in_use)
         rows.append(row)
         fit_runs.append(_runs_of(row["calibration_id"], job, held_out))
         refits[job.name] = Refit(job.name, row["calibration_id"], headline(row))
@@ -210,9 +210,10 @@ def _with_earlier_readings(train: Train, fit: "Fit", active: Row | None) -> Trai
     """The train with what the active fit read from meters and this one cannot: that is nearer than the file."""
     if active is None:
         return train
-    earlier = values_of(active, train)
+    earlier, given = values_of(active, train), Values.of(train)
     lost = [name for name, estimate in fit.estimates.items() if not estimate.measured and name != "fuel_factor"]
-    return replace(Values.of(train), **{name: getattr(earlier, name) for name in lost}).applied_to(train)
+    known = replace(given, **{name: getattr(earlier, name) for name in lost})
+    return train if known == given else known.applied_to(train)
 
 
 def _row(standing: Standing, job: _Job, fit: "Fit | None") -> Row:
@@ -230,8 +231,11 @@ def _row(standing: Standing, job: _Job, fit: "Fit | None") -> Row:
     return row | {"calibration_id": latest["calibration_id"] if latest and replaces else None}
 
 
-def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, row: Row) -> bool:
-    """Whether the fit becomes active. Its errors and the outcome go into `row`."""
+def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, row: Row) -> int | None:
+    """The fit that is in use from now on; None for the train file. The errors and the outcome go into `row`.
+
+    Only an active fit that is plainly better outlasts a fit of all the runs, so that their order of arrival is moot.
+    """
     active = standing.active(job.name)
     errors = {}
     if fit:
@@ -240,20 +244,31 @@ def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, r
     for who, each in errors.items():
         for test, error in zip(TESTS, mean_errors(each), strict=True):
             row[f"{who}_{test}_error_percent"] = None if error is None else error / PERCENT
-    objection = None
+    in_use = active["calibration_id"] if active else None
     if not measured(row):
         objection = "nothing could be measured"
-    elif is_worse(held_out, errors["catalogue"], allow_chance=False):
-        objection = "it does worse than the train file on held-out runs"
-    elif standing.choice(job.name).by_hand:
-        chosen = f"calibration {active['calibration_id']}" if active else "the train file"
-        objection = f"{chosen} was chosen by hand"
-    elif active and is_worse(held_out, errors["previous"], allow_chance=True):
-        objection = f"it does worse than calibration {active['calibration_id']} on held-out runs"
-    elif active and "resistance_kn" in set(measured(active)) - set(measured(row)):
-        objection = f"it does not measure the resistance, and calibration {active['calibration_id']} did"
+    else:
+        objection = _case_for_active(standing, job, row, held_out, errors["previous"])
+        if is_worse(held_out, errors["catalogue"], allow_chance=False):
+            retires = active and not (objection or job.since or job.until)
+            objection = "it does worse than the train file on held-out runs"
+            if retires:
+                objection, in_use = f"{objection}. Calibration {in_use} does no better, so the file holds", None
     row["outcome"] = f"not made active: {objection}" if objection else "made active"
-    return objection is None
+    return in_use if objection else row["calibration_id"]
+
+
+def _case_for_active(standing: Standing, job: _Job, row: Row, held_out: Floats, previous: Floats) -> str | None:
+    """Why what is in use should stay so."""
+    active = standing.active(job.name)
+    name = f"calibration {active['calibration_id']}" if active else "the train file"
+    if standing.choice(job.name).by_hand:
+        return f"{name} was chosen by hand"
+    if active and is_worse(held_out, previous, allow_chance=True):
+        return f"it does worse than {name} on held-out runs"
+    if active and "resistance_kn" in set(measured(active)) - set(measured(row)):
+        return f"it does not measure the resistance, and {name} did"
+    return None
 
 
 def _unseen_errors(standing: Standing, job: _Job, fit: "Fit", active: Row) -> Floats:
@@ -266,12 +281,10 @@ def _unseen_errors(standing: Standing, job: _Job, fit: "Fit", active: Row) -> Fl
     return np.where(np.isfinite(then) & np.isfinite(errors), then, errors)
 
 
-def _chosen(standing: Standing, job: _Job, number: int, accepted: bool) -> Choice:
+def _chosen(standing: Standing, job: _Job, number: int, in_use: int | None) -> Choice:
     """A window holds for later refits only if its fit became active."""
-    choice = replace(standing.choice(job.name), latest_id=number)
-    active = standing.active(job.name)
-    choice = replace(choice, active_id=number if accepted else active and active["calibration_id"])
-    if accepted or (job.since, job.until) in ((None, None), (choice.since, choice.until)):
+    choice = replace(standing.choice(job.name), latest_id=number, active_id=in_use)
+    if in_use == number or (job.since, job.until) in ((None, None), (choice.since, choice.until)):
         return replace(choice, since=job.since, until=job.until, **job.counts)
     return choice
 

@@ -186,3 +186,4 @@ def test_a_fit_is_worse_than_the_active_one_only_beyond_chance():
     barely = old + np.array([[0.004, 0], [0.002, 0], [-0.001, 0]])
     assert (is_worse(barely, old, allow_chance=False), is_worse(barely, old, allow_chance=True)) == (True, False)
     assert is_worse(2 * old, old, allow_chance=True)
+    assert not is_worse(1.01 * old, old, allow_chance=True)

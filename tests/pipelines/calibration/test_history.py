@@ -9,7 +9,8 @@ from functools import cache
 import polars as pl
 import pytest
 
-from drawbar.data.fleet import Fleet, simulate_fleet, true_trains
+from drawbar.data.fleet import Fleet, roster, simulate_fleet, true_trains
+from drawbar.models.calibration import contest
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines import read_line, read_train
 from drawbar.pipelines.calibration import active_train, calibrate_project, choosing, tally
@@ -17,7 +18,7 @@ from drawbar.pipelines.calibration.standing import Standing
 from drawbar.pipelines.lake import open_lake, writing
 from drawbar.pipelines.project import open_project
 from support.cli import drawbar, query
-from support.lakes import edit, make_project, put, update
+from support.lakes import anew, edit, make_project, put, update
 from support.places import ROOT
 
 TRAIN = read_train(ROOT / "data/demo/trains/short.toml")
@@ -118,6 +119,41 @@ def test_the_fit_does_not_depend_on_the_order_of_files_parts_or_rows(folder, tmp
         add(other, numbers, change=pl.DataFrame.reverse)
     refit(other)
     assert history(other).drop("fitted_at").equals(history(folder).drop("fitted_at"))
+
+
+def grow(folder, seed):
+    """Calibrate after each new run, beside a project that sees them all at once. Returns what became of the fits."""
+
+    def figures(each):
+        update(each)
+        refit(each, refit_all=True)
+        train = in_use(each)[0]
+        return [*train.resistance.in_kn, train.traction.efficiency, train.traction.auxiliary_w]
+
+    fleet = Fleet(runs=9, seed=seed, metered_every=2)
+    for number, run in enumerate(simulate_fleet(read_line(ROOT / "data/demo/lines/ridge"), {"short": TRAIN}, fleet)):
+        put(make_project(folder) if number == 0 else folder, f"{number}.csv", run.log)
+        if number >= 3:
+            assert figures(folder) == pytest.approx(figures(anew(folder)), rel=1e-9)
+    return history(folder)["outcome"].to_list()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_calibrate_the_train_in_use_does_not_depend_on_the_fits_before(tmp_path, seed):
+    assert set(grow(tmp_path / "project", seed)) == {"made active"}
+
+
+@pytest.mark.parametrize("seed", [6, 11])  # fleets whose first few runs happen to beat the file
+def test_a_train_file_that_is_right_comes_back_into_use_once_the_runs_show_it(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(roster, "true_trains", lambda trains, seed: dict(trains))
+    assert any("so the file holds" in outcome for outcome in grow(tmp_path / "project", seed))
+
+
+def test_a_fit_that_counts_as_plainly_worse_leaves_the_active_one(folder, monkeypatch):
+    monkeypatch.setattr(contest, "LEAST_LOSS", -1.0)
+    add(folder, [5])
+    assert (refit(folder, refit_all=True), in_use(folder)[1]) == ([2], 1)
+    assert "worse than calibration 1" in history(folder)["outcome"][1]
 
 
 def test_the_active_fit_is_judged_by_its_errors_on_runs_that_it_had_not_seen(folder):

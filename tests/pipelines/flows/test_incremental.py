@@ -75,9 +75,9 @@ def histories(most):
     return st.lists(st.tuples(st.sampled_from(STEPS), st.integers(0, 3), st.booleans()), min_size=4, max_size=most)
 
 
-def live_through(folder, history, catch_up):
+def live_through(folder, history, catch_up, others=()):
     depot = Depot(Path(folder))
-    for number in range(3):
+    for number in (*range(3), *others):
         depot.do("deliver", number)
     catch_up(depot.project)
     for step, number, then_run in history:
@@ -106,8 +106,10 @@ def run(project):
 @given(histories(7))
 def test_after_calibrate_on_both_the_database_does_not_either(history):
     with TemporaryDirectory() as folder:
-        both = live_through(folder, history, run)
+        both = live_through(folder, history, run, others=range(4, 12))  # enough to calibrate every type
         for project in both:
             run(project)
             assert drawbar("calibrate", "-p", project).status == 0
-        assert_same(*map(published, both))
+        incremental, from_scratch = map(published, both)
+        assert len(from_scratch["calibrations"]) >= 2
+        assert_same(incremental, from_scratch)
