@@ -29,7 +29,7 @@ FLAGS = (
     Flag("coarse", True, "The rows are too far apart, or the positions too noisy, to show how the train was driven."),
     Flag("long_gap", True, "The log breaks off at speed, or silences of over 3 minutes hold over 2% of the way."),
     Flag("unknown_break", True, "The posts jump by over 500 m where the line declares no chainage break."),
-    Flag("two_recorders", True, "Two recorders share this run id: add the locomotive's column to run_id."),
+    Flag("two_recorders", True, "Two logs of this run id disagree: add the locomotive to run_id, or forget one."),
     Flag("no_movement", True, "The train never moved."),
     Flag("position_jump", False, "The position jumped. The jump adds no distance."),
     Flag("odometer_reset", False, "The odometer started again. Positions go on from where it was."),

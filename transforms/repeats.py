@@ -24,7 +24,16 @@ ZIGZAGS = {"position_m": 30.0, "energy_kwh": 50.0, "fuel_l": 20.0}
 # Fewer odd rows than this are stray readings, not a second recorder.
 LEAST_ROWS = 10
 # Two exports of one recorder agree to within rounding.
-ROUNDING = {"position_m": 10.0, "speed_ms": 0.3, "latitude": 1e-4, "longitude": 1e-4, "energy_kwh": 1.0, "fuel_l": 1.0}
+ROUNDING = {
+    "position_m": 10.0,
+    "speed_ms": 0.3,
+    "latitude": 1e-4,
+    "longitude": 1e-4,
+    "energy_kwh": 1.0,
+    "fuel_l": 1.0,
+    "mass_kg": 1000.0,
+    "trailing_mass_kg": 1000.0,
+}
 
 OVERLAP = "another file of this run covers this time"
 REPEATED = "repeats an earlier row"

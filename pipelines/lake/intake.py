@@ -1,7 +1,7 @@
 """Bringing the lake up to date with the log files: read what is new, and mark the runs that it touches."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 
 import polars as pl
@@ -23,11 +23,11 @@ from .matching import Matched, copy_note, match
 from .parts import read_part
 from .reading import plan_loads, read_load
 from .remapping import fit_mapping
+from .replacing import find_replaced
 from .sources import Sources, mapping_of
 from .spread import Spread, over_threads
 from .store import Lake
-from .succession import Succession, sketch_files, succession
-from .survey import hash_prefix, survey
+from .survey import survey
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +58,7 @@ def take_in(project: Project, lake: Lake, spread: Spread = over_threads, retry: 
     fresh = [draft.files[number] for number in matched.heads if draft.files[number].status == OK]
     _set_copies_aside(draft, fresh)
     fresh = [file for file in fresh if draft.files[file.file].status == OK]
-    replaced = _grown(project, draft, matched, fresh) | _read_again(draft, matched, fresh)
-    replaced |= _corrected(draft, matched, [*fresh, *(draft.files[number] for number in matched.moved)], replaced)
+    replaced = find_replaced(project, draft, matched, fresh)
     if _refuse_long_runs(draft, fresh, replaced, project.settings.processing.options.split_gap_s):
         fresh = [file for file in fresh if draft.files[file.file].status == OK]
         replaced = {old: new for old, new in replaced.items() if draft.files[new].status == OK}
@@ -126,55 +125,6 @@ def _refuse_long_runs(draft: Draft, fresh: list[LogFile], replaced: dict[int, in
         )
         draft.files[number] = draft.files[number]._replace(status=FAILED, rows_read=0, message=message)
     return not long.is_empty()
-
-
-def _read_again(draft: Draft, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
-    """Old numbers to new, of the files whose same bytes were read in another way or from another sheet."""
-    by_bytes = {file.sha256: file.file for file in fresh}
-    return {old: by_bytes[draft.files[old].sha256] for old in matched.away if draft.files[old].sha256 in by_bytes}
-
-
-def _grown(project: Project, draft: Draft, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
-    """Old numbers to new, of the files whose bytes are the beginning of a new file's, under any name."""
-    by_head = defaultdict(list)
-    for number in matched.away if fresh else ():
-        by_head[draft.files[number].head].append(draft.files[number])
-    grown = {}
-    for file in fresh:
-        for old in (old for head in matched.heads[file.file] for old in by_head.get(head, ())):
-            try:
-                if old.bytes < file.bytes and hash_prefix(project.root / file.path, old.bytes) == old.sha256:
-                    grown[old.file] = file.file
-            except FileNotFoundError:
-                continue  # archived since it was read
-    return grown
-
-
-def _corrected(draft: Draft, matched: Matched, arrivals: list[LogFile], settled: dict[int, int]) -> dict[int, int]:
-    """Old numbers to new, of the files that an arrival under the same name corrects."""
-    by_place = {(file.path, file.sheet): file for file in arrivals}
-    olds = [draft.files[number] for number in sorted(matched.away - settled.keys())]
-    olds = [old for old in olds if (old.path, old.sheet) in by_place]
-    last_archived = {(old.path, old.sheet): old for old in olds if old.status == ARCHIVED and old.rows_read}
-    olds = [*last_archived.values(), *(old for old in olds if old.status == OK)]
-    if not olds:
-        return {}
-    pairs = [(old, by_place[old.path, old.sheet]) for old in olds]
-    origins = draft.origins().only(file.file for pair in pairs for file in pair)
-    sketches = sketch_files(draft.lake.root, draft.pieces, origins)
-    corrected = {}
-    for old, new in pairs:
-        verdict = succession(sketches[new.file], sketches[old.file], was_archived=old.status == ARCHIVED)
-        if verdict is Succession.CORRECTS:
-            corrected[old.file] = new.file
-        elif verdict is Succession.DIFFERS and old.status == OK and new.rows_read:
-            log.warning(
-                "%s now holds another recording, so its earlier runs are kept. "
-                "If they were wrong, `drawbar forget --archived %s` removes them.",
-                old.path,
-                old.path,
-            )
-    return corrected
 
 
 def _archive(draft: Draft, away: list[int], sources: Sources) -> None:

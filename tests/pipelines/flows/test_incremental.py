@@ -32,9 +32,13 @@ class Depot:
 
     def do(self, step, number):
         path = self.project / "logs" / self.names.get(number, "none")
-        if step in ("deliver", "begin", "correct"):
-            rows = log(number).head(500) if step == "begin" else log(number)
-            self.write(number, rows.with_columns(pl.col("mass_t") + 30 * (step == "correct")))
+        if step in ("deliver", "correct"):
+            self.write(number, log(number).with_columns(pl.col("mass_t") + 30 * (step == "correct")))
+        elif step == "begin":
+            # A file that is both cut and renamed between two runs passes for archived, and keeps its rows.
+            update(self.project)
+            self.write(number, log(number).head(500))
+            update(self.project)
         elif step == "second half":
             put(self.project, f"rest-of-{number}.csv", log(number).slice(450))
         elif step == "rename" and path.exists():

@@ -169,6 +169,51 @@ def test_another_trains_log_of_the_same_hour_under_the_same_name_erases_nothing(
     assert "another recording" in caplog.text
 
 
+def heavier(number):
+    return log(number).with_columns(pl.col("mass_t") + 100)
+
+
+def test_a_correction_under_a_new_name_replaces_the_file_that_goes_as_it_comes(project):
+    path = put(project, "a.csv", log(0))
+    update(project)
+    path.unlink()
+    put(project, "a_fixed.csv", heavier(0))
+    update(project)
+    assert statuses(project) == [("logs/a_fixed.csv", "ok")]
+    assert_as_from_scratch(project)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda: log(0).select("run_id", "time", "energy_kwh", speed_kmh=pl.lit(None, pl.Float64)),
+        lambda: log(0).with_columns(run_id=pl.lit("twin")),
+        lambda: log(0).slice(300),
+    ],
+    ids=["its meter", "another id", "a part"],
+)
+def test_a_file_that_is_archived_as_a_like_one_comes_keeps_its_rows(project, other):
+    path = put(project, "a.csv", log(0))
+    update(project)
+    path.unlink()
+    put(project, "b.csv", other())
+    update(project)
+    assert statuses(project) == [("logs/a.csv", "archived"), ("logs/b.csv", "ok")]
+
+
+def test_two_copies_that_are_corrected_in_turn_are_doubted_in_between_and_end_corrected(project):
+    for name in ("a.csv", "b.csv"):
+        put(project, name, log(0))
+    update(project)
+    put(project, "b.csv", heavier(0))
+    update(project)
+    assert "two_recorders" in results(project)["runs"]["flags"].item()
+    put(project, "a.csv", heavier(0))
+    update(project)
+    assert statuses(project) == [("logs/a.csv", "duplicate"), ("logs/b.csv", "ok")]
+    assert_as_from_scratch(project)
+
+
 def test_an_archived_file_that_comes_back_corrected_replaces_its_runs(project):
     path = put(project, "a.csv", log(0))
     update(project)
