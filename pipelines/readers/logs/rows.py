@@ -41,6 +41,8 @@ _MEASURES = {
 _DRESSING = re.compile(r'(?i)^(?:(\d+)\.0*(?:e0)?|="(.*)"|null|nan|#?n/a)$')
 # A cell of one ASCII word needs no cleaning, unless it may be dressed.
 _CLEAN, _MAYBE_DRESSED = r"\A[!-~]+\z", r"(?i)^(?:\d+\.|=|(?:null|nan|#?n/a)$)"
+# Under these counts, a further call to polars costs more than it spares.
+_MANY_CELLS, _MANY_TEXTS = 20_000, 200
 DEGREES = {"latitude": 90, "longitude": 360}
 REPEATED_HEADER, TOTALS_ROW = "a repeated header", "a totals row"
 
@@ -290,12 +292,20 @@ def event_column(event: str) -> str:
 def clean_texts(cells: pl.Series) -> tuple[pl.Series, bool]:
     """A column's cells as `clean_text` gives them, with 12.0 as 12; and whether they are all ASCII."""
     cells = cells.cast(pl.String)
-    changes = cells.ne_missing(cells.shift())
-    distinct = (cells.filter(changes) if changes.sum() < len(cells) / 2 else cells).unique()
-    written = distinct.filter(~distinct.str.contains(_CLEAN) | distinct.str.contains(_MAYBE_DRESSED)).to_list()
+    written = _worth_cleaning(cells).to_list()
     cleaned = {text: clean_text(_DRESSING.sub(r"\1\2", text)) for text in written}
     changed = {text: clean for text, clean in cleaned.items() if clean != text}
     return cells.replace(changed) if changed else cells, all(text.isascii() for text in written)
+
+
+def _worth_cleaning(cells: pl.Series) -> pl.Series:
+    """The distinct texts, or where there are many, those that cleaning may change or that are not ASCII."""
+    if len(cells) > _MANY_CELLS and (changes := cells.ne_missing(cells.shift())).sum() < len(cells) / 2:
+        cells = cells.filter(changes)
+    texts = cells.unique().drop_nulls()
+    if len(texts) < _MANY_TEXTS:
+        return texts
+    return texts.filter(~texts.str.contains(_CLEAN) | texts.str.contains(_MAYBE_DRESSED))
 
 
 def _all_words(cells: list[pl.Expr]) -> pl.Expr:
