@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def connect(project: Project) -> Iterator["DuckDBPyConnection"]:
-    """A read-only connection, in the project's time zone. A lost database is rebuilt, and a moved one mended."""
+    """A read-only connection, in the project's time zone. A lost or older database is rebuilt, a moved one mended."""
     path = database_path(project)
     try:
         with ExitStack() as stack:
@@ -42,6 +42,10 @@ def _open(project: Project, stack: ExitStack) -> "DuckDBPyConnection":
     except DamagedError:
         rebuild(project)
         db = stack.enter_context(reading(path))
+    if _lacks_columns(db):
+        stack.close()
+        _catch_up(project)
+        db = stack.enter_context(reading(path))
     [(built_at, zone)] = db.sql("SELECT lake_path, timezone FROM warehouse_info").fetchall()
     if Path(built_at) != lake_path:
         stack.close()
@@ -51,6 +55,23 @@ def _open(project: Project, stack: ExitStack) -> "DuckDBPyConnection":
             db.execute(samples_sql(db, lake_path).replace("REPLACE VIEW", "REPLACE TEMP VIEW", 1))
     db.execute("SET TimeZone = ?", [zone])
     return db
+
+
+def _lacks_columns(db: "DuckDBPyConnection") -> bool:
+    """As a database does that an earlier release built."""
+    there = set(db.sql("SELECT table_name, column_name FROM duckdb_columns() WHERE NOT internal").fetchall())
+    return any((each.name, column) not in there for each in relations() for column in each.columns)
+
+
+def _catch_up(project: Project) -> None:
+    """Where the database cannot be built now, it is read as it is."""
+    try:
+        if has_lake(project):
+            with writing(project, wait=False) as lake:
+                if publish(project, lake):
+                    log.info("%s has been built again for this release of Drawbar.", database_path(project))
+    except (DrawbarError, OSError) as error:
+        log.warning("%s lacks tables of this release, until `drawbar run`. %s", database_path(project), error)
 
 
 def has_lake(project: Project) -> bool:

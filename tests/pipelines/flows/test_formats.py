@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from drawbar.pipelines.lake import Lake
+from drawbar.pipelines.warehouse import catalog
 from support.cli import drawbar, query
 from support.lakes import log, put, results, run_ids
 
@@ -19,6 +20,9 @@ def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     for name, sql in queries.items():
         assert query(tmp_path, sql) == answers[name] != []
     assert query(tmp_path, "SELECT count(DISTINCT run_id) AS n FROM samples") == [{"n": len(answers["runs"])}]
+    for name in catalog.queries():
+        outcome = drawbar("sql", "--query", name, "-p", tmp_path)
+        assert outcome.status == 0, outcome.err
 
     outcome = drawbar("run", "--no-savings", "--recompute", "-p", tmp_path)
     assert outcome.status == 0, outcome.err
