@@ -32,7 +32,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Relation:
-    """A file in `sql/`. A step makes only temporary objects, for the files that come `after` it."""
+    """A file in `sql/`. A step adds nothing to the schema: it serves the files `after` it, or changes rows."""
 
     name: str
     kind: Literal["table", "view", "macro", "step"]

@@ -107,6 +107,14 @@ def test_nothing_new_touches_nothing(original):
     assert snapshot(original) == before
 
 
+def test_the_sound_totals_add_up_the_sound_stretches(tmp_path):
+    runs = [run_of("sound", 100), run_of("noted", 200, flags="wheel_slip"), run_of("doubted", 300, flags="long_gap")]
+    published(tmp_path, [*runs, run_of("unpriced", 400, train_type="unknown")])
+    for view in ("sound_stretches", "sound_totals"):
+        found = rows(tmp_path, f"SELECT run_id, sum(energy_kwh) AS kwh FROM {view} GROUP BY run_id")
+        assert {row["run_id"]: row["kwh"] for row in found} == {"sound": 100, "noted": 200}
+
+
 def test_an_edited_train_or_price_reprices_history(project):
     make_project(project, "[prices]\nper_kwh = 2", {"emu": train_file(traction="efficiency = 0.5")})
     assert publish(project)
