@@ -18,7 +18,7 @@ import casadi
 import numpy as np
 
 from drawbar.models import optimize
-from drawbar.models.driving.leg import Leg, lay_leg
+from drawbar.models.driving.leg import Leg, build_leg
 from drawbar.models.line import Line
 from drawbar.models.piecewise import Piecewise
 from drawbar.pipelines import read_line, read_train
@@ -107,7 +107,7 @@ def against_nlp() -> None:
     ratios, ours, theirs = [], [], []
     for name, given, time_s, reference in cases("kwh"):
         run, ours_s = timed(partial(optimize, *given, time_s), 40)
-        leg = lay_leg(*given)
+        leg = build_leg(*given)
         intervals = next((n for n in LADDER if abs(nlp_kwh(leg, time_s, n) / reference - 1) <= ACCURACY), LADDER[-1])
         kwh, nlp_s = timed(partial(nlp_kwh, leg, time_s, intervals), 2)
         print(

@@ -16,10 +16,10 @@ from statistics import median
 from jinja2 import StrictUndefined, Template
 
 from drawbar.models import InfeasibleError
-from drawbar.models.driving.leg import Leg, lay_leg
+from drawbar.models.driving.leg import Leg, build_leg
 from drawbar.models.driving.profile import Profile
+from drawbar.models.entry_points import run_flat_out, run_leg
 from drawbar.models.optimizer.exact import solve_relaxed
-from drawbar.models.runs import run_flat_out, run_leg
 from drawbar.models.strategies.hold_coast import braking_speed
 from drawbar.models.units import KMH
 from drawbar.pipelines import read_line, read_train
@@ -64,7 +64,7 @@ def cases(*prefixes: str) -> list[Case]:
 
 def leg_of(case: Case) -> Leg:
     train = read_train(CASES / "trains" / f"{case['train']}.toml")
-    return lay_leg(read_line(CASES / "lines" / case["line"]), train, case["from"], case["to"])
+    return build_leg(read_line(CASES / "lines" / case["line"]), train, case["from"], case["to"])
 
 
 def solved(case: Case, strategy: str) -> Profile:

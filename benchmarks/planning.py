@@ -16,8 +16,8 @@ from pathlib import Path
 from drawbar.models.errors import DrawbarError
 from drawbar.models.planning.planner import plan_trains
 from drawbar.models.planning.problem import Problem
-from drawbar.models.planning.search import lingering
-from drawbar.pipelines.planning.filling import state_problem
+from drawbar.models.planning.search import unfinished_threads
+from drawbar.pipelines.planning.project_values import state_problem
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -65,7 +65,7 @@ def main() -> None:
         for solve in (by_drawbar, solve_plainly):
             started = time.perf_counter()
             results.append((*solve(problem, options.time_limit), time.perf_counter() - started))
-            for thread in lingering():
+            for thread in unfinished_threads():
                 thread.join()
         ours, plain = results
         proven = [math.isclose(objective, bound, rel_tol=1e-8) for objective, bound, _ in results]

@@ -19,7 +19,7 @@ from drawbar.models.train import Train
 from drawbar.models.units import KM, KMH, KWH, TONNE
 from drawbar.pipelines.demo.simulated import write_project
 from drawbar.pipelines.project import open_project
-from drawbar.transforms import frames
+from drawbar.transforms import schemas
 from drawbar.transforms.options import Options
 from drawbar.transforms.process import process
 
@@ -33,11 +33,11 @@ def as_log(runs: list[SimulatedRun]) -> pl.DataFrame:
     rows = pl.concat([each.log for each in runs], how="diagonal").with_row_index("row").hstack(truth)
     return rows.with_columns(
         file=pl.lit(0, pl.UInt32),
-        time=pl.col("time").dt.replace_time_zone("UTC").cast(frames.TIME),
+        time=pl.col("time").dt.replace_time_zone("UTC").cast(schemas.TIME),
         position_m=pl.col("position_km") * KM,
         speed_ms=pl.col("speed_kmh") * KMH,
         mass_kg=pl.col("mass_t") * TONNE,
-        state=pl.col("state").cast(frames.PHASE),
+        state=pl.col("state").cast(schemas.PHASE),
     )
 
 
@@ -50,7 +50,7 @@ def energy_kwh(phases: pl.DataFrame, train: Train) -> float:
     return pulled / train.traction.efficiency + phases["duration_s"].sum() * train.traction.auxiliary_w / KWH
 
 
-def score(result: frames.Processed, log: pl.DataFrame, runs: list[SimulatedRun], trains: Mapping[str, Train]) -> str:
+def score(result: schemas.Processed, log: pl.DataFrame, runs: list[SimulatedRun], trains: Mapping[str, Train]) -> str:
     both = result.samples.join(log.unique(["run_id", "time"]), on=["run_id", "time"])
     speed, position = (((both[name] - both[f"true_{name}"]) ** 2).mean() ** 0.5 for name in ("speed_kmh", "position_m"))
     phases = (both["phase"].cast(pl.String) == both["true_phase"]).mean()

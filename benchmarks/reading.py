@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from drawbar.pipelines.readers.logs import interpret, read_log, read_logs
+from drawbar.pipelines.readers.logs import normalize_rows, read_log, read_logs
 from drawbar.pipelines.settings.source import Source
 
 SMALL_ROWS = 2000
@@ -43,7 +43,7 @@ def cpu_s(work: Callable[[], object]) -> float:
 
 def meaning(chunks: list[pl.DataFrame]) -> None:
     raw = pl.concat(chunks, rechunk=True).with_columns(file=pl.lit(0, pl.UInt32), stem=pl.lit("log"))
-    assert not interpret(raw, Source(), "Europe/Moscow")["reason"].count()
+    assert not normalize_rows(raw, Source(), "Europe/Moscow")["reason"].count()
 
 
 def read_one(path: Path) -> None:

@@ -18,10 +18,10 @@ from drawbar.models.line import Station
 from drawbar.pipelines import flows, warehouse
 from drawbar.pipelines.demo.simulated import LINE, copy_demo_inputs, write_logs
 from drawbar.pipelines.lake import writing
-from drawbar.pipelines.lake.spread import over_threads
+from drawbar.pipelines.parallel_map import map_in_threads
 from drawbar.pipelines.project import Project, open_project
 from drawbar.pipelines.report import refresh_report, report_path
-from drawbar.pipelines.savings.ledger import fill_ledger
+from drawbar.pipelines.savings.stage import update_savings
 
 ENDS = Station("Mine", 2000.0), Station("Loop", 22_000.0)
 
@@ -39,7 +39,7 @@ def prepared(folder: Path, runs: int) -> Project:
 def ledger_seconds(project: Project) -> float:
     with writing(project) as lake:
         start = time.perf_counter()
-        fill_ledger(project, lake, over_threads)
+        update_savings(project, lake, map_in_threads)
         return time.perf_counter() - start
 
 

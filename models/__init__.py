@@ -7,10 +7,10 @@ from .errors import DrawbarError, InfeasibleError
 
 if TYPE_CHECKING:
     from .driving.profile import Profile
-    from .runs import optimize, simulate
+    from .entry_points import optimize, simulate
 
 __all__ = ["DrawbarError", "InfeasibleError", "Profile", "optimize", "simulate"]
-_HOMES = {"Profile": ".driving.profile", "optimize": ".runs", "simulate": ".runs"}
+_HOMES = {"Profile": ".driving.profile", "optimize": ".entry_points", "simulate": ".entry_points"}
 
 
 def __getattr__(name: str) -> Any:

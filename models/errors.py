@@ -15,3 +15,8 @@ class InfeasibleError(DrawbarError):
         super().__init__(message)
         self.min_time_s = min_time_s
         self.position_m = position_m
+
+
+def describe_error(error: BaseException) -> str:
+    """One line for an unexpected error."""
+    return f"{type(error).__name__}: {next(iter(str(error).splitlines()), '')}"

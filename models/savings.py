@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .driving.fuel import mixed_fuel_l
 from .driving.leg import SHORTEST_LEG_M, Leg
-from .driving.profile import Profile
+from .driving.trajectory import Trajectory
 from .errors import InfeasibleError
 from .optimizer.exact import solve_relaxed
-from .train import Davis, Train
+from .powertrain import without_idle_consumption
+from .train import Davis
 from .units import KM, KWH, Floats
 
 # A recorder's ticks leave a leg's time open by a few seconds, so a leg this near the least time was driven flat out.
@@ -48,7 +48,7 @@ class Saving:
     cause_shares: Floats  # in the order of CAUSES
     place_m: Floats  # the middle of the leg's part in each kilometre
     place_shares: Floats
-    optimum: Profile  # of the train's moving part
+    optimum: Trajectory  # of the train's moving part
 
     @property
     def used(self) -> float:
@@ -73,29 +73,21 @@ class Saving:
         }
 
 
-def _moving_part(train: Train) -> Train:
-    """The train without what it uses by the hour. Over a fixed time that is the same however it is driven."""
-    diesel = train.diesel and replace(
-        train.diesel,
-        notch_fuel_l_per_s=tuple(flow - train.diesel.notch_fuel_l_per_s[0] for flow in train.diesel.notch_fuel_l_per_s),
-    )
-    return replace(train, traction=replace(train.traction, auxiliary_w=0.0), diesel=diesel)
-
-
 def assess(leg: Leg, driven: Driven) -> Saving:
     """Set a driven leg beside the optimum for its time. Raises `InfeasibleError` where the model cannot drive it."""
     train, time_s, way_m = leg.train, float(driven.duration_s.sum()), float(driven.distance_m.sum())
     if abs(way_m - leg.length_m) > DISTANCE_NOISE * way_m + DISTANCE_NOISE_M or leg.length_m < SHORTEST_LEG_M:
         raise InfeasibleError(f"It ran {way_m:,.0f} m, but its ends are {leg.length_m:,.0f} m apart.")
-    optimum = _optimum(replace(leg, train=_moving_part(train)), time_s)
-    noise_j = ENERGY_NOISE * driven.traction_j.sum() / train.traction.efficiency
-    energy_j, optimal_j = driven.energy_j.sum(), optimum.drawn_j[-1] + train.traction.auxiliary_w * time_s
+    optimum = _optimum(replace(leg, train=without_idle_consumption(train)), time_s)
+    powertrain = leg.powertrain
+    noise_j = powertrain.traction_input_j(ENERGY_NOISE * driven.traction_j.sum())
+    energy_j, optimal_j = driven.energy_j.sum(), optimum.drawn_j[-1] + powertrain.auxiliary_j(time_s)
     fuel_l = optimal_l = None
     spared = energy_j - optimal_j
     beats_optimum = spared < -noise_j
     if train.diesel and optimum.fuel_l is not None:
-        fuel_l = float(mixed_fuel_l(train, driven.traction_j, driven.duration_s, driven.derating).sum())
-        optimal_l = optimum.fuel_l + train.diesel.notch_fuel_l_per_s[0] * time_s
+        fuel_l = float(powertrain.least_fuel_l(driven.traction_j, driven.duration_s, driven.derating).sum())
+        optimal_l = optimum.fuel_l + float(powertrain.notch_fuel_l(0, time_s))
         spared, beats_optimum = fuel_l - optimal_l, optimal_l > fuel_l * (1 + ENERGY_NOISE)
         optimal_l = min(optimal_l, fuel_l)
     if beats_optimum:
@@ -110,14 +102,14 @@ def assess(leg: Leg, driven: Driven) -> Saving:
         optimal_kwh=float(min(optimal_j, energy_j)) / KWH,
         fuel_l=fuel_l,
         optimal_l=optimal_l,
-        cause_shares=_shares(_by_cause(train, *losses)) * (spared > 0),
+        cause_shares=_shares(_by_cause(leg, *losses)) * (spared > 0),
         place_m=place_m,
         place_shares=_shares(place_j) * (spared > 0),
         optimum=optimum,
     )
 
 
-def _optimum(leg: Leg, time_s: float) -> Profile:
+def _optimum(leg: Leg, time_s: float) -> Trajectory:
     try:
         return solve_relaxed(leg, time_s)
     except InfeasibleError as error:
@@ -153,33 +145,33 @@ def _resistance_j(resistance: Davis, distance: Floats, speed_integral: Floats, s
 
 
 def _driven_losses(leg: Leg, driven: Driven) -> _Losses:
-    traction, efficiency = leg.train.traction, leg.train.traction.efficiency
+    powertrain = leg.powertrain
     integrals = driven.distance_m, driven.speed_integral, driven.speed_squared_integral
-    returned = driven.traction_j / efficiency + traction.auxiliary_w * driven.duration_s - driven.energy_j
+    returned = powertrain.supply_j(driven.traction_j, 0.0, driven.duration_s) - driven.energy_j
     return _Losses(
         _so_far(driven.distance_m) * leg.length_m / driven.distance_m.sum(),
         _so_far(driven.duration_s),
-        _so_far(_resistance_j(leg.train.resistance, *integrals) / efficiency),
-        _so_far(driven.braking_j / efficiency - returned),
+        _so_far(powertrain.traction_input_j(_resistance_j(leg.train.resistance, *integrals))),
+        _so_far(powertrain.traction_input_j(driven.braking_j) - returned),
     )
 
 
-def _optimal_losses(optimum: Profile) -> _Losses:
-    train, length = optimum.leg.train, np.diff(optimum.distance_m)
+def _optimal_losses(optimum: Trajectory) -> _Losses:
+    train, powertrain, length = optimum.leg.train, optimum.leg.powertrain, np.diff(optimum.distance_m)
     entry, leaving = optimum.speed_ms[:-1], optimum.speed_ms[1:]
     # At constant acceleration v² is linear in distance.
     mean_speed = 2 / 3 * (entry**2 + entry * leaving + leaving**2) / (entry + leaving)
     resistance = _resistance_j(train.resistance, length, mean_speed * length, (entry**2 + leaving**2) / 2 * length)
-    net_work = optimum.force_n[:-1] * length / train.traction.efficiency
+    net_work = powertrain.traction_input_j(optimum.force_n[:-1] * length)
     return _Losses(
         optimum.distance_m,
         optimum.time_s,
-        _so_far(resistance / train.traction.efficiency),
+        _so_far(powertrain.traction_input_j(resistance)),
         optimum.drawn_j - _so_far(net_work),
     )
 
 
-def _by_cause(train: Train, driven: _Losses, optimal: _Losses) -> Floats:
+def _by_cause(leg: Leg, driven: _Losses, optimal: _Losses) -> Floats:
     """Both runs climb and turn alike and end at one speed, so they differ only in their brakes and their resistance."""
     firsts = np.unique(driven.distance_m[:-1] // EVEN_WINDOW_M, return_index=True)[1]
     edges = np.unique(np.append(driven.distance_m[firsts], driven.distance_m[-1]))
@@ -187,7 +179,7 @@ def _by_cause(train: Train, driven: _Losses, optimal: _Losses) -> Floats:
     def steady_j(losses: _Losses) -> float:
         """The resistance, had each window been run at its mean speed."""
         speed = np.diff(edges) / losses.between(edges, losses.time_s)
-        return float(train.resistance(speed) @ np.diff(edges)) / train.traction.efficiency
+        return leg.powertrain.traction_input_j(float(leg.train.resistance(speed) @ np.diff(edges)))
 
     too_fast = steady_j(driven) - steady_j(optimal)
     uneven = driven.resistance_j[-1] - optimal.resistance_j[-1] - too_fast

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..models.train import Train
 
 SETTINGS_FILE = "drawbar.toml"
+LOGS = "logs"
 _PARTS = (SETTINGS_FILE, "logs", "lines", "trains", "warehouse")
 _PEER_SUFFIXES = (".json", ".yaml", ".yml")
 

@@ -1,8 +1,11 @@
 """The layers of docs/architecture.md, held by reading every import."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -46,6 +49,45 @@ def test_the_folders_reach_each_other_by_relative_imports():
     found = [(path, *entry) for folder in FOLDERS for path in sources(folder) for entry in imports(path)]
     assert any(name == "models" and relative for _, name, relative in found)
     assert [path for path, name, relative in found if name in FOLDERS | {"drawbar"} and not relative] == []
+
+
+def import_graph():
+    """The modules that each module imports, anywhere in its file. A module is a tuple of names."""
+    paths = [path.relative_to(ROOT) for folder in FOLDERS for path in sources(folder)]
+    modules = {path.parent.parts if path.stem == "__init__" else path.with_suffix("").parts: path for path in paths}
+    graph = {module: set() for module in modules}
+    for module, path in modules.items():
+        for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = (*path.parts[: -node.level], *filter(None, (node.module or "").split(".")))
+                graph[module] |= {(*base, each.name) if (*base, each.name) in modules else base for each in node.names}
+    return {module: imported - {module} for module, imported in graph.items()}
+
+
+def test_no_files_import_each_other_in_a_cycle():
+    graph = import_graph()
+    assert ("models", "powertrain") in graph["models", "driving", "forces"]
+    TopologicalSorter(graph).prepare()  # raises with the cycle
+
+
+def test_no_packages_import_each_other_in_a_cycle():
+    siblings = defaultdict(set)
+    for module, imported in import_graph().items():
+        for other in imported:
+            differing = [k for k, (one, two) in enumerate(zip(module, other, strict=False), 1) if one != two]
+            if differing:
+                siblings[module[: differing[0]]].add(other[: differing[0]])
+    assert ("pipelines", "warehouse") in siblings["pipelines", "savings"]
+    TopologicalSorter(siblings).prepare()
+
+
+def test_one_class_name_names_one_class():
+    homes = defaultdict(list)
+    for path in (path for folder in FOLDERS for path in sources(folder)):
+        for name in re.findall(r"^class ([A-Z]\w*)", path.read_text(encoding="utf-8"), re.MULTILINE):
+            homes[name].append(str(path.relative_to(ROOT)))
+    assert "Train" in homes
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
 def test_every_folder_of_code_is_a_package_and_so_reaches_the_wheel():

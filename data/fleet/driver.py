@@ -8,11 +8,10 @@ from numba import njit
 
 from ...models.errors import InfeasibleError
 from ...models.line import Line
+from ...models.phases import BRAKE, COAST, STANDSTILL, TRACTION
 from ...models.train import Train
 from ...models.units import KMH, PERMILLE, Floats, G
 
-PHASES = ("traction", "coast", "brake", "standstill")
-TRACTION, COAST, BRAKE, STANDSTILL = range(4)
 GRID_M = 5.0  # the line is tabulated at this step, far below any train's length
 SUBSTEPS = 4  # a second; the midpoint rule then errs by less than 0.01% of the energy
 SPEED_GRID_MS = np.linspace(0.0, 120.0, 2401)

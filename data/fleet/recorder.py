@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
+from ...models.phases import BRAKE, PHASE_NAMES
 from ...models.units import KM, KMH, Floats
-from .driver import BRAKE, PHASES, Trace
+from .driver import Trace
 
 PERIOD_S = (3, 5)  # and a row at each change of the controller
 POSITION_NOISE_M = 4.0
@@ -42,5 +43,5 @@ def readings(trace: Trace, seconds: np.ndarray, random: np.random.Generator) -> 
     return {
         "position_km": pl.Series(np.round(position / KM, 3)[repeats]),
         "speed_kmh": pl.Series(np.round(np.maximum(speed, 0))[repeats].astype(np.int64)),
-        "state": pl.Series(PHASES).gather(np.minimum(trace.phase[seconds], BRAKE)),
+        "state": pl.Series(PHASE_NAMES).gather(np.minimum(trace.phase[seconds], BRAKE)),
     }

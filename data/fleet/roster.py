@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from ...models.line import Line
+from ...models.phases import PHASE_NAMES
 from ...models.train import Davis, Train
 from ...models.units import KMH, KWH, TONNE, Floats
-from .driver import PHASES, Habits, Trace, drive
+from .driver import Habits, Trace, drive
 from .recorder import readings, sample_seconds
 
 RESISTANCE_FACTORS = (0.95, 1.3)  # true over catalogue, for each Davis term
@@ -117,7 +118,7 @@ def _run(line: Line, train_type: str, train: Train, fleet: Fleet, number: int, m
         "time": time,
         "position_m": trace.position_m[seconds],
         "speed_kmh": trace.speed_ms[seconds] / KMH,
-        "phase": pl.Series(PHASES).gather(trace.phase[seconds]),
+        "phase": pl.Series(PHASE_NAMES).gather(trace.phase[seconds]),
     }
     total_l = None if fuel_l is None else float(fuel_l[-1])
     ends = first.name, last.name, len(calls) - 2

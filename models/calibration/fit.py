@@ -6,36 +6,36 @@ import numpy as np
 
 from ..train import Train
 from ..units import Floats
-from .agreement import find_step
-from .evidence import Indices, Stretches
-from .meters import Meters, read_meters
-from .resistance import Curve, fit_resistance, misfit_by_run
-from .values import Estimate, Values
+from .meter_fit import MeterFit, fit_meters
+from .observations import Indices, Observations
+from .parameters import Estimate, TrainParameters
+from .resistance import ResistanceFit, fit_resistance, misfit_by_run
+from .robust_statistics import find_step
 
 MAX_FOLDS = 20  # up to this many runs, each is a fold of its own
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`estimates` has the meters' values by their names in `Values`; `curve` is None where resistance was kept."""
+    """`estimates` has the meters' values by their field names; `curve` is None where resistance was kept."""
 
     train: Train
-    values: Values
-    curve: Curve | None
+    values: TrainParameters
+    curve: ResistanceFit | None
     resistance_reason: str
-    meters: Meters
+    meters: MeterFit
     set_aside: dict[int, str]  # by run
     fold_of_run: Indices
 
     @property
     def estimates(self) -> dict[str, Estimate]:
-        return {reading.gauge.name: reading.estimate for reading in self.meters.readings}
+        return {reading.estimator.name: reading.estimate for reading in self.meters.readings}
 
     def step(self) -> tuple[int, float] | None:
         """The run from which on the resistance is plainly another, and the share by which it changed."""
         return find_step(self.curve.run_factors) if self.curve else None
 
-    def errors(self, values: Values) -> Floats:
+    def errors(self, values: TrainParameters) -> Floats:
         """For each run, the shares by which `values` miss its resistance and its meter; NaN where it has no test."""
         runs = self.fold_of_run.size
         resistance = misfit_by_run(self.curve, values, runs) if self.curve else np.full(runs, np.nan)
@@ -49,7 +49,7 @@ class Fit:
     def held_out_errors(self) -> Floats:
         """The same for the fit itself, each run's from a fit that left out its fold."""
         errors = np.full((self.fold_of_run.size, 2), np.nan)
-        start = replace(Values.of(self.train), resistance=self.values.resistance)
+        start = replace(TrainParameters.of(self.train), resistance=self.values.resistance)
         for fold in np.unique(self.fold_of_run):
             held_out = self.fold_of_run == fold
             values = self.meters.values(start, ~held_out)
@@ -59,26 +59,26 @@ class Fit:
         return errors
 
 
-def fit_train(train: Train, stretches: Stretches, runs: int) -> Fit:
+def fit_train(train: Train, stretches: Observations, runs: int) -> Fit:
     """Fit what the stretches of `runs` runs, numbered by time, can tell. The rest of `train` is kept as it is."""
     fold_of_run = _folds(stretches, runs)
     found = fit_resistance(train, stretches, fold_of_run)
-    curve = found if isinstance(found, Curve) else None
-    values, set_aside = Values.of(train), {}
+    curve = found if isinstance(found, ResistanceFit) else None
+    values, set_aside = TrainParameters.of(train), {}
     if curve:
         values = replace(values, resistance=curve.davis())
         for run in np.flatnonzero(curve.stands_out):
             set_aside[int(run)] = f"its resistance differs from the others' by {curve.run_factors[run] - 1:+.0%}"
-    meters = read_meters(train, stretches, curve, runs)
+    meters = fit_meters(train, stretches, curve, runs)
     for reading in meters.readings:
-        values = replace(values, **{reading.gauge.name: reading.estimate.value})
+        values = replace(values, **{reading.estimator.name: reading.estimate.value})
         for run in np.flatnonzero(np.isfinite(reading.departures)):
-            figure = f"its {reading.gauge.source} gives a figure {reading.departures[run]:+.0%} from the others'"
+            figure = f"its {reading.estimator.source} gives a figure {reading.departures[run]:+.0%} from the others'"
             set_aside.setdefault(int(run), f"{figure}: a wrong mass, or a faulty meter")
     return Fit(train, values, curve, curve.reason if curve else str(found), meters, set_aside, fold_of_run)
 
 
-def _folds(stretches: Stretches, runs: int) -> Indices:
+def _folds(stretches: Observations, runs: int) -> Indices:
     """Runs are dealt out in turn, those of a kind together, so that no fold holds all the metered or coasting ones."""
     metered = stretches.by_run(np.isfinite(stretches.metered_j) | np.isfinite(stretches.metered_fuel_l), runs) > 0
     logged = stretches.by_run(~stretches.inferred & (stretches.distance_m > 0), runs) > 0

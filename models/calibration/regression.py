@@ -9,8 +9,8 @@ from scipy.linalg import block_diag, cholesky_banded, solve_banded
 from sklearn.linear_model import LinearRegression
 
 from ..units import Floats
-from .agreement import Z_95, jackknife_covariance, t_95
-from .evidence import Indices, Mask, Stretches
+from .observations import Indices, Mask, Observations
+from .robust_statistics import Z_95, jackknife_covariance, t_95
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Equations:
     target: Floats
 
     @classmethod
-    def decorrelated(cls, stretches: Stretches, terms: Floats, target: Floats) -> Self:
+    def decorrelated(cls, stretches: Observations, terms: Floats, target: Floats) -> Self:
         """Generalised least squares: the stretches' covariance is tridiagonal, so its Cholesky factor has two bands."""
         variance, shared = stretches.work_covariance()
         factor = cholesky_banded(np.stack((variance, np.append(shared, 0.0))), lower=True)

@@ -5,34 +5,26 @@ from typing import Self
 
 import numpy as np
 
+from ..phases import BRAKE, COAST, TRACTION
+from ..plurals import counted
+from ..powertrain import Powertrain
 from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
-from ..wording import counted
-from .agreement import LEAST_HALF_WIDTH, MAD_TO_SIGMA, agreeing, find_step, medians_by_run
-from .evidence import (
-    BAD_STRETCH_SIGMAS,
-    BRAKE,
-    COAST,
-    MIN_RESISTANCE_RUNS,
-    SHORTEST_STRETCH_S,
-    TRACTION,
-    Indices,
-    Mask,
-    Stretches,
-)
+from .observations import BAD_STRETCH_SIGMAS, MIN_RESISTANCE_RUNS, SHORTEST_STRETCH_S, Indices, Mask, Observations
+from .parameters import TrainParameters
 from .regression import Equations, Prior, Solution, resample, solve
-from .values import Values
+from .robust_statistics import LEAST_HALF_WIDTH, MAD_TO_SIGMA, find_step, inlier_runs, medians_by_run
 
 COASTING = "logged coasting"
 
 # How far a catalogue is taken to be from the truth, one σ: in its level, and in each term besides.
-LEVEL_DOUBT = 0.5
-TERM_DOUBT = 0.2
+LEVEL_PRIOR_SIGMA = 0.5
+TERM_PRIOR_SIGMA = 0.2
 LEAST_TERM_SHARE = 0.15  # of the whole curve: a term that the catalogue leaves out may still be there
-EFFICIENCY_DOUBT = 0.15
+EFFICIENCY_PRIOR_SIGMA = 0.15
 # Power takes seconds to fall and brakes longer to release, and a smoother rounds the corner. So the speed at each kind
 # of change of phase has an offset, fitted with the rest, of about this size.
-CHANGE_DOUBT_MS = 0.5 * KMH
+CHANGE_PRIOR_SIGMA_MS = 0.5 * KMH
 LARGEST_CHANGE_MS = 10 * KMH
 # For a train file with no resistance: a loaded freight train's, in N for each N of weight.
 PLAIN_RESISTANCE = Davis(1.2 * PERMILLE, 0.005 * PERMILLE / KMH, 0.0002 * PERMILLE / KMH**2)
@@ -51,12 +43,12 @@ COVERED_SHARES = (0.025, 0.5, 0.975)  # of the distance, for the low, the median
 
 
 @dataclass(frozen=True)
-class Curve:
+class ResistanceFit:
     """A measured resistance."""
 
     solution: Solution
     reason: str
-    used: Stretches
+    used: Observations
     stretches_set_aside: int
     run_factors: Floats  # each run's resistance over the curve; NaN where it shows none
     own_shares: Floats  # by run: how much of its departure from the curve is real, as far as its coasting can tell
@@ -92,7 +84,7 @@ class _Balance:
     The others are the efficiency, under traction, and the offsets at changes of phase.
     """
 
-    stretches: Stretches
+    stretches: Observations
     terms: Floats
     prior: Prior
     source: str
@@ -104,25 +96,25 @@ class _Balance:
         return Equations.decorrelated(self.stretches, self.terms, -self.stretches.known_work_j)
 
 
-def fit_resistance(train: Train, stretches: Stretches, fold_of_run: Indices) -> Curve | str:
+def fit_resistance(train: Train, stretches: Observations, fold_of_run: Indices) -> ResistanceFit | str:
     """The curve, or why there is none."""
     moving = stretches.take((stretches.speed_ms >= SLOWEST_MS) & (stretches.duration_s >= SHORTEST_STRETCH_S))
     coasting = _measure(train, _coasting(train, moving), fold_of_run)
-    if isinstance(coasting, Curve):
+    if isinstance(coasting, ResistanceFit):
         return coasting
     metered = _metered_traction(train, moving)
     if not len(metered.stretches):
         return coasting
     pulling = _measure(train, metered, fold_of_run)
-    return pulling if isinstance(pulling, Curve) else f"{coasting}; {pulling}"
+    return pulling if isinstance(pulling, ResistanceFit) else f"{coasting}; {pulling}"
 
 
-def _prior(train: Train, stretches: Stretches) -> Prior:
+def _prior(train: Train, stretches: Observations) -> Prior:
     plain = np.array(PLAIN_RESISTANCE.terms) * train.mass_kg * G
     mean = np.array(train.resistance.terms) if any(train.resistance.terms) else plain
     powers = (float(np.median(stretches.speed_ms)) if len(stretches) else 1.0) ** np.arange(3)
-    own = TERM_DOUBT * np.maximum(mean, LEAST_TERM_SHARE * (mean @ powers) / powers)
-    return Prior(mean, LEVEL_DOUBT**2 * np.outer(mean, mean) + np.diag(own**2), np.zeros(3))
+    own = TERM_PRIOR_SIGMA * np.maximum(mean, LEAST_TERM_SHARE * (mean @ powers) / powers)
+    return Prior(mean, LEVEL_PRIOR_SIGMA**2 * np.outer(mean, mean) + np.diag(own**2), np.zeros(3))
 
 
 def _with_changes(balance: _Balance, beside: tuple[int, int]) -> _Balance:
@@ -131,27 +123,26 @@ def _with_changes(balance: _Balance, beside: tuple[int, int]) -> _Balance:
     momentum = stretches.mass_kg[:, None] * np.column_stack((stretches.start_speed_ms, stretches.end_speed_ms))
     changes = np.hstack([momentum * (stretches.neighbours == phase) for phase in beside])
     each = np.ones(changes.shape[1])
-    prior = balance.prior.extended(0 * each, CHANGE_DOUBT_MS * each, -LARGEST_CHANGE_MS * each)
+    prior = balance.prior.extended(0 * each, CHANGE_PRIOR_SIGMA_MS * each, -LARGEST_CHANGE_MS * each)
     return replace(balance, terms=np.hstack((balance.terms, changes)), prior=prior)
 
 
-def _coasting(train: Train, moving: Stretches) -> _Balance:
+def _coasting(train: Train, moving: Observations) -> _Balance:
     logged = moving.take((moving.phase == COAST) & ~moving.inferred)
     return _with_changes(_Balance(logged, logged.integrals, _prior(train, logged), COASTING), (TRACTION, BRAKE))
 
 
-def _metered_traction(train: Train, moving: Stretches) -> _Balance:
+def _metered_traction(train: Train, moving: Observations) -> _Balance:
     """The meter vouches for these stretches, so it does not matter whether their phase was logged or inferred."""
-    drawn = moving.metered_j
+    powertrain, drawn = Powertrain.of(train), moving.metered_j
     if train.diesel:
-        flow = moving.metered_fuel_l / moving.duration_s
-        power = np.interp(flow, train.diesel.notch_fuel_l_per_s, train.diesel.notch_power_w)
-        drawn = np.where(np.isnan(drawn), power * moving.derating * moving.duration_s, drawn)
-    auxiliary = train.traction.auxiliary_w * moving.duration_s
+        by_fuel = powertrain.supply_for_fuel_j(moving.metered_fuel_l, moving.duration_s, moving.derating)
+        drawn = np.where(np.isnan(drawn), by_fuel, drawn)
+    auxiliary = powertrain.auxiliary_j(moving.duration_s)
     pulls = (moving.phase == TRACTION) & (drawn > 2 * auxiliary)
     pulling = moving.take(pulls)
     efficiency = np.array([train.traction.efficiency])
-    prior = _prior(train, pulling).extended(efficiency, EFFICIENCY_DOUBT * efficiency, 0 * efficiency)
+    prior = _prior(train, pulling).extended(efficiency, EFFICIENCY_PRIOR_SIGMA * efficiency, 0 * efficiency)
     terms = np.column_stack((pulling.integrals, (auxiliary - drawn)[pulls]))
     return _with_changes(_Balance(pulling, terms, prior, "metered traction"), (COAST, BRAKE))
 
@@ -165,7 +156,7 @@ def _too_few(balance: _Balance) -> str | None:
     return f"{balance.source} in only {counted(runs, 'run')}, and {MIN_RESISTANCE_RUNS} are needed"
 
 
-def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | str:
+def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> ResistanceFit | str:
     runs = fold_of_run.size
     if reason := _too_few(offered):
         return reason
@@ -180,7 +171,7 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | s
         return reason
     equations = sound.equations()
     factors, errors, _ = _run_factors(equations, solve(equations.scaled(LEAST_NOISE).condensed(), sound.prior), runs)
-    agreed = agreeing(_larger_side(factors), errors, LEAST_RUN_DEPARTURE)
+    agreed = inlier_runs(_larger_side(factors), errors, LEAST_RUN_DEPARTURE)
     used = sound.take(agreed[sound.stretches.run])
     if _too_few(used):
         return f"the {counted(np.isfinite(factors).sum(), 'run')} with {offered.source} do not agree"
@@ -189,7 +180,7 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Curve | s
     stands_out = np.isfinite(factors) & ~agreed
     # A factor that came from the meter would only hand the meter its own error back.
     shares = np.nan_to_num(scatter**2 / (scatter**2 + errors**2)) * (offered.source == COASTING)
-    curve = Curve(
+    curve = ResistanceFit(
         solution,
         f"from {offered.source} in {counted(agreed.sum(), 'run')}",
         used.stretches,
@@ -262,11 +253,11 @@ def _weighed(equations: Equations, prior: Prior, runs: int) -> tuple[Equations, 
     return scaled.with_run_scatter(scaled.terms[:, :3] @ coefficients[:3], scatter), scatter
 
 
-def _covered_speeds(used: Stretches) -> tuple[float, ...]:
+def _covered_speeds(used: Observations) -> tuple[float, ...]:
     return tuple(map(float, np.quantile(used.speed_ms, COVERED_SHARES, weights=used.distance_m, method="inverted_cdf")))
 
 
-def _fault(train: Train, curve: Curve, source: str) -> str | None:
+def _fault(train: Train, curve: ResistanceFit, source: str) -> str | None:
     """Why a fitted curve must not be used."""
     speed = curve.speeds_ms[1]
     force = curve.davis()(speed)
@@ -279,7 +270,7 @@ def _fault(train: Train, curve: Curve, source: str) -> str | None:
     return None
 
 
-def misfit_by_run(curve: Curve, values: Values, runs: int) -> Floats:
+def misfit_by_run(curve: ResistanceFit, values: TrainParameters, runs: int) -> Floats:
     """The share by which `values` miss the resistance work that each run's stretches show; NaN where it has none."""
     shown = curve.run_factors * curve.used.by_run(
         curve.used.resistance_j(replace(values, resistance=curve.davis())), runs

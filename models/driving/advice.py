@@ -9,14 +9,15 @@ import numpy as np
 
 from ..errors import InfeasibleError
 from ..units import KMH, Floats
-from .envelope import speed_between
 from .forces import available_power, braking_limit, regen_limit, traction_limit
 from .leg import Leg
-from .places import posts_at
-from .profile import Profile
+from .locations import posts_at
+from .notches import drive_notches
 from .regimes import COAST, ELECTRIC_BRAKE, FULL_BRAKE, FULL_POWER, HOLD, NAMES, STOP, kinds_of
 from .simulator import Order, drive
+from .speed_envelope import speed_between
 from .timetable import with_waits
+from .trajectory import Trajectory
 
 # Spells shorter than these, in s, are left out in turn, until the advice comes within this share of the run.
 SHORTEST_SPELLS_S, CLOSE_ENOUGH = (8.0, 3.0, 1.0, 0.0), 0.004
@@ -62,7 +63,7 @@ def _stretches(codes: np.ndarray) -> list[tuple[int, int]]:
     return list(pairwise([0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]))
 
 
-def _with_brief_holds(run: Profile, kinds: np.ndarray) -> np.ndarray:
+def _with_brief_holds(run: Trajectory, kinds: np.ndarray) -> np.ndarray:
     """Part of the force over several rows is a hold too brief to settle: its steadiest row stands for it."""
     kinds, change = kinds.copy(), np.abs(np.diff(run.speed_ms)) / (np.diff(run.time_s) + 1e-9)
     for first, end in _stretches(kinds):
@@ -73,7 +74,7 @@ def _with_brief_holds(run: Profile, kinds: np.ndarray) -> np.ndarray:
     return kinds
 
 
-def _spells(run: Profile, kinds: np.ndarray) -> list[_Spell]:
+def _spells(run: Trajectory, kinds: np.ndarray) -> list[_Spell]:
     """The stretches of one kind. A hold ends where its speed has crept away."""
     spells = []
     for first, end in _stretches(kinds):
@@ -86,7 +87,7 @@ def _spells(run: Profile, kinds: np.ndarray) -> list[_Spell]:
     return [replace(spell, from_m=run.distance_m[spell.first]) for spell in spells]
 
 
-def _work_as(run: Profile, kind: int, rows: slice) -> Floats:
+def _work_as(run: Trajectory, kind: int, rows: slice) -> Floats:
     """The work of each row if it were driven as `kind`."""
     forces, speed = run.leg.forces, run.speed_ms[rows.start : rows.stop + 1]
     length = np.diff(run.distance_m[rows.start : rows.stop + 1])
@@ -101,7 +102,7 @@ def _work_as(run: Profile, kind: int, rows: slice) -> Floats:
     return holding if kind == HOLD else np.zeros(len(length))
 
 
-def _change(run: Profile, rows: slice, leaving: int, coming: int) -> tuple[float, float]:
+def _change(run: Trajectory, rows: slice, leaving: int, coming: int) -> tuple[float, float]:
     """Where to change between two kinds so that `rows` do the work they did, or nearly; and the work then lacking."""
     nodes, after = run.distance_m[rows.start : rows.stop + 1], _work_as(run, coming, rows)
     wanted = run.force_n[rows] @ np.diff(nodes) - after.sum()
@@ -113,7 +114,7 @@ def _change(run: Profile, rows: slice, leaving: int, coming: int) -> tuple[float
     return float(nodes[k]), float(lacking[k])
 
 
-def _bridge(run: Profile, before: _Spell | None, after: _Spell | None) -> tuple[float, list[_Spell]]:
+def _bridge(run: Trajectory, before: _Spell | None, after: _Spell | None) -> tuple[float, list[_Spell]]:
     """Where `after` should start so that the rows between two spells do the same work, and any pulse that takes."""
     rows = slice(before.end if before else 0, after.first if after else len(run.force_n) - 1)
     start, end = run.distance_m[rows.start], run.distance_m[rows.stop]
@@ -137,7 +138,7 @@ def _bridge(run: Profile, before: _Spell | None, after: _Spell | None) -> tuple[
     return from_m, [_Spell(pulse, rows.start, rows.stop, start)]
 
 
-def _simplified(run: Profile, spells: list[_Spell], shortest_s: float) -> list[_Spell]:
+def _simplified(run: Trajectory, spells: list[_Spell], shortest_s: float) -> list[_Spell]:
     def counts(spell: _Spell) -> bool:
         shed = run.speed_ms[spell.first] - run.speed_ms[spell.end]
         at_rest = run.speed_ms[spell.first] == 0 or run.speed_ms[spell.end] == 0
@@ -151,7 +152,7 @@ def _simplified(run: Profile, spells: list[_Spell], shortest_s: float) -> list[_
     return kept
 
 
-def _instruction(run: Profile, spell: _Spell) -> Advice:
+def _instruction(run: Trajectory, spell: _Spell) -> Advice:
     row = spell.first if run.distance_m[spell.first] == spell.from_m else None
     speed = (
         float(np.sqrt(np.interp(spell.from_m, run.distance_m, run.speed_ms**2))) if row is None else run.speed_ms[row]
@@ -210,12 +211,10 @@ def _order(leg: Leg, line: Advice, until_m: float) -> Order:
     return Order(line.distance_m, 0.0)
 
 
-def drive_advice(leg: Leg, advice: Sequence[Advice]) -> Profile:
+def drive_advice(leg: Leg, advice: Sequence[Advice]) -> Trajectory:
     """The run of a driver who follows `advice`, and brakes for limits and stops as late as is safe."""
     moving = [line for line in advice if line.regime != "stop"]
     if moving[0].notch is not None:
-        from .notches import drive_notches
-
         run = drive_notches(leg, [line.distance_m for line in moving], [line.notch or 0 for line in moving])
     else:
         ends = [*(line.distance_m for line in moving[1:]), leg.length_m]
@@ -224,7 +223,7 @@ def drive_advice(leg: Leg, advice: Sequence[Advice]) -> Profile:
     return with_waits(run, np.array([leaves.get(float(point.place), -inf) for point in leg.points[1:]]))
 
 
-def miss_of(run: Profile, advice: Sequence[Advice]) -> float:
+def miss_of(run: Trajectory, advice: Sequence[Advice]) -> float:
     """The share by which following `advice` misses the run's time or energy, whichever is more."""
     try:
         driven = drive_advice(run.leg, advice)
@@ -238,7 +237,7 @@ def miss_of(run: Profile, advice: Sequence[Advice]) -> float:
     return float(max(abs(driven.running_time_s / run.running_time_s - 1), abs(missed) / size))
 
 
-def _notch_advice(run: Profile, kinds: np.ndarray) -> tuple[Advice, ...]:
+def _notch_advice(run: Trajectory, kinds: np.ndarray) -> tuple[Advice, ...]:
     """A line for each change of notch, and for each braking of note."""
     assert run.notch is not None
     braking = (kinds == FULL_BRAKE) & (run.notch[:-1] == 0)
@@ -250,7 +249,7 @@ def _notch_advice(run: Profile, kinds: np.ndarray) -> tuple[Advice, ...]:
     return _merged(lines)
 
 
-def _coasting_later(run: Profile, advice: tuple[Advice, ...], seconds: float) -> tuple[Advice, ...]:
+def _coasting_later(run: Trajectory, advice: tuple[Advice, ...], seconds: float) -> tuple[Advice, ...]:
     """The advice with power shut off `seconds` later at each place, as far as the lines on either side allow."""
     moved, ends = list(advice), [*(line.distance_m for line in advice[2:]), run.leg.length_m]
     for k, (before, line, end_m) in enumerate(zip(advice, advice[1:], ends, strict=False), 1):
@@ -265,7 +264,7 @@ def _coasting_later(run: Profile, advice: tuple[Advice, ...], seconds: float) ->
     return _merged(moved)
 
 
-def _timed(run: Profile, advice: tuple[Advice, ...]) -> tuple[Advice, ...]:
+def _timed(run: Trajectory, advice: tuple[Advice, ...]) -> tuple[Advice, ...]:
     """The advice tuned to the run's time. Near the optimum, the energy then comes right too."""
     low, high = -LONGEST_SHIFT_S, LONGEST_SHIFT_S
     for _ in range(BISECTIONS):
@@ -291,7 +290,7 @@ def _as_driven(leg: Leg, advice: tuple[Advice, ...]) -> tuple[Advice, ...]:
     return *ended, lines[-1]
 
 
-def advise(run: Profile) -> tuple[Advice, ...]:
+def advise(run: Trajectory) -> tuple[Advice, ...]:
     """The shortest advice that gives the run's time and energy, or else the one that comes nearest."""
     kinds = kinds_of(run)
     if run.notch is not None:

@@ -3,16 +3,16 @@
 from dataclasses import replace
 
 from .leg import Leg
-from .profile import Profile, profile_of
 from .timetable import check_times, timing_points, with_passages, with_waits
+from .trajectory import Trajectory, trajectory_of
 
 
-def fastest_run(leg: Leg) -> Profile:
+def fastest_run(leg: Leg) -> Trajectory:
     """Flat out with force as fine as it is wanted, and the least waits at a journey's stops."""
-    return with_waits(profile_of(leg, leg.fastest[0], leg.fastest[1]))
+    return with_waits(trajectory_of(leg, leg.fastest[0], leg.fastest[1]))
 
 
-def flat_out(leg: Leg) -> Profile:
+def flat_out(leg: Leg) -> Trajectory:
     """The fastest run; a diesel's is in whole notches."""
     if leg.train.diesel is None:
         run = fastest_run(leg)
@@ -23,7 +23,7 @@ def flat_out(leg: Leg) -> Profile:
     return with_passages(replace(run, min_time_s=run.running_time_s))
 
 
-def check_deadline(leg: Leg, time_s: float | None) -> Profile:
+def check_deadline(leg: Leg, time_s: float | None) -> Trajectory:
     """The flat-out run, if it is on time. Otherwise the error gives the least possible time."""
     points, fastest = timing_points(leg, time_s), flat_out(leg)
     check_times(fastest, points)

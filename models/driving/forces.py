@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..powertrain import Powertrain, net_energy_j
 from ..train import Train
 from ..units import Floats, G
 from .compiled import Record, step
 
 # Stands in for a limit of acceleration that the train does not state, in m/s²: a start takes 0.3 s at most.
 UNBOUNDED_MS2 = 100.0
+
+_net_energy_j = step(net_energy_j)
 
 
 class Forces(NamedTuple):
@@ -41,10 +44,9 @@ class Forces(NamedTuple):
     effort: Floats  # rows of speed and force
 
 
-def forces_of(train: Train, headwind_ms: float = 0.0, regen: bool = True) -> Forces:
-    """Without `regen` the electric brake still brakes, but returns nothing. Nor does a diesel's."""
+def forces_of(train: Train, powertrain: Powertrain, headwind_ms: float = 0.0) -> Forces:
     traction, braking, weight = train.traction, train.braking, train.powered_mass_kg * G
-    engine_w = train.diesel.notch_power_w[-1] * traction.efficiency if train.diesel else inf
+    engine_w = powertrain.notch_wheel_power_w[-1] if train.diesel else inf
     numbers = (
         train.inertia_kg,
         *train.resistance.terms,
@@ -56,12 +58,12 @@ def forces_of(train: Train, headwind_ms: float = 0.0, regen: bool = True) -> For
         min(traction.max_acceleration_ms2, UNBOUNDED_MS2),
         braking.max_force_n,
         braking.friction_max_force_n,
-        braking.regen_max_force_n,
-        braking.regen_max_power_w,
+        powertrain.regen_max_force_n,
+        powertrain.regen_max_power_w,
         min(braking.max_deceleration_ms2, UNBOUNDED_MS2),
-        traction.efficiency,
-        braking.regen_efficiency if regen and not train.diesel else 0.0,
-        traction.auxiliary_w,
+        powertrain.efficiency,
+        powertrain.regen_efficiency,
+        powertrain.auxiliary_w,
     )
     return Forces._make((*map(float, numbers), np.array(traction.effort_curve, dtype=np.float64).reshape(-1, 2)))
 
@@ -167,11 +169,9 @@ def braking_limit(forces: Forces, speed: float) -> float:
 @step
 def row_energy(forces: Forces, piece: Record, force: float, length_m: float, duration_s: float) -> float:
     """Energy in J drawn over a row: traction over efficiency, less what braking returns, plus auxiliaries."""
-    auxiliary = forces.auxiliary_w * duration_s
-    if force >= 0:
-        return force * length_m / forces.efficiency + auxiliary
-    returned = min(-force, regen_limit(forces, length_m / duration_s)) if piece.power_share > 0 else 0.0
-    return auxiliary - returned * length_m * forces.regen_efficiency
+    electric = min(-force, regen_limit(forces, length_m / duration_s)) if force < 0 and piece.power_share > 0 else 0.0
+    traction_j, auxiliary_j = max(force, 0.0) * length_m, forces.auxiliary_w * duration_s
+    return _net_energy_j(traction_j, electric * length_m, auxiliary_j, forces.efficiency, forces.regen_efficiency)
 
 
 @step

@@ -10,15 +10,16 @@ import numpy as np
 
 from ..errors import DrawbarError, InfeasibleError
 from ..line import Line
+from ..powertrain import Powertrain
 from ..train import Train
 from ..units import KM, KMH, TONNE, Floats
 from .compiled import Records
-from .envelope import DONE, brake_under, power_under, swept
 from .forces import Forces, forces_of
 from .journey import Journey, TimingPoint
-from .once import once
-from .places import END_TOLERANCE_M, describe, locate
-from .track import UNBOUNDED_MS, lay_track, overlaid
+from .lazy_property import lazy_property
+from .locations import END_TOLERANCE_M, describe, locate
+from .speed_envelope import DONE, brake_under, power_under, swept
+from .track import UNBOUNDED_MS, build_track, overlaid
 
 # The least time in s for which a diesel's notch is held, unless the caller sets another (Zhang, 2019).
 NOTCH_HOLD_S = 20.0
@@ -73,16 +74,20 @@ class Leg:
         position = float(self.position_at(distance_m))
         return InfeasibleError(message.replace("{place}", self.describe(distance_m)), position_m=position)
 
-    @once
-    def forces(self) -> Forces:
-        return forces_of(self.train, self.headwind_ms, self.regen)
+    @lazy_property
+    def powertrain(self) -> Powertrain:
+        return Powertrain.of(self.train, self.regen)
 
-    @once
+    @lazy_property
+    def forces(self) -> Forces:
+        return forces_of(self.train, self.powertrain, self.headwind_ms)
+
+    @lazy_property
     def track(self) -> Records:
         marks = [(float(p.place), p.max_speed_ms) for p in self.points[1:]] or [(self.length_m, self.end_ms)]
-        return lay_track(self.line, self.train, self.origin_m, self.direction, self.train_length_m, marks)
+        return build_track(self.line, self.train, self.origin_m, self.direction, self.train_length_m, marks)
 
-    @once
+    @lazy_property
     def ceiling(self) -> Floats:
         """Distances and the highest speeds from which every later limit and stop can be kept.
 
@@ -107,7 +112,7 @@ class Leg:
             )
         return ceiling
 
-    @once
+    @lazy_property
     def fastest(self) -> Floats:
         """Distances and speeds of the flat-out run, with power as fine as it is wanted."""
         rows, outcome = swept(power_under, self.room, self.forces, self.track, self.ceiling, self.start_ms, True)
@@ -177,7 +182,7 @@ def _along(leg: Leg, journey: Journey, origin: str | float | None, destination: 
     return replace(leg, points=points, start_ms=float(points[0].min_speed_ms), end_ms=float(points[-1].min_speed_ms))
 
 
-def lay_leg(
+def build_leg(
     line: Line,
     train: Train,
     origin: str | float | None = None,

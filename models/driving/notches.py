@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..units import Floats
 from .compiled import Record, Records, kernel, step
-from .envelope import (
+from .forces import Forces, row_force, signed_root, speed_after, speed_under_brakes, speed_under_power
+from .leg import Leg
+from .simulator import checked_arrival
+from .speed_envelope import (
     DONE,
     NO_ROOM,
     SHORTEST_ROW_M,
@@ -23,10 +26,7 @@ from .envelope import (
     speed_between,
     swept,
 )
-from .forces import Forces, row_force, signed_root, speed_after, speed_under_brakes, speed_under_power
-from .leg import Leg
-from .profile import Profile, profile_of
-from .simulator import checked_arrival
+from .trajectory import Trajectory, trajectory_of
 
 # A notch is held this much longer than it must be, in s, so that times rounded to the millisecond still show it.
 HOLD_MARGIN_S = 0.002
@@ -37,8 +37,7 @@ STARTING_MS, TRIM, LEAST_TRIM = 1.0, 0.7, 1e-5
 
 def wheel_powers(leg: Leg) -> Floats:
     """Each notch's power at the wheel, before derating."""
-    assert leg.train.diesel
-    return np.minimum(np.array(leg.train.diesel.notch_power_w) * leg.forces.efficiency, leg.forces.max_power_w)
+    return np.minimum(leg.powertrain.notch_wheel_power_w, leg.forces.max_power_w)
 
 
 @step
@@ -129,16 +128,16 @@ def notch_rows(leg: Leg, schedule: Floats) -> tuple[Floats, int]:
     return swept(drive_notch_rows, leg.room, *setting, schedule, lines=3)
 
 
-def drive_notches(leg: Leg, from_m: ArrayLike, notch: ArrayLike) -> Profile:
+def drive_notches(leg: Leg, from_m: ArrayLike, notch: ArrayLike) -> Trajectory:
     """The run that takes each notch from its distance on, as soon as it may."""
     schedule = np.array([from_m, notch], dtype=np.float64, order="C")
     schedule[1] = np.clip(schedule[1], 0, len(wheel_powers(leg)) - 1)
     rows, outcome = notch_rows(leg, schedule)
     checked_arrival(leg, rows, outcome)
-    return profile_of(leg, rows[0], rows[1], rows[2].astype(np.int64))
+    return trajectory_of(leg, rows[0], rows[1], rows[2].astype(np.int64))
 
 
-def _lowest_notches(run: Profile) -> Profile:
+def _lowest_notches(run: Trajectory) -> Trajectory:
     """The same run with each spell of power cut into holds, each in the lowest notch that gives its force."""
     assert run.notch is not None
     power = run.force_n[:-1] * np.maximum(run.speed_ms[:-1], run.speed_ms[1:]) / (run.pieces["power_share"] + 1e-300)
@@ -157,7 +156,7 @@ def _lowest_notches(run: Profile) -> Profile:
     return replace(run, notch=np.append(notch, 0))
 
 
-def fastest_in_notches(leg: Leg) -> Profile:
+def fastest_in_notches(leg: Leg) -> Trajectory:
     """The flat-out run of a diesel."""
     _ = leg.fastest  # what stops even the finest handling has the better message
     rows, outcome = notch_rows(leg, np.array([[0.0], [len(wheel_powers(leg)) - 1.0]]))
@@ -168,4 +167,4 @@ def fastest_in_notches(leg: Leg) -> Profile:
             "Allow a shorter hold.",
         )
     checked_arrival(leg, rows, outcome)
-    return _lowest_notches(profile_of(leg, rows[0], rows[1], rows[2].astype(np.int64)))
+    return _lowest_notches(trajectory_of(leg, rows[0], rows[1], rows[2].astype(np.int64)))

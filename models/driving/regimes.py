@@ -1,16 +1,12 @@
 """What the driver is doing on each row of a run."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..units import Floats
 from .compiled import Records, kernel
 from .forces import Forces, available_power, deceleration_limit, regen_limit, running_resistance, traction_limit
-
-if TYPE_CHECKING:
-    from .profile import Profile
+from .trajectory import Trajectory
 
 # A row that is none of the first six has part of some force, as where the regime changes inside it.
 FULL_POWER, HOLD, COAST, ELECTRIC_BRAKE, FULL_BRAKE, STOP, PART_POWER, PART_BRAKE = range(8)
@@ -52,7 +48,7 @@ def _classify(
             )
 
 
-def kinds_of(run: "Profile") -> NDArray[np.int64]:
+def kinds_of(run: Trajectory) -> NDArray[np.int64]:
     """The kind of each row but the last."""
     kinds = np.empty(len(run.pieces), dtype=np.int64)
     _classify(run.leg.forces, run.pieces, run.distance_m, run.speed_ms, run.force_n, kinds)
@@ -61,7 +57,7 @@ def kinds_of(run: "Profile") -> NDArray[np.int64]:
     return kinds
 
 
-def regimes_of(run: "Profile") -> NDArray[np.str_]:
+def regimes_of(run: Trajectory) -> NDArray[np.str_]:
     """The name of each row's regime. The last row has no force: it is a stop, or coasts."""
     kinds = kinds_of(run)
     return NAMES[np.append(kinds, STOP if run.speed_ms[-1] == 0 else COAST)]

@@ -8,7 +8,19 @@ import numpy as np
 
 from ..units import KMH, Floats
 from .compiled import Record, Records, kernel, step
-from .envelope import (
+from .forces import (
+    Forces,
+    available_power,
+    regen_limit,
+    running_resistance,
+    signed_root,
+    speed_after,
+    speed_under_brakes,
+    speed_under_power,
+    track_resistance,
+)
+from .leg import SPEED_TOLERANCE, Leg
+from .speed_envelope import (
     DONE,
     NO_ROOM,
     SHORTEST_ROW_M,
@@ -23,19 +35,7 @@ from .envelope import (
     speed_between,
     swept,
 )
-from .forces import (
-    Forces,
-    available_power,
-    regen_limit,
-    running_resistance,
-    signed_root,
-    speed_after,
-    speed_under_brakes,
-    speed_under_power,
-    track_resistance,
-)
-from .leg import SPEED_TOLERANCE, Leg
-from .profile import Profile, profile_of
+from .trajectory import Trajectory, trajectory_of
 
 # As an order's `power_below_ms`: hold whatever speed the train has when the order comes.
 KEEP = -1.0
@@ -125,7 +125,7 @@ def checked_arrival(leg: Leg, rows: Floats, outcome: int, tolerance: float = SPE
         raise leg.infeasible(leg.length_m, f"Driven so, {leg.train.name} reaches {{place}} at {speeds}.")
 
 
-def drive(leg: Leg, orders: Iterable[Order] | Floats, tolerance: float = SPEED_TOLERANCE) -> Profile:
+def drive(leg: Leg, orders: Iterable[Order] | Floats, tolerance: float = SPEED_TOLERANCE) -> Trajectory:
     """The run under `orders`, which may fall short of the leg's end speed by the share `tolerance`.
 
     A diesel's power is as fine as it is wanted here; `notches` drives whole notches.
@@ -133,7 +133,7 @@ def drive(leg: Leg, orders: Iterable[Order] | Floats, tolerance: float = SPEED_T
     table = np.array(orders if isinstance(orders, np.ndarray) else list(orders), dtype=np.float64, order="C")
     rows, outcome = swept(drive_rows, leg.room, leg.forces, leg.track, leg.ceiling, leg.start_ms, table)
     checked_arrival(leg, rows, outcome, tolerance)
-    return profile_of(leg, rows[0], rows[1])
+    return trajectory_of(leg, rows[0], rows[1])
 
 
 def follow(leg: Leg, aim: Floats) -> Floats | None:

@@ -9,8 +9,8 @@ from ..errors import DrawbarError, InfeasibleError
 from ..units import KMH, KWH, Floats
 from .journey import TimingPoint
 from .leg import SPEED_TOLERANCE, Leg
-from .places import END_TOLERANCE_M
-from .profile import Passage, Profile
+from .locations import END_TOLERANCE_M
+from .trajectory import Passage, Trajectory
 
 # The longest deadline in s: over three months.
 LONGEST_TIME_S = 1e7
@@ -41,7 +41,7 @@ def timing_points(leg: Leg, time_s: float | None) -> tuple[TimingPoint, ...]:
     return (*points[:-1], replace(points[-1], latest_s=min(points[-1].latest_s, start_time(leg) + time_s)))
 
 
-def with_waits(profile: Profile, departures: Floats | None = None) -> Profile:
+def with_waits(profile: Trajectory, departures: Floats | None = None) -> Trajectory:
     """A journey's run with its waits put in: at each stop, the least allowed, or until its entry in `departures`."""
     leg = profile.leg
     if not leg.points:
@@ -70,18 +70,18 @@ def with_waits(profile: Profile, departures: Floats | None = None) -> Profile:
         time_s=profile.time_s[source] + start_time(leg) + waited,
         speed_ms=profile.speed_ms[source],
         force_n=force,
-        drawn_j=profile.drawn_j[source] + waited * leg.forces.auxiliary_w,
+        drawn_j=profile.drawn_j[source] + leg.powertrain.auxiliary_j(waited),
         notch=notch,
     )
 
 
-def point_rows(profile: Profile, points: tuple[TimingPoint, ...]) -> tuple[np.ndarray, np.ndarray]:
+def point_rows(profile: Trajectory, points: tuple[TimingPoint, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The rows at which a run reaches and leaves each point."""
     distances = [point.place for point in points]
     return np.searchsorted(profile.distance_m, distances), np.searchsorted(profile.distance_m, distances, "right") - 1
 
 
-def with_passages(profile: Profile, prices: Floats | None = None) -> Profile:
+def with_passages(profile: Trajectory, prices: Floats | None = None) -> Trajectory:
     """A journey's run with its times, and the energy between, at each timing point."""
     leg, passages = profile.leg, []
     if not leg.points:
@@ -120,7 +120,7 @@ class Miss:
         )
 
 
-def first_miss(run: Profile, points: tuple[TimingPoint, ...], times: bool = True) -> Miss | None:
+def first_miss(run: Trajectory, points: tuple[TimingPoint, ...], times: bool = True) -> Miss | None:
     """The first point that the run passes too slowly or, with `times`, outside its windows."""
     rows = zip(*point_rows(run, points), strict=True) if run.leg.points else [(-1, -1)]
     for point, (arrival, departure) in zip(points, rows, strict=True):
@@ -139,7 +139,7 @@ def _shown(least_s: float) -> str:
     return rounded if round(least_s, 1) >= least_s else f"{rounded} ({np.ceil(least_s * 1000) / 1000:.3f} s exactly)"
 
 
-def check_times(fastest: Profile, points: tuple[TimingPoint, ...]) -> None:
+def check_times(fastest: Trajectory, points: tuple[TimingPoint, ...]) -> None:
     """Raise if even the fastest run is late at a point."""
     leg, least = fastest.leg, fastest.running_time_s
     if not leg.points:

@@ -147,7 +147,7 @@ def _cut_pieces(tables: tuple[Floats, ...], setting: tuple[float, ...], marks: F
     return count
 
 
-def lay_track(
+def build_track(
     line: Line, train: Train, origin_m: float, direction: int, length_m: float, marks: list[tuple[float, float]]
 ) -> Records:
     """The pieces from `origin_m` on, for a train `length_m` long.

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 from ..driving.flat_out import check_deadline
 from ..driving.leg import Leg
-from ..driving.profile import Profile
 from ..driving.timetable import timing_points, with_passages
+from ..driving.trajectory import Trajectory
 from .relaxed import relaxed_optimum
 
 # With less slack than this in s, a diesel runs flat out: its rows in notches differ from the relaxed ones by as much.
 NO_SLACK_S = 0.05
 
 
-def solve_relaxed(leg: Leg, time_s: float | None) -> Profile:
+def solve_relaxed(leg: Leg, time_s: float | None) -> Trajectory:
     """The least energy within `time_s`; for a diesel, the least fuel if its notches could be mixed freely."""
     return with_passages(*relaxed_optimum(leg, timing_points(leg, time_s)))
 
 
-def solve(leg: Leg, time_s: float | None) -> Profile:
+def solve(leg: Leg, time_s: float | None) -> Trajectory:
     """The least energy within `time_s` and the leg's timetable; for a diesel, the least fuel in whole notches."""
     if leg.train.diesel is None:
         return solve_relaxed(leg, time_s)

@@ -11,10 +11,9 @@ import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, step
 from ..driving.forces import Forces, running_resistance, traction_limit
-from ..driving.fuel import fuel_lines
 from ..driving.leg import Leg
 from ..driving.notches import wheel_powers
-from ..driving.profile import Profile
+from ..driving.trajectory import Trajectory
 from ..units import Floats
 
 # `grade_n` is the mean resistance of the track; `top_ms`, `least_ms`, `plan_ms` and `plan_s` hold at the step's end,
@@ -35,7 +34,7 @@ JOLT_CHARGE = 4.0
 DRIFT_SHARE = 0.02
 
 
-class Terms(NamedTuple):
+class SearchParameters(NamedTuple):
     """What the search needs beside the steps. Costs are in litres."""
 
     powers: Floats
@@ -64,7 +63,9 @@ def _cross(forces: Forces, here: Record, power_w: float, v0: float) -> float:
 
 
 @kernel
-def search(forces: Forces, steps: Records, terms: Terms, start_ms: float, labels: Floats, parents: np.ndarray) -> int:
+def search(
+    forces: Forces, steps: Records, terms: SearchParameters, start_ms: float, labels: Floats, parents: np.ndarray
+) -> int:
     """Returns the best label at the end, or −1. A label's number is its flat index in `parents`.
 
     `labels` is a ring over the nodes ahead, of each label's rank, cost, speed and time; it comes filled with inf.
@@ -130,7 +131,7 @@ def _track_integrals(track: Records) -> Floats:
     return length * np.array([grade, track["tunnel_drag"], track["power_share"]])
 
 
-def lay_steps(relaxed: Profile, points_m: Floats, least_ms: Floats, prices: Floats) -> tuple[Floats, Records]:
+def build_steps(relaxed: Trajectory, points_m: Floats, least_ms: Floats, prices: Floats) -> tuple[Floats, Records]:
     """The nodes and steps of the search: even in the relaxed run's time, and cut at limits and timing points."""
     leg, track = relaxed.leg, relaxed.leg.track
     moving = np.append(0, np.cumsum(np.diff(relaxed.time_s) * (np.diff(relaxed.distance_m) > 0)))
@@ -162,19 +163,19 @@ def lay_steps(relaxed: Profile, points_m: Floats, least_ms: Floats, prices: Floa
     return nodes, steps
 
 
-def find_schedule(relaxed: Profile, nodes: Floats, steps: Records, urgency: float) -> Floats | None:
+def find_schedule(relaxed: Trajectory, nodes: Floats, steps: Records, urgency: float) -> Floats | None:
     """The distances and notches of the best way along `steps`. `urgency` scales the charge for drifting in time."""
     leg: Leg = relaxed.leg
     assert leg.train.diesel
     powers, duration = wheel_powers(leg), steps["plan_s"][-1]
     flow = (relaxed.fuel_l or 0.0) / duration
     swing = powers[-1] * leg.notch_hold_s / (leg.forces.inertia_kg * leg.length_m / duration)
-    terms = Terms(
+    terms = SearchParameters(
         powers,
         np.array(leg.train.diesel.notch_fuel_l_per_s, dtype=np.float64),
         float(leg.notch_hold_s),
         float(np.clip(swing, LEAST_REACH_MS, 3 * LEAST_REACH_MS)),
-        float(fuel_lines(leg.train.diesel)[:, 1].mean() / leg.forces.efficiency),
+        float(leg.powertrain.fuel_lines[:, 1].mean() / leg.forces.efficiency),
         CHANGE_CHARGE_S * flow,
         float(urgency * (flow + np.abs(steps["price"]).mean()) / (2 * DRIFT_SHARE * duration)),
     )

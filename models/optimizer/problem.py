@@ -8,8 +8,8 @@ from math import inf, sqrt
 import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, step
-from ..driving.envelope import LIMIT_STEP
 from ..driving.forces import UNBOUNDED_MS2, Forces, available_power, braking_limit, effort_at, row_force, traction_limit
+from ..driving.speed_envelope import LIMIT_STEP
 from ..units import Floats
 
 # A move crosses an interval of the grid. A wait's unknown is its length in s. A window bounds the clock.
@@ -94,7 +94,7 @@ def _guess(forces: Forces, track: Records, slow: float, grid: Floats, count: int
 
 
 @kernel
-def lay_grid(forces: Forces, track: Records, fastest: Floats, slow: float, error_s: float, grid: Floats) -> int:
+def build_grid(forces: Forces, track: Records, fastest: Floats, slow: float, error_s: float, grid: Floats) -> int:
     """Choose nodes among the flat-out run's rows. Returns their count, or −1 for want of room.
 
     The lines of `grid` are distance, e flat out, and a first guess at e: `slow` times as fast.
@@ -207,7 +207,7 @@ def _add_window(stage: Record, first: int, earliest: float, latest: float, weigh
 
 
 @kernel
-def lay_stages(
+def build_stages(
     forces: Forces, track: Records, grid: Floats, points: Floats, fuel: Floats, stages: Records, rows: Records
 ) -> int:
     """Fill `stages` and `rows`, and return the count of stages.

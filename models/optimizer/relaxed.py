@@ -8,17 +8,11 @@ import numpy as np
 from ..driving.flat_out import fastest_run
 from ..driving.journey import TimingPoint
 from ..driving.leg import Leg
-from ..driving.profile import Profile, profile_of
 from ..driving.simulator import follow
-from ..driving.timetable import (
-    check_times,
-    first_miss,
-    point_rows,
-    start_time,
-    with_waits,
-)
+from ..driving.timetable import check_times, first_miss, point_rows, start_time, with_waits
+from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
-from .plan import Plan, first_plan, plan_again
+from .grid_solution import GridSolution, solve_again, solve_on_grid
 from .problem import DISTANCE, DWELL, EARLIEST, LATEST
 
 # The rows differ from the plan by milliseconds, so the plan keeps this far inside each window, in s.
@@ -61,13 +55,13 @@ def _table(points: tuple[TimingPoint, ...], start_s: float, drift: Floats | None
     return table
 
 
-def _lifted(plan: Plan, lift: float) -> Floats:
+def _lifted(plan: GridSolution, lift: float) -> Floats:
     """The plan's speeds with `lift` added to e. That leaves its forces as they are, but where it powers up."""
     distance, top, planned = plan.grid
     return np.array([distance, np.sqrt(2 * np.minimum(planned + lift, top)) if lift else plan.speeds])
 
 
-def _hurried(plan: Plan, share: float, until_m: float) -> Floats:
+def _hurried(plan: GridSolution, share: float, until_m: float) -> Floats:
     """The plan's speeds, taken a share of the way to the flat-out run's as far as `until_m`."""
     distance, _, planned = plan.grid
     fast_m, fast_ms = plan.leg.fastest
@@ -77,16 +71,16 @@ def _hurried(plan: Plan, share: float, until_m: float) -> Floats:
     return np.array([np.append(fast_m[before], distance[after]), np.append(mixed, plan.speeds[after])])
 
 
-def _driven(plan: Plan, aim: Floats, sooner_s: Floats | float = 0.0) -> Profile | None:
+def _driven(plan: GridSolution, aim: Floats, sooner_s: Floats | float = 0.0) -> Trajectory | None:
     """`aim` as rows that keep every limit, leaving stops `sooner_s` before the plan; None if it comes to a stand."""
     leg, rows = plan.leg, follow(plan.leg, aim)
     if rows is None:
         return None
-    run = profile_of(leg, rows[0], rows[1])
+    run = trajectory_of(leg, rows[0], rows[1])
     return with_waits(run, plan.times[1] + start_time(leg) - sooner_s) if leg.points else run
 
 
-def _slack(fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[float, float, float]:
+def _slack(fastest: Trajectory, points: tuple[TimingPoint, ...]) -> tuple[float, float, float]:
     """The time on the move that the flat-out run takes and that is allowed, and the least slack at any point."""
     if not fastest.leg.points:
         least = fastest.running_time_s
@@ -97,14 +91,16 @@ def _slack(fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[float, fl
     return least, max(allowed, least), min(p.latest_s - time for p, time in zip(points, arrivals, strict=True))
 
 
-def _is_wasteful(run: Profile, plan: Plan, latest_s: float) -> bool:
+def _is_wasteful(run: Trajectory, plan: GridSolution, latest_s: float) -> bool:
     early_s = latest_s - run.time_s[-1]
     if early_s < 1e-5 * latest_s:
         return False
     return early_s * plan.prices[-1] > EARLY_LOSS * abs(run.consumption) and early_s > 5 * MARGIN_S
 
 
-def _on_time(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[Profile, Plan]:
+def _on_time(
+    plan: GridSolution, fastest: Trajectory, points: tuple[TimingPoint, ...]
+) -> tuple[Trajectory, GridSolution]:
     """Drive the plan, and plan again for the difference until the rows keep every window."""
     start_s, lifts, kept = fastest.time_s[0], 0, None
     for attempt in range(MOST_PLANS):
@@ -118,11 +114,13 @@ def _on_time(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> t
         elif plan.misses and attempt:
             break
         drift = run.time_s[point_rows(run, points)[0]] - start_s - plan.times[0]
-        plan = plan_again(plan, _table(points, start_s, drift, MARGIN_S * (3**attempt - 1)))
+        plan = solve_again(plan, _table(points, start_s, drift, MARGIN_S * (3**attempt - 1)))
     return kept or _last_resort(plan, fastest, points)
 
 
-def _last_resort(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) -> tuple[Profile, Plan]:
+def _last_resort(
+    plan: GridSolution, fastest: Trajectory, points: tuple[TimingPoint, ...]
+) -> tuple[Trajectory, GridSolution]:
     """Hurry the run up to the first stop after the window it misses, as far as flat out."""
     until_m, miss, nearest = 0.0, None, None
     spare_s = np.maximum(plan.times[1] + fastest.time_s[0] - fastest.time_s[point_rows(fastest, points)[1]], 0)
@@ -142,14 +140,14 @@ def _last_resort(plan: Plan, fastest: Profile, points: tuple[TimingPoint, ...]) 
     return fastest, plan
 
 
-def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...]) -> tuple[Profile, Floats]:
+def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...]) -> tuple[Trajectory, Floats]:
     """The optimum, and the price of a second on the way to each point."""
     fastest = fastest_run(leg)
     check_times(fastest, points)
     least_s, allowed_s, tightest_s = _slack(fastest, points)
     if not leg.points and tightest_s < 3 * MARGIN_S:
         return replace(fastest, strategy="exact", min_time_s=least_s), np.zeros(1)
-    plan = first_plan(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
+    plan = solve_on_grid(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
     run, plan = _on_time(plan, fastest, points)
     prices = plan.prices
     binds = points[-1].latest_s - run.time_s[-1] < LOOSE_SHARE * run.running_time_s

@@ -5,13 +5,13 @@ from math import inf
 
 import numpy as np
 
-from ..driving.envelope import DONE
 from ..driving.journey import TimingPoint
 from ..driving.notches import notch_rows
-from ..driving.profile import Profile, profile_of
+from ..driving.speed_envelope import DONE
 from ..driving.timetable import first_miss, point_rows, with_waits
+from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
-from .notch_search import find_schedule, lay_steps
+from .notch_search import build_steps, find_schedule
 
 # The searches to try: the charge for drifting from the plan's times, the share of slack kept in hand, and the seconds
 # of mean fuel flow added to the price of a second. A run of few holds may have no good schedule near the plan.
@@ -25,7 +25,7 @@ CLOSE_S = 0.01
 MOST_TRIALS = 24
 
 
-def _shifted(relaxed: Profile, schedule: Floats, from_m: float, to_m: float, seconds: float) -> Floats:
+def _shifted(relaxed: Trajectory, schedule: Floats, from_m: float, to_m: float, seconds: float) -> Floats:
     """The schedule with its changes between two distances moved toward more power: up sooner, down later."""
     distance, notch = schedule
     inside = (distance > from_m) & (distance < to_m)
@@ -36,15 +36,15 @@ def _shifted(relaxed: Profile, schedule: Floats, from_m: float, to_m: float, sec
     return np.array([np.maximum.accumulate(moved), notch])
 
 
-def _driven(relaxed: Profile, schedule: Floats, departures: Floats) -> Profile | None:
+def _driven(relaxed: Trajectory, schedule: Floats, departures: Floats) -> Trajectory | None:
     rows, outcome = notch_rows(relaxed.leg, schedule)
     if outcome != DONE:
         return None
-    return with_waits(profile_of(relaxed.leg, rows[0], rows[1], rows[2].astype(np.int64)), departures)
+    return with_waits(trajectory_of(relaxed.leg, rows[0], rows[1], rows[2].astype(np.int64)), departures)
 
 
 def _tuned(
-    relaxed: Profile, schedule: Floats, departures: Floats, from_m: float, point: TimingPoint, aim_s: float
+    relaxed: Trajectory, schedule: Floats, departures: Floats, from_m: float, point: TimingPoint, aim_s: float
 ) -> Floats:
     """Move the changes on the way to `point` until the train is there just before `aim_s`.
 
@@ -77,7 +77,7 @@ def _tuned(
     return best
 
 
-def _on_time(relaxed: Profile, schedule: Floats, points: tuple[TimingPoint, ...]) -> Profile | None:
+def _on_time(relaxed: Trajectory, schedule: Floats, points: tuple[TimingPoint, ...]) -> Trajectory | None:
     """The schedule tuned to each timing point in turn, and driven."""
     arrivals, departures = (relaxed.time_s[rows] for rows in point_rows(relaxed, points))
     from_m = 0.0
@@ -95,10 +95,12 @@ def _on_time(relaxed: Profile, schedule: Floats, points: tuple[TimingPoint, ...]
     return _driven(relaxed, schedule, departures)
 
 
-def in_whole_notches(relaxed: Profile, prices: Floats, points: tuple[TimingPoint, ...], fastest: Profile) -> Profile:
+def in_whole_notches(
+    relaxed: Trajectory, prices: Floats, points: tuple[TimingPoint, ...], fastest: Trajectory
+) -> Trajectory:
     """The best run in whole notches that is found near `relaxed`. `fastest` is the flat-out run in notches."""
     points_m, least_ms = np.array([(point.place, point.min_speed_ms) for point in points], dtype=np.float64).T
-    nodes, steps = lay_steps(relaxed, points_m, least_ms, prices)
+    nodes, steps = build_steps(relaxed, points_m, least_ms, prices)
     miss = first_miss(fastest, points)
     best, plan_s = None if miss else fastest, steps["plan_s"].copy()
     slack = max(1 - fastest.running_time_s / relaxed.running_time_s, 0.0)

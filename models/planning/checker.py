@@ -54,7 +54,7 @@ class CapacityUse:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TimetableCheck:
     """`faults` is empty if every rule is kept. `ways` has each train's sections, with the minute it enters them."""
 
     faults: tuple[str, ...]
@@ -68,7 +68,7 @@ class Verdict:
         return sorted((use for use in self.capacities if use.peak >= use.per_hour), key=lambda use: -use.full_h)
 
 
-def check_timetable(problem: Problem, trains: Sequence[PlannedTrain]) -> Verdict:
+def check_timetable(problem: Problem, trains: Sequence[PlannedTrain]) -> TimetableCheck:
     """Every broken rule, and the price of the timetable as it is written."""
     audit = _Audit(problem, trains)
     ways = tuple(audit.walk(train) for train in trains)
@@ -76,7 +76,7 @@ def check_timetable(problem: Problem, trains: Sequence[PlannedTrain]) -> Verdict
     carried = audit.check_demand()
     audit.check_slots()
     capacities = tuple(audit.check_capacities())
-    return Verdict(tuple(audit.faults), _price(problem, trains, ways, carried), capacities, ways)
+    return TimetableCheck(tuple(audit.faults), _price(problem, trains, ways, carried), capacities, ways)
 
 
 def clock(minutes: float) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from .milp import Deadline
 from .problem import Problem
-from .program import Deadline
 from .search import search
-from .services import MAX_SLOTS, Limit, Offer, Role
-from .standings import Standings
-from .timespace import Grain, TimeSpaceModel
+from .search_bounds import SearchBounds
+from .services import MAX_SLOTS, Limit, Role, ServiceModel
+from .time_space_model import TimeGrid, TimeSpaceModel
 
 STEP_S = 3.0  # for each of the three questions; an answer that is not ready by then is given less sharply
 MOST_NAMED = 6
@@ -23,13 +23,13 @@ _WORDS = {
 Item = TypeVar("Item")
 
 
-def why_impossible(problem: Problem, offer: Offer, deadline: Deadline) -> str:
+def why_impossible(problem: Problem, offer: ServiceModel, deadline: Deadline) -> str:
     """One message, for an offer that is proven to have no timetable."""
     offer = replace(offer, services=tuple(replace(service, cost=0.0) for service in offer.services), slot_cost=0.0)
     if closed := _closed_way(problem, offer):
         return closed
     reason = _too_far(problem, offer) or _clash(problem, offer, deadline)
-    longer = Standings(replace(offer, horizon=MAX_SLOTS, slot_cost=1.0))
+    longer = SearchBounds(replace(offer, horizon=MAX_SLOTS, slot_cost=1.0))
     search(longer, deadline.within(STEP_S))
     hours = math.ceil(longer.objective * problem.slot_min / 0.6 - 1e-9) / 100 if longer.workings else None
     horizon = f"With horizon_h = {hours:g} all the demand fits" if hours else "Lengthen horizon_h"
@@ -50,7 +50,7 @@ def _described(limit: Limit) -> str:
     return _WORDS[limit.kind].format(place=limit.place, most=limit.most)
 
 
-def _closed_way(problem: Problem, offer: Offer) -> str | None:
+def _closed_way(problem: Problem, offer: ServiceModel) -> str | None:
     for limit in offer.limits:
         served = {offer.services[index].demand for index in limit.weights if offer.services[index].role is Role.DIRECT}
         if limit.most == 0 and served:
@@ -59,7 +59,7 @@ def _closed_way(problem: Problem, offer: Offer) -> str | None:
     return None
 
 
-def _too_far(problem: Problem, offer: Offer) -> str | None:
+def _too_far(problem: Problem, offer: ServiceModel) -> str | None:
     direct = [service for service in offer.services if service.role is Role.DIRECT]
     longest = max(direct, key=lambda service: service.lead - service.tail)
     if longest.lead - longest.tail <= offer.horizon or longest.demand is None:
@@ -70,12 +70,12 @@ def _too_far(problem: Problem, offer: Offer) -> str | None:
     )
 
 
-def _clash(problem: Problem, offer: Offer, deadline: Deadline) -> str:
+def _clash(problem: Problem, offer: ServiceModel, deadline: Deadline) -> str:
     """Drop each demand and each capacity without which the rest is still impossible."""
     sifting = deadline.within(STEP_S)
-    grain = Grain.HOURS if _impossible(offer, Grain.HOURS, sifting) else Grain.SLOTS
+    grain = TimeGrid.HOURS if _impossible(offer, TimeGrid.HOURS, sifting) else TimeGrid.SLOTS
 
-    def only(demands: Sequence[int], limits: Sequence[Limit]) -> Offer:
+    def only(demands: Sequence[int], limits: Sequence[Limit]) -> ServiceModel:
         units = tuple(units if index in demands else 0 for index, units in enumerate(offer.units))
         return replace(offer, units=units, limits=(*limits, *(one for one in offer.limits if one.kind not in _WORDS)))
 
@@ -83,7 +83,7 @@ def _clash(problem: Problem, offer: Offer, deadline: Deadline) -> str:
     demands = sorted((index for index, units in enumerate(offer.units) if units), key=offer.units.__getitem__)
     demands = sorted(_needed(demands, lambda kept: _impossible(only(kept, limits), grain, sifting)))
     limits = _needed(limits, lambda kept: _impossible(only(demands, kept), grain, sifting))
-    most = Standings(replace(only(demands, limits), unit_left_cost=1.0))
+    most = SearchBounds(replace(only(demands, limits), unit_left_cost=1.0))
     search(most, deadline.within(STEP_S))
     through = sum(most.offer.units) - max(1, math.ceil(most.bound - 1e-6))
     cause = _listed([_described(limit) for limit in limits] or [f"one train a slot (slot_min = {problem.slot_min:g})"])
@@ -93,7 +93,7 @@ def _clash(problem: Problem, offer: Offer, deadline: Deadline) -> str:
     )
 
 
-def _impossible(offer: Offer, grain: Grain, deadline: Deadline) -> bool:
+def _impossible(offer: ServiceModel, grain: TimeGrid, deadline: Deadline) -> bool:
     if not deadline.seconds_left:
         return False
     return TimeSpaceModel(offer, offer.horizon, grain).program.solve(deadline, small=True).bound == math.inf

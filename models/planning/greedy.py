@@ -9,7 +9,7 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 
-from .services import Offer, Role, Working
+from .services import Role, ServiceModel, Working
 
 Job = tuple[int, ...]  # the services of a working, not yet timed
 Placed = list[tuple[Job, Working | None]]
@@ -26,7 +26,7 @@ class _Board:
     On a backward board, paths count down from the last one of the span.
     """
 
-    def __init__(self, offer: Offer, span: int, backward: bool) -> None:
+    def __init__(self, offer: ServiceModel, span: int, backward: bool) -> None:
         self.offer, self._backward = offer, backward
         paths = offer.paths(span)
         turn = max((open_paths.stop for open_paths in paths), default=0)
@@ -102,7 +102,9 @@ class _Board:
                 self._levels[number] = (*raised, carry) if carry else tuple(raised)
 
 
-def timetables(offer: Offer, wishes: Sequence[Sequence[float]], span: int, seed: int = 0) -> Iterator[list[Working]]:
+def timetables(
+    offer: ServiceModel, wishes: Sequence[Sequence[float]], span: int, seed: int = 0
+) -> Iterator[list[Working]]:
     """Ever more tries to time trains within `span`. `wishes` has, for each service, a rough path for each train.
 
     A try may overrun the span, and may lack trains that found no path.
@@ -127,7 +129,7 @@ def timetables(offer: Offer, wishes: Sequence[Sequence[float]], span: int, seed:
             _exchange_mines(offer, shorts, queue, chance)
 
 
-def direct_timetable(offer: Offer) -> list[Working]:
+def direct_timetable(offer: ServiceModel) -> list[Working]:
     """A first timetable that needs no solver: nothing is combined, and trains are long wherever they can be."""
     left, wishes = list(offer.units), [list[float]() for _ in offer.services]
     closed = {index for limit in offer.limits for index, weight in limit.weights.items() if weight > limit.most}
@@ -138,14 +140,14 @@ def direct_timetable(offer: Offer) -> list[Working]:
     return next(timetables(offer, wishes, offer.horizon))
 
 
-def _overrun(offer: Offer, working: Working | None, span: int) -> int:
+def _overrun(offer: ServiceModel, working: Working | None, span: int) -> int:
     if working is None:
         return offer.horizon
     service, path = working[-1]
     return max(0, path - offer.services[service].tail - span)
 
 
-def _first_queue(offer: Offer, wishes: Sequence[Sequence[float]]) -> list[Job]:
+def _first_queue(offer: ServiceModel, wishes: Sequence[Sequence[float]]) -> list[Job]:
     direct = [index for index, service in enumerate(offer.services) if service.role is Role.DIRECT]
     timed: list[tuple[float, Job]] = [(when, (index,)) for index in direct for when in wishes[index]]
     for yard in offer.yards:
@@ -155,7 +157,7 @@ def _first_queue(offer: Offer, wishes: Sequence[Sequence[float]]) -> list[Job]:
     return [job for _, job in sorted(timed)]
 
 
-def _turned(offer: Offer, placed: Placed, chance: random.Random) -> list[Job]:
+def _turned(offer: ServiceModel, placed: Placed, chance: random.Random) -> list[Job]:
     """The jobs from the latest to the earliest, roughly."""
     lean, shuffle = chance.random(), chance.random() * SHUFFLE_HOURS * offer.hour
 
@@ -165,7 +167,7 @@ def _turned(offer: Offer, placed: Placed, chance: random.Random) -> list[Job]:
     return [job for job, _ in sorted(placed, key=lambda pair: -when(pair[1]))]
 
 
-def _moved(offer: Offer, placed: Placed, span: int, chance: random.Random) -> list[Job]:
+def _moved(offer: ServiceModel, placed: Placed, span: int, chance: random.Random) -> list[Job]:
     """The same queue with a late job or any other moved up, and now and then two feeders paired anew."""
     queue = [job for job, _ in placed]
     late = [place for place, (_, working) in enumerate(placed) if _overrun(offer, working, span)]
@@ -180,7 +182,7 @@ def _moved(offer: Offer, placed: Placed, span: int, chance: random.Random) -> li
 
 
 def _exchange_mines(
-    offer: Offer, shorts: dict[tuple[int | None, str], int], queue: list[Job], chance: random.Random
+    offer: ServiceModel, shorts: dict[tuple[int | None, str], int], queue: list[Job], chance: random.Random
 ) -> None:
     """Let two short trains for one destination each start where the other did. The cost stays the same."""
     for _ in queue:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..errors import DrawbarError, InfeasibleError
-from .checker import Pricing, Verdict, check_timetable
+from .checker import Pricing, TimetableCheck, check_timetable
 from .diagnosis import why_impossible
+from .milp import Deadline
 from .problem import PlannedTrain, Problem
-from .program import Deadline
 from .search import search
-from .services import Offer, Working, build_offer
-from .standings import Standings
+from .search_bounds import SearchBounds
+from .services import ServiceModel, Working, build_service_model
 
 Status = Literal["optimal", "within_gap", "time_limit", "interrupted"]
 Watch = Callable[[float, float], None]  # takes the best objective so far, infinite at first, and the bound
@@ -25,7 +25,7 @@ class Plan:
     """A timetable that the checker has passed. No plan has an objective below `bound`."""
 
     trains: tuple[PlannedTrain, ...]
-    verdict: Verdict
+    verdict: TimetableCheck
     bound: float
     status: Status
     solve_s: float
@@ -48,13 +48,13 @@ def plan_trains(problem: Problem, time_limit_s: float = 60.0, gap: float = 0.0, 
     """The best plan, or the best so far when time is up, `gap` is proven or Ctrl-C is pressed."""
     started = time.monotonic()
     deadline = Deadline(started + time_limit_s)
-    standings = Standings(build_offer(problem), gap)
+    standings = SearchBounds(build_service_model(problem), gap)
     interrupted = run_search(standings, deadline, watch)
     require_timetable(problem, standings, deadline, interrupted)
     return checked_plan(problem, standings, interrupted, time.monotonic() - started)
 
 
-def run_search(standings: Standings, deadline: Deadline, watch: Watch | None) -> bool:
+def run_search(standings: SearchBounds, deadline: Deadline, watch: Watch | None) -> bool:
     """Search, and return whether Ctrl-C ended it."""
     try:
         search(standings, deadline, watch and (lambda: watch(standings.objective, standings.bound)))
@@ -63,7 +63,7 @@ def run_search(standings: Standings, deadline: Deadline, watch: Watch | None) ->
     return False
 
 
-def require_timetable(problem: Problem, standings: Standings, deadline: Deadline, interrupted: bool) -> None:
+def require_timetable(problem: Problem, standings: SearchBounds, deadline: Deadline, interrupted: bool) -> None:
     if standings.workings is not None:
         return
     if math.isinf(standings.bound):
@@ -74,7 +74,7 @@ def require_timetable(problem: Problem, standings: Standings, deadline: Deadline
     )
 
 
-def checked_plan(problem: Problem, standings: Standings, interrupted: bool, solve_s: float) -> Plan:
+def checked_plan(problem: Problem, standings: SearchBounds, interrupted: bool, solve_s: float) -> Plan:
     """The best timetable of `standings`, once the checker has passed it and agrees on its price."""
     workings, objective, bound = standings.best()
     trains = _timetable(standings.offer, workings, problem.slot_min)
@@ -89,7 +89,7 @@ def checked_plan(problem: Problem, standings: Standings, interrupted: bool, solv
     return Plan(trains, verdict, min(bound, priced), status, solve_s)
 
 
-def _timetable(offer: Offer, workings: Sequence[Working], slot_min: float) -> tuple[PlannedTrain, ...]:
+def _timetable(offer: ServiceModel, workings: Sequence[Working], slot_min: float) -> tuple[PlannedTrain, ...]:
     """The trains from minute 0, numbered in order of departure."""
     first, _ = offer.extent(workings)
     parts = {working[-1]: working[:-1] for working in workings}

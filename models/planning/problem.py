@@ -18,7 +18,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Station:
+class PlanStation:
     """Loading and unloading are in units, and None is no limit."""
 
     loads_per_hour: int | None = None
@@ -66,7 +66,7 @@ class Problem:
 
     slot_min: float
     horizon_h: float
-    stations: dict[str, Station]
+    stations: dict[str, PlanStation]
     sections: tuple[Section, ...]
     demand: tuple[Demand, ...]
     combining: Combining

@@ -15,9 +15,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 
 from .greedy import direct_timetable, timetables
-from .program import Deadline
-from .standings import Standings
-from .timespace import Grain, TimeSpaceModel, fits_exactly
+from .milp import Deadline
+from .search_bounds import SearchBounds
+from .time_space_model import TimeGrid, TimeSpaceModel, fits_exactly
 
 GREEDY_TRIES = 150  # about 0.1 s for fifty trains; more seldom gain a slot
 COARSE_S = 3.0  # a coarse model takes under 0.2 s, unless it has hundreds of services
@@ -30,7 +30,7 @@ _THREAD = "drawbar-plan"
 Wishes = list[list[float]] | None  # a rough path for each train of each service, if a coarse model found any
 
 
-def search(standings: Standings, deadline: Deadline, watch: Callable[[], None] | None = None) -> None:
+def search(standings: SearchBounds, deadline: Deadline, watch: Callable[[], None] | None = None) -> None:
     """Improve `standings` until nothing is open or time is up, calling `watch` ten times a second.
 
     It returns, or passes a KeyboardInterrupt on, at once: HiGHS is told to stop, and is not waited for.
@@ -54,7 +54,7 @@ def search(standings: Standings, deadline: Deadline, watch: Callable[[], None] |
         work.deadline.cancelled.set()
 
 
-def lingering() -> list[threading.Thread]:
+def unfinished_threads() -> list[threading.Thread]:
     """Threads of past searches that have not stopped yet. HiGHS is deaf while it solves its first relaxation."""
     return [thread for thread in threading.enumerate() if thread.name == _THREAD]
 
@@ -62,7 +62,7 @@ def lingering() -> list[threading.Thread]:
 @atexit.register
 def _wait_for_lingering() -> None:
     """Python would crash if HiGHS called back while it shuts down."""
-    for thread in lingering():
+    for thread in unfinished_threads():
         thread.join()
 
 
@@ -81,27 +81,27 @@ def _start(task: Callable[[], None]) -> Future[None]:
 
 
 class _Search:
-    def __init__(self, standings: Standings, deadline: Deadline) -> None:
+    def __init__(self, standings: SearchBounds, deadline: Deadline) -> None:
         self.standings, self.offer, self.deadline = standings, standings.offer, deadline
 
     def prove(self) -> None:
         """Always take the span with the lowest bound, and use the cheapest tool that it has not yet seen."""
         standings, relaxed = self.standings, set()
-        wishes: dict[Grain, dict[int, Wishes]] = {Grain.ENDS: {}, Grain.HOURS: {}}
-        tried: set[tuple[int, Grain]] = set()
+        wishes: dict[TimeGrid, dict[int, Wishes]] = {TimeGrid.ENDS: {}, TimeGrid.HOURS: {}}
+        tried: set[tuple[int, TimeGrid]] = set()
         standings.propose(direct_timetable(self.offer))
         if standings.open_spans():
-            wishes[Grain.ENDS][self.offer.horizon] = self._estimate(self.offer.horizon, Grain.ENDS, math.inf)
+            wishes[TimeGrid.ENDS][self.offer.horizon] = self._estimate(self.offer.horizon, TimeGrid.ENDS, math.inf)
         while self.deadline.seconds_left and (spans := standings.open_spans()):
             span = spans[0]
             if span not in relaxed:
                 relaxed.add(probe := _halfway(spans, relaxed))
-                program = TimeSpaceModel(self.offer, probe, Grain.ENDS).program
+                program = TimeSpaceModel(self.offer, probe, TimeGrid.ENDS).program
                 standings.raise_floor(probe, program.relax(self.deadline.within(COARSE_S)))
                 continue
             for grain, seen in wishes.items():
                 if span not in seen:
-                    probe = _halfway(spans, seen) if grain is Grain.ENDS else span
+                    probe = _halfway(spans, seen) if grain is TimeGrid.ENDS else span
                     seen[probe] = self._estimate(probe, grain, standings.cutoff(span))
                     break
                 if (span, grain) not in tried:
@@ -124,7 +124,7 @@ class _Search:
             fresh = [span for span in spans if visits[span] == rounds]
             span = fresh[len(fresh) // 3]  # promising, but with some room to spare
             visits[span] += 1
-            wishes = self._estimate(span, Grain.ENDS, self.standings.cutoff(span), rounds)
+            wishes = self._estimate(span, TimeGrid.ENDS, self.standings.cutoff(span), rounds)
             if exactly:
                 allowed_s, counts = FIRST_TRY_S * (1 + rounds), [len(trains) for trains in wishes or ()]
                 if not counts or self._try_exactly(span, self.deadline.within(allowed_s), counts, rounds):
@@ -133,7 +133,7 @@ class _Search:
                 self._try_greedily(span, wishes, GREEDY_TRIES * (2 + rounds), seed=quick.total())
             owed_s += (time.monotonic() - started) * (-1 if exactly else 1)
 
-    def _estimate(self, span: int, grain: Grain, cutoff: float, retries: int = 0) -> Wishes:
+    def _estimate(self, span: int, grain: TimeGrid, cutoff: float, retries: int = 0) -> Wishes:
         """Bound the span with a coarse model, and make one quick timetable of its trains."""
         model = TimeSpaceModel(self.offer, span, grain)
         outcome = model.program.solve(self.deadline.within(COARSE_S * (1 + retries)), cutoff, seed=retries, small=True)
@@ -157,7 +157,7 @@ class _Search:
             return True
         if not fits_exactly(self.offer, span):
             return False
-        model = TimeSpaceModel(self.offer, span, Grain.SLOTS, counts)
+        model = TimeSpaceModel(self.offer, span, TimeGrid.SLOTS, counts)
         outcome = model.program.solve(
             deadline,
             standings.cutoff(span),

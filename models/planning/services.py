@@ -16,8 +16,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..errors import DrawbarError
+from .milp import Integers
 from .problem import Demand, Form, Problem, Section
-from .program import Integers
 
 ROUNDING = 1e-9  # slots: 0.3 min in slots of 0.1 min is three slots, whatever the floats say
 MAX_SERVICES = 3000  # a hundred mines, each passing thirty combining stations
@@ -83,7 +83,7 @@ class Yard:
 
 
 @dataclass(frozen=True)
-class Offer:
+class ServiceModel:
     """All that the solver needs. Times are in slots, and costs are weighted."""
 
     services: tuple[Service, ...]
@@ -149,7 +149,7 @@ def slots_down(minutes: float, slot_min: float) -> int:
     return math.floor(minutes / slot_min + ROUNDING)
 
 
-def build_offer(problem: Problem, short_only: bool = False) -> Offer:
+def build_service_model(problem: Problem, short_only: bool = False) -> ServiceModel:
     routes = _Routes(problem)
     slot, rule = problem.slot_min, problem.combining
     min_gap = max(1, slots_up(rule.min_gap_min, slot))  # two trains never end at a station in one slot
@@ -169,7 +169,7 @@ def build_offer(problem: Problem, short_only: bool = False) -> Offer:
                     f"The demands and the combining stations on their ways make over {MAX_SERVICES:,} kinds of train, "
                     "which is the limit. Merge demands, or combine at fewer stations."
                 )
-    return Offer(
+    return ServiceModel(
         services=tuple(services),
         limits=tuple(_limits(problem, routes, services, hour)),
         yards=tuple(yards),

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from .milp import Deadline
 from .planner import Plan, checked_plan, require_timetable, run_search
 from .problem import Problem, Weights
-from .program import Deadline
-from .services import build_offer
-from .standings import Standings
+from .search_bounds import SearchBounds
+from .services import build_service_model
 
 ENERGY_SHARES = tuple(tenth / 10 for tenth in range(11))
 
@@ -30,8 +30,8 @@ def sweep_weights(
     """Plans for each weight of energy, all within one time limit. `watch` takes the share of the work that is done."""
     deadline = Deadline(time.monotonic() + time_limit_s)
     problems = [replace(problem, weights=weights) for weights in _weightings(problem.weights)]
-    mixed = [Standings(build_offer(each), gap) for each in problems]
-    short = [Standings(build_offer(each, short_only=True), gap) for each in problems]
+    mixed = [SearchBounds(build_service_model(each), gap) for each in problems]
+    short = [SearchBounds(build_service_model(each, short_only=True), gap) for each in problems]
     spent = dict.fromkeys(mixed + short, 0.0)
     interrupted = False
     for _ in range(2):  # the second round gives the hard ones the time that the easy ones did not need
@@ -66,7 +66,7 @@ def _weightings(own: Weights) -> list[Weights]:
     return sorted([own, *moved], key=lambda weights: weights.energy)
 
 
-def _share(finder: Standings, alike: list[Standings], mixed: list[Standings]) -> None:
+def _share(finder: SearchBounds, alike: list[SearchBounds], mixed: list[SearchBounds]) -> None:
     """Weights change no rule: a timetable holds under all of them, and so does a span that is too short."""
     if finder.workings is not None:
         for standings in {*alike, *mixed}:

@@ -1,5 +1,5 @@
 """The driving methods of four papers, on the one simulator. None calls the exact optimizer."""
 
-from .catalogue import STRATEGIES, objection, run_strategy
+from .registry import STRATEGIES, run_strategy, why_not_applicable
 
-__all__ = ["STRATEGIES", "objection", "run_strategy"]
+__all__ = ["STRATEGIES", "run_strategy", "why_not_applicable"]

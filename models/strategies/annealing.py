@@ -9,9 +9,9 @@ from math import exp, inf
 import numpy as np
 
 from ..driving.leg import Leg
-from ..driving.profile import Profile
+from ..driving.trajectory import Trajectory
 from ..units import Floats
-from .trials import Trials, orders_of
+from .trial_runs import Trials, orders_of
 
 # More stretches than this are joined, shortest first: the search could not settle them all.
 MOST_STRETCHES = 8
@@ -52,11 +52,11 @@ def _neighbour(state: Floats, move: float, random: np.random.Generator) -> Float
     return np.clip(moved, 0.0, 1.0)
 
 
-def search(trials: Trials, seed: int) -> Profile | None:
+def search(trials: Trials, seed: int) -> Trajectory | None:
     """Anneal from the one cruising speed that is on time with no coasting."""
     random, (edges, tops) = np.random.default_rng(seed), _stretches(trials.leg)
 
-    def drive(state: Floats) -> Profile | None:
+    def drive(state: Floats) -> Trajectory | None:
         return trials.run(_orders(edges, tops, state))
 
     def cruising(speed: float) -> Floats:
@@ -70,7 +70,7 @@ def search(trials: Trials, seed: int) -> Profile | None:
     temperature, penalty, move = FIRST_TEMPERATURE, 3.0, 0.1
     stage_trials = min(TRIALS_A_STRETCH * len(tops), MOST_TRIALS)
 
-    def fitness(run: Profile | None) -> float:
+    def fitness(run: Trajectory | None) -> float:
         if run is None:
             return inf
         return run.drawn_j[-1] / at_stake + penalty * max(run.running_time_s / trials.deadline_s - 1, 0)

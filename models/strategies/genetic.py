@@ -14,12 +14,12 @@ from math import inf
 import numpy as np
 
 from ..driving.leg import Leg
-from ..driving.profile import Profile, profile_of
 from ..driving.simulator import KEEP
+from ..driving.trajectory import Trajectory, trajectory_of
 from ..errors import InfeasibleError
-from ..jerk import limit_jerk
+from ..studies.jerk import limit_jerk
 from ..units import Floats
-from .trials import Trials, orders_of
+from .trial_runs import Trials, orders_of
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Genes:
     top: float  # as a share of the highest speed that can be reached
 
 
-def _drive(trials: Trials, genes: Genes) -> Profile | None:
+def _drive(trials: Trials, genes: Genes) -> Trajectory | None:
     modes = np.array(genes.modes)
     first = np.flatnonzero(np.diff(modes, prepend=-1))
     power = np.array([genes.top * trials.top_ms, KEEP, 0.0, 0.0])
@@ -93,7 +93,7 @@ def _child(mother: Genes, father: Genes, random: np.random.Generator) -> Genes:
 
 
 def _slack_s(trials: Trials) -> float:
-    return max(trials.deadline_s - profile_of(trials.leg, *trials.leg.fastest).running_time_s, 0.0)
+    return max(trials.deadline_s - trajectory_of(trials.leg, *trials.leg.fastest).running_time_s, 0.0)
 
 
 def _evolve(trials: Trials, random: np.random.Generator) -> list[Genes]:
@@ -141,13 +141,13 @@ def switches(modes: tuple[int, ...]) -> int:
     return int(np.count_nonzero(np.diff(modes)))
 
 
-def retimed(trials: Trials, genes: Genes) -> Profile | None:
+def retimed(trials: Trials, genes: Genes) -> Trajectory | None:
     """The run of these modes with the lowest top speed that is on time, or with their own if that uses less."""
     top = trials.just_in_time(lambda top: _drive(trials, replace(genes, top=top)), 0.0, 1.0)
     return trials.cheapest(_drive(trials, replace(genes, top=top)), _drive(trials, genes))
 
 
-def _smoothed(trials: Trials, genes: Genes, run: Profile) -> tuple[Genes, Profile]:
+def _smoothed(trials: Trials, genes: Genes, run: Trajectory) -> tuple[Genes, Trajectory]:
     allowed = run.energy_kwh + SMOOTHING_ALLOWANCE * abs(run.energy_kwh)
     while True:
         simpler = (replace(genes, modes=m) for m in smoothings(genes.modes) if switches(m) < switches(genes.modes))
@@ -159,10 +159,10 @@ def _smoothed(trials: Trials, genes: Genes, run: Profile) -> tuple[Genes, Profil
             return genes, run
 
 
-def _within_jerk(trials: Trials, genes: Genes, run: Profile) -> Profile:
+def _within_jerk(trials: Trials, genes: Genes, run: Trajectory) -> Trajectory:
     """The run with its changes of mode eased to the thesis's jerk, and its top speed raised to stay on time."""
 
-    def solve(leg: Leg, time_s: float | None) -> Profile:
+    def solve(leg: Leg, time_s: float | None) -> Trajectory:
         if time_s is None or time_s >= trials.deadline_s:
             return run
         sooner = Trials(leg, time_s)
@@ -177,7 +177,7 @@ def _within_jerk(trials: Trials, genes: Genes, run: Profile) -> Profile:
         return run
 
 
-def search(trials: Trials, seed: int) -> Profile | None:
+def search(trials: Trials, seed: int) -> Trajectory | None:
     """Evolve the front, take its best run for the deadline, and smooth it."""
     finalists: dict[tuple[int, ...], Genes] = {}
     for genes in _evolve(trials, np.random.default_rng(seed)):

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..driving.leg import Leg
-from ..driving.profile import Profile
+from ..driving.trajectory import Trajectory
 from ..train import Davis
 from ..units import Floats
-from .curves import coasting_curve, spans, squares_at
-from .trials import Trials, orders_of, overruled
+from .backward_curves import coasting_curve, spans, squares_at
+from .trial_runs import Trials, orders_of, overruled
 
 # The search ends at steps of this share of the mean speed, which is worth about a hundred-thousandth of the time.
 FINEST_STEP = 1e-5
@@ -81,7 +81,7 @@ def _ease_steep_sections(trials: Trials, orders: Floats, hold: float, braking: f
     return overruled(orders, np.column_stack((late, top)), power)
 
 
-def run_at(trials: Trials, hold: float) -> Profile | None:
+def run_at(trials: Trials, hold: float) -> Trajectory | None:
     """The run for a hold speed in m/s. One that the train never reaches is notional: it sets the braking speed."""
     leg = trials.leg
     braking = braking_speed(hold, _resistance_in_wind(leg), leg.forces.efficiency * leg.forces.regen_efficiency)
@@ -102,7 +102,7 @@ def _slowest_useful(trials: Trials) -> float:
     return float(speeds[useful.argmax() if useful.any() else -1])
 
 
-def search(trials: Trials) -> Profile | None:
+def search(trials: Trials) -> Trajectory | None:
     """§5.5: raise the hold speed until the run is on time, then lower it by ever finer steps while it stays so."""
     slowest = _slowest_useful(trials)
     hold, stride = max(trials.mean_ms, slowest), trials.mean_ms / 10

@@ -14,11 +14,11 @@ from ..driving.compiled import Records, kernel
 from ..driving.forces import Forces, row_force, speed_under_power
 from ..driving.leg import Leg
 from ..driving.notches import drive_notches, wheel_powers
-from ..driving.profile import Profile
+from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from ..units import KM, Floats
-from .curves import squares_at
-from .trials import Trials
+from .backward_curves import squares_at
+from .trial_runs import Trials
 
 # §4.2.3: the first segments are 10 km long, and at least six.
 FIRST_SEGMENT_M, FEWEST_SEGMENTS = 10 * KM, 6
@@ -108,11 +108,11 @@ def _cheapest_notches(model: SegmentModel, price: float) -> NDArray[np.int64]:
     return np.array(notches)
 
 
-def _solve(trials: Trials, model: SegmentModel, top_flow: float) -> tuple[Profile | None, NDArray[np.int64]]:
+def _solve(trials: Trials, model: SegmentModel, top_flow: float) -> tuple[Trajectory | None, NDArray[np.int64]]:
     """Step 1: the best run on these segments that is on time, and its notches; failing that, the fastest notches."""
-    tried: dict[bytes, tuple[Profile | None, NDArray[np.int64]]] = {}
+    tried: dict[bytes, tuple[Trajectory | None, NDArray[np.int64]]] = {}
 
-    def drive(notches: NDArray[np.int64]) -> Profile | None:
+    def drive(notches: NDArray[np.int64]) -> Trajectory | None:
         if (key := notches.tobytes()) not in tried:
             try:
                 tried[key] = drive_notches(model.leg, model.edges_m[:-1], notches), notches
@@ -140,7 +140,7 @@ def refined(edges: Floats, notches: NDArray[np.int64], shortest_m: float) -> Flo
     return np.union1d(edges, (edges[:-1] + edges[1:])[split] / 2)
 
 
-def search(trials: Trials) -> Profile | None:
+def search(trials: Trials) -> Trajectory | None:
     """Solve and refine until the fuel converges or the segments are as short as they may be (step 3)."""
     leg, diesel = trials.leg, trials.leg.train.diesel
     assert diesel is not None

@@ -6,14 +6,15 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from ...transforms.frames import TIME
+from ...models.calibration.parameters import PARAMETERS
+from ...transforms.schemas import TIME
 from ..lake import Lake
 
 Row: TypeAlias = dict[str, Any]
 
 TERMS = ("resistance_a_kn", "resistance_b_kn_per_kmh", "resistance_c_kn_per_kmh2")
-METERED = ("efficiency", "auxiliary_kw", "regen_efficiency", "fuel_factor")
-CONTESTANTS = ("heldout", "catalogue", "previous")
+METERED = tuple(parameter.name for parameter in PARAMETERS)
+CANDIDATES = ("heldout", "catalogue", "previous")
 TESTS = ("resistance", "energy")
 _COUNTS = ("runs", "resistance_runs", "resistance_stretches", "stretches_set_aside", "metered_runs", "runs_set_aside")
 
@@ -30,7 +31,7 @@ CURVE = {
 SET_ASIDE = {"run_id": pl.String, "reason": pl.String}
 
 # Every run, and what it offers a fit. It saves reading the phases again, and can be made anew.
-TALLY = pl.Schema(
+ELIGIBLE_RUNS = pl.Schema(
     {
         "part": pl.String,
         "run_id": pl.String,
@@ -58,7 +59,7 @@ HISTORY = pl.Schema(
         **dict.fromkeys(("speed_low_kmh", "speed_median_kmh", "speed_high_kmh", "resistance_km"), pl.Float64),
         **dict.fromkeys(_COUNTS, pl.Int32),
         **dict.fromkeys(("first_run_time", "last_run_time", "since_time", "until_time"), TIME),
-        **{f"{who}_{test}_error_percent": pl.Float64 for test in TESTS for who in CONTESTANTS},
+        **{f"{who}_{test}_error_percent": pl.Float64 for test in TESTS for who in CANDIDATES},
         "parameters": pl.List(pl.Struct(PARAMETER)),
         "curve": pl.List(pl.Struct(CURVE)),
         "set_aside": pl.List(pl.Struct(SET_ASIDE)),
@@ -80,7 +81,7 @@ CHOICES = pl.Schema(
     }
 )
 _SCHEMAS = {
-    "calibration_tally": TALLY,
+    "calibration_tally": ELIGIBLE_RUNS,
     "calibration_runs": FIT_RUNS,
     "calibrations": HISTORY,
     "calibration_choices": CHOICES,
@@ -88,7 +89,7 @@ _SCHEMAS = {
 
 
 @dataclass(frozen=True)
-class Choice:
+class CalibrationChoice:
     """Which fit a train type uses, and what `run` needs to know about the last refit."""
 
     train_type: str
@@ -106,11 +107,11 @@ def read_record(lake: Lake, name: str) -> pl.DataFrame:
     return _SCHEMAS[name].to_frame() if stored is None else stored
 
 
-def read_choices(lake: Lake) -> dict[str, Choice]:
-    return {row["train_type"]: Choice(**row) for row in read_record(lake, "calibration_choices").to_dicts()}
+def read_choices(lake: Lake) -> dict[str, CalibrationChoice]:
+    return {row["train_type"]: CalibrationChoice(**row) for row in read_record(lake, "calibration_choices").to_dicts()}
 
 
-def write_choices(lake: Lake, choices: dict[str, Choice]) -> None:
+def write_choices(lake: Lake, choices: dict[str, CalibrationChoice]) -> None:
     rows = [asdict(choice) for _, choice in sorted(choices.items())]
     lake.put_record("calibration_choices", pl.DataFrame(rows, schema=CHOICES))
 

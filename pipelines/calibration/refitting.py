@@ -10,27 +10,24 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from ...models.calibration.contest import is_worse, mean_errors
-from ...models.calibration.evidence import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
-from ...models.calibration.values import Values
+from ...models.calibration.model_selection import is_worse, mean_errors
+from ...models.calibration.observations import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
+from ...models.calibration.parameters import TrainParameters
 from ...models.errors import DrawbarError
 from ...models.train import Train
 from ...models.units import PERCENT, Floats
+from ..digest import digest
 from ..lake import Lake
-from ..lake.sources import digest
 from ..progress import progress
 from ..project import Project
-from .entries import carried_over, entry
-from .records import FIT_RUNS, TESTS, Choice, Row, measured, write_choices, write_fits
-from .standing import Standing, train_key, values_of
-from .tally import read_evidence, sample, stretches_of, within
-from .wording import headline
+from .active_calibration import CalibrationState, parameters_of, train_key
+from .eligible_runs import observations_of, read_evidence, sample, within
+from .history_rows import carried_over, history_row
+from .records import FIT_RUNS, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
+from .text import headline
 
 if TYPE_CHECKING:
     from ...models.calibration.fit import Fit
-
-# Raise this in a release whose fit gives other results: `calibrate` then makes a new fit of the same evidence.
-METHOD_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ class _Job:
     def key(self) -> str:
         """The same wherever the fit would be. With no evidence, the runs still decide the reasons given."""
         runs = self.runs if self.chosen.is_empty() else self.chosen
-        return digest([METHOD_VERSION, train_key(self.train), runs.select("run_id", "obstacle", "fingerprint").rows()])
+        return digest([train_key(self.train), runs.select("run_id", "obstacle", "fingerprint").rows()])
 
     @property
     def counts(self) -> dict[str, int]:
@@ -83,36 +80,36 @@ def calibrate_project(
 
     A type is due when it has no fit, when its fit is stale, or when its evidence has doubled.
     """
-    standing = Standing(project, lake)
+    state = CalibrationState(project, lake)
     if train_type is not None:
         project.train(train_type)
     if lake.parts("phases"):
-        lake.put_record("calibration_tally", standing.tally)
-    _retire_orphans(standing)
+        lake.put_record("calibration_tally", state.eligible)
+    _retire_orphans(state)
     jobs = []
     for (name,), runs in sorted(
-        standing.tally.drop_nulls("train_type").partition_by("train_type", as_dict=True).items()
+        state.eligible.drop_nulls("train_type").partition_by("train_type", as_dict=True).items()
     ):
         if name in project.train_paths and train_type in (None, name):
-            choice = standing.choice(name)
+            choice = state.choice(name)
             window = (_in_utc(project, since), _in_utc(project, until)) if refit_all else (choice.since, choice.until)
             jobs.append(_Job(name, project.train(name), within(runs, *window), *window))
     if not refit_all:
-        jobs = [_lifted(standing, job) for job in jobs if _is_due(standing, job)]
+        jobs = [_lifted(state, job) for job in jobs if _is_due(state, job)]
     elif jobs and all(job.runs.is_empty() for job in jobs):
         raise DrawbarError(
-            _no_runs(project, standing.tally.filter(pl.col("train_type").is_in([job.name for job in jobs])))
+            _no_runs(project, state.eligible.filter(pl.col("train_type").is_in([job.name for job in jobs])))
         )
-    return _refit(standing, jobs) if jobs else []
+    return _refit(state, jobs) if jobs else []
 
 
-def _retire_orphans(standing: Standing) -> None:
+def _retire_orphans(state: CalibrationState) -> None:
     """A fit whose train type has lost all its runs can never be renewed."""
-    with_runs = set(standing.tally["train_type"].unique())
-    orphans = [name for name, choice in standing.choices.items() if name not in with_runs and not choice.by_hand]
+    with_runs = set(state.eligible["train_type"].unique())
+    orphans = [name for name, choice in state.choices.items() if name not in with_runs and not choice.by_hand]
     if orphans:
-        standing.choices = {name: choice for name, choice in standing.choices.items() if name not in orphans}
-        write_choices(standing.lake, standing.choices)
+        state.choices = {name: choice for name, choice in state.choices.items() if name not in orphans}
+        write_choices(state.lake, state.choices)
 
 
 def _in_utc(project: Project, time: datetime | None) -> datetime | None:
@@ -125,17 +122,17 @@ def _no_runs(project: Project, runs: pl.DataFrame) -> str:
     return f"No run departs in that window. The runs are from {days.min()} to {days.max()}: widen --since or --until."
 
 
-def _lifted(standing: Standing, job: _Job) -> _Job:
+def _lifted(state: CalibrationState, job: _Job) -> _Job:
     """A window whose runs are all gone no longer holds."""
     if len(job.runs):
         return job
-    return _Job(job.name, job.train, standing.tally.filter(train_type=job.name), None, None)
+    return _Job(job.name, job.train, state.eligible.filter(train_type=job.name), None, None)
 
 
-def _is_due(standing: Standing, job: _Job) -> bool:
-    choice = standing.choice(job.name)
-    latest, active = standing.fit(choice.latest_id), standing.fit(choice.active_id)
-    if latest is None or standing.stale(latest) or (active and not choice.by_hand and standing.stale(active)):
+def _is_due(state: CalibrationState, job: _Job) -> bool:
+    choice = state.choice(job.name)
+    latest, active = state.fit(choice.latest_id), state.fit(choice.active_id)
+    if latest is None or state.stale(latest) or (active and not choice.by_hand and state.stale(active)):
         return True
     if active is None and not measured(latest):
         return job.key != latest["evidence_key"]
@@ -144,44 +141,44 @@ def _is_due(standing: Standing, job: _Job) -> bool:
     return coasting or counts["metered_runs"] >= max(2 * choice.metered_runs, MIN_METERED_RUNS)
 
 
-def _refit(standing: Standing, jobs: list[_Job]) -> list[Refit]:
-    refits = {job.name: refit for job in jobs if (refit := _without_fitting(standing, job))}
+def _refit(state: CalibrationState, jobs: list[_Job]) -> list[Refit]:
+    refits = {job.name: refit for job in jobs if (refit := _without_fitting(state, job))}
     fresh = [job for job in jobs if job.name not in refits]
-    choices = dict(standing.choices)
+    choices = dict(state.choices)
     for job in jobs:
         if job.name in refits and (number := refits[job.name].calibration_id):
             choices[job.name] = replace(
                 choices[job.name], latest_id=number, since=job.since, until=job.until, **job.counts
             )
     rows, fit_runs = [], []
-    last_id = max(standing.history["calibration_id"], default=0)
-    for job, fit in zip(fresh, _fits(standing, fresh), strict=True):
+    last_id = max(state.history["calibration_id"], default=0)
+    for job, fit in zip(fresh, _fits(state, fresh), strict=True):
         held_out = fit.held_out_errors() if fit else np.empty((0, len(TESTS)))
-        row = _row(standing, job, fit)
+        row = _row(state, job, fit)
         if row["calibration_id"] is None:
             last_id = row["calibration_id"] = last_id + 1
-        in_use = _judge(standing, job, fit, held_out, row)
-        choices[job.name] = _chosen(standing, job, row["calibration_id"], in_use)
+        in_use = _judge(state, job, fit, held_out, row)
+        choices[job.name] = _chosen(state, job, row["calibration_id"], in_use)
         rows.append(row)
         fit_runs.append(_runs_of(row["calibration_id"], job, held_out))
         refits[job.name] = Refit(job.name, row["calibration_id"], headline(row))
     if rows:
-        write_fits(standing.lake, rows, fit_runs)
-    write_choices(standing.lake, choices)
+        write_fits(state.lake, rows, fit_runs)
+    write_choices(state.lake, choices)
     return [refits[job.name] for job in jobs]
 
 
-def _without_fitting(standing: Standing, job: _Job) -> Refit | None:
+def _without_fitting(state: CalibrationState, job: _Job) -> Refit | None:
     if job.runs.is_empty():
         return Refit(job.name, None, f"{job.name}: no run departs in that window, so nothing was changed.")
-    active = standing.active(job.name)
+    active = state.current(job.name)
     if active and active["evidence_key"] == job.key:
         number = active["calibration_id"]
         return Refit(job.name, number, f"{job.name}: the evidence is the same, so calibration {number} stands.", True)
     return None
 
 
-def _fits(standing: Standing, jobs: list[_Job]) -> list["Fit | None"]:
+def _fits(state: CalibrationState, jobs: list[_Job]) -> list["Fit | None"]:
     """None for a job without evidence. Without any, scikit-learn is not even imported."""
     with_evidence = [job for job in jobs if len(job.chosen)]
     if not with_evidence:
@@ -189,7 +186,7 @@ def _fits(standing: Standing, jobs: list[_Job]) -> list["Fit | None"]:
     fits: dict[str, Fit] = {}
     with progress("Calibrating", len(with_evidence)) as advance, ThreadPoolExecutor(1) as beside:
         # Importing scikit-learn takes a second, which the reading can use.
-        reading = beside.submit(read_evidence, standing.lake, pl.concat(job.chosen for job in with_evidence))
+        reading = beside.submit(read_evidence, state.lake, pl.concat(job.chosen for job in with_evidence))
         from threadpoolctl import threadpool_limits
 
         from ...models.calibration.fit import fit_train
@@ -198,9 +195,9 @@ def _fits(standing: Standing, jobs: list[_Job]) -> list["Fit | None"]:
         # The matrices have a few columns: threads only spin on them, and would make the last digits vary.
         with threadpool_limits(1, "blas"):
             for job in with_evidence:
-                stretches = stretches_of(job.train, evidence[job.name])
+                stretches = observations_of(job.train, evidence[job.name])
                 fit = fit_train(job.train, stretches, len(job.chosen))
-                known = _with_earlier_readings(job.train, fit, standing.active(job.name))
+                known = _with_earlier_readings(job.train, fit, state.current(job.name))
                 fits[job.name] = fit if known == job.train else fit_train(known, stretches, len(job.chosen))
                 advance()
     return [fits.get(job.name) for job in jobs]
@@ -210,37 +207,37 @@ def _with_earlier_readings(train: Train, fit: "Fit", active: Row | None) -> Trai
     """The train with what the active fit read from meters and this one cannot: that is nearer than the file."""
     if active is None:
         return train
-    earlier, given = values_of(active, train), Values.of(train)
+    earlier, given = parameters_of(active, train), TrainParameters.of(train)
     lost = [name for name, estimate in fit.estimates.items() if not estimate.measured and name != "fuel_factor"]
     known = replace(given, **{name: getattr(earlier, name) for name in lost})
     return train if known == given else known.applied_to(train)
 
 
-def _row(standing: Standing, job: _Job, fit: "Fit | None") -> Row:
+def _row(state: CalibrationState, job: _Job, fit: "Fit | None") -> Row:
     """The history holds the same evidence once, and only the last of a row of attempts that measured nothing."""
-    row = entry(job.train, job.runs, job.chosen, fit, standing.project.settings.timezone)
+    row = history_row(job.train, job.runs, job.chosen, fit, state.project.settings.timezone)
     row |= {"train_type": job.name, "since_time": job.since, "until_time": job.until, "fitted_at": datetime.now(UTC)}
     row |= {"train_key": train_key(job.train), "evidence_key": job.key}
-    same = standing.history.filter(train_type=job.name, evidence_key=job.key)
+    same = state.history.filter(train_type=job.name, evidence_key=job.key)
     if len(same):
         return same.row(0, named=True)
-    if measured(row) and (active := standing.active(job.name)):
+    if measured(row) and (active := state.current(job.name)):
         row = carried_over(row, active)
-    latest = standing.fit(standing.choice(job.name).latest_id)
+    latest = state.fit(state.choice(job.name).latest_id)
     replaces = latest and not measured(latest) and not measured(row)
     return row | {"calibration_id": latest["calibration_id"] if latest and replaces else None}
 
 
-def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, row: Row) -> int | None:
+def _judge(state: CalibrationState, job: _Job, fit: "Fit | None", held_out: Floats, row: Row) -> int | None:
     """The fit that is in use from now on; None for the train file. The errors and the outcome go into `row`.
 
     Only an active fit that is plainly better outlasts a fit of all the runs, so that their order of arrival is moot.
     """
-    active = standing.active(job.name)
+    active = state.current(job.name)
     errors = {}
     if fit:
-        errors = {"heldout": held_out, "catalogue": fit.errors(Values.of(job.train))}
-        errors["previous"] = _unseen_errors(standing, job, fit, active) if active else np.full_like(held_out, np.nan)
+        errors = {"heldout": held_out, "catalogue": fit.errors(TrainParameters.of(job.train))}
+        errors["previous"] = _unseen_errors(state, job, fit, active) if active else np.full_like(held_out, np.nan)
     for who, each in errors.items():
         for test, error in zip(TESTS, mean_errors(each), strict=True):
             row[f"{who}_{test}_error_percent"] = None if error is None else error / PERCENT
@@ -248,7 +245,7 @@ def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, r
     if not measured(row):
         objection = "nothing could be measured"
     else:
-        objection = _case_for_active(standing, job, row, held_out, errors["previous"])
+        objection = _case_for_active(state, job, row, held_out, errors["previous"])
         if is_worse(held_out, errors["catalogue"], allow_chance=False):
             retires = active and not (objection or job.since or job.until)
             objection = "it does worse than the train file on held-out runs"
@@ -258,11 +255,11 @@ def _judge(standing: Standing, job: _Job, fit: "Fit | None", held_out: Floats, r
     return in_use if objection else row["calibration_id"]
 
 
-def _case_for_active(standing: Standing, job: _Job, row: Row, held_out: Floats, previous: Floats) -> str | None:
+def _case_for_active(state: CalibrationState, job: _Job, row: Row, held_out: Floats, previous: Floats) -> str | None:
     """Why what is in use should stay so."""
-    active = standing.active(job.name)
+    active = state.current(job.name)
     name = f"calibration {active['calibration_id']}" if active else "the train file"
-    if standing.choice(job.name).by_hand:
+    if state.choice(job.name).by_hand:
         return f"{name} was chosen by hand"
     if active and is_worse(held_out, previous, allow_chance=True):
         return f"it does worse than {name} on held-out runs"
@@ -271,19 +268,19 @@ def _case_for_active(standing: Standing, job: _Job, row: Row, held_out: Floats, 
     return None
 
 
-def _unseen_errors(standing: Standing, job: _Job, fit: "Fit", active: Row) -> Floats:
+def _unseen_errors(state: CalibrationState, job: _Job, fit: "Fit", active: Row) -> Floats:
     """The active fit's errors. On a run that it was fitted to, it is judged as it was when that run was held out."""
-    errors = fit.errors(values_of(active, job.train))
-    seen = standing.fit_runs.filter(calibration_id=active["calibration_id"])
+    errors = fit.errors(parameters_of(active, job.train))
+    seen = state.fit_runs.filter(calibration_id=active["calibration_id"])
     then = (
         job.chosen.join(seen, on=["run_id", "fingerprint"], how="left", maintain_order="left").select(TESTS).to_numpy()
     )
     return np.where(np.isfinite(then) & np.isfinite(errors), then, errors)
 
 
-def _chosen(standing: Standing, job: _Job, number: int, in_use: int | None) -> Choice:
+def _chosen(state: CalibrationState, job: _Job, number: int, in_use: int | None) -> CalibrationChoice:
     """A window holds for later refits only if its fit became active."""
-    choice = replace(standing.choice(job.name), latest_id=number, active_id=in_use)
+    choice = replace(state.choice(job.name), latest_id=number, active_id=in_use)
     if in_use == number or (job.since, job.until) in ((None, None), (choice.since, choice.until)):
         return replace(choice, since=job.since, until=job.until, **job.counts)
     return choice

@@ -13,9 +13,8 @@ import typer
 
 from ...models.errors import DrawbarError
 from . import commands
+from .exit_codes import EXIT_ERROR, EXIT_INTERRUPTED
 
-EXIT_ERROR = 1
-EXIT_INTERRUPTED = 130
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
 PANELS = ("Start", "Pipeline", "Analysis", "Driving", "Planning")
 

@@ -16,7 +16,7 @@ from ..progress import progress
 from ..project import Project, open_project
 from ..report import report_path
 from ..savings.explanation import explain
-from ..warehouse.catalog import read_sql
+from ..warehouse.relation import read_sql
 from .simulated import LINE, write_project
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from datetime import datetime
 from pathlib import Path
 
-from .cluster import spreading
+from .dask_cluster import parallel_map_on
 from .pipeline import Engine, calibrate_only, ingest_only, run_all
 from .server import is_tracked
 from .summary import Summary
@@ -17,8 +17,8 @@ def run(
         from . import tracked
 
         return tracked.run(str(folder), savings, dask, wait, recompute)
-    with spreading(dask, folder) as spread:
-        return run_all(folder, Engine(spread=spread, wait=wait), savings, recompute)
+    with parallel_map_on(dask, folder) as parallel_map:
+        return run_all(folder, Engine(parallel_map=parallel_map, wait=wait), savings, recompute)
 
 
 def ingest(folder: str | Path = ".", dask: str | None = None, wait: bool = True) -> Summary:
@@ -27,8 +27,8 @@ def ingest(folder: str | Path = ".", dask: str | None = None, wait: bool = True)
         from . import tracked
 
         return tracked.ingest(str(folder), dask, wait)
-    with spreading(dask, folder) as spread:
-        return ingest_only(folder, Engine(spread=spread, wait=wait))
+    with parallel_map_on(dask, folder) as parallel_map:
+        return ingest_only(folder, Engine(parallel_map=parallel_map, wait=wait))
 
 
 def calibrate(

@@ -9,14 +9,14 @@ from typing import Protocol, TypeVar
 
 from .. import warehouse
 from ..calibration import calibrate_project
+from ..ingest.forget import Selection, forget, restore
+from ..ingest.ingest_files import ingest_files
 from ..lake import Lake, writing
-from ..lake.forgetting import Choice, forget, remember
-from ..lake.intake import take_in
-from ..lake.processing import process_pending
-from ..lake.spread import Spread, over_threads
+from ..parallel_map import ParallelMap, map_in_threads
+from ..process.process_pending import process_pending
 from ..project import Project, open_project
 from ..report import refresh_report, report_path
-from ..savings.ledger import fill_ledger
+from ..savings.stage import update_savings
 from .summary import Summary, describe_choice
 
 Result = TypeVar("Result")
@@ -37,28 +37,28 @@ class Engine:
     """How a flow's stages and batches are carried out. The result is the same with any."""
 
     stage: Stage = directly
-    spread: Spread = over_threads
+    parallel_map: ParallelMap = map_in_threads
     wait: bool = True  # for the lock
 
 
 def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute: bool = False) -> Summary:
     with _session(folder, engine) as (project, lake, summary):
-        summary.intake = engine.stage("ingest", lambda: take_in(project, lake, engine.spread, recompute))
-        summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.spread, recompute)))
+        summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map, recompute))
+        summary.note_runs(
+            engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map, recompute))
+        )
         summary.calibration = engine.stage("calibrate", lambda: calibrate_project(project, lake))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
-        if savings and (notes := engine.stage("savings", lambda: fill_ledger(project, lake, engine.spread))):
-            summary.notes += notes
-            summary.published = True
-        if engine.stage("report", lambda: refresh_report(project, lake)):
-            summary.notes.append(f"Wrote {report_path(project)}.")
+        if savings:
+            _savings_stage(project, lake, engine, summary)
+        _report_stage(project, lake, engine, summary)
     return summary
 
 
 def ingest_only(folder: str | Path, engine: Engine) -> Summary:
     with _session(folder, engine) as (project, lake, summary):
-        summary.intake = engine.stage("ingest", lambda: take_in(project, lake, engine.spread))
-        summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.spread)))
+        summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map))
+        summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map)))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
     return summary
 
@@ -67,25 +67,61 @@ def calibrate_only(
     folder: str | Path, engine: Engine, since: datetime | None, until: datetime | None, train_type: str | None
 ) -> Summary:
     with _session(folder, engine) as (project, lake, summary):
-        summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.spread)))
+        summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map)))
         summary.calibration = engine.stage(
             "calibrate",
             lambda: calibrate_project(project, lake, refit_all=True, since=since, until=until, train_type=train_type),
         )
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        _refresh_outputs(project, lake, engine, summary)
     return summary
 
 
-def forget_some(folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], Choice], undo: bool) -> Summary:
+def choose_calibration(folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], list[str]]) -> Summary:
+    """Make a choice of calibration by hand, and reprice the runs."""
+    with _session(folder, engine) as (project, lake, summary):
+        summary.notes = choose(project, lake)
+        summary.published = warehouse.publish(project, lake)
+        _refresh_outputs(project, lake, engine, summary)
+    return summary
+
+
+def forget_some(
+    folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], Selection], undo: bool
+) -> Summary:
     with _session(folder, engine) as (project, lake, summary):
         choice = choose(project, lake)
-        (remember if undo else forget)(project, lake, choice)
+        (restore if undo else forget)(project, lake, choice)
         summary.notes = [describe_choice("Brought back" if undo else "Forgot", choice)]
         if undo:
-            summary.intake = take_in(project, lake)
+            summary.intake = ingest_files(project, lake)
         process_pending(project, lake)
         summary.published = warehouse.publish(project, lake)
+        _refresh_outputs(project, lake, engine, summary)
     return summary
+
+
+def _savings_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
+    """Savings are found from the published warehouse, which is then published again with them."""
+    published = lake.version
+    summary.notes += engine.stage("savings", lambda: update_savings(project, lake, engine.parallel_map))
+    if lake.version != published:
+        summary.published |= engine.stage("publish savings", lambda: warehouse.publish(project, lake))
+
+
+def _report_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
+    if engine.stage("report", lambda: refresh_report(project, lake)):
+        summary.notes.append(f"Wrote {report_path(project)}.")
+
+
+def _refresh_outputs(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
+    """Keep the savings and the report in step with the figures, in a project that has them."""
+    with warehouse.connect(project) as db:
+        outdated = warehouse.outdated_savings(db)
+    if outdated:
+        _savings_stage(project, lake, engine, summary)
+    if report_path(project).exists():
+        _report_stage(project, lake, engine, summary)
 
 
 @contextmanager

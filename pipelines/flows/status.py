@@ -7,12 +7,12 @@ from typing import Any
 import polars as pl
 
 from .. import warehouse
+from ..ingest.scan_files import unread
+from ..ingest.sources import Sources
 from ..lake import Lake, open_lake
-from ..lake.basis import current_basis
 from ..lake.index import WAITING
-from ..lake.sources import Sources
 from ..lake.store import is_busy
-from ..lake.survey import unread
+from ..process.dependencies import current_dependencies
 from ..project import Project
 from ..warehouse.database import database_path
 from .summary import failures
@@ -37,14 +37,18 @@ def status_of(project: Project) -> Status:
     """It does not wait for a run. Like any reader, it mends a database that was moved or damaged."""
     lake, database, running = open_lake(project), database_path(project), is_busy(project)
     files, new = lake.index("files"), unread(Sources(project), lake.log_files())
-    calibrations = _active_calibrations(project) if database.exists() else []
-    current = bool(lake.version) and warehouse.is_current(project, lake)
+    calibrations, outdated = _published_state(project) if database.exists() else ([], 0)
+    current = database.exists() and warehouse.is_current(project, lake)
     runs = lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
     behind = {
         "there are new or changed logs": bool(new) or WAITING in files["status"],
         "some logs are read and not yet processed": lake.pending,
         "a line, a train or a setting has changed": bool(lake.version) and _is_edited(project, lake),
         "the database is not built from the lake as it is now": not current,
+        "a calibration of an earlier release is due for a refit": any(
+            fit["stale"] and not fit["chosen_by_hand"] for fit in calibrations
+        ),
+        "some savings are outdated, as another calibration is active": bool(outdated),
     }
     return Status(
         built_at=datetime.fromtimestamp(database.stat().st_mtime, UTC) if database.exists() else None,
@@ -61,12 +65,15 @@ def status_of(project: Project) -> Status:
     )
 
 
-def _active_calibrations(project: Project) -> list[dict[str, Any]]:
+def _published_state(project: Project) -> tuple[list[dict[str, Any]], int]:
+    """The active calibrations, and the number of legs with an outdated saving."""
     with warehouse.connect(project) as db:
-        return db.table("calibrations").pl().filter("active").sort("train_type").to_dicts()
+        return db.table("calibrations").pl().filter("active").sort("train_type").to_dicts(), warehouse.outdated_savings(
+            db
+        )
 
 
 def _is_edited(project: Project, lake: Lake) -> bool:
     sources = Sources(project)
     wanted = ((file.wanted, sources.of(file.path).get(file.sheet)) for file in lake.log_files() if file.rows_read)
-    return current_basis(project) != lake.manifest.basis or any(now and now.key != key for key, now in wanted)
+    return current_dependencies(project) != lake.manifest.basis or any(now and now.key != key for key, now in wanted)

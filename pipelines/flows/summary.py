@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from ...models.wording import counted
+from ...models.plurals import counted
 from ...transforms.flags import FLAGS, unit_hint
+from ..ingest.forget import Selection
+from ..ingest.ingest_files import IngestResult
 from ..lake import Lake
-from ..lake.forgetting import Choice
 from ..lake.index import FAILED, SKIPPED, WAITING, among
-from ..lake.intake import Intake
 
 # A longer list hides what follows it. The warehouse has them all.
 MAX_LISTED = 10
@@ -30,7 +30,7 @@ def _some(names: list[str]) -> str:
 class Summary:
     """`failures` and `warnings` tell of the lake as it stands; the rest, of this run alone."""
 
-    intake: Intake = field(default_factory=Intake)
+    intake: IngestResult = field(default_factory=IngestResult)
     runs_processed: int = 0
     flagged: dict[str, list[str]] = field(default_factory=dict)  # run ids by flag
     rejected: dict[str, int] = field(default_factory=dict)  # rows of the files just read, by reason
@@ -115,7 +115,7 @@ class Summary:
         ]
 
 
-def describe_choice(verb: str, choice: Choice) -> str:
+def describe_choice(verb: str, choice: Selection) -> str:
     kinds = (("file", sorted(file.path for file in choice.files)), ("run", choice.runs["run_id"].to_list()))
     told = [f"{counted(len(names), kind)} ({_some(names)})" for kind, names in kinds if names]
     return f"{verb} {' and '.join(told) or 'nothing: no file fits'}."

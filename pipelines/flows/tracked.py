@@ -13,7 +13,7 @@ from prefect.client.schemas.objects import State
 from prefect.states import Completed
 
 from ...models.errors import DrawbarError
-from .cluster import spreading
+from .dask_cluster import parallel_map_on
 from .pipeline import Engine, Result, calibrate_only, ingest_only, run_all
 from .summary import Summary, shortened
 
@@ -77,15 +77,15 @@ def run(
     project: str, savings: bool = True, dask: str | None = None, wait: bool = True, recompute: bool = False
 ) -> Summary:
     """The whole pipeline, for what is new or changed."""
-    with spreading(dask, project, tracked=True) as spread:
-        return _publish("run", run_all(project, Engine(_stage, spread, wait), savings, recompute))
+    with parallel_map_on(dask, project, as_task) as parallel_map:
+        return _publish("run", run_all(project, Engine(_stage, parallel_map, wait), savings, recompute))
 
 
 @flow(name="drawbar-ingest", persist_result=False)
 def ingest(project: str, dask: str | None = None, wait: bool = True) -> Summary:
     """Read and process what is new or changed."""
-    with spreading(dask, project, tracked=True) as spread:
-        return _publish("ingest", ingest_only(project, Engine(_stage, spread, wait)))
+    with parallel_map_on(dask, project, as_task) as parallel_map:
+        return _publish("ingest", ingest_only(project, Engine(_stage, parallel_map, wait)))
 
 
 @flow(name="drawbar-calibrate", persist_result=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ...transforms.frames import TIME
+from ...transforms.schemas import TIME
 
 OK = "ok"
 ARCHIVED = "archived"
@@ -29,7 +29,7 @@ class LogFile(NamedTuple):
     bytes: int
     stamp: str  # size and times of last change: while it stands, the file is not hashed again
     sha256: str | None = None
-    head: str | None = None  # see `survey.heads`
+    head: str | None = None  # see `scan_files.heads`
     wanted: str | None = None  # key of the mapping that the settings last gave it
     mapping: str | None = None  # key of the mapping in force, which differs where the log is gone and lacks a column
     reading: str | None = None  # digest of how it was read
@@ -58,8 +58,8 @@ PIECES = pl.Schema(
     }
 )
 
-# See `chapters.py`. In the parts `runs` and `rejected`, the column `log_run_id` holds the chapter.
-CHAPTERS = pl.Schema(
+# See `partitions.py`. In the parts `runs` and `rejected`, the column `log_run_id` holds the chapter.
+PARTITIONS = pl.Schema(
     {
         "chapter": pl.String,
         "log_run_id": pl.String,
@@ -76,7 +76,7 @@ CHAPTERS = pl.Schema(
     }
 )
 
-SCHEMAS = {"files": FILES, "pieces": PIECES, "chapters": CHAPTERS}
+SCHEMAS = {"files": FILES, "pieces": PIECES, "chapters": PARTITIONS}
 
 
 def files_frame(files: Iterable[LogFile]) -> pl.DataFrame:

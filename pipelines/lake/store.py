@@ -13,7 +13,7 @@ from typing import Any
 import polars as pl
 
 from ...models.errors import DrawbarError
-from ...transforms import frames
+from ...transforms import schemas
 from ..project import Project
 from .index import SCHEMAS, LogFile, among
 from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
@@ -22,12 +22,12 @@ from .parts import new_name, read_part, scan_parts, write_part
 log = logging.getLogger(__name__)
 
 TABLES = {
-    "samples": frames.SAMPLES,
-    "rejected": frames.REJECTED,
-    "phases": frames.PHASES,
-    "legs": frames.LEGS,
-    "sections": frames.SECTIONS,
-    "runs": frames.RUNS,
+    "samples": schemas.SAMPLES,
+    "rejected": schemas.REJECTED,
+    "phases": schemas.PHASES,
+    "legs": schemas.LEGS,
+    "sections": schemas.SECTIONS,
+    "runs": schemas.RUNS,
 }
 SCRATCH = "scratch"
 LOCK = "lock"

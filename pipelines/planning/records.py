@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from ...models.planning.checker import Verdict
+from ...models.planning.checker import TimetableCheck
 from ...models.planning.planner import Plan
 from ...models.planning.problem import PlannedTrain
 from ...models.planning.sweep import SweepPoint
 from ..readers.plan_timetables import COLUMNS
-from .sources import Stated
+from .provenance import StatedProblem
 
 if TYPE_CHECKING:
     import polars as pl
@@ -17,17 +17,17 @@ if TYPE_CHECKING:
 _SWEPT = ("objective", "bound", "units_carried", "span_h", "units_per_hour", "energy_kwh", "energy_sigma_kwh")
 
 
-def plan_record(stated: Stated, plan: Plan) -> dict[str, Any]:
+def plan_record(stated: StatedProblem, plan: Plan) -> dict[str, Any]:
     proof = {"bound": plan.bound, "gap": plan.gap, "status": plan.status, "solve_s": plan.solve_s}
     return {"objective": plan.objective, **proof, **_timetable_record(stated, plan.trains, plan.verdict)}
 
 
-def check_record(stated: Stated, trains: Sequence[PlannedTrain], verdict: Verdict) -> dict[str, Any]:
+def check_record(stated: StatedProblem, trains: Sequence[PlannedTrain], verdict: TimetableCheck) -> dict[str, Any]:
     outcome = {"valid": not verdict.faults, "faults": verdict.faults, "objective": verdict.pricing.objective}
     return outcome | _timetable_record(stated, trains, verdict)
 
 
-def sweep_records(stated: Stated, points: Sequence[SweepPoint]) -> list[dict[str, Any]]:
+def sweep_records(stated: StatedProblem, points: Sequence[SweepPoint]) -> list[dict[str, Any]]:
     """Each point is a whole plan, with its weights and the plan of short trains only."""
     return [
         {
@@ -47,7 +47,7 @@ def timetable_frame(trains: Sequence[PlannedTrain]) -> "pl.DataFrame":
     return pl.DataFrame(rows, schema)
 
 
-def sweep_frame(stated: Stated, points: Sequence[SweepPoint]) -> "pl.DataFrame":
+def sweep_frame(stated: StatedProblem, points: Sequence[SweepPoint]) -> "pl.DataFrame":
     import polars as pl
 
     rows = [
@@ -59,7 +59,7 @@ def sweep_frame(stated: Stated, points: Sequence[SweepPoint]) -> "pl.DataFrame":
     return pl.DataFrame(rows)
 
 
-def _timetable_record(stated: Stated, trains: Sequence[PlannedTrain], verdict: Verdict) -> dict[str, Any]:
+def _timetable_record(stated: StatedProblem, trains: Sequence[PlannedTrain], verdict: TimetableCheck) -> dict[str, Any]:
     pricing = verdict.pricing
     sigma_kwh, measured_share = stated.energy_spread(trains, verdict)
     binding = verdict.binding

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...models.planning.checker import CapacityUse, Verdict, clock
+from ...models.planning.checker import CapacityUse, TimetableCheck, clock
 from ...models.planning.planner import Plan
 from ...models.planning.problem import PlannedTrain
 from ...models.planning.sweep import SweepPoint
 from ..output import print_table
-from .planned import Planned
-from .sources import Stated
+from .provenance import StatedProblem
+from .solving import Planned
 
 MOST_FAULTS = 40
 _STOPPED = {"within_gap": "as asked", "time_limit": "the time limit came first", "interrupted": "interrupted"}
@@ -40,7 +40,7 @@ def print_plan(planned: Planned) -> None:
     print(f"Objective {_money(stated, plan.objective)}; {_proof(plan)}. The checker found every rule kept.")
 
 
-def print_check(stated: Stated, trains: Sequence[PlannedTrain], verdict: Verdict) -> None:
+def print_check(stated: StatedProblem, trains: Sequence[PlannedTrain], verdict: TimetableCheck) -> None:
     _print_details(stated, verdict)
     _print_totals(stated, trains, verdict)
     outcome = "as it is written, but it breaks these rules:" if verdict.faults else "and it keeps every rule."
@@ -51,7 +51,7 @@ def print_check(stated: Stated, trains: Sequence[PlannedTrain], verdict: Verdict
         print(f"and {len(verdict.faults) - MOST_FAULTS} more, which --json lists.")
 
 
-def print_sweep(stated: Stated, points: Sequence[SweepPoint]) -> None:
+def print_sweep(stated: StatedProblem, points: Sequence[SweepPoint]) -> None:
     _print_sources(stated)
     figures = ["Units", "Span h", "Units/h", "Energy kWh", "Objective", "Gap"]
     print("With long trains")
@@ -73,7 +73,7 @@ def print_sweep(stated: Stated, points: Sequence[SweepPoint]) -> None:
         print("All demand must be carried, so only the span can give. With costs.per_unit_left, the units can too.")
 
 
-def _weights(stated: Stated, point: SweepPoint) -> list[str]:
+def _weights(stated: StatedProblem, point: SweepPoint) -> list[str]:
     own, weights = point.weights == stated.problem.weights, point.weights
     return ["*" * own, *(f"{weight:.2f}" for weight in (weights.distance, weights.energy, weights.time))]
 
@@ -97,7 +97,7 @@ def _print_timetable(trains: Sequence[PlannedTrain]) -> None:
     print()
 
 
-def _print_details(stated: Stated, verdict: Verdict) -> None:
+def _print_details(stated: StatedProblem, verdict: TimetableCheck) -> None:
     _print_sources(stated)
     if verdict.binding:
         rows = [[_capacity(use), use.per_hour, use.peak, f"{use.full_h:.2f}"] for use in verdict.binding]
@@ -118,7 +118,7 @@ def _print_details(stated: Stated, verdict: Verdict) -> None:
     print()
 
 
-def _print_sources(stated: Stated) -> None:
+def _print_sources(stated: StatedProblem) -> None:
     if all(source.kind == "file" for source in stated.sources):
         return
     rows = [
@@ -136,7 +136,7 @@ def _print_sources(stated: Stated) -> None:
     print()
 
 
-def _print_totals(stated: Stated, trains: Sequence[PlannedTrain], verdict: Verdict) -> None:
+def _print_totals(stated: StatedProblem, trains: Sequence[PlannedTrain], verdict: TimetableCheck) -> None:
     pricing, longs = verdict.pricing, sum(train.form == "long" for train in trains)
     print(
         f"{_count(len(trains), 'train')} ({longs} long, {pricing.combinations} of them combined) for "
@@ -161,7 +161,7 @@ def _capacity(use: CapacityUse) -> str:
     return f"section {use.place}" if use.kind == "section" else f"{use.kind} at {use.place}"
 
 
-def _money(stated: Stated, amount: float) -> str:
+def _money(stated: StatedProblem, amount: float) -> str:
     return f"{amount:,.2f} {stated.currency}".rstrip()
 
 

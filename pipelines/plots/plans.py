@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ...models.planning.checker import Pricing, Verdict
+from ...models.planning.checker import Pricing, TimetableCheck
 from ...models.planning.problem import PlannedTrain, Problem, Section
 from ...models.planning.sweep import SweepPoint
 from .canvas import BLUE, GREEN, GREY, VERMILION, canvas
@@ -12,7 +12,7 @@ MOST_PANELS = 6  # branches beyond these share the last panel
 _STYLES = {"short": (BLUE, 1.0), "long": (VERMILION, 2.0), "combined": (GREEN, 2.0)}
 
 
-def plot_timetable(path: Path, problem: Problem, trains: Sequence[PlannedTrain], verdict: Verdict) -> None:
+def plot_timetable(path: Path, problem: Problem, trains: Sequence[PlannedTrain], verdict: TimetableCheck) -> None:
     """One panel for the longest way to the port, and one for each branch that joins it."""
     to_port = _km_to_port(problem)
     branches = _branches(problem, to_port, {section.origin for way in verdict.ways for section, _ in way})

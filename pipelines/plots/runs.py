@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...models.driving.places import END_TOLERANCE_M, posts_at
+from ...models.driving.locations import END_TOLERANCE_M, posts_at
 from ...models.driving.profile import Profile
 from ...models.driving.track import UNBOUNDED_MS
 from ...models.line import Line

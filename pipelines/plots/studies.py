@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.couplers import InTrainForces
-from ...models.driving.profile import Profile
-from ...models.front import FrontPoint
-from ...models.sensitivity import FACTORS, Response
+from ...models.driving.trajectory import Trajectory
+from ...models.studies.couplers import InTrainForces
+from ...models.studies.pareto import FrontPoint
+from ...models.studies.sensitivity import FACTORS, Response
 from ...models.units import KM, KMH, KN
 from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, canvas
 
@@ -17,7 +17,7 @@ DISTANCE = "Distance (km)"
 WIDE: dict[str, Any] = {"linewidth": 6, "alpha": 0.3}  # the optimum, for the others to show on
 
 
-def plot_comparison(runs: list[Profile], unit: str, path: Path) -> None:
+def plot_comparison(runs: list[Trajectory], unit: str, path: Path) -> None:
     """Each method's speed along the leg, under the limits."""
     with canvas(path) as figure:
         axes, track = figure.subplots(), runs[0].leg.track

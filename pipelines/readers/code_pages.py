@@ -49,7 +49,7 @@ _CLEAR_MARGIN = 1.0
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CodePageGuess:
     encoding: str
     example: str
     # The text holds a word that the reader was looking for.
@@ -58,7 +58,7 @@ class Verdict:
     rival: tuple[str, str] | None = None
 
 
-def judge(data: bytes, expected: Iterable[str] = ()) -> Verdict:
+def guess_code_page(data: bytes, expected: Iterable[str] = ()) -> CodePageGuess:
     """The likeliest code page of `data`. One of the `expected` words, found under a code page, settles it."""
     first = re.search(rb"[\x80-\xff]", data)
     start = max(0, data.rfind(b"\n", 0, first.start() if first else 0))
@@ -76,8 +76,8 @@ def judge(data: bytes, expected: Iterable[str] = ()) -> Verdict:
     for other_hits, other_cost, other, other_texts in others:
         if other_hits == hits and other_cost - cost < _CLEAR_MARGIN and other_texts != texts:
             ours, theirs = next(pair for pair in zip(texts, other_texts, strict=True) if pair[0] != pair[1])
-            return Verdict(encoding, ours, rival=(other, theirs))
-    return Verdict(encoding, texts[0] if texts else "", confirmed=hits < 0)
+            return CodePageGuess(encoding, ours, rival=(other, theirs))
+    return CodePageGuess(encoding, texts[0] if texts else "", confirmed=hits < 0)
 
 
 def _cost(words: list[str], encoding: str) -> float:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from ...models.errors import DrawbarError
-from .code_pages import Verdict, judge
+from .code_pages import CodePageGuess, guess_code_page
 
 # 2,000 columns of 100 characters take a fifth of this.
 MAX_LINE_BYTES = 2**20
@@ -35,7 +35,7 @@ class Decoder:
     declared: str | None = None
     expected: tuple[str, ...] = ()
     encoding: str = "utf-8"
-    guess: Verdict | None = None
+    guess: CodePageGuess | None = None
 
     def blocks(self, stream: IO[bytes], size: int | None = None, lines: bool = True) -> Iterator[bytes]:
         """Blocks of whole lines, each ended by a line feed. Only the last may lack one.
@@ -82,7 +82,7 @@ class Decoder:
             if _mostly_utf8(data) or (self.declared or "").startswith("utf"):
                 text = data.decode(errors="surrogateescape")
                 return _STRAY.sub(lambda stray: _western(ord(stray[0]) - 0xDC00), text).encode()
-            self.guess = None if self.declared else judge(data, self.expected)
+            self.guess = None if self.declared else guess_code_page(data, self.expected)
             self.encoding = self.guess.encoding if self.guess else str(self.declared)
         return data.decode(self.encoding, "replace").encode()
 

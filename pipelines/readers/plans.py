@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from ...models.errors import DrawbarError
 from ...models.planning.network import check_network
-from ...models.planning.problem import FORMS, Combining, Costs, Demand, Form, Problem, Section, Station, Weights
+from ...models.planning.problem import FORMS, Combining, Costs, Demand, Form, PlanStation, Problem, Section, Weights
 from ...models.planning.services import MAX_SLOTS
 from ..settings.strict import Strict
 from .documents import read_toml
@@ -176,7 +176,7 @@ def stated_problem(
     file: PlanFile, run_min: Mapping[str, float], energy_kwh: Mapping[str, dict[Form, float]], per_kwh: float
 ) -> Problem:
     """The problem, given each section's running time and energies by the station that it leaves."""
-    stations = {name: Station() for section in file.sections for name in (section.origin, section.destination)}
+    stations = {name: PlanStation() for section in file.sections for name in (section.origin, section.destination)}
     stations |= {entry.name: _station(entry) for entry in file.stations}
     units: Counter[tuple[str, str]] = Counter()
     for entry in file.demand:
@@ -211,10 +211,10 @@ def stated_problem(
     )
 
 
-def _station(entry: _StationEntry) -> Station:
+def _station(entry: _StationEntry) -> PlanStation:
     hourly = entry.model_dump(exclude={"name", "loads_long"}, exclude_none=True)
     whole = {key: _whole(value, f"{key} of {entry.name}") for key, value in hourly.items()}
-    return Station(loads_long=entry.loads_long, **whole)
+    return PlanStation(loads_long=entry.loads_long, **whole)
 
 
 def _whole(capacity: float, what: str) -> int:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from ... import data
 from ...models.errors import DrawbarError
-from ..settings.source import COLUMNS, Recorder, Source
+from ...transforms.channels import COLUMNS
+from ..settings.source import Recorder, Source
 from .documents import read_toml
 
 BUILT_IN = Path(data.__file__).parent / "presets"

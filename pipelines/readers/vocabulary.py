@@ -3,6 +3,7 @@
 Every word is kept as its key (see `tables.headers.key`), and the likelier comes first.
 """
 
+from ...transforms.channels import CHANNELS
 from .tables.headers import key
 
 
@@ -10,55 +11,15 @@ def _keys(text: str) -> tuple[str, ...]:
     return tuple(key(word.replace("_", " ")) for word in text.split())
 
 
-POSITION = _keys(
-    "position chainage post km_post kilometre_post kilometer_post kilometrage km pk milepost mile_post mp mileage pos "
-    "location 公里标 里程 中心里程 位置 posicao posicion posizione quilometro kilometro kilometrierung "
-    "odometer odo distance dist distancia weg strecke afstand координата путь"
-)
-ELEVATION = _keys(
-    "elevation altitude height ele elev alt level rail_level reduced_level rl 高程 标高 海拔 cota altura elevacao hohe "
-    "hoehe hoogte quota высота"
-)
-LATITUDE = _keys("latitude lat gps_lat gps_latitude latitud breite breitengrad 纬度 широта")
-LONGITUDE = _keys("longitude lon lng long gps_lon gps_long gps_longitude longitud langengrad 经度 долгота")
-
-# Used only to propose a mapping, and to word messages: a log's other headers are never taken on trust.
-LOG_HEADERS = {
-    "time": _keys(
-        "time timestamp datetime date_time utc gps_time time_of_day epoch unix_time elapsed elapsed_time t s "
-        "seconds_elapsed 时间 记录时间 data_hora fecha_hora hora heure horodatage zeitstempel zeit uhrzeit "
-        "tijd ora tempo tiempo temps время"
-    ),
-    "date": _keys("date day 日期 data fecha datum дата"),
-    "position": POSITION,
-    "speed": _keys(
-        "speed train_speed actual_speed gps_speed velocity vel spd v 速度 实速 velocidade velocidad velocita vitesse "
-        "geschwindigkeit v_ist snelheid скорость"
-    ),
-    "latitude": LATITUDE,
-    "longitude": LONGITUDE,
-    "elevation": tuple(word for word in ELEVATION if word != "level"),
-    "run_id": _keys(
-        "run_id run trip trip_id journey train_id train_no train_number train service headcode 车次 prefixo trem tren "
-        "zugnummer zug treinnummer поезд"
-    ),
+# Used only to propose a mapping, and in messages: no column of a log is read by these words alone.
+LOG_HEADERS = {name: _keys(channel.known_as) for name, channel in CHANNELS.items() if channel.known_as} | {
     "locomotive": _keys(
-        "locomotive loco loco_id loco_no loco_number locomotive_id unit unit_id vehicle vehicle_id 机车号 机车 "
-        "locomotiva cd_locomotiva locomotora lok fahrzeug локомотив"
-    ),
-    "mass": _keys(
-        "mass train_mass weight train_weight gross_weight tonnage peso masa massa masse gewicht 重量 масса вес"
-    ),
-    "trailing_mass": _keys("trailing_mass trailing_load trailing_tons trailing 总重 牵引重量"),
-    "state": _keys("state mode phase regime controller 工况 estado modo zustand etat режим"),
-    "notch": _keys("notch throttle throttle_position throttle_notch 级位 档位 ponto fahrstufe cran"),
-    "brake_pipe": _keys("brake_pipe brake_pipe_pressure bp bpp 管压 encanamento_geral hauptluftleitung hll"),
-    "engine": _keys("engine engine_speed rpm 转速 drehzahl"),
-    "current": _keys("current traction_current motor_current 电流 corrente corriente courant strom ток"),
-    "power": _keys("power traction_power 功率 potencia puissance leistung мощность"),
-    "energy": _keys("energy energy_meter kwh 电量 能耗 energia energie энергия"),
-    "fuel": _keys("fuel fuel_used 油耗 combustivel combustible kraftstoff топливо"),
+        "locomotive loco loco_id loco_no loco_number locomotive_id unit unit_id vehicle "
+        "vehicle_id 机车号 机车 locomotiva cd_locomotiva locomotora lok fahrzeug локомотив"
+    )
 }
+POSITION, LATITUDE, LONGITUDE = (LOG_HEADERS[name] for name in ("position", "latitude", "longitude"))
+ELEVATION = (*LOG_HEADERS["elevation"], "level")
 
 # A word for an end, alone or beside a word for a position: `from`, `Start chainage`, `KM Inicial`, `起始公里标`.
 FROM = _keys("from start begin beginning 起始 起点 开始 inicial inicio de desde debut von anfang van da от начало")

@@ -15,8 +15,8 @@ from ..lake import Lake
 from ..output import amount
 from ..plots.canvas import BLUE, GREY, ORANGE, PHASE_COLOURS
 from ..project import Project
-from .blocks import trace_blocks
-from .facts import gather, latest_runs
+from .content import gather, latest_runs
+from .trace_cache import trace_blocks
 from .traces import SPEED_STEP_KMH, line_profile
 
 ASSETS = Path(__file__).parent / "assets"

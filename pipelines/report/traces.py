@@ -9,8 +9,8 @@ import polars as pl
 
 from ...models.line import Line
 from ...models.units import KM, KMH, Floats
+from ..lake.savings_schema import TABLE
 from ..lake.store import Batch
-from ..savings.entries import TABLE
 
 SPEED_STEP_KMH = 0.5
 # Places are rounded to this share of the mean gap between two points: fine enough to draw, and cheap to pack.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...models.driving.places import describe, posts_at
+from ...models.driving.locations import describe, posts_at
 from ...models.driving.profile import Profile
 from ...models.errors import DrawbarError
 from ...models.line import Line
@@ -16,11 +16,11 @@ from ...models.units import KM
 from .. import warehouse
 from ..calibration import active_train
 from ..lake import open_lake
-from ..lake.basis import current_basis
 from ..output import amount, print_table
+from ..process.dependencies import current_dependencies
 from ..project import Project
-from ..trips import Trip
-from ..warehouse.catalog import read_sql
+from ..studies.trip import Trip
+from ..warehouse.relation import read_sql
 from .legs import assess_leg, driven_legs
 
 PLACES = 3
@@ -47,9 +47,9 @@ class ExplainedLeg:
             return None
         optimum = self.saving.optimum
         try:
-            return solve(optimum.leg, optimum.running_time_s) if optimum.leg.train.diesel else optimum
+            return Profile.of(solve(optimum.leg, optimum.running_time_s) if optimum.leg.train.diesel else optimum)
         except DrawbarError:  # whole notches need a little more time than a leg driven flat out has
-            return optimum
+            return Profile.of(optimum)
 
 
 @dataclass(frozen=True)
@@ -152,5 +152,5 @@ def explain(project: Project, run_id: str) -> Explanation:
 
 def _check_current(project: Project) -> None:
     """The driven side comes from the warehouse and the optimum from the files, so the two must agree."""
-    if open_lake(project).manifest.basis != current_basis(project):
+    if open_lake(project).manifest.basis != current_dependencies(project):
         raise DrawbarError("A line, a train or a setting has changed since the last run. Use `drawbar run` first.")

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...models.driving.leg import Leg
-from ...models.driving.places import posts_at
+from ...models.driving.locations import posts_at
 from ...models.errors import DrawbarError, InfeasibleError
 from ...models.line import Line
 from ...models.savings import Driven, Saving, assess
 from ...models.train import Train
 from ...models.units import KM, KMH, KWH, TONNE, Floats
-from ..warehouse.catalog import read_sql
+from ..warehouse.relation import read_sql
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

@@ -8,36 +8,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NaiveDatetime, field_validator, model_validator
 
-from ...models.units import FOOT, LENGTHS, SPEEDS, TONNE
+from ...models.phases import PHASE_NAMES
+from ...transforms.channels import COLUMNS, NUMBERS, TEXTS
 from .strict import Strict
 from .zones import Zone
 
-_MASSES = {"t": TONNE, "kg": 1.0, "short_ton": 907.18474}
-# The quantities of a log, with the size of each unit in the one that the pipeline keeps.
-NUMBERS: dict[str, dict[str, float]] = {
-    "position": LENGTHS,
-    "speed": {**SPEEDS, "knots": 1852 / 3600},
-    "latitude": {},
-    "longitude": {},
-    "elevation": {"m": 1.0, "ft": FOOT},
-    "mass": _MASSES,
-    "trailing_mass": _MASSES,
-    "notch": {},
-    "brake_pipe": {"kpa": 1.0, "bar": 100.0, "psi": 6.894757},
-    "engine": {"rpm": 1.0},
-    "current": {"a": 1.0},
-    "power": {"kw": 1.0},
-    "energy": {"kwh": 1.0, "mwh": 1000.0},
-    "fuel": {"l": 1.0, "usgal": 3.785411784},
-}
-TEXTS = ("run_id", "train_type", "line", "state")
-# Each canonical column's quantity and unit.
-COLUMNS: dict[str, tuple[str, str | None]] = {
-    **{name: (name, None) for name in ("time", "date", *TEXTS, "event", "event_value")},
-    **{name: (name, None) for name, units in NUMBERS.items() if not units},
-    **{f"{name}_{unit}": (name, unit) for name, units in NUMBERS.items() for unit in units},
-}
-STATES = ("traction", "coast", "brake", "standstill", "open")
+STATES = (*PHASE_NAMES, "open")
 TIME_FORMS = ("seconds", "milliseconds", "minutes", "hours", "epoch", "excel", "hhmmss")
 # How many headers one column may be joined from.
 _JOINED = {"time": (1, 2, 6), **dict.fromkeys(TEXTS, range(1, 9))}

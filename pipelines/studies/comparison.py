@@ -4,32 +4,32 @@ import logging
 from pathlib import Path
 
 from ...models.driving.leg import Leg
-from ...models.driving.profile import Profile
+from ...models.driving.trajectory import Trajectory
+from ...models.entry_points import run_leg
 from ...models.errors import InfeasibleError
-from ...models.runs import run_leg
-from ...models.strategies import STRATEGIES, objection
+from ...models.strategies import STRATEGIES, why_not_applicable
 from ..output import print_json, print_table
 from ..progress import progress
-from ..trips import Trip
 from .results import amount_form, figure, heading, percent_over, write_records
+from .trip import Trip
 
 log = logging.getLogger(__name__)
 
 
-def _timed_warm(leg: Leg, time_s: float, name: str, seed: int, max_jerk_ms3: float | None) -> Profile:
+def _timed_warm(leg: Leg, time_s: float, name: str, seed: int, max_jerk_ms3: float | None) -> Trajectory:
     """A method's run. A quick one is solved twice, so that loading compiled code is no part of its solve time."""
     run = run_leg(leg, time_s, name, seed, max_jerk_ms3)
     return run if name in STRATEGIES and STRATEGIES[name].seeded else run_leg(leg, time_s, name, seed, max_jerk_ms3)
 
 
-def compared(leg: Leg, time_s: float, seed: int = 0, max_jerk_ms3: float | None = None) -> list[Profile]:
+def compared(leg: Leg, time_s: float, seed: int = 0, max_jerk_ms3: float | None = None) -> list[Trajectory]:
     """The exact run, and then that of each strategy that applies and finds one."""
     runs = []
     with progress("exact", 1 + len(STRATEGIES)) as advance:
         runs.append(_timed_warm(leg, time_s, "exact", seed, max_jerk_ms3))
         for name in STRATEGIES:
             advance(label=name)
-            if why := objection(name, leg):
+            if why := why_not_applicable(name, leg):
                 log.info("%s does not apply: %s.", name, why)
                 continue
             try:

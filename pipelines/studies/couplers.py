@@ -4,15 +4,16 @@ import logging
 from math import isfinite
 from pathlib import Path
 
-from ...models.couplers import Extremes, InTrainForces, consist, draft_gear, in_train_forces
 from ...models.driving.leg import Leg
-from ...models.driving.places import posts_at
-from ...models.runs import run_flat_out, run_leg
+from ...models.driving.locations import posts_at
+from ...models.driving.profile import Profile
+from ...models.entry_points import run_flat_out, run_leg
+from ...models.studies.couplers import Extremes, InTrainForces, consist, draft_gear, in_train_forces
 from ...models.units import KM, KN
 from ..output import print_json, print_table, write_csv
 from ..progress import progress
-from ..trips import Trip
 from .results import Record, figure, heading
+from .trip import Trip
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,9 @@ def _write_envelope(forces: InTrainForces, path: Path) -> None:
     for name, extremes in (("draft", forces.draft), ("buff", forces.buff)):
         coupler = pl.Series(f"{name}_coupler", extremes.coupler).replace(0, None)
         columns += [pl.Series(f"{name}_kn", extremes.force_n / KN), coupler]
-    write_csv(forces.profile.table.with_columns(column.extend_constant(None, 1) for column in columns), path)
+    write_csv(
+        Profile.of(forces.profile).table.with_columns(column.extend_constant(None, 1) for column in columns), path
+    )
 
 
 def deliver_forces(trip: Trip, forces: InTrainForces, as_json: bool, out: Path | None, plot: Path | None) -> None:

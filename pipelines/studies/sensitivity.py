@@ -6,14 +6,14 @@ from pathlib import Path
 
 from ...models.driving.flat_out import flat_out
 from ...models.driving.leg import Leg
-from ...models.driving.profile import Profile
+from ...models.driving.trajectory import Trajectory
+from ...models.entry_points import run_leg
 from ...models.errors import DrawbarError
-from ...models.runs import run_leg
-from ...models.sensitivity import FACTORS, Response, Study, responses
+from ...models.studies.sensitivity import FACTORS, Response, Study, responses
 from ..output import print_json, print_table
 from ..progress import progress
-from ..trips import Trip
 from .results import Record, amount_form, figure, heading, percent_over, write_records
+from .trip import Trip
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def vary_factors(leg: Leg, time_s: float | None, texts: list[str], strategy: str
         log.info("Using a deadline of %.0f s, the least time and a tenth.", time_s)
     with progress("Varying the leg") as advance:
 
-        def solve(changed: Leg, deadline_s: float) -> Profile:
+        def solve(changed: Leg, deadline_s: float) -> Trajectory:
             advance()
             return run_leg(changed, deadline_s, strategy, seed)
 
@@ -52,7 +52,7 @@ def vary_factors(leg: Leg, time_s: float | None, texts: list[str], strategy: str
         return [responses(study, name, settings) for name, settings in asked.items()]
 
 
-def _record(trip: Trip, response: Response, base: Profile) -> Record:
+def _record(trip: Trip, response: Response, base: Trajectory) -> Record:
     run = response.profile
     return {
         "factor": response.factor,

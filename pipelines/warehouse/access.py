@@ -74,6 +74,12 @@ def _catch_up(project: Project) -> None:
         log.warning("%s lacks tables of this release, until `drawbar run`. %s", database_path(project), error)
 
 
+def outdated_savings(db: "DuckDBPyConnection") -> int:
+    """The number of legs whose saving was found with a calibration that is no longer active."""
+    [(legs,)] = db.sql("SELECT count(*) FROM savings WHERE outdated").fetchall()
+    return legs
+
+
 def has_lake(project: Project) -> bool:
     return bool(open_lake(project).version)
 

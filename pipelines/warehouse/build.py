@@ -11,10 +11,11 @@ from ...models.errors import DrawbarError
 from ..lake import Lake
 from ..progress import progress
 from ..project import Project
-from .catalog import Parts, Relation, modules, read_sql
+from .build_plan import GROWING, BuildPlan, Inputs, plan_update, plan_whole, stamp_of
+from .catalog import modules
 from .database import Stamp, check_format, database_path, read_stamp, replacing, write_stamp
-from .plans import GROWING, Inputs, Plan, plan_update, plan_whole, stamp_of
 from .quoting import exact_pattern, quote
+from .relation import Parts, Relation, read_sql
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -67,7 +68,7 @@ def _build_or_update(path: Path, inputs: Inputs, old: Stamp | None, new: Stamp) 
     return new
 
 
-def _build(path: Path, plan: Plan) -> None:
+def _build(path: Path, plan: BuildPlan) -> None:
     import duckdb
 
     script = "".join(relation.sql for relation in plan.relations)

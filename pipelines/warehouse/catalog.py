@@ -1,57 +1,15 @@
-"""What the registry is made of, and how it is gathered from the modules in `registry/` and the files in `sql/`."""
+"""Lists every relation in `registry/` in build order, and every named query in `sql/queries/`."""
 
 import pkgutil
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
 from importlib import import_module
 from itertools import takewhile
-from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Literal
 
-from ... import sql
 from . import registry
-
-if TYPE_CHECKING:
-    import polars as pl
-
-SQL_DIR = Path(sql.__file__).parent
-
-
-@dataclass(frozen=True)
-class Column:
-    meaning: str
-    unit: str | None = None
-
-    @property
-    def comment(self) -> str:
-        return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
-
-
-@dataclass(frozen=True)
-class Relation:
-    """A file in `sql/`. A step adds nothing to the schema: it serves the files `after` it, or changes rows."""
-
-    name: str
-    kind: Literal["table", "view", "macro", "step"]
-    meaning: str = ""
-    columns: Mapping[str, Column] = field(default_factory=dict)
-    after: tuple[str, ...] = ()
-
-    @property
-    def sql(self) -> str:
-        return read_sql(f"{self.kind}s/{self.name}")
-
-
-@dataclass(frozen=True)
-class Parts:
-    """Parquet files of the lake, as an input of the SQL. `named` adds the column `filename`."""
-
-    paths: Sequence[Path]
-    schema: "pl.Schema"
-    named: bool = False
+from .relation import SQL_DIR, Relation
 
 
 @dataclass(frozen=True)
@@ -62,17 +20,6 @@ class Query:
     summary: str
     notes: str
     sql: str
-
-
-def read_sql(name: str) -> str:
-    return (SQL_DIR / f"{name}.sql").read_text(encoding="utf-8")
-
-
-def shared(*names: str) -> dict[str, Column]:
-    """Columns that mean the same in every table."""
-    from .columns import COLUMNS
-
-    return {name: COLUMNS[name] for name in names}
 
 
 @cache

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .catalog import Relation, queries, relations
+from .catalog import queries, relations
+from .relation import Relation
 
 _HEAD = """# Data dictionary
 

@@ -7,8 +7,6 @@ WITH resisted AS (
     SELECT
         stretch.*,
         run.train_type,
-        train.diesel, train.efficiency, train.auxiliary_kw,
-        train.regen_efficiency, train.regen_max_force_kn, train.regen_max_power_kw,
         stretch.mass_t - train.mass_t AS added_t,
         (
             train.resistance_a_kn * (1 + train.growth_a_per_t * added_t) * stretch.distance_m
@@ -42,3 +40,12 @@ SELECT
     END AS kept
 FROM wheel_work
 GROUP BY run_id, phase_number;
+
+CREATE TEMP VIEW at_the_wheel AS
+SELECT
+    stretch.*,
+    positive(effort_kwh) * netted.kept AS net_kwh,
+    net_kwh * (phase = 'traction')::INTEGER AS traction_kwh,
+    net_kwh * (phase = 'brake')::INTEGER AS braking_kwh
+FROM wheel_work AS stretch
+LEFT JOIN netted_phases AS netted USING (run_id, phase_number);

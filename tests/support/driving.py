@@ -8,8 +8,7 @@ from drawbar.models.line import Line, Station
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
 from drawbar.pipelines import read_line, read_train
-
-from .places import CASES
+from support.places import CASES
 
 MASS_KG = 100_000.0
 

@@ -6,7 +6,7 @@ import polars as pl
 import xlsxwriter
 from polars.testing import assert_frame_equal
 
-from drawbar.pipelines.readers.logs import interpret, read_log
+from drawbar.pipelines.readers.logs import normalize_rows, read_log
 from drawbar.pipelines.readers.presets import with_preset
 from drawbar.pipelines.settings.source import Source
 
@@ -59,7 +59,7 @@ def labelled(chunks):
 def read(path, zone="UTC", **keys):
     """A log as the transforms get it, under a source with these keys."""
     source = with_preset(Source(**keys), path.parent)
-    return interpret(labelled(read_log(path, source)), source, zone)
+    return normalize_rows(labelled(read_log(path, source)), source, zone)
 
 
 def reasons(log):

@@ -12,9 +12,9 @@ from polars.testing import assert_frame_equal
 from drawbar.data.fleet import Fleet
 from drawbar.pipelines import warehouse
 from drawbar.pipelines.demo.simulated import TIME_FORMAT, copy_demo_inputs, write_project
+from drawbar.pipelines.ingest.ingest_files import ingest_files
 from drawbar.pipelines.lake import open_lake, writing
-from drawbar.pipelines.lake.intake import take_in
-from drawbar.pipelines.lake.processing import process_pending
+from drawbar.pipelines.process.process_pending import process_pending
 from drawbar.pipelines.project import open_project
 
 RESULTS = {
@@ -80,7 +80,7 @@ def update(folder):
     """Bring the lake up to date, with no database. Returns the ids of the runs that were computed."""
     project = open_project(folder)
     with writing(project) as lake:
-        take_in(project, lake)
+        ingest_files(project, lake)
         return sorted(process_pending(project, lake)["run_id"])
 
 

@@ -3,12 +3,11 @@
 import csv
 from dataclasses import dataclass
 
-from drawbar.models.driving.leg import lay_leg
+from drawbar.models.driving.leg import build_leg
 from drawbar.models.line import Line
 from drawbar.models.piecewise import Piecewise
 from drawbar.pipelines import read_line, read_train
-
-from .places import CASES
+from support.places import CASES
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def case_train(name):
 
 
 def case_leg(line, train, *ends, **options):
-    return lay_leg(read_line(CASES / "lines" / line), case_train(train), *ends, **options)
+    return build_leg(read_line(CASES / "lines" / line), case_train(train), *ends, **options)
 
 
 def case_options(line, train):

@@ -5,7 +5,7 @@ import random
 from collections import Counter
 from dataclasses import replace
 
-from drawbar.models.planning.problem import Combining, Costs, Demand, Problem, Section, Station, Weights
+from drawbar.models.planning.problem import Combining, Costs, Demand, PlanStation, Problem, Section, Weights
 
 
 def invented_problem(seed, stations=7, units=9, slot_min=5, horizon_h=24, destinations=1, per_unit_left=None):
@@ -31,7 +31,7 @@ def invented_problem(seed, stations=7, units=9, slot_min=5, horizon_h=24, destin
         slot_min=slot_min,
         horizon_h=horizon_h,
         stations={
-            name: Station(
+            name: PlanStation(
                 loads_per_hour=chance.choice([2, 2, 2, 3, 4]) if name in mines else None,
                 unloads_per_hour=chance.choice([5, 6, 6, 8]) if name in ports else None,
                 loads_long=name in mines and chance.random() < 0.4,
@@ -67,7 +67,7 @@ def awkward_problem(chance, units, slots, slot_choices):
         slot_min=slot_min,
         horizon_h=slot_min * (chance.randint(slots // 2, slots) + chance.choice([0, 0.5])) / 60,
         stations={
-            name: Station(
+            name: PlanStation(
                 loads_per_hour=chance.choice([None, 1, 2, 2, 3]),
                 unloads_per_hour=chance.choice([None, None, 2, 3]),
                 loads_long=chance.random() < 0.3,
@@ -96,10 +96,10 @@ def two_mines(**changes):
         slot_min=5,
         horizon_h=4,
         stations={
-            "A": Station(loads_per_hour=2),
-            "B": Station(loads_per_hour=2, loads_long=True),
-            "Y": Station(combinations_per_hour=1),
-            "P": Station(unloads_per_hour=4),
+            "A": PlanStation(loads_per_hour=2),
+            "B": PlanStation(loads_per_hour=2, loads_long=True),
+            "Y": PlanStation(combinations_per_hour=1),
+            "P": PlanStation(unloads_per_hour=4),
         },
         sections=tuple(Section(*ends, 10, 10, 3, {"short": 100, "long": 150}) for ends in ("AY", "BY", "YP")),
         demand=(Demand("A", "P", 2), Demand("B", "P", 2)),

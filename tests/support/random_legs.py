@@ -9,13 +9,12 @@ import numpy as np
 from drawbar.models import InfeasibleError
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
-from drawbar.models.driving.leg import lay_leg
+from drawbar.models.driving.leg import build_leg
 from drawbar.models.line import Line, Tunnel
 from drawbar.models.optimizer.exact import solve, solve_relaxed
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Braking, Davis, Diesel, Traction, Train, Vehicle
-
-from .replay import G, faults_of
+from support.replay import G, faults_of
 
 # Deadlines as multiples of the least time.
 STRETCHES = (1.0, 1 + 1e-9, 1 + 1e-6, 1.0001, 1.001, 1.01, 1.05, 1.1, 1.25, 1.5, 2.0, 3.0, 10.0)
@@ -119,7 +118,7 @@ def random_leg(random):
     mass_kg = _sometimes(random, 1 / 12, 2e7, _spread(random, 2e4, 1e7))
     steepest = _sometimes(random, 0.1, 0.045, _spread(random, 0.002, 0.012 if mass_kg > 1.2e6 else 0.04))
     line, train = random_line(random, float(length_m), steepest), random_train(random, mass_kg, random.random() < 0.12)
-    return lay_leg(
+    return build_leg(
         line,
         train,
         *((0.0, line.end_m) if random.random() < 0.5 else (line.end_m, 0.0)),
@@ -142,7 +141,7 @@ def random_journey(random, leg):
 
     def laid(train, points):
         options = {"point_mass": leg.point_mass, "regen": leg.regen, "headwind_kmh": leg.headwind_ms * 3.6}
-        return lay_leg(leg.line, train, journey=Journey(tuple(points)), **options)
+        return build_leg(leg.line, train, journey=Journey(tuple(points)), **options)
 
     slower = replace(leg.train, max_speed_ms=flat_out(leg).speed_ms.max() * random.uniform(0.6, 0.98))
     known = flat_out(laid(slower, points)).passages

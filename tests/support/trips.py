@@ -13,7 +13,7 @@ from drawbar.models.line import Line, Station
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Davis, Train, Vehicle
 from drawbar.models.units import KWH
-from drawbar.transforms import frames
+from drawbar.transforms import schemas
 from drawbar.transforms.options import Options
 from drawbar.transforms.process import process
 
@@ -77,10 +77,10 @@ class Trip:
             "row": pl.Series(np.arange(len(time)) + 2, dtype=pl.UInt32),
             "reason": pl.Series([None] * len(time), dtype=pl.String),
             "run_id": run_id,
-            "time": pl.Series(START_US + np.rint(time * 1e6).astype(np.int64)).cast(frames.TIME),
+            "time": pl.Series(START_US + np.rint(time * 1e6).astype(np.int64)).cast(schemas.TIME),
             "position_m": self.start_m + self.heading * way + moving * random.normal(0, position_noise, len(time)),
             "speed_ms": np.abs(speed + moving * random.normal(0, speed_noise, len(time))),
-            "state": pl.Series(np.where(phase == "standstill", "brake", phase), dtype=frames.PHASE),
+            "state": pl.Series(np.where(phase == "standstill", "brake", phase), dtype=schemas.PHASE),
         }
         return pl.DataFrame(columns | {"t": time, "way": way, "true_ms": speed, "true_phase": phase, "work": work})
 

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 from drawbar.models.line import Station, Tunnel
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.units import KWH
-from drawbar.transforms import frames
+from drawbar.transforms import schemas
 from drawbar.transforms.flags import FLAGS
 from support.places import ROOT
 from support.trips import (
@@ -43,8 +43,8 @@ def seconds(time):
 
 
 def test_the_frames_have_their_schemas():
-    for field in fields(frames.Processed):
-        assert getattr(CLEAN, field.name).schema == getattr(frames, field.name.upper())
+    for field in fields(schemas.Processed):
+        assert getattr(CLEAN, field.name).schema == getattr(schemas, field.name.upper())
 
 
 def test_the_integrals_of_an_even_start_are_the_closed_forms():
@@ -184,13 +184,13 @@ def test_a_run_s_result_does_not_depend_on_its_batch():
     ]
     logs = [log.with_columns(run_id=pl.lit(f"R{k}"), file=pl.lit(k, pl.UInt32)) for k, log in enumerate(logs)]
     together, alone = run(pl.concat(logs[::-1], how="diagonal")), [run(log) for log in logs]
-    for field in fields(frames.Processed):
+    for field in fields(schemas.Processed):
         expected = pl.concat([getattr(each, field.name) for each in alone])
         assert_frame_equal(getattr(together, field.name), expected, check_exact=True)
 
 
 READINGS = st.one_of(st.none(), st.floats(0, 30), st.floats(-1e5, 1e5), st.floats())
-COLUMNS = [name for name, kind in frames.LOG.items() if kind == pl.Float64]
+COLUMNS = [name for name, kind in schemas.LOG.items() if kind == pl.Float64]
 
 
 @st.composite

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ....models.errors import DrawbarError
+from ..exit_codes import EXIT_BUSY, EXIT_FAILED_FILES
+from ..flow_output import NoWaitOption
 from ..options import JsonOption, ProjectOption
-from ..pipeline import EXIT_BUSY, EXIT_FAILED_FILES, NoWaitOption
 
 if TYPE_CHECKING:
     from ...calibration import Refit
+    from ...lake import Lake
     from ...project import Project
 
 PANEL = "Pipeline"
@@ -51,11 +53,11 @@ def command(
 
     --list, --activate and --export do not refit by themselves. Dates are in the project's time zone.
     """
-    from ...calibration import choosing
-    from ...calibration.standing import Standing
+    from ...calibration import manual_choice
+    from ...calibration.active_calibration import CalibrationState
     from ...lake import BusyError, open_lake
     from ...project import open_project
-    from ..calibration import show
+    from ..calibration_output import show
 
     start, end = _moment("--since", since, 0), _moment("--until", until, 1)
     if activate is not None and (start or end or release):
@@ -63,7 +65,7 @@ def command(
     opened = open_project(project)
     if train is not None:
         opened.train(train)
-    targets = choosing.export_targets(opened, export, train) if export else {}
+    targets = manual_choice.export_targets(opened, export, train) if export else {}
     lake = open_lake(opened)
     never_fitted = bool(lake.parts("phases")) and lake.record("calibrations") is None
     refits = bool(start or end or release) or not (history or activate is not None or (export and not never_fitted))
@@ -79,10 +81,10 @@ def command(
     except BusyError as error:
         log.error("%s", error)
         raise typer.Exit(EXIT_BUSY) from None
-    standing = Standing(opened, open_lake(opened))
-    show(standing, done, train, history, as_json)
+    state = CalibrationState(opened, open_lake(opened))
+    show(state, done, train, history, as_json)
     for name, path in targets.items():
-        say(choosing.export(standing, name, path))
+        say(manual_choice.export(state, name, path))
     for failure in failures:
         log.error("%s", failure)
     if failures:
@@ -104,17 +106,15 @@ def _moment(flag: str, text: str | None, days_on: int) -> datetime | None:
 
 
 def _choose(project: "Project", which: str | None, train: str | None, wait: bool) -> list[str]:
-    from ... import warehouse
-    from ...calibration import choosing
-    from ...lake import writing
+    from ...calibration import manual_choice
+    from ...flows.pipeline import Engine, choose_calibration
 
-    warehouse.check_format(project)
-    with writing(project, wait) as lake:
-        said = (
-            choosing.release(project, lake, train) if which is None else choosing.activate(project, lake, which, train)
-        )
-        warehouse.publish(project, lake)
-    return said
+    def choose(opened: "Project", lake: "Lake") -> list[str]:
+        if which is None:
+            return manual_choice.release(opened, lake, train)
+        return manual_choice.activate(opened, lake, which, train)
+
+    return choose_calibration(project.root, Engine(wait=wait), choose).notes
 
 
 def _refit(

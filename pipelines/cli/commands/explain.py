@@ -21,7 +21,7 @@ def command(
 
     explanation = explain(open_project(project), run_id)
     if plot is not None:
-        from ...plots.savings import plot_explanation
+        from ...savings.explanation_plot import plot_explanation
 
         plot_explanation(explanation, plot)
     if as_json:

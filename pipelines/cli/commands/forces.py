@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..driving import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
+from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
 PANEL = "Driving"

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ....models.errors import DrawbarError
+from ..flow_output import NoWaitOption, report
 from ..options import ProjectOption
-from ..pipeline import NoWaitOption, report
 
 if TYPE_CHECKING:
+    from ...ingest.forget import Selection
     from ...lake import Lake
-    from ...lake.forgetting import Choice
     from ...project import Project
 
 PANEL = "Pipeline"
@@ -39,13 +39,14 @@ def command(
     if not (names or archived or before):
         raise DrawbarError("Name what to forget: files, folders, patterns or run ids, or use --archived or --before.")
     from ...flows.pipeline import Engine, forget_some
-    from ...lake import forgetting, open_lake
+    from ...ingest import forget
+    from ...lake import open_lake
     from ...project import open_project
 
-    def choose(opened: "Project", lake: "Lake") -> "Choice":
+    def choose(opened: "Project", lake: "Lake") -> "Selection":
         if undo:
-            return forgetting.choose_forgotten(opened, lake, names or [])
-        return forgetting.choose(opened, lake, names or [], archived, before)
+            return forget.choose_forgotten(opened, lake, names or [])
+        return forget.choose(opened, lake, names or [], archived, before)
 
     if dry_run:
         opened = open_project(project)
@@ -54,7 +55,7 @@ def command(
         report(lambda: forget_some(project, Engine(wait=not no_wait), choose, undo), failures_count=False)
 
 
-def _list(choice: "Choice") -> None:
+def _list(choice: "Selection") -> None:
     from ...output import print_table
 
     files = [("file", file.path, file.status, f"{file.rows_read:,}") for file in choice.files]

@@ -1,7 +1,7 @@
 from pathlib import Path
 
+from ..flow_output import DaskOption, NoWaitOption, report
 from ..options import ProjectOption
-from ..pipeline import DaskOption, NoWaitOption, report
 
 PANEL = "Pipeline"
 

@@ -27,8 +27,8 @@ def command(
 
 
 def _setting(file: Path, folder: Path | None) -> "Setting":
-    from ...lake.sources import LOGS, Sources
-    from ...project import SETTINGS_FILE, open_project
+    from ...ingest.sources import Sources
+    from ...project import LOGS, SETTINGS_FILE, open_project
     from ...readers.inspection.findings import Setting
 
     place = file.absolute()

@@ -1,6 +1,6 @@
 """`drawbar optimize`."""
 
-from ..driving import JerkOption, LegOptions, SeedOption, StrategyOption, TimeOption, with_leg_options
+from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, TimeOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
 PANEL = "Driving"
@@ -18,7 +18,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Find the way to drive that uses the least energy or fuel and is on time."""
-    from ....models.runs import run_leg
+    from ....models.entry_points import run_leg
     from ...progress import progress
 
     trip = options.load()

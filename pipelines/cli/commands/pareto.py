@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..driving import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
+from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
 PANEL = "Driving"
@@ -36,7 +36,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Trace least energy against running time, with what each second buys."""
-    from ...studies.front import deliver_front, priced, trace_front
+    from ...studies.pareto import deliver_front, priced, trace_front
 
     trip = priced(options.load(), price)
     front = trace_front(trip, time, points, value_of_time, strategy, seed, max_jerk)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ....models.errors import DrawbarError
+from ..exit_codes import EXIT_ERROR
 from ..options import JsonOption, OutOption, PlotOption
 
 if TYPE_CHECKING:
@@ -93,10 +94,10 @@ def _plan(file: Path, project: "Project | None", ends: float, gap: float, output
 
 def _sweep(file: Path, project: "Project | None", ends: float, gap: float, outputs: _Outputs) -> None:
     from ...output import print_json, write_csv
-    from ...planning import planned, records, text
+    from ...planning import records, solving, text
     from ...plots.plans import plot_sweep
 
-    stated, points = planned.sweep_file(file, project, ends - time.monotonic(), gap)
+    stated, points = solving.sweep_file(file, project, ends - time.monotonic(), gap)
     if outputs.as_json:
         print_json(records.sweep_records(stated, points))
     else:
@@ -110,11 +111,11 @@ def _sweep(file: Path, project: "Project | None", ends: float, gap: float, outpu
 def _check(file: Path, project: "Project | None", timetable: Path, outputs: _Outputs) -> None:
     from ....models.planning.checker import check_timetable
     from ...output import print_json, write_csv
-    from ...planning import filling, records, text
+    from ...planning import project_values, records, text
     from ...plots.plans import plot_timetable
     from ...readers.plan_timetables import read_plan_timetable
 
-    stated, trains = filling.state_problem(file, project), read_plan_timetable(timetable)
+    stated, trains = project_values.state_problem(file, project), read_plan_timetable(timetable)
     verdict = check_timetable(stated.problem, trains)
     if outputs.as_json:
         print_json(records.check_record(stated, trains, verdict))
@@ -153,8 +154,7 @@ def _refuse_bad_outputs(outputs: _Outputs, inputs: list[Path]) -> None:
 @contextmanager
 def _leaving_promptly() -> Iterator[None]:
     """Let the process end without waiting for a solver that has been told to stop and has not heard yet."""
-    from ....models.planning.search import lingering
-    from ..app import EXIT_ERROR
+    from ....models.planning.search import unfinished_threads
 
     def leave(status: int) -> None:
         if any(thread.is_alive() for thread in threads):
@@ -167,5 +167,5 @@ def _leaving_promptly() -> Iterator[None]:
         yield
         status = 0
     finally:
-        if threads := lingering():
+        if threads := unfinished_threads():
             atexit.register(leave, status)

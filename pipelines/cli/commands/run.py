@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
+from ..flow_output import DaskOption, NoWaitOption, report
 from ..options import ProjectOption
-from ..pipeline import DaskOption, NoWaitOption, report
 
 PANEL = "Pipeline"
 

@@ -17,6 +17,6 @@ def command(
     The server is the one in PREFECT_API_URL, or else one started on loopback. The schedules are those of
     `[schedules]` in drawbar.toml.
     """
-    from ...flows.serving import serve
+    from ...flows.schedules import serve
 
     serve(project, port)

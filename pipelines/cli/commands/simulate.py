@@ -1,7 +1,7 @@
 """`drawbar simulate`."""
 
 from ....models.errors import DrawbarError
-from ..driving import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
+from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
 PANEL = "Driving"
@@ -18,12 +18,12 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Run flat out: the least possible time, and its energy. Every strategy gives the same run."""
-    from ....models.runs import run_flat_out
+    from ....models.entry_points import run_flat_out
     from ...progress import progress
 
     trip = options.load()
     if strategy != "exact":
-        from ....models.strategies.catalogue import STRATEGIES
+        from ....models.strategies.registry import STRATEGIES
 
         if strategy not in STRATEGIES:
             raise DrawbarError(f'There is no strategy "{strategy}". Leave it out: all give the same flat-out run.')

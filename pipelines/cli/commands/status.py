@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from ....models.wording import counted
+from ....models.plurals import counted
 from ...output import print_json, print_table
+from ..exit_codes import EXIT_FAILED_FILES
 from ..options import JsonOption, ProjectOption
-from ..pipeline import EXIT_FAILED_FILES
 
 if TYPE_CHECKING:
     from ...flows.status import Status

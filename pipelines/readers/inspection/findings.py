@@ -10,7 +10,9 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.source import NUMBERS, Source
+from ....models.phases import MOVING_PHASE_NAMES
+from ....transforms.channels import NUMBERS
+from ...settings.source import Source
 from ..lines.columns import is_known
 from ..logs.reading import EVERY_SHEET, row_reader
 from ..logs.states import state_of
@@ -19,8 +21,8 @@ from ..tables.files import named_tabs, open_tabs
 from ..tables.headers import key
 from ..tables.sheet import Expectation, NoTableError, Sheet
 from ..vocabulary import LOG_HEADERS
-from .guesses import Sample, could_be_known, sample_of
-from .oddities import oddities, summary
+from .guesses import SheetSample, could_be_known, sample_of
+from .log_summary import oddities, summary
 from .proposal import Proposal, column_name, first_rows, overheard, propose
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -63,7 +65,7 @@ def inspect(path: Path, setting: Setting, sheet: str | None = None) -> str:
     return "\n".join([*map(_comment, (str(path), *lines)), "", *block])
 
 
-def _likeliest_log(path: Path, setting: Setting, sheet: str | None) -> tuple[Sample, Proposal, list[str]]:
+def _likeliest_log(path: Path, setting: Setting, sheet: str | None) -> tuple[SheetSample, Proposal, list[str]]:
     """The table with a time and most other columns of a log, and the names of the sheets if there are several."""
     words = tuple(word for words in LOG_HEADERS.values() for word in words)
     tabs = open_tabs(path, Expectation(could_be_known, words, setting.source and setting.source.encoding, True))
@@ -106,13 +108,13 @@ def _form(sheet: Sheet, sheets: list[str]) -> Iterator[tuple[str, str]]:
         yield "Header", f"row {sheet.header.row}" + ", with units under it" * (sheet.header.depth > sheet.header.row)
 
 
-def _columns(sample: Sample) -> Iterator[tuple[str, str]]:
+def _columns(sample: SheetSample) -> Iterator[tuple[str, str]]:
     for place, (header, cells) in enumerate(sample.cells.items()):
         examples = [cell[:24] for cell in cells.drop_nulls().unique(maintain_order=True)[:3]]
         yield "" if place else "Columns", f"{header}: {' | '.join(examples) or '(empty)'}"
 
 
-def _as_read(sample: Sample, source: Source, setting: Setting) -> list[tuple[str, str]]:
+def _as_read(sample: SheetSample, source: Source, setting: Setting) -> list[tuple[str, str]]:
     with overheard() as heard:
         try:
             raw, rows, whole = first_rows(sample.sheet, source, setting.timezone)
@@ -132,7 +134,7 @@ def _as_read(sample: Sample, source: Source, setting: Setting) -> list[tuple[str
     return facts + [("" if place else "Oddities", note) for place, note in enumerate(notes or ["none"])]
 
 
-def _block(path: Path, sample: Sample, proposal: Proposal, setting: Setting, sheets: list[str]) -> Iterator[str]:
+def _block(path: Path, sample: SheetSample, proposal: Proposal, setting: Setting, sheets: list[str]) -> Iterator[str]:
     inside = path.resolve().is_relative_to(setting.root.resolve() / "logs")
     folder = path.resolve().parent.relative_to(setting.root.resolve()).as_posix() if inside else "logs"
     yield "[[source]]"
@@ -156,7 +158,7 @@ def _block(path: Path, sample: Sample, proposal: Proposal, setting: Setting, she
     yield from _state_lines(sample, proposal)
 
 
-def _column_lines(sample: Sample, proposal: Proposal) -> Iterator[str]:
+def _column_lines(sample: SheetSample, proposal: Proposal) -> Iterator[str]:
     # A preset needs only what differs from it.
     guesses = {name: guess for name, guess in proposal.guesses.items() if guess.reason or not proposal.preset}
     yield from ("", "[source.columns]") if guesses else ()
@@ -168,13 +170,13 @@ def _column_lines(sample: Sample, proposal: Proposal) -> Iterator[str]:
             yield f"{column_name(quantity, guess.unit)} = {headers}" + f"  # {guess.reason}" * bool(guess.reason)
 
 
-def _state_lines(sample: Sample, proposal: Proposal) -> Iterator[str]:
+def _state_lines(sample: SheetSample, proposal: Proposal) -> Iterator[str]:
     if "state" not in proposal.guesses:
         return
     words = sample.cells[proposal.guesses["state"].headers[0]].drop_nulls().str.strip_chars().unique().sort()
     if unknown := [word[:30] for word in words[:_MOST_STATES] if word and state_of(word, {}) is None]:
         yield from ("", "[source.states]", _comment(f"Share these words among the phases: {_quoted(unknown)[1:-1]}"))
-        yield from (f"{phase} = []" for phase in ("traction", "coast", "brake"))
+        yield from (f"{phase} = []" for phase in MOVING_PHASE_NAMES)
 
 
 def _choices(lines: list[str]) -> list[str]:

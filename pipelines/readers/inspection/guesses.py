@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from ...settings.source import NUMBERS, TEXTS
+from ....transforms.channels import CHANNELS, NUMBERS, TEXTS
 from ..tables.headers import key, split_unit, words
 from ..tables.sheet import Sheet, no_rows
 from ..vocabulary import LOG_HEADERS
@@ -17,11 +17,6 @@ _ASIDES = {
     *("accuracy", "error", "zone", "type", "status", "vertical", "wind", "soll", "limite"),
 }
 _UNIT_IN_NAME = {"milepost": "mi", "mp": "mi", "mileage": "mi", "pk": "km", "kmpost": "km", "kilometrage": "km"}
-# For a column with no unit: the units that its largest value allows.
-_SIZES = {
-    "mass": {"t": (10, 60_000), "kg": (60_000, 6e7)},
-    "brake_pipe": {"bar": (2, 12), "psi": (50, 130), "kpa": (200, 1200)},
-}
 _CELLS_JUDGED = 50
 _PADDING = re.compile(r"^1899-12-3.|[ T]00:00:00$")
 _CLOCK = r"\d:\d\d"
@@ -37,7 +32,7 @@ class Guess:
 
 
 @dataclass(frozen=True)
-class Sample:
+class SheetSample:
     """A sheet's first rows, as text under their headers."""
 
     sheet: Sheet
@@ -58,13 +53,13 @@ class Sample:
         return float(values.quantile(0.95) or 0)
 
 
-def sample_of(sheet: Sheet) -> Sample:
+def sample_of(sheet: Sheet) -> SheetSample:
     columns = list(range(len(sheet.header.names)))
     chunk = next(iter(sheet.read(columns)), no_rows(columns)).head(SAMPLE_ROWS)
     cells: dict[str, pl.Series] = {}
     for column in filter(sheet.header.names.__getitem__, columns):
         cells.setdefault(sheet.header.in_full(column), chunk[str(column)].cast(pl.String))
-    return Sample(
+    return SheetSample(
         sheet,
         cells,
         replace(sheet, read_typed=None, read=lambda wanted: iter([chunk[["row", "flaw", *map(str, wanted)]]])),
@@ -93,7 +88,7 @@ def _rank(header: str, quantity: str) -> float | None:
     return None
 
 
-def guess_columns(sample: Sample) -> dict[str, Guess]:
+def guess_columns(sample: SheetSample) -> dict[str, Guess]:
     """Each header goes to the quantity that it suits best."""
     guesses = {"time": time} if (time := _time(sample)) else {}
     taken = set(time.headers if time else ())
@@ -118,7 +113,7 @@ def guess_columns(sample: Sample) -> dict[str, Guess]:
     return {quantity: guesses[quantity] for quantity in ("time", *NUMBERS, *TEXTS) if quantity in guesses}
 
 
-def _time(sample: Sample) -> Guess | None:
+def _time(sample: SheetSample) -> Guess | None:
     def likeliest(quantity: str, headers: list[str]) -> list[str]:
         ranks = {header: _rank(header, quantity) for header in headers}
         return sorted(headers, key=lambda header: 9 if ranks[header] is None else ranks[header] or 0)
@@ -135,7 +130,7 @@ def _time(sample: Sample) -> Guess | None:
     return Guess((*days[:1], *times[:1])) if times or days else None
 
 
-def _with_unit(sample: Sample, quantity: str, header: str) -> Guess:
+def _with_unit(sample: SheetSample, quantity: str, header: str) -> Guess:
     units = NUMBERS.get(quantity)
     if not units:
         return Guess((header,))
@@ -152,7 +147,7 @@ def _with_unit(sample: Sample, quantity: str, header: str) -> Guess:
         return Guess((header,), key(ending[1]))
     if quantity == "engine":
         return Guess((header,), "rpm")
-    sizes = _SIZES.get(quantity.removeprefix("trailing_"), {})
+    sizes = CHANNELS[quantity].unit_ranges
     fitting = [unit for unit, (low, high) in sizes.items() if low <= sample.largest(header) < high]
     return (
         Guess((header,), fitting[0], "the unit is judged from the size of the values: check it")

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from ....models.geodesy import distance_m
 from ....models.units import LENGTHS, SPEEDS, Floats
-from ..lines.geometry import distance_m
 
 # Worn wheels put an odometer out by up to 4%.
 _MATCH = 0.06

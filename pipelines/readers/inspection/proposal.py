@@ -10,15 +10,16 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.source import NUMBERS, Source
-from ..logs import interpret
+from ....transforms.channels import NUMBERS
+from ...settings.source import Source
+from ..logs import normalize_rows
 from ..logs.columns import locate
 from ..logs.reading import row_reader
 from ..logs.times import DateOrderError
 from ..presets import preset_paths, with_preset
 from ..tables.numbers import DecimalMarkError
 from ..tables.sheet import Sheet
-from .guesses import Guess, Sample, guess_columns
+from .guesses import Guess, SheetSample, guess_columns
 from .motion import agrees, fitting_units, pace_ratio
 
 # A preset fits if this many of its own headers are there.
@@ -77,10 +78,10 @@ def first_rows(sheet: Sheet, source: Source, timezone: str = "UTC") -> tuple[pl.
     """The first chunk as read and as interpreted, and whether it is the whole sheet."""
     chunks = row_reader(sheet, source).read()
     raw = next(chunks).with_columns(file=pl.lit(0, pl.UInt32), stem=pl.lit(sheet.name))
-    return raw, interpret(raw, source, timezone), next(chunks, None) is None
+    return raw, normalize_rows(raw, source, timezone), next(chunks, None) is None
 
 
-def propose(sample: Sample, root: Path) -> Proposal:
+def propose(sample: SheetSample, root: Path) -> Proposal:
     if sample.sheet.kind == "GPX":
         return Proposal()
     proposal = _by_preset(sample, root) or Proposal(guess_columns(sample))
@@ -92,7 +93,7 @@ def propose(sample: Sample, root: Path) -> Proposal:
     return proposal
 
 
-def _by_preset(sample: Sample, root: Path) -> Proposal | None:
+def _by_preset(sample: SheetSample, root: Path) -> Proposal | None:
     for name in preset_paths(root):
         source = with_preset(Source(preset=name), root)
         try:
@@ -129,7 +130,7 @@ def _motion(proposal: Proposal) -> dict[str, Guess]:
     return {name: guess for name, guess in proposal.guesses.items() if name in names}
 
 
-def _find_pair(sample: Sample, proposal: Proposal, root: Path) -> None:
+def _find_pair(sample: SheetSample, proposal: Proposal, root: Path) -> None:
     """Look among the other columns of numbers for one that grows as fast as another says."""
     taken = {header for guess in proposal.guesses.values() for header in guess.headers}
     free = [header for header, cells in sample.cells.items() if header not in taken and cells.n_unique() > 3]
@@ -144,7 +145,7 @@ def _find_pair(sample: Sample, proposal: Proposal, root: Path) -> None:
             return
 
 
-def _settle_units(sample: Sample, proposal: Proposal, root: Path) -> None:
+def _settle_units(sample: SheetSample, proposal: Proposal, root: Path) -> None:
     guesses = proposal.guesses
     rows = _trial(sample.sheet, proposal, _motion(proposal), root)
     if rows is None or "speed" not in guesses:

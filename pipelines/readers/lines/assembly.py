@@ -11,13 +11,13 @@ from ....models.line import Geometry, Line, Station, Tunnel
 from ....models.units import KMH, PERCENT, Floats
 from .. import vocabulary
 from ..tables import measures
+from ..tables.archives import stem
 from ..tables.numbers import Measure
-from ..tables.packing import stem
+from .chainage import SAME_M, Posts, check_posts, km, read_breaks
 from .columns import FROM_HEIGHT, TO_HEIGHT, Columns
-from .finding import find_tables
 from .geometry import read_geojson, read_geometry
-from .posts import SAME_M, Posts, check_posts, km, read_breaks
-from .stretches import Mends, Stretches, as_exceptions, as_gradients, as_limits
+from .intervals import Intervals, RepairWarnings, as_exceptions, as_gradients, as_limits
+from .table_files import find_tables
 
 # The steepest rack railway climbs 48%; main lines keep under 4% and most tramways under 8%.
 MAX_GRADIENT = 0.5
@@ -88,7 +88,7 @@ def _with_features(line: Line, found: dict[str, Columns], posts: Posts) -> Line:
     return line
 
 
-def _reach(path: Path, ends: list[float], stations: tuple[Station, ...], tables: list[Stretches]) -> list[float]:
+def _reach(path: Path, ends: list[float], stations: tuple[Station, ...], tables: list[Intervals]) -> list[float]:
     """Stations bound the line where the tables do not; a station beyond tables that do is told of."""
     places = [station.position_m for station in stations]
     if all(np.isinf(table.high).any() for table in tables):
@@ -124,12 +124,12 @@ def _filled(columns: Columns, values: Floats, name: str) -> Floats:
     return values
 
 
-def _gradients(columns: Columns, posts: Posts) -> Stretches:
+def _gradients(columns: Columns, posts: Posts) -> Intervals:
     slopes = columns.gradients()
     if slopes is None:
         stretches = _from_heights(columns, posts)
     else:
-        stretches = Stretches.read(columns, posts, _filled(columns, slopes, "gradient"))
+        stretches = Intervals.read(columns, posts, _filled(columns, slopes, "gradient"))
     steepness = np.nan_to_num(np.abs(stretches.values))
     if steepness.max(initial=0) > STEEP_GRADIENT:
         row, steepest = stretches.rows[steepness.argmax()], f"a gradient of {steepness.max() / PERCENT:.4g}%"
@@ -139,12 +139,12 @@ def _gradients(columns: Columns, posts: Posts) -> Stretches:
     return stretches
 
 
-def _from_heights(columns: Columns, posts: Posts) -> Stretches:
+def _from_heights(columns: Columns, posts: Posts) -> Intervals:
     first, second = (columns.read(names, measures.HEIGHT) for names in (FROM_HEIGHT, TO_HEIGHT))
     if first is not None and second is not None:
         start, end = columns.ends()
         rises = _filled(columns, second - first, "elevation") * (1 if end is None else np.sign(end - start))
-        stretches = Stretches.read(columns, posts, rises, start_only=False)
+        stretches = Intervals.read(columns, posts, rises, start_only=False)
         return replace(stretches, values=stretches.values / (stretches.high - stretches.low))
     heights = columns.read(vocabulary.ELEVATION, measures.HEIGHT)
     if heights is None:
@@ -155,7 +155,7 @@ def _from_heights(columns: Columns, posts: Posts) -> Stretches:
     check_posts(columns, position)
     columns.refuse(np.isnan(heights), "the elevation is missing. Fill it in, or delete the row.")
     position = posts.true(position, columns.table, bool(np.sign(np.diff(position)).sum() < 0))
-    order, mends = np.argsort(position, kind="stable"), Mends(columns.table.place)
+    order, mends = np.argsort(position, kind="stable"), RepairWarnings(columns.table.place)
     rows = np.array(columns.table.rows, dtype=np.int64)
     apart = np.diff(position[order], prepend=-np.inf) > SAME_M
     for row in rows[order[~apart]]:
@@ -164,34 +164,34 @@ def _from_heights(columns: Columns, posts: Posts) -> Stretches:
     position, heights, rows = position[kept], heights[kept], rows[kept]
     with np.errstate(over="ignore"):
         slopes = np.diff(heights) / np.diff(position)
-    return Stretches(position[:-1], position[1:], slopes, rows[1:], np.zeros(len(slopes), dtype=bool), mends)
+    return Intervals(position[:-1], position[1:], slopes, rows[1:], np.zeros(len(slopes), dtype=bool), mends)
 
 
-def _limits(columns: Columns, posts: Posts) -> Stretches:
+def _limits(columns: Columns, posts: Posts) -> Intervals:
     limits = _filled(columns, columns.require(vocabulary.LIMIT, measures.SPEED, "limit_kmh"), "limit")
     fault = f"a limit must be above 0 and at most {MAX_LIMIT_MS / KMH:.0f} km/h. Check it and its unit."
     columns.refuse((limits <= 0) | (limits > MAX_LIMIT_MS), fault)
-    return Stretches.read(columns, posts, limits, binding=True)
+    return Intervals.read(columns, posts, limits, binding=True)
 
 
-def _curves(columns: Columns, posts: Posts) -> Stretches:
+def _curves(columns: Columns, posts: Posts) -> Intervals:
     """A radius of 0, or none, is straight track; its sign, left or right, does not count."""
     radius = np.abs(np.nan_to_num(columns.require((*vocabulary.RADIUS, "r"), measures.RADIUS, "radius_m")))
     columns.refuse((radius > 0) & (radius < MIN_RADIUS_M), f"a radius under {MIN_RADIUS_M} m. Check it and its unit.")
-    return Stretches.read(columns, posts, np.divide(1, radius, out=np.zeros_like(radius), where=radius > 0))
+    return Intervals.read(columns, posts, np.divide(1, radius, out=np.zeros_like(radius), where=radius > 0))
 
 
-def _derating(columns: Columns, posts: Posts) -> Stretches:
+def _derating(columns: Columns, posts: Posts) -> Intervals:
     factor = columns.read(("factor", "derating"), _SHARE, unit_of_bare="share")
     if factor is None:
         raise columns.lacks("factor")
     columns.refuse((factor <= 0) | (factor > 1), "the factor is the share of power left: above 0 and at most 1.")
-    return Stretches.read(columns, posts, _filled(columns, factor, "factor")).without_blanks([])
+    return Intervals.read(columns, posts, _filled(columns, factor, "factor")).without_blanks([])
 
 
 def _spans(columns: Columns, posts: Posts, values: Floats) -> list[tuple[float, float, float]]:
     """Stretches that do not overlap."""
-    stretches, spans, reach = Stretches.read(columns, posts, values, start_only=False), [], -np.inf
+    stretches, spans, reach = Intervals.read(columns, posts, values, start_only=False), [], -np.inf
     for low, high, value, row in zip(stretches.low, stretches.high, stretches.values, stretches.rows, strict=True):
         if np.isinf(high):
             raise DrawbarError(f"{columns.table.place}, row {row}: a position is missing. Fill it in.")

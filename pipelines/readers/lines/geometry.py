@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from ....models.errors import DrawbarError
+from ....models.geodesy import distance_m
 from ....models.line import Geometry
 from ....models.units import KM, Floats
 from .. import vocabulary
 from ..documents import load_document
 from ..tables import measures
+from .chainage import Posts, check_posts
 from .columns import Columns
-from .posts import Posts, check_posts
 
-# WGS 84
-_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3
 # Pieces of one track, drawn apart, meet within this.
 _JOIN_M = 100
 MAX_PIECES = 10_000
@@ -24,15 +23,6 @@ MAX_PIECES = 10_000
 _LENGTH_TOLERANCE = 0.05
 
 log = logging.getLogger(__name__)
-
-
-def distance_m(one: Floats, other: Floats) -> Floats:
-    """Between nearby points of longitude and latitude, by the ellipsoid's radii of curvature."""
-    east, north = np.radians((other - one + 180) % 360 - 180).T
-    latitude = np.radians((one + other).T[1] / 2)
-    squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
-    across = _RADIUS_M / np.sqrt(squeeze)
-    return np.hypot(east * across * np.cos(latitude), north * across * (1 - _ECCENTRICITY_SQUARED) / squeeze)
 
 
 def _along_m(points: Floats) -> Floats:

@@ -9,15 +9,16 @@ import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.source import NUMBERS, TEXTS, Source
+from ....transforms.channels import CHANNELS, NUMBERS, TEXTS
+from ...settings.source import Source
 from ..tables.delimited import split_cells
 from ..tables.files import open_tabs
 from ..tables.numbers import AMBIGUOUS, proof_of
-from . import stamps
+from . import timestamps
 from .columns import NUMBER, TEXT, expectation
 from .dates import ORDERS, YEARS, possible_orders, readings
 from .reading import read_log
-from .rows import DEGREES, RowReader, clean_texts
+from .rows import RowReader, clean_texts
 from .times import NEW_DAY_S, time_columns
 
 SMALL_BYTES = 4 * 2**20
@@ -147,7 +148,9 @@ def _numbers(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[dic
         unclean = ~(sure[0] | sure[1]) & having(AMBIGUOUS)
     for quantity, text in zip(reader.measured, texts, strict=True):
         values = (text.str.replace(",", ".", literal=True) if commas else text).cast(pl.Float64, strict=False)
-        unclean |= files.any(~(values.abs() <= DEGREES.get(quantity, 1e300)).fill_null(False) & text.is_not_null())
+        unclean |= files.any(
+            ~(values.abs() <= min(CHANNELS[quantity].limit, 1e300)).fill_null(False) & text.is_not_null()
+        )
         numbers[NUMBER + reader.found[quantity].keys[0]] = values
     return numbers, unclean
 
@@ -156,21 +159,23 @@ def _times(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[pl.Se
     """The clock and the offset, and the files with a time that is not a whole date and time beyond doubt."""
     day, *rest = (cells[name] for name in reader.times.columns)
     text = day + " " + rest[0] if rest else day
-    clock, offset = stamps.read_iso(text)
+    clock, offset = timestamps.read_iso(text)
     unclean = np.zeros(len(files.starts), dtype=bool)
     if not clock.count():
         values = text.cast(pl.Float64, strict=False)
-        found = stamps.read_numbers(values, "epoch") if values.count() else _dated(text, reader.source, files)
+        found = timestamps.read_numbers(values, "epoch") if values.count() else _dated(text, reader.source, files)
         clock, offset = found["clock"], found["offset_s"] if found["offset_s"].count() else None
-        unclean = ~files.any(clock % (60 * stamps.SECOND) != 0)
+        unclean = ~files.any(clock % (60 * timestamps.SECOND) != 0)
     if rest:
-        unclean |= files.any((day == day.shift()) & (clock.diff().abs() > NEW_DAY_S["beside a date"] * stamps.SECOND))
+        unclean |= files.any(
+            (day == day.shift()) & (clock.diff().abs() > NEW_DAY_S["beside a date"] * timestamps.SECOND)
+        )
     return clock, offset, unclean | files.any(clock.is_null())
 
 
 def _dated(text: pl.Series, source: Source, files: _Files) -> pl.DataFrame:
     """Stamps from dates in any order, where each file's own dates tell it."""
-    parts = stamps.split_text(text).with_columns(file=np.repeat(np.arange(len(files.starts)), files.counts))
+    parts = timestamps.split_text(text).with_columns(file=np.repeat(np.arange(len(files.starts)), files.counts))
     days: dict[str, date] = {}
     for file, written in parts.group_by("file").agg(pl.col("date").drop_nulls().unique()).iter_rows():
         orders = {source.date_order} if source.date_order else set(ORDERS).intersection(*map(possible_orders, written))
@@ -178,4 +183,4 @@ def _dated(text: pl.Series, source: Source, files: _Files) -> pl.DataFrame:
             meant = {readings(one).get(order) for order in orders}
             if len(meant) == 1 and (day := meant.pop()) and day.year >= YEARS[0]:
                 days[f"{file} {one}"] = day
-    return stamps.join_dates(parts.with_columns(date=pl.format("{} {}", "file", "date")), days.get)
+    return timestamps.join_dates(parts.with_columns(date=pl.format("{} {}", "file", "date")), days.get)

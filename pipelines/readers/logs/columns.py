@@ -5,28 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ....models.errors import DrawbarError
-from ...settings.source import COLUMNS, NUMBERS, Source
+from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
+from ...settings.source import Source
 from ..tables.headers import Header, key, split_unit
 from ..tables.sheet import Expectation, NoTableError
 from ..vocabulary import LOG_HEADERS
 
 # In the lake, a column of text is named by this sign and its header's key, and a column of numbers by the other.
 TEXT, NUMBER = "=", "#"
-# Only some of a fleet's trains have a meter, so a file may lack these even where the source names them.
-METERS = ("energy", "fuel")
-_ALSO_CANONICAL = {"time": ("timestamp", "datetime"), "latitude": ("lat",), "longitude": ("lon", "lng")}
-# What may follow a header without making it another one.
-_DAYS = ("ddmmyyyy", "mmddyyyy", "yyyymmdd", "ddmmyy", "mmddyy")
-_QUALIFIERS = {
-    "time": ("utc", "s", "ms", "min", "h", "local", "hhmmss", *(f"{day}hhmmss" for day in _DAYS)),
-    "date": ("utc", "local", *_DAYS),
-    "latitude": ("deg",),
-    "longitude": ("deg",),
-}
+OPTIONAL = tuple(name for name, channel in CHANNELS.items() if channel.optional)
 
 
 @dataclass(frozen=True)
-class Choice:
+class HeaderChoice:
     """One way in which a file may hold a quantity."""
 
     name: str
@@ -41,7 +32,7 @@ class Choice:
     def spellings(self, header: str) -> dict[str, str | None]:
         """The keys that stand for `header`, best first, each with its unit. A header may add a unit of its own."""
         unit = COLUMNS[self.name][1] if self.name in COLUMNS else None
-        endings = NUMBERS.get(self.quantity) or _QUALIFIERS.get(self.quantity, ())
+        endings = NUMBERS.get(self.quantity) or CHANNELS[self.quantity].suffixes
         longer: dict[str, str | None] = {key(header) + ending.replace("_", ""): ending for ending in endings}
         if unit is None and NUMBERS.get(self.quantity):
             # Without its unit, a column that matters is refused by name, and any other passed over.
@@ -50,24 +41,24 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundColumns:
     """A quantity's columns in one file."""
 
-    choice: Choice
+    choice: HeaderChoice
     columns: tuple[int, ...]
     keys: tuple[str, ...]
     unit: str | None
 
 
-def choices(source: Source) -> dict[str, list[Choice]]:
+def choices(source: Source) -> dict[str, list[HeaderChoice]]:
     """For each quantity, the headers to look for: the mapped one, or else the aliases and then the canonical name."""
-    mapped = {COLUMNS[name][0]: Choice(name, _several(headers), True) for name, headers in source.columns.items()}
+    mapped = {COLUMNS[name][0]: HeaderChoice(name, _several(headers), True) for name, headers in source.columns.items()}
     taken = {key(header) for choice in mapped.values() for header in choice.headers}
-    options: dict[str, list[Choice]] = {quantity: [] for quantity, _ in COLUMNS.values()}
+    options: dict[str, list[HeaderChoice]] = {quantity: [] for quantity, _ in COLUMNS.values()}
     for name, aliases in source.aliases.items():
-        options[COLUMNS[name][0]] += [Choice(name, _several(headers)) for headers in aliases]
+        options[COLUMNS[name][0]] += [HeaderChoice(name, _several(headers)) for headers in aliases]
     for quantity, listed in options.items():
-        listed += [Choice(quantity, (header,)) for header in (quantity, *_ALSO_CANONICAL.get(quantity, ()))]
+        listed += [HeaderChoice(quantity, (header,)) for header in (quantity, *CHANNELS[quantity].aliases)]
         if quantity in mapped:
             listed[:] = [mapped[quantity]] if any(mapped[quantity].headers) else []
         elif quantity in ("event", "event_value") and not source.events:
@@ -81,7 +72,7 @@ def _several(headers: str | list[str]) -> tuple[str, ...]:
     return (headers,) if isinstance(headers, str) else tuple(headers)
 
 
-def _is_taken(choice: Choice, taken: set[str]) -> bool:
+def _is_taken(choice: HeaderChoice, taken: set[str]) -> bool:
     """Whether the source gives this header another meaning. A notch or a train's type may serve twice."""
     reusable = choice.quantity in ("notch", "train_type")
     return not reusable and any(taken & set(choice.spellings(header)) for header in choice.headers)
@@ -95,7 +86,7 @@ def expectation(source: Source) -> Expectation:
     return Expectation(lambda header: key(header) in keys, words, source.encoding, may_be_cut=True)
 
 
-def locate(place: str, header: Header, source: Source) -> dict[str, Found]:
+def locate(place: str, header: Header, source: Source) -> dict[str, FoundColumns]:
     """Find each quantity's columns, and refuse a file that lacks what a log needs."""
     found, options = {}, choices(source)
     for quantity, listed in options.items():
@@ -104,7 +95,7 @@ def locate(place: str, header: Header, source: Source) -> dict[str, Found]:
     if not found:
         raise NoTableError(f"{place}: has none of the columns of a log. {_has(header)} {_INSPECT}")
     for quantity, listed in options.items():
-        if quantity not in found and listed and listed[0].mapped and quantity not in METERS:
+        if quantity not in found and listed and listed[0].mapped and quantity not in OPTIONAL:
             raise _absent(place, header, listed[0])
     if "time" not in found and "date" in found:
         found["time"] = found.pop("date")
@@ -133,10 +124,10 @@ def no_unit(place: str, header: str, quantity: str) -> DrawbarError:
     )
 
 
-def doubts(header: Header, source: Source, found: dict[str, Found]) -> Iterator[str]:
+def column_warnings(header: Header, source: Source, found: dict[str, FoundColumns]) -> Iterator[str]:
     """What a user should hear about columns that do not stop the file from being read."""
     for name, mapped in source.columns.items():
-        if mapped and COLUMNS[name][0] in METERS and COLUMNS[name][0] not in found:
+        if mapped and COLUMNS[name][0] in OPTIONAL and COLUMNS[name][0] not in found:
             yield f'has no column "{mapped}", so its runs have no {name}.'
     for quantity, match in found.items():
         written = header.in_full(match.columns[0])
@@ -150,7 +141,7 @@ def doubts(header: Header, source: Source, found: dict[str, Found]) -> Iterator[
                 yield f'column "{name}" is not used. If it is the {quantity}, name it under [source.columns].'
 
 
-def _match(place: str, header: Header, choice: Choice) -> Found | None:
+def _match(place: str, header: Header, choice: HeaderChoice) -> FoundColumns | None:
     picks = []
     for wanted in choice.headers:
         spellings = choice.spellings(wanted)
@@ -165,7 +156,7 @@ def _match(place: str, header: Header, choice: Choice) -> Found | None:
             raise DrawbarError(f'{place}: has the column "{header.names[columns[0]]}" twice. Rename one of them.')
         picks.append((columns[0], best, spellings[best]))
     columns, keys, units = zip(*picks, strict=True)
-    return Found(choice, columns, keys, units[0])
+    return FoundColumns(choice, columns, keys, units[0])
 
 
 def _has(header: Header) -> str:
@@ -173,7 +164,7 @@ def _has(header: Header) -> str:
     return f"Its columns are: {', '.join(names[:30])}{', …' if len(names) > 30 else ''}."
 
 
-def _absent(place: str, header: Header, choice: Choice) -> DrawbarError:
+def _absent(place: str, header: Header, choice: HeaderChoice) -> DrawbarError:
     keys = {key(name): name for name in header.names}
     wanted = next(name for name in choice.headers if not set(choice.spellings(name)) & set(keys))
     nearest = difflib.get_close_matches(key(wanted), keys, n=1)

@@ -8,7 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.source import COLUMNS, Source
+from ....transforms.channels import COLUMNS
+from ...settings.source import Source
 from ..tables.files import Tab, named_tabs, open_tabs
 from ..tables.headers import key
 from ..tables.sheet import NoTableError, Sheet

@@ -5,45 +5,31 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from math import inf
 
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ....models.units import TONNE
-from ...settings.source import COLUMNS, NUMBERS, TEXTS, Source
+from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS, TEXTS
+from ...settings.source import Source
 from ..tables import measures
 from ..tables.delimited import OVERLONG
 from ..tables.headers import key
-from ..tables.numbers import MISSING, Column, Measure, NumberReader, Numbers
+from ..tables.numbers import MISSING, NumberColumn, NumberReader, Numbers
 from ..tables.sheet import Sheet, no_rows
 from ..tables.table import TOTALS, clean_text
-from .columns import NUMBER, TEXT, Found, doubts, locate, no_unit
+from .columns import NUMBER, TEXT, FoundColumns, column_warnings, locate, no_unit
 from .times import TimeReader
 
-# A row is of no use if one of these is unreadable; of any other column, only the cell is lost.
-VITAL = ("position", "speed", "latitude", "longitude")
+ESSENTIAL = tuple(name for name, channel in CHANNELS.items() if channel.essential)
 # A column of which more than half is unreadable is not what the source says it is; a few rows prove nothing.
 _FEWEST_TO_CONDEMN = 3
-_MASS = Measure(least=5 * TONNE, most=100_000 * TONNE)
-_MEASURES = {
-    "position": measures.POSITION,
-    "speed": measures.SPEED,
-    "latitude": measures.DEGREES,
-    "longitude": measures.DEGREES,
-    "elevation": measures.HEIGHT,
-    "notch": measures.NOTCH,
-    "mass": _MASS,
-    "trailing_mass": _MASS,
-    "brake_pipe": Measure(most=1500),
-    "engine": Measure(least=20),
-}
 # What exports make of a name or a code: 12.0, ="007", or a word for no value.
 _DRESSING = re.compile(r'(?i)^(?:(\d+)\.0*(?:e0)?|="(.*)"|null|nan|#?n/a)$')
 # A cell of one ASCII word needs no cleaning, unless it may be dressed.
 _CLEAN, _MAYBE_DRESSED = r"\A[!-~]+\z", r"(?i)^(?:\d+\.|=|(?:null|nan|#?n/a)$)"
 # Under these counts, a further call to polars costs more than it spares.
 _MANY_CELLS, _MANY_TEXTS = 20_000, 200
-DEGREES = {"latitude": 90, "longitude": 360}
 REPEATED_HEADER, TOTALS_ROW = "a repeated header", "a totals row"
 
 log = logging.getLogger(__name__)
@@ -66,7 +52,7 @@ class RowReader:
         if len(found["time"].columns) > 1:
             found.pop("date", None)
         self.columns = sorted({column for match in found.values() for column in match.columns})
-        self._doubts = list(doubts(sheet.header, source, found))
+        self._doubts = list(column_warnings(sheet.header, source, found))
         self.measured = {name: self._column(name, match) for name, match in found.items() if name in NUMBERS}
         # Columns that serve as numbers only, with a point for their decimal mark if they have one.
         others = {column for name, match in found.items() if name not in NUMBERS for column in match.columns}
@@ -100,7 +86,7 @@ class RowReader:
                 log.warning(
                     '%s, row %d: "%s" under "%s" cannot be read, so the %s is left out (%d in all).',
                     *(self.sheet.place, *tally.first, tally.header),
-                    *("row" if name in ("time", *VITAL) else "cell", tally.bad),
+                    *("row" if name in ("time", *ESSENTIAL) else "cell", tally.bad),
                 )
 
     def tell_doubts(self, place: str) -> None:
@@ -110,7 +96,7 @@ class RowReader:
     def _pass_over_unitless(self, chunk: pl.DataFrame) -> None:
         """A log that is mapped, or has fixes, does without a bare `speed` or `mass` that the source does not name."""
         for quantity, column in list(self.measured.items()):
-            others = set(self.measured) & set(VITAL) - {quantity}
+            others = set(self.measured) & set(ESSENTIAL) - {quantity}
             enough = "latitude" in others or (others and (self.source.columns or self.source.aliases))
             if column.unit or not NUMBERS[quantity] or not enough:
                 continue
@@ -121,13 +107,11 @@ class RowReader:
                 del self.measured[quantity]
                 self.numbers.columns.remove(column)
 
-    def _header(self, match: Found) -> str:
+    def _header(self, match: FoundColumns) -> str:
         return " ".join(self.sheet.header.names[column] for column in match.columns)
 
-    def _column(self, quantity: str, match: Found) -> Column:
-        measure = _MEASURES.get(quantity, Measure())
-        measure = replace(measure, units=NUMBERS[quantity] or measure.units)
-        return Column(str(match.columns[0]), self._header(match), measure, match.unit)
+    def _column(self, quantity: str, match: FoundColumns) -> NumberColumn:
+        return NumberColumn(str(match.columns[0]), self._header(match), measures.OF_CHANNEL[quantity], match.unit)
 
     def _rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
         reason = chunk["flaw"].alias("reason")
@@ -151,7 +135,7 @@ class RowReader:
             if found.unreadable is not None:
                 bad = found.unreadable & reason.is_null()
                 self._count(quantity, chunk, column.name, bad)
-                reason = reason.set(bad, f"unreadable {quantity}") if quantity in VITAL else reason
+                reason = reason.set(bad, f"unreadable {quantity}") if quantity in ESSENTIAL else reason
             values |= self._stored(quantity, found)
         values |= self._events(chunk)
         if all(column.has_nulls() for column in values.values()):
@@ -191,7 +175,7 @@ class RowReader:
         for name, tally in self._tallies.items():
             hopeless = tally.bad > tally.filled and tally.bad >= _FEWEST_TO_CONDEMN and (at_end or not tally.filled)
             if tally.first and (hopeless or (name == "time" and at_end and not tally.filled)):
-                if name not in ("time", *VITAL) and not self.found[name].choice.mapped:
+                if name not in ("time", *ESSENTIAL) and not self.found[name].choice.mapped:
                     continue
                 remedy = (
                     'Give their form under [[source]], as in time_format = "%d/%m/%Y %H:%M:%S".'
@@ -274,7 +258,7 @@ class RowReader:
             if title and not text.count() and len(text):
                 text = text.fill_null(title[1])
             quantity, unit = COLUMNS[name]
-            column = Column("value", event, replace(_MEASURES.get(quantity, Measure()), units={}), unit)
+            column = NumberColumn("value", event, replace(measures.OF_CHANNEL[quantity], units={}), unit)
             reader = replace(self.numbers, columns=[column], whole_table=list)
             found = reader.read(pl.DataFrame([chunk["row"], text.alias("value")]), column)
             for place in () if found.unreadable is None else found.unreadable.arg_true()[:1]:
@@ -313,11 +297,11 @@ def _all_words(cells: list[pl.Expr]) -> pl.Expr:
 
 
 def _within_bounds(quantity: str, found: Numbers) -> Numbers:
-    """Degrees that no place on Earth has are unreadable."""
-    if quantity not in DEGREES:
+    """A value beyond its channel's limit is unreadable."""
+    if CHANNELS[quantity].limit == inf:
         return found
     values = found.plain if found.stated is None else found.plain.fill_null(found.stated)
-    beyond = (values.abs() > DEGREES[quantity]).fill_null(False)
+    beyond = (values.abs() > CHANNELS[quantity].limit).fill_null(False)
     if not beyond.any():
         return Numbers(values, None, found.unreadable)
     return Numbers(values.set(beyond, None), None, beyond if found.unreadable is None else beyond | found.unreadable)

@@ -11,10 +11,10 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ...settings.source import Source
 from ..tables.headers import key, split_unit
-from . import stamps
+from . import timestamps
 from .dates import ORDERS, instant_in, possible_orders, readings
-from .midnights import Midnights
-from .stamps import DAY, ELAPSED, EPOCH, SECOND
+from .midnight_rollover import Midnights
+from .timestamps import DAY, ELAPSED, EPOCH, SECOND
 
 # The clock as written, and its offset from UTC where the file gives one.
 TIME, OFFSET = "@time", "@offset_s"
@@ -63,7 +63,7 @@ class TimeReader:
             in_utc = cells.dtype.time_zone is not None or self.unit == "utc"
             return time_columns(cells.dt.epoch("us"), _filled(0, len(cells)) if in_utc else None)
         if cells.dtype == pl.String and self.source.time_format is None:
-            clock, offset = stamps.read_iso(cells)
+            clock, offset = timestamps.read_iso(cells)
             if clock.null_count() == cells.null_count() < len(cells):
                 self.dated = True
                 return self._finish(clock, offset, runs)
@@ -71,7 +71,7 @@ class TimeReader:
                 offset_s=pl.lit(offset, pl.Int32), dated=pl.col("clock").is_not_null()
             )
         else:
-            found = stamps.no_stamps(len(cells))
+            found = timestamps.no_stamps(len(cells))
         found = self._read_rest(cells, found)
         if self.dated is None and found["clock"].count():
             self.dated = found.drop_nulls("clock").select(pl.col("dated").mean() >= 0.5).item()
@@ -127,12 +127,12 @@ class TimeReader:
         text, values = cells.str.replace(_SPREADSHEET_DAY, ""), _as_numbers(cells)
         if not values.count():
             return text
-        since = stamps.read_numbers(values, self._number_form(values))["clock"]
+        since = timestamps.read_numbers(values, self._number_form(values))["clock"]
         return since.cast(pl.Datetime("us")).dt.to_string("%H:%M:%S%.f").fill_null(text)
 
     def _number_form(self, values: pl.Series) -> str:
         declared = self.source.time_format
-        self.number_form = self.number_form or declared or stamps.number_form(values.drop_nulls(), self.unit)
+        self.number_form = self.number_form or declared or timestamps.number_form(values.drop_nulls(), self.unit)
         return self.number_form
 
     def _read_rest(self, cells: pl.Series, found: pl.DataFrame) -> pl.DataFrame:
@@ -141,16 +141,16 @@ class TimeReader:
             return self._by_pattern(cells.cast(pl.String).str.strip_chars(), str(self.source.time_format))
         values = _as_numbers(cells)
         if values.count():
-            numbers = stamps.read_numbers(values, self._number_form(values))
+            numbers = timestamps.read_numbers(values, self._number_form(values))
             found = pl.DataFrame(
                 new.zip_with(values.is_not_null(), old) for new, old in zip(numbers, found, strict=True)
             )
         rest = (found["clock"].is_null() & values.is_null() & cells.is_not_null()).arg_true()
         if rest.is_empty() or cells.dtype != pl.String:
             return found
-        parts = stamps.split_text(cells.gather(rest))
+        parts = timestamps.split_text(cells.gather(rest))
         order = self._order(parts)
-        texts = stamps.join_dates(parts, lambda text: readings(text).get(order))
+        texts = timestamps.join_dates(parts, lambda text: readings(text).get(order))
         if len(rest) > len(cells) / 2:
             self._check_seconds(texts.drop_nulls("clock"))
         return pl.DataFrame(old.scatter(rest, new) for new, old in zip(texts, found, strict=True))
@@ -185,7 +185,7 @@ class TimeReader:
             raise DrawbarError(f'{self.place}: time_format = "{pattern}" cannot be used ({fault}). Mend it.') from None
         offset = 0 if getattr(times.dtype, "time_zone", None) or "%s" in pattern else None
         clock = pl.col("clock")
-        sound = pl.when(clock.is_between(stamps.EARLIEST, stamps.LATEST)).then(clock)
+        sound = pl.when(clock.is_between(timestamps.EARLIEST, timestamps.LATEST)).then(clock)
         return times.dt.epoch("us").to_frame("clock").select(sound, offset_s=pl.lit(offset, pl.Int32), dated=dated)
 
     def _order(self, parts: pl.DataFrame) -> str:
@@ -196,7 +196,7 @@ class TimeReader:
         if doubt:
             for chunk in self.whole_table():
                 cells = TimeReader(self.place, self.source, self.columns, "", "", list)._cells(chunk)
-                self._narrow(stamps.split_text(cells))
+                self._narrow(timestamps.split_text(cells))
                 if len(self.orders) == 1:
                     break
         if doubt and len(self.orders) > 1:
@@ -251,7 +251,7 @@ def _as_numbers(cells: pl.Series) -> pl.Series:
 
 def _date_text(cells: pl.Series) -> pl.Series:
     """A column of dates without the midnight that a spreadsheet adds, and with its serial numbers written out."""
-    serials = stamps.read_numbers(_as_numbers(cells), "excel").select(pl.when("dated").then("clock")).to_series()
+    serials = timestamps.read_numbers(_as_numbers(cells), "excel").select(pl.when("dated").then("clock")).to_series()
     text = cells.str.replace(r"[ T]+(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? AM)$", "")
     return serials.cast(pl.Datetime("us")).dt.to_string("%Y-%m-%d").fill_null(text)
 

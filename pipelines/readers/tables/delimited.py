@@ -13,9 +13,9 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ..encoding import Decoder
+from .archives import Member
 from .headers import MAX_TITLE_ROWS, Header, find_header
 from .last_line import ends_in_part, was_cut
-from .packing import Member
 from .sheet import CHUNK_ROWS, Expectation, Sheet, check_width, no_table, numbered
 
 # In order of preference: where commas and semicolons both divide every line, the commas are decimal ones.

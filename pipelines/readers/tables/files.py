@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 
 from ....models.errors import DrawbarError
+from .archives import GZIP, ZIP, Member, is_workbook, members
 from .delimited import open_delimited
 from .gpx import open_gpx
 from .headers import key
-from .packing import GZIP, ZIP, Member, is_workbook, members
 from .parquet import open_parquet
 from .sheet import Expectation, Sheet
 from .workbooks import MAX_UNPACKED_BYTES, open_workbook

@@ -9,8 +9,8 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ..encoding import Decoder
+from .archives import Member
 from .headers import Header
-from .packing import Member
 from .sheet import Sheet, numbered
 
 # A point's speed lies six elements deep at most.

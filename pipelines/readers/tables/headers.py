@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -54,7 +54,7 @@ def key(header: str) -> str:
     return "".join(words(header)) or header.strip()
 
 
-def split_unit(header: str, units: Sequence[str] | dict[str, float]) -> tuple[str, str | None]:
+def split_unit(header: str, units: Collection[str]) -> tuple[str, str | None]:
     """A header's key without its unit, and that unit if it is one of `units`."""
     parts = words(header)
     for place in (-1, 0, *range(1, len(parts))):

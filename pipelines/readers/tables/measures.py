@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from ....models.units import FOOT, GRADIENTS, KM, KMH, LENGTHS, MILE, SPEEDS
+from ....models.units import FOOT, GRADIENTS, KM, LENGTHS, MILE
+from ....transforms.channels import CHANNELS
 from .numbers import Measure
 
 CHAIN = 66 * FOOT
-KNOT = 1852 / 3600
 # American surveyors' 12+34 counts stations of 100 ft.
 STATION = 100 * FOOT
 LEVEL = ("level", "l", "lvl", "flat", "inf", "∞", "平", "平坡")
@@ -75,10 +75,12 @@ def _straight(text: pl.Series, unit: str | None) -> pl.Series:
     return pl.select(pl.when(straight).then(0.0)).to_series()
 
 
-POSITION = Measure(LENGTHS, most=20_000 * KM, own_forms=_chainage)
-SPEED = Measure({**SPEEDS, "knots": KNOT}, most=700 * KMH)
-HEIGHT = Measure({"m": 1.0, "ft": FOOT}, most=6000)
-DEGREES = Measure(most=360, own_forms=_degrees)
-NOTCH = Measure(most=100, own_forms=_notch)
+_OWN_FORMS = {"position": _chainage, "latitude": _degrees, "longitude": _degrees, "notch": _notch}
+OF_CHANNEL = {
+    name: Measure(channel.units, channel.least, channel.most, _OWN_FORMS.get(name))
+    for name, channel in CHANNELS.items()
+    if channel.kind == "number"
+}
+POSITION, SPEED, HEIGHT, DEGREES = (OF_CHANNEL[name] for name in ("position", "speed", "elevation", "longitude"))
 GRADIENT = Measure(GRADIENTS, most=0.5, own_forms=_slope)
 RADIUS = Measure(LENGTHS, least=15, most=200 * KM, own_forms=_straight)

@@ -49,7 +49,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class Column:
+class NumberColumn:
     """A column of numbers in a chunk."""
 
     name: str
@@ -72,7 +72,7 @@ class NumberReader:
     """Reads the numbers of one table. A cell such as 1,234 is read as the rest of the table shows."""
 
     place: str
-    columns: list[Column]
+    columns: list[NumberColumn]
     whole_table: Callable[[], Iterable[pl.DataFrame]]
     point_is_decimal: bool
     remedy: str
@@ -81,7 +81,7 @@ class NumberReader:
     _looked_at: pl.DataFrame | None = None
     _has_commas: bool = False
 
-    def read(self, chunk: pl.DataFrame, column: Column) -> Numbers:
+    def read(self, chunk: pl.DataFrame, column: NumberColumn) -> Numbers:
         cells = chunk[column.name]
         if cells.dtype != pl.String:
             return _finite(cells.cast(pl.Float64, strict=False))
@@ -113,7 +113,7 @@ class NumberReader:
     def _texts(self, chunk: pl.DataFrame) -> list[pl.Series]:
         return [chunk[column.name] for column in self.columns if chunk.schema[column.name] == pl.String]
 
-    def _mark(self, chunk: pl.DataFrame, column: Column) -> str:
+    def _mark(self, chunk: pl.DataFrame, column: NumberColumn) -> str:
         """The decimal mark: as declared, else as the column proves, else the table, else as the sizes allow."""
         if self.declared:
             return self.declared
@@ -165,7 +165,7 @@ def _ambiguous(cells: pl.Series) -> tuple[str, pl.Series] | None:
     return (signs[0], found.str.replace_all(r"[^0-9]", "").cast(pl.Float64, strict=False)) if len(signs) == 1 else None
 
 
-def _by_size(cells: pl.Series, column: Column) -> str | None:
+def _by_size(cells: pl.Series, column: NumberColumn) -> str | None:
     """The mark under which the values are believable, if only one is."""
     if not (found := _ambiguous(cells)):
         return None
@@ -186,7 +186,7 @@ def _by_zeros(cells: pl.Series) -> str | None:
     return None
 
 
-def _read_slowly(cells: pl.Series, column: Column, mark: str) -> pl.DataFrame:
+def _read_slowly(cells: pl.Series, column: NumberColumn, mark: str) -> pl.DataFrame:
     text = tidy(cells)
     parts = text.str.extract_groups(_PARTS).struct.unnest().with_columns(text=text)
     number, unit = pl.col("number"), pl.coalesce("before", pl.col("after").replace("", None))

@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from ....models.errors import DrawbarError
+from .archives import Member
 from .headers import Header
-from .packing import Member
 from .sheet import CHUNK_ROWS, Sheet, check_width, numbered
 
 MAX_ROWS = 4_000_000_000  # row numbers have 32 bits

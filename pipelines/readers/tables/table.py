@@ -14,7 +14,7 @@ from ....models.errors import DrawbarError
 from ....models.units import Floats
 from .files import named_tabs, open_tabs
 from .headers import key, split_unit, words
-from .numbers import Column, Measure, NumberReader
+from .numbers import Measure, NumberColumn, NumberReader
 from .sheet import Expectation, NoTableError, Sheet, no_rows
 
 # A line of 2,000 km surveyed every metre.
@@ -48,7 +48,7 @@ class Table:
 
     @cached_property
     def _numbers(self) -> NumberReader:
-        columns = [Column(name, "", Measure(), None) for name in self.cells.columns[1:]]
+        columns = [NumberColumn(name, "", Measure(), None) for name in self.cells.columns[1:]]
         remedy = "Write it without the separator, or with one more decimal."
         return NumberReader(self.place, columns, list, self.sheet.point_is_decimal, remedy)
 
@@ -104,7 +104,7 @@ class Table:
 
     def measured(self, header: str, measure: Measure, unit: str | None) -> tuple[Floats, Floats]:
         """A column's bare numbers, and in SI those that give their own unit. Each is NaN where there is none."""
-        column = Column(self.column(header).name, header, measure, unit)
+        column = NumberColumn(self.column(header).name, header, measure, unit)
         found = self._numbers.read(self.cells, column)
         if found.unreadable is not None:
             index = found.unreadable.arg_true()[0]

@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 
 from ....models.errors import DrawbarError
+from .archives import ZIP, Member, check_size
 from .headers import MAX_TITLE_ROWS, Header, find_header
-from .packing import ZIP, Member, check_size
 from .sheet import CHUNK_ROWS, Expectation, Sheet, check_width, no_table, numbered
 
 # A sheet is held in memory whole. These allow Excel's 1,048,576 rows with some 50 columns.

@@ -2,22 +2,20 @@
 
 import polars as pl
 
-from ...calibration.records import CONTESTANTS, METERED, TERMS
-from ...calibration.standing import Standing
+from ....models.calibration.parameters import PARAMETERS
+from ...calibration.active_calibration import CalibrationState
+from ...calibration.records import CANDIDATES, METERED, TERMS
 from ...lake import Lake
 from ...project import Project
-from ..catalog import Column, Relation, shared
-from ..columns import TIME
+from ..relation import Column, Relation
+from ..shared_columns import TIME, shared
 
 _FIT = {"calibration_id": Column("The fit's number, from 1 over all train types."), **shared("train_type")}
 _VALUES = (
     Column("Constant term of the whole train's resistance at mass_t.", "kN"),
     Column("Its term in speed.", "kN/(km/h)"),
     Column("Its term in speed squared.", "kN/(km/h)²"),
-    Column("Work at the wheel over the energy drawn for it.", "ratio"),
-    Column("Power drawn at all times.", "kW"),
-    Column("Energy given back over the work of the electric brake.", "ratio"),
-    Column("A diesel's metered fuel over its notch table's; otherwise 1.", "ratio"),
+    *(Column(parameter.description, parameter.unit) for parameter in PARAMETERS),
 )
 _WHOSE = ("this fit, on runs held out of it", "the train file", "the fit then active, on runs that it had not seen")
 _TESTS = {"resistance": "a run's resistance work", "energy": "a run's metered energy or fuel"}
@@ -36,7 +34,7 @@ _CALIBRATIONS = {
     "active": Column("Its values are in use."),
     "chosen_by_hand": Column("It was chosen with `calibrate --activate`, so no later fit replaces it."),
     "latest": Column("It is the train type's last attempt."),
-    "stale": Column("Why it no longer belongs to the project's files; NULL if it does."),
+    "stale": Column("Why it is out of date: its files or the method have changed. NULL if it is not."),
     "outcome": Column("Whether it became active when it was last judged, and if not, why."),
     "caution": Column("A step in the resistance between its earlier and its later runs; NULL for none."),
     "mass_t": Column("The train file's mass, at which the resistance holds.", "t"),
@@ -62,7 +60,7 @@ _CALIBRATIONS = {
     **{
         f"{who}_{test}_error_percent": Column(f"Mean size of the error in {what}, by {whose}.", "%")
         for test, what in _TESTS.items()
-        for who, whose in zip(CONTESTANTS, _WHOSE, strict=True)
+        for who, whose in zip(CANDIDATES, _WHOSE, strict=True)
     },
 }
 _MONTH = Column("The first day of the month of departure, in the project's time zone.")
@@ -144,7 +142,7 @@ RELATIONS = (
 
 
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
-    history = Standing(project, lake).table()
+    history = CalibrationState(project, lake).table()
 
     def rows_of(column: str) -> pl.DataFrame:
         return history.select(*_FIT, column).filter(pl.col(column).list.len() > 0).explode(column).unnest(column)

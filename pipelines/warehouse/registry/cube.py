@@ -1,6 +1,7 @@
 """The Gaussian cubes, and what compares a run with others."""
 
-from ..catalog import Column, Relation, shared
+from ..relation import Column, Relation
+from ..shared_columns import shared
 
 _PLACE = "A station, or the line and the nearest km where none is near."
 _CELL = {

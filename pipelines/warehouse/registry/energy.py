@@ -1,10 +1,10 @@
 """Energy, fuel and cost: of each stretch, and added up over legs, sections, runs and train types."""
 
-from ....transforms import frames
+from ....transforms import schemas
 from ...lake import Lake
 from ...project import Project
-from ..catalog import Column, Parts, Relation, shared
-from ..columns import TIME
+from ..relation import Column, Parts, Relation
+from ..shared_columns import TIME, shared
 
 _FIGURES = shared(
     "traction_kwh", "braking_kwh", "regenerated_kwh", "energy_kwh", "fuel_l", "cost", "metered_kwh", "metered_fuel_l"
@@ -67,15 +67,14 @@ RELATIONS = (
         "local_time", "macro", "local_time(moment): the clock in the project's time zone.", after=("warehouse_info",)
     ),
     Relation("wheel_work", "step", after=("trains",)),
-    Relation("regeneration", "step"),
-    Relation("fuel_curves", "step", after=("notches",)),
+    Relation("powertrain", "step", after=("wheel_work", "notches")),
     Relation("tariff_minutes", "step", after=("tariffs",)),
     Relation(
         "phases",
         "table",
         "One row a short stretch of traction, coast, brake or standstill.",
         _PHASES,
-        after=("wheel_work", "regeneration", "fuel_curves", "tariff_minutes"),
+        after=("powertrain", "tariff_minutes"),
     ),
     Relation(
         "phase_totals",
@@ -168,8 +167,8 @@ RELATIONS = (
 
 def inputs(project: Project, lake: Lake) -> dict[str, Parts]:
     return {
-        "lake_phases": Parts(lake.parts("phases"), frames.PHASES, named=True),
-        "lake_legs": Parts(lake.parts("legs"), frames.LEGS),
-        "lake_sections": Parts(lake.parts("sections"), frames.SECTIONS),
-        "lake_runs": Parts(lake.parts("runs"), frames.RUNS),
+        "lake_phases": Parts(lake.parts("phases"), schemas.PHASES, named=True),
+        "lake_legs": Parts(lake.parts("legs"), schemas.LEGS),
+        "lake_sections": Parts(lake.parts("sections"), schemas.SECTIONS),
+        "lake_runs": Parts(lake.parts("runs"), schemas.RUNS),
     }

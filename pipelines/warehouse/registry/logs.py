@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from ....transforms import frames
+from ....transforms import schemas
 from ....transforms.flags import FLAGS
 from ...lake import Lake
 from ...project import Project
-from ..catalog import Column, Parts, Relation, shared
-from ..columns import TIME
+from ..relation import Column, Parts, Relation
+from ..shared_columns import TIME, shared
 
 _FILE = {
     "file": Column("The number of one version of one source file."),
@@ -84,7 +84,7 @@ def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Parts]:
     flags = [(flag.name, flag.doubtful and flag.name not in accepted, flag.meaning) for flag in FLAGS]
     return {
         "lake_files": lake.files(),
-        "lake_rejected": Parts(lake.parts("rejected"), frames.REJECTED),
+        "lake_rejected": Parts(lake.parts("rejected"), schemas.REJECTED),
         "lake_sample_files": pl.DataFrame({"part": names}, schema={"part": pl.String}),
         "given_flags": pl.DataFrame(flags, ["flag", "doubtful", "meaning"], orient="row"),
     }

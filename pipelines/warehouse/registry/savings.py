@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from ...lake import Lake
+from ...lake import Lake, savings_schema
 from ...project import Project
-from ...savings import entries
-from ..catalog import Column, Parts, Relation, shared
+from ..relation import Column, Parts, Relation
+from ..shared_columns import shared
 
 _VALUE = {
     "saving_kwh": Column("The most that better driving could have saved.", "kWh"),
@@ -57,6 +57,6 @@ def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Parts]:
     factors = project.settings.savings
     co2 = {"kg_per_kwh": [factors.co2_kg_per_kwh], "kg_per_litre": [factors.co2_kg_per_litre]}
     return {
-        "lake_savings": Parts(lake.parts(entries.TABLE), entries.SCHEMA),
+        "lake_savings": Parts(lake.parts(savings_schema.TABLE), savings_schema.SCHEMA),
         "given_co2": pl.DataFrame(co2, dict.fromkeys(co2, pl.Float64)),
     }

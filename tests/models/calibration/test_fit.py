@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drawbar.models.calibration.agreement import agreeing, find_step, jackknife_covariance, medians_by_run
-from drawbar.models.calibration.contest import is_worse
-from drawbar.models.calibration.evidence import BRAKE, COAST, Stretches
 from drawbar.models.calibration.fit import fit_train
+from drawbar.models.calibration.model_selection import is_worse
+from drawbar.models.calibration.observations import Observations
+from drawbar.models.calibration.parameters import TrainParameters
 from drawbar.models.calibration.regression import Equations
-from drawbar.models.calibration.values import Values
+from drawbar.models.calibration.robust_statistics import find_step, inlier_runs, jackknife_covariance, medians_by_run
+from drawbar.models.phases import BRAKE, COAST
 from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
 
 MASS_KG = 2e6
@@ -27,7 +28,7 @@ def coasting(runs=8, each=40, speeds=(8.0, 22.0), noise_ms=0.04, scatter=0.0, tr
     integrals = 60 * speed[:, None] ** np.arange(1, 4)
     work = integrals @ truth.terms * np.repeat(random.normal(1, scatter, runs), each)
     slip = np.diff(random.normal(0, noise_ms, (runs, each + 1))).ravel() * MASS_KG * np.mean(speeds)
-    return Stretches(
+    return Observations(
         run=np.repeat(np.arange(runs), each),
         number=np.tile(np.arange(each), runs),
         phase=np.full(count, COAST),
@@ -80,7 +81,7 @@ def test_one_speed_gives_the_level_there_and_a_wide_band_elsewhere():
 @pytest.mark.parametrize("data", [{"each": 1, "runs": 3, "noise_ms": 0.4}, {"runs": 4, "scatter": 0.3}, {"runs": 2}])
 def test_sparse_or_wild_data_keeps_the_catalogue(data):
     fit = fitted(coasting(**data))
-    assert (fit.curve, fit.values) == (None, Values.of(TRAIN))
+    assert (fit.curve, fit.values) == (None, TrainParameters.of(TRAIN))
 
 
 def test_a_resistance_that_no_train_has_is_refused():
@@ -139,7 +140,7 @@ def test_the_electric_brake_takes_no_more_than_its_power():
         known_work_j=np.array([-60e6]),
     )
     train = replace(TRAIN, braking=Braking(regen_max_power_w=1e6))
-    assert stop.electric_braking_j(train, Values.of(train)) == pytest.approx([45e6])
+    assert stop.electric_braking_j(train, TrainParameters.of(train)) == pytest.approx([45e6])
 
 
 @settings(max_examples=25)
@@ -172,8 +173,8 @@ def test_medians_by_run_leave_a_run_without_figures_unknown():
 
 def test_a_large_minority_beyond_a_gap_is_left_out_and_a_wide_scatter_is_not():
     parted = np.array([1.0, 1.01, 0.99, 1.0, 1.02, 1.15, 1.16, 1.14, 1.15, np.nan])
-    assert agreeing(parted, np.zeros(10), 0.05).tolist() == [True] * 5 + [False] * 5
-    assert agreeing(np.linspace(0.8, 1.2, 21), np.zeros(21), 0.05).all()
+    assert inlier_runs(parted, np.zeros(10), 0.05).tolist() == [True] * 5 + [False] * 5
+    assert inlier_runs(np.linspace(0.8, 1.2, 21), np.zeros(21), 0.05).all()
 
 
 def test_a_step_is_found_and_one_odd_run_is_none():

@@ -7,7 +7,7 @@ from pytest import approx
 
 from drawbar.models import DrawbarError, InfeasibleError, optimize
 from drawbar.models.driving.advice import drive_advice
-from drawbar.models.driving.leg import lay_leg
+from drawbar.models.driving.leg import build_leg
 from drawbar.models.optimizer.exact import solve_relaxed
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Braking
@@ -43,7 +43,7 @@ def test_each_electric_case_is_met_within_a_thousandth_by_a_few_lines_of_advice(
 @pytest.mark.parametrize("row", DIESEL, ids=case_id)
 def test_each_diesel_case_in_whole_notches_is_within_half_a_percent_of_the_floor(row):
     time_s, floor = float(row["time_s"]), float(row["reference"])
-    assert solve_relaxed(lay_leg(*given(row)), time_s).fuel_l == approx(floor, rel=1e-3)
+    assert solve_relaxed(build_leg(*given(row)), time_s).fuel_l == approx(floor, rel=1e-3)
     run = optimize(*given(row), time_s)
     assert floor <= run.fuel_l <= 1.005 * floor < float(row["published"])
     assert_drivable(run, time_s)

@@ -6,7 +6,7 @@ import pytest
 
 from drawbar.models.planning import checker
 from drawbar.models.planning.checker import check_timetable
-from drawbar.models.planning.problem import Demand, PlannedTrain, Station
+from drawbar.models.planning.problem import Demand, PlannedTrain, PlanStation
 from support.planning import two_mines
 
 GOOD = {
@@ -88,9 +88,9 @@ def test_each_broken_rule_is_named(trains, fault):
 @pytest.mark.parametrize(
     ("name", "station", "fault"),
     [
-        ("B", Station(loads_per_hour=1, loads_long=True), "Loading at B allows 1 an hour, but has 2"),
-        ("P", Station(unloads_per_hour=3), "Unloading at P allows 3 an hour, but has 4"),
-        ("Y", Station(), "Combining at Y allows 0 an hour, but has 1"),
+        ("B", PlanStation(loads_per_hour=1, loads_long=True), "Loading at B allows 1 an hour, but has 2"),
+        ("P", PlanStation(unloads_per_hour=3), "Unloading at P allows 3 an hour, but has 4"),
+        ("Y", PlanStation(), "Combining at Y allows 0 an hour, but has 1"),
     ],
 )
 def test_station_capacities_count_units_and_combinations(name, station, fault):
@@ -99,12 +99,12 @@ def test_station_capacities_count_units_and_combinations(name, station, fault):
 
 
 def test_a_yard_neither_loads_nor_unloads_what_it_combines():
-    stations = two_mines().stations | {"Y": Station(0, 0, combinations_per_hour=1)}
+    stations = two_mines().stations | {"Y": PlanStation(0, 0, combinations_per_hour=1)}
     assert not check_timetable(two_mines(stations=stations), list(GOOD.values())).faults
 
 
 def test_the_hour_rolls_and_leaves_out_its_sixtieth_minute():
-    problem = two_mines(demand=(Demand("A", "P", 4),), stations=two_mines().stations | {"A": Station()})
+    problem = two_mines(demand=(Demand("A", "P", 4),), stations=two_mines().stations | {"A": PlanStation()})
     assert not check_timetable(problem, shorts_from_a(30, 50, 70, 90)).faults
     faults = check_timetable(problem, shorts_from_a(30, 50, 70, 85)).faults
     assert "Section A–Y allows 3 an hour, but has 4 in the hour from 00:30 (t30, t50, t70, t85)." in faults

@@ -9,17 +9,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drawbar.models.errors import DrawbarError, InfeasibleError
-from drawbar.models.planning import planner, search, timespace
+from drawbar.models.planning import planner, search, time_space_model
 from drawbar.models.planning.checker import check_timetable
 from drawbar.models.planning.greedy import timetables
+from drawbar.models.planning.milp import Deadline
 from drawbar.models.planning.planner import plan_trains
-from drawbar.models.planning.problem import Demand, PlannedTrain, Station, Weights
-from drawbar.models.planning.program import Deadline
-from drawbar.models.planning.services import build_offer
-from drawbar.models.planning.standings import Standings
+from drawbar.models.planning.problem import Demand, PlannedTrain, PlanStation, Weights
+from drawbar.models.planning.search_bounds import SearchBounds
+from drawbar.models.planning.services import build_service_model
 from drawbar.models.planning.sweep import sweep_weights
-from drawbar.models.planning.timespace import Grain, TimeSpaceModel
-from drawbar.pipelines.planning.filling import state_problem
+from drawbar.models.planning.time_space_model import TimeGrid, TimeSpaceModel
+from drawbar.pipelines.planning.project_values import state_problem
 from support.places import PLANS
 from support.plain_plan import solve_plainly
 from support.planning import awkward_problem, invented_problem, two_mines
@@ -108,16 +108,16 @@ def test_small_problems_agree_with_the_plain_formulation(seed):
 def test_coarse_bounds_never_pass_the_exact_cost_and_both_kinds_of_timetable_keep_the_rules(seed):
     chance = random.Random(seed)
     problem = awkward_problem(chance, units=8, slots=24, slot_choices=[5, 7.5, 10, 25, 70])
-    offer = build_offer(problem)
+    offer = build_service_model(problem)
     span = chance.randint(offer.horizon // 2, offer.horizon)
-    models = [TimeSpaceModel(offer, span, grain) for grain in Grain]
+    models = [TimeSpaceModel(offer, span, grain) for grain in TimeGrid]
     *coarse, exact = [model.program.solve(NEVER, small=True) for model in models]
     assert max(models[0].program.relax(NEVER), *(outcome.bound for outcome in coarse)) <= exact.bound + 1e-6
     if exact.values is not None:
         solved = models[-1].workings(exact.values)
         assert offer.cost(solved) == pytest.approx(exact.bound)
         for workings in [solved, *islice(timetables(offer, models[0].wishes(coarse[0].values), span), 3)]:
-            standings = Standings(offer)
+            standings = SearchBounds(offer)
             standings.propose(workings)
             if standings.workings is not None:
                 assert not planner.checked_plan(problem, standings, False, 0).verdict.faults
@@ -125,10 +125,10 @@ def test_coarse_bounds_never_pass_the_exact_cost_and_both_kinds_of_timetable_kee
 
 @pytest.mark.parametrize("marks", [2, 3, 5])
 def test_a_bound_stays_true_when_a_large_problem_gets_fewer_marks(monkeypatch, marks):
-    monkeypatch.setattr(timespace, "MAX_COARSE_MARKS", marks)
+    monkeypatch.setattr(time_space_model, "MAX_COARSE_MARKS", marks)
     assert best_objective(stated("small")) == pytest.approx(20052.58)
-    offer = build_offer(stated("coal-branch"))
-    bound = TimeSpaceModel(offer, 125, Grain.HOURS).program.solve(NEVER, small=True).bound
+    offer = build_service_model(stated("coal-branch"))
+    bound = TimeSpaceModel(offer, 125, TimeGrid.HOURS).program.solve(NEVER, small=True).bound
     assert bound + 125 * offer.slot_cost <= 258632.585
 
 
@@ -167,7 +167,7 @@ def test_the_same_problem_gives_the_same_timetable(monkeypatch):
 
 def test_the_second_thread_alone_finds_and_proves_the_optimum(monkeypatch):
     monkeypatch.setattr(search, "FIRST_TRY_S", 0.05)
-    standings = Standings(build_offer(stated("small")))
+    standings = SearchBounds(build_service_model(stated("small")))
     search._Search(standings, NEVER).improve()
     assert standings.objective == standings.bound == pytest.approx(20052.58)
 
@@ -190,11 +190,11 @@ def test_an_interruption_gives_the_best_plan_so_far():
 
 def test_no_time_at_all_is_not_called_impossible():
     with pytest.raises(DrawbarError, match="No plan was found before the time limit"):
-        planner.require_timetable(two_mines(), Standings(build_offer(two_mines())), Deadline(0), False)
+        planner.require_timetable(two_mines(), SearchBounds(build_service_model(two_mines())), Deadline(0), False)
 
 
 def test_a_plan_that_breaks_a_rule_is_never_returned():
-    standings = Standings(build_offer(two_mines(demand=(Demand("A", "P", 3),))))
+    standings = SearchBounds(build_service_model(two_mines(demand=(Demand("A", "P", 3),))))
     standings.propose([((0, path),) for path in (4, 5, 6)])
     with pytest.raises(DrawbarError, match=r"checker refused.*Loading at A"):
         planner.checked_plan(two_mines(demand=(Demand("A", "P", 3),)), standings, False, 0)
@@ -209,7 +209,7 @@ def test_a_plan_that_breaks_a_rule_is_never_returned():
             ["demand from A to P (11 units) cannot", "loading at A (loads_per_hour = 2) lets at most 8", "= 5.34"],
         ),
         (
-            {"stations": two_mines().stations | {"P": Station(unloads_per_hour=0)}},
+            {"stations": two_mines().stations | {"P": PlanStation(unloads_per_hour=0)}},
             ["unloading at P (unloads_per_hour = 0) lets nothing through"],
         ),
         (
@@ -237,6 +237,6 @@ def test_energy_falls_as_its_weight_rises_and_long_trains_never_cost_more():
 
 
 def test_a_sweep_says_when_short_trains_cannot_do_it():
-    stations = two_mines().stations | {"B": Station(loads_long=True)}
+    stations = two_mines().stations | {"B": PlanStation(loads_long=True)}
     points = sweep_weights(two_mines(horizon_h=1, demand=(Demand("B", "P", 4),), stations=stations))
     assert all(point.short_impossible and point.plan.pricing.units_carried == 4 for point in points)

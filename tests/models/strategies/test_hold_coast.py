@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drawbar.models.driving.leg import lay_leg
+from drawbar.models.driving.leg import build_leg
 from drawbar.models.line import Tunnel
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.strategies import run_strategy
 from drawbar.models.strategies.hold_coast import braking_speed, run_at
-from drawbar.models.strategies.trials import Trials
+from drawbar.models.strategies.trial_runs import Trials
 from drawbar.models.train import Davis
 from support.paper_cases import case_leg, case_train, sloped_line
 from support.replay import assert_drivable
@@ -54,7 +54,7 @@ def test_perfect_regeneration_needs_no_coast():
 )
 def test_a_steep_section_is_passed_at_the_hold_speed_on_average(permille, more, side):
     line = sloped_line([0.0, 20_000.0, 21_000.0, 45_000.0], [0, permille, 0], **more)
-    run = run_at(Trials(lay_leg(line, replace(heavy_unit(), tunnel_drag=((20.0, 15.0),))), 3000), HOLD)
+    run = run_at(Trials(build_leg(line, replace(heavy_unit(), tunnel_drag=((20.0, 15.0),))), 3000), HOLD)
     assert_drivable(run)
     assert side * (speed_at(run, 20_000) - HOLD) > 0.3
     assert side * (speed_at(run, 21_000) - HOLD) < -0.3
@@ -64,14 +64,14 @@ def test_a_steep_section_is_passed_at_the_hold_speed_on_average(permille, more, 
 def test_it_coasts_down_to_a_lower_limit_without_braking():
     limits = Piecewise.steps([0, 10_000, 12_000, 20_000], [40, 20, 40])
     run = run_at(
-        Trials(lay_leg(sloped_line([0.0, 20_000.0], [0], limits=limits), case_train("regional-emu")), 3000), HOLD
+        Trials(build_leg(sloped_line([0.0, 20_000.0], [0], limits=limits), case_train("regional-emu")), 3000), HOLD
     )
     assert speed_at(run, 10_000) == pytest.approx(20, abs=0.01)
     assert run.force_n[run.distance_m < 12_000].min() > -200
 
 
 def test_a_train_with_no_resistance_is_still_on_time():
-    leg = lay_leg(sloped_line([0.0, 5000.0], [0]), replace(case_train("regional-emu"), resistance=Davis()))
+    leg = build_leg(sloped_line([0.0, 5000.0], [0]), replace(case_train("regional-emu"), resistance=Davis()))
     run = run_strategy("hold-coast", leg, 200)
     assert_drivable(run, 200)
     assert run.running_time_s > 199.9

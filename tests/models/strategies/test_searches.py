@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drawbar.models.driving.leg import lay_leg
-from drawbar.models.jerk import jerks
+from drawbar.models.driving.leg import build_leg
 from drawbar.models.strategies import genetic, run_strategy
 from drawbar.models.strategies.genetic import COAST, CRUISE, MOTOR, ranked, smoothings
 from drawbar.models.strategies.refinement import refined
-from drawbar.models.strategies.trials import Trials, orders_of
+from drawbar.models.strategies.trial_runs import Trials, orders_of
+from drawbar.models.studies.jerk import jerks
 from support.paper_cases import case_leg, case_train, sloped_line
 from support.replay import assert_drivable
 
@@ -18,7 +18,7 @@ from support.replay import assert_drivable
 def test_slow_orders_take_a_run_at_a_climb_and_reach_the_end_speed():
     train = case_train("regional-emu")
     weak = replace(train, traction=replace(train.traction, max_force_n=30e3))
-    leg = lay_leg(sloped_line([0.0, 3000.0, 3500.0, 8000.0], [0, 40, 0]), weak, end_kmh=60)
+    leg = build_leg(sloped_line([0.0, 3000.0, 3500.0, 8000.0], [0, 40, 0]), weak, end_kmh=60)
     run = Trials(leg, 3000).run(orders_of(np.zeros(1), 3.0))
     assert_drivable(run)
     assert np.interp([1000, 5000], run.distance_m, run.speed_ms) == pytest.approx(3.0)

@@ -10,11 +10,11 @@ import polars as pl
 import pytest
 
 from drawbar.data.fleet import Fleet, roster, simulate_fleet, true_trains
-from drawbar.models.calibration import contest
+from drawbar.models.calibration import model_selection
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines import read_line, read_train
-from drawbar.pipelines.calibration import active_train, calibrate_project, choosing, tally
-from drawbar.pipelines.calibration.standing import Standing
+from drawbar.pipelines.calibration import active_train, calibrate_project, eligible_runs, manual_choice
+from drawbar.pipelines.calibration.active_calibration import CalibrationState
 from drawbar.pipelines.lake import open_lake, writing
 from drawbar.pipelines.project import open_project
 from support.cli import drawbar, query
@@ -49,12 +49,12 @@ def refit(folder, **options):
 def activate(folder, which):
     project = open_project(folder)
     with writing(project) as lake:
-        choosing.activate(project, lake, which)
+        manual_choice.activate(project, lake, which)
 
 
 def history(folder):
     project = open_project(folder)
-    return Standing(project, open_lake(project)).table()
+    return CalibrationState(project, open_lake(project)).table()
 
 
 def in_use(folder):
@@ -150,7 +150,7 @@ def test_a_train_file_that_is_right_comes_back_into_use_once_the_runs_show_it(tm
 
 
 def test_a_fit_that_counts_as_plainly_worse_leaves_the_active_one(folder, monkeypatch):
-    monkeypatch.setattr(contest, "LEAST_LOSS", -1.0)
+    monkeypatch.setattr(model_selection, "LEAST_LOSS", -1.0)
     add(folder, [5])
     assert (refit(folder, refit_all=True), in_use(folder)[1]) == ([2], 1)
     assert "worse than calibration 1" in history(folder)["outcome"][1]
@@ -189,8 +189,8 @@ def test_a_window_that_measures_nothing_leaves_the_active_fit(folder):
 
 
 def test_a_long_history_is_thinned_evenly_over_time(folder, monkeypatch):
-    monkeypatch.setattr(tally, "MAX_COASTING_RUNS", 3)
-    monkeypatch.setattr(tally, "MAX_METERED_RUNS", 2)
+    monkeypatch.setattr(eligible_runs, "MAX_COASTING_RUNS", 3)
+    monkeypatch.setattr(eligible_runs, "MAX_METERED_RUNS", 2)
     add(folder, range(5, 11))
     refit(folder)
     used = open_lake(open_project(folder)).record("calibration_runs").filter(calibration_id=2)

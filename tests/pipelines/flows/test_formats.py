@@ -27,7 +27,11 @@ def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     outcome = drawbar("run", "--no-savings", "--recompute", "-p", tmp_path)
     assert outcome.status == 0, outcome.err
     assert query(tmp_path, queries["files"]) == answers["files"]
-    assert query(tmp_path, queries["calibrations"]) == answers["calibrations"]
+    # The history is kept, and a fit of an earlier method is made again.
+    fits, stored = query(tmp_path, queries["calibrations"]), answers["calibrations"]
+    assert [fit | {"active": None} for fit in fits[: len(stored)]] == [fit | {"active": None} for fit in stored]
+    active = query(tmp_path, "SELECT train_type, stale FROM calibrations WHERE active ORDER BY calibration_id")
+    assert active == [{"train_type": fit["train_type"], "stale": None} for fit in stored if fit["active"]]
     # A later release may compute a little better, but of the same runs.
     for run, kept in zip(query(tmp_path, queries["runs"]), answers["runs"], strict=True):
         assert (run["run_id"], run["train_type"]) == (kept["run_id"], kept["train_type"])

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 from drawbar.models.errors import DrawbarError
+from drawbar.pipelines.ingest.sources import glob_pattern
 from drawbar.pipelines.lake import BusyError, store, writing
 from drawbar.pipelines.lake.parts import write_part
-from drawbar.pipelines.lake.sources import glob_pattern
 from drawbar.pipelines.project import open_project
 from support.lakes import fingerprint, lake_of, log, make_project, put, update
 

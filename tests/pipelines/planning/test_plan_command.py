@@ -169,16 +169,16 @@ def test_bad_options_are_refused_before_solving(options, words):
 # Says when the search first has a plan, so that the test need not guess when to press Ctrl-C.
 ANNOUNCING = """
 import signal, sys
-from drawbar.models.planning.standings import Standings
+from drawbar.models.planning.search_bounds import SearchBounds
 from drawbar.pipelines.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
-propose = Standings.propose
+propose = SearchBounds.propose
 def announce(standings, workings):
     propose(standings, workings)
     if standings.workings:
-        Standings.propose = propose
+        SearchBounds.propose = propose
         print("found", file=sys.stderr, flush=True)
-Standings.propose = announce
+SearchBounds.propose = announce
 main()
 """
 

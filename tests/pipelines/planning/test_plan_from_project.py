@@ -10,7 +10,7 @@ from drawbar.models import optimize
 from drawbar.pipelines.calibration import active_train
 from drawbar.pipelines.demo.simulated import LINE, copy_demo_inputs, write_project
 from drawbar.pipelines.planning import plan_file, print_summary
-from drawbar.pipelines.planning.sources import joint_variance
+from drawbar.pipelines.planning.provenance import joint_variance
 from drawbar.pipelines.project import open_project
 from support.cli import drawbar, query
 

@@ -1,7 +1,7 @@
 import pytest
 
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines.readers.code_pages import judge
+from drawbar.pipelines.readers.code_pages import guess_code_page
 from drawbar.pipelines.readers.encoding import read_text
 from support.forms import write
 
@@ -46,7 +46,7 @@ def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file(tmp_path):
 
 def test_a_word_that_is_looked_for_settles_the_code_page():
     data = "Kęty".encode("cp1250")
-    assert (judge(data).encoding, judge(data, ["Kęty"]).encoding) == ("cp1252", "cp1250")
+    assert (guess_code_page(data).encoding, guess_code_page(data, ["Kęty"]).encoding) == ("cp1252", "cp1250")
 
 
 def test_a_toss_up_is_refused_with_both_readings(tmp_path):

@@ -13,7 +13,7 @@ import pytest
 
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines import read_line
-from drawbar.pipelines.readers.logs import interpret, read_log, read_logs
+from drawbar.pipelines.readers.logs import normalize_rows, read_log, read_logs
 from drawbar.pipelines.readers.presets import with_preset
 from drawbar.pipelines.settings.source import Source
 from support.cli import drawbar
@@ -87,8 +87,8 @@ def check_log(path, source):
     if isinstance(chunks, DrawbarError):
         assert str(chunks).startswith(str(path))
         return
-    log = interpret(labelled(chunks), source, "Europe/Brussels")
-    assert log.equals(interpret(labelled(read_log(path, source)), source, "Europe/Brussels"))
+    log = normalize_rows(labelled(chunks), source, "Europe/Brussels")
+    assert log.equals(normalize_rows(labelled(read_log(path, source)), source, "Europe/Brussels"))
     assert all(first < second for first, second in pairwise(log["row"]))
     assert not log.filter(pl.col("reason").is_null())["time"].has_nulls()
     assert all(column.is_finite().all() for column in log if column.dtype == pl.Float64)

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines.lake import writing
 from drawbar.pipelines.project import open_project
-from drawbar.pipelines.warehouse.catalog import SQL_DIR, queries, relations
+from drawbar.pipelines.warehouse.catalog import queries, relations
 from drawbar.pipelines.warehouse.dictionary import dictionary
 from drawbar.pipelines.warehouse.quoting import quote
+from drawbar.pipelines.warehouse.relation import SQL_DIR
 from support.cli import drawbar, query
 from support.places import ROOT
 from support.stretches import analysis, frames_of, make_project, publish, published, rows, run_of, store, train_file

@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from drawbar.pipelines.warehouse import answers
+from drawbar.pipelines.warehouse import query_output
 from drawbar.pipelines.warehouse.catalog import queries
 from support.cli import drawbar, query
 from support.stretches import published, run_of
@@ -35,7 +35,7 @@ def test_json_is_a_list_of_objects_with_local_times_and_nothing_rounded(project)
 
 
 def test_csv_has_one_header_and_runs_no_formula(project, monkeypatch):
-    monkeypatch.setattr(answers, "CSV_BATCH_ROWS", 2)
+    monkeypatch.setattr(query_output, "CSV_BATCH_ROWS", 2)
     text = "SELECT run_id, -stops - 1 AS n, sum(stops) OVER () AS total, [1, 2] AS list, departure_time FROM runs"
     header, first, *others = table(sql(project, text, "--format", "csv"))
     assert (header[:2], first[:4], len(others)) == (["run_id", "n"], ["'=1+1", "-1", "0", "[1, 2]"], 2)
@@ -50,7 +50,7 @@ def test_values_that_only_duckdb_has_are_printed(project):
 
 
 def test_the_table_aligns_figures_and_says_when_it_is_cut(project, monkeypatch):
-    monkeypatch.setattr(answers, "MAX_TABLE_ROWS", 2)
+    monkeypatch.setattr(query_output, "MAX_TABLE_ROWS", 2)
     outcome = sql(project, "SELECT run_id, energy_kwh FROM runs")
     assert outcome.out.splitlines() == [
         "run_id  energy_kwh",

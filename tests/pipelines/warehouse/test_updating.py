@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drawbar.pipelines.lake import merging
+from drawbar.pipelines.process import merge_batches
 from drawbar.pipelines.warehouse import build
 from drawbar.pipelines.warehouse.catalog import relations
 from support import lakes
@@ -111,8 +111,8 @@ def test_savings_corrections_and_merged_batches_are_updated_likewise(tmp_path, m
         outcome = drawbar("run", *flags, "-p", tmp_path)
         assert outcome.status == 0, outcome.err
 
-    monkeypatch.setattr(merging, "MAX_SMALL_BATCHES", 2)
-    monkeypatch.setattr(merging, "SMALL_ROWS", 5000)
+    monkeypatch.setattr(merge_batches, "MAX_SMALL_BATCHES", 2)
+    monkeypatch.setattr(merge_batches, "SMALL_ROWS", 5000)
     lakes.make_project(tmp_path, runs=9)
     run()
     with whole_builds() as whole:

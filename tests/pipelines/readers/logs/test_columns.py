@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines.readers import encoding
-from drawbar.pipelines.readers.logs import batches, interpret, read_log, read_logs, reading_key
+from drawbar.pipelines.readers.logs import batches, normalize_rows, read_log, read_logs, reading_key
 from drawbar.pipelines.settings.source import Source
 from support.forms import HEADER, START, assert_clean, clean_rows, labelled, lines_of, read, reasons, write
 
@@ -146,12 +146,12 @@ def test_units_states_ids_and_zone_are_recomputed_without_the_log(tmp_path):
     after = Source(columns={"speed_ms": "V", "run_id": ["B", "A"]}, states={"brake": ["x"]}, timezone="Asia/Tokyo")
     raw = labelled(read_log(small(tmp_path, "V,A,B,state,M", "36,a,b,x,1"), before))
     assert reading_key(before) == reading_key(after)
-    found = interpret(raw, after, "UTC").select("speed_ms", "run_id", "state", pl.col("time").dt.hour()).row(0)
+    found = normalize_rows(raw, after, "UTC").select("speed_ms", "run_id", "state", pl.col("time").dt.hour()).row(0)
     assert found == (36, "b-a", "brake", 1)
     more = Source(columns={**before.columns, "mass_t": "M"})
     assert reading_key(more) != reading_key(before)
     with pytest.raises(DrawbarError, match='"M" was not mapped'):
-        interpret(raw, more, "UTC")
+        normalize_rows(raw, more, "UTC")
 
 
 @pytest.mark.parametrize(
@@ -206,4 +206,4 @@ def test_files_read_together_give_what_each_gives_alone_and_clean_ones_take_the_
     assert "is empty" in str(empty) and "date_order" in str(order) and "decimal" in str(mark)
     assert alone == list(contents)[9:]
     for path, chunks in together:
-        assert interpret(labelled(chunks), Source(), "UTC").equals(read(path))
+        assert normalize_rows(labelled(chunks), Source(), "UTC").equals(read(path))

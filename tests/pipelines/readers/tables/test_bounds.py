@@ -8,10 +8,10 @@ import pytest
 import xlsxwriter
 
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines.readers.tables import packing, read_table, table
+from drawbar.pipelines.readers.tables import archives, read_table, table
 from support.forms import lines_of, read, write
 
-BOMB = b"time,speed_kmh\n" + b"0" * (packing.ANY_RATIO_BELOW_BYTES + 1)
+BOMB = b"time,speed_kmh\n" + b"0" * (archives.ANY_RATIO_BELOW_BYTES + 1)
 
 
 def zipped(name, content):
@@ -45,7 +45,7 @@ def test_a_gzip_file_that_understates_its_size_is_stopped_as_it_unpacks(tmp_path
 
 
 def test_a_file_that_is_too_large_is_refused_unread(tmp_path, monkeypatch):
-    monkeypatch.setattr(packing, "MAX_BYTES", 100)
+    monkeypatch.setattr(archives, "MAX_BYTES", 100)
     with pytest.raises(DrawbarError, match="the limit for one file"):
         read(write(tmp_path, lines_of()))
 

@@ -1,0 +1,125 @@
+"""The stretches that a fit rests on, as arrays, and the energy that given values predict for them."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..phases import BRAKE, TRACTION
+from ..powertrain import Powertrain
+from ..train import Train
+from ..units import KMH, Floats, G
+from .parameters import TrainParameters
+
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.int64]
+
+
+# Fewer runs than these leave nothing to resample and to hold out.
+MIN_RESISTANCE_RUNS = 3
+MIN_METERED_RUNS = 2
+
+BAD_STRETCH_SIGMAS = 4.0
+SHORTEST_STRETCH_S = 15.0  # a smoother cannot resolve what the speed does in less
+
+# The errors of a stretch's energy balance. Only their proportions weigh in a fit: their size is taken from the data.
+SPEED_ERROR_MS = 0.15 * KMH  # of a smoothed speed
+PHASE_END_VARIANCE = 3.0  # times that inside a phase, as the smoother sees only one side there
+HEIGHT_ERROR_M = 0.02  # of the centre of mass, from the error of the position
+PROFILE_ERROR_M2_PER_M = 0.03**2 / 1000  # the gradient table's height wanders by 3 cm in a km
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Stretches of one train type, run after run and in order within each. A meter's figure is NaN where none is."""
+
+    run: Indices  # from 0
+    number: Indices  # within the run; a gap in the numbers is a gap in the evidence
+    phase: Indices
+    neighbours: Indices  # a row each: the phases of the stretches before and after it in the log
+    inferred: Mask
+    duration_s: Floats
+    distance_m: Floats
+    start_speed_ms: Floats
+    end_speed_ms: Floats
+    mass_kg: Floats
+    integrals: Floats  # a row each: ∫ds, ∫v ds and ∫v² ds, each times its term's growth to the stretch's mass
+    known_work_j: Floats  # kinetic, gravity, curves and tunnels
+    derating: Floats
+    metered_j: Floats
+    metered_fuel_l: Floats
+
+    def __len__(self) -> int:
+        return self.run.size
+
+    def take(self, chosen: Mask) -> Self:
+        rows = np.flatnonzero(chosen)
+        return type(self)(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
+
+    def with_resistance(self, factors: Floats) -> Self:
+        """As if each run's resistance were its factor times the type's."""
+        return replace(self, integrals=self.integrals * factors[self.run, None])
+
+    @property
+    def speed_ms(self) -> Floats:
+        return self.distance_m / self.duration_s
+
+    @property
+    def joined(self) -> Mask:
+        """For each stretch but the last, whether the next one begins where it ends."""
+        return (np.diff(self.run) == 0) & (np.diff(self.number) == 1)
+
+    def beside(self, chosen: Mask) -> Mask:
+        """The stretches that touch a chosen one."""
+        joined, touching = self.joined, np.zeros(len(self), dtype=np.bool_)
+        touching[1:] = joined & chosen[:-1]
+        touching[:-1] |= joined & chosen[1:]
+        return touching
+
+    def by_run(self, amounts: Floats | Mask, runs: int) -> Floats:
+        return np.bincount(self.run, amounts, runs).astype(np.float64)
+
+    def work_covariance(self) -> tuple[Floats, Floats]:
+        """The variance of each stretch's known work in J², and its covariance with the next stretch's.
+
+        An error in the speed between two stretches adds to one what it takes from the other.
+        """
+        inside = self.joined & (np.diff(self.phase) == 0)
+
+        def at_ends(speed_ms: Floats, shared: Mask) -> Floats:
+            kinetic = (speed_ms * SPEED_ERROR_MS) ** 2 * np.where(shared, 1.0, PHASE_END_VARIANCE)
+            return self.mass_kg**2 * (kinetic + (G * HEIGHT_ERROR_M) ** 2)
+
+        start = at_ends(self.start_speed_ms, np.append(False, inside)[: len(self)])
+        end = at_ends(self.end_speed_ms, np.append(inside, False)[: len(self)])
+        along = (self.mass_kg * G) ** 2 * PROFILE_ERROR_M2_PER_M * self.distance_m
+        return start + end + along, -np.sqrt(end[:-1] * start[1:]) * inside
+
+    def resistance_j(self, values: TrainParameters) -> Floats:
+        return self.integrals @ np.array(values.resistance.terms)
+
+    def wheel_j(self, values: TrainParameters) -> Floats:
+        """The work at the wheel that the motion took: Fu and Chen (2021), Eq 17."""
+        return self.known_work_j + self.resistance_j(values)
+
+    def traction_j(self, values: TrainParameters) -> Floats:
+        return np.where(self.phase == TRACTION, self.wheel_j(values), 0.0)
+
+    def electric_braking_j(self, train: Train, values: TrainParameters) -> Floats:
+        braking_j = np.where(self.phase == BRAKE, -self.wheel_j(values), 0.0)
+        motion = self.distance_m, self.duration_s, self.start_speed_ms, self.end_speed_ms
+        return Powertrain.of(train).electric_braking_j(braking_j, *motion)
+
+    def supply_j(self, train: Train, values: TrainParameters) -> Floats:
+        """The net energy that the train draws with these values."""
+        work_j = self.traction_j(values), self.electric_braking_j(train, values)
+        return values.powertrain(train).supply_j(*work_j, self.duration_s)
+
+    def fuel_l(self, train: Train, values: TrainParameters) -> Floats:
+        return values.powertrain(train).fuel_l(self.traction_j(values), self.duration_s, self.derating)
+
+
+def integrals_at_mass(train: Train, integrals: Floats, mass_kg: Floats) -> Floats:
+    """∫ds, ∫v ds and ∫v² ds, scaled so that the terms at the file's mass give the work at each stretch's own."""
+    return integrals * (1 + np.outer(mass_kg - train.mass_kg, train.resistance_growth))

@@ -1,0 +1,116 @@
+"""The result of every way of driving: rows of constant acceleration, priced by the force model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..units import KWH, Floats
+from .compiled import Records, kernel
+from .forces import Forces, row_energy, row_force
+from .lazy_property import lazy_property
+from .leg import Leg
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A journey at one of its timing points. Energy, fuel and price are of the way from the point before."""
+
+    position_m: float
+    station: str | None
+    arrival_s: float
+    departure_s: float
+    speed_kmh: float
+    energy_kwh: float
+    fuel_l: float | None
+    price_per_s: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """A run. The arrays have one entry a row; force and notch hold from a row to the next.
+
+    A wait at a stop is two rows at one distance. `price_per_s` is what one more second would save: kWh, or litres
+    for a diesel.
+    """
+
+    leg: Leg
+    distance_m: Floats
+    time_s: Floats
+    speed_ms: Floats
+    force_n: Floats
+    drawn_j: Floats  # since the start
+    notch: NDArray[np.int64] | None = None  # None: not a diesel, or its notches are mixed freely
+    strategy: str | None = None
+    min_time_s: float | None = None
+    price_per_s: float | None = None
+    solve_s: float | None = None
+    jerk_cost: float | None = None
+    passages: tuple[Passage, ...] = ()
+    eased_from: "Trajectory | None" = None  # the run before a jerk limit rounded it, which gives the plainer advice
+
+    def __repr__(self) -> str:
+        fuel = "" if self.fuel_l is None else f", fuel_l={self.fuel_l:.2f}"
+        return (
+            f"{type(self).__name__}(running_time_s={self.running_time_s:.1f}, energy_kwh={self.energy_kwh:.3f}{fuel})"
+        )
+
+    @property
+    def running_time_s(self) -> float:
+        return float(self.time_s[-1] - self.time_s[0])
+
+    @property
+    def energy_kwh(self) -> float:
+        return float(self.drawn_j[-1]) / KWH
+
+    @lazy_property
+    def burnt_l(self) -> Floats | None:
+        """A diesel's fuel since the start, at each row."""
+        powertrain = self.leg.powertrain
+        if powertrain.diesel is None:
+            return None
+        duration = np.diff(self.time_s)
+        if self.notch is None:
+            work = np.maximum(self.force_n[:-1], 0) * np.diff(self.distance_m)
+            fuel = powertrain.least_fuel_l(work, duration, self.pieces["power_share"])
+        else:
+            fuel = powertrain.notch_fuel_l(self.notch[:-1], duration)
+        return np.concatenate(([0.0], np.cumsum(fuel)))
+
+    @property
+    def fuel_l(self) -> float | None:
+        return None if self.burnt_l is None else float(self.burnt_l[-1])
+
+    @property
+    def consumption(self) -> float:
+        """What the optimizer makes least: litres for a diesel, else kWh."""
+        return self.energy_kwh if self.fuel_l is None else self.fuel_l
+
+    @lazy_property
+    def pieces(self) -> Records:
+        """The piece of track under each row but the last."""
+        track = self.leg.track
+        return track[np.searchsorted(track["from_m"], self.distance_m[:-1], side="right") - 1]
+
+
+@kernel
+def price_rows(forces: Forces, track: Records, distance: Floats, speed: Floats, priced: Floats) -> None:
+    """Fill the three lines of `priced` with each row's time, force and energy so far. No row may span two pieces."""
+    at, time, energy, last = 0, 0.0, 0.0, len(distance) - 1
+    for i in range(last):
+        while at + 1 < len(track) and track[at].to_m <= distance[i]:
+            at += 1
+        length = distance[i + 1] - distance[i]
+        duration = 2 * length / (speed[i] + speed[i + 1])
+        force = row_force(forces, track[at], distance[i], distance[i + 1], speed[i], speed[i + 1])
+        priced[0, i], priced[1, i], priced[2, i] = time, force, energy
+        time += duration
+        energy += row_energy(forces, track[at], force, length, duration)
+    priced[0, last], priced[1, last], priced[2, last] = time, 0.0, energy
+
+
+def trajectory_of(leg: Leg, distance_m: Floats, speed_ms: Floats, notch: NDArray[np.int64] | None = None) -> Trajectory:
+    """Price rows that have a node at the end of every piece of the leg's track."""
+    priced = np.empty((3, len(distance_m)))
+    price_rows(leg.forces, leg.track, distance_m, speed_ms, priced)
+    return Trajectory(leg, distance_m, priced[0], speed_ms, priced[1], priced[2], notch)

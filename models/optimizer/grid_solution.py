@@ -1,0 +1,130 @@
+"""A plan: the optimum on a grid, which is refined until it costs next to nothing."""
+
+import logging
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from ..driving.compiled import Records
+from ..driving.lazy_property import lazy_property
+from ..driving.leg import Leg
+from ..units import KWH, Floats
+from .interior_point import grid_loss, minimise
+from .problem import DISTANCE, LATENESS_PRICE, MOST_LIMIT_ROWS, MOVE, ROW, STAGE, WAIT, build_grid, build_stages
+
+log = logging.getLogger(__name__)
+
+# The first grid lets one change of regime lose this share of the running time, counted up to ten minutes.
+FIRST_GRID_ERROR, FIRST_GRID_TIME_S = 2e-5, 600.0
+# The grid is refined while its estimated loss is above this share of the energy that is drawn and returned.
+GRID_LOSS = 5e-4
+MOST_REFINEMENTS = 3
+# With less than this share of slack a run is nearly flat out. Its corners are then nodes already, and lose nothing.
+LEAST_SLACK = 2e-5
+# The barrier to start from, as a force in m/s²: with a rough guess, with an earlier plan, and after a failure.
+COLD, WARM, CAUTIOUS = 0.1, 0.003, 1.0
+# Of runs that cost the same, the fastest is chosen: a second costs at least this in J/kg.
+TIE_PRICE = 1e-5
+
+_ELECTRIC = np.array([[0.0, 1.0]])
+
+
+@dataclass(frozen=True, eq=False)
+class GridSolution:
+    """`grid` has three lines: the nodes' distances, and e = v²/2 of the flat-out run and of the plan."""
+
+    leg: Leg
+    points: Floats
+    grid: Floats
+    stages: Records
+    loss: Floats  # of each interval, as a share of the cost
+
+    @property
+    def speeds(self) -> Floats:
+        return np.sqrt(2 * self.grid[2])
+
+    @property
+    def misses(self) -> bool:
+        """Whether some window cannot be kept on this grid."""
+        prices = self.stages["price"][:1] if len(self.points) == 1 else self.stages["price"]
+        return bool(np.abs(prices).max() > LATENESS_PRICE / 2)
+
+    @lazy_property
+    def prices(self) -> Floats:
+        """What one more second on the way to each timing point would save, in kWh or litres."""
+        _, idle_w, unit_j = _costs(self.leg)
+        moves = self.stages if len(self.points) == 1 else self.stages[self.stages["kind"] == MOVE]
+        price = moves["price"][np.searchsorted(self.grid[0], self.points[:, DISTANCE]) - 1]
+        return ((price - TIE_PRICE) * self.leg.forces.inertia_kg - idle_w) / unit_j
+
+    @property
+    def times(self) -> tuple[Floats, Floats]:
+        """The arrival at each timing point and the departure from it, counted from the start."""
+        speeds, nodes = self.speeds, np.searchsorted(self.grid[0], self.points[:, DISTANCE])
+        moving = np.cumsum(2 * np.diff(self.grid[0]) / (speeds[:-1] + speeds[1:]))[nodes - 1]
+        waits = np.zeros(len(nodes))
+        waits[:-1][self.grid[1, nodes[:-1]] == 0] = self.stages["value"][self.stages["kind"] == WAIT]
+        departures = moving + np.cumsum(waits)
+        return departures - waits, departures
+
+
+def _costs(leg: Leg) -> tuple[Floats, float, float]:
+    """The cost of traction as lines, the cost of a second, and the size of the unit of results, all in J.
+
+    A diesel's fuel counts as the work that it would give at the mean rate of the table.
+    """
+    if leg.train.diesel is None:
+        return _ELECTRIC, leg.forces.auxiliary_w, KWH
+    lines = leg.powertrain.fuel_lines
+    rate = max(float(np.abs(lines[:, 1]).mean()), 1e-12)
+    return (lines - [lines[0, 0], 0.0]) / rate, lines[0, 0] / rate, 1 / rate
+
+
+def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: float) -> GridSolution:
+    """The optimum on a grid whose third line is the first guess."""
+    (lines, idle_w, _), nodes = _costs(leg), grid.shape[1]
+    stages = np.empty(nodes + 3 * len(points), STAGE)
+    rows = np.empty(nodes * (MOST_LIMIT_ROWS + 3 + len(lines)) + 7 * len(points), ROW)
+    time_price = idle_w / leg.forces.inertia_kg + TIE_PRICE
+    for start in (barrier, CAUTIOUS):
+        stages = stages[: build_stages(leg.forces, leg.track, grid, points, lines, stages, rows)]
+        if minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows) > 0:
+            break
+        grid, spare_s = np.array([grid[0], grid[1], grid[1]]), spare_s * 10  # flat out keeps every limit
+    else:
+        log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
+    grid, loss = grid.copy(), np.empty(nodes - 1)
+    grid_loss(stages, grid, loss)
+    return GridSolution(leg, points, grid, stages, loss)
+
+
+def _refined(plan: GridSolution) -> Floats:
+    """The plan's grid with each interval cut into as many parts as brings the loss down at the least cost."""
+    weight = np.cbrt(plan.loss)
+    parts = np.clip(np.rint(weight * np.sqrt(weight.sum() / (GRID_LOSS / 2))), 1, 12).astype(np.int64)
+    distance, fastest = plan.grid[0], plan.leg.fastest
+    parts = np.maximum(np.minimum(parts, (np.diff(distance) / 0.02).astype(np.int64)), 1)
+    nodes = np.interp(np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), distance)
+    top = np.interp(nodes, fastest[0], fastest[1] ** 2 / 2)
+    return np.array([nodes, top, np.minimum(np.interp(nodes, distance, plan.grid[2]), top)])
+
+
+def solve_on_grid(leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float) -> GridSolution:
+    """The optimum, given the time on the move that is needed and allowed, and the least slack at any point."""
+    usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
+    error_s = max(min(usual_s, tightest_s / 100), usual_s / 8)
+    slow, room = min(max(least_s / allowed_s, 0.02), 0.97), 512 + 2 * len(leg.track)
+    while (nodes := build_grid(leg.forces, leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
+        room *= 8
+    plan = _solved(leg, grid[:, :nodes].copy(), points, COLD, 0.05 * least_s / slow)
+    for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
+        if plan.misses or not GRID_LOSS < plan.loss.sum() < inf:
+            break
+        plan = _solved(leg, _refined(plan), points, WARM, 0.002 * least_s / slow)
+    return plan
+
+
+def solve_again(plan: GridSolution, points: Floats) -> GridSolution:
+    """The optimum on the same grid for windows that have moved a little."""
+    return _solved(plan.leg, plan.grid, points, WARM, 0.002 * plan.times[0][-1])

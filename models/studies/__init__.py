@@ -1,0 +1,1 @@
+"""Studies of one leg: the Pareto front, sensitivity, coupler forces and a jerk limit."""

@@ -1,0 +1,123 @@
+"""Sending loads and batches to a Dask cluster. Workers read and write the lake over a shared file system."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from contextvars import Context, copy_context
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...models.errors import DrawbarError
+from ..parallel_map import ParallelMap, map_in_threads
+from ..progress import progress
+from ..project import open_project
+from .server import prepare_prefect
+
+LOCAL = "local"
+CONNECT_TIMEOUT_S = 15
+WORKER_TIMEOUT_S = 120
+# A worker takes up to about 1 GiB.
+MAX_LOCAL_WORKERS = 8
+
+AsTask = Callable[[str, Callable[[], Any]], Any]
+
+
+@contextmanager
+def parallel_map_on(address: str | None, folder: str | Path, as_task: AsTask | None = None) -> Iterator[ParallelMap]:
+    """A way to spread jobs: over the cluster at `address`, over `local` processes, or with None over threads.
+
+    Under Prefect, `as_task` turns each job into a task.
+    """
+    if address is None:
+        yield map_in_threads
+        return
+    root = open_project(folder).root.resolve()
+    with ExitStack() as stack:
+        runner = stack.enter_context(_task_runner(address))
+        _check_workers(_connect(runner, address), address, root)
+        # Jobs are tasks of the flow. As children of their stage they would take it along, lake and cluster included.
+        flow = (copy_context(), as_task) if as_task else None
+        yield lambda work, jobs, label: _over_cluster(runner.client, work, jobs, label, flow)
+
+
+def _task_runner(address: str) -> Any:
+    prepare_prefect()
+    try:
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise DrawbarError('--dask needs the extra `dask`. In Drawbar\'s folder: pip install ".[dask]"') from None
+    if address == LOCAL:
+        cluster = {
+            "n_workers": min(os.cpu_count() or 1, MAX_LOCAL_WORKERS),
+            "threads_per_worker": 1,
+            "processes": True,
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            "silence_logs": logging.ERROR,
+        }
+        runner = DaskTaskRunner(cluster_kwargs=cluster)
+    else:
+        runner = DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_TIMEOUT_S})
+    for logger in (runner.logger, logging.getLogger("distributed")):
+        logger.setLevel(logging.WARNING)
+    return runner
+
+
+def _connect(runner: Any, address: str) -> Any:
+    try:
+        return runner.client
+    except (OSError, ValueError) as error:
+        raise DrawbarError(
+            f"No Dask scheduler answers at {address} ({error}). Give its address, such as tcp://HOST:8786, or `local`."
+        ) from None
+
+
+def _check_workers(client: Any, address: str, root: Path) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WORKER_TIMEOUT_S)
+    except TimeoutError:
+        raise DrawbarError(f"The Dask scheduler at {address} has no workers. Start some with `dask worker`.") from None
+    for worker, answer in client.run(_look_around, root, on_error="return").items():
+        if answer != (version("drawbar"), True):
+            raise DrawbarError(
+                f"The Dask worker {worker} needs Drawbar {version('drawbar')} installed and the project at {root}, "
+                "on a file system that it shares with this machine."
+            )
+
+
+def _look_around(root: Path) -> tuple[str, bool]:
+    return version("drawbar"), os.access(root, os.R_OK)
+
+
+def _over_cluster(
+    client: Any, work: Callable[[Any], Any], jobs: Sequence[Any], label: str, flow: tuple[Context, AsTask] | None
+) -> list[Any]:
+    """Dask sends the jobs of a lost worker to another. Parts have unique names, so a job done twice does no harm."""
+    from distributed import KilledWorker, as_completed
+
+    def submit(job: Any) -> Any:
+        # In a closure, the job is not searched for futures, which is slow and rebuilds its dataclasses.
+        def call() -> Any:
+            return work(job)
+
+        if flow is None:
+            return client.submit(call, pure=False)
+        context, as_task = flow
+        return context.run(client.submit, as_task(label, call), pure=False)
+
+    places = {submit(job): place for place, job in enumerate(jobs)}
+    results: list[Any] = [None] * len(jobs)
+    try:
+        with progress(label, len(jobs)) as advance:
+            for future in as_completed(list(places), loop=client.loop):
+                results[places.pop(future)] = future.result()
+                advance()
+    except (KilledWorker, CancelledError) as error:
+        raise DrawbarError(f"The Dask cluster gave up a job: {error} The warehouse is as it was; run again.") from None
+    finally:
+        client.cancel(list(places))
+    return results

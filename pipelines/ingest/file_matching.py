@@ -1,0 +1,102 @@
+"""Matching the files on the disk with those that the lake knows: by their bytes first, then by their names."""
+
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+from ..lake.index import DUPLICATE, FAILED, FORGOTTEN, OK, SKIPPED, WAITING, WITH_ROWS, LogFile
+from .scan_files import DiskFile
+
+# What a known file takes from the disk. Most have it already, and a folder may hold a great many.
+_FIELDS = ("path", "stamp", "status", "wanted", "mapping")
+_RENEWED = attrgetter(*_FIELDS)
+
+
+@dataclass
+class Matched:
+    """Every file by its number. Those that are to be read have the status `waiting`."""
+
+    next_file: int
+    files: dict[int, LogFile] = field(default_factory=dict)
+    heads: dict[int, tuple[str, ...]] = field(default_factory=dict)  # of the files to be read
+    away: set[int] = field(default_factory=set)  # have rows in the lake, and are not on the disk as they were read
+    moved: set[int] = field(default_factory=set)
+
+
+def copy_note(original: LogFile) -> str:
+    return f"the same bytes as {original.path}" + (", which is forgotten." if original.status == FORGOTTEN else ".")
+
+
+def match(found: list[DiskFile], known: list[LogFile], next_file: int, retry: bool) -> Matched:
+    """A file that failed is read again when it or its mapping has changed, or with `retry`."""
+    held = {(file.sha256, file.sheet): file for file in known if file.status in (*WITH_ROWS, FORGOTTEN)}
+    noted = {(file.path, file.sheet): file for file in known if file.status not in (*WITH_ROWS, FORGOTTEN)}
+    matched = Matched(next_file, {file.file: file for file in held.values()})
+    matched.away = {file.file for file in held.values() if file.status in WITH_ROWS}
+    taken = {item.path for item in found}
+
+    def is_home(item: DiskFile) -> bool:
+        original = held.get((item.sha256, item.sheet))
+        return original is not None and original.path == item.path
+
+    for item in sorted(found, key=lambda item: not is_home(item)):
+        original = held.get((item.sha256, item.sheet)) if item.mapping else None
+        before = noted.get((item.path, item.sheet))
+        if original is None:
+            _add(matched, item, before, _first_look(item, before, retry))
+        elif original.status == FORGOTTEN and is_home(item):
+            matched.files[original.file] = original._replace(stamp=item.stamp)
+        elif original.file in matched.away and (is_home(item) or _may_take_over(original, before, taken)):
+            _return(matched, item, original)
+        else:
+            _add(matched, item, before, _entry(item, DUPLICATE, copy_note(matched.files[original.file])))
+    return matched
+
+
+def _may_take_over(original: LogFile, before: LogFile | None, taken: set[str]) -> bool:
+    """A known copy stays a copy when its original is archived, so that the run keeps its name."""
+    was_copy = before is not None and before.status == DUPLICATE and before.sha256 == original.sha256
+    return not was_copy or (original.status == OK and original.path in taken)
+
+
+def _return(matched: Matched, item: DiskFile, original: LogFile) -> None:
+    """The bytes of `original` are on the disk, at home or under a new name."""
+    assert item.mapping is not None
+    if original.reading != item.mapping.reading:
+        _add(matched, item, None, _entry(item, WAITING))
+        return
+    matched.away.remove(original.file)
+    if item.path != original.path:
+        matched.moved.add(original.file)
+    now = item.path, item.stamp, OK, item.mapping.key, item.mapping.key
+    message = None if original.rows_read else original.message
+    if now != _RENEWED(original) or message != original.message:
+        matched.files[original.file] = original._replace(**dict(zip(_FIELDS, now, strict=True)), message=message)
+
+
+def _first_look(item: DiskFile, before: LogFile | None, retry: bool) -> LogFile:
+    if item.mapping is None:
+        return _entry(item, SKIPPED, "no [[source]] matches it.")
+    if item.trouble:
+        return _entry(item, FAILED, item.trouble)
+    entry = _entry(item, WAITING)
+    failed_so = before and before.status == FAILED and (before.sha256, before.mapping) == (entry.sha256, entry.mapping)
+    return before._replace(stamp=item.stamp) if before and failed_so and not retry else entry
+
+
+def _entry(item: DiskFile, status: str, message: str | None = None) -> LogFile:
+    entry = LogFile(0, item.path, item.sheet, status, item.bytes, item.stamp, item.sha256, message=message)
+    if item.mapping is None:
+        return entry
+    head = item.heads[-1] if item.heads else None
+    return entry._replace(head=head, wanted=item.mapping.key, mapping=item.mapping.key, reading=item.mapping.reading)
+
+
+def _add(matched: Matched, item: DiskFile, before: LogFile | None, entry: LogFile) -> None:
+    """A file with no rows in the lake keeps its number until it changes. No number is used for two readings."""
+    if before and before.sha256 == entry.sha256 and entry.status != WAITING:
+        number = before.file
+    else:
+        number, matched.next_file = matched.next_file, matched.next_file + 1
+    matched.files[number] = entry._replace(file=number)
+    if entry.status == WAITING:
+        matched.heads[number] = item.heads

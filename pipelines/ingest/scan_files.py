@@ -1,0 +1,106 @@
+"""What is in the project's folders now, and which bytes each file has."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..lake.index import LogFile
+from ..parallel_map import MAX_THREADS, map_in_threads
+from .sources import Mapping, Sources
+
+_BLOCK_BYTES = 1 << 20
+_HEAD_BYTES = tuple(1 << power for power in range(6, 17))
+_FILES_A_JOB = 200
+
+
+class DiskFile(NamedTuple):
+    """A file on the disk; one for each sheet that is read, where it is a workbook."""
+
+    path: str
+    sheet: str | None
+    bytes: int
+    stamp: str
+    mapping: Mapping | None  # None where no source matches
+    sha256: str | None = None
+    heads: tuple[str, ...] = ()  # see `_contents`; only the last is known of a file that has not changed
+    trouble: str | None = None  # why it could not be opened
+
+
+def stamp_of(stat: os.stat_result) -> str:
+    """The time of the last change of status is in it because copy tools can keep a corrected file's size and time."""
+    return f"{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"
+
+
+def hash_prefix(path: Path, length: int) -> str:
+    """SHA-256 of a file's first `length` bytes."""
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        while length > 0 and (block := file.read(min(length, _BLOCK_BYTES))):
+            digest.update(block)
+            length -= len(block)
+    return digest.hexdigest()
+
+
+def _contents(path: Path, size: int) -> dict:
+    """A file's hash, and those of its first 64, 128, … 65,536 bytes.
+
+    The lake keeps the last of these heads. A file that has grown since, under whatever name, has it among its own.
+    """
+    try:
+        with path.open("rb") as file:
+            start = file.read(min(size, _HEAD_BYTES[-1]))
+        heads = tuple(hashlib.sha256(start[:length]).hexdigest()[:20] for length in _HEAD_BYTES if length <= len(start))
+        return {"sha256": hash_prefix(path, size), "heads": heads}
+    except OSError as error:
+        return {"trouble": f"cannot be opened ({error.strerror})."}
+
+
+def scan_files(sources: Sources, known: Iterable[LogFile]) -> list[DiskFile]:
+    """The files that are there, the likeliest original of any copies first. Only changed files are opened."""
+    seen = {(file.path, file.stamp): file for file in known if file.sha256}
+    stats = sources.walk()
+    mappings = {path: sources.of(path) for path in stats}
+    contents: dict[str, dict] = {}
+    for path, stat in stats.items():
+        if file := seen.get((path, stamp_of(stat))):
+            contents[path] = {"sha256": file.sha256, "heads": (file.head,) if file.head else ()}
+        elif _printable(path) != path:
+            contents[path] = {"trouble": "its name is not UTF-8. Rename it."}
+
+    def open_all(paths: list[str]) -> dict[str, dict]:
+        return {path: _contents(sources.root / path, stats[path].st_size) for path in paths}
+
+    changed = [path for path in stats if mappings[path] and path not in contents]
+    count = max(min(len(changed), MAX_THREADS), len(changed) // _FILES_A_JOB)
+    jobs = [changed[start::count] for start in range(count)]
+    for opened in map_in_threads(open_all, jobs, "Looking for new logs"):
+        contents |= opened
+    return [
+        DiskFile(_printable(path), sheet, stats[path].st_size, stamp_of(stats[path]), mapping, **contents.get(path, {}))
+        for path in sorted(stats, key=lambda path: (len(path.rpartition("/")[2]), path))
+        for sheet, mapping in (mappings[path] or {None: None}).items()
+    ]
+
+
+def _printable(path: str) -> str:
+    return path if path.isascii() else path.encode(errors="backslashreplace").decode()
+
+
+def unread(sources: Sources, known: Iterable[LogFile]) -> list[str]:
+    """The files that are new or changed since they were last looked at. One that was only touched or copied is not."""
+    known = list(known)
+    stamps = {(file.path, file.stamp) for file in known if file.wanted}
+    hashes = {(file.path, file.bytes, file.sha256) for file in known}
+    sizes = {(file.path, file.bytes) for file in known}
+
+    def is_known(path: str, stat: os.stat_result) -> bool:
+        if (_printable(path), stamp_of(stat)) in stamps:
+            return True
+        place = (path, stat.st_size)
+        return place in sizes and (*place, _contents(sources.root / path, stat.st_size).get("sha256", "")) in hashes
+
+    return sorted(
+        _printable(path) for path, stat in sources.walk().items() if sources.of(path) and not is_known(path, stat)
+    )

@@ -1,0 +1,67 @@
+"""What results are computed from besides the logs, so that an edit recomputes just the runs that depend on it."""
+
+import hashlib
+from pathlib import Path
+
+import polars as pl
+
+from ..digest import digest
+from ..lake.index import among
+from ..lake.store import Lake
+from ..project import Project
+
+# Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
+PROCESSING_VERSION = "1"
+EVERY_RUN = ("version", "settings")
+# A run that names no line depends on all of them, as a second line ends the default. So with train types.
+ANY = "*"
+
+
+def _files_digest(path: Path) -> str:
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    seen = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
+    return digest([(file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in seen])
+
+
+def current_dependencies(project: Project) -> dict[str, str]:
+    settings = project.settings
+    basis = {
+        "version": PROCESSING_VERSION,
+        "settings": digest([settings.timezone, settings.processing.model_dump(mode="json", exclude_defaults=True)]),
+    }
+    for kind, paths in (("line", project.line_paths), ("train_type", project.train_paths)):
+        digests = {f"{kind}/{name}": _files_digest(path) for name, path in paths.items()}
+        basis |= digests | {f"{kind}{ANY}": digest(digests)}
+    return basis
+
+
+def dependencies_of(log: pl.DataFrame, lines: list[str], train_types: list[str]) -> pl.DataFrame:
+    """For each chapter of a log, the entries of the basis that it depends on."""
+    log = log.with_columns(pl.lit(None, pl.String).alias(kind) for kind in {"line", "train_type"} - set(log.columns))
+    named = log.select("chapter", "line", "train_type").filter(log["reason"].is_null())
+    changes = named.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).unique().cast(pl.String)
+    needs = [
+        pl.when(among(kind, names)).then(f"{kind}/" + pl.col(kind)).otherwise(pl.lit(f"{kind}{ANY}")).alias(kind)
+        for kind, names in (("line", lines), ("train_type", train_types))
+    ]
+    return (
+        changes.select("chapter", *needs)
+        .unpivot(index="chapter")
+        .group_by("chapter")
+        .agg(needs=pl.col("value").unique().sort())
+    )
+
+
+def is_stale(lake: Lake, basis: dict[str, str]) -> pl.Expr:
+    """Which of the lake's chapters depend on something that has changed, or have lost their results."""
+    old = lake.manifest.basis
+    changed = [key for key in old.keys() | basis.keys() if old.get(key) != basis.get(key)]
+    if any(key in changed for key in EVERY_RUN):
+        return pl.lit(True)
+    stored = lake.stored_parts()
+    lost = [name for name, batch in lake.manifest.batches.items() if not stored.issuperset(batch.parts.values())]
+    stale = among("batch", lost)
+    if changed:
+        needs = pl.col("needs").list.eval(pl.element().is_in(changed)).list.any().fill_null(False)
+        stale |= needs | pl.col("fault").is_not_null()
+    return stale

@@ -1,0 +1,212 @@
+"""Rows of from, to and value, mended and laid along the line."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ....models.errors import DrawbarError
+from ....models.piecewise import Piecewise
+from ....models.units import Floats
+from .chainage import SAME_M, Posts, check_posts, km
+from .columns import Columns
+
+# Up to this, a gap between gradients is a slip of the pen; a longer one is track that the table leaves out as level.
+SMALL_GAP_M = 500
+# Restrictions lie within one another a few deep.
+MAX_LAYERS = 50
+_TOLD_IN_FULL = 20
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class RepairWarnings:
+    """One table's warnings. The first are told in full, and the rest by row."""
+
+    place: str
+    notes: list[tuple[int, str]] = field(default_factory=list)
+
+    def add(self, row: int, note: str) -> None:
+        self.notes.append((int(row), note))
+
+    def tell(self) -> None:
+        notes = sorted(self.notes)
+        for row, note in notes[:_TOLD_IN_FULL]:
+            log.warning("%s, row %d: %s", self.place, row, note)
+        if rest := [str(row) for row, _ in notes[_TOLD_IN_FULL:]]:
+            shown = ", ".join(rest[: 10 * _TOLD_IN_FULL]) + ", …" * (len(rest) > 10 * _TOLD_IN_FULL)
+            log.warning("%s: %d more rows were mended in such ways: %s.", self.place, len(rest), shown)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """By rising `low`, each with a length. `high` is infinite where a row holds to the line's end."""
+
+    low: Floats
+    high: Floats
+    values: Floats
+    rows: np.ndarray
+    # Rows that ran backward from the end of the row above: the end is mistyped, so they only fill gaps.
+    weak: np.ndarray
+    mends: RepairWarnings
+
+    @classmethod
+    def read(
+        cls, columns: Columns, posts: Posts, values: Floats, start_only: bool = True, binding: bool = False
+    ) -> Self:
+        """`values` has one for each row, and NaN only where the table may leave it out.
+
+        A `binding` row, such as a limit, holds in full even if it runs backward.
+        """
+        start, end = columns.ends()
+        check_posts(columns, start)
+        rows, mends = np.array(columns.table.rows, dtype=np.int64), RepairWarnings(columns.table.place)
+        if end is None and not start_only:
+            raise columns.lacks("to_km")
+        if end is None:
+            low, high, weak = *_until_next(columns, posts, start, mends), np.zeros(len(rows), dtype=bool)
+        else:
+            low, high, weak = _between(columns, posts, (start, end), binding, mends)
+        for row in rows[(high - low <= SAME_M) & ~np.isnan(values)]:
+            mends.add(row, "has no length, and is left out.")
+        order = np.flatnonzero(high - low > SAME_M)
+        order = order[np.lexsort((-high[order], low[order]))]
+        return cls(low[order], high[order], values[order], rows[order], weak[order], mends)
+
+    def without_blanks(self, ends_m: list[float]) -> "Intervals":
+        """Without rows that have no value. Adds where rows start and end to `ends_m`."""
+        firm = ~self.weak if not self.weak.all() else self.weak
+        edges = np.concatenate((self.low[firm], self.high[firm]))
+        edges = edges[np.isfinite(edges)]
+        ends_m += [edges.min(), edges.max()] if len(edges) else []
+        kept = ~np.isnan(self.values)
+        return Intervals(
+            self.low[kept], self.high[kept], self.values[kept], self.rows[kept], self.weak[kept], self.mends
+        )
+
+    def laid(
+        self, overlap: Callable[[Floats, float], Floats | float], winner: str = ""
+    ) -> tuple[Floats, Floats, np.ndarray]:
+        """Edges, the value between each two (NaN in a gap), and the row that starts at or after each piece."""
+        if not len(self.low):
+            raise DrawbarError(f"{self.mends.place}: has no row with a length and a value. Fill it in, or delete it.")
+        firm = ~self.weak if not self.weak.all() else self.weak
+        low, high = self.low, np.where(np.isinf(self.high), self.low + 1, self.high)
+        edges = np.unique(np.clip(np.concatenate((low, high)), low[firm].min(), high[firm].max()))
+        edges = edges[np.append(True, np.diff(edges) > SAME_M)]
+        first, last = (np.searchsorted(edges, ends - SAME_M) for ends in (low, high))
+        if (last - first).sum() > MAX_LAYERS * len(edges):
+            raise DrawbarError(
+                f"{self.mends.place}: its rows lie more than {MAX_LAYERS} deep on the same track. "
+                "Check that from and to are the right columns, and that it holds one line only."
+            )
+        values, owner = np.full(len(edges) - 1, np.nan), np.zeros(len(edges) - 1, dtype=np.int64)
+        reach, reached_by = 0, 0
+        for index in np.argsort(self.weak, kind="stable").tolist():
+            span, value, row = slice(first[index], last[index]), float(self.values[index]), int(self.rows[index])
+            if self.weak[index]:
+                values[span] = np.where(np.isnan(values[span]), value, values[span])
+                continue
+            if first[index] < reach:
+                width = edges[min(reach, last[index])] - edges[first[index]]
+                above, below = sorted((row, reached_by))
+                self.mends.add(below, f"overlaps row {above} by {width:.6g} m; {winner or f'row {row}'} holds there.")
+                value = overlap(values[span], value)
+            values[span], owner[span] = value, row
+            if last[index] > reach:
+                reach, reached_by = last[index], row
+        after = np.where(owner > 0, np.arange(len(owner)), len(owner) - 1)
+        return edges, values, owner[np.minimum.accumulate(after[::-1])[::-1]]
+
+
+def _until_next(columns: Columns, posts: Posts, start: Floats, mends: RepairWarnings) -> tuple[Floats, Floats]:
+    rows, falling = columns.table.rows, bool(np.sign(np.diff(start)).sum() < 0)
+    start = posts.true(start, columns.table, falling)
+    if falling:
+        mends.add(rows[0], "positions fall from here on, so each row holds toward the next, at a lower position.")
+    way = -1 if falling else 1
+    for index in np.flatnonzero(np.diff(start) * way < 0):
+        mends.add(rows[index + 1], "is out of order, and is moved to its place.")
+    order = np.argsort(start * way, kind="stable")
+    end = np.empty_like(start)
+    end[order] = np.append(start[order][1:], way * np.inf)
+    if falling:
+        # The lowest row holds on past the table's end, as the first piece of any table does.
+        end[order[-1]] = start[order[-1]] - 2 * SAME_M
+    return (end, start) if falling else (start, end)
+
+
+def _between(
+    columns: Columns, posts: Posts, ends: tuple[Floats, Floats], binding: bool, mends: RepairWarnings
+) -> tuple[Floats, Floats, np.ndarray]:
+    start, end = ends
+    open_ended = len(end) > 0 and bool(np.isnan(end[-1]))
+    end = np.append(end[:-1], start[-1]) if open_ended else end
+    check_posts(columns, end)
+    falling = bool(np.sign(end - start).sum() < 0) and len(end) > 1
+    start, end = posts.true(np.column_stack((start, end)), columns.table, falling).T
+    if falling:
+        mends.add(columns.table.rows[0], "the rows run toward falling positions; signs still count toward rising ones.")
+        start, end = end, start
+    elif open_ended:
+        end = np.append(end[:-1], np.inf)
+    backward = end < start - SAME_M
+    chained = np.append(False, np.abs((end[1:] - start[:-1]) if falling else (start[1:] - end[:-1])) <= SAME_M)
+    low, high = np.minimum(start, end), np.maximum(start, end)
+    for index in np.flatnonzero(backward):
+        mend = "it is used only where no other row is." if chained[index] and not binding else "its ends are swapped."
+        goes_on = index + 1 < len(low) and chained[index + 1] and not falling
+        if chained[index] and goes_on and low[index - 1] < low[index]:
+            high[index - 1], mend = low[index], f"it is left out, and the row above ends at {km(low[index])}."
+            low[index] = high[index] = np.nan
+        mends.add(columns.table.rows[index], f"runs backward, from {km(start[index])} to {km(end[index])}; {mend}")
+    return low, high, backward & chained & (not binding)
+
+
+def _gaps(values: Floats) -> list[tuple[int, int]]:
+    """The first piece of each gap, and the piece after it."""
+    changes = np.flatnonzero(np.diff(np.concatenate(([0], np.isnan(values), [0]))))
+    return list(zip(changes[::2].tolist(), changes[1::2].tolist(), strict=True))
+
+
+def _later(_: Floats, value: float) -> float:
+    return value
+
+
+def as_gradients(stretches: Intervals) -> Piecewise:
+    edges, values, rows = stretches.laid(_later)
+    for first, after in _gaps(values):
+        width = edges[after] - edges[first]
+        values[first:after] = values[first - 1] if first and width <= SMALL_GAP_M else 0
+        mend = "the gradient before it goes on" if width <= SMALL_GAP_M else "it is taken as level"
+        stretches.mends.add(rows[first], f"follows a gap of {width:.6g} m from {km(edges[first])}; {mend}.")
+    stretches.mends.tell()
+    return Piecewise.steps(edges, values)
+
+
+def as_limits(stretches: Intervals) -> Piecewise:
+    edges, values, rows = stretches.laid(np.fmin, "the lower limit")
+    for first, after in _gaps(values):
+        values[first:after] = np.nanmin(values[max(0, first - 1) : after + 1])
+        gap = f"a gap of {edges[after] - edges[first]:.6g} m from {km(edges[first])}"
+        stretches.mends.add(rows[first], f"follows {gap}; the lower of the limits beside it holds there.")
+    stretches.mends.tell()
+    return Piecewise.steps(edges, values)
+
+
+def as_exceptions(stretches: Intervals, usual: float, line_m: tuple[float, float]) -> Piecewise:
+    """For a table that lists only where the line is not as `usual`. A row that reaches a line's end goes on past it."""
+    if not len(stretches.low):
+        stretches.mends.tell()
+        return Piecewise.constant(usual)
+    edges, values, _ = stretches.laid(_later)
+    stretches.mends.tell()
+    values = np.nan_to_num(values, nan=usual)
+    if edges[0] > line_m[0] + SAME_M:
+        edges, values = np.append(line_m[0], edges), np.append(usual, values)
+    if edges[-1] < line_m[1] - SAME_M and np.isfinite(stretches.high).all():
+        edges, values = np.append(edges, line_m[1]), np.append(values, usual)
+    return Piecewise.steps(edges, values)

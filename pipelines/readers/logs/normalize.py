@@ -1,0 +1,136 @@
+"""What the lake's rows mean under today's settings: units, state words, run ids and the time zone."""
+
+import logging
+from collections.abc import Collection
+
+import polars as pl
+
+from ....models.errors import DrawbarError
+from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
+from ....transforms.schemas import LOG, PHASE
+from ...settings.source import Source
+from .columns import NUMBER, OPTIONAL, TEXT, HeaderChoice, choices
+from .midnight_rollover import direction
+from .reading import PART
+from .rows import event_column
+from .states import OPEN, state_of
+from .time_zones import REPEATED_HOUR, RUN, to_utc
+from .times import OFFSET, TIME
+
+_MOST_WORDS_SHOWN = 10
+
+log = logging.getLogger(__name__)
+
+
+def run_ids(source: Source, columns: Collection[str]) -> pl.Expr:
+    """Each row's run id, never null: the mapped columns joined, else the name of its table, else its file's `stem`."""
+    written = _text(choices(source)["run_id"], columns)
+    part = [pl.format("{}-{}", "stem", PART) if source.sheet else pl.col(PART)] if PART in columns else []
+    return pl.coalesce(*written, *part, pl.col("stem").cast(pl.String))
+
+
+def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str) -> pl.DataFrame:
+    """`schemas.LOG` rows, one for each row of `raw`, which holds whole runs of one source, with `file` and `stem`."""
+    options = choices(source)
+    _check_kept(raw, options)
+    columns = {"run_id": run_ids(source, raw.columns)}
+    for name, default in (("train_type", source.train_type), ("line", source.line)):
+        # What the source says goes before a column that it does not name.
+        listed = [choice for choice in options[name] if choice.mapped or default is None]
+        columns[name] = pl.coalesce(*_text(listed, raw.columns), pl.lit(default, pl.String))
+    columns |= _numbers(source, options, raw.columns)
+    if words := _text(options["state"], raw.columns):
+        columns["state"] = pl.coalesce(words)
+    clock = [name for name in (TIME, OFFSET) if name in raw.columns]
+    rows = raw.select("file", "row", "reason", *clock, **columns)
+    time, untold = to_utc(rows, source.timezone or timezone, source.repeated_hour)
+    rows = rows.with_columns(time=time)
+    if untold is not None:
+        rows = rows.with_columns(pl.col("reason").fill_null(pl.when(untold).then(pl.lit(REPEATED_HOUR))))
+    if "state" in columns:
+        rows = rows.with_columns(state=_phases(rows, source))
+    return rows.select(name for name in LOG if name in rows.columns)
+
+
+def _text(listed: list[HeaderChoice], columns: Collection[str]) -> list[pl.Expr]:
+    """Each way in which the lake holds a text. Files of one source may differ."""
+    ways = []
+    for choice in listed:
+        parts = [TEXT + next(iter(choice.spellings(header))) for header in choice.headers]
+        if all(part in columns for part in parts):
+            joined = pl.concat_str(parts, separator="-", ignore_nulls=True).replace("", None)
+            ways.append(pl.col(parts[0]) if len(parts) == 1 else joined)
+    return ways
+
+
+def _numbers(source: Source, options: dict[str, list[HeaderChoice]], columns: Collection[str]) -> dict[str, pl.Expr]:
+    found = {}
+    for quantity, sizes in NUMBERS.items():
+        # The canonical name comes last for GPX tracks, which have no other.
+        listed = [*options[quantity], HeaderChoice(quantity, (quantity,))] if options[quantity] else []
+        units: dict[str, str | None] = {}
+        for choice in listed:
+            units |= {
+                NUMBER + name: unit
+                for name, unit in choice.spellings(choice.headers[0]).items()
+                if NUMBER + name not in units
+            }
+        units |= {
+            event_column(event): COLUMNS[name][1]
+            for name, event in source.events.items()
+            if COLUMNS[name][0] == quantity
+        }
+        ways = [
+            pl.col(name) * sizes.get(unit or "", 1.0)
+            for name, unit in units.items()
+            if name in columns and (unit or not sizes)
+        ]
+        if ways:
+            found[CHANNELS[quantity].column] = pl.coalesce(ways)
+    if "latitude" in found and "longitude" in found:
+        # A receiver with no fix writes zeros.
+        fixed = (found["latitude"] != 0) | (found["longitude"] != 0)
+        fixed &= found["latitude"].is_not_null() & found["longitude"].is_not_null()
+        east = pl.when(found["longitude"] > 180).then(found["longitude"] - 360).otherwise(found["longitude"])
+        found |= {"latitude": pl.when(fixed).then(found["latitude"]), "longitude": pl.when(fixed).then(east)}
+    return found
+
+
+def _check_kept(raw: pl.DataFrame, options: dict[str, list[HeaderChoice]]) -> None:
+    only_tracks = {name for name in raw.columns if name.startswith((TEXT, NUMBER))} == {
+        NUMBER + name for name in ("latitude", "longitude", "elevationm", "speedms")
+    }
+    for quantity, listed in options.items():
+        if (
+            only_tracks
+            or not (listed and listed[0].mapped)
+            or quantity in ("time", "date", "event", "event_value", *OPTIONAL)
+        ):
+            continue
+        sign = NUMBER if quantity in NUMBERS else TEXT
+        for header in listed[0].headers:
+            if not any(sign + name in raw.columns for name in listed[0].spellings(header)):
+                raise DrawbarError(
+                    f'The column "{header}" was not mapped when these logs were read, so it was not kept. '
+                    "Put the logs back in the project, or take it out of [source.columns]."
+                )
+
+
+def _phases(rows: pl.DataFrame, source: Source) -> pl.Series:
+    words = rows["state"]
+    plain = None if source.states or source.hold_states else words.cast(PHASE, strict=False)
+    if plain is not None and plain.null_count() == words.null_count():
+        return plain
+    states = {word: state_of(word, source.states) for word in words.unique().drop_nulls()}
+    if unknown := sorted(word[:30] for word, state in states.items() if state is None):
+        log.warning(
+            "The states %s are unknown, so the phase is inferred there. List them under [source.states].",
+            ", ".join(f'"{word}"' for word in unknown[:_MOST_WORDS_SHOWN]) + ", …" * (len(unknown) > _MOST_WORDS_SHOWN),
+        )
+    if source.hold_states:
+        order = pl.col("row").cast(pl.Int64) * direction(pl.col("time").to_physical().sort_by("row")).over(RUN)
+        held = pl.col("state").forward_fill().over(RUN, order_by="order")
+        words = rows.with_columns(order=order).select(held).to_series()
+    phases = {word: state for word, state in states.items() if state not in (None, OPEN)}
+    old, new = pl.Series(list(phases), dtype=pl.String), pl.Series(list(phases.values()), dtype=PHASE)
+    return words.replace_strict(old, new, default=None, return_dtype=PHASE)

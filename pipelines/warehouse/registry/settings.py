@@ -1,0 +1,152 @@
+"""What the figures rest on: the format, the settings, and the trains as calibrated."""
+
+from math import isfinite
+from typing import Any
+
+import polars as pl
+
+from ....models.powertrain import Powertrain
+from ....models.train import Train
+from ....models.units import HOUR, KN, KW, TONNE
+from ...calibration import active_trains
+from ...lake import Lake
+from ...project import Project
+from ..relation import Column, Relation
+from ..shared_columns import shared
+
+_TRAIN = {
+    "mass_t": Column("The mass at which the resistance holds.", "t"),
+    "resistance_a_kn": Column("The whole train's running resistance: the constant term.", "kN"),
+    "resistance_b_kn_per_kmh": Column("Its term in speed.", "kN/(km/h)"),
+    "resistance_c_kn_per_kmh2": Column("Its term in speed squared.", "kN/(km/h)²"),
+    "growth_a_per_t": Column("The share by which the constant term grows with each added tonne.", "1/t"),
+    "growth_b_per_t": Column("The same for the term in speed.", "1/t"),
+    "growth_c_per_t": Column("The same for the term in speed squared.", "1/t"),
+    "efficiency": Column("Work at the wheel over energy from the supply or the engine.", "ratio"),
+    "auxiliary_kw": Column("Load that is drawn at all times.", "kW"),
+    "regen_efficiency": Column("Energy given back over the electric brake's work.", "ratio"),
+    "regen_max_force_kn": Column("The electric brake's greatest force; NULL for no limit.", "kN"),
+    "regen_max_power_kw": Column("Its greatest power at the wheel; NULL for no limit.", "kW"),
+}
+
+RELATIONS = (
+    Relation(
+        "warehouse_info",
+        "table",
+        "One row: the format of the warehouse, and the settings it was built with.",
+        {
+            "format_version": Column("The warehouse's format. A release refuses one newer than its own."),
+            "lake_path": Column("The folder in which the samples view looks for the lake."),
+            "timezone": Column("The project's time zone, for periods and tariffs."),
+            "speed_band_kmh": Column("The width of a speed band.", "km/h"),
+            **shared("currency"),
+            "per_kwh": Column("The price of energy; under tariffs, its mean over the week.", "currency/kWh"),
+            "per_litre": Column("The price of fuel.", "currency/l"),
+            "prices": Column("The [prices] table of the settings, as JSON."),
+        },
+    ),
+    Relation(
+        "dictionary",
+        "view",
+        "One row a column of a table or a view.",
+        {
+            "table_name": Column("The table or the view."),
+            "column_name": Column("The column."),
+            "data_type": Column("Its type in DuckDB."),
+            "comment": Column("Its meaning, with its unit in brackets."),
+        },
+    ),
+    Relation(
+        "periods",
+        "table",
+        "One row a start of a period of the day. It lasts until the next one starts.",
+        {"period": Column("Its name in the cubes."), "starts": Column("When it starts.", "local time of day")},
+    ),
+    Relation(
+        "tariffs",
+        "table",
+        "One row a span of the week with one price of energy, in local time. Empty where the price never changes.",
+        {
+            "weekday": Column("1 is Monday and 7 is Sunday."),
+            "from_minute": Column("Its start, since midnight.", "min"),
+            "to_minute": Column("Its end, since midnight.", "min"),
+            "per_kwh": Column("The price.", "currency/kWh"),
+            "name": Column("The tariff's name in the settings."),
+        },
+    ),
+    Relation(
+        "trains",
+        "table",
+        "One row a train type, with the values in use: the active calibration's, or else the train file's.",
+        {**shared("train_type", "calibration_id"), "diesel": Column("It burns fuel by the table `notches`."), **_TRAIN},
+    ),
+    Relation(
+        "notches",
+        "table",
+        "One row a notch of a diesel, as calibrated.",
+        {
+            **shared("train_type"),
+            "notch": Column("Its number; 0 is idling."),
+            "power_kw": Column("The engine's output, before derating.", "kW"),
+            "fuel_l_per_h": Column("Fuel flow.", "l/h"),
+        },
+    ),
+)
+
+_INFO = pl.Schema({"format_version": pl.Int32, "lake_path": pl.String, "speed_band_kmh": pl.Float64})
+_PRICES = pl.Schema(
+    {"timezone": pl.String, "currency": pl.String, "per_kwh": pl.Float64, "per_litre": pl.Float64, "prices": pl.String}
+)
+_PERIODS = pl.Schema({"period": pl.String, "minute": pl.Int32})
+_TARIFFS = pl.Schema(
+    {"weekday": pl.Int32, "from_minute": pl.Int32, "to_minute": pl.Int32, "per_kwh": pl.Float64, "name": pl.String}
+)
+_TRAINS = pl.Schema(
+    {"train_type": pl.String, "calibration_id": pl.Int32, "diesel": pl.Boolean} | dict.fromkeys(_TRAIN, pl.Float64)
+)
+_NOTCHES = pl.Schema({"train_type": pl.String, "notch": pl.Int32, "power_kw": pl.Float64, "fuel_l_per_h": pl.Float64})
+
+
+def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
+    settings, prices = project.settings, project.settings.prices
+    priced = prices.currency, prices.mean_per_kwh(), prices.per_litre, prices.model_dump_json(by_alias=True)
+    tables = {
+        "given_info": ([(lake.FORMAT, str(lake.root), settings.cube.speed_band_kmh)], _INFO),
+        "given_prices": ([(settings.timezone, *priced)], _PRICES),
+        "given_periods": ([(name, minute) for minute, name in settings.cube.day()], _PERIODS),
+        "given_tariffs": ([tuple(span) for span in prices.week()], _TARIFFS),
+    }
+    return _frames(tables) | train_inputs(active_trains(project, lake))
+
+
+def train_inputs(trains: dict[str, tuple[Train, int | None]]) -> dict[str, pl.DataFrame]:
+    """The rows of `trains` and `notches`, from each train type with its calibration's id."""
+    tables = {
+        "given_trains": ([(name, fit, *_values(train)) for name, (train, fit) in trains.items()], _TRAINS),
+        "given_notches": ([(name, *row) for name, (train, _) in trains.items() for row in _notches(train)], _NOTCHES),
+    }
+    return _frames(tables)
+
+
+def _frames(tables: dict[str, tuple[list[Any], pl.Schema]]) -> dict[str, pl.DataFrame]:
+    return {name: pl.DataFrame(rows, schema, orient="row") for name, (rows, schema) in tables.items()}
+
+
+def _values(train: Train) -> tuple[float | None, ...]:
+    powertrain = Powertrain.of(train)
+    caps = powertrain.regen_max_force_n / KN, powertrain.regen_max_power_w / KW
+    return (
+        train.diesel is not None,
+        train.mass_kg / TONNE,
+        *train.resistance.in_kn,
+        *(growth * TONNE for growth in train.resistance_growth),
+        powertrain.efficiency,
+        powertrain.auxiliary_w / KW,
+        powertrain.regen_efficiency,
+        *(cap if isfinite(cap) else None for cap in caps),
+    )
+
+
+def _notches(train: Train) -> list[tuple[int, float, float]]:
+    table = zip(train.diesel.notch_power_w, train.diesel.notch_fuel_l_per_s, strict=True) if train.diesel else ()
+    return [(notch, power / KW, flow * HOUR) for notch, (power, flow) in enumerate(table)]

@@ -1,0 +1,51 @@
+"""How the registry describes a table, view or macro, and its file in `sql/`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from ... import sql
+
+if TYPE_CHECKING:
+    import polars as pl
+
+SQL_DIR = Path(sql.__file__).parent
+
+
+@dataclass(frozen=True)
+class Column:
+    meaning: str
+    unit: str | None = None
+
+    @property
+    def comment(self) -> str:
+        return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
+
+
+@dataclass(frozen=True)
+class Relation:
+    """A file in `sql/`. A step adds nothing to the schema: it serves the files `after` it, or changes rows."""
+
+    name: str
+    kind: Literal["table", "view", "macro", "step"]
+    meaning: str = ""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    after: tuple[str, ...] = ()
+
+    @property
+    def sql(self) -> str:
+        return read_sql(f"{self.kind}s/{self.name}")
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Parquet files of the lake, as an input of the SQL. `named` adds the column `filename`."""
+
+    paths: Sequence[Path]
+    schema: "pl.Schema"
+    named: bool = False
+
+
+def read_sql(name: str) -> str:
+    return (SQL_DIR / f"{name}.sql").read_text(encoding="utf-8")

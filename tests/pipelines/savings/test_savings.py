@@ -1,0 +1,123 @@
+"""The ledger and `explain`, on logs whose saving is known."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from drawbar.models import optimize, simulate
+from drawbar.models.driving.leg import build_leg
+from drawbar.models.optimizer.exact import solve_relaxed
+from drawbar.models.piecewise import Piecewise
+from drawbar.pipelines.demo.simulated import copy_demo_inputs
+from drawbar.pipelines.project import open_project
+from support.cli import drawbar, query
+from support.driving_log import write_log
+from support.places import CASES
+
+
+@pytest.fixture(scope="module")
+def known(tmp_path_factory):
+    """A project, and the profile behind each of its runs."""
+    folder = tmp_path_factory.mktemp("savings")
+    copy_demo_inputs(folder)
+    shutil.copy(CASES / "trains" / "sd40-2-boxcars.toml", folder / "trains" / "diesel.toml")
+    settings = folder / "drawbar.toml"
+    settings.write_text(settings.read_text().replace("[prices]", "[prices]\nper_litre = 1.5"))
+    project = open_project(folder)
+    line, trains = project.line("ridge"), project.trains()
+    no_limits = replace(line, limits=Piecewise.constant(40.0))
+    profiles = {
+        ("best", "long"): optimize(line, trains["long"], "Junction", "River", time_s=1750),
+        ("best back", "empty"): optimize(line, trains["empty"], "Port", "Summit", time_s=1600),
+        ("best diesel", "diesel"): optimize(line, trains["diesel"], "Mine", "Summit", time_s=2300),
+        ("slowed", "short"): simulate(line, trains["short"], "Summit", "Port", temporary_limits=[(38e3, 39e3, 30)]),
+        ("speeding", "short"): simulate(no_limits, replace(trains["short"], max_speed_ms=30.0), "Mine", "Summit"),
+    }
+    for (run_id, train_type), profile in profiles.items():
+        write_log(folder, run_id, train_type, profile)
+    outcome = drawbar("run", "-p", folder)
+    assert outcome.status == 0, outcome.err
+    return folder, {run_id: profile for (run_id, _), profile in profiles.items()}
+
+
+def ledger(folder):
+    return {row["run_id"]: row for row in query(folder, "FROM savings")}
+
+
+@pytest.mark.parametrize("run_id", ["best", "best back"])
+def test_a_run_that_follows_the_optimum_saves_nothing(known, run_id):
+    row = ledger(known[0])[run_id]
+    assert row["energy_kwh"] == pytest.approx(known[1][run_id].energy_kwh, rel=0.005)
+    assert 0 <= row["saving_kwh"] < 0.005 * row["energy_kwh"]
+
+
+def test_a_diesel_that_follows_the_optimum_saves_no_more_than_whole_notches_cost(known):
+    row = ledger(known[0])["best diesel"]
+    assert 0 <= row["saving_l"] < 0.02 * known[1]["best diesel"].fuel_l
+    assert (row["saving_cost"], row["saving_co2_kg"]) == pytest.approx((1.5 * row["saving_l"], 2.68 * row["saving_l"]))
+
+
+def test_a_needless_slowing_is_priced_and_placed(known):
+    folder, driven = known[0], known[1]["slowed"]
+    project, row = open_project(folder), ledger(folder)["slowed"]
+    best = solve_relaxed(
+        build_leg(project.line("ridge"), project.train("short"), "Summit", "Port"), driven.running_time_s
+    )
+    assert row["saving_kwh"] == pytest.approx(driven.energy_kwh - best.energy_kwh, rel=0.02)
+    assert (row["saving_cost"], row["saving_co2_kg"]) == pytest.approx(
+        (0.14 * row["saving_kwh"], 0.25 * row["saving_kwh"])
+    )
+    assert row["braking_share"] > 0.8
+    places = query(folder, "FROM saving_places WHERE run_id = 'slowed' ORDER BY saving_kwh DESC")
+    assert (places[0]["from_km"], places[0]["origin"], places[0]["destination"]) == (37, "Summit", "River")
+    assert sum(place["saving_kwh"] for place in places) == pytest.approx(row["saving_kwh"])
+
+
+def test_a_leg_that_the_model_cannot_drive_has_a_reason_and_no_figure(known):
+    row = ledger(known[0])["speeding"]
+    assert (row["optimal_kwh"], row["saving_kwh"], row["saving_cost"]) == (None, None, None)
+    assert "above a limit" in row["reason"] and row["energy_kwh"] > 0
+
+
+@pytest.mark.parametrize("name", ["savings_by_type", "savings_by_month", "savings_by_section"])
+def test_each_named_query_adds_up_to_the_ledger(known, name):
+    rows = drawbar("sql", "-p", known[0], "--query", name, "--format", "json").json()
+    total = sum(row["saving_kwh"] or 0 for row in ledger(known[0]).values())
+    assert sum(row["saving_kwh"] or 0 for row in rows) == pytest.approx(total, abs=1)
+
+
+def test_only_the_legs_behind_an_edit_are_solved_again(known, tmp_path):
+    folder = shutil.copytree(known[0], tmp_path / "copy")
+    assert "optimum" not in drawbar("run", "-p", folder).out
+    path = folder / "trains" / "long.toml"
+    path.write_text(path.read_text().replace("max_power_kw = 14400", "max_power_kw = 15000"))
+    assert "drawbar run" in drawbar("explain", "best", "-p", folder).err
+    assert "compared with their optimum: 1." in drawbar("run", "-p", folder).out
+    assert ledger(folder)["slowed"] == ledger(known[0])["slowed"]
+
+
+def test_no_savings_leaves_the_ledger_empty_until_a_full_run(known, tmp_path):
+    folder = shutil.copytree(known[0], tmp_path / "copy", ignore=shutil.ignore_patterns("warehouse"))
+    drawbar("run", "-p", folder, "--no-savings")
+    assert ledger(folder) == {}
+    drawbar("run", "-p", folder)
+    assert ledger(folder) == ledger(known[0])
+
+
+@pytest.mark.parametrize("run_id", ["slowed", "best diesel", "speeding"])
+def test_explain_gives_the_ledgers_figures_with_advice_and_a_plot(known, tmp_path, run_id):
+    [leg] = drawbar("explain", run_id, "-p", known[0], "--json", "--plot", tmp_path / "run.png").json()["legs"]
+    row = ledger(known[0])[run_id]
+    assert [leg[key] for key in ("saving_kwh", "saving_l", "reason")] == pytest.approx(
+        [row[key] for key in ("saving_kwh", "saving_l", "reason")]
+    )
+    assert bool(leg["advice"]) == (row["reason"] is None)
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_explain_calls_the_saving_an_upper_bound_and_suggests_a_near_id(known):
+    said = drawbar("explain", "slowed", "-p", known[0]).out
+    assert "upper bound" in said and "km 37 to 38" in said and "coast to" in said
+    missed = drawbar("explain", "slowd", "-p", known[0])
+    assert missed.status == 1 and "nearest are slowed" in missed.err

@@ -1,0 +1,1 @@
+"""Array tools for many runs that are stored end to end."""

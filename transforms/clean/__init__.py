@@ -1,0 +1,1 @@
+"""Cleaning log rows: their order, duplicates, outliers, mass and controller state."""

@@ -1,0 +1,113 @@
+"""Which train ran on which line, and where a log is cut because that changed or the recorder fell silent."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ...models.line import Line
+from ...models.train import Train
+from ..arrays.spans import Indices, Mask, changes, count_in, each_row, held, known_around, starts_of
+from .rows import NO_NAME, Names, Rows
+
+Named = TypeVar("Named")
+
+UNPLACED = "no position or speed, and outside the time of any run"
+UNSET = "the clock was not set: the time is decades before the rest of the run"
+UNSET_US = 11 * 365 * 86_400 * 10**6  # the end of 1980: Unix time starts in 1970, and GPS time in 1980
+ALONE = "no other row of this run is near in time"
+
+
+@dataclass(frozen=True, eq=False)
+class LineAndTrain:
+    """A train type on a line. A name stays when the project has nothing of that name."""
+
+    line_name: str | None
+    train_name: str | None
+    line: Line | None
+    train: Train | None
+
+    def pull_ms2(self, speed_ms: float) -> float | None:
+        """The acceleration by full traction at a speed above zero; None where no file bounds it."""
+        if not (train := self.train):
+            return None
+        power_w = max(train.diesel.notch_power_w) if train.diesel else train.traction.max_power_w
+        force_n = min(train.traction.max_force_n, power_w / speed_ms)
+        pull = min(force_n / train.inertia_kg, train.traction.max_acceleration_ms2)
+        return pull if pull < np.inf else None
+
+
+def by_line_and_train(pairings: list[LineAndTrain], numbers: Indices) -> Iterator[tuple[LineAndTrain, Indices]]:
+    """Each duty that occurs in `numbers`, with its places there."""
+    for number in np.flatnonzero(np.bincount(numbers)):
+        yield pairings[number], np.flatnonzero(numbers == number)
+
+
+def _look_up(names: Names, code: int, known: Mapping[str, Named]) -> tuple[str | None, Named | None]:
+    """The project's only line or train type is the default."""
+    name = names.texts[code] if code != NO_NAME else next(iter(known)) if len(known) == 1 else None
+    return name, None if name is None else known.get(name)
+
+
+def _names(rows: Rows, column: str, known: Mapping[str, object]) -> Names:
+    """A column's names, in the project's own spelling where they differ from it only in case or width."""
+
+    def folded(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold().strip()
+
+    names, spelling = Names.of(rows.log, column), {folded(name): name for name in known}
+    spelt = [text if text in known else spelling.get(folded(text), text) for text in names.texts]
+    number = {text: code for code, text in enumerate(sorted(set(spelt)))}
+    return Names(list(number), names.bounds, np.array([*(number[text] for text in spelt), NO_NAME])[names.codes])
+
+
+def _codes(names: Names, rows: Rows) -> Indices:
+    """Each row's name, held over the rows of its run that have none."""
+    codes = each_row(names.codes.astype(np.int32), names.bounds)[rows.source]
+    if names.texts and np.any(names.codes == NO_NAME):
+        filled = held(np.where(codes == NO_NAME, np.nan, codes), rows.bounds)
+        return np.nan_to_num(filled, nan=NO_NAME).astype(np.int64)
+    return codes
+
+
+def split_by_line_and_train(
+    rows: Rows, lines: Mapping[str, Line], trains: Mapping[str, Train], gap_s: float
+) -> tuple[Rows, list[LineAndTrain], Indices]:
+    """Spans of one duty with no long silence, the duties, and the number of each span's."""
+    rows = _without_unset_clock(rows)
+    line_names, train_names = _names(rows, "line", lines), _names(rows, "train_type", trains)
+    width = len(train_names.texts) + 1
+    pair = (_codes(line_names, rows) + 1) * width + _codes(train_names, rows) + 1
+    rows = rows.split(changes(pair))
+    measured = np.zeros(len(rows), dtype=np.bool_)
+    for column in filter(rows.has, ("position_m", "speed_ms", "latitude")):
+        measured |= rows.log[column].is_not_null().to_numpy()[rows.source]
+    rows = rows.split(_after_silence(rows, measured, gap_s))
+
+    counts = count_in(measured, rows.bounds)
+    dropped = each_row(counts < 2, rows.bounds)
+    missing, before, after = known_around(measured, rows.bounds)
+    dropped[missing[before == after]] = True
+    rows = rows.without(dropped & ~measured, UNPLACED).without(dropped[~dropped | measured], ALONE)
+
+    pairs, numbers = np.unique(pair[~dropped][rows.bounds[:-1]], return_inverse=True)
+    pairings = []
+    for code in pairs.tolist():
+        line_name, line = _look_up(line_names, code // width - 1, lines)
+        train_name, train = _look_up(train_names, code % width - 1, trains)
+        pairings.append(LineAndTrain(line_name, train_name, line, train))
+    return rows, pairings, numbers
+
+
+def _without_unset_clock(rows: Rows) -> Rows:
+    """Receivers stamp their first rows with the zero of their calendar, until they have a fix."""
+    late = (rows.time_us[rows.bounds[:-1]] < UNSET_US) & (rows.time_us[rows.bounds[1:] - 1] > 2 * UNSET_US)
+    return rows.without(each_row(late, rows.bounds) & (rows.time_us < UNSET_US), UNSET) if late.any() else rows
+
+
+def _after_silence(rows: Rows, measured: Mask, gap_s: float) -> Mask:
+    starts, known = starts_of(rows.bounds), np.flatnonzero(measured)
+    starts[known[1:][np.diff(rows.time_us[known]) > gap_s * 1e6]] = True
+    return starts

@@ -1,0 +1,286 @@
+"""Logged positions: stale readings, spikes, jumps and reversals, and the way along the track that is left.
+
+A position is a point in a plane, so that fixes and posts (whose second coordinate is zero) share the tests.
+"""
+
+import numpy as np
+
+from ...models.units import Floats
+from ..arrays.compiled import inner, kernel
+from ..arrays.spans import (
+    Codes,
+    Indices,
+    Mask,
+    blocks_of,
+    bounds_of,
+    changes,
+    count_in,
+    covered,
+    each_row,
+    span_of,
+    starts_of,
+)
+
+# A step may miss the way by speed by: noise, a fixed margin, a share of the way, and unseen changes of speed.
+NOISE_SIGMAS = 7.0  # of one reading; five of the difference of two
+MARGIN_M = 4.0
+WAY_SHARE = 0.03
+ROUGH_WAY_SHARE = 0.4  # where the speed itself came from the positions
+UNSEEN_MS2 = 0.6  # at least: any train can brake this hard
+UNSEEN_GAIN_MS2 = 0.2  # at least, for running faster than the speeds say
+BRISK_MARGIN = 2.0  # both are at least this multiple of the run's own brisk acceleration
+TOP_SPEED_MS = 40.0  # however long the step, the train ran no more than this above its speed at the ends
+# False positions that last longer than this, or than this many rows, count as a jump there and a jump back.
+LONGEST_FAULT_S = 300.0
+LONGEST_FAULT_ROWS = 300
+SPIKE_ROWS = 3  # fewer rows than this between two jumps are spikes
+SILENCE_S = 20.0  # after a longer step, a spike of ordinary size passes, so the row before bears out nothing
+# A train cannot reverse between two rows if stopping would take more than this.
+HARDEST_MS2 = 1.5
+REVERSING_MS = 3.0
+STALE_M = 20.0  # a smaller step after a standstill is noise
+STALE_SPEEDS = 3.0  # a leap faster than this multiple of the speed before it is a jump
+DWELL_M = 15.0  # rows this near to a turning point are the dwell there
+
+
+def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indices) -> Mask:
+    """Rows that only repeat the last position while the train runs on, as in a tunnel or between coarse posts."""
+    placed = np.flatnonzero(~np.isnan(east))
+    repeats = np.flatnonzero(~changes(east[placed])[1:])
+    repeats = repeats[north[placed[repeats]] == north[placed[repeats + 1]]]
+    repeats = repeats[span_of(placed[repeats], bounds) == span_of(placed[repeats + 1], bounds)]
+    if not len(repeats):
+        return np.zeros(len(time), dtype=np.bool_)
+    blocks = blocks_of(repeats)
+    begin, end = repeats[blocks[:-1]], repeats[blocks[1:] - 1] + 1
+    own = np.searchsorted(placed, bounds)
+    span = span_of(begin, own)
+    # The two rows on each side of each block; the block's own end where the span has none.
+    before = placed[np.maximum(begin - np.array([[1], [2]]), own[span])]
+    after = placed[np.minimum(end + np.array([[1], [2]]), own[span + 1] - 1)]
+    first, last = placed[begin], placed[end]
+    lagging, astray = _judge_blocks(time, east, north, before, first, last, after)
+    mask = covered(first[lagging | astray] + 1, last[lagging | astray] + 1, len(time))
+    mask[first[astray]] = True
+    mask &= ~(speed == 0)
+    mask[placed[repeats + 1]] |= speed[placed[repeats + 1]] > REVERSING_MS
+    return mask
+
+
+def _judge_blocks(
+    time: Floats, east: Floats, north: Floats, before: Indices, first: Indices, last: Indices, after: Indices
+) -> tuple[Mask, Mask]:
+    """Of blocks of one position, those that lag behind the train, and those that it never was at (a phone's mast)."""
+
+    def gap(a: Indices, b: Indices) -> tuple[Floats, Floats]:
+        """The distance between two rows, and the most that a train covers in their time from or to rest."""
+        return np.hypot(east[b] - east[a], north[b] - north[a]), HARDEST_MS2 * (time[b] - time[a]) ** 2 / 2
+
+    (way_in, most_in), (way_out, most_out) = gap(before, first), gap(last, after)
+    leaps = (way_in > most_in + MARGIN_M) & (way_out > np.maximum(most_out, STALE_M))
+    # After a lag the position carries on the way that the train was going, and at about its speed.
+    onward = sum((axis[first] - axis[before[0]]) * (axis[after[0]] - axis[last]) for axis in (east, north)) > 0
+    lasted = time[after[0]] - time[first]
+    lagging = leaps[0] & onward & (way_out[0] * (time[first] - time[before[0]]) < STALE_SPEEDS * way_in[0] * lasted)
+    # A span's first and last block have one side only. They lag if the block beside them does, for about as long.
+    touches = after[0, :-1] == first[1:]
+    opens = (before[0] == first)[:-1] & touches & lagging[1:] & (lasted[:-1] < 2 * lasted[1:])
+    closes = (after[0] == last)[1:] & touches & lagging[:-1] & (lasted[1:] < 2 * lasted[:-1])
+    return lagging | np.append(opens, False) | np.append(False, closes), leaps[0] & leaps[1] & ~onward
+
+
+def find_jumps(
+    bounds: Indices,
+    time: Floats,
+    place: tuple[Floats, Floats],
+    guide: Floats,
+    rough: Mask,
+    way: Floats,
+    noise: Floats,
+    brisk: Floats,
+) -> Mask:
+    """Blanks false positions in the first coordinate, and marks the rows at which the position has jumped for good.
+
+    A position is false when it strays from the way by speed and a later one comes back to it.
+    """
+    unseen = np.maximum(BRISK_MARGIN * brisk, UNSEEN_MS2)
+    forward = np.maximum(BRISK_MARGIN * brisk, UNSEEN_GAIN_MS2) / unseen
+    jump, slack = np.zeros(len(time), dtype=np.bool_), np.zeros(len(time))
+    _gather_slack(bounds, time, place[0], rough, way, unseen, slack)
+    east, tolerance = place[0], (guide, way, slack, NOISE_SIGMAS * noise + MARGIN_M, forward)
+    offered = east.copy()
+    _compare(bounds, time, *place, *tolerance, jump)
+    if jump.any():
+        suspects = _taken_on_trust(bounds, time, east, jump)
+        if len(suspects):
+            east[:], jump[:] = offered, False
+            east[suspects] = np.nan
+            _compare(bounds, time, *place, *tolerance, jump)
+        _drop_short_pieces(bounds, east, jump)
+    return jump
+
+
+@kernel
+def _gather_slack(
+    bounds: Indices, time: Floats, east: Floats, rough: Mask, way: Floats, unseen: Floats, slack: Floats
+) -> None:
+    """The running sum of how far each step may differ from the way by speed."""
+    for span in range(len(bounds) - 1):
+        seen = bounds[span]  # the last row with a reading
+        for i in range(bounds[span] + 1, bounds[span + 1]):
+            step = time[i] - time[seen]
+            # A change of speed there and back moves the train by a·t²/4.
+            rate, share = (unseen[span], ROUGH_WAY_SHARE) if rough[i] else (unseen[span] / 4, WAY_SHARE)
+            slack[i] = slack[seen] + min(rate * step, TOP_SPEED_MS) * step + share * (way[i] - way[seen])
+            if not (rough[i] and np.isnan(east[i])):
+                seen = i
+
+
+@kernel
+def _compare(
+    bounds: Indices,
+    time: Floats,
+    east: Floats,
+    north: Floats,
+    guide: Floats,
+    way: Floats,
+    slack: Floats,
+    margin: Floats,
+    forward: Floats,
+    jump: Mask,
+) -> None:
+    """Tests each row against the last good one. `forward` is the share of the slack that a step may be too long by."""
+    for span in range(len(bounds) - 1):
+        good, reach, stop = -1, 1, bounds[span + 1]
+        mark, heading_east, heading_north = -1, 0.0, 0.0
+        for i in range(bounds[span], stop):
+            if np.isnan(east[i]):
+                continue
+            j, found, least_miss = i, good < 0, np.inf
+            end = min(stop, i + reach)
+            while not found and j < end and time[j] < time[i] + LONGEST_FAULT_S:
+                if not np.isnan(east[j]):
+                    to_east, to_north = east[j] - east[good], north[j] - north[good]
+                    moved = np.sqrt(to_east * to_east + to_north * to_north)
+                    # Going straight back at speed is no reversal. In a plane the track may have turned meanwhile.
+                    back = to_east * heading_east + to_north * heading_north < -0.9 * moved
+                    fast = guide[good] + guide[j] > 2 * REVERSING_MS + HARDEST_MS2 * (time[j] - time[good])
+                    excess = (-moved if back and (fast or j >= i + SPIKE_ROWS) else moved) - (way[j] - way[good])
+                    room = margin[span] + (slack[j] - slack[good]) * (forward[span] if excess > 0 else 1.0)
+                    # Room grows with time, so after more than a spike the position must be seen to come back.
+                    returned = 2 * abs(excess) < least_miss - 2 * (way[j] - way[j - 1])
+                    found = abs(excess) <= room and (j < i + SPIKE_ROWS or returned)
+                    least_miss = min(least_miss, abs(excess))
+                j += 1
+            if found and j > i + 1:
+                for k in range(i, j - 1):
+                    east[k] = np.nan
+            else:
+                to_east, to_north = east[i] - east[mark], north[i] - north[mark]
+                moved = np.sqrt(to_east * to_east + to_north * to_north)
+                if good < 0 or not found or moved > margin[span]:
+                    scale = 1 / moved if found and good >= 0 else 0.0
+                    mark, heading_east, heading_north = i, to_east * scale, to_north * scale
+                silence = time[i] - time[good]
+                trusted = silence > SILENCE_S and silence > SPIKE_ROWS * (time[min(i + 1, stop - 1)] - time[i])
+                # A row that none before it bears out may itself be the false one, and overrules no others; one that
+                # passed only for the silence before it overrules no more than a spike.
+                reach = 1 if good < 0 or not found else SPIKE_ROWS if trusted else LONGEST_FAULT_ROWS
+                jump[i], good = not found, i
+
+
+def _taken_on_trust(bounds: Indices, time: Floats, east: Floats, jump: Mask) -> Indices:
+    """Rows between a silence and a jump. Almost any position passes after a silence, so they are the false ones."""
+    placed = np.flatnonzero(~np.isnan(east))
+    at = np.flatnonzero(jump[placed[2:]]) + 2
+    before, row, after = placed[at - 2], placed[at - 1], placed[at]
+    silent = time[row] - time[before] > SPIKE_ROWS * (time[after] - time[row])
+    return row[silent & (span_of(before, bounds) == span_of(after, bounds))]
+
+
+def _drop_short_pieces(bounds: Indices, east: Floats, jump: Mask) -> None:
+    """A row or two between jumps, or before the first or after the last, are spikes too."""
+    pieces = bounds_of(jump | starts_of(bounds))
+    sizes, span = count_in(~np.isnan(east), pieces), span_of(pieces[:-1], bounds)
+    own = bounds_of(changes(span))
+    short = sizes < np.minimum(each_row(np.maximum.reduceat(sizes, own[:-1]), own), SPIKE_ROWS)
+    east[covered(pieces[:-1][short], pieces[1:][short], len(east))] = np.nan
+    jump[pieces[:-1][short]] = False
+    jump[pieces[:-1][~short][changes(span[~short])]] = False
+
+
+def find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: Floats) -> Codes:
+    """1 or -1 for each row: whether positions rise or fall. A move back of up to `reversal_m` changes nothing."""
+    heading = np.empty(len(position), dtype=np.int8)
+    _find_headings(bounds, position, jump, reversal_m, heading)
+    return heading
+
+
+@kernel
+def _find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: Floats, heading: Codes) -> None:
+    for span in range(len(bounds) - 1):
+        first, stop = bounds[span], bounds[span + 1]
+        done, piece, sense, known, lowest, highest, net, last = first, first, 0, 0, -1, -1, 0.0, -1
+        for i in range(first, stop):
+            if np.isnan(position[i]):
+                continue
+            if last < 0 or jump[i]:
+                piece, sense, lowest, highest = i, 0, i, i
+            else:
+                net += position[i] - position[last]
+            last = i
+            lowest = i if position[i] < position[lowest] else lowest
+            highest = i if position[i] > position[highest] else highest
+            rises = sense <= 0 and position[i] - position[lowest] > reversal_m[span]
+            if rises or (sense >= 0 and position[highest] - position[i] > reversal_m[span]):
+                turn = piece if sense == 0 else _mid_dwell(position, lowest if rises else highest, max(done, piece), i)
+                if known != 0:
+                    for j in range(done, turn):
+                        heading[j] = known
+                    done = turn
+                sense = known = 1 if rises else -1
+                lowest = highest = i
+        for j in range(done, stop):
+            heading[j] = known if known != 0 else (-1 if net < 0 else 1)
+
+
+@inner
+def _mid_dwell(position: Floats, extreme: int, first: int, stop: int) -> int:
+    """The first row with a position after the middle of the dwell at a turning point."""
+    early = late = extreme
+    while early > first and not abs(position[early - 1] - position[extreme]) > DWELL_M:
+        early -= 1
+    while late < stop and not abs(position[late + 1] - position[extreme]) > DWELL_M:
+        late += 1
+    middle = (early + late) // 2 + 1
+    while np.isnan(position[middle]):
+        middle += 1
+    return middle
+
+
+def follow(bounds: Indices, position: Floats, jump: Mask, heading: Codes, way: Floats) -> tuple[Floats, Floats]:
+    """The way along the track at each row, and `base`, so that position = base + heading × way along.
+
+    Across a jump, and at rows with no position, the way goes on by speed.
+    """
+    along, base = np.empty(len(position)), np.empty(len(position))
+    _follow(bounds, position, jump, heading, way, along, base)
+    return along, base
+
+
+@kernel
+def _follow(
+    bounds: Indices, position: Floats, jump: Mask, heading: Codes, way: Floats, along: Floats, base: Floats
+) -> None:
+    for span in range(len(bounds) - 1):
+        good, origin = -1, 0.0
+        for i in range(bounds[span], bounds[span + 1]):
+            along[i] = way[i] if good < 0 else along[good] + way[i] - way[good]
+            if not np.isnan(position[i]):
+                if good < 0 or jump[i] or heading[i] != heading[good]:
+                    origin = position[i] - heading[i] * along[i]
+                if good < 0:
+                    for j in range(bounds[span], i):
+                        base[j] = origin
+                along[i], good = heading[i] * (position[i] - origin), i
+            base[i] = origin

@@ -1,0 +1,142 @@
+"""Log rows as arrays, run by run and in time order, with a record of each row that is set aside."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from ...models.units import Floats
+from ..arrays.spans import Codes, Indices, Mask, any_in, bounds_of, changes, each_row, span_of, starts_of
+from ..schemas import PHASE, REJECTED
+
+NO_NAME = -1
+OPEN = -1  # a state that names no phase
+# No reading in SI units comes near this. Larger ones are fill values, and their squares would overflow sums.
+LARGEST_READING = 1e12
+
+
+@dataclass(frozen=True)
+class Names:
+    """A text column as blocks of like rows, so that no work is done on each row's text."""
+
+    texts: list[str]  # sorted
+    bounds: Indices
+    codes: Indices  # of each block: an index into `texts`, or NO_NAME
+
+    @classmethod
+    def of(cls, log: pl.DataFrame, column: str) -> Self:
+        if column not in log.columns:
+            return cls([], np.array([0, log.height]), np.array([NO_NAME]))
+        texts = log[column].rechunk()
+        bounds = bounds_of(np.append(True, texts[1:].ne_missing(texts[:-1]).to_numpy()))
+        values = texts.gather(bounds[:-1]).cast(pl.String)
+        codes = (values.rank("dense").cast(pl.Int64) - 1).fill_null(NO_NAME).to_numpy()
+        return cls(values.drop_nulls().unique().sort().to_list(), bounds, codes)
+
+    def at(self, rows: Indices) -> Indices:
+        """The code of each row of the log."""
+        return self.codes[span_of(rows, self.bounds)]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows still in use. A span is a run, or a part of one."""
+
+    log: pl.DataFrame
+    source: Indices  # each row's place in `log`
+    bounds: Indices
+    time_us: Indices
+    rejected: tuple[pl.DataFrame, ...]
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def has(self, column: str) -> bool:
+        return column in self.log.columns and self.log[column].null_count() < self.log.height
+
+    def reading(self, column: str, rows: Indices | None = None) -> Floats:
+        """A column's values, at all rows or at some; NaN where there is none."""
+        places = self.source if rows is None else self.source[rows]
+        if not self.has(column):
+            return np.full(len(places), np.nan)
+        series = self.log[column].cast(pl.Float64)
+        values = series.gather(places).to_numpy(writable=True) if rows is not None else series.to_numpy()[places]
+        if len(values) and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > LARGEST_READING:
+            values[np.abs(values) > LARGEST_READING] = np.nan
+        return values
+
+    def files(self) -> Indices:
+        return self.log["file"].to_numpy()[self.source].astype(np.int64)
+
+    def states(self) -> Codes:
+        """Each row's logged phase as its index in `schemas.PHASE`, or OPEN."""
+        if not self.has("state"):
+            return np.full(len(self), OPEN, dtype=np.int8)
+        return self.log["state"].cast(PHASE).to_physical().cast(pl.Int8).fill_null(OPEN).to_numpy()[self.source]
+
+    def seconds(self) -> Floats:
+        """Time since each span's start."""
+        return (self.time_us - each_row(self.time_us[self.bounds[:-1]], self.bounds)) / 1e6
+
+    def split(self, starts: Mask) -> Self:
+        """With a new span at each of `starts`."""
+        return replace(self, bounds=bounds_of(starts | starts_of(self.bounds)))
+
+    def without(self, dropped: Mask, reason: str | pl.Series) -> Self:
+        """With some rows rejected: for one reason, or one for each."""
+        gone = np.flatnonzero(dropped)
+        if not len(gone):
+            return self
+        record = _record(self.log, self.source[gone], reason)
+        bounds = np.unique(self.bounds - np.searchsorted(gone, self.bounds))
+        kept = ~dropped
+        return type(self)(self.log, self.source[kept], bounds, self.time_us[kept], (*self.rejected, record))
+
+    def rejections(self) -> pl.DataFrame:
+        return pl.concat([REJECTED.to_frame(), *self.rejected]).sort("file", "row")
+
+
+def _record(log: pl.DataFrame, places: Indices, reason: str | pl.Series) -> pl.DataFrame:
+    rows = log.select("file", "row", log_run_id="run_id")[places]
+    return rows.with_columns(reason=pl.lit(reason)).cast(REJECTED)
+
+
+def order_rows(log: pl.DataFrame, runs: Names) -> Rows:
+    """The usable rows by run, then time, then file, then the order in which they were recorded."""
+    time = log["time"].dt.epoch("us")
+    rows = Rows(log, np.arange(log.height), np.array([0, log.height]), time.fill_null(0).to_numpy(), ())
+    if "reason" in log.columns:
+        rows = rows.without(log["reason"].is_not_null().to_numpy(), log["reason"].drop_nulls())
+    for column, reason in (("time", "no time"), ("run_id", "no run id")):
+        if log[column].has_nulls():
+            rows = rows.without(log[column].is_null().to_numpy()[rows.source], reason)
+    if not len(rows):
+        return replace(rows, bounds=np.zeros(1, dtype=np.int64))
+    run = each_row(runs.codes, runs.bounds)[rows.source]
+    if np.count_nonzero(changes(runs.codes)) > len(runs.texts) or np.any(np.diff(runs.codes) < 0):
+        order = np.argsort(run, kind="stable")
+        rows, run = replace(rows, source=rows.source[order], time_us=rows.time_us[order]), run[order]
+    return _in_time_order(replace(rows, bounds=bounds_of(changes(run))))
+
+
+def _in_time_order(rows: Rows) -> Rows:
+    """Sorts only the runs that need it."""
+    place = rows.files() << 32 | rows.log["row"].to_numpy()[rows.source]
+    time, late = rows.time_us.copy(), np.zeros(len(rows), dtype=np.bool_)
+    late[1:] = (time[1:] < time[:-1]) | (place[1:] < place[:-1])
+    late[rows.bounds[:-1]] = False
+    chosen = np.flatnonzero(each_row(any_in(late, rows.bounds), rows.bounds))
+    if not len(chosen):
+        return rows
+    run, place = span_of(chosen, rows.bounds), place[chosen]
+    filed = np.lexsort((place, run))
+    chosen_time, file = time[chosen][filed], place[filed] >> 32
+    # In a file that is written newest first, rows of one time are in reverse too.
+    files = bounds_of(changes(run) | changes(file))
+    forward = np.sign(np.diff(chosen_time, prepend=0)) * ~starts_of(files)
+    sense = np.where(np.add.reduceat(forward, files[:-1]) < 0, -1, 1)
+    order = chosen[filed[np.lexsort((each_row(sense, files) * np.arange(len(chosen)), file, chosen_time, run))]]
+    source = rows.source.copy()
+    source[chosen], time[chosen] = source[order], time[order]
+    return replace(rows, source=source, time_us=time)

@@ -1,0 +1,1 @@
+"""Work and metered energy for each stretch, leg and section."""

@@ -1,0 +1,1 @@
+"""Locating each row on the line, from chainage or satellite fixes."""

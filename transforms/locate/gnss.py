@@ -1,0 +1,122 @@
+"""From latitude and longitude to a position along the track: on the line's geometry, or else on the fixes' own way."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...models.geodesy import cartesian, offset_m
+from ...models.line import Geometry
+from ...models.units import Floats
+from ..arrays.compiled import inner, kernel
+from ..arrays.spans import Indices, Mask, ranks
+
+SEGMENT_M = 10.0  # the geometry is cut this fine, so that the nearest segment is the one with the nearest middle
+OFF_TRACK_M = 75.0  # a phone in a cutting, or the far track of a large station, is nearer than this
+# Fixes are joined by chords. Noise lengthens a chord by (σ/length)², so they are long, but short enough for curves.
+CHORD_SIGMAS = 20.0
+CHORD_M = (40.0, 250.0)
+WANDER_MS = 1.5  # a receiver at rest drifts slower than this, so a slower chord shows no new bearing
+SAME_BEARING = 0.7  # the cosine of 45°
+SETTLED_M = 200.0  # a shorter move back that ends in a jump was the receiver's, not the train's
+TURNING_MS = 4.0  # a train that turns back has been slower than this
+
+_offset_m = inner(offset_m)
+
+
+@lru_cache(maxsize=8)
+def _segments(geometry: Geometry) -> tuple[Any, Floats, Floats]:
+    """A tree of short segments' middles, the position of each, and its growth by each Earth-centred metre."""
+    from scipy.spatial import KDTree
+
+    points = cartesian(geometry.latitude, geometry.longitude)
+    chords, rises = np.diff(points, axis=0), np.diff(geometry.position_m)
+    lengths = np.linalg.norm(chords, axis=1)
+    counts = np.ceil(lengths / max(SEGMENT_M, lengths.sum() / 2e6)).astype(np.int64)
+    chord = np.repeat(np.arange(len(counts)), counts)
+    share = (ranks(counts) + 0.5) / counts[chord]
+    growth = chords[chord] * (rises[chord] / lengths[chord] ** 2)[:, None]
+    return (
+        KDTree(points[chord] + share[:, None] * chords[chord]),
+        geometry.position_m[chord] + share * rises[chord],
+        growth,
+    )
+
+
+def snap(latitude: Floats, longitude: Floats, geometry: Geometry) -> Floats:
+    """The position on the line of each fix; NaN for one that is off the track."""
+    tree, positions, growth = _segments(geometry)
+    points = cartesian(latitude, longitude)
+    distance, nearest = tree.query(points, distance_upper_bound=OFF_TRACK_M)
+    near, snapped = np.isfinite(distance), np.full(len(points), np.nan)
+    segment = nearest[near]
+    snapped[near] = positions[segment] + ((points[near] - tree.data[segment]) * growth[segment]).sum(axis=1)
+    return snapped
+
+
+@kernel
+def flatten(bounds: Indices, latitude: Floats, longitude: Floats) -> tuple[Floats, Floats]:
+    """Metres east and north, summed from fix to fix so that near fixes keep their distance however long the run."""
+    east, north = np.empty(len(latitude)), np.empty(len(latitude))
+    for span in range(len(bounds) - 1):
+        last, x, y = -1, 0.0, 0.0
+        for i in range(bounds[span], bounds[span + 1]):
+            if np.isnan(latitude[i]):
+                east[i], north[i] = np.nan, 0.0
+                continue
+            if last >= 0:
+                step_east, step_north = _offset_m(latitude[last], longitude[last], latitude[i], longitude[i])
+                x, y = x + step_east, y + step_north
+            east[i], north[i], last = x, y, i
+    return east, north
+
+
+@kernel
+def unroll(
+    bounds: Indices, time: Floats, east: Floats, north: Floats, jump: Mask, way: Floats, noise: Floats
+) -> Floats:
+    """Fixes as signed metres along their own track, which falls again after a reversal.
+
+    Each fix is projected on the chord that it belongs to, so noise across the track adds nothing and noise along
+    it cancels. Across a jump the way goes on by speed.
+    """
+    position = np.full(len(time), np.nan)
+    for span in range(len(bounds) - 1):
+        chord_m = min(max(CHORD_SIGMAS * noise[span], CHORD_M[0]), CHORD_M[1])
+        corner, last, sense, axis, last_speed = -1, -1, 1.0, (0.0, 0.0), 0.0
+        settled, furthest = 1.0, 0.0  # the sense that the train is known to keep, and how far it has come in it
+        for i in range(bounds[span], bounds[span + 1] + 1):
+            ended = i == bounds[span + 1]
+            if not ended and np.isnan(east[i]):
+                continue
+            fresh = ended or last < 0 or jump[i]
+            end = last if fresh else i
+            x, y = east[end] - east[corner], north[end] - north[corner]
+            length = np.sqrt(x * x + y * y)
+            if end > corner and (fresh or length >= chord_m):
+                speed = length / (time[end] - time[corner])
+                cosine = (x * axis[0] + y * axis[1]) / max(length, 1e-9)
+                unset = axis[0] == 0 and axis[1] == 0
+                if length > 0 and (unset or abs(cosine) > SAME_BEARING or (speed > WANDER_MS and length >= chord_m)):
+                    if not unset and (abs(cosine) > SAME_BEARING) and min(speed, last_speed) < TURNING_MS:
+                        sense = 1.0 if cosine > 0 else -1.0
+                    axis = (sense * x / length, sense * y / length)
+                # An arc is longer than its chord by a 24th of the square of the angle that it turns.
+                bow = 1 + (1 - cosine * sense) / 12 if cosine * sense > 0 and length >= chord_m else 1.0
+                _project(corner, end, (bow * axis[0], bow * axis[1]), east, north, position)
+                corner, last_speed = end, speed
+                onward = settled * (position[end] - furthest)
+                if onward > 0 or onward < -SETTLED_M:
+                    settled, furthest = sense, position[end]
+            if fresh and not ended:
+                sense = settled
+                position[i] = 0.0 if last < 0 else position[last] + sense * (way[i] - way[last])
+                corner, axis = i, (0.0, 0.0)
+            last = i
+    return position
+
+
+@inner
+def _project(corner: int, end: int, axis: tuple[float, float], east: Floats, north: Floats, position: Floats) -> None:
+    for i in range(corner + 1, end + 1):
+        position[i] = position[corner] + axis[0] * (east[i] - east[corner]) + axis[1] * (north[i] - north[corner])

@@ -1,0 +1,150 @@
+"""Runs, each in one direction, with their way along the track and what is known of their recorders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.units import Floats
+from ..arrays.run_statistics import RowSample
+from ..arrays.spans import Codes, Indices, Mask, any_in, changes, span_of, starts_of
+from ..clean.line_and_train import LineAndTrain
+from ..clean.noise import acceleration_scale, drift, moving_rows, rows_in, step_time
+from ..clean.positions import HARDEST_MS2, REVERSING_MS, find_headings, follow
+from ..clean.rows import Rows
+from ..flags import BITS
+from .chainage import carry_over_resets, large_jumps
+from .sensors import SPARSE_S, Sensors
+
+FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
+WORST_NOISE_M = 150.0  # no sensor is this noisy: too many false readings have passed for noise
+REVERSAL_SIGMAS = 12.0  # a move back must also be beyond the reach of noise
+# A silence is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
+OUTAGE_S = 10.0
+OUTAGE_STEPS = 3.0
+SLOW_STEPS = 0.9  # quantile
+# Rows are too far apart when the speed changes by this share of its top from one to the next, or, with no
+# logged speed, when they are this many seconds apart: a whole stop then fits between two.
+SPARSE_SHARE = 0.4
+SPARSE_POSITIONS_S = 25.0
+SPARSEST_S = 180.0  # with any sensors
+# Positions alone blur a peak of speed by about √(noise × acceleration × √pace). At this share of the top speed,
+# simulated stopping trains show a tenth too much energy.
+BLUR_SHARE = 0.08
+DRIFT_ROWS = 8  # position and speed drift apart over this many rows enough to tell drift from noise
+# A run's liveliness is this quantile of its acceleration over this many seconds, and at least that of heavy haul.
+LIVELY = 0.8
+LIVELY_OVER_S = 10.0
+LEAST_ACCELERATION_SCALE_MS2 = 0.03
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One value a run."""
+
+    pairing: Indices
+    flags: Indices  # bits, of what concerns the whole run
+    located: Mask
+    has_speed: Mask
+    pace_s: Floats
+    slow_step_s: Floats
+    outage_s: Floats
+    position_noise: Floats
+    speed_noise: Floats
+    drift: Floats  # the variance that the position gains against the speed, in m² a second
+    acceleration_scale_ms2: Floats
+    ratio: Floats
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """One value a row: position = base + heading × along."""
+
+    rows: Rows
+    runs: Runs
+    along: Floats
+    placed: Mask  # `along` was read, not reckoned
+    base: Floats
+    heading: Codes
+    speed: Floats
+    guide: Floats
+    marks: Indices  # flag bits, of the step that ends at the row
+
+
+def split_at_reversals(
+    rows: Rows, sensors: Sensors, pairings: list[LineAndTrain], pairing: Indices, reversal_m: float
+) -> Tracks:
+    bounds, jump = rows.bounds, sensors.jump
+    heading = find_headings(
+        bounds, sensors.position, jump, np.maximum(reversal_m, REVERSAL_SIGMAS * sensors.position_noise)
+    )
+    along, base = follow(bounds, sensors.position, jump, heading, sensors.way)
+    placed = ~np.isnan(sensors.position)
+    marks = jump * BITS["position_jump"] | sensors.slipped * BITS["wheel_slip"]
+    flags = (
+        sensors.wrong_unit * BITS["unit_mismatch"]
+        | ((sensors.false_share > FALSE_SHARE) | (sensors.position_noise > WORST_NOISE_M)) * BITS["inconsistent"]
+    )
+    for span in np.unique(span_of(large_jumps(jump, along, base, heading), bounds)):
+        line, first, stop = pairings[pairing[span]].line, bounds[span], bounds[span + 1]
+        if line and sensors.located[span]:
+            jumps = first + np.flatnonzero(jump[first:stop])
+            reset, unknown = carry_over_resets(line, jumps, int(stop), along, base, heading, sensors.way)
+            flags[span] |= reset * BITS["odometer_reset"]
+            marks[unknown] |= BITS["unknown_break"]
+
+    moving = moving_rows(sensors.guide, sensors.guide, bounds)
+    slow_step = step_time(moving, sensors.time, SLOW_STEPS)
+    acceleration_scale_ms2 = acceleration_scale(
+        moving, sensors.time, sensors.guide, rows_in(LIVELY_OVER_S, sensors.pace), LIVELY
+    )
+    has_speed = any_in(~np.isnan(sensors.speed), bounds)
+    flags |= _too_coarse(moving, sensors, has_speed, acceleration_scale_ms2) * BITS["coarse"]
+    of_spans = {
+        "pairing": pairing,
+        "flags": flags,
+        "located": sensors.located,
+        "has_speed": has_speed,
+        "pace_s": sensors.pace,
+        "slow_step_s": slow_step,
+        "outage_s": np.maximum(OUTAGE_S, OUTAGE_STEPS * slow_step),
+        "position_noise": sensors.position_noise,
+        "speed_noise": sensors.speed_noise,
+        "drift": np.where(has_speed, _drift(bounds, sensors, along), sensors.position_wander),
+        "acceleration_scale_ms2": np.maximum(acceleration_scale_ms2, LEAST_ACCELERATION_SCALE_MS2),
+        "ratio": sensors.ratio,
+    }
+    rows = rows.split(_reversals(bounds, sensors, heading))
+    parent = span_of(rows.bounds[:-1], bounds)
+    runs = Runs(**{name: values[parent] for name, values in of_spans.items()})
+    return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks)
+
+
+def _too_coarse(moving: RowSample, sensors: Sensors, has_speed: Mask, acceleration_scale_ms2: Floats) -> Mask:
+    """The spans whose rows are too far apart, or too noisy, to show how the train was driven."""
+    sample = moving.thinned()
+    top = sample.quantile(sensors.guide[sample.rows], SLOW_STEPS)
+    change = acceleration_scale(moving, sensors.time, sensors.guide, 1, SLOW_STEPS) * sensors.pace
+    blur = np.sqrt(sensors.position_noise * acceleration_scale_ms2 * np.sqrt(sensors.pace))
+    by_position = (sensors.pace > SPARSE_POSITIONS_S) | (blur > BLUR_SHARE * top)
+    by_speed = ((change > SPARSE_SHARE * top) & (sensors.pace > SPARSE_S)) | (sensors.pace > SPARSEST_S)
+    return (top > REVERSING_MS) & (by_speed | (~has_speed & by_position))
+
+
+def _drift(bounds: Indices, sensors: Sensors, along: Floats) -> Floats:
+    """What the positions gain against the speeds beyond the noise of either."""
+    scatter = drift(moving_rows(sensors.position, sensors.guide, bounds), along, sensors.way, DRIFT_ROWS)
+    noise = 2 * sensors.position_noise**2 + DRIFT_ROWS * (sensors.speed_noise * sensors.pace) ** 2
+    return np.maximum(scatter**2 - noise, 0) / np.maximum(DRIFT_ROWS * sensors.pace, 1e-3)
+
+
+def _reversals(bounds: Indices, sensors: Sensors, heading: Codes) -> Mask:
+    """Where the heading changes, but for posts that count the other way after a junction taken at speed."""
+    starts = starts_of(bounds)
+    turns = np.flatnonzero(changes(heading) & ~starts)
+    step = sensors.time[turns] - sensors.time[turns - 1]
+    at_speed = np.minimum(sensors.guide[turns], sensors.guide[turns - 1]) > REVERSING_MS + HARDEST_MS2 * step / 2
+    turns = turns[~(at_speed & sensors.jump[turns])]
+    # A run needs two rows.
+    turns = turns[~starts[turns - 1] & ~np.append(starts, True)[turns + 1] & (np.diff(turns, prepend=-2) > 1)]
+    starts[turns] = True
+    return starts

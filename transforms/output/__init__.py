@@ -1,0 +1,1 @@
+"""The output frames: phases, legs, sections and runs."""

@@ -1,0 +1,1 @@
+"""Checks of data quality, and the flags that they raise."""

@@ -1,0 +1,81 @@
+"""Which flags each run and each stretch carries."""
+
+import numpy as np
+
+from ...models.units import KMH
+from ..arrays.spans import Indices, Mask, any_in, each_row, reduce_between
+from ..clean.line_and_train import LineAndTrain
+from ..energy.meters import Meter
+from ..energy.passages import Passages
+from ..energy.work import Work
+from ..flags import BITS
+from ..locate.reversals import Runs
+from ..smooth.track_forces import Terrain
+
+# Drivers overshoot a train's top speed a little and catalogues are cautious; mph read as km/h would be 1.6.
+OVER_TOP_SPEED = 1.5
+FASTEST_TRAIN_MS = 450 * KMH
+FASTEST_MEAN_MS = 5 * KMH  # a run of over this far that is never faster has its unit or its clock wrong
+LONG_WAY_M = 20_000.0
+# A passage is off the profile when more than both of these lies beyond the tables: a platform's length is not.
+OFF_PROFILE_M = 100.0
+OFF_PROFILE_SHARE = 0.005
+# Long gaps make a passage doubtful when they hold over this share of its distance. Their climb is known anyway.
+UNSEEN_SHARE = 0.02
+CUT_SHORT_MS = 5.0  # a run that ends at a long silence faster than this was still under way, not drawing to a stop
+# No train gains this much speed at this rate: false readings have passed for motion.
+LEAP_MS = 5.0
+LEAP_MS2 = 1.7
+
+# With one of these a run's stretches are no evidence for a calibration. Other flags spoil only their own stretches.
+_HARMLESS = BITS["odometer_reset"] | BITS["meter_reset"] | BITS["meter_incomplete"]
+
+
+def run_flags(
+    runs: Runs, pairings: list[LineAndTrain], terrain: Terrain, bounds: Indices, work: Work, meters: list[Meter]
+) -> Indices:
+    """The flags that concern the whole of each run. `bounds` are those of the stretches."""
+    trained, lined = (np.array([bool(getattr(d, name)) for d in pairings])[runs.pairing] for name in ("train", "line"))
+    top = np.array([d.train.max_speed_ms if d.train else np.inf for d in pairings])[runs.pairing]
+    fastest = np.maximum.reduceat(work.speed_ms.max(axis=0), bounds[:-1])
+    crawls = (fastest < FASTEST_MEAN_MS) & (np.add.reduceat(work.distance_m, bounds[:-1]) > LONG_WAY_M)
+    by_elevation = np.isin(np.arange(len(top)), list(terrain.heights))
+    start, end = work.speed_ms
+    leaps = (end - start > LEAP_MS) & (end**2 - start**2 > 2 * LEAP_MS2 * work.distance_m)
+    raised = {
+        "inconsistent": any_in(leaps, bounds),
+        "no_train": ~trained,
+        "no_line": ~lined,
+        "not_located": lined & ~runs.located,
+        "no_gradients": lined & runs.located & ~terrain.surveyed & ~by_elevation,
+        "elevation_gradient": by_elevation,
+        "implausible_speed": (fastest > np.minimum(OVER_TOP_SPEED * top, FASTEST_TRAIN_MS)) | crawls,
+        "meter_reset": np.any([meter.reset for meter in meters], axis=0),
+        "meter_incomplete": np.any([meter.incomplete for meter in meters], axis=0),
+    }
+    flags = runs.flags.copy()
+    for name, mask in raised.items():
+        flags |= mask * BITS[name]
+    return flags
+
+
+def cut_short(silent: Mask, bounds: Indices, work: Work) -> Mask:
+    """The runs that a long silence cut off in motion. `silent` says that one lies between a run and the next."""
+    ends, begins = work.speed_ms[1, bounds[1:] - 1] > CUT_SHORT_MS, work.speed_ms[0, bounds[:-1]] > CUT_SHORT_MS
+    return (np.append(silent, False) & ends) | (np.append(False, silent) & begins)
+
+
+def doubtful_stretches(flags: Indices, bounds: Indices, marks: Indices, outage: Mask, work: Work) -> Mask:
+    """The stretches that are no evidence for a calibration."""
+    return each_row(flags & ~_HARMLESS != 0, bounds) | (marks != 0) | outage | (work.off_profile_m > 1.0)
+
+
+def passage_flags(passages: Passages, flags: Indices, marks: Indices, work: Work) -> Indices:
+    """The flags of each passage: its run's, and those of its own stretches."""
+    ends = (passages.first, passages.stop)
+    parts = (work.off_profile_m, work.distance_m * (marks & BITS["long_gap"] != 0), work.distance_m)
+    off, unseen, distance = (reduce_between(np.add, values, *ends) for values in parts)
+    off_profile = off > np.maximum(np.minimum(OFF_PROFILE_M, distance / 2), OFF_PROFILE_SHARE * distance)
+    own = reduce_between(np.bitwise_or, marks & ~BITS["long_gap"], *ends)
+    own |= off_profile * BITS["off_profile"] | (unseen > UNSEEN_SHARE * distance) * BITS["long_gap"]
+    return flags[passages.run] | own

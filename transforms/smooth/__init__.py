@@ -1,0 +1,1 @@
+"""Smoothing position and speed, and finding the traction phases."""

@@ -1,0 +1,129 @@
+"""The moments at which the motion is estimated: every row, and more inside each silence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.units import Floats
+from ..arrays.spans import Codes, Indices, Mask, between, covered, each_row, ranks, span_of
+from ..clean.positions import HARDEST_MS2
+from ..flags import BITS
+from ..locate.reversals import Tracks
+
+# Steps longer than this are looked into, and cut so that a phase can change inside them.
+LONG_STEP_S = 20.0
+MOVING_STEP_S = 12.0
+STANDING_STEP_S = 300.0
+# More steps than these, to a usual row and to any one silence, would cost memory and show nothing.
+STEPS_A_ROW = 4
+STEPS_A_SILENCE = 40
+# A train that moves unseen for longer than this may have done anything. A minute or two is just bridged.
+LONG_GAP_S = 180.0
+SAME_PLACE_M = 30.0  # a train at rest on both sides of a silence has not moved if it is this near
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """One value a node. Those of a step belong to the step that starts there; a run's last node has none."""
+
+    bounds: Indices
+    row: Indices  # the node's row, or the last row before it
+    logged: Mask  # the node is a row
+    time_us: Indices
+    step_s: Floats
+    guess_m: Floats  # about the way along the track
+    along_m: Floats  # as read, or NaN
+    speed_ms: Floats  # likewise
+    base: Floats
+    heading: Codes
+    hidden_stop: Mask  # the node lies in a standstill that a silence must have held
+    outage: Mask  # of the step
+    marks: Indices  # flag bits, of the step
+
+
+def place_nodes(tracks: Tracks) -> Nodes:
+    rows = tracks.rows
+    # One clock for all runs, end to end, so that a single search finds any moment's place.
+    start, end = rows.time_us[rows.bounds[:-1]], rows.time_us[rows.bounds[1:] - 1]
+    shift = np.cumsum(end - start + 1) - end
+    clock = rows.time_us + each_row(shift, rows.bounds)
+    a, b, outage = _silences(tracks, clock)
+    halt, leave = _hidden_stops(tracks, clock, a, b)
+
+    added = _fill(clock[a], halt, leave, clock[b], tracks.runs.pace_s[span_of(a, rows.bounds)])
+    after = np.searchsorted(clock, added)
+    added, after = added[clock[after] != added], after[clock[after] != added]
+    places = after + np.arange(len(added))
+    logged = np.ones(len(clock) + len(added), dtype=np.bool_)
+    logged[places] = False
+    row, bounds = np.cumsum(logged) - 1, rows.bounds + np.searchsorted(after, rows.bounds)
+    node_clock = clock[row]
+    node_clock[places] = added
+    step = np.diff(node_clock, append=0) / 1e6
+    step[bounds[1:] - 1] = 0.0
+
+    guess, speed = tracks.along[row], tracks.speed[row]
+    along = np.where(tracks.placed[row] & logged, guess, np.nan)
+    first, last = np.searchsorted(node_clock, clock[a]), np.searchsorted(node_clock, clock[b])
+    inside, silence = np.flatnonzero(covered(first + 1, last, len(row))), np.repeat(np.arange(len(a)), last - first - 1)
+    guess[inside], speed[places] = between(guess, node_clock, inside, first[silence], last[silence]), np.nan
+    stood = leave > halt
+    stops = covered(np.searchsorted(node_clock, halt[stood]), np.searchsorted(node_clock, leave[stood]) + 1, len(row))
+
+    marks = np.append(np.where(logged, tracks.marks[row], 0)[1:], 0)
+    long_gap = outage & ((clock[b] - leave + halt - clock[a]) > LONG_GAP_S * 1e6)
+    marks[covered(first[long_gap], last[long_gap], len(row))] |= BITS["long_gap"]
+    marks[bounds[1:] - 1] = 0
+    return Nodes(
+        bounds=bounds,
+        row=row,
+        logged=logged,
+        time_us=node_clock - each_row(shift, bounds),
+        step_s=step,
+        guess_m=guess,
+        along_m=along,
+        speed_ms=speed,
+        base=tracks.base[row],
+        heading=tracks.heading[row],
+        hidden_stop=stops,
+        outage=covered(first[outage], last[outage], len(row)),
+        marks=marks,
+    )
+
+
+def _silences(tracks: Tracks, clock: Indices) -> tuple[Indices, Indices, Mask]:
+    """The rows with a reading on both sides of each long step, and whether the step is an outage."""
+    bounds = tracks.rows.bounds
+    read = tracks.placed | ~np.isnan(tracks.speed)
+    read[bounds[:-1]] = read[bounds[1:] - 1] = True
+    rows = np.flatnonzero(read)
+    steps = np.diff(clock[rows]) / 1e6
+    long = np.flatnonzero(steps > min(LONG_STEP_S, tracks.runs.outage_s.min()))
+    outage = steps[long] > tracks.runs.outage_s[span_of(rows[long], bounds)]
+    chosen = outage | (steps[long] > LONG_STEP_S)
+    return rows[long[chosen]], rows[long[chosen] + 1], outage[chosen]
+
+
+def _hidden_stops(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> tuple[Indices, Indices]:
+    """When the train halted in each silence and when it left; both at the silence's end where it did not stop.
+
+    It stopped if braking to rest and starting again, at one rate that gives the distance, leaves time over.
+    """
+    before, after = tracks.guide[a], tracks.guide[b]
+    distance = np.maximum(tracks.along[b] - tracks.along[a], 1e-6)
+    rate = np.clip((before**2 + after**2) / (2 * distance), 1e-9, HARDEST_MS2)
+    halt = clock[a] + 1000 * np.rint(1000 * before / rate).astype(np.int64)
+    leave = clock[b] - 1000 * np.rint(1000 * after / rate).astype(np.int64)
+    stood = (leave > halt) & ((before + after > 0) | (distance < SAME_PLACE_M))
+    return np.where(stood, halt, clock[b]), np.where(stood, leave, clock[b])
+
+
+def _fill(start: Indices, halt: Indices, leave: Indices, end: Indices, pace_s: Floats) -> Indices:
+    """Moments that cut the slowing, the standing and the starting of each silence into even steps."""
+    begin = np.column_stack((start, halt, leave)).ravel()
+    length = np.column_stack((halt, leave, end)).ravel() - begin
+    moving_s = np.maximum(MOVING_STEP_S, np.maximum(pace_s / STEPS_A_ROW, (end - start) / 1e6 / STEPS_A_SILENCE))
+    step_s = np.column_stack((moving_s, np.full(len(start), STANDING_STEP_S), moving_s)).ravel()
+    counts = np.ceil(length / step_s / 1e6).astype(np.int64)
+    piece = np.repeat(np.arange(len(counts)), counts)
+    return begin[piece] + length[piece] // 1000 * ranks(counts) // counts[piece] * 1000
