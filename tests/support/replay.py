@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drawbar.models import Profile
+
 G = 9.80665
 # A limit may be passed by this share, which is rounding.
 ROUNDING = 2e-5
@@ -166,7 +168,7 @@ def faults_of(profile, time_s=None):
     """All that is wrong with a profile: broken limits, a late arrival, or figures that its table does not give."""
     leg = profile.leg
     replayed = replay(
-        profile.table,
+        Profile.of(profile).table,
         leg.line,
         leg.train,
         leg.point_mass,

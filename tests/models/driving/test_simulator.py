@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from drawbar.models import InfeasibleError, simulate
+from drawbar.models import InfeasibleError, Profile, simulate
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.driving.notches import drive_notches
 from drawbar.models.driving.simulator import KEEP, Order, drive
@@ -92,6 +92,6 @@ def test_the_replay_notices_a_limit_that_is_barely_broken(line, train, fault):
 
 def test_the_replay_notices_a_notch_that_is_short_or_too_low():
     train = case_train("sd40-2-boxcars")
-    table = drive_notches(build_leg(level(), train), [0, 1], [3, 5]).table
+    table = Profile.of(drive_notches(build_leg(level(), train), [0, 1], [3, 5])).table
     assert "held for" in replay(table, level(), train, notch_hold_s=25).faults[0]
     assert "traction limit" in replay(table.with_columns(pl.col("notch").clip(0, 4)), level(), train).faults[0]

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from drawbar.models import Profile
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.line import Tunnel
 from drawbar.models.piecewise import Piecewise
@@ -28,7 +29,7 @@ def speed_at(run, distance):
 
 @pytest.mark.parametrize(("train", "hold", "brake"), [("regional-emu", 97.0, 56.3), ("regional-emu-regen", 94.9, 65.0)])
 def test_level_track_gives_the_known_hold_and_braking_speeds(train, hold, brake):
-    table = run_strategy("hold-coast", case_leg("level-20km", train), 800).table
+    table = Profile.of(run_strategy("hold-coast", case_leg("level-20km", train), 800)).table
     assert table["speed_kmh"].max() == pytest.approx(hold, abs=0.2)
     assert table.filter(regime="brake")["speed_kmh"].max() == pytest.approx(brake, abs=0.2)
 

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from drawbar.models import DrawbarError, InfeasibleError
+from drawbar.models import DrawbarError, InfeasibleError, Profile
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.entry_points import run_leg
@@ -73,7 +73,7 @@ def test_any_leg_that_can_be_driven_gets_a_sound_run(name, seed, hasty):
 @pytest.mark.parametrize("name", ["annealing", "genetic"])
 def test_a_seed_repeats_exactly_and_another_differs(name, hasty):
     leg = case_leg("addis-ew1-ew2", "addis-lrv")
-    first, again, other = (run_strategy(name, leg, 118, seed).table for seed in (5, 5, 6))
+    first, again, other = (Profile.of(run_strategy(name, leg, 118, seed)).table for seed in (5, 5, 6))
     assert first.equals(again)
     assert not first.equals(other)
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drawbar.models import DrawbarError, InfeasibleError
+from drawbar.models import DrawbarError, InfeasibleError, Profile
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.driving.leg import build_leg
@@ -16,7 +16,7 @@ from support.replay import assert_drivable
 
 def assert_gentle(run, jerk, at_rest=True):
     """From the table alone, between the middles of its rows, from rest and into rest too."""
-    time, speed = run.table["time_s"].to_numpy(), run.table["speed_kmh"].to_numpy() / 3.6
+    time, speed = Profile.of(run).table["time_s"].to_numpy(), Profile.of(run).table["speed_kmh"].to_numpy() / 3.6
     middle, acceleration = (time[:-1] + time[1:]) / 2, np.diff(speed) / np.diff(time)
     if speed[0] == 0 and at_rest:
         middle, acceleration = np.append(time[0], middle), np.append(0, acceleration)
