@@ -1,9 +1,13 @@
 """Compiling a function with numba, and loading it quickly from the disk in later processes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .kernel_cache import SourceKeyedLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -11,14 +15,32 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # `_load_without_compiler` leans on numba's inner parts, so it is used only with the release that it is tested with.
 TESTED_NUMBA = (0, 68)
+_LOCATOR = f"{SourceKeyedLocator.__module__}.{SourceKeyedLocator.__name__}"
+_SETTING_LOCK = Lock()
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point, keep it on disk, and let other threads run beside it."""
-    compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    try:
+        with _own_cache_locator():
+            compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    except RuntimeError:  # no cache folder can be written, so each process compiles for itself
+        return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
     if numba.version_info.short == TESTED_NUMBA and compiled is not function:
         _load_without_compiler(compiled)
     return cast(Function, compiled)
+
+
+@contextmanager
+def _own_cache_locator() -> Iterator[None]:
+    """The setting is global, so it is put back for the user's own numba code."""
+    config: Any = numba.config
+    with _SETTING_LOCK:
+        before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, _LOCATOR
+        try:
+            yield
+        finally:
+            config.CACHE_LOCATOR_CLASSES = before
 
 
 def _load_without_compiler(dispatcher: Any) -> None:
