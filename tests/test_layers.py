@@ -13,7 +13,7 @@ from support.places import ROOT
 
 LAYERS = {
     "models": {"models", "numpy", "numba", "scipy", "sklearn", "highspy", "polars"},
-    "transforms": {"transforms", "models", "numpy", "numba", "scipy", "polars", "filterpy"},
+    "transforms": {"transforms", "models", "numpy", "numba", "scipy", "polars", "filterpy", "sklearn"},
     "data": {"data", "models", "numpy", "numba", "polars"},
     "sql": set(),
 }

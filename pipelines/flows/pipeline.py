@@ -42,7 +42,7 @@ class Engine:
 
 
 def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute: bool = False) -> Summary:
-    with _session(folder, engine) as (project, lake, summary):
+    with flow_session(folder, engine) as (project, lake, summary):
         summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map, recompute))
         summary.note_runs(
             engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map, recompute))
@@ -56,7 +56,7 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
 
 
 def ingest_only(folder: str | Path, engine: Engine) -> Summary:
-    with _session(folder, engine) as (project, lake, summary):
+    with flow_session(folder, engine) as (project, lake, summary):
         summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map))
         summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map)))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
@@ -66,7 +66,7 @@ def ingest_only(folder: str | Path, engine: Engine) -> Summary:
 def calibrate_only(
     folder: str | Path, engine: Engine, since: datetime | None, until: datetime | None, train_type: str | None
 ) -> Summary:
-    with _session(folder, engine) as (project, lake, summary):
+    with flow_session(folder, engine) as (project, lake, summary):
         summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map)))
         summary.calibration = engine.stage(
             "calibrate",
@@ -79,7 +79,7 @@ def calibrate_only(
 
 def choose_calibration(folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], list[str]]) -> Summary:
     """Make a choice of calibration by hand, and reprice the runs."""
-    with _session(folder, engine) as (project, lake, summary):
+    with flow_session(folder, engine) as (project, lake, summary):
         summary.notes = choose(project, lake)
         summary.published = warehouse.publish(project, lake)
         _refresh_outputs(project, lake, engine, summary)
@@ -89,7 +89,7 @@ def choose_calibration(folder: str | Path, engine: Engine, choose: Callable[[Pro
 def forget_some(
     folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], Selection], undo: bool
 ) -> Summary:
-    with _session(folder, engine) as (project, lake, summary):
+    with flow_session(folder, engine) as (project, lake, summary):
         choice = choose(project, lake)
         (restore if undo else forget)(project, lake, choice)
         summary.notes = [describe_choice("Brought back" if undo else "Forgot", choice)]
@@ -125,7 +125,8 @@ def _refresh_outputs(project: Project, lake: Lake, engine: Engine, summary: Summ
 
 
 @contextmanager
-def _session(folder: str | Path, engine: Engine) -> Iterator[tuple[Project, Lake, Summary]]:
+def flow_session(folder: str | Path, engine: Engine) -> Iterator[tuple[Project, Lake, Summary]]:
+    """The project, its locked lake and an empty summary, for the length of one flow."""
     project = open_project(folder)
     warehouse.check_format(project)
     with writing(project, engine.wait) as lake:
