@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
+import polars as pl
+
 from ..models.units import FOOT, KM, KMH, KNOT, LENGTHS, SPEEDS, TONNE
 
 
@@ -20,6 +22,10 @@ class Channel:
     kind: Literal["number", "text", "clock", "event"] = "number"
     # The size of each unit, in the unit that is stored: the one of size 1.
     units: Mapping[str, float] = field(default_factory=dict)
+    # For a unit whose zero is not that of the stored unit: its reading at the stored unit's zero.
+    zeros: Mapping[str, float] = field(default_factory=dict)
+    # What comes before the unit in the column's name, if that is not `name`.
+    prefix: str = ""
     # The usual size of a value, in the stored unit. It tells 1.234 from 1,234.
     least: float = 0.0
     most: float = inf
@@ -41,17 +47,29 @@ class Channel:
     @property
     def column(self) -> str:
         """Its name in `schemas.LOG`."""
-        return next((f"{self.name}_{unit}" for unit, size in self.units.items() if size == 1), self.name)
+        return next((f"{self.stem}_{unit}" for unit, size in self.units.items() if size == 1), self.name)
+
+    @property
+    def stem(self) -> str:
+        """The column's name without its unit."""
+        return self.prefix or self.name
 
     @property
     def canonical_names(self) -> dict[str, str | None]:
         """The names that users write, each with its unit."""
-        return {f"{self.name}_{unit}": unit for unit in self.units} or {self.name: None}
+        return {f"{self.stem}_{unit}": unit for unit in self.units} or {self.name: None}
+
+    def to_stored(self, values: pl.Expr, unit: str | None) -> pl.Expr:
+        """Convert values from `unit` to the stored unit."""
+        zero = self.zeros.get(unit or "")
+        return (values - zero if zero else values) * self.units.get(unit or "", 1.0)
 
 
 _DATE_ORDERS = ("ddmmyyyy", "mmddyyyy", "yyyymmdd", "ddmmyy", "mmddyy")
 _MASS_UNITS = {"t": TONNE, "kg": 1.0, "short_ton": 907.18474}
 _MASS_RANGES = {"t": (10, 60_000), "kg": (60_000, 6e7)}
+_ENERGY_UNITS = {"kwh": 1.0, "mwh": 1000.0, "wh": 0.001}
+_US_GALLON_L = 3.785411784
 
 _ALL = (
     Channel(
@@ -80,6 +98,23 @@ _ALL = (
     ),
     Channel("train_type", "a name in `trains/`", "text"),
     Channel("line", "a name in `lines/`", "text"),
+    Channel(
+        "driver",
+        "who drove",
+        "text",
+        aliases=("driver_id",),
+        optional=True,
+        known_as="driver driver_id driver_no driver_name 司机号 司机 maquinista conducteur lokfuhrer машинист",
+    ),
+    Channel(
+        "vehicle",
+        "the locomotive or multiple unit",
+        "text",
+        aliases=("vehicle_id",),
+        optional=True,
+        known_as="locomotive loco loco_id loco_no loco_number locomotive_id unit unit_id vehicle "
+        "vehicle_id 机车号 机车 locomotiva cd_locomotiva locomotora lok fahrzeug локомотив",
+    ),
     Channel(
         "state",
         "`traction`, `coast`, `brake`, `standstill`, or the recorder's own words",
@@ -185,16 +220,87 @@ _ALL = (
     Channel(
         "energy",
         "a cumulative energy meter",
-        units={"kwh": 1.0, "mwh": 1000.0},
+        units=_ENERGY_UNITS,
         optional=True,
         known_as="energy energy_meter kwh 电量 能耗 energia energie энергия",
     ),
     Channel(
         "fuel",
         "a cumulative fuel meter",
-        units={"l": 1.0, "usgal": 3.785411784},
+        units={"l": 1.0, "usgal": _US_GALLON_L},
         optional=True,
         known_as="fuel fuel_used 油耗 combustivel combustible kraftstoff топливо",
+    ),
+    Channel(
+        "fuel_rate",
+        "the rate of fuel use",
+        units={"l_per_h": 1.0, "usgal_per_h": _US_GALLON_L},
+        prefix="fuel",
+        optional=True,
+        known_as="fuel_rate fuel_flow fuel fuel_consumption",
+    ),
+    Channel(
+        "consumed",
+        "a cumulative meter of energy taken from the supply",
+        units=_ENERGY_UNITS,
+        optional=True,
+        known_as="consumed energy_consumed consumed_energy consumption energy_in import 牵引能耗 verbrauch consumo",
+    ),
+    Channel(
+        "regenerated",
+        "a cumulative meter of energy returned to the supply",
+        units=_ENERGY_UNITS,
+        optional=True,
+        known_as="regenerated energy_regenerated regenerated_energy regen regen_energy recuperated energy_out export "
+        "再生电量 再生能量 ruckspeisung рекуперация",
+    ),
+    Channel(
+        "voltage",
+        "supply voltage; with `current_a` it gives the power, if there is no power or energy column",
+        units={"v": 1.0, "kv": 1000.0},
+        most=60_000,
+        optional=True,
+        known_as="voltage line_voltage catenary_voltage supply_voltage 网压 电压 tensao tension spannung напряжение",
+    ),
+    Channel("power_factor", "for an AC supply; by default the source's `power_factor`, or 1", limit=1, optional=True),
+    Channel(
+        "effort",
+        "force at the wheel, negative in electric braking",
+        units={"kn": 1.0},
+        most=5000,
+        optional=True,
+        known_as="effort tractive_effort traction_force tractive_force 牵引力 esforco_trator zugkraft сила_тяги",
+    ),
+    Channel(
+        "auxiliary",
+        "the logged part of the auxiliary load",
+        units={"kw": 1.0},
+        optional=True,
+        known_as="auxiliary auxiliary_power aux aux_power hotel_load hotel_power hep 辅助功率 hilfsbetriebe",
+    ),
+    Channel(
+        "temperature",
+        "outside air temperature",
+        units={"c": 1.0, "f": 5 / 9},
+        zeros={"f": 32.0},
+        most=100,
+        optional=True,
+        known_as="ambient_temperature outside_temperature air_temperature ambient_temp outside_temp air_temp "
+        "temperature temp 外温 气温 temperatura aussentemperatur temperatur температура",
+    ),
+    Channel(
+        "step",
+        "distance since the previous row",
+        units=LENGTHS,
+        most=100 * KM,
+        known_as="step delta_distance distance_delta distance_step distance_increment",
+    ),
+    Channel(
+        "accuracy",
+        "the stated horizontal accuracy of a satellite fix",
+        units={"m": 1.0, "ft": FOOT},
+        optional=True,
+        known_as="accuracy horizontal_accuracy gps_accuracy h_accuracy hacc eph genauigkeit 精度 точность",
     ),
 )
 
@@ -211,6 +317,6 @@ def documentation_table() -> str:
     rows = ["| Column | Holds |", "|---|---|"]
     for channel in _ALL:
         first, *others = channel.canonical_names
-        names = [first, *(name.removeprefix(channel.name) for name in others), *channel.aliases]
+        names = [first, *(name.removeprefix(channel.stem) for name in others), *channel.aliases]
         rows.append(f"| {', '.join(f'`{name}`' for name in names)} | {channel.description} |")
     return "\n".join(rows)

@@ -12,12 +12,7 @@ def _keys(text: str) -> tuple[str, ...]:
 
 
 # Used only to propose a mapping, and in messages: no column of a log is read by these words alone.
-LOG_HEADERS = {name: _keys(channel.known_as) for name, channel in CHANNELS.items() if channel.known_as} | {
-    "locomotive": _keys(
-        "locomotive loco loco_id loco_no loco_number locomotive_id unit unit_id vehicle "
-        "vehicle_id 机车号 机车 locomotiva cd_locomotiva locomotora lok fahrzeug локомотив"
-    )
-}
+LOG_HEADERS = {name: _keys(channel.known_as) for name, channel in CHANNELS.items() if channel.known_as}
 POSITION, LATITUDE, LONGITUDE = (LOG_HEADERS[name] for name in ("position", "latitude", "longitude"))
 ELEVATION = (*LOG_HEADERS["elevation"], "level")
 

@@ -51,6 +51,8 @@ class Recorder(Strict):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_format: str | None = None
     hold_states: bool = False
+    # Real power over voltage times current, for an AC supply.
+    power_factor: Annotated[float, Field(gt=0, le=1)] | None = None
     columns: dict[str, str | list[str]] = Field(default_factory=dict)
     # Headers that are used if a file has them, and passed over if not.
     aliases: dict[str, list[str | list[str]]] = Field(default_factory=dict)

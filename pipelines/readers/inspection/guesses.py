@@ -105,7 +105,7 @@ def guess_columns(sample: SheetSample) -> dict[str, Guess]:
         if quantity not in guesses and header not in taken:
             guesses[quantity] = _with_unit(sample, quantity, header)
             taken.add(header)
-    ids = [guesses.pop(part).headers[0] for part in ("run_id", "locomotive") if part in guesses]
+    ids = [guesses.pop(part).headers[0] for part in ("run_id", "vehicle") if part in guesses]
     if ids:
         guesses["run_id"] = Guess(tuple(ids))
     if ("latitude" in guesses) != ("longitude" in guesses):

@@ -58,7 +58,9 @@ def choices(source: Source) -> dict[str, list[HeaderChoice]]:
     for name, aliases in source.aliases.items():
         options[COLUMNS[name][0]] += [HeaderChoice(name, _several(headers)) for headers in aliases]
     for quantity, listed in options.items():
-        listed += [HeaderChoice(quantity, (header,)) for header in (quantity, *CHANNELS[quantity].aliases)]
+        listed += [
+            HeaderChoice(quantity, (header,)) for header in (CHANNELS[quantity].stem, *CHANNELS[quantity].aliases)
+        ]
         if quantity in mapped:
             listed[:] = [mapped[quantity]] if any(mapped[quantity].headers) else []
         elif quantity in ("event", "event_value") and not source.events:
@@ -73,8 +75,8 @@ def _several(headers: str | list[str]) -> tuple[str, ...]:
 
 
 def _is_taken(choice: HeaderChoice, taken: set[str]) -> bool:
-    """Whether the source gives this header another meaning. A notch or a train's type may serve twice."""
-    reusable = choice.quantity in ("notch", "train_type")
+    """Whether the source gives this header another meaning. Some columns may serve twice."""
+    reusable = choice.quantity in ("notch", "train_type", "driver", "vehicle")
     return not reusable and any(taken & set(choice.spellings(header)) for header in choice.headers)
 
 

@@ -39,8 +39,11 @@ def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str) -> pl.DataF
         listed = [choice for choice in options[name] if choice.mapped or default is None]
         columns[name] = pl.coalesce(*_text(listed, raw.columns), pl.lit(default, pl.String))
     columns |= _numbers(source, options, raw.columns)
-    if words := _text(options["state"], raw.columns):
-        columns["state"] = pl.coalesce(words)
+    for name in ("state", "driver", "vehicle"):
+        if words := _text(options[name], raw.columns):
+            columns[name] = pl.coalesce(words)
+    if source.power_factor is not None:
+        columns["power_factor"] = columns.get("power_factor", pl.lit(None, pl.Float64)).fill_null(source.power_factor)
     clock = [name for name in (TIME, OFFSET) if name in raw.columns]
     rows = raw.select("file", "row", "reason", *clock, **columns)
     time, untold = to_utc(rows, source.timezone or timezone, source.repeated_hour)
@@ -49,7 +52,7 @@ def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str) -> pl.DataF
         rows = rows.with_columns(pl.col("reason").fill_null(pl.when(untold).then(pl.lit(REPEATED_HOUR))))
     if "state" in columns:
         rows = rows.with_columns(state=_phases(rows, source))
-    return rows.select(name for name in LOG if name in rows.columns)
+    return rows.select(name for name in dict.fromkeys([*LOG, *columns]) if name in rows.columns)
 
 
 def _text(listed: list[HeaderChoice], columns: Collection[str]) -> list[pl.Expr]:
@@ -67,7 +70,7 @@ def _numbers(source: Source, options: dict[str, list[HeaderChoice]], columns: Co
     found = {}
     for quantity, sizes in NUMBERS.items():
         # The canonical name comes last for GPX tracks, which have no other.
-        listed = [*options[quantity], HeaderChoice(quantity, (quantity,))] if options[quantity] else []
+        listed = [*options[quantity], HeaderChoice(quantity, (CHANNELS[quantity].stem,))] if options[quantity] else []
         units: dict[str, str | None] = {}
         for choice in listed:
             units |= {
@@ -81,7 +84,7 @@ def _numbers(source: Source, options: dict[str, list[HeaderChoice]], columns: Co
             if COLUMNS[name][0] == quantity
         }
         ways = [
-            pl.col(name) * sizes.get(unit or "", 1.0)
+            CHANNELS[quantity].to_stored(pl.col(name), unit)
             for name, unit in units.items()
             if name in columns and (unit or not sizes)
         ]

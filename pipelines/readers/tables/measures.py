@@ -77,7 +77,7 @@ def _straight(text: pl.Series, unit: str | None) -> pl.Series:
 
 _OWN_FORMS = {"position": _chainage, "latitude": _degrees, "longitude": _degrees, "notch": _notch}
 OF_CHANNEL = {
-    name: Measure(channel.units, channel.least, channel.most, _OWN_FORMS.get(name))
+    name: Measure(channel.units, channel.least, channel.most, _OWN_FORMS.get(name), channel.zeros)
     for name, channel in CHANNELS.items()
     if channel.kind == "number"
 }

@@ -46,6 +46,8 @@ class Measure:
     most: float = float("inf")
     # Reads the forms of this quantity alone, such as K12+345, from lower-case text and the column's unit.
     own_forms: Callable[[pl.Series, str | None], pl.Series] | None = None
+    # For a unit whose zero is not that of the stored unit: its reading at the stored unit's zero.
+    zeros: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -200,6 +202,8 @@ def _read_slowly(cells: pl.Series, column: NumberColumn, mark: str) -> pl.DataFr
     written = parts["unit"].drop_nulls().unique()
     sizes = {name: column.measure.units.get(_PREFIX_UNITS.get(name, key(name))) for name in written}
     value = pl.when(pl.col("value").is_finite()).then("value")
+    if zeros := {name: column.measure.zeros[key(name)] for name in written if key(name) in column.measure.zeros}:
+        value -= pl.col("unit").replace_strict(zeros, default=0.0, return_dtype=pl.Float64)
     stated = value * pl.col("unit").replace_strict(sizes, default=None, return_dtype=pl.Float64)
     if column.measure.own_forms:
         stated = pl.coalesce(pl.lit(column.measure.own_forms(text, column.unit)), stated)
