@@ -37,10 +37,9 @@ def _root(
 
 def build_app(wanted: str | None = None) -> typer.Typer:
     """The application. With a known `wanted` command only that one is imported, which keeps the start quick."""
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    modules = {
-        name: import_module(f".{name}", commands.__name__) for name in names if name == wanted or wanted not in names
-    }
+    found = {module.name.replace("_", "-"): module.name for module in pkgutil.iter_modules(commands.__path__)}
+    names = [wanted] if wanted in found else list(found)
+    modules = {name: import_module(f".{found[name]}", commands.__name__) for name in names}
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

@@ -67,8 +67,21 @@ def write_part(root: Path, folder: str, frame: pl.DataFrame) -> str:
     return name
 
 
-def scan_parts(paths: list[Path]) -> pl.LazyFrame:
-    return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+def scan_parts(paths: list[Path], schema: pl.Schema | None = None) -> pl.LazyFrame:
+    """With a `schema`, the result has exactly its columns. Those that an earlier release did not store are null."""
+    if schema is None:
+        return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+    if not paths:
+        return pl.LazyFrame(schema=schema)
+    return pl.scan_parquet(
+        paths,
+        glob=False,
+        hive_partitioning=False,
+        schema=schema,
+        missing_columns="insert",
+        extra_columns="ignore",
+        cast_options=pl.ScanCastOptions(missing_struct_fields="insert", extra_struct_fields="ignore"),
+    )
 
 
 @contextmanager
@@ -82,6 +95,8 @@ def _reading(root: Path, name: str) -> Iterator[None]:
         raise DamagedPartError(f"{root / name}: this part of the lake cannot be read ({cause}). {advice}.") from None
 
 
-def read_part(root: Path, name: str, start: int = 0, length: int | None = None) -> pl.DataFrame:
+def read_part(
+    root: Path, name: str, start: int = 0, length: int | None = None, schema: pl.Schema | None = None
+) -> pl.DataFrame:
     with _reading(root, name):
-        return scan_parts([root / name]).slice(start, length).collect()
+        return scan_parts([root / name], schema).slice(start, length).collect()

@@ -6,7 +6,7 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +15,19 @@ import polars as pl
 from ...models.errors import DrawbarError
 from ...transforms import schemas
 from ..project import Project
+from . import savings_schema
 from .index import SCHEMAS, LogFile, among
 from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
 from .parts import new_name, read_part, scan_parts, write_part
 
 log = logging.getLogger(__name__)
 
-TABLES = {
-    "samples": schemas.SAMPLES,
-    "rejected": schemas.REJECTED,
-    "phases": schemas.PHASES,
-    "legs": schemas.LEGS,
-    "sections": schemas.SECTIONS,
-    "runs": schemas.RUNS,
+# The tables that processing writes.
+TABLES: dict[str, pl.Schema] = getattr(schemas, "TABLES", None) or {
+    field.name: getattr(schemas, field.name.upper()) for field in fields(schemas.Processed)
 }
+# All tables that a batch may have.
+BATCH_TABLES = TABLES | {savings_schema.TABLE: savings_schema.SCHEMA}
 SCRATCH = "scratch"
 LOCK = "lock"
 # The `samples` view of a database that an analyst still has open names the parts of its own day.
@@ -53,7 +52,10 @@ class Batch:
         return table in self.stored.parts
 
     def read(self, table: str) -> pl.DataFrame:
-        return read_part(self.root, self.stored.parts[table]) if self.has(table) else TABLES[table].to_frame()
+        """A table with the columns of this release. It is empty if the batch has no such part."""
+        if not self.has(table):
+            return BATCH_TABLES[table].to_frame()
+        return read_part(self.root, self.stored.parts[table], schema=BATCH_TABLES.get(table))
 
     def key(self, table: str) -> str | None:
         """What a later stage said that its part was computed from."""
@@ -89,8 +91,8 @@ class Lake:
         return [self.root / batch.parts[table] for batch in self.manifest.batches.values() if table in batch.parts]
 
     def scan(self, table: str) -> pl.LazyFrame:
-        parts = self.parts(table)
-        return scan_parts(parts) if parts else pl.LazyFrame(schema=TABLES.get(table))
+        parts, schema = self.parts(table), BATCH_TABLES.get(table)
+        return scan_parts(parts, schema) if parts else pl.LazyFrame(schema=schema)
 
     def collect(self, query: pl.LazyFrame) -> pl.DataFrame:
         """The result of a query on `scan`. Where a damaged part makes it fail, the error names the part."""
@@ -111,7 +113,7 @@ class Lake:
         if name is None:
             return SCHEMAS[table].to_frame()
         if name not in self._read:
-            self._read[name] = read_part(self.root, name)
+            self._read[name] = read_part(self.root, name, schema=SCHEMAS[table])
         return self._read[name]
 
     def log_files(self, numbers: pl.Series | None = None) -> list[LogFile]:
@@ -130,9 +132,10 @@ class Lake:
             )
         )
 
-    def record(self, name: str) -> pl.DataFrame | None:
+    def record(self, name: str, schema: pl.Schema | None = None) -> pl.DataFrame | None:
+        """A record, if there is one. With a `schema`, the columns and struct fields that it lacks are null."""
         part = self.manifest.records.get(name)
-        return None if part is None else read_part(self.root, part)
+        return None if part is None else read_part(self.root, part, schema=schema)
 
     def put_record(self, name: str, frame: pl.DataFrame) -> None:
         """Keep a small table that cannot be recomputed, in place of the one of that name."""

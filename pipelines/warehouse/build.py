@@ -9,6 +9,7 @@ import polars as pl
 
 from ...models.errors import DrawbarError
 from ..lake import Lake
+from ..lake.store import TABLES
 from ..progress import progress
 from ..project import Project
 from .build_plan import GROWING, BuildPlan, Inputs, plan_update, plan_whole, stamp_of
@@ -95,11 +96,20 @@ def _offer(db: "DuckDBPyConnection", name: str, given: pl.DataFrame | Parts) -> 
     """Make an input a temporary view."""
     if isinstance(given, pl.DataFrame):
         db.register(name, given.to_arrow())
-    elif given.paths:
-        patterns = [exact_pattern(path) for path in given.paths]
-        db.register(name, db.read_parquet(patterns, hive_partitioning=False, filename=given.named))
     else:
-        _offer(db, name, pl.DataFrame(schema=given.schema | ({"filename": pl.String()} if given.named else {})))
+        db.execute(f"CREATE TEMP VIEW {_name(name)} AS {_parts_query(db, given)}")
+
+
+def _parts_query(db: "DuckDBPyConnection", parts: Parts) -> str:
+    """A query of the parts that has every column of their schema. Those that a part lacks are NULL."""
+    schema = parts.schema | ({"filename": pl.String()} if parts.named else {})
+    empty = db.from_arrow(pl.DataFrame(schema=schema).to_arrow())
+    nulls = ", ".join(f"NULL::{kind} AS {_name(name)}" for name, kind in zip(empty.columns, empty.types, strict=True))
+    if not parts.paths:
+        return f"SELECT {nulls} WHERE false"
+    paths = ", ".join(quote(exact_pattern(path)) for path in parts.paths)
+    stored = f"read_parquet([{paths}], hive_partitioning = false, union_by_name = true, filename = {parts.named})"
+    return f"SELECT {nulls} WHERE false UNION ALL BY NAME FROM {stored}"
 
 
 def create(db: "DuckDBPyConnection", relation: Relation) -> None:
@@ -115,8 +125,9 @@ def create(db: "DuckDBPyConnection", relation: Relation) -> None:
 def samples_sql(db: "DuckDBPyConnection", lake_path: Path | None = None) -> str:
     """The statement that makes the `samples` view, on the lake that the database names unless another is given."""
     rows = db.sql("SELECT lake_path, part FROM warehouse_info, sample_files ORDER BY part").fetchall()
-    paths = ", ".join(quote(exact_pattern((lake_path or Path(folder)) / part)) for folder, part in rows)
-    return read_sql("views/samples" if rows else "views/samples_of_empty_lake").replace("$parts", f"[{paths}]")
+    parts = Parts([(lake_path or Path(folder)) / part for folder, part in rows], TABLES["samples"])
+    sql = read_sql("views/samples").replace("read_parquet($parts, hive_partitioning = false)", "$lake_samples")
+    return sql.replace("$lake_samples", f"({_parts_query(db, parts)})")
 
 
 def _name(name: str) -> str:
