@@ -1,0 +1,1 @@
+"""The stage that checks the inputs against physics, between processing and calibration."""
