@@ -1,8 +1,9 @@
-"""`drawbar.toml`, one module a table."""
+"""`drawbar.toml`, one module per table."""
 
 from pydantic import Field
 
 from .cube import Cube
+from .meter import Meter
 from .prices import Prices
 from .processing import Processing
 from .savings import Savings
@@ -15,6 +16,7 @@ from .zones import Zone
 class Settings(Strict):
     timezone: Zone = "UTC"
     source: tuple[Source, ...] = ()
+    meter: tuple[Meter, ...] = ()
     prices: Prices = Field(default_factory=Prices)
     processing: Processing = Field(default_factory=Processing)
     cube: Cube = Field(default_factory=Cube)

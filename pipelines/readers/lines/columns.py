@@ -1,33 +1,57 @@
 """The columns of a line's tables, in SI."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
 from ....models.units import GRADIENTS, LENGTHS, Floats
-from .. import vocabulary
 from ..tables import Table, measures
 from ..tables.headers import key, split_unit
-from ..tables.numbers import Measure, tidy
+from ..tables.numbers import Measure
+from . import header_words
 
 ONE_IN = "onein"
-_POSTS = ("", "point", "位置", *vocabulary.POSITION)
+_POSITION_WORDS = ("", "point", "位置", *header_words.POSITION)
 
 
-def _ends(words: Iterable[str], posts: tuple[str, ...] = _POSTS) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for word in words for post in posts for name in (word + post, post + word)))
+def _ends(words: Iterable[str], chainage: tuple[str, ...] = _POSITION_WORDS) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for word in words for post in chainage for name in (word + post, post + word)))
 
 
-FROM, TO = _ends(vocabulary.FROM), _ends(vocabulary.TO)
-FROM_HEIGHT, TO_HEIGHT = _ends(vocabulary.FROM, vocabulary.ELEVATION), _ends(vocabulary.TO, vocabulary.ELEVATION)
+def _with_subjects(words: tuple[str, ...]) -> tuple[str, ...]:
+    return (*words, *(subject + word for subject in header_words.SUBJECTS for word in words if not word.isascii()))
+
+
+FROM, TO = _ends(_with_subjects(header_words.FROM)), _ends(_with_subjects(header_words.TO))
+FROM_HEIGHT, TO_HEIGHT = (
+    _ends(header_words.FROM, header_words.ELEVATION),
+    _ends(header_words.TO, header_words.ELEVATION),
+)
 LENGTH = ("length", "len", "坡长", "长度", "comprimento", "extensao", "longueur", "lange")
 GRADIENT_UNITS = {**GRADIENTS, ONE_IN: 1.0}
 _KNOWN = {
-    *(*FROM, *TO, *LENGTH, *vocabulary.POSITION, *vocabulary.ELEVATION, *vocabulary.GRADIENT, *vocabulary.LIMIT),
-    *(*vocabulary.RADIUS, *vocabulary.STATION, *vocabulary.LATITUDE, *vocabulary.LONGITUDE, "factor", "back", "ahead"),
+    *(
+        *FROM,
+        *TO,
+        *LENGTH,
+        *header_words.POSITION,
+        *header_words.ELEVATION,
+        *header_words.GRADIENT,
+        *header_words.LIMIT,
+    ),
+    *(
+        *header_words.RADIUS,
+        *header_words.STATION,
+        *header_words.LATITUDE,
+        *header_words.LONGITUDE,
+        "factor",
+        "back",
+        "ahead",
+    ),
+    *(*FROM_HEIGHT, *TO_HEIGHT, *header_words.SIGMA),
 }
 _UNITS = (*LENGTHS, *GRADIENT_UNITS, *measures.SPEED.units)
 
@@ -40,7 +64,32 @@ def is_known(header: str) -> bool:
 class Columns:
     table: Table
     # The unit of the station table, which a bare 公里标 takes.
-    post_unit: str | None = None
+    chainage_unit: str | None = None
+    # The headers that have been read, so that the others can be named.
+    used: set[str] = field(default_factory=set)
+
+    def only(self, rows: np.ndarray) -> "Columns":
+        """The rows that are true in `rows`."""
+        return replace(self, table=replace(self.table, cells=self.table.cells.filter(rows)))
+
+    def unused(self) -> list[str]:
+        """The headers of the columns that have values and have not been read."""
+        headers = [header for header in dict.fromkeys(self.table.headers) if header and header not in self.used]
+        return [header for header in headers if (self.words(header) != "").any()]
+
+    def words(self, header: str) -> np.ndarray:
+        """A column's cells in lower case, without outer spaces; "" for an empty one."""
+        cells = self.table.column(header).cast(pl.String).str.strip_chars().str.to_lowercase()
+        return cells.str.replace(r"^([-+]?\d+)\.0+$", "$1").str.replace("−", "-").fill_null("").to_numpy()
+
+    def find(self, names: Iterable[str]) -> str | None:
+        """The header of a column of text, which counts as read."""
+        header = self.table.find(*names)
+        self.used.update(filter(None, [header]))
+        return header
+
+    def has(self, names: Iterable[str], units: Mapping[str, float] = LENGTHS) -> bool:
+        return self.table.named(names, units) is not None
 
     def read(self, names: Iterable[str], measure: Measure, unit_of_bare: str | None = None) -> Floats | None:
         """The first of `names` that the table has; NaN for an empty cell."""
@@ -48,6 +97,7 @@ class Columns:
         if found is None:
             return None
         header, unit = found
+        self.used.add(header)
         unit = unit or self._implied_unit(header, measure) or unit_of_bare
         plain, stated = self.table.measured(header, measure, unit)
         # Zero is zero in any unit.
@@ -78,23 +128,19 @@ class Columns:
         shared = self.unit(FROM) or self.unit(TO)
         start = self.read(FROM, measures.POSITION, shared)
         if start is None:
-            start = self.require(vocabulary.POSITION, measures.POSITION, "from_km")
+            start = self.require(header_words.POSITION, measures.POSITION, "from_km")
         end = self.read(TO, measures.POSITION, shared)
         if end is None and (length := self.read(LENGTH, measures.POSITION)) is not None:
             end = start + length
         return start, end
 
-    def gradients(self) -> Floats | None:
-        """Rise over run. A column of R and F, as on a gradient post, gives the sign."""
-        slopes = self.read((*vocabulary.GRADIENT, ONE_IN), replace(measures.GRADIENT, units=GRADIENT_UNITS))
-        if slopes is None or (slopes < 0).any():
-            return slopes
-        for header in self.table.headers:
-            words = tidy(self.table.column(header).cast(pl.String)).fill_null("")
-            falls = words.is_in(vocabulary.FALLS)
-            if falls.any() and words.is_in(["", "-", *vocabulary.RISES, *vocabulary.FALLS, *measures.LEVEL]).all():
-                return np.where(falls.to_numpy(), -slopes, slopes)
-        return slopes
+    def filled(self, values: Floats, name: str) -> Floats:
+        """Refuse a missing value. Only the last row may lack one, to mark where a table of starts ends."""
+        missing = np.isnan(values)
+        if len(missing) and self.ends()[1] is None:
+            missing[-1] = False
+        self.refuse(missing, f"the {name} is missing. Fill it in, or delete the row.")
+        return values
 
     def refuse(self, wrong: np.ndarray, fault: str) -> None:
         """Stop at the first row that is `wrong`."""
@@ -103,7 +149,7 @@ class Columns:
 
     def _implied_unit(self, header: str, measure: Measure) -> str | None:
         name = key(header)
-        if vocabulary.FIXED_UNITS.get(name) in measure.units:
-            return vocabulary.FIXED_UNITS[name]
-        is_post = measure is measures.POSITION and any(word in name for word in vocabulary.CHINESE_POSTS)
-        return self.post_unit if is_post else None
+        if header_words.FIXED_UNITS.get(name) in measure.units:
+            return header_words.FIXED_UNITS[name]
+        is_post = measure is measures.POSITION and any(word in name for word in header_words.CHINESE_POSTS)
+        return self.chainage_unit if is_post else None

@@ -135,7 +135,7 @@ def test_stations_end_a_line_whose_tables_have_only_starts(tmp_path):
     ],
     ids=["gap", "overlap", "swapped", "mistyped end", "no length", "long gap", "falling"],
 )
-def test_a_fault_is_mended_with_a_warning_that_names_its_row(tmp_path, caplog, rows, warning):
+def test_a_fault_is_repaired_with_a_warning_that_names_its_row(tmp_path, caplog, rows, warning):
     assert_clean(read_line(folder(tmp_path, gradients=[CLEAN["gradients"][0], *rows])))
     assert f"gradients.csv, {warning}" in caplog.text
 
@@ -173,7 +173,7 @@ def test_the_lower_limit_holds_in_an_overlap_or_a_gap(tmp_path, caplog, rows):
         ("geometry", ["latitude,longitude", "175136,156756"], "row 2: needs a latitude"),
     ],
 )
-def test_what_cannot_be_mended_is_refused_with_its_place(tmp_path, name, lines, message):
+def test_what_cannot_be_repaired_is_refused_with_its_place(tmp_path, name, lines, message):
     with pytest.raises(DrawbarError, match=f"{name}.csv.*{message}"):
         read_line(folder(tmp_path, **{name: lines}))
 
@@ -275,7 +275,7 @@ def test_geojson_that_is_not_one_track_is_refused(tmp_path, coordinates, message
         read_line(write(tmp_path, json.dumps({"type": "MultiLineString", "coordinates": coordinates}), "a.geojson"))
 
 
-def test_a_real_gradient_table_is_mended_row_by_row(caplog):
+def test_a_real_gradient_table_is_repaired_row_by_row(caplog):
     line = read_line(shared("projects/ferrovia-do-aco/lines/aco"))
     assert all(f"row {row}:" in caplog.text for row in (53, 60, 66, 124, 126, 128, 129, 130, 212))
     # Its forward rows add up to 761 m, which counts 25.4 m twice in overlaps and leaves out 2.3 m in gaps.

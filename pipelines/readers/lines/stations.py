@@ -1,0 +1,69 @@
+"""A line's stations, from their chainage or from their coordinates."""
+
+import logging
+
+import numpy as np
+
+from ....models.errors import DrawbarError
+from ....models.geodesy import nearest_on_track
+from ....models.line import Geometry, Station
+from ..tables import measures
+from . import header_words
+from .chainage import SAME_M, Chainage, check_positions
+from .columns import Columns
+from .named_places import named_places, station_names
+
+# The marked point of a large station may be its entrance, this far from the track.
+MAX_OFFSET_M = 300.0
+# Places of one name within this distance are the platforms of one station.
+PLATFORMS_M = 600.0
+_NAMES_SHOWN = 5
+
+log = logging.getLogger(__name__)
+
+
+def has_coordinates_only(columns: Columns) -> bool:
+    return not columns.has(header_words.POSITION) and columns.has(header_words.LATITUDE, {"deg": 1.0})
+
+
+def stations_by_chainage(columns: Columns, chainage: Chainage) -> tuple[Station, ...]:
+    names = station_names(columns)
+    position = columns.require(header_words.POSITION, measures.POSITION, "position_km")
+    check_positions(columns, position)
+    position = chainage.continuous(position, columns.table, bool(np.sign(np.diff(position)).sum() < 0))
+    return _merged(columns, dict(enumerate(zip(names, position.tolist(), strict=True))), SAME_M)
+
+
+def stations_by_coordinates(columns: Columns, geometry: Geometry | None) -> tuple[Station, ...]:
+    """Each place is put at the nearest point of the track. Places far from it are left out, with a warning."""
+    if geometry is None:
+        raise DrawbarError(
+            f"{columns.table.place}: gives coordinates, but the line has no geometry to place them on. Add a column "
+            "position_km, or a geometry; `drawbar learn-line --stations FILE` learns one from satellite logs."
+        )
+    places = named_places(columns)
+    track = np.column_stack((geometry.longitude, geometry.latitude))
+    position, offset = nearest_on_track(
+        track, geometry.position_m, np.column_stack((places.longitude, places.latitude))
+    )
+    near = offset <= MAX_OFFSET_M
+    if len(near) and not near.any():
+        raise DrawbarError(
+            f"{columns.table.place}: no station is within {MAX_OFFSET_M:g} m of the track. "
+            "Check that latitude and longitude are not swapped."
+        )
+    if far := [places.names[index] for index in np.flatnonzero(~near)]:
+        shown = ", ".join(far[:_NAMES_SHOWN]) + ", …" * (len(far) > _NAMES_SHOWN)
+        log.warning("%s: left out, as over %g m from the track: %s.", columns.table.place, MAX_OFFSET_M, shown)
+    kept = {index: (places.names[index], float(position[index])) for index in np.flatnonzero(near).tolist()}
+    return _merged(columns, kept, PLATFORMS_M)
+
+
+def _merged(columns: Columns, by_row: dict[int, tuple[str, float]], same_m: float) -> tuple[Station, ...]:
+    positions: dict[str, list[float]] = {}
+    for index, (name, position) in by_row.items():
+        positions.setdefault(name, []).append(position)
+        if abs(positions[name][0] - position) > same_m:
+            raise DrawbarError(f'{columns.table.where(index)}: a second station named "{name}". Rename one of them.')
+    stations = (Station(name, float(np.median(places))) for name, places in positions.items())
+    return tuple(sorted(stations, key=lambda station: station.position_m))
