@@ -14,9 +14,9 @@ from .clean.controller_state import allowed_phases
 from .clean.duplicate_timestamps import deduplicate_timestamps
 from .clean.line_and_train import LineAndTrain, split_by_line_and_train
 from .clean.masses import train_masses
-from .clean.noise import MOVING_MS
+from .clean.power import with_power
 from .clean.rows import Names, order_rows
-from .energy.meters import read_meter
+from .energy.meters import ENERGY, FUEL, read_meter
 from .energy.stretches import measure_travel
 from .flags import BITS
 from .locate.reversals import Tracks, split_at_reversals
@@ -41,7 +41,7 @@ def process(
     if log.is_empty():
         return _no_runs(schemas.REJECTED.to_frame())
     names = Names.of(log, "run_id")
-    rows = order_rows(log, names)
+    rows = order_rows(with_power(log), names)
     if not len(rows):
         return _no_runs(rows.rejections())
     rows, doubled = deduplicate_timestamps(rows)
@@ -53,12 +53,12 @@ def process(
     sensors = read_sensors(rows, pairings, pairing)
     tracks = split_at_reversals(rows, sensors, pairings, pairing, options.reversal_m)
     batch = _follow_runs(tracks, pairings, names, names.at(doubled), options)
-    return schemas.Processed(_samples(batch, sensors.raw_position), rows.rejections(), *build_tables(batch, options))
+    return schemas.Processed(_samples(batch, sensors.raw_position), rows.rejections(), **build_tables(batch, options))
 
 
 def _no_runs(rejected: pl.DataFrame) -> schemas.Processed:
-    others = (schemas.PHASES, schemas.LEGS, schemas.SECTIONS, schemas.RUNS)
-    return schemas.Processed(schemas.SAMPLES.to_frame(), rejected, *(schema.to_frame() for schema in others))
+    empty = {name: schema.to_frame() for name, schema in schemas.TABLES.items()}
+    return schemas.Processed(**empty | {"rejected": rejected})
 
 
 def _follow_runs(
@@ -69,7 +69,7 @@ def _follow_runs(
     terrain = read_terrain(tracks, nodes, pairings)
     mass, wrong_mass = train_masses(rows, pairings, runs.pairing)
     mass = mass[nodes.row]
-    allowed = allowed_phases(rows, tracks.guide > MOVING_MS)[nodes.row]
+    allowed = allowed_phases(rows, tracks.guide)[nodes.row]
     motion = estimate_motion(nodes, runs, terrain, allowed, mass, pairings, options.smoother)
 
     log_run = names.at(rows.source[rows.bounds[:-1]])
@@ -86,9 +86,12 @@ def _follow_runs(
         terrain=terrain,
         mass=mass,
         motion=motion,
-        travel=measure_travel(nodes, motion, mass),
-        energy=read_meter(rows, nodes, motion.phase, "energy_kwh", "power_kw"),
-        fuel=read_meter(rows, nodes, motion.phase, "fuel_l"),
+        travel=measure_travel(nodes, motion, mass, options.stretch_s),
+        meters={
+            name: meter
+            for name, columns in (("metered_kwh", ENERGY), ("metered_fuel_l", FUEL))
+            if (meter := read_meter(rows, nodes, motion.phase, columns))
+        },
     )
 
 
@@ -105,4 +108,5 @@ def _samples(batch: SmoothedBatch, raw_position: Floats) -> pl.DataFrame:
         phase=phase_names(batch.motion.shown[logged]),
         raw_position_m=raw_position,
         raw_speed_kmh=rows.reading("speed_ms") / KMH,
+        **{name: rows.reading(name) for name in schemas.LOGGED_IN_SAMPLES if rows.has(name)},
     )

@@ -10,7 +10,7 @@ from .channels import CHANNELS
 TIME = pl.Datetime("us", "UTC")
 PHASE = pl.Enum(PHASE_NAMES)
 
-# Log rows as the readers give them. Every log has the columns down to `time`; the others may be absent.
+# Log rows as the readers give them. Only `file`, `row`, `run_id` and `time` are in every log.
 LOG = pl.Schema(
     {
         "file": pl.UInt32,  # the lake's number for the source file
@@ -19,11 +19,18 @@ LOG = pl.Schema(
         "run_id": pl.String,  # before any split
         "train_type": pl.String,  # null where the log and its source name none
         "line": pl.String,  # likewise
+        "driver": pl.String,
+        "vehicle": pl.String,
         "time": TIME,
         "state": PHASE,  # the controller's word as a phase; null where it leaves the phase open
         **{each.column: pl.Float64 for each in CHANNELS.values() if each.kind == "number"},
     }
 )
+# A further text column that a source keeps has this before its name.
+KEPT = "keep:"
+
+# The log columns that the samples repeat as logged.
+LOGGED_IN_SAMPLES = ("latitude", "longitude", "elevation_m", "power_kw", "effort_kn", "temperature_c")
 
 REJECTED = pl.Schema({"file": pl.UInt32, "row": pl.UInt32, "log_run_id": pl.String, "reason": pl.String})
 
@@ -37,6 +44,7 @@ SAMPLES = pl.Schema(
         "phase": PHASE,
         "raw_position_m": pl.Float64,
         "raw_speed_kmh": pl.Float64,
+        **dict.fromkeys(LOGGED_IN_SAMPLES, pl.Float64),
     }
 )
 
@@ -44,7 +52,7 @@ SAMPLES = pl.Schema(
 PHASES = pl.Schema(
     {
         "run_id": pl.String,
-        "stretch": pl.UInt32,  # from 1 in each run; the stretches of a run cover its whole time
+        "stretch": pl.UInt32,  # from 1 in each run; the stretches of a run cover its whole time, except parking
         "phase_number": pl.UInt32,  # from 1 in each run; the stretches of one unbroken phase share it
         "leg": pl.UInt32,  # null at a stop
         "section": pl.UInt32,  # null outside any whole station-to-station passage
@@ -70,6 +78,17 @@ PHASES = pl.Schema(
         "derating": pl.Float64,  # mean share of engine power left
         "metered_kwh": pl.Float64,  # null where no meter covers the stretch
         "metered_fuel_l": pl.Float64,
+        # Where a counter is seldom read: the interval between two readings that ends in this stretch, and its gain.
+        "interval_start_time": TIME,
+        "interval_end_time": TIME,
+        "interval_kwh": pl.Float64,
+        "interval_fuel_l": pl.Float64,
+        "gradient_sigma_permille": pl.Float64,  # the mean over distance; null where the line gives none
+        # The last four are null where the log lacks the signal.
+        "temperature_c": pl.Float64,  # the mean over time
+        "logged_traction_kwh": pl.Float64,  # ∫effort ds where the effort is positive
+        "logged_braking_kwh": pl.Float64,  # and where it is negative, as a positive figure; null if it never is
+        "logged_auxiliary_kwh": pl.Float64,
     }
 )
 
@@ -100,10 +119,53 @@ RUNS = pl.Schema(
         "stops": pl.UInt32,
         "samples": pl.UInt32,
         "position_speed_ratio": pl.Float64,  # distance by position over distance by speed; null without both
-        "metered_kwh": pl.Float64,
+        "metered_kwh": pl.Float64,  # without parking
         "metered_fuel_l": pl.Float64,
+        "driver": pl.String,
+        "vehicle": pl.String,
+        "run_key": pl.String,  # unlike `run_id`, it does not change when other runs arrive
     }
 )
+
+RUN_ATTRIBUTES = pl.Schema({"run_id": pl.String, "name": pl.String, "value": pl.String})
+RUN_FILES = pl.Schema(
+    {"run_id": pl.String, "file": pl.UInt32, "samples": pl.UInt32, "start_time": TIME, "end_time": TIME}
+)
+
+# Standstills within a run that are longer than `parked_after_s`. They are in no row of PHASES.
+PARKED = pl.Schema(
+    {
+        "run_id": pl.String,
+        "start_time": TIME,
+        "end_time": TIME,
+        **dict.fromkeys(("temperature_c", "logged_auxiliary_kwh", "metered_kwh", "metered_fuel_l"), pl.Float64),
+    }
+)
+
+# The first and last row of each run. The warehouse compares them to find parking in the gaps between runs.
+_RUN_END = {
+    "time": TIME,
+    "file": pl.UInt32,
+    **dict.fromkeys(("position_m", "latitude", "longitude", "speed_kmh", "counter_kwh", "counter_l"), pl.Float64),
+}
+RUN_ENDS = pl.Schema(
+    {name: RUNS[name] for name in ("run_id", "run_key", "train_type", "line", "vehicle")}
+    | {f"{end}_{name}": kind for end in ("start", "end") for name, kind in _RUN_END.items()}
+)
+
+# The fields of `Processed`, which are the tables that the lake stores for each batch.
+TABLES = {
+    "samples": SAMPLES,
+    "rejected": REJECTED,
+    "phases": PHASES,
+    "legs": LEGS,
+    "sections": SECTIONS,
+    "runs": RUNS,
+    "run_attributes": RUN_ATTRIBUTES,
+    "run_files": RUN_FILES,
+    "parked": PARKED,
+    "run_ends": RUN_ENDS,
+}
 
 
 @dataclass(frozen=True)
@@ -116,3 +178,7 @@ class Processed:
     legs: pl.DataFrame
     sections: pl.DataFrame
     runs: pl.DataFrame
+    run_attributes: pl.DataFrame
+    run_files: pl.DataFrame
+    parked: pl.DataFrame
+    run_ends: pl.DataFrame

@@ -11,7 +11,7 @@ from ..lake.store import Lake
 from ..project import Project
 
 # Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
-PROCESSING_VERSION = "1"
+PROCESSING_VERSION = "2"
 EVERY_RUN = ("version", "settings")
 # A run that names no line depends on all of them, as a second line ends the default. So with train types.
 ANY = "*"

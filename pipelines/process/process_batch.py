@@ -1,6 +1,6 @@
 """Turning one batch of raw rows into parts. This is the work that a cluster's workers take."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import polars as pl
 
 from ...models.errors import describe_error
-from ...transforms.schemas import REJECTED, TIME
+from ...transforms.schemas import REJECTED, TABLES, TIME
 from ..lake.index import among
 from ..lake.manifest import BatchParts
 from ..lake.partitions import numbered, renamed
 from ..lake.parts import new_name, write_part
 from ..lake.raw_parts import Origins, stem_of
-from ..lake.store import TABLES
 from .batches import BatchInput, gather
 from .dependencies import dependencies_of
 
@@ -29,6 +28,7 @@ FORGOTTEN_RUNS = pl.Schema(
 )
 FORGOTTEN_REASON = "forgotten on purpose"
 FAULT_REASON = "its run could not be processed"
+_FILE_COLUMNS = (("rejected", "file"), ("run_files", "file"), ("run_ends", "start_file"), ("run_ends", "end_file"))
 
 Tables = dict[str, pl.DataFrame]
 Gaps = dict[str, list[datetime]]  # when each strand's forgotten runs began
@@ -67,7 +67,9 @@ def process_batch(job: BatchJob) -> BatchResult:
     ranks = pl.col("file").replace_strict({number: rank for rank, number in enumerate(numbers)}, return_dtype=pl.UInt32)
     faults: dict[str, str] = {}
     tables = _process(log.drop("chapter").with_columns(ranks), job, faults)
-    tables["rejected"] = tables["rejected"].with_columns(file=numbers.gather(tables["rejected"]["file"]))
+    for table, column in _FILE_COLUMNS:
+        tables[table] = tables[table].with_columns(numbers.gather(tables[table][column]).alias(column))
+    tables["runs"] = _with_logged_keys(tables["runs"], strands)
     partitions = _counted(job.gathering.partitions, tables["runs"], strands, gaps)
     tables = _numbered(tables, strands, gaps, dict(partitions.select("chapter", "earlier").rows()))
     name = new_name()
@@ -106,6 +108,17 @@ def _without_forgotten(
                 log = log.with_columns(reason=pl.when(inside).then(pl.lit(FORGOTTEN_REASON)).otherwise("reason"))
                 gaps[run_id].append(first)
     return log, gaps
+
+
+def _with_logged_keys(runs: pl.DataFrame, groups: dict[str, RunGroup]) -> pl.DataFrame:
+    """Begin each run's key with its id as logged, because its partition and folder depend on other files.
+
+    Only runs of one name that also start at the same time are told apart by their folder.
+    """
+    named = [(groups[name], key.removeprefix(name)) for name, key in runs.select("log_run_id", "run_key").iter_rows()]
+    counts = Counter(group.log_run_id + start for group, start in named)
+    keys = [group.folder * (counts[group.log_run_id + start] > 1) + group.log_run_id + start for group, start in named]
+    return runs.with_columns(run_key=pl.Series(keys, dtype=pl.String))
 
 
 def _number(run_id: str, strand_id: str) -> int:

@@ -14,6 +14,7 @@ MAX_GAP_S = 7 * 86400.0
 class Processing(Strict):
     smoother: Literal["numba", "filterpy"] = Options.smoother
     split_gap_s: float = Field(default=Options.split_gap_s, ge=10, le=MAX_GAP_S)
+    parked_after_s: float = Field(default=Options.parked_after_s, ge=60)
     reversal_m: float = Field(default=Options.reversal_m, ge=20)
     min_stop_s: float = Field(default=Options.min_stop_s, ge=0)
     station_radius_m: float = Field(default=Options.station_radius_m, ge=0)

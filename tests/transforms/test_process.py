@@ -209,9 +209,11 @@ def wild_logs(draw):
 @pytest.mark.filterwarnings("error")
 @given(wild_logs())
 def test_any_log_gives_whole_and_finite_accounts(log):
-    result = run(log)
+    result = run(log, parked_after_s=np.inf)
     phases = result.phases
-    assert np.isfinite(phases.select(pl.col(pl.Float64).exclude("^metered.*$")).to_numpy()).all()
+    optional = "^(metered|interval|logged|temperature|gradient_sigma).*$"
+    assert np.isfinite(phases.select(pl.col(pl.Float64).exclude(optional)).to_numpy()).all()
+    assert np.isfinite(phases.select(pl.col(pl.Float64).fill_null(0)).to_numpy()).all()
     assert (phases["distance_m"] >= 0).all()
     assert phases["duration_s"].to_numpy().min(initial=0) >= 0
     follows = phases.select((pl.col("start_time") == pl.col("end_time").shift()).over("run_id").all())

@@ -41,8 +41,9 @@ SAME_TIME = "same time as an earlier row"
 FROZEN = "frozen time: the clock stood while the position changed"
 
 # Of rows with one time, the last says how the controls were left. The first is nearest to the stamp.
-_CONTROLS = ("state", "notch", "brake_pipe_kpa", "engine_rpm", "current_a")
-_MERGED = [name for name in LOG if name not in ("file", "row", "reason", "run_id", "train_type", "line", "time")]
+_CONTROLS = ("state", "notch", "brake_pipe_kpa", "engine_rpm", "current_a", "effort_kn")
+_READINGS = [name for name, kind in LOG.items() if kind == pl.Float64]
+_MERGED = [*_READINGS, "state", "driver", "vehicle"]
 
 
 def deduplicate_timestamps(rows: Rows) -> tuple[Rows, Indices]:
@@ -64,7 +65,7 @@ def deduplicate_timestamps(rows: Rows) -> tuple[Rows, Indices]:
 def _overlaps(rows: Rows, file: Indices, runs: Indices) -> tuple[Mask, Mask]:
     """The rows that an earlier file of their run covers, and those of them that tell another story."""
     overlap, differs = np.zeros((2, len(rows)), dtype=np.bool_)
-    readings = {name: rows.reading(name) for name in _MERGED if name != "state" and rows.has(name)}
+    readings = {name: rows.reading(name) for name in _READINGS if rows.has(name)}
     taken = np.zeros(len(rows), dtype=np.bool_)
     for run in runs:
         first, stop = rows.bounds[run : run + 2]

@@ -26,7 +26,7 @@ class Names:
 
     @classmethod
     def of(cls, log: pl.DataFrame, column: str) -> Self:
-        if column not in log.columns:
+        if column not in log.columns or log[column].null_count() == log.height:
             return cls([], np.array([0, log.height]), np.array([NO_NAME]))
         texts = log[column].rechunk()
         bounds = bounds_of(np.append(True, texts[1:].ne_missing(texts[:-1]).to_numpy()))

@@ -1,6 +1,7 @@
 """Energy and fuel meters as one running total for each run, without resets, roll-overs and spikes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,72 +28,118 @@ from ..clean.rows import Rows
 from ..clean.speeds import integrate
 from ..smooth.nodes import Nodes
 
-# A step is false if its rate is beyond this multiple of the run's own high rate (this quantile), either way.
+# A step is false if its rate, up or down, is over this multiple of the run's own high rate (this quantile).
 RATE_MARGIN = 6.0
 HIGH_RATE = 0.95
 SPIKE_ROWS = 10  # a reading that comes back within this many rows was a spike
 # Between readings further apart than this, in s, the total is right but not its share among the stretches.
 SPARSE_S = 30.0
-STALE_S = 60.0  # a counter that stands through more traction than this is stuck, or is read only now and then
+STALE_S = 60.0  # a counter that does not move during more traction than this is stuck, or is seldom read
 COVERED_SHARE = 0.99  # of a run's time in motion, for the meter to give the run's total
+
+
+class MeterColumns(NamedTuple):
+    """The log columns that can give a meter. Each run uses the first counter that it has, or else the rate."""
+
+    counters: tuple[tuple[str, str | None], ...]  # each with the counter to subtract from it, if any
+    rate: str  # in the counters' unit per hour
+
+
+ENERGY = MeterColumns((("energy_kwh", None), ("consumed_kwh", "regenerated_kwh")), "power_kw")
+FUEL = MeterColumns((("fuel_l", None),), "fuel_l_per_h")
 
 
 @dataclass(frozen=True)
 class Meter:
     total: Floats  # at each node, since the run's first reading; NaN outside the readings
-    unsure: Mask  # of each step: its share of the total is an estimate
+    estimated: Mask  # of each step: its share of the total is an estimate
     of_runs: Floats  # NaN where the meter does not cover the run
     reset: Mask  # of each run
     incomplete: Mask  # of each run
+    end_readings: Floats  # two rows: each run's first and last counter reading as logged; NaN without a counter
+    intervals: Indices  # two rows: the nodes of successive counter readings that are over SPARSE_S apart
 
 
-def read_meter(rows: Rows, nodes: Nodes, phase: Codes, counter: str, rate: str | None = None) -> Meter | None:
-    """From the cumulative column `counter`, or, for runs without it, the column `rate` (the same unit an hour)."""
-    if not (rows.has(counter) or (rate and rows.has(rate))):
+def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) -> Meter | None:
+    """One meter of all runs; None if no row has any of its columns. `phase` is that of each step."""
+    counters = [pair for pair in columns.counters if rows.has(pair[0])]
+    if not (counters or rows.has(columns.rate)):
         return None
-    bounds, time = nodes.bounds, (nodes.time_us - each_row(nodes.time_us[nodes.bounds[:-1]], nodes.bounds)) / 1e6
-
-    def at_nodes(column: str) -> Floats:
-        values = rows.reading(column, nodes.row)
-        values[~nodes.logged] = np.nan
-        return values
-
-    total = at_nodes(counter)
-    present = any_in(~np.isnan(total), bounds)
-    unsure = np.zeros(len(total), dtype=np.bool_)
-    if present.any():
-        _drop_stale(bounds, time, total, nodes.step_s * (phase == TRACTION))
-        _repair_counter(bounds, time, total, RATE_MARGIN * _high_rates(bounds, time, total), unsure)
-    reset = any_in(unsure, bounds)
-    if rate and rows.has(rate):
-        power = np.where(each_row(present, bounds), np.nan, at_nodes(rate))
-        present |= any_in(~np.isnan(power), bounds)
-        _drop_power_spikes(bounds, power)
-        total = np.where(np.isnan(power), total, integrate(bounds, time, power) / HOUR)
+    bounds, time = nodes.bounds, nodes.seconds
+    total, logged = np.full((2, len(time)), np.nan)
+    estimated, present = np.zeros(len(time), dtype=np.bool_), np.zeros(len(bounds) - 1, dtype=np.bool_)
+    for counter, returned in counters:
+        readings = nodes.reading(rows, counter)
+        readings[each_row(present, bounds)] = np.nan
+        back = nodes.reading(rows, returned) if returned and rows.has(returned) else None
+        own = each_row(any_in(~np.isnan(readings), bounds), bounds)
+        for target, values in zip((logged, total), _net_count(nodes, phase, readings, back, estimated), strict=True):
+            np.copyto(target, values, where=own)
+        present |= own[bounds[:-1]]
+    reset, end_readings = any_in(estimated, bounds), logged[_known_ends(total, bounds)]
+    intervals = _sparse_intervals(bounds, time, total, logged, estimated)
+    if rows.has(columns.rate):
+        rate = np.where(each_row(present, bounds), np.nan, nodes.reading(rows, columns.rate))
+        present |= any_in(~np.isnan(rate), bounds)
+        drop_spikes(bounds, rate)
+        total = np.where(np.isnan(rate), total, integrate(bounds, time, rate) / HOUR)
 
     missing, before, after = known_around(~np.isnan(total), bounds)
     inside = before < after
     total[missing[inside]] = between(total, time, missing[inside], before[inside], after[inside])
-    vague = inside & (unsure[before] | (time[after] - time[before] > SPARSE_S))
-    unsure[missing[vague]] = unsure[before[vague]] = True
-    return _with_totals(nodes, phase != STANDSTILL, total, unsure, reset, present)
+    vague = inside & (estimated[before] | (time[after] - time[before] > SPARSE_S))
+    estimated[missing[vague]] = estimated[before[vague]] = True
+    of_runs = _run_totals(nodes, phase != STANDSTILL, total)
+    return Meter(total, estimated, of_runs, reset, present & np.isnan(of_runs), end_readings, intervals)
 
 
-def _with_totals(nodes: Nodes, moving: Mask, total: Floats, unsure: Mask, reset: Mask, present: Mask) -> Meter:
-    bounds, known = nodes.bounds, ~np.isnan(total)
-    stuck = ~(np.fmax.reduceat(total, bounds[:-1]) > np.fmin.reduceat(total, bounds[:-1])) & any_in(moving, bounds)
-    if np.any(stuck & present):
+def _net_count(
+    nodes: Nodes, phase: Codes, taken: Floats, returned: Floats | None, estimated: Mask
+) -> tuple[Floats, Floats]:
+    """A counter less the counter of what was returned: as logged, and repaired to count from each run's start."""
+    bounds, time, logged = nodes.bounds, nodes.seconds, taken.copy()
+    _drop_stale(bounds, time, taken, nodes.step_s * (phase == TRACTION))
+    limits = RATE_MARGIN * _high_rates(bounds, time, taken)
+    if returned is not None:
+        # Some meters show returned energy as a negative figure. A run that lacks the counter returned nothing.
+        returned = np.where(each_row(any_in(~np.isnan(returned), bounds), bounds), np.abs(returned), 0.0)
+        logged -= returned
+        returned[np.isnan(taken)] = np.nan
+        _repair_counter(bounds, time, returned, limits, estimated)
+    _repair_counter(bounds, time, taken, limits, estimated)
+    return logged, taken if returned is None else taken - returned
+
+
+def _sparse_intervals(bounds: Indices, time: Floats, total: Floats, logged: Floats, reset: Mask) -> Indices:
+    """Two rows: the nodes of successive readings that are far apart, with no reset between them."""
+    read = RowSample.where(~np.isnan(total), bounds)
+    opens = starts_of(read.bounds)
+    far = np.flatnonzero((np.diff(time[read.rows]) > SPARSE_S) & ~opens[1:])
+    start, end = read.rows[far], read.rows[far + 1]
+    # A first value that the log goes on repeating was read at some unknown time before the run.
+    repeated = opens[far] & (logged[start + 1] == logged[start])
+    return np.array([start, end])[:, ~(reset[start] | repeated)]
+
+
+def _known_ends(values: Floats, bounds: Indices) -> Indices:
+    """Two rows: the first and the last node of each run that has a value. Its first node where none has."""
+    known = RowSample.where(~np.isnan(values), bounds)
+    padded = np.append(known.rows, 0)
+    return np.where(known.counts > 0, padded[np.array([known.bounds[:-1], known.bounds[1:] - 1])], bounds[:-1])
+
+
+def _run_totals(nodes: Nodes, moving: Mask, total: Floats) -> Floats:
+    """What the meter counted in each run that it covers. The total of a stuck meter is blanked in place."""
+    bounds = nodes.bounds
+    lowest, highest = np.fmin.reduceat(total, bounds[:-1]), np.fmax.reduceat(total, bounds[:-1])
+    stuck = (highest == lowest) & any_in(moving, bounds)
+    if stuck.any():
         total[each_row(stuck, bounds)] = np.nan
-    read = RowSample.where(known, bounds)
-    padded = np.append(read.rows, 0)
-    ends = (read.bounds[:-1], read.bounds[1:] - 1)
-    first, last = (np.where(read.counts > 0, padded[end], bounds[:-1]) for end in ends)
+    first, last = _known_ends(total, bounds)
     in_motion = nodes.step_s * moving
-    watched = reduce_between(np.add, in_motion, first, last)
-    whole = present & ~stuck & (first < last) & (watched >= COVERED_SHARE * np.add.reduceat(in_motion, bounds[:-1]))
-    gained = np.full(len(whole), np.nan)
-    gained[whole] = total[last[whole]] - total[first[whole]]
-    return Meter(total, unsure, gained, reset, present & ~whole)
+    metered_s = reduce_between(np.add, in_motion, first, last)
+    whole = (first < last) & (metered_s >= COVERED_SHARE * np.add.reduceat(in_motion, bounds[:-1]))
+    return np.where(whole, total[last] - total[first], np.nan)
 
 
 @kernel
@@ -107,7 +154,7 @@ def _repair_counter(bounds: Indices, time: Floats, total: Floats, limits: Floats
             if good < 0:
                 good, reading, changed_s, total[i] = i, total[i], time[i], 0.0
                 continue
-            # A meter that stood for a while may catch up all at once.
+            # A meter that has not moved for a while may catch up all at once.
             gain, most = total[i] - reading, limit * (time[i] - changed_s)
             if gain > most or -gain > limit * (time[i] - time[good]):
                 spike = False
@@ -158,10 +205,11 @@ def _rolled_over(before: float, after: float, most: float) -> float:
     return np.nan
 
 
-def _drop_power_spikes(bounds: Indices, power: Floats) -> None:
-    size = np.abs(power)
+def drop_spikes(bounds: Indices, values: Floats) -> None:
+    """Blank, in place, each value of a power or a force that is far above its run's high values and its neighbours."""
+    size = np.abs(values)
     working = RowSample.where(size > 0, bounds).thinned()
     high = np.flatnonzero(size > each_row(RATE_MARGIN * working.quantile(size[working.rows], HIGH_RATE), bounds))
     run = span_of(high, bounds)
     beside = np.fmin(size[np.maximum(high - 1, bounds[run])], size[np.minimum(high + 1, bounds[run + 1] - 1)])
-    power[high[size[high] > RATE_MARGIN * beside]] = np.nan
+    values[high[size[high] > RATE_MARGIN * beside]] = np.nan

@@ -15,9 +15,7 @@ from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
 from .meters import Meter
 
-# Fuel tables, caps on regeneration and tariffs work from a stretch's mean power, so stretches are kept this short.
-MOVING_STRETCH_S = 60.0
-STANDING_STRETCH_S = 300.0
+STANDING_STRETCH_S = 300.0  # the longest stretch at rest, so that each has about one tariff
 MASS_STEP = 0.01  # a smaller change of the logged mass is the weighing's noise
 NEAR_CUT_M = 0.01  # a station this near to a stretch's end needs no cut of its own
 
@@ -66,19 +64,22 @@ class Stretches:
         at[inside] += (self.share[inside] * (time_us[self.node[inside] + 1] - at[inside])).astype(np.int64)
         return at
 
-    def metered(self, meter: Meter | None) -> Floats:
-        """What a meter counted over each stretch; NaN where it cannot say."""
-        if meter is None:
-            return np.full(len(self.run), np.nan)
-        unsure = np.flatnonzero(meter.unsure)
-        touched = np.searchsorted(unsure, self.node[1] + (self.share[1] > 0)) > np.searchsorted(unsure, self.node[0])
-        return np.where(touched, np.nan, self.gain(meter.total))
+    def touch(self, steps: Mask) -> Mask:
+        """Whether each stretch covers any part of one of these steps."""
+        chosen = np.flatnonzero(steps)
+        return np.searchsorted(chosen, self.node[1] + (self.share[1] > 0)) > np.searchsorted(chosen, self.node[0])
+
+    def metered(self, meter: Meter, rough: Mask) -> Floats:
+        """What a meter counted over each stretch. An estimate is given only where `rough` is set; else it is NaN."""
+        return np.where(self.touch(meter.estimated) & ~rough, np.nan, self.gain(meter.total))
 
 
-def measure_travel(nodes: Nodes, motion: Motion, mass: Floats) -> Travel:
+def measure_travel(nodes: Nodes, motion: Motion, mass: Floats, stretch_s: float) -> Travel:
+    """The running totals, and where stretches begin. A stretch in motion lasts up to `stretch_s`."""
     kind = nodes.marks << 4 | (nodes.outage * np.int8(8) | motion.inferred * np.int8(4) | motion.phase)
     totals, cut = np.empty((4, len(kind))), np.empty(len(kind), dtype=np.bool_)
-    _accumulate(nodes.bounds, nodes.step_s, motion.along_m, motion.speed_ms, motion.phase, kind, mass, totals, cut)
+    along, speed = motion.along_m, motion.speed_ms
+    _accumulate(nodes.bounds, nodes.step_s, along, speed, motion.phase, kind, mass, float(stretch_s), totals, cut)
     return Travel(nodes.base + nodes.heading * totals[3], totals[0], totals[1], totals[2], totals[3], cut)
 
 
@@ -91,6 +92,7 @@ def _accumulate(
     phase: Codes,
     kind: Indices,
     mass: Floats,
+    stretch_s: float,
     totals: Floats,
     cut: Mask,
 ) -> None:
@@ -101,7 +103,7 @@ def _accumulate(
         start = first
         for i in range(first, last + 1):
             totals[0, i], totals[1, i], totals[2, i], totals[3, i] = distance, once, twice, along[i] + owed
-            longest = STANDING_STRETCH_S if phase[i] == STANDSTILL else MOVING_STRETCH_S
+            longest = STANDING_STRETCH_S if phase[i] == STANDSTILL else stretch_s
             heavier = abs(mass[i] - mass[start]) > MASS_STEP * mass[start]
             cut[i] = i in (first, last) or kind[i] != kind[start] or heavier or elapsed + step_s[i] > longest
             if cut[i]:

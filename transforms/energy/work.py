@@ -37,6 +37,7 @@ class Work:
     tunnels: Floats
     derating: Floats
     off_profile_m: Floats
+    gradient_sigma: Floats  # NaN where the line gives none
 
 
 def work_by_cause(
@@ -61,6 +62,7 @@ def work_by_cause(
         *np.zeros((5, size)),
         derating=np.ones(size),
         off_profile_m=np.zeros(size),
+        gradient_sigma=np.full(size, np.nan),
     )
     moved = work.distance_m > 0
     for run, (places, heights) in terrain.heights.items():
@@ -89,12 +91,17 @@ def _add_line(work: Work, own: Indices, heading: int, line: Line, train: Train |
         start, end = table.integral_under(ends, heading * length_m)
         return heading * (end - start)
 
+    def mean(table: Piecewise) -> Floats:
+        return np.where(distance > 1, integral(table) / distance, table.at(ends[0]))
+
     length = train.length_m if train else 0.0
     if line.gradients:
         work.height_gain_m[own] = heading * integral(line.gradients, length)
     work.curves[own] = (train or Train).curve_coefficient * PERMILLE * np.maximum(integral(line.curvature, length), 0)
     if len(line.derating.values) > 1 or line.derating.values[0] != 1:
-        work.derating[own] = np.where(distance > 1, integral(line.derating) / distance, line.derating.at(ends[0]))
+        work.derating[own] = mean(line.derating)
+    if line.gradient_sigma:
+        work.gradient_sigma[own] = mean(line.gradient_sigma)
     if line.tunnels and train:
         drag, share = tunnel_tables(line.tunnels, train.tunnel_drag)
         mean_square = work.speed_squared_integral[own] / distance

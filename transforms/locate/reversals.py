@@ -8,7 +8,7 @@ from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Codes, Indices, Mask, any_in, changes, span_of, starts_of
 from ..clean.line_and_train import LineAndTrain
-from ..clean.noise import acceleration_scale, drift, moving_rows, rows_in, step_time
+from ..clean.noise import MOVING_MS, acceleration_scale, drift, moving_rows, rows_in, step_time
 from ..clean.positions import HARDEST_MS2, REVERSING_MS, find_headings, follow
 from ..clean.rows import Rows
 from ..flags import BITS
@@ -68,6 +68,10 @@ class Tracks:
     speed: Floats
     guide: Floats
     marks: Indices  # flag bits, of the step that ends at the row
+
+    @property
+    def moving(self) -> Mask:
+        return self.guide > MOVING_MS
 
 
 def split_at_reversals(

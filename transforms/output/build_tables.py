@@ -1,4 +1,4 @@
-"""The accounts of a batch of runs whose motion is known: phases, legs, sections and runs."""
+"""The output tables of a batch of runs whose motion is known."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,11 @@ import polars as pl
 from ...models.phases import STANDSTILL
 from ...models.units import KM, Floats
 from .. import schemas
-from ..arrays.spans import Indices, changes, each_row, number_within, starts_of
+from ..arrays.spans import Indices, Mask, changes, number_within, starts_of
 from ..clean.line_and_train import LineAndTrain
 from ..energy.meters import Meter
 from ..energy.passages import Passages, StationFinder, find_legs, find_sections, stops_within, whole_runs
+from ..energy.signals import logged_signals
 from ..energy.stretches import Stretches, Travel, cut_stretches
 from ..energy.work import work_by_cause
 from ..flags import BITS
@@ -21,7 +22,9 @@ from ..quality import quality_flags
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
 from ..smooth.track_forces import Terrain
+from . import labels, parking
 from .columns import PassageTotals, frame, numbered, phase_names, work_columns
+from .meter_intervals import meter_intervals
 
 
 @dataclass(frozen=True)
@@ -39,15 +42,12 @@ class SmoothedBatch:
     mass: Floats  # at each node
     motion: Motion
     travel: Travel
-    energy: Meter | None
-    fuel: Meter | None
+    meters: dict[str, Meter]  # those that are logged, by the name of their column in the output
 
 
-def build_tables(
-    batch: SmoothedBatch, options: Options
-) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The frames of phases, legs, sections and runs."""
-    runs, nodes, pairings = batch.tracks.runs, batch.nodes, batch.pairings
+def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFrame]:
+    """The frames of `schemas.Processed` by name, except the samples and the rejected rows."""
+    runs, rows, nodes, pairings = batch.tracks.runs, batch.tracks.rows, batch.nodes, batch.pairings
     stretches = cut_stretches(nodes, batch.travel, runs, pairings)
     first, time_us = stretches.node[0], stretches.times_us(nodes.time_us)
     work = work_by_cause(
@@ -58,79 +58,92 @@ def build_tables(
     standing, duration_s = batch.motion.phase[first] == STANDSTILL, (time_us[1] - time_us[0]) / 1e6
     legs = find_legs(stretches, standing, duration_s, work, places, options)
     sections, journeys = find_sections(stretches, legs, work, places), whole_runs(stretches, legs, work, places)
-    ledger = PassageTotals(batch.run_ids, runs.pairing, pairings, time_us, legs.of_stretches(len(first)), work)
+    totals = PassageTotals(batch.run_ids, runs.pairing, pairings, time_us, legs.of_stretches(len(first)), work)
 
-    meters = [meter for meter in (batch.energy, batch.fuel) if meter]
+    meters = list(batch.meters.values())
     flags = batch.flags | quality_flags.run_flags(runs, pairings, batch.terrain, stretches.bounds, work, meters)
 
     def columns(passages: Passages) -> dict[str, object]:
-        return ledger.columns(passages, quality_flags.passage_flags(passages, flags, nodes.marks[first], work))
+        return totals.columns(passages, quality_flags.passage_flags(passages, flags, nodes.marks[first], work))
 
-    return (
-        _phases(batch, stretches, ledger, sections, flags),
-        frame(schemas.LEGS, leg=legs.numbers(), **columns(legs)),
-        frame(schemas.SECTIONS, section=sections.numbers(), stops=stops_within(sections, legs), **columns(sections)),
-        _runs(batch, stretches, ledger, journeys, legs, _all_flags(batch, stretches, ledger, legs, flags, options)),
-    )
+    is_parked = parking.parked_stretches(standing, duration_s, stretches.bounds, options.parked_after_s)
+    phases = _phases(batch, stretches, totals, sections, flags, is_parked)
+    parked = parking.parked_periods(phases.filter(is_parked)) if is_parked.any() else schemas.PARKED.to_frame()
+    whole = _runs(batch, stretches, totals, journeys, legs, _all_flags(batch, stretches, totals, legs, flags, options))
+    stops = stops_within(sections, legs)
+    return {
+        "phases": phases.filter(~is_parked),
+        "legs": frame(schemas.LEGS, leg=legs.numbers(), **columns(legs)),
+        "sections": frame(schemas.SECTIONS, section=sections.numbers(), stops=stops, **columns(sections)),
+        "runs": parking.without_parked_meters(whole, parked),
+        "run_attributes": labels.run_attributes(batch.run_ids, rows, batch.tracks.moving),
+        "run_files": labels.run_files(batch.run_ids, rows),
+        "parked": parked,
+        "run_ends": parking.run_ends(whole, batch.tracks, work, stretches.bounds, batch.meters),
+    }
 
 
 def _phases(
-    batch: SmoothedBatch, stretches: Stretches, ledger: PassageTotals, sections: Passages, flags: Indices
+    batch: SmoothedBatch, stretches: Stretches, totals: PassageTotals, sections: Passages, flags: Indices, parked: Mask
 ) -> pl.DataFrame:
+    """All stretches. The parked ones are not counted in the numbers of the others."""
     bounds, first, nodes = stretches.bounds, stretches.node[0], batch.nodes
-    phase, (start, end) = batch.motion.phase[first], ledger.time_us
+    phase, (start, end) = batch.motion.phase[first], totals.time_us
     return frame(
         schemas.PHASES,
         run_id=batch.run_ids.gather(stretches.run),
-        stretch=np.arange(len(first)) - each_row(bounds[:-1], bounds) + 1,
+        stretch=number_within(~parked, bounds),
         phase_number=number_within(changes(phase) | starts_of(bounds), bounds),
-        leg=numbered(ledger.leg),
+        leg=numbered(totals.leg),
         section=numbered(sections.of_stretches(len(first))),
         phase=phase_names(phase),
         inferred=batch.motion.inferred[first],
-        doubtful=quality_flags.doubtful_stretches(flags, bounds, nodes.marks[first], nodes.outage[first], ledger.work),
+        doubtful=quality_flags.doubtful_stretches(flags, bounds, nodes.marks[first], nodes.outage[first], totals.work),
         start_time=start,
         end_time=end,
         duration_s=(end - start) / 1e6,
-        metered_kwh=stretches.metered(batch.energy),
-        metered_fuel_l=stretches.metered(batch.fuel),
-        **work_columns(ledger.work),
+        # Only the sum over a parked period is kept, so there its share among the stretches does not matter.
+        **{name: stretches.metered(meter, rough=parked) for name, meter in batch.meters.items()},
+        **meter_intervals(batch.meters, stretches, nodes.time_us, parked),
+        **work_columns(totals.work),
+        **logged_signals(batch.tracks.rows, nodes, stretches, batch.travel.distance_m),
     )
 
 
 def _all_flags(
-    batch: SmoothedBatch, stretches: Stretches, ledger: PassageTotals, legs: Passages, flags: Indices, options: Options
+    batch: SmoothedBatch, stretches: Stretches, totals: PassageTotals, legs: Passages, flags: Indices, options: Options
 ) -> Indices:
     """Each run's own flags, with those of all its stretches."""
     rows, bounds, run = batch.tracks.rows, stretches.bounds, np.arange(len(flags))
     entire = Passages(run, bounds[:-1], bounds[1:], run, run)
-    flags = quality_flags.passage_flags(entire, flags, batch.nodes.marks[stretches.node[0]], ledger.work)
-    silence_s = (rows.time_us[rows.bounds[1:-1]] - rows.time_us[rows.bounds[1:-1] - 1]) / 1e6
-    silent = (np.diff(batch.log_run) == 0) & (silence_s > options.split_gap_s)
-    flags |= quality_flags.cut_short(silent, bounds, ledger.work) * BITS["long_gap"]
+    flags = quality_flags.passage_flags(entire, flags, batch.nodes.marks[stretches.node[0]], totals.work)
+    gap_s = (rows.time_us[rows.bounds[1:-1]] - rows.time_us[rows.bounds[1:-1] - 1]) / 1e6
+    split_by_gap = (np.diff(batch.log_run) == 0) & (gap_s > options.split_gap_s)
+    flags |= quality_flags.cut_short(split_by_gap, bounds, totals.work) * BITS["long_gap"]
     return flags | ~np.isin(run, legs.run) * BITS["no_movement"]
 
 
 def _runs(
     batch: SmoothedBatch,
     stretches: Stretches,
-    ledger: PassageTotals,
+    totals: PassageTotals,
     journeys: Passages,
     legs: Passages,
     flags: Indices,
 ) -> pl.DataFrame:
-    runs, nodes, no_meter = batch.tracks.runs, batch.nodes, np.full(len(flags), np.nan)
-    progress = np.add.reduceat(nodes.heading[stretches.node[0]] * ledger.work.distance_m, stretches.bounds[:-1])
-    columns = ledger.columns(journeys, flags) | {
+    runs, rows, nodes = batch.tracks.runs, batch.tracks.rows, batch.nodes
+    progress = np.add.reduceat(nodes.heading[stretches.node[0]] * totals.work.distance_m, stretches.bounds[:-1])
+    columns = totals.columns(journeys, flags) | {
         "log_run_id": batch.log_run_ids,
+        "run_key": labels.run_keys(batch.log_run_ids, rows),
         "train_type": pl.Series([each.train_name for each in batch.pairings], dtype=pl.String).gather(runs.pairing),
         "line": pl.Series([each.line_name for each in batch.pairings], dtype=pl.String).gather(runs.pairing),
         "direction": np.where(progress < 0, -1, 1),
         "distance_km": batch.travel.distance_m[nodes.bounds[1:] - 1] / KM,
         "stops": stops_within(journeys, legs),
-        "samples": np.diff(batch.tracks.rows.bounds),
+        "samples": np.diff(rows.bounds),
         "position_speed_ratio": runs.ratio,
-        "metered_kwh": batch.energy.of_runs if batch.energy else no_meter,
-        "metered_fuel_l": batch.fuel.of_runs if batch.fuel else no_meter,
+        **{name: meter.of_runs for name, meter in batch.meters.items()},
+        **{name: labels.usual_text(rows, name, batch.tracks.moving) for name in ("driver", "vehicle")},
     }
     return frame(schemas.RUNS, **columns)

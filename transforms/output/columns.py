@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...models.units import KM, KMH, KWH, TONNE, Floats
+from ...models.units import KM, KMH, KWH, PERMILLE, TONNE, Floats
 from ..arrays.spans import Codes, Indices, reduce_between
 from ..clean.line_and_train import LineAndTrain
 from ..energy.passages import NO_STATION, Passages
@@ -16,8 +16,14 @@ from ..schemas import PHASE, TIME
 
 
 def frame(schema: pl.Schema, **columns: Any) -> pl.DataFrame:
-    """The columns in the schema's order and types, with null for NaN."""
-    return pl.DataFrame([pl.Series(name, columns[name], nan_to_null=True).cast(kind) for name, kind in schema.items()])
+    """The columns in the schema's order and types, with null for NaN. A column that is not given is all null."""
+    given = {
+        name: pl.Series(name, columns[name], nan_to_null=True).cast(kind)
+        for name, kind in schema.items()
+        if name in columns
+    }
+    absent = {name: pl.lit(None, kind) for name, kind in schema.items() if name not in given}
+    return pl.DataFrame(given).with_columns(**absent).select(schema.names())
 
 
 def phase_names(codes: Codes) -> pl.Series:
@@ -45,6 +51,7 @@ def work_columns(work: Work) -> dict[str, Floats]:
         "curves_kwh": work.curves / KWH,
         "tunnels_kwh": work.tunnels / KWH,
         "derating": work.derating,
+        "gradient_sigma_permille": work.gradient_sigma / PERMILLE,
     }
 
 

@@ -28,7 +28,7 @@ LEAP_MS = 5.0
 LEAP_MS2 = 1.7
 
 # With one of these a run's stretches are no evidence for a calibration. Other flags spoil only their own stretches.
-_HARMLESS = BITS["odometer_reset"] | BITS["meter_reset"] | BITS["meter_incomplete"]
+_HARMLESS = BITS["learned_line"] | BITS["odometer_reset"] | BITS["meter_reset"] | BITS["meter_incomplete"]
 
 
 def run_flags(
@@ -48,6 +48,7 @@ def run_flags(
         "no_line": ~lined,
         "not_located": lined & ~runs.located,
         "no_gradients": lined & runs.located & ~terrain.surveyed & ~by_elevation,
+        "learned_line": runs.located & np.array([bool(d.line and d.line.learned) for d in pairings])[runs.pairing],
         "elevation_gradient": by_elevation,
         "implausible_speed": (fastest > np.minimum(OVER_TOP_SPEED * top, FASTEST_TRAIN_MS)) | crawls,
         "meter_reset": np.any([meter.reset for meter in meters], axis=0),

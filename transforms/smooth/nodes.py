@@ -1,12 +1,14 @@
 """The moments at which the motion is estimated: every row, and more inside each silence."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...models.units import Floats
 from ..arrays.spans import Codes, Indices, Mask, between, covered, each_row, ranks, span_of
 from ..clean.positions import HARDEST_MS2
+from ..clean.rows import Rows
 from ..flags import BITS
 from ..locate.reversals import Tracks
 
@@ -39,6 +41,17 @@ class Nodes:
     hidden_stop: Mask  # the node lies in a standstill that a silence must have held
     outage: Mask  # of the step
     marks: Indices  # flag bits, of the step
+
+    @cached_property
+    def seconds(self) -> Floats:
+        """The time since each run's start."""
+        return (self.time_us - each_row(self.time_us[self.bounds[:-1]], self.bounds)) / 1e6
+
+    def reading(self, rows: Rows, column: str) -> Floats:
+        """A log column at each node; NaN at the nodes that are not rows."""
+        values = rows.reading(column, self.row)
+        values[~self.logged] = np.nan
+        return values
 
 
 def place_nodes(tracks: Tracks) -> Nodes:

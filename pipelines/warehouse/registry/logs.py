@@ -9,9 +9,9 @@ from ...project import Project
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 
-_FILE = {
+FILE_COLUMNS = {
     "file": Column("The number of one version of one source file."),
-    "path": Column("The source file, from the project's folder."),
+    "path": Column("The source file, relative to the project folder."),
     "sheet": Column("The sheet of a workbook, where the source names one."),
 }
 
@@ -19,12 +19,12 @@ RELATIONS = (
     Relation(
         "files",
         "table",
-        "One row a source file.",
+        "One row per source file.",
         {
-            **_FILE,
+            **FILE_COLUMNS,
             "status": Column("ok, archived, duplicate, failed, waiting, skipped or forgotten."),
             "rows_read": Column("Log rows read.", "count"),
-            "rows_rejected": Column("Those of them that are in rejected_rows.", "count"),
+            "rows_rejected": Column("How many of them are in rejected_rows.", "count"),
             "message": Column("Why the file was not used, or what to know about it."),
             "bytes": Column("The file's size.", "bytes"),
             "sha256": Column("The hash of its content."),
@@ -34,9 +34,9 @@ RELATIONS = (
     Relation(
         "rejected_rows",
         "table",
-        "One row a log row that was not used.",
+        "One row per log row that was not used.",
         {
-            **_FILE,
+            **FILE_COLUMNS,
             "row": Column("The row in the file, from 1, as an editor or a spreadsheet shows it."),
             "reason": Column("Why it was not used."),
             **shared("log_run_id"),
@@ -46,33 +46,39 @@ RELATIONS = (
     Relation(
         "sample_files",
         "table",
-        "One row a Parquet file that the samples view reads.",
-        {"part": Column("Its path from warehouse_info.lake_path.")},
+        "One row per Parquet file that the samples view reads.",
+        {"part": Column("Its path, relative to warehouse_info.lake_path.")},
     ),
     Relation(
         "samples",
         "view",
-        "One row a log row that was used. It is read from the lake; all else is inside the database.",
+        "One row per log row that was used. This view reads the lake; all other data is inside the database.",
         {
             **shared("run_id"),
             "time": Column("When the row was logged.", TIME),
-            "position_m": Column("The head's smoothed position on the line.", "m"),
+            "position_m": Column("The smoothed position of the train's front on the line.", "m"),
             "distance_m": Column("Distance travelled since the run's first sample.", "m"),
             "speed_kmh": Column("Smoothed speed.", "km/h"),
             **shared("phase"),
             "raw_position_m": Column("Position before smoothing; NULL where the row has none.", "m"),
             "raw_speed_kmh": Column("Speed as logged; NULL where the row has none.", "km/h"),
+            "latitude": Column("Latitude as logged (WGS 84); NULL where the row has none.", "degrees"),
+            "longitude": Column("Longitude as logged (WGS 84); NULL where the row has none.", "degrees"),
+            "elevation_m": Column("Height as logged; NULL where the row has none.", "m"),
+            "power_kw": Column("Power as logged, or from voltage and current; NULL where the row has none.", "kW"),
+            "effort_kn": Column("Force at the wheel as logged; NULL where the row has none.", "kN"),
+            "temperature_c": Column("Air temperature as logged; NULL where the row has none.", "°C"),
         },
         after=("sample_files",),
     ),
     Relation(
         "flag_meanings",
         "table",
-        "One row a flag that a run, a leg or a section can carry.",
+        "One row per flag that a run, a leg or a section can carry.",
         {
             "flag": Column("Its name."),
-            "doubtful": Column("It keeps what carries it out of the cubes; false if [cube] accept_flags names it."),
-            "meaning": Column("What it says."),
+            "doubtful": Column("What has this flag is left out of the cubes. False if [cube] accept_flags names it."),
+            "meaning": Column("What the flag means."),
         },
     ),
 )

@@ -1,0 +1,83 @@
+-- Parking: the long standstills that processing took out of the runs, and the gaps between two runs of one train.
+-- The two runs around a gap may be in different batches, so the gaps are found here.
+
+-- A train that is this near to where its log ended has at most been shunted.
+SET VARIABLE same_place_m = 3000;
+-- A log that ends or begins faster than this was cut off during a journey.
+SET VARIABLE under_way_kmh = 18;
+-- No parked train uses more than this. A counter that gained more was replaced, or is another vehicle's.
+SET VARIABLE most_parked_kw = 500;
+SET VARIABLE most_parked_l_per_h = 150;
+-- A moving train may use this many times as much.
+SET VARIABLE under_way_factor = 20;
+-- After a longer gap, the train has probably made journeys that were not logged.
+SET VARIABLE longest_gap_s = 4 * 86400;
+
+CREATE TEMP TABLE run_ends AS
+-- The key is the id as logged, then "@" and a time.
+SELECT *, regexp_replace(run_key, '@[^@]*$', '') AS logged_id FROM lake_run_ends;
+
+-- Each run with the next run of its vehicle. Where no vehicle is named: the next of its id, or of its file.
+CREATE TEMP VIEW successive_runs AS
+WITH identities AS (
+    SELECT
+        run_id, start_time,
+        unnest(CASE
+            WHEN vehicle IS NULL THEN ['id ' || logged_id, 'file ' || start_file, 'file ' || nullif(end_file, start_file)]
+            ELSE ['vehicle ' || vehicle]
+        END) AS identity
+    FROM run_ends
+)
+SELECT DISTINCT run_id, lead(run_id) OVER (PARTITION BY identity ORDER BY start_time, run_id) AS next_id
+FROM identities
+WHERE identity IS NOT NULL;
+
+CREATE TEMP VIEW gaps AS
+WITH pairs AS (
+    SELECT
+        run.run_id, next.run_id AS next_id, run.end_time AS start_time, next.start_time AS end_time,
+        epoch(next.start_time) - epoch(run.end_time) AS duration_s,
+        run.logged_id = next.logged_id AS same_id,
+        greatest(run.end_speed_kmh, next.start_speed_kmh) > getvariable('under_way_kmh') AS under_way,
+        -- A degree of latitude is 111 km.
+        coalesce(
+            111000 * sqrt(
+                (next.start_latitude - run.end_latitude) ^ 2
+                + ((next.start_longitude - run.end_longitude) * cos(radians(run.end_latitude))) ^ 2
+            ),
+            CASE WHEN run.line IS NOT DISTINCT FROM next.line THEN abs(next.start_position_m - run.end_position_m) END,
+            0
+        ) <= getvariable('same_place_m') AND NOT under_way AS in_place,
+        duration_s / 3600 * CASE WHEN in_place THEN 1 ELSE getvariable('under_way_factor') END AS parked_hours,
+        next.start_counter_kwh - run.end_counter_kwh AS gained_kwh,
+        next.start_counter_l - run.end_counter_l AS gained_l
+    FROM successive_runs AS pair
+    JOIN run_ends AS run USING (run_id)
+    JOIN run_ends AS next ON next.run_id = pair.next_id
+    WHERE next.start_time > run.end_time AND (in_place OR same_id)
+    QUALIFY row_number() OVER (PARTITION BY run.run_id ORDER BY next.start_time, next.run_id) = 1
+),
+metered AS (
+    SELECT
+        *,
+        CASE WHEN gained_kwh BETWEEN 0 AND parked_hours * getvariable('most_parked_kw') THEN gained_kwh END AS metered_kwh,
+        CASE WHEN gained_l BETWEEN 0 AND parked_hours * getvariable('most_parked_l_per_h') THEN gained_l END AS metered_fuel_l,
+        coalesce(metered_kwh, metered_fuel_l) IS NOT NULL AS counted
+    FROM pairs
+)
+SELECT run_id, start_time, end_time, duration_s, metered_kwh, metered_fuel_l
+FROM metered, given_parking
+WHERE duration_s > parked_after_s
+    AND duration_s <= getvariable('longest_gap_s')
+    AND CASE WHEN in_place THEN same_id OR counted ELSE under_way AND counted END
+-- Two runs cannot both be followed by the same one.
+QUALIFY row_number() OVER (PARTITION BY next_id ORDER BY start_time DESC, run_id) = 1;
+
+CREATE TEMP VIEW parked_periods AS
+SELECT period.*, run.vehicle, run.train_type
+FROM (
+    SELECT *, epoch(end_time) - epoch(start_time) AS duration_s, true AS logged FROM lake_parked
+    UNION ALL BY NAME
+    SELECT *, false AS logged FROM gaps
+) AS period
+JOIN run_ends AS run USING (run_id);
