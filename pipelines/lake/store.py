@@ -1,26 +1,23 @@
 """Opening the lake, reading its tables, and committing to it."""
 
-import logging
 import os
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from ...models.errors import DrawbarError
 from ...transforms import schemas
 from ..project import Project
 from . import savings_schema
 from .index import SCHEMAS, LogFile, among
+from .locking import is_locked, locked
 from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
 from .parts import new_name, read_part, scan_parts, write_part
-
-log = logging.getLogger(__name__)
 
 # The tables that processing writes.
 TABLES: dict[str, pl.Schema] = getattr(schemas, "TABLES", None) or {
@@ -29,15 +26,10 @@ TABLES: dict[str, pl.Schema] = getattr(schemas, "TABLES", None) or {
 # All tables that a batch may have.
 BATCH_TABLES = TABLES | {savings_schema.TABLE: savings_schema.SCHEMA}
 SCRATCH = "scratch"
-LOCK = "lock"
 # The `samples` view of a database that an analyst still has open names the parts of its own day.
 SAMPLES_GRACE_S = 7 * 24 * 3600
 # Other parts are needed only by commands that opened the lake just before a commit.
 GRACE_S = 3600
-
-
-class BusyError(DrawbarError):
-    """Another process is writing to the warehouse."""
 
 
 @dataclass(frozen=True)
@@ -206,37 +198,17 @@ def open_lake(project: Project) -> Lake:
 
 
 def is_busy(project: Project) -> bool:
-    """Whether some process is writing just now."""
-    from filelock import FileLock, Timeout
-
-    path = _root(project).parent / LOCK
-    try:
-        with FileLock(path, blocking=False, preserve_lock_file=True) if path.exists() else nullcontext():
-            return False
-    except Timeout:
-        return True
-    except OSError:
-        return False  # a reader with no right to the lock
+    """Whether some process is writing now."""
+    return is_locked(project.warehouse_dir)
 
 
 @contextmanager
 def writing(project: Project, wait: bool = True) -> Iterator[Lake]:
-    """The lake, for the one process that may change it. The system frees the lock however the process ends."""
-    from filelock import FileLock, Timeout
-
+    """The lake, locked for the one process that may change it."""
     root = _root(project)
-    load_manifest(root)  # a newer format is refused before even the lock is touched
+    load_manifest(root)  # refuses a newer format before the lock file is touched
     root.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(root.parent / LOCK, preserve_lock_file=True)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        busy = f"Another drawbar command is writing to {project.warehouse_dir}"
-        if not wait:
-            raise BusyError(f"{busy}. Try again when it has finished.") from None
-        log.info("%s; waiting for it to finish.", busy)
-        lock.acquire()
-    try:
+    with locked(project.warehouse_dir, wait):
         if not (root / MANIFEST).exists():
             save_manifest(root, load_manifest(root))
         lake = Lake(root, writable=True)
@@ -244,7 +216,5 @@ def writing(project: Project, wait: bool = True) -> Iterator[Lake]:
         try:
             yield lake
         except Exception:
-            lake.clear_leftovers()  # on a full disk, this gives the room back
+            lake.clear_leftovers()  # on a full disk, this frees the space again
             raise
-    finally:
-        lock.release()

@@ -1,138 +1,92 @@
-"""Builds the database from the lake, by running the files in `sql/` in the registry's order."""
+"""Publishing: bringing the database up to date with the lake and the settings, in the cheapest way that works."""
 
 import logging
-from dataclasses import replace
+import shutil
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import polars as pl
 
 from ...models.errors import DrawbarError
 from ..lake import Lake
-from ..lake.store import TABLES
-from ..progress import progress
 from ..project import Project
-from .build_plan import GROWING, BuildPlan, Inputs, plan_update, plan_whole, stamp_of
+from .build_plan import Inputs, plan_update, plan_whole, stamp_of
 from .catalog import modules
-from .database import Stamp, check_format, database_path, read_stamp, replacing, write_stamp
-from .quoting import exact_pattern, quote
-from .relation import Parts, Relation, read_sql
-
-if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
+from .database import check_format, database_path, published_path
+from .replacement import draft_for, newest_file, spare_file, swap_in, take_spare
+from .stamp import Stamp, read_stamp
+from .statements import run_plan
 
 log = logging.getLogger(__name__)
 
 
-def publish(project: Project, lake: Lake) -> bool:
-    """Bring the database up to date with the lake and the settings. False if it was so already.
+def publish(project: Project, lake: Lake, always: bool = False) -> bool:
+    """Bring the database up to date with the lake and the settings. The caller has the lake's lock.
 
-    The caller holds the lake's lock.
+    Returns False if it was up to date already. With `always`, a new file is written even then.
     """
-    path = database_path(project)
+    path = published_path(project)
     check_format(project)
     inputs = _inputs(project, lake)
-    old, new = read_stamp(path), stamp_of(inputs, lake)
-    if old and old.inputs == new.inputs:
-        return False
-    write_stamp(path, _build_or_update(path, inputs, old, new))
-    return True
+    old, new = read_stamp(newest_file(path)), stamp_of(inputs, lake)
+    builds = always or old is None or (old.inputs, old.lake_path) != (new.inputs, new.lake_path)
+    if builds and not (old and _update(path, inputs, new)):
+        with draft_for(path, new) as draft:
+            _build_whole(draft, inputs, new, path)
+    if not swap_in(path):
+        log.warning(
+            "%s is open in another program, so it keeps its old figures for now. Drawbar's commands show the new "
+            "ones. The first command after the file is closed replaces it.",
+            path,
+        )
+    return builds
 
 
 def is_current(project: Project, lake: Lake) -> bool:
-    """Whether `publish` would have nothing to do."""
+    """Whether the database has the figures of this lake and these settings."""
     stamp = read_stamp(database_path(project))
     return stamp is not None and stamp.inputs == stamp_of(_inputs(project, lake), lake).inputs
 
 
+def build_elsewhere(project: Project, lake: Lake, path: Path) -> None:
+    """Build a database at `path`, outside the warehouse. This needs no lock."""
+    inputs = _inputs(project, lake)
+    _build_whole(path, inputs, stamp_of(inputs, lake), published_path(project))
+
+
 def _inputs(project: Project, lake: Lake) -> Inputs:
-    givers = (module for module in modules() if hasattr(module, "inputs"))
-    return {name: given for module in givers for name, given in module.inputs(project, lake).items()}
+    providers = (module for module in modules() if hasattr(module, "inputs"))
+    return {name: given for module in providers for name, given in module.inputs(project, lake).items()}
 
 
-def _build_or_update(path: Path, inputs: Inputs, old: Stamp | None, new: Stamp) -> Stamp:
+def _update(path: Path, inputs: Inputs, new: Stamp) -> bool:
+    """Update the spare, or else a copy of the newest file. Returns False if neither can be updated."""
     import duckdb
 
-    if old and (update := plan_update(inputs, old, new)):
-        try:
-            _build(path, update)
-            return replace(new, replaced=update.replaced)
-        except duckdb.Error as error:
-            log.debug("Building %s whole, since it could not be updated: %s", path, error)
+    newest = newest_file(path)
+    starts: dict[Path, Callable[[Path], object]] = {
+        spare_file(path): partial(take_spare, path),
+        newest: partial(shutil.copyfile, newest),
+    }
+    for source, start in starts.items():
+        old = read_stamp(source)
+        if plan := old and plan_update(inputs, old, new):
+            try:
+                with draft_for(path, plan.stamp) as draft:
+                    start(draft)
+                    run_plan(draft, plan)
+                return True
+            except (duckdb.Error, OSError) as error:
+                log.debug("%s could not be updated: %s", source, error)
+    return False
+
+
+def _build_whole(draft: Path, inputs: Inputs, stamp: Stamp, published: Path) -> None:
+    import duckdb
+
     try:
-        _build(path, plan_whole(inputs))
+        run_plan(draft, plan_whole(inputs, stamp))
     except duckdb.Error as error:
         raise DrawbarError(
-            f"{path} could not be built, so the last one stays: {str(error).splitlines()[0]}\n"
-            "If the disk is full, make room. If a file of the lake is damaged, run `drawbar run --recompute`."
+            f"{published} could not be built, so the last one stays: {str(error).splitlines()[0]}\n"
+            "If the disk is full, free some space. If a file of the lake is damaged, run `drawbar run --recompute`."
         ) from None
-    return new
-
-
-def _build(path: Path, plan: BuildPlan) -> None:
-    import duckdb
-
-    script = "".join(relation.sql for relation in plan.relations)
-    try:
-        with progress("Building the warehouse", len(plan.relations)) as advance, replacing(path, plan.updates) as db:
-            for name, given in plan.inputs.items():
-                if name in script:
-                    _offer(db, name, given)
-            for relation in plan.relations:
-                if plan.updates and relation.name in GROWING:
-                    db.execute(relation.sql)
-                else:
-                    if plan.updates and relation.kind == "table":
-                        db.execute(f"DROP TABLE {_name(relation.name)}")
-                    create(db, relation)
-                advance()
-    except (duckdb.InterruptException, RuntimeError) as error:
-        if "nterrupt" in str(error):
-            raise KeyboardInterrupt from None
-        raise
-
-
-def _offer(db: "DuckDBPyConnection", name: str, given: pl.DataFrame | Parts) -> None:
-    """Make an input a temporary view."""
-    if isinstance(given, pl.DataFrame):
-        db.register(name, given.to_arrow())
-    else:
-        db.execute(f"CREATE TEMP VIEW {_name(name)} AS {_parts_query(db, given)}")
-
-
-def _parts_query(db: "DuckDBPyConnection", parts: Parts) -> str:
-    """A query of the parts that has every column of their schema. Those that a part lacks are NULL."""
-    schema = parts.schema | ({"filename": pl.String()} if parts.named else {})
-    empty = db.from_arrow(pl.DataFrame(schema=schema).to_arrow())
-    nulls = ", ".join(f"NULL::{kind} AS {_name(name)}" for name, kind in zip(empty.columns, empty.types, strict=True))
-    if not parts.paths:
-        return f"SELECT {nulls} WHERE false"
-    paths = ", ".join(quote(exact_pattern(path)) for path in parts.paths)
-    stored = f"read_parquet([{paths}], hive_partitioning = false, union_by_name = true, filename = {parts.named})"
-    return f"SELECT {nulls} WHERE false UNION ALL BY NAME FROM {stored}"
-
-
-def create(db: "DuckDBPyConnection", relation: Relation) -> None:
-    """Run a relation's file, and comment on what it made."""
-    db.execute(samples_sql(db) if relation.name == "samples" else relation.sql)
-    if relation.kind != "step":
-        name = _name(relation.name)
-        comments = [f"COMMENT ON {_keyword(relation)} {name} IS {quote(relation.meaning)};"]
-        comments += [f"COMMENT ON COLUMN {name}.{_name(c)} IS {quote(v.comment)};" for c, v in relation.columns.items()]
-        db.execute("".join(comments))
-
-
-def samples_sql(db: "DuckDBPyConnection", lake_path: Path | None = None) -> str:
-    """The statement that makes the `samples` view, on the lake that the database names unless another is given."""
-    rows = db.sql("SELECT lake_path, part FROM warehouse_info, sample_files ORDER BY part").fetchall()
-    parts = Parts([(lake_path or Path(folder)) / part for folder, part in rows], TABLES["samples"])
-    sql = read_sql("views/samples").replace("read_parquet($parts, hive_partitioning = false)", "$lake_samples")
-    return sql.replace("$lake_samples", f"({_parts_query(db, parts)})")
-
-
-def _name(name: str) -> str:
-    return quote(name, '"')
-
-
-def _keyword(relation: Relation) -> str:
-    return "MACRO TABLE" if relation.kind == "macro" and ") AS TABLE" in relation.sql else relation.kind.upper()

@@ -1,4 +1,4 @@
-"""What it takes to bring the database up to date: a build from nothing, or an update of a copy of the last one."""
+"""What it takes to bring the database up to date: a full build, or an update of an earlier database."""
 
 import re
 from dataclasses import dataclass, replace
@@ -7,74 +7,112 @@ import polars as pl
 
 from ..digest import digest
 from ..lake import Lake
+from ..lake.store import TABLES
 from .catalog import relations
-from .database import Stamp
 from .relation import Parts, Relation
+from .stamp import Stamp
 
 Inputs = dict[str, pl.DataFrame | Parts]
 
-# A row of these tables depends on its own run and on the settings. Their SQL adds to what is there already.
-GROWING = ("phases", "phase_totals", "runs", "legs", "sections", "savings", "saving_places")
-# The lake's tables behind them. In an update, the input `lake_NAME` has the new parts and `kept_NAME` the others.
-_SOURCES = ("phases", "runs", "legs", "sections", "savings")
-_DROP_STALE = Relation("drop_stale", "step")
-# Deleted rows leave holes in the file. It is built whole again once this share of it has been replaced.
-_MOST_REPLACED = 0.5
-# A table that is made by such a statement stands for as long as its one input does.
+# Deleted rows leave unused space in the file. It gets a full build once this share of its rows has been replaced.
+_MAX_REPLACED_SHARE = 0.5
+# A table made by such a statement changes only when its one input does.
 _PLAIN_COPY = re.compile(r"CREATE TABLE \w+ AS FROM (\w+)(?: ORDER BY [\w, ]+)?;\s*")
+_UNDECLARED = {
+    **{"phases": "phases", "phase_totals": "phases", "runs": "runs", "legs": "legs", "sections": "sections"},
+    **{"savings": "savings", "saving_places": "savings"},
+}
 
 
 @dataclass(frozen=True)
 class BuildPlan:
     relations: list[Relation]
     inputs: Inputs
+    stamp: Stamp  # of the result
     updates: bool = False
-    replaced: int = 0  # for the stamp
+    deletions: str = ""  # SQL that an update runs first
+
+
+def growing_tables() -> dict[str, str]:
+    """The tables that an update adds rows to, each with the lake table that its rows come from."""
+    return {r.name: source for r in relations() if (source := r.grows_from or _UNDECLARED.get(r.name))}
 
 
 def stamp_of(inputs: Inputs, lake: Lake) -> Stamp:
-    """The stamp of a database that is built from these inputs. A part weighs as much as its batch has samples."""
-    digests = {
-        name: digest([path.name for path in given.paths] if isinstance(given, Parts) else given.write_json())
-        for name, given in inputs.items()
-    }
+    """The stamp of a database that is built from these inputs."""
+    digests = {name: _digest_of(given) for name, given in inputs.items()}
     recipe = digest([f"{each!r}{each.sql}" for each in relations()])
     return Stamp(
         inputs=digests | {"recipe": recipe},
         settings=digest([recipe, {name: text for name, text in digests.items() if name.startswith("given_")}]),
-        parts={
-            part.rpartition("/")[2]: batch.samples
-            for batch in lake.manifest.batches.values()
-            for table, part in batch.parts.items()
-            if table in _SOURCES
-        },
+        lake_path=str(lake.root),
+        parts=_weighted_parts(lake),
     )
 
 
-def plan_whole(inputs: Inputs) -> BuildPlan:
-    return BuildPlan(relations(), _with_new_parts(inputs))
+def _digest_of(given: pl.DataFrame | Parts) -> str:
+    if isinstance(given, Parts):
+        return digest([path.name for path in given.paths])
+    # No figure depends on the path by which the project is reached.
+    return digest(given.drop("lake_path", strict=False).write_json())
+
+
+def _weighted_parts(lake: Lake) -> dict[str, int]:
+    """The parts behind the growing tables, each with the samples of its batch as its weight.
+
+    A key has the form TABLE/FILE/BATCH. The last field changes whenever any processed part of the batch is rewritten,
+    so that all rows of the batch are then replaced together.
+    """
+    sources, weights = set(growing_tables().values()), {}
+    for batch in lake.manifest.batches.values():
+        processed = digest([batch.parts.get(table) for table in TABLES])[:8]
+        weights |= {f"{part}/{processed}": batch.samples for table, part in batch.parts.items() if table in sources}
+    return weights
+
+
+def plan_whole(inputs: Inputs, new: Stamp) -> BuildPlan:
+    return BuildPlan(relations(), _with_new_parts(inputs), new)
 
 
 def plan_update(inputs: Inputs, old: Stamp, new: Stamp) -> BuildPlan | None:
-    """None where the database must be built whole."""
+    """The update of the database whose stamp is `old`. None if it needs a full build."""
     if old.settings != new.settings:
         return None
-    stale = old.parts.keys() - new.parts.keys()
-    replaced = old.replaced + sum(old.parts[name] for name in stale)
-    if replaced >= _MOST_REPLACED * sum(old.parts.values()):
+    outdated = old.parts.keys() - new.parts.keys()
+    replaced = old.replaced + sum(old.parts[key] for key in outdated)
+    if replaced >= _MAX_REPLACED_SHARE * sum(old.parts.values()):
         return None
-    same = {name for name in inputs if old.inputs[name] == new.inputs[name]}
-    needed = [_DROP_STALE] * bool(stale) + [each for each in relations() if not _stands(each, same)]
+    kept = {key.split("/")[1] for key in old.parts.keys() & new.parts.keys()}
     split: Inputs = {}
-    for table in _SOURCES:
+    for table in set(growing_tables().values()):
         parts = _parts(inputs, table)
-        split[f"lake_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name not in old.parts])
-        split[f"kept_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name in old.parts])
-    return BuildPlan(needed, _with_new_parts(inputs | split), updates=True, replaced=replaced)
+        split[f"lake_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name not in kept])
+        split[f"kept_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name in kept])
+    same = {name for name in inputs if old.inputs.get(name) == new.inputs[name]}
+    return BuildPlan(
+        [each for each in relations() if not _is_unchanged(each, same)],
+        _with_new_parts(inputs | split),
+        replace(new, replaced=replaced),
+        updates=True,
+        deletions=_deletions({key.split("/")[0] for key in outdated}),
+    )
 
 
-def _stands(relation: Relation, same_inputs: set[str]) -> bool:
-    """An update follows the last build's recipe, so the macros and the views that name no file stand."""
+def _deletions(outdated: set[str]) -> str:
+    """SQL that deletes from the growing tables the runs whose parts have left the `outdated` lake tables."""
+    searches, deletions = {}, []
+    for table, source in growing_tables().items():
+        if source in outdated:
+            # All processed parts of a batch change together, so one search of `runs` serves all their tables.
+            listed, kept = ("runs", "kept_runs") if source in TABLES else (table, f"kept_{source}")
+            search = f"SELECT run_id FROM {listed} ANTI JOIN {kept} USING (run_id)"
+            searches[listed] = f"CREATE TEMP TABLE outdated_{listed} AS {search};"
+            deletions.append(f"DELETE FROM {table} WHERE run_id IN (FROM outdated_{listed});")
+    return "".join([*searches.values(), *deletions])
+
+
+def _is_unchanged(relation: Relation, same_inputs: set[str]) -> bool:
+    """An update has the same SQL as the last build, so macros and views stay. The `samples` view lists files."""
     if copy := _PLAIN_COPY.fullmatch(relation.sql):
         return copy[1] in same_inputs
     return relation.kind in ("view", "macro") and relation.name != "samples"

@@ -1,13 +1,10 @@
-"""The database file: opening it, telling what is wrong with it, and putting a new one in its place."""
+"""Opening a database file for reading or writing, and telling what is wrong with one that does not open."""
 
-import json
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,83 +12,57 @@ from ...models.errors import DrawbarError
 from ..lake.manifest import FORMAT
 from ..project import Project
 from .quoting import quote
+from .replacement import newest_file
+from .stamp import read_stamp
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-# Only what is built in: nothing is ever fetched.
+# Use only the built-in extensions, so that nothing is downloaded.
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
-# The oldest DuckDB that opens the file.
+# The file format. docs/operations.md names the oldest client that also runs every view.
 STORAGE_VERSION = "v1.4.0"
-# Larger sorts and joins go to disk. With Python's own memory this keeps a build well under 2 GiB.
+# Larger sorts and joins spill to disk. With Python's own memory, this keeps a build well under 2 GiB.
 BUILD_MEMORY = "900MB"
-# Each thread holds whole row groups while it writes; more of them would not fit in that memory.
+# Each thread keeps whole row groups in memory while it writes, and more threads would not fit.
 BUILD_THREADS = 4
-# Measured figures hardly shrink: trying these takes half of a build's time, and saves a seventh of the file.
+# Measured values compress poorly. Trying these methods takes half of a build's time and saves a seventh of the file.
 _COSTLY_COMPRESSION = "alp,alprd,chimp,patas,fsst,zstd"
+# DuckDB's words for a file that a client has open for writing: on Linux and macOS, in this process, and on Windows.
+_SIGNS_OF_LOCK = ("Could not set lock", "file handle conflict", "another process", "already open in")
 
 
 class DamagedError(DrawbarError):
-    """The database is missing, or cannot be read. The lake can make it again."""
+    """The database is missing or damaged. It can be rebuilt from the lake."""
 
 
-@dataclass(frozen=True)
-class Stamp:
-    """What the database was built from. It lies beside it, so that a run with nothing new need not open it."""
-
-    format: int = FORMAT
-    inputs: dict[str, str] = field(default_factory=dict)  # a digest of each thing that went in
-    settings: str = ""  # digest of all that a run's figures depend on, but the run
-    parts: dict[str, int] = field(default_factory=dict)  # the lake's parts in the growing tables, and their weights
-    replaced: int = 0  # the weight of the parts that were taken out since it was last built whole
-    file: list[int] = field(default_factory=list)  # size and time of change: any other means that it was tampered with
+class LockedError(DrawbarError):
+    """Another program has the database open for writing, and the system does not even let it be copied."""
 
 
-def database_path(project: Project) -> Path:
+def published_path(project: Project) -> Path:
+    """The file that analysts open."""
     path = project.warehouse_dir.resolve() / "drawbar.duckdb"
     if "\\" in path.as_posix():
         raise DrawbarError(f"{path}: DuckDB cannot use a folder with a backslash in its name. Rename the folder.")
     return path
 
 
-def _stamp_path(path: Path) -> Path:
-    return path.with_suffix(".stamp.json")
-
-
-def _size_and_time(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
-
-
-def read_stamp(path: Path) -> Stamp | None:
-    """The stamp, if the database is still the file that it was written for."""
-    try:
-        stamp = Stamp(**json.loads(_stamp_path(path).read_bytes()))
-        return stamp if stamp.file == _size_and_time(path) and stamp.format == FORMAT else None
-    except (OSError, ValueError, TypeError):
-        return None
-
-
-def write_stamp(path: Path, stamp: Stamp) -> None:
-    """A stamp that is lost or half written costs one rebuild, so failing to write it is no error."""
-    with suppress(OSError):
-        _stamp_path(path).write_text(json.dumps(asdict(stamp) | {"file": _size_and_time(path)}), encoding="utf-8")
-
-
-def forget_stamp(path: Path) -> None:
-    _stamp_path(path).unlink(missing_ok=True)
+def database_path(project: Project) -> Path:
+    """The file with the newest figures. It is the published file, unless an open client has delayed the swap."""
+    return newest_file(published_path(project))
 
 
 def check_format(project: Project) -> None:
     """Refuse a database that a later release wrote."""
     path = database_path(project)
     if read_stamp(path) is None:
-        with suppress(DamagedError), reading(path):
+        with suppress(DamagedError, LockedError), reading(path):
             pass
 
 
 def is_damage(error: Exception) -> bool:
-    """Whether DuckDB says that a block of the database is not what it wrote."""
+    """Whether a DuckDB error means that a block of the database is corrupt."""
     import duckdb
 
     signs = ("orrupt database", "checksum", "Could not read enough bytes")
@@ -102,8 +73,8 @@ def is_damage(error: Exception) -> bool:
 def reading(path: Path) -> Iterator["DuckDBPyConnection"]:
     """A read-only connection to the file that is now at `path`.
 
-    It is attached to a database in memory: connecting by name would give the file that another connection of this
-    process has open, even after a swap.
+    The file is attached to an in-memory database. Connecting by name would reuse the file that another connection of
+    this process has open, even after a swap.
     """
     import duckdb
 
@@ -116,11 +87,11 @@ def reading(path: Path) -> Iterator["DuckDBPyConnection"]:
             _attach(db, path, scratch)
             db.execute("USE drawbar; SET enable_progress_bar = false")
             [(found,)] = db.sql("SELECT format_version FROM warehouse_info").fetchall()
-        except (duckdb.Error, ValueError) as error:
+        except (duckdb.Error, ValueError, FileNotFoundError) as error:
             if "newer version of DuckDB" in str(error):
                 raise _newer(path, "by a later DuckDB") from None
             if "Permission denied" in str(error):
-                raise DrawbarError(f"{path}: permission denied. Ask for the right to read it.") from None
+                raise DrawbarError(f"{path}: permission denied. Ask for permission to read it.") from None
             raise DamagedError(f"{path} is damaged") from None
         if found > FORMAT:
             raise _newer(path, f"in format {found}, and this release knows format {FORMAT}")
@@ -142,46 +113,21 @@ def _attach(db: "DuckDBPyConnection", path: Path, scratch: Path) -> None:
     try:
         attach(path)
     except duckdb.Error as error:
-        if not any(sign in str(error) for sign in ("Could not set lock", "file handle conflict", "another process")):
+        # Windows translates its messages, so a file that cannot be opened at all is tried as a copy too.
+        if not any(sign in str(error) for sign in (*_SIGNS_OF_LOCK, "Cannot open file")):
             raise
-        # A client that has it open for writing, as most do by default, locks out even readers.
-        attach(shutil.copyfile(path, scratch / path.name))
+        if not os.access(path, os.R_OK):
+            raise
+        # Most clients open the file for writing by default, which locks out readers too.
+        try:
+            attach(shutil.copyfile(path, scratch / path.name))
+        except PermissionError:
+            raise LockedError(f"{path} is locked by another program. Close it there, or open it read-only.") from None
 
 
 @contextmanager
-def replacing(path: Path, from_copy: bool) -> Iterator["DuckDBPyConnection"]:
-    """A database beside `path`, empty or a copy of it, which takes its place if the block ends well."""
-    folder = path.with_suffix(".building")
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-    new = folder / path.name
-    with ExitStack() as stack:
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        # DuckDB reads a file under a folder with a question mark, but takes it for a URL when it writes.
-        draft = Path(stack.enter_context(tempfile.TemporaryDirectory())) / path.name if "?" in str(new) else new
-        if from_copy:
-            shutil.copyfile(path, draft)
-        # The copy goes to the disk while the SQL runs. Windows would not let DuckDB share the file.
-        early = from_copy and os.name == "posix" and stack.enter_context(ThreadPoolExecutor(1)).submit(_flush, draft)
-        with _writing(draft) as db:
-            yield db
-        if early:
-            early.result()
-        shutil.move(draft, new)
-        _flush(new)
-        forget_stamp(path)
-        # What a client wrote to the old file must not be replayed on the new one.
-        path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
-        new.replace(path)
-
-
-def _flush(path: Path) -> None:
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator["DuckDBPyConnection"]:
+def editing(path: Path) -> Iterator["DuckDBPyConnection"]:
+    """A connection that writes a draft, in one transaction."""
     import duckdb
 
     config = _OFFLINE | {
@@ -190,10 +136,11 @@ def _writing(path: Path) -> Iterator["DuckDBPyConnection"]:
         "memory_limit": BUILD_MEMORY,
         "threads": min(os.cpu_count() or 1, BUILD_THREADS),
     }
-    # No log is needed for a file that is thrown away unless it is whole.
+    # An incomplete draft is discarded, so it needs no write-ahead log.
     options = f"STORAGE_VERSION {quote(STORAGE_VERSION)}, RECOVERY_MODE no_wal_writes"
     with duckdb.connect(config=config) as db:
         db.execute(f"ATTACH {quote(str(path))} AS drawbar ({options}); USE drawbar")
-        db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'; BEGIN")
+        # The parts of the lake never change, so the metadata of each is read once.
+        db.execute("SET enable_progress_bar = false; SET parquet_metadata_cache = true; SET TimeZone = 'UTC'; BEGIN")
         yield db
-        db.execute("COMMIT; CHECKPOINT drawbar")  # closing would hide a failure to write
+        db.execute("COMMIT; CHECKPOINT drawbar")  # closing the connection would hide a write error

@@ -25,13 +25,21 @@ class Column:
 
 @dataclass(frozen=True)
 class Relation:
-    """A file in `sql/`. A step adds nothing to the schema: it serves the files `after` it, or changes rows."""
+    """A file in `sql/`. A step adds nothing to the schema: it makes temporary objects for later files, or changes rows.
+
+    `after` names the relations that must be built first.
+
+    `grows_from` names a lake table, and makes this a growing table. Its rows have a `run_id`, and depend only on their
+    own batch and on the `given_*` inputs. In an update the input `lake_NAME` has only the new parts, the rows of
+    outdated runs are deleted first, and the SQL inserts into the existing table.
+    """
 
     name: str
     kind: Literal["table", "view", "macro", "step"]
     meaning: str = ""
     columns: Mapping[str, Column] = field(default_factory=dict)
     after: tuple[str, ...] = ()
+    grows_from: str | None = None
 
     @property
     def sql(self) -> str:

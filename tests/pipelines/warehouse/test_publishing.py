@@ -74,7 +74,7 @@ def test_every_measure_has_a_unit(original):
 def test_no_sql_file_lies_unused():
     folders = ("tables", "views", "macros", "steps", "queries")
     files = {path.stem for folder in folders for path in SQL_DIR.glob(f"{folder}/*.sql")}
-    assert files == {each.name for each in relations()} | queries().keys() | {"samples_of_empty_lake", "drop_stale"}
+    assert files == {each.name for each in relations()} | queries().keys()
 
 
 def test_stored_views_and_macros_avoid_the_if_function_that_duckdb_1_4_lacks():
@@ -128,6 +128,7 @@ def test_samples_are_found_from_anywhere_after_a_move(project, tmp_path, monkeyp
     shutil.copytree(moved, tmp_path / "it's [a] decoy")
     monkeypatch.chdir(tmp_path)
     assert query(name, COUNT) == [{"n": 2}]
+    assert publish(moved)
     monkeypatch.chdir("/")
     assert directly(moved, "SELECT run_id FROM samples") == [("a",), ("b",)]
     assert directly(moved, "SELECT lake_path FROM warehouse_info") == [(str(moved / "warehouse" / "lake"),)]
