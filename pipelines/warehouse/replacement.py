@@ -86,7 +86,7 @@ def swap_in(path: Path) -> bool:
     old, new = read_stamp(path), read_stamp(newest)
     _delete(spare)
     # Older pending files go first. One that stayed after the swap would be taken for the newest.
-    if not all([_delete(file) for file in pending]):
+    if [file for file in pending if not _delete(file)]:
         return False
     keeps_spare = old is not None and new is not None and _is_worth_keeping(old, new)
     if keeps_spare:
