@@ -7,11 +7,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Protocol, TypeVar
 
+import polars as pl
+
 from .. import warehouse
 from ..calibration import calibrate_project
 from ..ingest.forget import Selection, forget, restore
 from ..ingest.ingest_files import ingest_files
 from ..lake import Lake, writing
+from ..line_tables import store_line_tables
 from ..parallel_map import ParallelMap, map_in_threads
 from ..process.process_pending import process_pending
 from ..project import Project, open_project
@@ -44,9 +47,7 @@ class Engine:
 def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute: bool = False) -> Summary:
     with flow_session(folder, engine) as (project, lake, summary):
         summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map, recompute))
-        summary.note_runs(
-            engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map, recompute))
-        )
+        process_stage(project, lake, engine, summary, recompute)
         summary.calibration = engine.stage("calibrate", lambda: calibrate_project(project, lake))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
         if savings:
@@ -58,7 +59,7 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
 def ingest_only(folder: str | Path, engine: Engine) -> Summary:
     with flow_session(folder, engine) as (project, lake, summary):
         summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map))
-        summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map)))
+        process_stage(project, lake, engine, summary)
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
     return summary
 
@@ -67,7 +68,7 @@ def calibrate_only(
     folder: str | Path, engine: Engine, since: datetime | None, until: datetime | None, train_type: str | None
 ) -> Summary:
     with flow_session(folder, engine) as (project, lake, summary):
-        summary.note_runs(engine.stage("process", lambda: process_pending(project, lake, engine.parallel_map)))
+        process_stage(project, lake, engine, summary)
         summary.calibration = engine.stage(
             "calibrate",
             lambda: calibrate_project(project, lake, refit_all=True, since=since, until=until, train_type=train_type),
@@ -96,9 +97,21 @@ def forget_some(
         if undo:
             summary.intake = ingest_files(project, lake)
         process_pending(project, lake)
+        store_line_tables(project, lake)
         summary.published = warehouse.publish(project, lake)
         _refresh_outputs(project, lake, engine, summary)
     return summary
+
+
+def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary, recompute: bool = False) -> None:
+    """Process the runs that are new or stale, and store the lines that they were processed with."""
+
+    def work() -> pl.DataFrame:
+        runs = process_pending(project, lake, engine.parallel_map, recompute)
+        store_line_tables(project, lake)
+        return runs
+
+    summary.note_runs(engine.stage("process", work))
 
 
 def _savings_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:

@@ -17,7 +17,8 @@ SELECT
     CASE
         WHEN diesel THEN NULL
         -- Weighting prices by net energy would divide by nearly nothing where a train gives back what it draws.
-        WHEN drawn_kwh > 0 AND EXISTS (FROM tariffs) THEN drawn_cost / drawn_kwh
+        -- What was paid before a price change says nothing about the newest prices.
+        WHEN drawn_kwh > 0 AND EXISTS (FROM tariffs) AND (SELECT count(*) FROM prices) = 1 THEN drawn_cost / drawn_kwh
         ELSE info.per_kwh
     END AS per_kwh,
     CASE WHEN diesel THEN info.per_litre END AS per_litre,

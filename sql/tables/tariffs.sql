@@ -1,1 +1,1 @@
-CREATE TABLE tariffs AS FROM given_tariffs ORDER BY weekday, from_minute;
+CREATE TABLE tariffs AS FROM given_tariffs ORDER BY valid_from, weekday, from_minute;

@@ -14,8 +14,8 @@ def settings(folder, text):
 @pytest.mark.parametrize(
     ("text", "told"),
     [
-        (f'{TARIFF}from = "22:00"\nto = "06:00"', "no tariff holds on mon at 06:00"),
-        (f'{TARIFF}{TARIFF}from = "23:00"\ndays = ["sun"]', "tariffs 1 and 2 both hold on sun at 23:00"),
+        (f'{TARIFF}from = "22:00"\nto = "06:00"', "no tariff applies on mon at 06:00"),
+        (f'{TARIFF}{TARIFF}from = "23:00"\ndays = ["sun"]', "tariffs 1 and 2 both apply on sun at 23:00"),
         (f'{TARIFF}from = "25:00"', "'25:00' is not a time of day"),
         (f"{TARIFF}from = 6", "6 is not a time of day"),
         (f'{TARIFF}from = "6:00"\nto = "06:00"', "starts when it ends"),

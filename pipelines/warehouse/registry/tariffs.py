@@ -1,0 +1,52 @@
+"""The prices of energy and fuel, by date and by time of the week."""
+
+import polars as pl
+
+from ...lake import Lake
+from ...project import Project
+from ..relation import Column, Relation
+
+_VALID_FROM = Column("The first local day on which it applies; NULL for the time before any price change.")
+
+RELATIONS = (
+    Relation(
+        "prices",
+        "table",
+        "One row per list of prices. Each applies until the next starts.",
+        {
+            "valid_from": _VALID_FROM,
+            "per_kwh": Column("The price of energy; with tariffs, its mean over the week.", "currency/kWh"),
+            "per_litre": Column("The price of fuel.", "currency/l"),
+        },
+    ),
+    Relation(
+        "tariffs",
+        "table",
+        "One row per part of the week with one price of energy, in local time. Empty if there are no tariffs.",
+        {
+            "weekday": Column("1 is Monday and 7 is Sunday."),
+            "from_minute": Column("Its start, since midnight.", "min"),
+            "to_minute": Column("Its end, since midnight.", "min"),
+            "per_kwh": Column("The price.", "currency/kWh"),
+            "name": Column("The tariff's name in the settings."),
+            "valid_from": _VALID_FROM,
+        },
+    ),
+    Relation("tariff_minutes", "step", after=("tariffs", "prices")),
+)
+
+_PRICES = pl.Schema({"valid_from": pl.Date, "per_kwh": pl.Float64, "per_litre": pl.Float64})
+_TARIFFS = pl.Schema(
+    dict.fromkeys(("weekday", "from_minute", "to_minute"), pl.Int32)
+    | {"per_kwh": pl.Float64, "name": pl.String, "valid_from": pl.Date}
+)
+
+
+def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
+    periods = project.settings.prices.periods
+    means = [(start, prices.mean_per_kwh(), prices.per_litre) for start, prices in periods]
+    spans = [(*span, start) for start, prices in periods for span in prices.week()]
+    return {
+        "given_price_periods": pl.DataFrame(means, _PRICES, orient="row"),
+        "given_tariffs": pl.DataFrame(spans, _TARIFFS, orient="row"),
+    }

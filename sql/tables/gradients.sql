@@ -1,0 +1,1 @@
+CREATE TABLE gradients AS FROM stored_gradients;

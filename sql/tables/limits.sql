@@ -1,0 +1,1 @@
+CREATE TABLE limits AS FROM stored_limits;

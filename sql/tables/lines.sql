@@ -1,0 +1,1 @@
+CREATE TABLE lines AS FROM stored_lines;

@@ -1,0 +1,1 @@
+CREATE TABLE prices AS FROM given_price_periods;

@@ -1,0 +1,1 @@
+CREATE TABLE stations AS FROM stored_stations;
