@@ -8,7 +8,7 @@ from ..kernels import OPTIONS, Function, kernel
 
 __all__ = ["Record", "Records", "kernel", "step"]
 
-# A NumPy structured array, or one element of it; the dtype beside each use lists the fields.
+# A NumPy structured array, or one element of it; the dtype near each use lists the fields.
 Records: TypeAlias = Any
 Record: TypeAlias = Any
 

@@ -1,7 +1,7 @@
-"""The force model: what resists a train, what it can pull and brake with, and what that costs.
+"""The force model: a train's resistance, its traction and braking limits, and the energy that it uses.
 
-A *row* is a stretch inside one piece of track, driven at constant acceleration from speed `v0` at distance `s0`
-to `v1` at `s1`. Its force is the mean over its length. All is in SI units, and callable from compiled code.
+A *row* is a short distance inside one piece of track, driven at constant acceleration from speed `v0` at distance
+`s0` to `v1` at `s1`. Its force is the mean over its length. Units are SI. Compiled code can call these functions.
 """
 
 from math import inf, sqrt
@@ -14,14 +14,14 @@ from ..train import Train
 from ..units import Floats, G
 from .compiled import Record, step
 
-# Stands in for a limit of acceleration that the train does not state, in m/s²: a start takes 0.3 s at most.
+# The acceleration limit in m/s² of a train that states none: it reaches any usual speed in under a second.
 UNBOUNDED_MS2 = 100.0
 
 _net_energy_j = step(net_energy_j)
 
 
 class Forces(NamedTuple):
-    """A train in a wind, as plain numbers."""
+    """A train and the wind as plain numbers, for compiled code."""
 
     inertia_kg: float
     a: float
@@ -37,35 +37,50 @@ class Forces(NamedTuple):
     friction_n: float
     regen_n: float
     regen_w: float
+    regen_n_per_ms: float  # the electric brake fades: its force is at most this times the speed
     max_deceleration_ms2: float
     efficiency: float
     regen_efficiency: float
     auxiliary_w: float
     effort: Floats  # rows of speed and force
+    deceleration: Floats  # rows of speed and deceleration limit
 
 
-def forces_of(train: Train, powertrain: Powertrain, headwind_ms: float = 0.0) -> Forces:
+def coupler_force_limits(train: Train, coupler_share: float = 1.0) -> tuple[float, float]:
+    """The tractive effort and the electric braking force in N that load the couplers to a share of their limits."""
+    draft_n, buff_n = coupler_share * train.couplers.max_draft_n, coupler_share * train.couplers.max_buff_n
+    if draft_n == buff_n == inf:
+        return inf, inf
+    pulled, pushed = (max(load, 1e-9) for load in train.coupler_loads)
+    electric_n = min(buff_n / pulled, draft_n / pushed) if train.braking.has_electric_brake else inf
+    return min(draft_n / pulled, buff_n / pushed), electric_n
+
+
+def forces_of(train: Train, powertrain: Powertrain, headwind_ms: float = 0.0, coupler_share: float = 1.0) -> Forces:
     traction, braking, weight = train.traction, train.braking, train.powered_mass_kg * G
+    pull_n, electric_n = coupler_force_limits(train, coupler_share)
     engine_w = powertrain.notch_wheel_power_w[-1] if train.diesel else inf
     numbers = (
         train.inertia_kg,
         *train.resistance.terms,
         headwind_ms,
-        traction.max_force_n,
+        min(traction.max_force_n, pull_n),
         min(traction.max_power_w, engine_w),
         traction.adhesion * weight,
         traction.adhesion_loss_per_ms * weight,
         min(traction.max_acceleration_ms2, UNBOUNDED_MS2),
         braking.max_force_n,
         braking.friction_max_force_n,
-        powertrain.regen_max_force_n,
+        min(powertrain.regen_max_force_n, electric_n),
         powertrain.regen_max_power_w,
+        powertrain.regen_max_force_n / braking.regen_fade_ms if braking.regen_fade_ms else inf,
         min(braking.max_deceleration_ms2, UNBOUNDED_MS2),
         powertrain.efficiency,
         powertrain.regen_efficiency,
         powertrain.auxiliary_w,
     )
-    return Forces._make((*map(float, numbers), np.array(traction.effort_curve, dtype=np.float64).reshape(-1, 2)))
+    curves = traction.effort_curve, braking.deceleration_curve
+    return Forces._make((*map(float, numbers), *(np.array(curve, dtype=np.float64).reshape(-1, 2) for curve in curves)))
 
 
 @step
@@ -76,7 +91,7 @@ def mean_speed(v0: float, v1: float) -> float:
 
 @step
 def tailwind_square(tailwind: float, v0: float, v1: float) -> float:
-    """The mean over a row of (tailwind − v)², counted only where the wind outruns the train."""
+    """The mean over a row of (tailwind − v)², counted only where the wind is faster than the train."""
     low, high = min(v0, v1), max(v0, v1)
     if low >= tailwind:
         return 0.0
@@ -99,7 +114,7 @@ def running_resistance(forces: Forces, piece: Record, v0: float, v1: float) -> f
 
 @step
 def track_resistance(piece: Record, s0: float, s1: float) -> float:
-    """Gravity, curves and the tunnel's share of the weight over a row; at a point if `s0` is `s1`."""
+    """The mean resistance of gradients, curves and tunnels over a row, or at a point if `s0` equals `s1`."""
     x0, x1 = s0 - piece.from_m, s1 - piece.from_m
     return piece.grade_n + piece.grade_slope * (x0 + x1) / 2 + piece.grade_bend * (x0 * x0 + x0 * x1 + x1 * x1) / 3
 
@@ -112,12 +127,12 @@ def row_force(forces: Forces, piece: Record, s0: float, s1: float, v0: float, v1
 
 
 @step
-def effort_piece(effort: Floats, speed: float) -> int:
-    """The number of the effort curve's points at or below `speed`."""
-    low, high = 0, len(effort)
+def points_below(curve: Floats, speed: float) -> int:
+    """The number of a curve's points at or below `speed`."""
+    low, high = 0, len(curve)
     while low < high:
         middle = (low + high) // 2
-        if effort[middle, 0] <= speed:
+        if curve[middle, 0] <= speed:
             low = middle + 1
         else:
             high = middle
@@ -125,13 +140,22 @@ def effort_piece(effort: Floats, speed: float) -> int:
 
 
 @step
-def effort_at(effort: Floats, speed: float) -> float:
-    """The effort curve: linear between its points, constant past its ends."""
-    k = effort_piece(effort, speed)
-    if k == 0 or k == len(effort):
-        return effort[max(k - 1, 0), 1]
-    share = (speed - effort[k - 1, 0]) / (effort[k, 0] - effort[k - 1, 0])
-    return effort[k - 1, 1] + share * (effort[k, 1] - effort[k - 1, 1])
+def curve_at(curve: Floats, speed: float) -> float:
+    """The value of a curve over speed: linear between its points, constant beyond its ends."""
+    k = points_below(curve, speed)
+    if k == 0 or k == len(curve):
+        return curve[max(k - 1, 0), 1]
+    share = (speed - curve[k - 1, 0]) / (curve[k, 0] - curve[k - 1, 0])
+    return curve[k - 1, 1] + share * (curve[k, 1] - curve[k - 1, 1])
+
+
+@step
+def curve_minimum(curve: Floats, low: float, high: float) -> float:
+    """The lowest value of a curve between two speeds."""
+    least = min(curve_at(curve, low), curve_at(curve, high))
+    for k in range(points_below(curve, low), points_below(curve, high)):
+        least = min(least, curve[k, 1])
+    return least
 
 
 @step
@@ -142,28 +166,33 @@ def available_power(forces: Forces, piece: Record) -> float:
 
 @step
 def traction_limit(forces: Forces, power_w: float, v0: float, v1: float) -> float:
-    """The greatest force that can be kept up at every speed from `v0` to `v1`, with `power_w` at the wheel."""
+    """The greatest force that is available at every speed from `v0` to `v1`, with `power_w` at the wheel."""
     low, high = min(v0, v1), max(v0, v1)
     adhesion = forces.adhesion_n - forces.adhesion_loss_n_per_ms * high
     force = min(min(forces.max_force_n, adhesion), power_w / (high + 1e-300))
-    effort = forces.effort
-    if len(effort):
-        force = min(force, min(effort_at(effort, low), effort_at(effort, high)))
-        for k in range(effort_piece(effort, low), effort_piece(effort, high)):
-            force = min(force, effort[k, 1])
+    if len(forces.effort):
+        force = min(force, curve_minimum(forces.effort, low, high))
     return max(force, 0.0)
 
 
 @step
 def regen_limit(forces: Forces, speed: float) -> float:
     """The greatest force of the electric brake."""
-    return min(forces.regen_n, forces.regen_w / (speed + 1e-300))
+    return min(min(forces.regen_n, forces.regen_w / (speed + 1e-300)), forces.regen_n_per_ms * (speed + 1e-300))
 
 
 @step
 def braking_limit(forces: Forces, speed: float) -> float:
-    """The greatest force of the electric and friction brakes blended. It never rises with speed."""
+    """The greatest force of all brakes together. Over a range of speeds it is lowest at an end."""
     return min(forces.max_braking_n, regen_limit(forces, speed) + forces.friction_n)
+
+
+@step
+def allowed_deceleration(forces: Forces, v0: float, v1: float) -> float:
+    """The train's deceleration limit at every speed from `v0` to `v1`, whatever its brakes can give."""
+    if len(forces.deceleration):
+        return min(forces.max_deceleration_ms2, curve_minimum(forces.deceleration, min(v0, v1), max(v0, v1)))
+    return forces.max_deceleration_ms2
 
 
 @step
@@ -215,8 +244,11 @@ def deceleration_limit(forces: Forces, piece: Record, s0: float, s1: float, v0: 
     """The greatest deceleration that the brakes can give at every point of a row, so on any part of it too."""
     low = min(v0, v1)
     grade = min(track_resistance(piece, s0, s0), track_resistance(piece, s1, s1))
-    retarding = braking_limit(forces, max(v0, v1)) + grade + running_resistance(forces, piece, low, low)
-    return min(retarding / forces.inertia_kg, forces.max_deceleration_ms2)
+    brakes = braking_limit(forces, max(v0, v1))
+    if forces.regen_n_per_ms < inf:
+        brakes = min(brakes, braking_limit(forces, low))
+    retarding = brakes + grade + running_resistance(forces, piece, low, low)
+    return min(retarding / forces.inertia_kg, allowed_deceleration(forces, v0, v1))
 
 
 @step

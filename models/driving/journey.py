@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf
 
-# No window is taken as narrower than this in s: a train due at an instant may come this much before it.
+# The narrowest time window in s: a train that is due at an exact time may arrive this much earlier.
 NARROWEST_WINDOW_S = 0.05
 
 
@@ -14,12 +14,12 @@ class TimingPoint:
     At a stop, `earliest_s` and `latest_s` bound the arrival; at the first point, they bound the start.
     """
 
-    place: str | float  # a station, a post with its unit, or a post in metres
+    place: str | float  # a station, a chainage with its unit, or a chainage in metres
     earliest_s: float = -inf
     latest_s: float = inf
     min_speed_ms: float = 0.0
     max_speed_ms: float = inf  # zero makes it a stop
-    dwell_s: float = 0.0  # the least
+    dwell_s: float = 0.0  # the minimum
     earliest_departure_s: float = -inf
     latest_departure_s: float = inf
 
@@ -34,7 +34,7 @@ class TimingPoint:
 
 @dataclass(frozen=True)
 class Journey:
-    """Timing points in the order they are met; the first and the last are the journey's ends."""
+    """Timing points in the order of travel; the first and the last are the journey's ends."""
 
     points: tuple[TimingPoint, ...]
     clock_s: float | None = None  # the time of day at which the journey's clock reads zero, if it has one

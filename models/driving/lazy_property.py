@@ -1,4 +1,4 @@
-"""A property that is computed when it is first wanted."""
+"""A property that is computed on first use."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class lazy_property(Generic[Value]):
-    """`functools.cached_property` without the lock that, before Python 3.12, makes all threads take turns."""
+    """`functools.cached_property` without the lock that, before Python 3.12, lets only one thread run at a time."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self.compute, self.__doc__ = compute, compute.__doc__

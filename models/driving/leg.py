@@ -1,4 +1,4 @@
-"""A leg: one train between two places on a line, with all that a method needs to drive it."""
+"""A leg: one train between two places on a line, with everything that a driving method needs."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import DrawbarError, InfeasibleError
 from ..line import Line
+from ..piecewise import Piecewise
 from ..powertrain import Powertrain
 from ..train import Train
 from ..units import KM, KMH, TONNE, Floats
@@ -21,17 +22,17 @@ from .locations import END_TOLERANCE_M, describe, locate
 from .speed_envelope import DONE, brake_under, power_under, swept
 from .track import UNBOUNDED_MS, build_track, overlaid
 
-# The least time in s for which a diesel's notch is held, unless the caller sets another (Zhang, 2019).
+# The minimum time in s for which a diesel's notch is held, unless the caller sets another (Zhang, 2019).
 NOTCH_HOLD_S = 20.0
-# Legs and the gaps between timing points are at least, and legs at most, this long in m.
+# The shortest leg or distance between timing points, and the longest leg, in m.
 SHORTEST_LEG_M, LONGEST_LEG_M = 1.0, 10_000 * KM
-# A given speed may pass what is possible by this share, which is rounding.
+# A given speed may exceed the possible one by this share, to allow for rounding errors.
 SPEED_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """Distances count from the origin. `dataclasses.replace` gives a leg that is laid afresh."""
+    """Distances count from the origin. `dataclasses.replace` gives a leg whose track and forces are built again."""
 
     line: Line
     train: Train
@@ -43,8 +44,14 @@ class Leg:
     regen: bool = True
     headwind_ms: float = 0.0
     notch_hold_s: float = NOTCH_HOLD_S
-    # A journey's points, ends included, each with its distance as its place. The last then rules the end speed.
+    # A journey's points, ends included, each with its distance as its place. The last then sets the end speed.
     points: tuple[TimingPoint, ...] = ()
+    # The least speed between stops, from when it is first reached until the final braking. See `least_speed`.
+    min_speed_ms: float = 0.0
+    # (from, to, m/s), in positions of the line. They only ever lower the line's limits.
+    temporary_limits: tuple[tuple[float, float, float], ...] = ()
+    # The share of the couplers' limits that steady forces may use. The rest is left for oscillations.
+    coupler_share: float = 1.0
 
     @property
     def direction(self) -> int:
@@ -80,18 +87,25 @@ class Leg:
 
     @lazy_property
     def forces(self) -> Forces:
-        return forces_of(self.train, self.powertrain, self.headwind_ms)
+        return forces_of(self.train, self.powertrain, self.headwind_ms, self.coupler_share)
+
+    @lazy_property
+    def limits(self) -> Piecewise:
+        """The speed limits in the direction of travel, with the temporary ones."""
+        return overlaid(self.line.limits_toward(self.direction), self.temporary_limits, np.minimum)
 
     @lazy_property
     def track(self) -> Records:
         marks = [(float(p.place), p.max_speed_ms) for p in self.points[1:]] or [(self.length_m, self.end_ms)]
-        return build_track(self.line, self.train, self.origin_m, self.direction, self.train_length_m, marks)
+        return build_track(
+            self.line, self.limits, self.train, self.origin_m, self.direction, self.train_length_m, marks
+        )
 
     @lazy_property
     def ceiling(self) -> Floats:
         """Distances and the highest speeds from which every later limit and stop can be kept.
 
-        Where a limit lifts, two nodes share a distance.
+        Where a limit rises, two nodes share a distance.
         """
         track = self.track
         aim, limits = np.zeros((2, len(track) + 1)), track["limit_ms"]
@@ -114,10 +128,10 @@ class Leg:
 
     @lazy_property
     def fastest(self) -> Floats:
-        """Distances and speeds of the flat-out run, with power as fine as it is wanted."""
+        """Distances and speeds of the flat-out run, with continuously variable power."""
         rows, outcome = swept(power_under, self.room, self.forces, self.track, self.ceiling, self.start_ms, True)
         if outcome != DONE:
-            raise self.infeasible(rows[0, -1], self._stall(rows[0, -1]))
+            raise self.infeasible(rows[0, -1], self._stall_message(rows[0, -1]))
         least = [(float(p.place), p.min_speed_ms) for p in self.points[1:]] or [(self.length_m, self.end_ms)]
         for distance, speed in least:
             if speed and (reached := rows[1, np.searchsorted(rows[0], distance)]) < speed * (1 - SPEED_TOLERANCE):
@@ -128,7 +142,7 @@ class Leg:
                 )
         return rows.copy()
 
-    def _stall(self, distance_m: float) -> str:
+    def _stall_message(self, distance_m: float) -> str:
         piece = self.track[min(np.searchsorted(self.track["to_m"], distance_m, side="right"), len(self.track) - 1)]
         if piece.power_share == 0:
             return f"{self.train.name} stalls at {{place}}, where it has no power. Start or stop clear of that section."
@@ -145,14 +159,16 @@ def checked(name: str, value: float, low: float, high: float, unit: str) -> floa
     return float(value)
 
 
-def _with_temporary_limits(line: Line, limits: Iterable[tuple[str | float, str | float, float]]) -> Line:
+def _located_limits(
+    line: Line, limits: Iterable[tuple[str | float, str | float, float]]
+) -> tuple[tuple[float, float, float], ...]:
     spans = []
     for start, end, kmh in limits:
         speed = checked("A temporary limit", kmh, 1, UNBOUNDED_MS / KMH, "km/h") * KMH
         spans.append((locate(line, start), locate(line, end), speed))
         if spans[-1][0] == spans[-1][1]:
             raise DrawbarError(f"The temporary limit from {start} to {end} has no length. Give both its ends.")
-    return replace(line, limits=overlaid(line.limits, spans, np.minimum)) if spans else line
+    return tuple(spans)
 
 
 def _stop_number(line: Line, journey: Journey, place: str | float) -> int:
@@ -163,7 +179,7 @@ def _stop_number(line: Line, journey: Journey, place: str | float) -> int:
     raise DrawbarError(f"The journey does not stop at {describe(line, position)}. Name one of its stops, or none.")
 
 
-def _along(leg: Leg, journey: Journey, origin: str | float | None, destination: str | float | None) -> Leg:
+def _journey_leg(leg: Leg, journey: Journey, origin: str | float | None, destination: str | float | None) -> Leg:
     """The leg of a journey, or of its part between two of its stops."""
     first = 0 if origin is None else _stop_number(leg.line, journey, origin)
     end = None if destination is None else _stop_number(leg.line, journey, destination) + 1
@@ -197,10 +213,11 @@ def build_leg(
     temporary_limits: Iterable[tuple[str | float, str | float, float]] = (),
     mass_t: float | None = None,
     notch_hold_s: float = NOTCH_HOLD_S,
+    min_kmh: float | None = None,
 ) -> Leg:
-    """A leg from what a user gives, checked."""
+    """A leg from a user's arguments, which are checked."""
     leg = Leg(
-        _with_temporary_limits(line, temporary_limits),
+        line,
         train if mass_t is None else train.with_mass(checked("The mass", mass_t, 0.1, 1e6, "t") * TONNE),
         line.start_m if origin is None else locate(line, origin),
         line.end_m if destination is None else locate(line, destination),
@@ -209,12 +226,14 @@ def build_leg(
         point_mass,
         regen,
         checked("The headwind", headwind_kmh, -250, 250, "km/h") * KMH,
-        checked("The least hold of a notch", notch_hold_s, 0, 600, "s"),
+        checked("The minimum hold of a notch", notch_hold_s, 0, 600, "s"),
+        min_speed_ms=checked("The least speed", min_kmh or 0.0, 0, UNBOUNDED_MS / KMH, "km/h") * KMH,
+        temporary_limits=_located_limits(line, temporary_limits),
     )
     if journey is not None:
         if start_kmh or end_kmh:
             raise DrawbarError("A journey sets the speeds at its ends. Leave out the start and end speed.")
-        leg = _along(leg, journey, origin, destination)
+        leg = _journey_leg(leg, journey, origin, destination)
     if not SHORTEST_LEG_M <= leg.length_m <= LONGEST_LEG_M:
         raise DrawbarError(
             f"From {leg.describe(0)} to {leg.describe(leg.length_m)} is {leg.length_m:,.1f} m. "

@@ -1,4 +1,4 @@
-"""Places as people name them: a station, or a post such as `12.5km`."""
+"""Places as people name them: a station, or a chainage such as `12.5km`."""
 
 import re
 from difflib import get_close_matches
@@ -11,13 +11,13 @@ from ..errors import DrawbarError
 from ..line import Line
 from ..units import KM, LENGTHS, Floats
 
-# A place may lie this far in m past the ends of the tables: a post rounded to the metre is still on the line.
+# A place may lie this far in m beyond the ends of the tables: a chainage rounded to the metre is still on the line.
 END_TOLERANCE_M = 1.0
-_POST = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(LENGTHS)})", re.IGNORECASE)
+_CHAINAGE = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(LENGTHS)})", re.IGNORECASE)
 
 
 def _chainages(line: Line) -> list[tuple[float, float, float]]:
-    """Each stretch between two breaks: its ends in true metres, and what to add to a post there."""
+    """Each part of the line between two chainage breaks: its end positions, and its position minus its chainage."""
     stretches, start, shift = [], -inf, 0.0
     for jump in line.breaks:
         stretches.append((start, jump.back_m + shift, shift))
@@ -26,14 +26,14 @@ def _chainages(line: Line) -> list[tuple[float, float, float]]:
 
 
 def posts_at(line: Line, position_m: ArrayLike) -> Floats:
-    """What the posts say, in m, at true positions."""
+    """The chainage in m at each position."""
     starts, _, shifts = np.array(_chainages(line)).T
     position = np.asarray(position_m, dtype=np.float64)
     return position - shifts[np.searchsorted(starts, position, side="right") - 1]
 
 
 def describe(line: Line, position_m: float) -> str:
-    """A position for a message: its station, else its kilometre post."""
+    """A position for a message: its station if there is one, and its chainage."""
     names = [station.name for station in line.stations if abs(station.position_m - position_m) < END_TOLERANCE_M]
     post = f"km {float(posts_at(line, position_m)) / KM:.3f}"
     return f"{names[0]} ({post})" if names else post
@@ -54,7 +54,7 @@ def _true_position(line: Line, post_m: float) -> float:
 
 
 def locate(line: Line, place: str | float) -> float:
-    """The true position of a station, of a post with its unit, or of a post given as a number of metres."""
+    """The position of a station, of a chainage with its unit, or of a chainage given as a number of metres."""
     if not isinstance(place, str):
         if not isfinite(place):
             raise DrawbarError(f"{place} is not a position on {line.name}.")
@@ -66,7 +66,7 @@ def locate(line: Line, place: str | float) -> float:
         raise DrawbarError(f'{line.name} has {len(named)} stations called "{place}". Give a position such as 12.5km.')
     if named:
         return named[0].position_m
-    if post := _POST.fullmatch(place.strip()):
+    if post := _CHAINAGE.fullmatch(place.strip()):
         return locate(line, float(post[1]) * LENGTHS[post[2].lower()])
     names = [station.name for station in line.stations]
     hint = f"Its stations are {', '.join(names[:20])}{', …' * (len(names) > 20)}." if names else "It has no stations."

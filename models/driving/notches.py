@@ -1,6 +1,6 @@
-"""The simulator for a diesel: whole notches, each held for a least time, and notch 0 whenever it brakes.
+"""The simulator for a diesel: whole notches, each held for a minimum time, and notch 0 whenever it brakes.
 
-A notch gives its full force, but is trimmed where that would break a limit. Its fuel stays.
+A notch gives its full force, but less where that would break a limit. It still burns its full fuel.
 """
 
 from dataclasses import replace
@@ -61,10 +61,10 @@ def drive_notch_rows(
     schedule: Floats,
     rows: Floats,
 ) -> tuple[int, int]:
-    """Drive `schedule`, lines of distance and notch, into `rows`, lines of distance, speed and notch.
+    """Drive `schedule`, distances and notches, into `rows`: distances, speeds and notches.
 
-    A change waits until the notch in force has had its time. A notch that braking would cut short is taken back,
-    and the next lower one tried from the same place.
+    A change waits until the current notch has been held long enough. A notch that braking would cut short is
+    cancelled, and the next lower one is tried from the same place.
     """
     at, node, given, count, notch, before = 0, 1, 0, 1, 0, 0
     held, held_before, trim, barred_m = inf, inf, 1.0, -1.0
@@ -138,7 +138,7 @@ def drive_notches(leg: Leg, from_m: ArrayLike, notch: ArrayLike) -> Trajectory:
 
 
 def _lowest_notches(run: Trajectory) -> Trajectory:
-    """The same run with each spell of power cut into holds, each in the lowest notch that gives its force."""
+    """The same run with each period under power cut into holds, each in the lowest notch that gives its force."""
     assert run.notch is not None
     power = run.force_n[:-1] * np.maximum(run.speed_ms[:-1], run.speed_ms[1:]) / (run.pieces["power_share"] + 1e-300)
     needed = np.clip(
@@ -158,13 +158,13 @@ def _lowest_notches(run: Trajectory) -> Trajectory:
 
 def fastest_in_notches(leg: Leg) -> Trajectory:
     """The flat-out run of a diesel."""
-    _ = leg.fastest  # what stops even the finest handling has the better message
+    _ = leg.fastest  # a stall even with variable power has the more useful message
     rows, outcome = notch_rows(leg, np.array([[0.0], [len(wheel_powers(leg)) - 1.0]]))
     if outcome != DONE:
         raise leg.infeasible(
             rows[0, -1],
             f"{leg.train.name} stalls at {{place}} if each notch is held for {leg.notch_hold_s:g} s. "
-            "Allow a shorter hold.",
+            "Allow a shorter time with --notch-hold.",
         )
     checked_arrival(leg, rows, outcome)
     return _lowest_notches(trajectory_of(leg, rows[0], rows[1], rows[2].astype(np.int64)))

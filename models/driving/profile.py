@@ -34,7 +34,7 @@ class Profile(Trajectory):
     @lazy_property
     def advice(self) -> tuple[Advice, ...]:
         """A few instructions that a driver can follow."""
-        return advise(self.eased_from or self)
+        return advise(self.advised_as or self)
 
     @lazy_property
     def table(self) -> "pl.DataFrame":

@@ -8,7 +8,7 @@ from .compiled import Records, kernel
 from .forces import Forces, available_power, deceleration_limit, regen_limit, running_resistance, traction_limit
 from .trajectory import Trajectory
 
-# A row that is none of the first six has part of some force, as where the regime changes inside it.
+# The last two use only part of the available force, as in a row inside which the regime changes.
 FULL_POWER, HOLD, COAST, ELECTRIC_BRAKE, FULL_BRAKE, STOP, PART_POWER, PART_BRAKE = range(8)
 NAMES = np.array(["power", "hold", "coast", "brake", "brake", "stop", "power", "brake"])
 

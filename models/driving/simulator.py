@@ -10,6 +10,7 @@ from ..units import KMH, Floats
 from .compiled import Record, Records, kernel, step
 from .forces import (
     Forces,
+    allowed_deceleration,
     available_power,
     regen_limit,
     running_resistance,
@@ -51,12 +52,18 @@ class Order(NamedTuple):
     power_below_ms: float
     brake_above_ms: float = inf
     electric_only: bool = False  # for `brake_above_ms`; limits and stops get all the brakes
+    power_w: float = inf  # the most at the wheel before derating, as a diesel's notch sets it
+
+
+@step
+def _ordered_power(forces: Forces, piece: Record, order: Floats) -> float:
+    return min(available_power(forces, piece), order[4] * piece.power_share) if piece.power_share > 0 else 0.0
 
 
 @step
 def _row_end(forces: Forces, piece: Record, order: Floats, start: float, end: float, speed: float) -> float:
     if speed < order[1]:
-        return power_row_end(forces, piece, start, end, speed, available_power(forces, piece))
+        return power_row_end(forces, piece, start, end, speed, _ordered_power(forces, piece, order))
     if speed > order[2]:
         return braking_row_end(forces, piece, start, end, speed)
     opposing = running_resistance(forces, piece, speed, speed) + track_resistance(piece, start, start)
@@ -73,11 +80,11 @@ def _obey(forces: Forces, piece: Record, order: Floats, s0: float, s1: float, sp
         halfway = (speed + max(speed_after(forces, piece, s0, s1, speed, -electric), wanted)) / 2
         electric = min(regen_limit(forces, halfway), 1e3 * forces.inertia_kg) if electric else 0.0
         wanted = max(wanted, speed_after(forces, piece, s0, s1, speed, -electric))
-    slowest = signed_root(speed * speed - 2 * (s1 - s0) * forces.max_deceleration_ms2)
+    slowest = signed_root(speed * speed - 2 * (s1 - s0) * allowed_deceleration(forces, speed, max(wanted, 0.0)))
     fastest = signed_root(speed * speed + 2 * (s1 - s0) * forces.max_acceleration_ms2)
     wanted = min(max(wanted, slowest), fastest)
     if wanted > coasting:
-        return min(wanted, speed_under_power(forces, piece, s0, s1, speed, available_power(forces, piece)))
+        return min(wanted, speed_under_power(forces, piece, s0, s1, speed, _ordered_power(forces, piece, order)))
     if wanted < coasting:
         return max(wanted, min(coasting, speed_under_brakes(forces, piece, s0, s1, speed)))
     return coasting
@@ -87,8 +94,11 @@ def _obey(forces: Forces, piece: Record, order: Floats, s0: float, s1: float, sp
 def drive_rows(
     forces: Forces, track: Records, ceiling: Floats, start_ms: float, orders: Floats, rows: Floats
 ) -> tuple[int, int]:
-    """Drive `orders`, an array of `Order` by rising distance, into `rows`. Returns their count and the outcome."""
-    at, node, given, distance, speed = 0, 1, 0, 0.0, start_ms
+    """Drive `orders`, an array of `Order` by increasing distance, from the first node of `ceiling` to its last.
+
+    It fills `rows`, and returns their count and the outcome.
+    """
+    at, node, given, distance, speed = 0, 1, 0, ceiling[0, 0], start_ms
     rows[0, 0], rows[1, 0], count = distance, speed, 1
     while node < ceiling.shape[1]:
         if count == rows.shape[1]:
@@ -119,16 +129,16 @@ def drive_rows(
 def checked_arrival(leg: Leg, rows: Floats, outcome: int, tolerance: float = SPEED_TOLERANCE) -> None:
     """Raise if the rows stop short of the leg's end, or come to it too slowly."""
     if outcome != DONE:
-        raise leg.infeasible(rows[0, -1], f"Driven so, {leg.train.name} comes to a stand at {{place}}.")
+        raise leg.infeasible(rows[0, -1], f"Driven this way, {leg.train.name} comes to a stand at {{place}}.")
     if rows[1, -1] < leg.end_ms * (1 - tolerance):
         speeds = f"{rows[1, -1] / KMH:.1f} km/h, not {leg.end_ms / KMH:g}"
-        raise leg.infeasible(leg.length_m, f"Driven so, {leg.train.name} reaches {{place}} at {speeds}.")
+        raise leg.infeasible(leg.length_m, f"Driven this way, {leg.train.name} reaches {{place}} at {speeds}.")
 
 
 def drive(leg: Leg, orders: Iterable[Order] | Floats, tolerance: float = SPEED_TOLERANCE) -> Trajectory:
     """The run under `orders`, which may fall short of the leg's end speed by the share `tolerance`.
 
-    A diesel's power is as fine as it is wanted here; `notches` drives whole notches.
+    A diesel's power is continuously variable here; `notches` drives whole notches.
     """
     table = np.array(orders if isinstance(orders, np.ndarray) else list(orders), dtype=np.float64, order="C")
     rows, outcome = swept(drive_rows, leg.room, leg.forces, leg.track, leg.ceiling, leg.start_ms, table)
@@ -137,9 +147,9 @@ def drive(leg: Leg, orders: Iterable[Order] | Floats, tolerance: float = SPEED_T
 
 
 def follow(leg: Leg, aim: Floats) -> Floats | None:
-    """Rows that keep every limit, as close under `aim` as they can; None if the train would come to a stand.
+    """Rows that keep every limit, as close under `aim` as they can; None if the train would stall.
 
-    `aim` is two lines, of distances and of speeds within the speed limits, with a node at the end of every piece.
+    `aim` has distances, and speeds within the speed limits, with a node at the end of every piece.
     """
     rows, outcome = swept(brake_under, leg.room + aim.shape[1], leg.forces, leg.track, aim, False)
     if outcome != DONE or rows[1, -1] < leg.start_ms * (1 - SPEED_TOLERANCE):

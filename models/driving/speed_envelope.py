@@ -1,6 +1,6 @@
 """The fastest run under given speeds: a sweep backward under full brakes, then one forward under full power.
 
-Both write rows, as distance and speed, into a buffer of two lines, and return how many they wrote with an outcome.
+Both write distances and speeds into a buffer, and return the number of rows with an outcome.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from ..units import Floats
 from .compiled import Record, Records, kernel, step
 from .forces import (
     Forces,
+    allowed_deceleration,
     available_power,
     braking_limit,
     deceleration_limit,
@@ -26,8 +27,8 @@ from .forces import (
 
 DONE, NO_ROOM, STALLED, RUNAWAY = range(4)
 
-# A row's force must be available at both its ends, so a limit that falls with speed is used short by half its
-# change over the row. This share is the most it changes; energy comes out about 0.01% high for it.
+# A row's force must be available at both its ends, so a limit that changes with speed is not fully used. It changes
+# by at most this share over a row, which makes the energy about 0.01% too high.
 LIMIT_STEP, LEAST_STEP_MS = 0.001, 0.001
 # Otherwise a row spans at most this change of speed in m/s, and this time in s or, at a crawl, this length in m.
 SPEED_STEP_MS, TIME_STEP_S, CRAWL_STEP_M = 0.25, 2.0, 5.0
@@ -70,12 +71,15 @@ def braking_row_end(forces: Forces, piece: Record, start: float, end: float, spe
     """Where a row under full brakes should stop."""
     deceleration = deceleration_limit(forces, piece, start, start, speed, speed)
     force, speed_step = braking_limit(forces, speed), SPEED_STEP_MS
-    if deceleration >= forces.max_deceleration_ms2:
+    if deceleration >= allowed_deceleration(forces, speed, speed):
+        lost = deceleration - allowed_deceleration(forces, speed - SPEED_STEP_MS, speed + SPEED_STEP_MS)
+        if lost > 0:
+            speed_step *= max(min(1.0, LIMIT_STEP * deceleration / lost), LEAST_STEP_MS / SPEED_STEP_MS)
         return row_end(start, end, speed, deceleration, speed_step)
-    lost = force - braking_limit(forces, speed + SPEED_STEP_MS)
+    lost = abs(force - braking_limit(forces, speed + SPEED_STEP_MS))
     if lost > 0:
-        speed_step *= min(1.0, LIMIT_STEP * force / lost)
-    # A changing gradient eats into the force as a falling limit does.
+        speed_step *= max(min(1.0, LIMIT_STEP * force / lost), LEAST_STEP_MS / SPEED_STEP_MS)
+    # A changing gradient reduces the usable force in the same way.
     length = max(LIMIT_STEP * force / (abs(piece.grade_slope) + 1e-9), 0.5)
     if length < abs(end - start) - 0.5:
         end = start + length if end > start else start - length
@@ -104,10 +108,10 @@ def speed_between(s0: float, s1: float, v0: float, v1: float, distance: float) -
 
 @kernel
 def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: Floats) -> tuple[int, int]:
-    """Lower `aim` where the brakes cannot follow it. The rows come last first.
+    """Lower `aim` where the brakes cannot follow it. The rows are in reverse order.
 
-    `aim` has a node at the end of every piece. The sweep makes for each node by one row where the brakes allow it;
-    if `eager`, it keeps to the limit of each piece as long as it can, and where a limit lifts there are two nodes.
+    `aim` has a node at the end of every piece. The sweep reaches each node in one row where the brakes allow it;
+    if `eager`, it keeps to the limit of each piece as long as it can, and where a limit rises there are two nodes.
     """
     at, node = len(track) - 1, aim.shape[1] - 1
     distance, speed = aim[0, node], aim[1, node]
@@ -138,13 +142,13 @@ def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: 
 
 
 @step
-def _gather_speed(
+def _accelerate_at_power_limit(
     forces: Forces, piece: Record, goal: float, wanted: float, least_ms2: float, rows: Floats, count: int
 ) -> int:
     """Add the rows in which the power limit binds and speed rises, while they stay short of `goal` and `wanted`.
 
-    It leaves off where an acceleration of `least_ms2` would do. These are most rows of a run, so they go by steps of
-    speed, each of which gives its length with no root to take.
+    It stops where an acceleration of `least_ms2` is enough. These are most rows of a run, so they go by steps of
+    speed, each of which gives its length without a square root.
     """
     distance, speed, power, length = rows[0, count - 1], rows[1, count - 1], available_power(forces, piece), 0.0
     while count + 1 < rows.shape[1] and wanted * wanted - speed * speed > 2 * least_ms2 * (goal - distance):
@@ -174,7 +178,7 @@ def power_under(
 ) -> tuple[int, int]:
     """Lower `aim`, which the brakes can follow, where traction cannot.
 
-    The sweep makes for each node by one row where traction allows it; if `eager`, under full power until it meets
+    The sweep reaches each node in one row where traction allows it; if `eager`, under full power until it meets
     `aim`, and in rows of a few seconds.
     """
     at, node, distance, speed = 0, 1, 0.0, start_ms
@@ -191,7 +195,9 @@ def power_under(
             left = traction_limit(forces, available_power(forces, piece), wanted, wanted)
             left -= running_resistance(forces, piece, wanted, wanted) + track_resistance(piece, distance, goal)
             under = min(wanted, aim[1, node - 1]) if eager else wanted
-            count = _gather_speed(forces, piece, goal, under, 0.0 if eager else left / forces.inertia_kg, rows, count)
+            count = _accelerate_at_power_limit(
+                forces, piece, goal, under, 0.0 if eager else left / forces.inertia_kg, rows, count
+            )
             distance, speed = rows[0, count - 1], rows[1, count - 1]
         if eager:
             end = row_end(distance, goal, speed, 0.0, SPEED_STEP_MS)

@@ -1,5 +1,6 @@
-"""The line as one train meets it: pieces along the distance run, on each of which all is smooth."""
+"""The line as one train meets it: pieces of track, inside which no resistance or limit jumps."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from math import inf
 
@@ -17,9 +18,9 @@ from .compiled import Record, Records, kernel, step
 _FIELDS = "from_m to_m limit_ms exit_ms grade_n grade_slope grade_bend tunnel_drag power_share"
 PIECE = np.dtype((np.record, [(name, np.float64) for name in _FIELDS.split()]))
 
-# Changes of the line that lie closer than this are taken as one, with the stricter of their limits.
+# Changes of the line that are closer together than this are merged, with the stricter of their limits.
 SHORTEST_PIECE_M = 0.01
-# Stands in where neither line nor train has a speed limit: 720 km/h, above any train's record.
+# The speed limit where neither line nor train has one: 720 km/h, above any train's record.
 UNBOUNDED_MS = 200.0
 # Added resistance for each metre of a tunnel's length, as a share of the weight, where the train has no drag for
 # it: the form is that of Yang et al. (2016), equation A3, and the constant is the one of Chinese practice.
@@ -27,10 +28,10 @@ TUNNEL_RESISTANCE_PER_M = 0.00013 * PERMILLE
 
 # The tables in the order the kernel takes them. The first three act on the whole length of the train.
 _GRADIENT, _CURVATURE, _LIMIT, _POWER, _TUNNEL_DRAG, _TUNNEL_GRADE = range(6)
-_NOTHING, _ALL = Piecewise.constant(0.0), Piecewise.constant(1.0)
+_ZERO, _ONE = Piecewise.constant(0.0), Piecewise.constant(1.0)
 
 
-def overlaid(base: Piecewise, spans: list[tuple[float, float, float]], choose: np.ufunc) -> Piecewise:
+def overlaid(base: Piecewise, spans: Sequence[tuple[float, float, float]], choose: np.ufunc) -> Piecewise:
     """Constant pieces, with `choose(old, value)` between the ends of each (from, to, value)."""
     if not spans:
         return base
@@ -53,17 +54,17 @@ def tunnel_tables(tunnels: tuple[Tunnel, ...], drags: tuple[tuple[float, float],
             by_section.append((tunnel.from_m, tunnel.to_m, drag))
         else:
             by_length.append((tunnel.from_m, tunnel.to_m, TUNNEL_RESISTANCE_PER_M * abs(tunnel.to_m - tunnel.from_m)))
-    return overlaid(_NOTHING, by_section, np.maximum), overlaid(_NOTHING, by_length, np.maximum)
+    return overlaid(_ZERO, by_section, np.maximum), overlaid(_ZERO, by_length, np.maximum)
 
 
 @lru_cache(maxsize=16)
 def _supply_table(neutral_m: tuple[tuple[float, float], ...]) -> Piecewise:
-    return overlaid(_ALL, [(start, end, 0.0) for start, end in neutral_m], np.minimum)
+    return overlaid(_ONE, [(start, end, 0.0) for start, end in neutral_m], np.minimum)
 
 
 @step
 def _column(table: Floats, position: float) -> int:
-    """The piece of a packed table that holds `position`."""
+    """The piece of a packed table that contains `position`."""
     low, high = 0, table.shape[1] - 1
     while low < high:
         middle = (low + high + 1) // 2
@@ -75,7 +76,7 @@ def _column(table: Floats, position: float) -> int:
 
 
 @step
-def _way_to_edge(table: Floats, position: float, direction: float) -> float:
+def _distance_to_edge(table: Floats, position: float, direction: float) -> float:
     """How far it is from `position` to the table's next change."""
     k = _column(table, position) + (1 if direction > 0 else 0)
     return abs(table[0, k] - position) if 0 < k < table.shape[1] else inf
@@ -83,7 +84,7 @@ def _way_to_edge(table: Floats, position: float, direction: float) -> float:
 
 @step
 def _mean_between(table: Floats, x0: float, x1: float) -> float:
-    """The mean of a table between two positions, or its value where they are one."""
+    """The mean of a table between two positions, or its value if they are equal."""
     k0, k1 = _column(table, x0), _column(table, x1)
     past0, past1 = x0 - table[0, k0], x1 - table[0, k1]
     if k0 == k1:
@@ -122,12 +123,12 @@ def _cut_pieces(tables: tuple[Floats, ...], setting: tuple[float, ...], marks: F
         if count == len(track):
             return -1
         piece, ahead = track[count], origin + direction * (start + SHORTEST_PIECE_M)
-        way = inf
+        ahead_m = inf
         for k in range(len(tables)):
-            way = min(way, _way_to_edge(tables[k], ahead, direction))
+            ahead_m = min(ahead_m, _distance_to_edge(tables[k], ahead, direction))
             if k <= _LIMIT:
-                way = min(way, _way_to_edge(tables[k], ahead - reach, direction))
-        end, piece.exit_ms = start + SHORTEST_PIECE_M + way, inf
+                ahead_m = min(ahead_m, _distance_to_edge(tables[k], ahead - reach, direction))
+        end, piece.exit_ms = start + SHORTEST_PIECE_M + ahead_m, inf
         if end > marks[mark, 0] - SHORTEST_PIECE_M:
             end, piece.exit_ms = marks[mark, 0], marks[mark, 1]
             mark += 1
@@ -148,15 +149,21 @@ def _cut_pieces(tables: tuple[Floats, ...], setting: tuple[float, ...], marks: F
 
 
 def build_track(
-    line: Line, train: Train, origin_m: float, direction: int, length_m: float, marks: list[tuple[float, float]]
+    line: Line,
+    limits: Piecewise,
+    train: Train,
+    origin_m: float,
+    direction: int,
+    length_m: float,
+    marks: list[tuple[float, float]],
 ) -> Records:
-    """The pieces from `origin_m` on, for a train `length_m` long.
+    """The pieces from `origin_m` on, for a train `length_m` long and the speed limits `limits`.
 
-    `marks` are (distance, top speed there) by rising distance. Each ends a piece, and the last ends the track.
+    `marks` are (distance, top speed there) by increasing distance. Each ends a piece, and the last ends the track.
     """
-    drag, tunnel = tunnel_tables(line.tunnels, train.tunnel_drag) if line.tunnels else (_NOTHING, _NOTHING)
+    drag, tunnel = tunnel_tables(line.tunnels, train.tunnel_drag) if line.tunnels else (_ZERO, _ZERO)
     power = line.derating if train.diesel else _supply_table(line.neutral_m)
-    tables = tuple(t.packed for t in (line.gradients or _NOTHING, line.curvature, line.limits, power, drag, tunnel))
+    tables = tuple(t.packed for t in (line.gradients or _ZERO, line.curvature, limits, power, drag, tunnel))
     setting = (
         float(origin_m),
         float(direction),
@@ -165,7 +172,7 @@ def build_track(
         train.curve_coefficient * PERMILLE,
         float(min(train.max_speed_ms, UNBOUNDED_MS)),
     )
-    room, marked = 256, np.array(marks, dtype=np.float64)
-    while (count := _cut_pieces(tables, setting, marked, track := np.empty(room, PIECE))) < 0:
-        room *= 8
+    capacity, marked = 256, np.array(marks, dtype=np.float64)
+    while (count := _cut_pieces(tables, setting, marked, track := np.empty(capacity, PIECE))) < 0:
+        capacity *= 8
     return track[:count]

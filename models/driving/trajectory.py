@@ -1,4 +1,4 @@
-"""The result of every way of driving: rows of constant acceleration, priced by the force model."""
+"""The result of every way of driving: rows of constant acceleration, with their force and energy."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,13 @@ from .forces import Forces, row_energy, row_force
 from .lazy_property import lazy_property
 from .leg import Leg
 
+# As a row's notch: the driver alternates notches to hold a speed.
+MIXED_NOTCHES = -1
+
 
 @dataclass(frozen=True)
 class Passage:
-    """A journey at one of its timing points. Energy, fuel and price are of the way from the point before."""
+    """A journey at one of its timing points. Energy, fuel and price are for the distance from the previous point."""
 
     position_m: float
     station: str | None
@@ -28,7 +31,7 @@ class Passage:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """A run. The arrays have one entry a row; force and notch hold from a row to the next.
+    """A run. The arrays have one entry per row; force and notch apply from a row to the next.
 
     A wait at a stop is two rows at one distance. `price_per_s` is what one more second would save: kWh, or litres
     for a diesel.
@@ -47,7 +50,8 @@ class Trajectory:
     solve_s: float | None = None
     jerk_cost: float | None = None
     passages: tuple[Passage, ...] = ()
-    eased_from: "Trajectory | None" = None  # the run before a jerk limit rounded it, which gives the plainer advice
+    # A run with nearly the same times that gives simpler advice: before a jerk limit, or with a wait for a crawl.
+    advised_as: "Trajectory | None" = None
 
     def __repr__(self) -> str:
         fuel = "" if self.fuel_l is None else f", fuel_l={self.fuel_l:.2f}"
@@ -70,11 +74,11 @@ class Trajectory:
         if powertrain.diesel is None:
             return None
         duration = np.diff(self.time_s)
-        if self.notch is None:
+        notch = np.full(len(duration), MIXED_NOTCHES) if self.notch is None else self.notch[:-1]
+        fuel = powertrain.notch_fuel_l(notch, duration)
+        if (mixed := notch == MIXED_NOTCHES).any():
             work = np.maximum(self.force_n[:-1], 0) * np.diff(self.distance_m)
-            fuel = powertrain.least_fuel_l(work, duration, self.pieces["power_share"])
-        else:
-            fuel = powertrain.notch_fuel_l(self.notch[:-1], duration)
+            fuel = np.where(mixed, powertrain.least_fuel_l(work, duration, self.pieces["power_share"]), fuel)
         return np.concatenate(([0.0], np.cumsum(fuel)))
 
     @property
@@ -83,7 +87,7 @@ class Trajectory:
 
     @property
     def consumption(self) -> float:
-        """What the optimizer makes least: litres for a diesel, else kWh."""
+        """What the optimizer minimizes: litres for a diesel, else kWh."""
         return self.energy_kwh if self.fuel_l is None else self.fuel_l
 
     @lazy_property
@@ -95,7 +99,7 @@ class Trajectory:
 
 @kernel
 def price_rows(forces: Forces, track: Records, distance: Floats, speed: Floats, priced: Floats) -> None:
-    """Fill the three lines of `priced` with each row's time, force and energy so far. No row may span two pieces."""
+    """Fill `priced` with each row's time, force and cumulative energy. No row may span two pieces."""
     at, time, energy, last = 0, 0.0, 0.0, len(distance) - 1
     for i in range(last):
         while at + 1 < len(track) and track[at].to_m <= distance[i]:
@@ -110,7 +114,7 @@ def price_rows(forces: Forces, track: Records, distance: Floats, speed: Floats, 
 
 
 def trajectory_of(leg: Leg, distance_m: Floats, speed_ms: Floats, notch: NDArray[np.int64] | None = None) -> Trajectory:
-    """Price rows that have a node at the end of every piece of the leg's track."""
+    """The run along rows that have a node at the end of every piece of the leg's track."""
     priced = np.empty((3, len(distance_m)))
     price_rows(leg.forces, leg.track, distance_m, speed_ms, priced)
     return Trajectory(leg, distance_m, priced[0], speed_ms, priced[1], priced[2], notch)

@@ -1,4 +1,4 @@
-"""A plan: the optimum on a grid, which is refined until it costs next to nothing."""
+"""A plan: the optimum on a grid, which is refined until its discretization error is negligible."""
 
 import logging
 from dataclasses import dataclass
@@ -8,10 +8,22 @@ import numpy as np
 
 from ..driving.compiled import Records
 from ..driving.lazy_property import lazy_property
+from ..driving.least_speed import floor_at
 from ..driving.leg import Leg
 from ..units import KWH, Floats
 from .interior_point import grid_loss, minimise
-from .problem import DISTANCE, LATENESS_PRICE, MOST_LIMIT_ROWS, MOVE, ROW, STAGE, WAIT, build_grid, build_stages
+from .problem import (
+    DISTANCE,
+    LATENESS_PRICE,
+    MOST_COST_ROWS,
+    MOST_LIMIT_ROWS,
+    MOVE,
+    ROW,
+    STAGE,
+    WAIT,
+    build_grid,
+    build_stages,
+)
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +44,7 @@ _ELECTRIC = np.array([[0.0, 1.0]])
 
 @dataclass(frozen=True, eq=False)
 class GridSolution:
-    """`grid` has three lines: the nodes' distances, and e = v²/2 of the flat-out run and of the plan."""
+    """`grid` has three rows: the nodes' distances, and e = v²/2 of the flat-out run and of the plan."""
 
     leg: Leg
     points: Floats
@@ -82,13 +94,13 @@ def _costs(leg: Leg) -> tuple[Floats, float, float]:
 
 
 def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: float) -> GridSolution:
-    """The optimum on a grid whose third line is the first guess."""
+    """The optimum on a grid whose third row is the first guess."""
     (lines, idle_w, _), nodes = _costs(leg), grid.shape[1]
     stages = np.empty(nodes + 3 * len(points), STAGE)
-    rows = np.empty(nodes * (MOST_LIMIT_ROWS + 3 + len(lines)) + 7 * len(points), ROW)
-    time_price = idle_w / leg.forces.inertia_kg + TIE_PRICE
+    rows = np.empty(nodes * (MOST_LIMIT_ROWS + MOST_COST_ROWS + len(lines)) + 7 * len(points), ROW)
+    time_price, floor = idle_w / leg.forces.inertia_kg + TIE_PRICE, floor_at(leg, grid[0])
     for start in (barrier, CAUTIOUS):
-        stages = stages[: build_stages(leg.forces, leg.track, grid, points, lines, stages, rows)]
+        stages = stages[: build_stages(leg.forces, leg.track, grid, floor, points, lines, stages, rows)]
         if minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows) > 0:
             break
         grid, spare_s = np.array([grid[0], grid[1], grid[1]]), spare_s * 10  # flat out keeps every limit
@@ -111,7 +123,7 @@ def _refined(plan: GridSolution) -> Floats:
 
 
 def solve_on_grid(leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float) -> GridSolution:
-    """The optimum, given the time on the move that is needed and allowed, and the least slack at any point."""
+    """The optimum, given the moving time that is needed and allowed, and the least slack at any point."""
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
     error_s = max(min(usual_s, tightest_s / 100), usual_s / 8)
     slow, room = min(max(least_s / allowed_s, 0.02), 0.97), 512 + 2 * len(leg.track)

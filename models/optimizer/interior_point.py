@@ -9,11 +9,11 @@ from math import inf, sqrt
 from ..driving.compiled import Record, Records, kernel, step
 from ..driving.forces import Forces, row_force
 from ..units import Floats
-from .problem import MOVE, WAIT, WINDOW, rounded_effort
+from .problem import MOVE, WAIT, WINDOW, curve_term
 
 # About twelve are usual; 500 km within a millionth of the least time can take 160.
 MAX_ITERATIONS = 400
-# Done when the cost is proven to this share, the steps have died down, and no limit is passed by more than this
+# Done when the cost is proven to this share, the steps have become small, and no limit is exceeded by more than this
 # in its own unit.
 GAP, RESIDUAL = 3e-6, 2e-5
 # A step goes this share of the way to the nearest bound.
@@ -81,9 +81,8 @@ def _linearise(forces: Forces, track: Records, stages: Records, rows: Records, e
             level += row.before * before + row.value * value - (cost if k >= stage.first_cost else 0.0)
             by_speed, dual, slack = row.speed, row.dual, row.slack
             if row.effort:
-                effort, slope, bend = rounded_effort(forces.effort, speed)
-                level, by_speed = level - row.effort * effort, -row.effort * slope
-                on_bend -= dual * row.effort * bend
+                limit, slope, bend = curve_term(forces, row, speed)
+                level, by_speed, on_bend = level - limit, -slope, on_bend - dual * bend
             on_pace, on_speed = on_pace + dual * row.pace, on_speed + dual * (by_speed + row.force * linear)
             by_speed = (by_speed - row.pace * pace * pace) / 2
             row.d_0 = row.force * force_0 + by_speed * by_0 + row.before
@@ -103,7 +102,7 @@ def _linearise(forces: Forces, track: Records, stages: Records, rows: Records, e
 
 @step
 def _factorise(stages: Records) -> None:
-    """Sweep back, keeping the Hessian of the cost to come by e and the clock, and each stage's best answer to both."""
+    """Sweep back, keeping the Hessian of the cost-to-go by e and the clock, and each stage's best response to both."""
     p_ee = p_et = p_tt = 0.0
     for i in range(len(stages) - 1, -1, -1):
         stage = stages[i]
@@ -127,7 +126,7 @@ def _factorise(stages: Records) -> None:
 
 @step
 def _sweep_back(stages: Records, rows: Records, time_price: float, barrier: float, correct: float) -> None:
-    """The gradient of the cost to come, for products of slack and dual aimed at `barrier` times each weight."""
+    """The gradient of the cost-to-go, for products of slack and dual aimed at `barrier` times each weight."""
     by_e, by_t = 0.0, time_price
     for i in range(len(stages) - 1, -1, -1):
         stage = stages[i]
@@ -269,7 +268,7 @@ def minimise(
 
 @kernel
 def grid_loss(stages: Records, grid: Floats, loss: Floats) -> None:
-    """Copy the solution into the third line of `grid`, and estimate the share of the cost that each interval loses.
+    """Copy the solution into `grid[2]`, and estimate the share of the cost that each interval loses.
 
     Where the force changes by `a` across an interval of `h` m, constant acceleration loses about a·h²/(12·v³) s.
     """

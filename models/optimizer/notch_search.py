@@ -1,7 +1,7 @@
 """Whole notches near the relaxed optimum, by dynamic programming along the line.
 
-A label is a way to reach a step's end in some notch that has had its least time. Of the labels that share a notch
-and a band of speed only the best lives on, but it keeps its exact speed and time.
+A label is a way to reach a step's end in some notch that has been held long enough. Of the labels that share a notch
+and a band of speed only the best is kept, with its exact speed and time.
 """
 
 from math import inf, sqrt
@@ -10,21 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, step
-from ..driving.forces import Forces, running_resistance, traction_limit
+from ..driving.forces import Forces, allowed_deceleration, running_resistance, traction_limit
 from ..driving.leg import Leg
 from ..driving.notches import wheel_powers
 from ..driving.trajectory import Trajectory
 from ..units import Floats
 
-# `grade_n` is the mean resistance of the track; `top_ms`, `least_ms`, `plan_ms` and `plan_s` hold at the step's end,
-# the last as time on the move; `price` is in l/s.
+# `grade_n` is the mean resistance of the track; `top_ms`, `least_ms`, `plan_ms` and `plan_s` apply at the step's end,
+# the last as moving time; `price` is in l/s.
 _FIELDS = "length_m grade_n tunnel_drag power_share top_ms least_ms plan_ms plan_s price"
 STEP = np.dtype((np.record, [(name, np.float64) for name in _FIELDS.split()]))
 
 BANDS = 28
 # The bands reach at least this far in m/s to either side of the relaxed optimum.
 LEAST_REACH_MS = 2.0
-# A step lasts a quarter of the least hold, within these bounds in s, and a short run has at least this many.
+# A step lasts a quarter of the minimum hold, within these bounds in s, and a short run has at least this many.
 STEP_RANGE_S, FEWEST_STEPS = (2.0, 6.0), 60
 # A change of notch is charged this many seconds of mean fuel flow, so that a driver is not asked for needless ones.
 CHANGE_CHARGE_S = 0.25
@@ -35,13 +35,13 @@ DRIFT_SHARE = 0.02
 
 
 class SearchParameters(NamedTuple):
-    """What the search needs beside the steps. Costs are in litres."""
+    """What the search needs in addition to the steps. Costs are in litres."""
 
     powers: Floats
     flows: Floats
     hold_s: float
     reach_ms: float
-    per_j: float  # the worth of kinetic energy, for comparing labels within a band
+    per_j: float  # the value of kinetic energy, for comparing labels within a band
     per_change: float
     per_drift_s2: float
 
@@ -96,7 +96,8 @@ def search(
                 while end < len(steps) and end - node < ring - 1 and (end == node or (time < free_s and speed > 0)):
                     entry, speed = speed, _cross(forces, steps[end], terms.powers[notch], speed)
                     duration = 2 * steps[end].length_m / (entry + speed)
-                    if entry - speed > forces.max_deceleration_ms2 * duration and speed < steps[end].top_ms:
+                    jolts = entry - speed > allowed_deceleration(forces, entry, entry) * duration
+                    if jolts and speed < steps[end].top_ms:
                         cost += JOLT_CHARGE * (terms.flows[-1] - terms.flows[notch]) * duration
                     cost, time, end = (
                         cost + (terms.flows[notch] + steps[end].price) * duration,

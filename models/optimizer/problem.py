@@ -1,6 +1,6 @@
 """The optimal-control problem as a chain of stages, each with one unknown and a few inequalities.
 
-All is for one kg of inertia: forces are accelerations, and a move's unknown is e = v²/2 at its end.
+Everything is per kg of inertia: forces are accelerations, and a move's unknown is e = v²/2 at its end.
 """
 
 from math import inf, sqrt
@@ -8,7 +8,16 @@ from math import inf, sqrt
 import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, step
-from ..driving.forces import UNBOUNDED_MS2, Forces, available_power, braking_limit, effort_at, row_force, traction_limit
+from ..driving.forces import (
+    UNBOUNDED_MS2,
+    Forces,
+    allowed_deceleration,
+    available_power,
+    braking_limit,
+    curve_at,
+    row_force,
+    traction_limit,
+)
 from ..driving.speed_envelope import LIMIT_STEP
 from ..units import Floats
 
@@ -30,15 +39,16 @@ STAGE = _dtype(
     "kind piece first first_cost last",
 )
 # One inequality: force·f + pace/v + speed·v + before·e₀ + value·e₁ + constant ≤ 0, or ≤ the stage's cost, with
-# f the move's force and v its mean speed. A row with `effort` 1 has the effort curve subtracted.
+# f the move's force and v its mean speed. A positive `effort` subtracts that multiple of the effort curve, and
+# a negative one adds that multiple of the deceleration curve.
 ROW = _dtype(
     "force pace speed before value constant effort "
     "slack dual residual d_0 d_1 inverse stiffness aim step_slack step_dual"
 )
-# A timing point, as a line of an array: its distance, speeds, and windows on a clock that starts at zero.
+# A timing point, as a row of an array: its distance, speeds, and windows on a clock that starts at zero.
 DISTANCE, MIN_SPEED, MAX_SPEED, EARLIEST, LATEST, DWELL, EARLIEST_OUT, LATEST_OUT = range(8)
 
-MOST_LIMIT_ROWS = 10
+MOST_LIMIT_ROWS, MOST_COST_ROWS = 12, 4
 
 # No run is planned slower than this in m/s, unless the flat-out run is nearly so.
 CRAWL_MS = 0.1
@@ -55,21 +65,31 @@ LEAST_JUMP_MS2 = 0.1
 # The gradient changes by at most this in m/s² over an interval, whose mean force would else net power against braking.
 GRADE_STEP_MS2 = 0.03
 FEWEST_INTERVALS = 24
-# The effort curve is rounded over this many m/s, because Newton's method needs a slope that does not jump.
-EFFORT_ROUNDING_MS = 0.25
+# A curve over speed is rounded over this many m/s, because Newton's method needs a slope that does not jump.
+CURVE_ROUNDING_MS = 0.25
 
 
 @step
-def rounded_effort(effort: Floats, speed: float) -> tuple[float, float, float]:
-    """The effort curve as a quadratic B-spline: its value, slope and curvature."""
-    knot = np.floor(speed / EFFORT_ROUNDING_MS + 0.5)
-    past = speed / EFFORT_ROUNDING_MS - knot
-    below = effort_at(effort, (knot - 1) * EFFORT_ROUNDING_MS)
-    here = effort_at(effort, knot * EFFORT_ROUNDING_MS)
-    above = effort_at(effort, (knot + 1) * EFFORT_ROUNDING_MS)
+def _rounded_curve(curve: Floats, speed: float) -> tuple[float, float, float]:
+    """A curve over speed as a quadratic B-spline: its value, slope and curvature."""
+    knot = np.floor(speed / CURVE_ROUNDING_MS + 0.5)
+    past = speed / CURVE_ROUNDING_MS - knot
+    below = curve_at(curve, (knot - 1) * CURVE_ROUNDING_MS)
+    here = curve_at(curve, knot * CURVE_ROUNDING_MS)
+    above = curve_at(curve, (knot + 1) * CURVE_ROUNDING_MS)
     slope, bend = (above - below) / 2, above - 2 * here + below
     value = here + bend / 8 + past * (slope + past * bend / 2)
-    return value, (slope + past * bend) / EFFORT_ROUNDING_MS, bend / EFFORT_ROUNDING_MS**2
+    return value, (slope + past * bend) / CURVE_ROUNDING_MS, bend / CURVE_ROUNDING_MS**2
+
+
+@step
+def curve_term(forces: Forces, row: Record, speed: float) -> tuple[float, float, float]:
+    """The limit that a row takes from the effort curve or the deceleration curve: its value, slope and curvature."""
+    if row.effort > 0:
+        value, slope, bend = _rounded_curve(forces.effort, speed)
+    else:
+        value, slope, bend = _rounded_curve(forces.deceleration, speed)
+    return abs(row.effort) * value, abs(row.effort) * slope, abs(row.effort) * bend
 
 
 @step
@@ -89,15 +109,15 @@ def _guess(forces: Forces, track: Records, slow: float, grid: Floats, count: int
         start, end, speed = grid[0, i - 1], grid[0, i], sqrt(2 * grid[2, i - 1])
         at += start >= track[at].to_m
         loss = GUESS_USES * braking_limit(forces, speed) + row_force(forces, track[at], start, end, speed, speed)
-        loss = min(loss / forces.inertia_kg, GUESS_USES * forces.max_deceleration_ms2) * (end - start)
+        loss = min(loss / forces.inertia_kg, GUESS_USES * allowed_deceleration(forces, speed, speed)) * (end - start)
         grid[2, i] = min(max(grid[2, i], grid[2, i - 1] - loss), grid[1, i])
 
 
 @kernel
 def build_grid(forces: Forces, track: Records, fastest: Floats, slow: float, error_s: float, grid: Floats) -> int:
-    """Choose nodes among the flat-out run's rows. Returns their count, or −1 for want of room.
+    """Choose nodes among the flat-out run's rows. Returns their count, or −1 if `grid` is too short.
 
-    The lines of `grid` are distance, e flat out, and a first guess at e: `slow` times as fast.
+    `grid` has the distance, e flat out, and a first guess at e: `slow` times as fast.
 
     A change of acceleration `a` that falls inside an interval of `h` m loses a·h²/(8·v³) seconds. The spacing keeps
     that to `error_s` for such a run.
@@ -148,7 +168,7 @@ def _open(stage: Record, kind: int, first: int, value: float, charge: float, wei
 
 @step
 def _add_limits(forces: Forces, piece: Record, stage: Record, entry: float, rows: Records) -> None:
-    """A move's limits of force and acceleration, each eased if need be to let the flat-out run pass."""
+    """A move's limits of force and acceleration, each relaxed if necessary so that the flat-out run keeps it."""
     per_kg, length = 1 / forces.inertia_kg, stage.to_m - stage.from_m
     v0, v1, first = sqrt(2 * entry), sqrt(2 * stage.top), stage.last
     power, kept = available_power(forces, piece), 1 - HELD_BACK
@@ -168,6 +188,11 @@ def _add_limits(forces: Forces, piece: Record, stage: Record, entry: float, rows
         _add(rows, stage, -1.0, 0.0, -kept * brake * per_kg)
     if forces.regen_w / max(v0, v1) + forces.friction_n < brake:
         _add(rows, stage, -1.0, -kept * forces.regen_w * per_kg, -kept * forces.friction_n * per_kg)
+    if forces.regen_n_per_ms < inf and forces.friction_n < brake:
+        _add(rows, stage, -1.0, 0.0, -kept * forces.friction_n * per_kg).speed = -kept * forces.regen_n_per_ms * per_kg
+    if len(forces.deceleration):
+        row = _add(rows, stage, 0.0, 0.0, 0.0)
+        row.before, row.value, row.effort = 1 / length, -1 / length, -kept
     for sign in (1.0, -1.0):
         limit = forces.max_acceleration_ms2 if sign > 0 else forces.max_deceleration_ms2
         if limit < UNBOUNDED_MS2 or (sign < 0 and brake == inf) or (sign > 0 and pull == inf):
@@ -178,13 +203,13 @@ def _add_limits(forces: Forces, piece: Record, stage: Record, entry: float, rows
         row = rows[k]
         used = row.force * force + row.pace / speed + row.speed * speed + row.before * entry + row.value * stage.top
         if row.effort:
-            used -= row.effort * rounded_effort(forces.effort, speed)[0]
+            used -= curve_term(forces, row, speed)[0]
         row.constant = min(row.constant, -used - CLEARANCE_MS2)
 
 
 @step
 def _add_costs(forces: Forces, piece: Record, fuel: Floats, stage: Record, speed: float, rows: Records) -> None:
-    """The lines whose greatest is a move's energy for each metre, at speeds up to `speed`."""
+    """The lines whose greatest is a move's energy per metre, at speeds up to `speed`."""
     per_kg, stage.first_cost = 1 / forces.inertia_kg, stage.last
     returned = forces.regen_efficiency if piece.power_share > 0 else 0.0
     _add(rows, stage, returned, 0.0, 0.0)
@@ -192,6 +217,8 @@ def _add_costs(forces: Forces, piece: Record, fuel: Floats, stage: Record, speed
         _add(rows, stage, 0.0, 0.0, -returned * forces.regen_n * per_kg)
     if returned > 0 and forces.regen_w < min(forces.regen_n, forces.max_braking_n) * speed and forces.friction_n > 0:
         _add(rows, stage, 0.0, -returned * forces.regen_w * per_kg, 0.0)
+    if returned > 0 and forces.regen_n_per_ms < inf:
+        _add(rows, stage, 0.0, 0.0, 0.0).speed = -returned * forces.regen_n_per_ms * per_kg
     for k in range(len(fuel)):
         _add(rows, stage, fuel[k, 1] / (forces.efficiency * max(piece.power_share, 0.01)), fuel[k, 0] * per_kg, 0.0)
 
@@ -208,18 +235,26 @@ def _add_window(stage: Record, first: int, earliest: float, latest: float, weigh
 
 @kernel
 def build_stages(
-    forces: Forces, track: Records, grid: Floats, points: Floats, fuel: Floats, stages: Records, rows: Records
+    forces: Forces,
+    track: Records,
+    grid: Floats,
+    floor: Floats,
+    points: Floats,
+    fuel: Floats,
+    stages: Records,
+    rows: Records,
 ) -> int:
     """Fill `stages` and `rows`, and return the count of stages.
 
-    `fuel` has the lines (W, J/J) whose greatest is the cost of a second at an engine's power, idling aside.
+    `floor` is the least e at each node. `fuel` has the lines (W, J/J) whose greatest is the cost of a second at an
+    engine's power, without idling.
     """
     count, used, at, point, length = 0, 0, 0, 0, grid[0, -1]
     for i in range(1, grid.shape[1]):
         start, end, top, stage = grid[0, i - 1], grid[0, i], grid[1, i], stages[count]
         if start >= track[at].to_m:
             at += 1
-        least, reached = min(CRAWL_MS**2 / 2, top / 16), end >= points[point, DISTANCE]
+        least, reached = max(min(CRAWL_MS**2 / 2, top / 16), floor[i]), end >= points[point, DISTANCE]
         _open(stage, MOVE, used, grid[2, i], end - start, max(end - start, 0.1 * length / grid.shape[1]))
         stage.from_m, stage.to_m, stage.top, stage.piece = start, end, top, at
         if reached:

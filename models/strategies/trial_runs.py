@@ -1,4 +1,4 @@
-"""Trial runs in the simulator, as the searches need them: many, quick, and never stranded."""
+"""Trial runs in the simulator, as the searches need them: many, fast, and without stalling."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..driving.lazy_property import lazy_property
 from ..driving.leg import SPEED_TOLERANCE, Leg
-from ..driving.simulator import KEEP, drive_rows
+from ..driving.simulator import KEEP, Order, drive_rows
 from ..driving.speed_envelope import DONE, swept
 from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
@@ -22,13 +22,13 @@ HALVINGS = 20
 
 def orders_of(from_m: Floats, power_below_ms: Floats | float, brake_above_ms: Floats | float = inf) -> Floats:
     """The simulator's array of orders."""
-    orders = np.zeros((len(from_m), 4))
+    orders = np.tile(np.array(Order(0.0, 0.0)), (len(from_m), 1))
     orders[:, 0], orders[:, 1], orders[:, 2] = from_m, power_below_ms, brake_above_ms
     return orders
 
 
 def overruled(orders: Floats, stretches: Floats, power_below_ms: Floats | float) -> Floats:
-    """`orders`, but for another speed to power below, and no braking, on each (from, to) of rising `stretches`."""
+    """`orders`, with another speed below which to use power, and no braking, on each (from, to) of `stretches`."""
     if not len(stretches):
         return orders
     starts = np.union1d(orders[:, 0], stretches)
@@ -61,7 +61,7 @@ class Trials:
 
     @lazy_property
     def _floor(self) -> tuple[Floats, Floats]:
-        """The floor, and the stretches where it is above a crawl: before the end speed, and climbs taken at a run."""
+        """The floor, and the stretches where it is above a crawl: before the end speed, and before steep climbs."""
         floor = floor_curve(self.leg, self.crawl_ms)
         return floor, spans(floor[0], floor[1] - self.crawl_ms)
 
@@ -95,7 +95,7 @@ class Trials:
         return min(punctual, key=lambda run: run.consumption, default=None)
 
     def just_in_time(self, run_at: Callable[[float], Trajectory | None], slow: float, fast: float) -> float:
-        """The setting nearest to `slow` at which the run is on time, by halving; `fast` if there is none."""
+        """The setting nearest to `slow` at which the run is on time, by bisection; `fast` if there is none."""
         for _ in range(HALVINGS):
             middle = (slow + fast) / 2
             slow, fast = (slow, middle) if self.on_time(run_at(middle)) else (middle, fast)

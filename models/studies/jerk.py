@@ -144,7 +144,7 @@ def eased(leg: Leg, run: Trajectory, jerk: float, at_rest: bool = True) -> Traje
     departures = run.time_s[point_rows(run, leg.points[1:-1])[1]] if leg.points else None
     prices = np.array([passage.price_per_s for passage in run.passages[1:]], dtype=np.float64)
     gentle = with_passages(with_waits(gentle, departures), prices if np.isfinite(prices).all() else None)
-    return replace(gentle, price_per_s=run.price_per_s, eased_from=run.eased_from or run)
+    return replace(gentle, price_per_s=run.price_per_s, advised_as=run.advised_as or run)
 
 
 def _hold_shortfall_s(run: Trajectory) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ..driving.flat_out import check_deadline
 from ..driving.leg import Leg, checked
 from ..driving.notches import drive_notches
-from ..driving.simulator import drive
+from ..driving.simulator import Order, drive
 from ..driving.timetable import LONGEST_TIME_S
 from ..driving.track import UNBOUNDED_MS
 from ..driving.trajectory import Trajectory
@@ -104,9 +104,11 @@ def _usual_tops(study: Study, top_kmh: float) -> list[float]:
 def _at_top_speed(study: Study, kmh: float) -> Trajectory:
     """The train may go no faster, and the leg's highest limit, if it is lower, is raised to this speed."""
     leg, top = study.base.leg, checked("A top speed", kmh, 1, UNBOUNDED_MS / KMH, "km/h") * KMH
-    limits, standing = leg.line.limits, leg.track["limit_ms"].max()
+    limits, standing = leg.line.limits_toward(leg.direction), leg.track["limit_ms"].max()
     raised = replace(limits, values=np.where(limits.values >= standing, np.maximum(limits.values, top), limits.values))
-    return study.on(line=replace(leg.line, limits=raised), train=replace(leg.train, max_speed_ms=top))
+    return study.on(
+        line=replace(leg.line.toward(leg.direction), limits=raised), train=replace(leg.train, max_speed_ms=top)
+    )
 
 
 def _at_mass(study: Study, mass_t: float) -> Trajectory:
@@ -140,7 +142,7 @@ def _row_orders(run: Trajectory, rows: int) -> Floats:
     """Orders that repeat the first rows of a run."""
     force, reached = run.force_n[:rows], run.speed_ms[1 : rows + 1]
     power, brake = np.where(force > 0, reached, 0.0), np.where(force < 0, reached, inf)
-    return np.column_stack((run.distance_m[:rows], power, brake, np.zeros(rows)))
+    return np.column_stack((run.distance_m[:rows], power, brake, np.zeros(rows), np.full(rows, inf)))
 
 
 def _coasting_from(study: Study, distance_m: float) -> Trajectory:
@@ -151,8 +153,8 @@ def _coasting_from(study: Study, distance_m: float) -> Trajectory:
     if base.notch is not None:
         changes = np.flatnonzero(np.diff(base.notch[:rows], prepend=-1))
         return drive_notches(leg, np.append(base.distance_m[changes], distance_m), np.append(base.notch[changes], 0))
-    hold = [min(base.distance_m[rows], distance_m), base.speed_ms[rows], inf, 0.0]
-    return drive(leg, np.vstack((_row_orders(base, rows), hold, [distance_m, 0.0, inf, 0.0])))
+    hold = Order(min(base.distance_m[rows], distance_m), base.speed_ms[rows])
+    return drive(leg, np.vstack((_row_orders(base, rows), hold, Order(distance_m, 0.0))))
 
 
 def _with_depth(study: Study, depth_m: float) -> Trajectory:

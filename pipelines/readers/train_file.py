@@ -34,6 +34,10 @@ class TractionTable(Strict):
     effort_kmh_kn: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = ()
     adhesion: Annotated[float, Field(gt=0, le=1)] | None = None
     adhesion_loss_per_kmh: NonNegativeFloat = 0
+    heating_kw_per_degree: NonNegativeFloat | None = None
+    cooling_kw_per_degree: NonNegativeFloat | None = None
+    mean_climate_kw: NonNegativeFloat | None = None
+    unlogged_auxiliary_kw: NonNegativeFloat | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,6 +72,18 @@ class BrakingTable(Strict):
     regen_max_force_kn: NonNegativeFloat | None = None
     regen_max_power_kw: NonNegativeFloat | None = None
     friction_max_force_kn: NonNegativeFloat | None = None
+    regen_fade_kmh: Annotated[float, Field(ge=0, le=200)] = 0
+    deceleration_kmh_ms2: tuple[tuple[NonNegativeFloat, PositiveFloat], ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(low[0] >= high[0] for low, high in pairwise(self.deceleration_kmh_ms2)):
+            raise ValueError("the speeds of deceleration_kmh_ms2 must rise from each pair to the next")
+        if self.regen_fade_kmh and not self.regen_max_force_kn:
+            raise ValueError("regen_fade_kmh needs regen_max_force_kn, the force above that speed")
+        if self.regen_fade_kmh and self.friction_max_force_kn == 0:
+            raise ValueError("a train whose electric brake fades cannot stop with friction_max_force_kn = 0")
+        return self
 
 
 class CouplersTable(Strict):

@@ -1,4 +1,4 @@
-"""Train files: Drawbar's TOML both ways, and the door to other tools' formats."""
+"""Train files: reading and writing Drawbar's TOML, and reading other tools' formats."""
 
 import json
 import logging
@@ -9,6 +9,7 @@ from typing import Any
 from ...models.errors import DrawbarError
 from ...models.train import Braking, Couplers, Davis, Diesel, Traction, Train, Vehicle, summed_resistance
 from ...models.units import HOUR, KMH, KN, KW, PERMILLE, TONNE
+from ...transforms.quality.checks.train_values import check_train
 from .documents import read_toml
 from .train_file import TrainFile, VehicleTable
 
@@ -26,6 +27,10 @@ _SCALARS = {
         ("auxiliary_kw", "auxiliary_w", KW),
         ("adhesion", "adhesion", 1.0),
         ("adhesion_loss_per_kmh", "adhesion_loss_per_ms", 1 / KMH),
+        ("heating_kw_per_degree", "heating_w_per_k", KW),
+        ("cooling_kw_per_degree", "cooling_w_per_k", KW),
+        ("mean_climate_kw", "mean_climate_w", KW),
+        ("unlogged_auxiliary_kw", "unlogged_auxiliary_w", KW),
     ),
     "braking": (
         ("max_force_kn", "max_force_n", KN),
@@ -34,6 +39,7 @@ _SCALARS = {
         ("regen_max_force_kn", "regen_max_force_n", KN),
         ("regen_max_power_kw", "regen_max_power_w", KW),
         ("friction_max_force_kn", "friction_max_force_n", KN),
+        ("regen_fade_kmh", "regen_fade_ms", KMH),
     ),
     "couplers": (
         ("stiffness_kn_per_m", "stiffness_n_per_m", KN),
@@ -48,8 +54,42 @@ _UNIT_RESISTANCE = (PERMILLE, PERMILLE / KMH, PERMILLE / KMH**2)
 
 
 def read_train(path: str | Path) -> Train:
-    """Read a train: Drawbar's TOML, TTOBench's JSON or railtoolkit's YAML."""
-    path = Path(path)
+    """Read a train file. `docs/trains.md` describes the formats.
+
+    Parameters
+    ----------
+    path : str or Path
+        Drawbar's `.toml`, TTOBench's `.json` or railtoolkit's `.yaml`. Each key states its own unit.
+
+    Returns
+    -------
+    Train
+        The train in SI units, for `simulate`, `optimize`, `analyze` and `calibrate`. It has the file's values; a
+        project's `train()` gives the calibrated ones.
+
+    Raises
+    ------
+    DrawbarError
+        If the file cannot be read, a key is unknown or missing, or a value is physically impossible. An unlikely
+        value gives a warning.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> train = read_train(files("drawbar.data") / "cases/trains/sd40-2-boxcars.toml")
+    >>> train.name, train.mass_kg
+    ('SD40-2 with 15 boxcars', 1367000.0)
+    """
+    train = _read_any_format(Path(path))
+    findings = check_train(train)
+    if errors := [each.finding for each in findings if each.severity == "error"]:
+        raise DrawbarError(f"{path}: {' '.join(errors)}")
+    for each in findings:
+        log.warning("%s: %s", path, each.finding)
+    return train
+
+
+def _read_any_format(path: Path) -> Train:
     suffix = path.suffix.lower()
     if suffix == ".json":
         from .ttobench import read_ttobench_train
@@ -81,6 +121,7 @@ def _vehicle(table: VehicleTable) -> Vehicle:
 def _train(file: TrainFile, stem: str) -> Train:
     vehicles = tuple(map(_vehicle, file.vehicles))
     effort = tuple((kmh * KMH, kn * KN) for kmh, kn in file.traction.effort_kmh_kn)
+    deceleration = tuple((kmh * KMH, ms2) for kmh, ms2 in file.braking.deceleration_kmh_ms2)
     diesel = file.diesel and Diesel(
         tuple(kw * KW for kw in file.diesel.notch_power_kw),
         tuple(flow / HOUR for flow in file.diesel.notch_fuel_l_per_h),
@@ -90,7 +131,7 @@ def _train(file: TrainFile, stem: str) -> Train:
         vehicles=vehicles,
         resistance=Davis.from_kn(*file.resistance_kn) if file.resistance_kn else summed_resistance(vehicles),
         traction=Traction(effort_curve=effort, **_in_si(file, "traction")),
-        braking=Braking(**_in_si(file, "braking")),
+        braking=Braking(deceleration_curve=deceleration, **_in_si(file, "braking")),
         diesel=diesel,
         couplers=Couplers(**_in_si(file, "couplers")),
         rotating_mass_factor=file.rotating_mass_factor,
@@ -116,6 +157,8 @@ def train_toml(train: Train) -> str:
         keys: dict[str, Any] = {key: value / unit for key, value, unit in values if value is not None}
         if table == "traction":
             keys["effort_kmh_kn"] = [(speed / KMH, force / KN) for speed, force in train.traction.effort_curve]
+        if table == "braking":
+            keys["deceleration_kmh_ms2"] = [(speed / KMH, ms2) for speed, ms2 in train.braking.deceleration_curve]
         parts.append(_table(f"[{table}]", keys))
     if train.diesel:
         notches = {
@@ -139,7 +182,7 @@ def _vehicle_keys(vehicle: Vehicle) -> dict[str, Any]:
 
 
 def _table(header: str, keys: dict[str, Any]) -> str:
-    """A TOML table without its empty lists and its limits that do not bind."""
+    """A TOML table without its empty lists and its infinite limits."""
     given = {
         key: value for key, value in keys.items() if value != [] and (not isinstance(value, float) or isfinite(value))
     }

@@ -3,7 +3,7 @@
 It reads the line's and the train's raw tables and shares no physics with the package.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -119,9 +119,14 @@ def replay(table, line, train, point_mass=False, regen=True, headwind_kmh=0.0, n
         pull = np.min([pull, *(np.interp(slow + (fast - slow) * k / 4, *curve) for k in range(5))], axis=0)
 
     def electric(at):
-        return np.minimum(braking.regen_max_force_n, braking.regen_max_power_w / np.maximum(at, 1e-12))
+        faded = np.minimum(at / braking.regen_fade_ms, 1) if braking.regen_fade_ms else 1
+        return np.minimum(braking.regen_max_force_n * faded, braking.regen_max_power_w / np.maximum(at, 1e-12))
 
-    brake = np.minimum(braking.max_force_n, electric(fast) + braking.friction_max_force_n)
+    brake = np.minimum(braking.max_force_n, np.minimum(electric(fast), electric(slow)) + braking.friction_max_force_n)
+    gentle = braking.max_deceleration_ms2
+    if braking.deceleration_curve:
+        curve = list(zip(*braking.deceleration_curve, strict=True))
+        gentle = np.minimum(gentle, np.min([np.interp(slow + (fast - slow) * k / 4, *curve) for k in range(5)], axis=0))
     limit = np.minimum(_least(line.limits, x0 - reach, x1), train.max_speed_ms)
     # Changes of the line less than a centimetre apart are merged, which leaves that much doubt on very short rows.
     noise = inertia * (2e-5 + 5e-4 / np.maximum(length, 1e-3) * _spans_a_change(line, x0, x1, reach))
@@ -132,8 +137,7 @@ def replay(table, line, train, point_mass=False, regen=True, headwind_kmh=0.0, n
         "braking limit": -force > brake * (1 + ROUNDING) + noise,
         # Where gravity alone passes a limit of acceleration, all that can be asked is all the force there is.
         "acceleration limit": (acceleration > traction.max_acceleration_ms2 * (1 + ROUNDING)) & ~all_brakes,
-        "deceleration limit": (-acceleration > braking.max_deceleration_ms2 * (1 + ROUNDING))
-        & ~(all_power & (force > -noise)),
+        "deceleration limit": (-acceleration > gentle * (1 + ROUNDING)) & ~(all_power & (force > -noise)),
         "stated force": np.abs(force - table["force_kn"].to_numpy()[:-1] * 1000) > 1e-4 * np.abs(force) + noise,
         "stated time": np.abs(duration - np.diff(stated_time)) > 1e-6 * duration + 1e-7,
         "order of rows": (length < 0)
@@ -169,7 +173,7 @@ def faults_of(profile, time_s=None):
     leg = profile.leg
     replayed = replay(
         Profile.of(profile).table,
-        leg.line,
+        replace(leg.line, limits=leg.limits),
         leg.train,
         leg.point_mass,
         leg.regen,
