@@ -1,4 +1,4 @@
-"""How fresh the warehouse is, and what in it needs attention."""
+"""How fresh the warehouse is, and what needs attention."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from .. import warehouse
+from ..checks.published import published_findings
 from ..ingest.scan_files import unread
 from ..ingest.sources import Sources
 from ..lake import Lake, open_lake
@@ -20,24 +21,25 @@ from .summary import failures
 
 @dataclass(frozen=True)
 class Status:
-    built_at: datetime | None  # the database
-    last_read_at: datetime | None  # the last file
-    newest_run_at: datetime | None  # its arrival
+    built_at: datetime | None  # when the database was written
+    last_read_at: datetime | None  # when the last log was read
+    newest_run_at: datetime | None  # the latest arrival time
     running: bool
-    behind: list[str]  # why a run would change something
+    behind: list[str]  # the reasons why `drawbar run` would change something
     unread: list[str]
     runs: int
     samples: int
     files: dict[str, int]  # by status
     failures: list[str]
     calibrations: list[dict[str, Any]]  # the active ones
+    checks: list[dict[str, str]]  # the rows of the table `checks`
 
 
 def status_of(project: Project) -> Status:
-    """It does not wait for a run. Like any reader, it mends a database that was moved or damaged."""
+    """The status, without waiting for a running flow. Like any reader, it rebuilds a damaged database."""
     lake, database, running = open_lake(project), database_path(project), is_busy(project)
     files, new = lake.index("files"), unread(Sources(project), lake.log_files())
-    calibrations, outdated = _published_state(project) if database.exists() else ([], 0)
+    calibrations, outdated, checks = _published_state(project) if database.exists() else ([], 0, [])
     current = database.exists() and warehouse.is_current(project, lake)
     runs = lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
     behind = {
@@ -55,22 +57,22 @@ def status_of(project: Project) -> Status:
         last_read_at=files.select(pl.col("read_at").max()).item(),
         newest_run_at=runs["arrival_time"].item(),
         running=running,
-        behind=[reason for reason, holds in behind.items() if holds],
+        behind=[reason for reason, applies in behind.items() if applies],
         unread=new,
         runs=runs["len"].item(),
         samples=sum(batch.samples for batch in lake.manifest.batches.values()),
         files=dict(files.group_by("status").len().sort("status").rows()),
         failures=failures(lake),
         calibrations=calibrations,
+        checks=checks,
     )
 
 
-def _published_state(project: Project) -> tuple[list[dict[str, Any]], int]:
-    """The active calibrations, and the number of legs with an outdated saving."""
+def _published_state(project: Project) -> tuple[list[dict[str, Any]], int, list[dict[str, str]]]:
+    """The active calibrations, the number of legs with an outdated saving, and the findings of the checks."""
     with warehouse.connect(project) as db:
-        return db.table("calibrations").pl().filter("active").sort("train_type").to_dicts(), warehouse.outdated_savings(
-            db
-        )
+        active = db.table("calibrations").pl().filter("active").sort("train_type").to_dicts()
+        return active, warehouse.outdated_savings(db), [found._asdict() for found in published_findings(db)]
 
 
 def _is_edited(project: Project, lake: Lake) -> bool:

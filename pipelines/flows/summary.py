@@ -1,4 +1,4 @@
-"""What a flow did, and what of it needs a person's eye."""
+"""What a flow did, and what needs the user's attention."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,27 +8,31 @@ import polars as pl
 
 from ...models.plurals import counted
 from ...transforms.flags import FLAGS, unit_hint
+from ...transforms.quality.checks.findings import some_names
+from ...transforms.quality.checks.train_values import TRAIN_FILE_CHECKS
+from .. import warehouse
+from ..checks.published import published_findings
 from ..ingest.forget import Selection
 from ..ingest.ingest_files import IngestResult
 from ..lake import Lake
 from ..lake.index import FAILED, SKIPPED, WAITING, among
+from ..project import Project
 
-# A longer list hides what follows it. The warehouse has them all.
+# A longer list would hide the lines after it. The warehouse has the full list.
 MAX_LISTED = 10
+# A run with one of these flags has no surveyed gradients.
+_WITHOUT_GRADIENTS = ("no_line", "no_gradients", "elevation_gradient")
 
 
 def shortened(lines: list[str], where: str) -> list[str]:
+    """The first lines of a long list, and a last one that says `where` the others are."""
     more = len(lines) - MAX_LISTED
     return lines if more <= 1 else [*lines[:MAX_LISTED], f"and {more:,} more; see {where}."]
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (", …" if len(names) > 3 else "")
-
-
 @dataclass
 class Summary:
-    """`failures` and `warnings` tell of the lake as it stands; the rest, of this run alone."""
+    """`failures`, `warnings` and `advice` describe the whole project. The others describe this flow only."""
 
     intake: IngestResult = field(default_factory=IngestResult)
     runs_processed: int = 0
@@ -41,6 +45,7 @@ class Summary:
     samples: int = 0
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
 
     @property
     def files_read(self) -> int:
@@ -59,20 +64,40 @@ class Summary:
             hints = [f"run {run}: {unit_hint(ratio)}" for run, ratio in ratios.iter_rows()]
             self.warnings += shortened(hints, "`flags` in the table `runs`")
 
+    def note_check_flags(self, flags: pl.DataFrame) -> None:
+        """Add the flags that the checks have just given, which may be on runs of earlier flows too."""
+        for run_id, names in flags.sort("run_id").iter_rows():
+            for name in names.split(","):
+                self.flagged.setdefault(name, []).append(run_id)
+
+    def note_findings(self, project: Project) -> None:
+        """Add the table `checks` of the published warehouse. Reading a train file has already shown its findings."""
+        with warehouse.connect(project) as db:
+            findings = [found for found in published_findings(db) if found.check_name not in TRAIN_FILE_CHECKS]
+        notes = [f"Note on {found}" for found in findings if found.severity == "note"]
+        self.advice += shortened(notes, "the table `checks`")
+        self.warnings += shortened([str(found) for found in findings if found.severity != "note"], "the table `checks`")
+
     def note_lake(self, lake: Lake) -> None:
         if self.intake.files:
             reasons = lake.collect(
                 lake.scan("rejected").filter(among("file", self.intake.files)).group_by("reason").len()
             )
             self.rejected = dict(reasons.sort("len", "reason", descending=[True, False]).rows())
-        self.runs = lake.collect(lake.scan("runs").select(pl.len())).item()
+        lacking = pl.col("flags").str.contains_any(list(_WITHOUT_GRADIENTS))
+        self.runs, unsurveyed = lake.collect(lake.scan("runs").select(pl.len(), lacking.sum())).row(0)
+        if unsurveyed:
+            self.advice.append(
+                f"{counted(unsurveyed, 'run')} {'has' if unsurveyed == 1 else 'have'} no line with gradients. "
+                "`drawbar learn-line` learns the line from the logs; or put its tables in lines/."
+            )
         self.samples = sum(batch.samples for batch in lake.manifest.batches.values())
         self.failures = failures(lake)
         files = lake.index("files")
         if skipped := files.filter(status=SKIPPED)["path"].sort().to_list():
-            self.warnings.append(f"No [[source]] matches {counted(len(skipped), 'file')}: {_some(skipped)}")
+            self.warnings.append(f"No [[source]] matches {counted(len(skipped), 'file')}: {some_names(skipped)}")
         if waiting := files.filter(status=WAITING)["path"].sort().to_list():
-            self.warnings.append(f"{counted(len(waiting), 'file')} still being written: {_some(waiting)}")
+            self.warnings.append(f"{counted(len(waiting), 'file')} still being written: {some_names(waiting)}")
         if files.is_empty():
             self.warnings.append("There are no logs yet. Put the recorders' files in logs/.")
 
@@ -81,7 +106,8 @@ class Summary:
         done = [*self._reading(), *self._processing(), *map(str, self.calibration or ()), *self.notes]
         state = "Warehouse updated" if self.published else "Warehouse unchanged" if done else "Nothing new"
         failed = f"; {counted(len(self.failures), 'failure')}" if self.failures else ""
-        return [*done, f"{state}: {counted(self.runs, 'run')}, {counted(self.samples, 'sample')}{failed}."]
+        totals = f"{counted(self.runs, 'run')}, {counted(self.samples, 'sample')}"
+        return [*done, *self.advice, f"{state}: {totals}{failed}."]
 
     def _reading(self) -> list[str]:
         intake = self.intake
@@ -102,13 +128,16 @@ class Summary:
         return lines
 
     def _processing(self) -> list[str]:
-        if not self.runs_processed:
+        if not (self.runs_processed or self.flagged):
             return []
         flagged = len({run for runs in self.flagged.values() for run in runs})
+        count = (
+            f", {flagged:,} flagged" if flagged <= self.runs_processed else f"; {flagged:,} flagged, with earlier ones"
+        )
         return [
-            f"Processed {counted(self.runs_processed, 'run')}" + (f", {flagged:,} flagged:" if flagged else "."),
+            f"Processed {counted(self.runs_processed, 'run')}" + (f"{count}:" if flagged else "."),
             *(
-                f"  {len(runs):,} {flag.name} ({_some(runs)}): {flag.meaning}"
+                f"  {len(runs):,} {flag.name} ({some_names(runs)}): {flag.meaning}"
                 for flag in FLAGS
                 if (runs := self.flagged.get(flag.name))
             ),
@@ -116,9 +145,10 @@ class Summary:
 
 
 def describe_choice(verb: str, choice: Selection) -> str:
+    """The sentence that reports which files and runs were forgotten or brought back."""
     kinds = (("file", sorted(file.path for file in choice.files)), ("run", choice.runs["run_id"].to_list()))
-    told = [f"{counted(len(names), kind)} ({_some(names)})" for kind, names in kinds if names]
-    return f"{verb} {' and '.join(told) or 'nothing: no file fits'}."
+    counts = [f"{counted(len(names), kind)} ({some_names(names)})" for kind, names in kinds if names]
+    return f"{verb} {' and '.join(counts) or 'nothing: no file matches'}."
 
 
 def failures(lake: Lake) -> list[str]:

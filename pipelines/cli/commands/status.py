@@ -34,7 +34,7 @@ def command(
         bool, typer.Option("--check", help="Exit with 3 if a file has failed or the warehouse is behind.")
     ] = False,
 ) -> None:
-    """Show how fresh the warehouse is, the files that failed, and the active calibrations."""
+    """Show how fresh the warehouse is, the files that failed, what the checks found, and the active calibrations."""
     from ...flows.status import status_of
     from ...project import open_project
 
@@ -51,7 +51,7 @@ def command(
 def _show(status: "Status", zone: ZoneInfo) -> None:
     from ...flows.summary import shortened
 
-    state = f"behind: {'; '.join(status.behind)}. `drawbar run` mends that" if status.behind else "up to date"
+    state = f"behind: {'; '.join(status.behind)}. `drawbar run` updates it" if status.behind else "up to date"
     files = [
         f"{number:,} {kind}" for kind, number in (status.files | {"to read": len(status.unread)}).items() if number
     ]
@@ -61,12 +61,15 @@ def _show(status: "Status", zone: ZoneInfo) -> None:
         "Built": _when(status.built_at, zone),
         "Last log read": _when(status.last_read_at, zone),
         "Newest run": _when(status.newest_run_at, zone),
-        "Holds": f"{counted(status.runs, 'run')}, {counted(status.samples, 'sample')}",
+        "Contents": f"{counted(status.runs, 'run')}, {counted(status.samples, 'sample')}",
         "Files": ", ".join(files) or "none",
     }
     print("\n".join(f"{name:<15}{fact}" for name, fact in facts.items() if fact))
     if status.failures:
         print("\nFailed:", *(f"  {failure}" for failure in shortened(status.failures, "--json")), sep="\n")
+    if status.checks:
+        findings = ["{severity}, {subject}: {finding}".format_map(found) for found in status.checks]
+        print("\nChecks of the inputs:", *(f"  {found}" for found in shortened(findings, "--json")), sep="\n")
     print("\nActive calibrations:" + ("" if status.calibrations else " none, so the train files' values are used."))
     if status.calibrations:
         print_table(

@@ -13,12 +13,12 @@ RELATIONS = (
         "table",
         "One row per problem that `drawbar run` found in a line, a train or a meter. It is empty if there is none.",
         {
-            "check_name": Column("The check, such as gradient_sign, line_shift, train_power or meter."),
+            "check_name": Column("The check, such as gradient_sign, line_shift, implausible_energy or meter."),
             "subject": Column("The line, the train type or the vehicle that the finding is about."),
             "finding": Column("What was found, its likely cause, and the edit that corrects it."),
             "severity": Column("error: the runs are doubtful. warning or note: they stay sound."),
         },
-        after=("runs", "trains"),
+        after=("runs", "parked_periods"),
     ),
 )
 

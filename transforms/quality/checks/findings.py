@@ -1,6 +1,10 @@
 """What a check reports."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Finding(NamedTuple):
@@ -13,3 +17,11 @@ class Finding(NamedTuple):
     subject: str
     finding: str  # whole sentences: what was found, the likely cause, and the edit
     severity: Literal["error", "warning", "note"]
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.finding}"
+
+
+def some_names(names: "Sequence[str] | pl.Series") -> str:
+    """The first three names, for a message."""
+    return ", ".join(names[:3]) + (", …" if len(names) > 3 else "")

@@ -49,6 +49,11 @@ TOP_SPEED = Range("km/h", 120.0, (0.0, 610.0))
 # Track brakes stop a tram at 3 m/s².
 ACCELERATION = Range("m/s²", 0.7, (0.0, 5.0))
 
+# The names of these checks.
+TRAIN_FILE_CHECKS = frozenset(
+    f"train_{name}" for name in ("resistance", "power", "force", "auxiliary", "fuel", "mass", "speed", "acceleration")
+)
+
 # Mistakes, each with the factor by which it makes a checked value too large.
 _MASS_IN_KG = {"mass_t may be in kg: it must be in tonnes": 1 / TONNE}
 _SPEED_IN_MS = "may be for v in m/s: with v in km/h, the second term is 3.6 times smaller and the third 12.96 times"

@@ -1,0 +1,106 @@
+"""Tests a gradient table on logged coasting, where the change of speed and the resistance must balance the climb."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ....models.piecewise import Piecewise
+from ....models.train import Train
+from ....models.units import PERMILLE, Floats
+from .corrections import FEET, UNIT_FACTORS, Correction
+
+# The test needs this many stretches, in this many different kilometres of the line.
+FEWEST_STRETCHES = 12
+FEWEST_KM = 6
+# An error in force over weight below this changes no figure by much: a light wind causes as large a one.
+HARMLESS_ERROR = 0.15 * PERMILLE
+# A correction fits far better if it leaves at most this share of the error.
+FAR_BETTER = 0.6
+# A table is useless if it predicts coasting worse than level track does, and misses by more than this.
+GROSS_ERROR = 1.0 * PERMILLE
+# The shifts that are tried. A smaller one is within the error of a train's length in its file.
+SMALLEST_SHIFT_M = 100.0
+LARGEST_SHIFT_M = 5000.0
+SHIFT_STEP_M = 50.0
+
+
+@dataclass(frozen=True)
+class CoastingFit:
+    """The errors are the mean unexplained force over weight."""
+
+    correction: Correction | None
+    error: float  # with the table as it is
+    corrected_error: float  # with the correction; without one, on level track
+    confirmed: bool = False  # the table as it is explains the coasting
+    useless: bool = False
+
+
+class _Coasting:
+    """Stretches of logged coasting, and the height that each must have gained."""
+
+    def __init__(self, work: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, Train]) -> None:
+        self.gradients = gradients
+        self.ends_m = work.select("start_position_m", "end_position_m").to_numpy()
+        self.distance_m = work["distance_m"].to_numpy()
+        self.height_m = -(work["level_j"] / work["weight_n"]).to_numpy()
+        length_m = np.array([trains[name].length_m for name in work["train_type"]])
+        self.reach_m = np.sign(self.ends_m[:, 1] - self.ends_m[:, 0]) * length_m
+        # The train files' resistance may be wrong. So each type may have more or less of it, and of a constant force.
+        types = work["train_type"].to_dummies().to_numpy()
+        free = (self.distance_m, (work["resistance_j"] / work["weight_n"]).to_numpy())
+        self.free = np.hstack([types * column[:, None] for column in free])
+        self.solver = np.linalg.pinv(self.free, rcond=1e-6)
+
+    def climbs_m(self, shifts_m: Floats) -> Floats:
+        """The table's height gain, with a row for each stretch and a column for each shift."""
+        climbs = np.empty((len(self.ends_m), len(shifts_m)))
+        for reach in np.unique(self.reach_m):
+            own = self.reach_m == reach
+            heights = self.gradients.integral_under(self.ends_m[own, :, None] - shifts_m, reach)
+            climbs[own] = heights[:, 1] - heights[:, 0]
+        return climbs
+
+    def misses_m(self, climbs_m: Floats) -> Floats:
+        misses = self.height_m[:, None] - climbs_m
+        return np.abs(misses - self.free @ (self.solver @ misses))
+
+    def errors(self, climbs_m: Floats) -> Floats:
+        return self.misses_m(climbs_m).sum(axis=0) / self.distance_m.sum()
+
+
+def fit_coasting(work: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, Train]) -> CoastingFit | None:
+    """How well the table explains the coasting among these `STRETCH_WORK` rows. None if there is too little."""
+    work = work.filter("coasting")
+    if len(work) < FEWEST_STRETCHES or (work["start_position_m"] // 1000).n_unique() < FEWEST_KM:
+        return None
+    coasting = _Coasting(work, gradients, trains)
+    as_given_or_level = coasting.climbs_m(np.zeros(1)) * [1.0, 0.0]
+    error, level_error = coasting.errors(as_given_or_level)
+    confirmed = error < FAR_BETTER * level_error
+    if error < HARMLESS_ERROR:
+        return CoastingFit(None, error, level_error, confirmed)
+    # A correction must itself explain the motion. Else brakes that the log does not show would favour a flatter table.
+    for correction, corrected in _best_corrections(coasting):
+        if corrected < FAR_BETTER * min(error, level_error):
+            return CoastingFit(correction, error, corrected)
+    typical, level = np.median(coasting.misses_m(as_given_or_level) / coasting.distance_m[:, None], axis=0)
+    useless = typical > max(level, GROSS_ERROR) and error > level_error
+    return CoastingFit(None, error, level_error, confirmed, useless)
+
+
+def _best_corrections(coasting: _Coasting) -> list[tuple[Correction, float]]:
+    """The best sign and unit, and the best shift with any sign and unit, with their errors. The likelier is first."""
+    factors = np.array([sign * size for size in (*UNIT_FACTORS, FEET) for sign in (1, -1)])
+    shifts = np.arange(-LARGEST_SHIFT_M, LARGEST_SHIFT_M + 1, SHIFT_STEP_M)
+    climbs = coasting.climbs_m(shifts)
+    errors = np.array([coasting.errors(factor * climbs) for factor in factors])
+    unshifted = errors[:, len(shifts) // 2]
+    scaled = Correction(float(factors[unshifted.argmin()])), float(unshifted.min())
+
+    row, column = np.unravel_index(errors.argmin(), errors.shape)
+    shifted = Correction(float(factors[row]), float(shifts[column])), float(errors.min())
+    if abs(shifted[0].shift_m) < SMALLEST_SHIFT_M:
+        return [scaled]
+    return [shifted] if shifted[1] < FAR_BETTER * scaled[1] else [scaled, shifted]

@@ -1,0 +1,70 @@
+"""Tests a line's gradients on a sample of its runs, and puts the result in words."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import polars as pl
+
+from ....models.line import Line
+from ....models.train import Train
+from ....models.units import PERMILLE
+from .coasting_fit import fit_coasting
+from .corrections import Correction
+from .motion_fit import fit_motion
+from .power_check import IMPOSSIBLE_POWER
+from .work import stretch_work
+
+# More runs than these, or more samples, add time and no certainty: the same places are only passed again.
+MOST_RUNS = 40
+MOST_SAMPLES = 1_000_000
+# A table overloads the trains if this share of the runs needs impossible power on it.
+OVERLOADED_SHARE = 0.2
+
+# Gives the rows that some runs have in `phases` or in `samples`.
+ReadRuns = Callable[[str, pl.DataFrame], pl.DataFrame]
+
+
+class Mismatch(NamedTuple):
+    check_name: str
+    cause: str
+    edit: str
+
+
+def sample_of(evidence: pl.DataFrame) -> pl.DataFrame:
+    """The runs that a line is tested on. Those with logged coasting come first, as they show the most."""
+    ordered = evidence.filter("usable").sort(pl.col("coasting_error").is_null(), "rank", "run_id").head(MOST_RUNS)
+    earlier_samples = pl.col("samples").cast(pl.Int64).cum_sum() - pl.col("samples")
+    return ordered.filter(earlier_samples < MOST_SAMPLES)
+
+
+def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, read: ReadRuns) -> Mismatch | None:
+    """What is wrong with the line's gradients, by these rows of `EVIDENCE`. Samples are read only if needed."""
+    phases = read("phases", runs).sort("run_id", "stretch")
+    low_m, high_m = phases.select(low=pl.col("end_position_m").min(), high=pl.col("end_position_m").max()).row(0)
+    gradients = line.unrolled(low_m, high_m).gradients
+    if gradients is None:
+        return None
+    coasting = fit_coasting(stretch_work(phases, runs, trains), gradients, trains)
+    errors = ""
+    if coasting:
+        before, after = coasting.error / PERMILLE, coasting.corrected_error / PERMILLE
+        errors = f": the unexplained force in coasting falls from {before:.2f} to {after:.2f} N/kN"
+        if coasting.correction:
+            return _corrected(coasting.correction, errors)
+        if coasting.confirmed:
+            return None
+    overloaded = (runs["power_ratio"] > IMPOSSIBLE_POWER).sum() >= OVERLOADED_SHARE * len(runs)
+    if correction := fit_motion(read("samples", runs).sort("run_id", "time"), runs, gradients, trains, overloaded):
+        return _corrected(correction, ", judged by how the speeds change where the gradient does")
+    if coasting and coasting.useless:
+        return Mismatch(
+            "gradient_fit",
+            f"The logs fit level track better than the gradient table{errors}.",
+            "Check that the table is this line's, and that its chainage runs the same way as the logs'.",
+        )
+    return None
+
+
+def _corrected(correction: Correction, evidence: str) -> Mismatch:
+    change, edit = correction.describe()
+    return Mismatch(correction.check_name, f"The logs fit far better with the gradients {change}{evidence}.", edit)
