@@ -27,7 +27,8 @@ class EnergyPrice:
 def energy_price(project: Project, train_type: str | None) -> EnergyPrice:
     """The warehouse's cost parameters, or the settings' prices where it has none that are current."""
     prices = project.settings.prices
-    per_kwh = prices.mean_per_kwh()
+    newest = prices.newest
+    per_kwh = newest.mean_per_kwh()
     rows = []
     if database_path(project).exists():
         with connect(project) as db:
@@ -38,9 +39,10 @@ def energy_price(project: Project, train_type: str | None) -> EnergyPrice:
                 params={"train_type": train_type, "prices": prices.model_dump_json(by_alias=True)},
             ).fetchall()
     if not rows:
-        source = "the settings' tariffs, as a mean over the week" if prices.tariff else "the settings' prices"
-        return EnergyPrice(prices.currency, per_kwh, prices.per_litre, source)
+        source = "the settings' tariffs, as a mean over the week" if newest.tariff else "the settings' prices"
+        return EnergyPrice(prices.currency, per_kwh, newest.per_litre, source)
     [(paid, per_train_km, per_gross_tonne_km)] = rows
-    source = "the warehouse's cost parameters" + (", as a mean over the hours that it ran" if prices.tariff else "")
+    hours = "the week" if prices.change else "the hours that it ran"
+    source = "the warehouse's cost parameters" + (f", as a mean over {hours}" if newest.tariff else "")
     per_kwh = per_kwh if paid is None else paid
-    return EnergyPrice(prices.currency, per_kwh, prices.per_litre, source, per_train_km, per_gross_tonne_km)
+    return EnergyPrice(prices.currency, per_kwh, newest.per_litre, source, per_train_km, per_gross_tonne_km)
