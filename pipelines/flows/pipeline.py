@@ -11,6 +11,7 @@ import polars as pl
 
 from .. import warehouse
 from ..calibration import calibrate_project
+from ..checks.stage import check_inputs
 from ..ingest.forget import Selection, forget, restore
 from ..ingest.ingest_files import ingest_files
 from ..lake import Lake, writing
@@ -50,6 +51,7 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
         process_stage(project, lake, engine, summary, recompute)
         summary.calibration = engine.stage("calibrate", lambda: calibrate_project(project, lake))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        summary.note_findings(project)
         if savings:
             _savings_stage(project, lake, engine, summary)
         _report_stage(project, lake, engine, summary)
@@ -61,6 +63,7 @@ def ingest_only(folder: str | Path, engine: Engine) -> Summary:
         summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map))
         process_stage(project, lake, engine, summary)
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        summary.note_findings(project)
     return summary
 
 
@@ -74,6 +77,7 @@ def calibrate_only(
             lambda: calibrate_project(project, lake, refit_all=True, since=since, until=until, train_type=train_type),
         )
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        summary.note_findings(project)
         _refresh_outputs(project, lake, engine, summary)
     return summary
 
@@ -98,6 +102,7 @@ def forget_some(
             summary.intake = ingest_files(project, lake)
         process_pending(project, lake)
         store_line_tables(project, lake)
+        check_inputs(project, lake)
         summary.published = warehouse.publish(project, lake)
         _refresh_outputs(project, lake, engine, summary)
     return summary
@@ -112,6 +117,7 @@ def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary
         return runs
 
     summary.note_runs(engine.stage("process", work))
+    summary.note_check_flags(engine.stage("check", lambda: check_inputs(project, lake)))
 
 
 def _savings_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
