@@ -5,12 +5,17 @@ The readers, the settings, `inspect`, the schema of log rows and the table in do
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
-from typing import Literal
-
-import polars as pl
+from typing import TYPE_CHECKING, Literal
 
 from ..models.units import FOOT, KM, KMH, KNOT, LENGTHS, SPEEDS, TONNE
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# Other ways to write a unit at the end of a header, without spaces or signs: `Fuel (l/h)`, `temperature_degC`.
+_UNIT_SPELLINGS = {"l_per_h": ("lh", "lph"), "c": ("degc", "celsius"), "f": ("degf", "fahrenheit")}
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Channel:
     zeros: Mapping[str, float] = field(default_factory=dict)
     # What comes before the unit in the column's name, if that is not `name`.
     prefix: str = ""
-    # The usual size of a value, in the stored unit. It tells 1.234 from 1,234.
+    # The usual size of a value, in the stored unit. It decides whether 1,234 has a decimal comma.
     least: float = 0.0
     most: float = inf
     # A value of a greater size is refused.
@@ -39,6 +44,8 @@ class Channel:
     known_as: str = ""
     # For a header without a unit: the range of the largest values in each unit. `inspect` proposes a unit from it.
     unit_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    # Small negative values are usual, so -1 is not taken as a placeholder for "not measured".
+    signed: bool = False
     # A row is rejected if this cell is unreadable. Otherwise only the cell is lost.
     essential: bool = False
     # Only some trains of a fleet log it, so a file may lack it even if the source maps it.
@@ -59,7 +66,16 @@ class Channel:
         """The names that users write, each with its unit."""
         return {f"{self.stem}_{unit}": unit for unit in self.units} or {self.name: None}
 
-    def to_stored(self, values: pl.Expr, unit: str | None) -> pl.Expr:
+    @cached_property
+    def unit_keys(self) -> dict[str, str]:
+        """What may follow the name in a header, without spaces or signs, and the unit or suffix that it means."""
+        return {
+            spelling: unit
+            for unit in self.units or self.suffixes
+            for spelling in (unit.replace("_", ""), *_UNIT_SPELLINGS.get(unit, ()))
+        }
+
+    def to_stored(self, values: "pl.Expr", unit: str | None) -> "pl.Expr":
         """Convert values from `unit` to the stored unit."""
         zero = self.zeros.get(unit or "")
         return (values - zero if zero else values) * self.units.get(unit or "", 1.0)
@@ -168,6 +184,7 @@ _ALL = (
         "height above sea level",
         units={"m": 1.0, "ft": FOOT},
         most=6000,
+        signed=True,
         known_as="elevation altitude height ele elev alt rail_level reduced_level rl 高程 标高 海拔 cota "
         "altura elevacao hohe hoehe hoogte quota высота",
     ),
@@ -194,6 +211,7 @@ _ALL = (
         "notch",
         "negative for electric braking; also `Idle`, `N3`, `P3`, `DB2`",
         most=100,
+        signed=True,
         known_as="notch throttle throttle_position throttle_notch 级位 档位 ponto fahrstufe cran",
     ),
     Channel(
@@ -209,12 +227,14 @@ _ALL = (
         "current",
         "traction current",
         units={"a": 1.0},
+        signed=True,
         known_as="current traction_current motor_current 电流 corrente corriente courant strom ток",
     ),
     Channel(
         "power",
         "power from the supply",
         units={"kw": 1.0},
+        signed=True,
         known_as="power traction_power 功率 potencia puissance leistung мощность",
     ),
     Channel(
@@ -222,6 +242,7 @@ _ALL = (
         "a cumulative energy meter",
         units=_ENERGY_UNITS,
         optional=True,
+        signed=True,
         known_as="energy energy_meter kwh 电量 能耗 energia energie энергия",
     ),
     Channel(
@@ -237,21 +258,21 @@ _ALL = (
         units={"l_per_h": 1.0, "usgal_per_h": _US_GALLON_L},
         prefix="fuel",
         optional=True,
-        known_as="fuel_rate fuel_flow fuel fuel_consumption",
+        known_as="fuel_rate fuel_flow fuel_consumption",
     ),
     Channel(
         "consumed",
         "a cumulative meter of energy taken from the supply",
         units=_ENERGY_UNITS,
         optional=True,
-        known_as="consumed energy_consumed consumed_energy consumption energy_in import 牵引能耗 verbrauch consumo",
+        known_as="consumed energy_consumed consumed_energy consumption energy_in 牵引能耗 verbrauch consumo",
     ),
     Channel(
         "regenerated",
         "a cumulative meter of energy returned to the supply",
         units=_ENERGY_UNITS,
         optional=True,
-        known_as="regenerated energy_regenerated regenerated_energy regen regen_energy recuperated energy_out export "
+        known_as="regenerated energy_regenerated regenerated_energy regen regen_energy recuperated energy_out "
         "再生电量 再生能量 ruckspeisung рекуперация",
     ),
     Channel(
@@ -262,13 +283,20 @@ _ALL = (
         optional=True,
         known_as="voltage line_voltage catenary_voltage supply_voltage 网压 电压 tensao tension spannung напряжение",
     ),
-    Channel("power_factor", "for an AC supply; by default the source's `power_factor`, or 1", limit=1, optional=True),
+    Channel(
+        "power_factor",
+        "for an AC supply; by default the source's `power_factor`, or 1",
+        limit=1,
+        signed=True,
+        optional=True,
+    ),
     Channel(
         "effort",
         "force at the wheel, negative in electric braking",
         units={"kn": 1.0},
         most=5000,
         optional=True,
+        signed=True,
         known_as="effort tractive_effort traction_force tractive_force 牵引力 esforco_trator zugkraft сила_тяги",
     ),
     Channel(
@@ -285,6 +313,7 @@ _ALL = (
         zeros={"f": 32.0},
         most=100,
         optional=True,
+        signed=True,
         known_as="ambient_temperature outside_temperature air_temperature ambient_temp outside_temp air_temp "
         "temperature temp 外温 气温 temperatura aussentemperatur temperatur температура",
     ),
@@ -293,12 +322,14 @@ _ALL = (
         "distance since the previous row",
         units=LENGTHS,
         most=100 * KM,
-        known_as="step delta_distance distance_delta distance_step distance_increment",
+        signed=True,
+        known_as="step_distance delta_distance distance_delta distance_step distance_increment",
     ),
     Channel(
         "accuracy",
         "the stated horizontal accuracy of a satellite fix",
         units={"m": 1.0, "ft": FOOT},
+        aliases=("horizontal_accuracy",),
         optional=True,
         known_as="accuracy horizontal_accuracy gps_accuracy h_accuracy hacc eph genauigkeit 精度 точность",
     ),
@@ -314,9 +345,10 @@ COLUMNS = {name: (channel.name, unit) for channel in _ALL for name, unit in chan
 
 def documentation_table() -> str:
     """The Markdown table of columns in docs/formats.md."""
-    rows = ["| Column | Holds |", "|---|---|"]
+    rows = ["| Column | Meaning |", "|---|---|"]
     for channel in _ALL:
         first, *others = channel.canonical_names
-        names = [first, *(name.removeprefix(channel.stem) for name in others), *channel.aliases]
+        aliases = [alias + first.removeprefix(channel.stem) for alias in channel.aliases]
+        names = [first, *(name.removeprefix(channel.stem) for name in others), *aliases]
         rows.append(f"| {', '.join(f'`{name}`' for name in names)} | {channel.description} |")
     return "\n".join(rows)

@@ -86,7 +86,7 @@ class Decoder:
             self.encoding = self.guess.encoding if self.guess else str(self.declared)
         return data.decode(self.encoding, "replace").encode()
 
-    def own_up(self, remedy: str) -> None:
+    def report_guess(self, remedy: str) -> None:
         """Call where text beyond ASCII is used: tells of a code page that was inferred, and refuses a toss-up."""
         guess, self.guess = self.guess, None
         if guess and guess.rival:
@@ -112,7 +112,7 @@ def read_text(path: Path) -> str:
     decoder = Decoder(str(path))
     text = decoder.utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
     if not re.sub(r"(?m)^[^\"'\n]*#.*", "", text).isascii():
-        decoder.own_up("Save it as UTF-8.")
+        decoder.report_guess("Save it as UTF-8.")
     return text
 
 

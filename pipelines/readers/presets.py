@@ -19,7 +19,7 @@ def preset_paths(project_root: Path) -> dict[str, Path]:
 
 
 def with_preset(source: Source, project_root: Path) -> Source:
-    """The source with its preset filled in. What the source says itself stands."""
+    """The source with its preset filled in. The source's own keys override the preset's."""
     if source.preset is None:
         return source
     paths = preset_paths(project_root)

@@ -20,9 +20,16 @@ _JOINED = {"time": (1, 2, 6), **dict.fromkeys(TEXTS, range(1, 9))}
 
 
 def _words(value: Any) -> Any:
-    """One word stands for a list of it, and a recorder's numeric code for its digits."""
+    """One value means a list of that value. A number or a boolean means its text."""
     items = value if isinstance(value, list | tuple) else [value]
-    return [str(item) if type(item) is int else item for item in items]
+    return [str(item).lower().removesuffix(".0") if isinstance(item, int | float) else item for item in items]
+
+
+Words = Annotated[list[str], BeforeValidator(_words)]
+
+
+def _no_values(value: Any) -> Any:
+    return {name: _words(each) for name, each in value.items()} if isinstance(value, dict) else _words(value)
 
 
 def _instant(value: Any) -> Any:
@@ -34,17 +41,26 @@ def _check_known(names: Iterable[str], known: Iterable[str]) -> None:
     for name in names:
         if name in known:
             continue
-        if with_units := [other for other in known if other.startswith(f"{name}_")]:
+        if with_units := [other for other in known if other.startswith(f"{name}_") and other != "power_factor"]:
             raise ValueError(f"{name} has no unit. Write {' or '.join(with_units)}")
         nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
         hint = f'Did you mean "{nearest[0]}"?' if nearest else f"The keys here are: {', '.join(known)}"
         raise ValueError(f"unknown key {name}. {hint}")
 
 
+def _check_one_each(table: str, columns: Iterable[str]) -> None:
+    names: dict[str, str] = {}
+    for name in columns:
+        if names.setdefault(COLUMNS[name][0], name) != name:
+            raise ValueError(f"{table} has both {names[COLUMNS[name][0]]} and {name}. Keep one")
+
+
 class Recorder(Strict):
-    """What a preset says, and what a source may say in its place."""
+    """The keys of a preset. A source has them too, and its values override the preset's."""
 
     sheet: str | None = None
+    # The list in a JSON file, or the element in an XML file, that holds the rows.
+    records: str | None = None
     timezone: Zone | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -54,11 +70,22 @@ class Recorder(Strict):
     # Real power over voltage times current, for an AC supply.
     power_factor: Annotated[float, Field(gt=0, le=1)] | None = None
     columns: dict[str, str | list[str]] = Field(default_factory=dict)
-    # Headers that are used if a file has them, and passed over if not.
+    # Headers that are used if a file has them, and ignored if not.
     aliases: dict[str, list[str | list[str]]] = Field(default_factory=dict)
-    states: dict[str, Annotated[list[str], BeforeValidator(_words)]] = Field(default_factory=dict)
+    states: dict[str, Words] = Field(default_factory=dict)
     # Canonical column = the name of the event whose value it is.
     events: dict[str, str] = Field(default_factory=dict)
+    # Headers of further columns, whose values are kept with each run.
+    keep: Words = Field(default_factory=list)
+    # Header = the values of the rows to read.
+    where: dict[str, Words] = Field(default_factory=dict)
+    # Values that mean "not measured": for all columns, or by canonical column.
+    no_value: Annotated[list[str] | dict[str, list[str]], BeforeValidator(_no_values)] = Field(default_factory=list)
+    # Canonical column = a factor on its values.
+    scale: dict[str, float] = Field(default_factory=dict)
+
+    def scale_of(self, quantity: str) -> float:
+        return next((factor for name, factor in self.scale.items() if COLUMNS[name][0] == quantity), 1.0)
 
     @field_validator("encoding")
     @classmethod
@@ -75,35 +102,49 @@ class Recorder(Strict):
             raise ValueError(f'write a pattern such as "%d/%m/%Y %H:%M:%S", or one of: {", ".join(TIME_FORMS)}')
         return form
 
-    @field_validator("columns", "aliases")
+    @field_validator("columns", "aliases", "no_value")
     @classmethod
-    def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
-        _check_known(columns, COLUMNS)
+    def _known_columns(cls, columns: Any) -> Any:
+        _check_known(columns if isinstance(columns, dict) else (), COLUMNS)
         return columns
 
-    @field_validator("events")
+    @field_validator("events", "scale")
     @classmethod
-    def _known_events(cls, events: dict[str, str]) -> dict[str, str]:
-        _check_known(events, (name for name, (quantity, _) in COLUMNS.items() if quantity in NUMBERS))
-        return events
+    def _known_numbers(cls, columns: dict[str, Any]) -> dict[str, Any]:
+        _check_known(columns, (name for name, (quantity, _) in COLUMNS.items() if quantity in NUMBERS))
+        return columns
+
+    @field_validator("scale")
+    @classmethod
+    def _usable_factors(cls, scale: dict[str, float]) -> dict[str, float]:
+        _check_one_each("scale", scale)
+        for name, factor in scale.items():
+            if not factor:
+                raise ValueError(f'{name} is 0. To leave a column out, write {name} = "" under [source.columns]')
+        return scale
+
+    @field_validator("where")
+    @classmethod
+    def _some_values(cls, where: dict[str, list[str]]) -> dict[str, list[str]]:
+        for name, values in where.items():
+            if not values:
+                raise ValueError(f"{name} has no values, so no row would be read. List the values to read")
+        return where
 
     @field_validator("states")
     @classmethod
     def _known_states(cls, states: dict[str, list[str]]) -> dict[str, list[str]]:
         _check_known(states, STATES)
-        homes: dict[str, str] = {}
+        listed_under: dict[str, str] = {}
         for state, words in states.items():
             for word in words:
-                if homes.setdefault(word.casefold().strip(), state) != state:
-                    raise ValueError(f'"{word}" is under both {homes[word.casefold().strip()]} and {state}. Keep one')
+                if (first := listed_under.setdefault(word.casefold().strip(), state)) != state:
+                    raise ValueError(f'"{word}" is under both {first} and {state}. Keep one')
         return states
 
     @model_validator(mode="after")
     def _one_column_each(self) -> Self:
-        names: dict[str, str] = {}
-        for name in self.columns:
-            if names.setdefault(COLUMNS[name][0], name) != name:
-                raise ValueError(f"columns has both {names[COLUMNS[name][0]]} and {name}. Keep one")
+        _check_one_each("columns", self.columns)
         aliased = [(name, headers) for name, choices in self.aliases.items() for headers in choices]
         for name, headers in [*self.columns.items(), *aliased]:
             if isinstance(headers, list) and len(headers) not in _JOINED.get(name, (1,)):

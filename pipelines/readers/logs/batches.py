@@ -9,16 +9,18 @@ import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ....transforms.channels import CHANNELS, NUMBERS, TEXTS
+from ....transforms.channels import NUMBERS
 from ...settings.source import Source
 from ..tables.delimited import split_cells
 from ..tables.files import open_tabs
 from ..tables.numbers import AMBIGUOUS, proof_of
 from . import timestamps
-from .columns import NUMBER, TEXT, expectation
+from .columns import NUMBER, expectation
 from .dates import ORDERS, YEARS, possible_orders, readings
+from .no_values import could_have_placeholder, placeholder_in
 from .reading import read_log
-from .rows import RowReader, clean_texts
+from .rows import RowReader
+from .texts import clean_texts
 from .times import NEW_DAY_S, time_columns
 
 SMALL_BYTES = 4 * 2**20
@@ -76,10 +78,10 @@ def _plain_reader(path: Path, source: Source) -> RowReader | None:
         reader = RowReader(sheet, source)
     except DrawbarError:
         return None
-    united = all(match.unit or not NUMBERS.get(quantity) for quantity, match in reader.found.items())
+    has_units = all(match.unit or not NUMBERS.get(quantity) for quantity, match in reader.found.items())
     plain_time = len(reader.times.columns) < 3 and reader.times.unit != "utc" and source.time_format is None
-    simple = sheet.separator and sheet.header.depth == 1 and not source.events
-    return reader if simple and united and plain_time else None
+    simple = sheet.separator and sheet.header.depth == 1 and not (source.events or source.where or source.no_value)
+    return reader if simple and has_units and plain_time else None
 
 
 def _read_together(
@@ -93,7 +95,10 @@ def _read_together(
     for number, (path, header, _) in enumerate(files):
         rows = done.get(number)
         if rows is not None and (reader := readers[header]):
-            reader.tell_doubts(str(path))
+            if reader.has_step_distance(rows):
+                rows = None
+            else:
+                reader.warn_about_columns(str(path))
         try:
             outcome = list(read_log(path, source)) if rows is None else [rows]
         except DrawbarError as error:
@@ -103,7 +108,7 @@ def _read_together(
 
 def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | None]:
     """Each file's rows, or None for a file with any cell that needs a second look."""
-    width, separator, found = len(reader.sheet.header.names), str(reader.sheet.separator), reader.found
+    width, separator = len(reader.sheet.header.names), str(reader.sheet.separator)
     numeric = reader.numeric if reader.sheet.read_typed else ()
     cells = split_cells(b"".join(bodies), separator, width, [*reader.columns, width - 1], numeric)
     if cells is None:
@@ -113,12 +118,8 @@ def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | N
     files = _Files(np.cumsum(counts) - counts, counts)
     clock, offset, unclean = _times(cells, reader, files)
     numbers, doubtful = _numbers(cells, reader, files)
-    texts = {
-        TEXT + name: clean_texts(cells[str(column)])[0]
-        for quantity in filter(found.__contains__, TEXTS)
-        for column, name in zip(found[quantity].columns, found[quantity].keys, strict=True)
-    }
-    odd = [texts[TEXT + name].is_null() for name in found["run_id"].keys] if "run_id" in found else []
+    texts = {name: clean_texts(cells[str(column)])[0] for name, (_, column) in reader.texts.items()}
+    odd = [texts[name].is_null() for name, (quantity, _) in reader.texts.items() if quantity == "run_id"]
     odd += [cells[str(width)].is_not_null(), pl.all_horizontal(values.is_null() for values in numbers.values())]
     unclean |= doubtful | files.any(pl.select(pl.any_horizontal(odd)).to_series())
     if cells[str(width - 1)].has_nulls():
@@ -149,8 +150,11 @@ def _numbers(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[dic
     for quantity, text in zip(reader.measured, texts, strict=True):
         values = (text.str.replace(",", ".", literal=True) if commas else text).cast(pl.Float64, strict=False)
         unclean |= files.any(
-            ~(values.abs() <= min(CHANNELS[quantity].limit, 1e300)).fill_null(False) & text.is_not_null()
+            ~(values.abs() <= min(reader.limit(quantity), 1e300)).fill_null(False) & text.is_not_null()
         )
+        if could_have_placeholder(values, quantity):
+            spans = zip(files.starts.tolist(), files.counts.tolist(), strict=True)
+            unclean |= [placeholder_in(values.slice(*span), quantity) is not None for span in spans]
         numbers[NUMBER + reader.found[quantity].keys[0]] = values
     return numbers, unclean
 

@@ -1,4 +1,4 @@
-"""What the lake's rows mean under today's settings: units, state words, run ids and the time zone."""
+"""Applies the current settings to the lake's raw rows: units, factors, state words, run ids and the time zone."""
 
 import logging
 from collections.abc import Collection
@@ -9,15 +9,19 @@ from ....models.errors import DrawbarError
 from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
 from ....transforms.schemas import LOG, PHASE
 from ...settings.source import Source
+from ..tables.headers import key
 from .columns import NUMBER, OPTIONAL, TEXT, HeaderChoice, choices
+from .events import event_column
 from .midnight_rollover import direction
 from .reading import PART
-from .rows import event_column
 from .states import OPEN, state_of
 from .time_zones import REPEATED_HOUR, RUN, to_utc
-from .times import OFFSET, TIME
+from .times import OFFSET, TIME, UTC_BY_DEFAULT
 
+# A column that the source lists under `keep` is named by this prefix and the name in that list.
+KEPT = "keep:"
 _MOST_WORDS_SHOWN = 10
+_TRACK_COLUMNS = {NUMBER + name for name in ("latitude", "longitude", "elevationm", "speedms")}
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +39,7 @@ def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str) -> pl.DataF
     _check_kept(raw, options)
     columns = {"run_id": run_ids(source, raw.columns)}
     for name, default in (("train_type", source.train_type), ("line", source.line)):
-        # What the source says goes before a column that it does not name.
+        # The source's value overrides a column that it does not name.
         listed = [choice for choice in options[name] if choice.mapped or default is None]
         columns[name] = pl.coalesce(*_text(listed, raw.columns), pl.lit(default, pl.String))
     columns |= _numbers(source, options, raw.columns)
@@ -44,52 +48,61 @@ def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str) -> pl.DataF
             columns[name] = pl.coalesce(words)
     if source.power_factor is not None:
         columns["power_factor"] = columns.get("power_factor", pl.lit(None, pl.Float64)).fill_null(source.power_factor)
+    columns |= {KEPT + name: pl.col(TEXT + key(name)) for name in source.keep if TEXT + key(name) in raw.columns}
+    if UTC_BY_DEFAULT in raw.columns and source.timezone is None:
+        written = [OFFSET] if OFFSET in raw.columns else []
+        raw = raw.with_columns(pl.coalesce(*written, pl.when(UTC_BY_DEFAULT).then(pl.lit(0, pl.Int32))).alias(OFFSET))
     clock = [name for name in (TIME, OFFSET) if name in raw.columns]
     rows = raw.select("file", "row", "reason", *clock, **columns)
-    time, untold = to_utc(rows, source.timezone or timezone, source.repeated_hour)
+    time, ambiguous = to_utc(rows, source.timezone or timezone, source.repeated_hour)
     rows = rows.with_columns(time=time)
-    if untold is not None:
-        rows = rows.with_columns(pl.col("reason").fill_null(pl.when(untold).then(pl.lit(REPEATED_HOUR))))
+    if ambiguous is not None:
+        rows = rows.with_columns(pl.col("reason").fill_null(pl.when(ambiguous).then(pl.lit(REPEATED_HOUR))))
     if "state" in columns:
         rows = rows.with_columns(state=_phases(rows, source))
     return rows.select(name for name in dict.fromkeys([*LOG, *columns]) if name in rows.columns)
 
 
 def _text(listed: list[HeaderChoice], columns: Collection[str]) -> list[pl.Expr]:
-    """Each way in which the lake holds a text. Files of one source may differ."""
-    ways = []
+    """Each form in which the lake has a text. Files of one source may differ."""
+    forms = []
     for choice in listed:
         parts = [TEXT + next(iter(choice.spellings(header))) for header in choice.headers]
         if all(part in columns for part in parts):
             joined = pl.concat_str(parts, separator="-", ignore_nulls=True).replace("", None)
-            ways.append(pl.col(parts[0]) if len(parts) == 1 else joined)
-    return ways
+            forms.append(pl.col(parts[0]) if len(parts) == 1 else joined)
+    return forms
+
+
+def stored_numbers(
+    source: Source, options: dict[str, list[HeaderChoice]], quantity: str, columns: Collection[str]
+) -> dict[str, str | None]:
+    """The lake's columns that have a quantity, best first, each with its unit."""
+    # The canonical name comes last for tracks, which have no other.
+    listed = [*options[quantity], HeaderChoice(quantity, (CHANNELS[quantity].stem,))] if options[quantity] else []
+    units: dict[str, str | None] = {}
+    for choice in listed:
+        for name, unit in choice.spellings(choice.headers[0]).items():
+            units.setdefault(NUMBER + name, unit)
+    units |= {
+        event_column(event): COLUMNS[name][1] for name, event in source.events.items() if COLUMNS[name][0] == quantity
+    }
+    return {name: unit for name, unit in units.items() if name in columns and (unit or not NUMBERS[quantity])}
 
 
 def _numbers(source: Source, options: dict[str, list[HeaderChoice]], columns: Collection[str]) -> dict[str, pl.Expr]:
     found = {}
-    for quantity, sizes in NUMBERS.items():
-        # The canonical name comes last for GPX tracks, which have no other.
-        listed = [*options[quantity], HeaderChoice(quantity, (CHANNELS[quantity].stem,))] if options[quantity] else []
-        units: dict[str, str | None] = {}
-        for choice in listed:
-            units |= {
-                NUMBER + name: unit
-                for name, unit in choice.spellings(choice.headers[0]).items()
-                if NUMBER + name not in units
-            }
-        units |= {
-            event_column(event): COLUMNS[name][1]
-            for name, event in source.events.items()
-            if COLUMNS[name][0] == quantity
-        }
-        ways = [
-            CHANNELS[quantity].to_stored(pl.col(name), unit)
-            for name, unit in units.items()
-            if name in columns and (unit or not sizes)
+    for quantity in NUMBERS:
+        channel, factor = CHANNELS[quantity], pl.lit(source.scale_of(quantity))
+        if UTC_BY_DEFAULT in columns:
+            # A source's factors are meant for its tables. The units of a track are fixed.
+            factor = pl.when(UTC_BY_DEFAULT).then(1.0).otherwise(factor)
+        forms = [
+            channel.to_stored(pl.col(name) if source.scale_of(quantity) == 1 else pl.col(name) * factor, unit)
+            for name, unit in stored_numbers(source, options, quantity, columns).items()
         ]
-        if ways:
-            found[CHANNELS[quantity].column] = pl.coalesce(ways)
+        if forms:
+            found[channel.column] = pl.coalesce(forms)
     if "latitude" in found and "longitude" in found:
         # A receiver with no fix writes zeros.
         fixed = (found["latitude"] != 0) | (found["longitude"] != 0)
@@ -100,9 +113,8 @@ def _numbers(source: Source, options: dict[str, list[HeaderChoice]], columns: Co
 
 
 def _check_kept(raw: pl.DataFrame, options: dict[str, list[HeaderChoice]]) -> None:
-    only_tracks = {name for name in raw.columns if name.startswith((TEXT, NUMBER))} == {
-        NUMBER + name for name in ("latitude", "longitude", "elevationm", "speedms")
-    }
+    stored = {name for name in raw.columns if name.startswith((TEXT, NUMBER))}
+    only_tracks = stored - {f"{NUMBER}accuracym"} == _TRACK_COLUMNS
     for quantity, listed in options.items():
         if (
             only_tracks

@@ -1,4 +1,4 @@
-"""A log file as chunks for the lake."""
+"""Reads a log file in chunks for the lake."""
 
 import json
 import logging
@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ....transforms.channels import COLUMNS
+from ....transforms.channels import CHANNELS, COLUMNS
 from ...settings.source import Source
 from ..tables.files import Tab, named_tabs, open_tabs
 from ..tables.headers import key
@@ -16,9 +16,12 @@ from ..tables.sheet import NoTableError, Sheet
 from .columns import expectation
 from .rows import RowReader
 
-# In a file that holds several tables, the name of each row's table, which stands in for the file's stem.
+# In a file with several tables, the name of each row's table. It replaces the file's name in the run id.
 PART = "@part"
 EVERY_SHEET = "*"
+# Raise this when the readers get more, or other values, from the same file. Logs that are still on disk are then read
+# again. Archived logs keep the rows that they have.
+READER_VERSION = 2
 
 log = logging.getLogger(__name__)
 
@@ -34,23 +37,27 @@ def reading_key(source: Source) -> str:
     columns = sorted(kept(name, headers) for name, headers in source.columns.items())
     aliases = [kept(name, headers) for name, choices in source.aliases.items() for headers in choices]
     forms = source.model_dump(
-        mode="json", include={"sheet", "encoding", "decimal", "date_order", "time_format", "start"}
+        mode="json",
+        include={"sheet", "records", "encoding", "decimal", "date_order", "time_format", "start", "where", "no_value"},
     )
-    return json.dumps([columns, aliases, sorted(source.events.values()), forms], sort_keys=True)
+    # A factor is applied later, but it decides which values are within a channel's limit.
+    scales = {name: factor for name, factor in source.scale.items() if CHANNELS[COLUMNS[name][0]].limit < float("inf")}
+    extras = sorted(source.events.values()), sorted(map(key, source.keep)), scales
+    return json.dumps([READER_VERSION, columns, aliases, extras, forms], sort_keys=True)
 
 
-def read_log(path: Path, source: Source) -> Iterator[pl.DataFrame]:
+def read_log(path: Path, source: Source, needs_motion: bool = True) -> Iterator[pl.DataFrame]:
     """Chunks of `row`, `reason`, the time, and the mapped columns as they were read; at least one.
 
-    The rows of a file with several tables are numbered on from one table to the next.
+    In a file with several tables, the row numbers continue from one table to the next.
     """
-    tabs = open_tabs(path, expectation(source))
+    tabs = open_tabs(path, expectation(source, needs_motion))
     if source.sheet not in (None, EVERY_SHEET):
         tabs = named_tabs(path, tabs, str(source.sheet))
     if len(tabs) == 1:
-        yield from row_reader(tabs[0].load(), source).read()
+        yield from row_reader(tabs[0].load(), source, needs_motion).read()
         return
-    readers, last_row = _readers(path, tabs, source), 0
+    readers, last_row = _readers(path, tabs, source, needs_motion), 0
     for reader in readers:
         rows_before = last_row
         for chunk in reader.read():
@@ -60,17 +67,17 @@ def read_log(path: Path, source: Source) -> Iterator[pl.DataFrame]:
             yield chunk
 
 
-def row_reader(sheet: Sheet, source: Source) -> RowReader:
-    # A GPX file names its own columns, whatever the source says of the tables beside it.
-    return RowReader(sheet, Source() if sheet.kind == "GPX" else source)
+def row_reader(sheet: Sheet, source: Source, needs_motion: bool = True) -> RowReader:
+    # GPX and NMEA have fixed columns, whatever the source says about the tables in the same folder.
+    return RowReader(sheet, Source(start=source.start) if sheet.is_track else source, needs_motion)
 
 
-def _readers(path: Path, tabs: list[Tab], source: Source) -> list[RowReader]:
-    """The tables that are logs. In an archive, every table that looks like one must be one."""
+def _readers(path: Path, tabs: list[Tab], source: Source, needs_motion: bool) -> list[RowReader]:
+    """The tables that are logs. In an archive, every table that looks like a log must be readable."""
     readers, faults = [], []
     for tab in tabs:
         try:
-            readers.append(row_reader(tab.load(), source))
+            readers.append(row_reader(tab.load(), source, needs_motion))
         except DrawbarError as error:
             if not isinstance(error, NoTableError) and (not tab.in_workbook or source.sheet == EVERY_SHEET):
                 raise
@@ -80,7 +87,7 @@ def _readers(path: Path, tabs: list[Tab], source: Source) -> list[RowReader]:
         raise min(errors, key=lambda error: isinstance(error, NoTableError))
     for tab, error in faults:
         if not tab.in_workbook:
-            log.warning("%s It was passed over.", error)
+            log.warning("%s It was skipped.", error)
     if len(readers) > 1 and all(tab.in_workbook for tab in tabs) and source.sheet is None:
         names = [reader.sheet.name for reader in readers]
         raise DrawbarError(

@@ -18,6 +18,8 @@ from .timestamps import DAY, ELAPSED, EPOCH, SECOND
 
 # The clock as written, and its offset from UTC where the file gives one.
 TIME, OFFSET = "@time", "@offset_s"
+# True for the rows of a track. Without an offset they are in UTC, unless the source itself names a time zone.
+UTC_BY_DEFAULT = "@utc"
 # How far a clock must fall back to have begun a new day.
 # A time of day falls an hour in autumn; beside a date, only midnight counts; a counter is simply restarted.
 NEW_DAY_S = {"of day": 2 * 3600, "beside a date": 20 * 3600, "elapsed": 600}

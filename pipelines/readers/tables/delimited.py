@@ -64,6 +64,13 @@ def open_delimited(member: Member, expectation: Expectation) -> Sheet:
     return Sheet(member.name, member.place, "text", layout.header, read, commas, layout.separator, typed, decoder)
 
 
+def overlong_error(place: str) -> DrawbarError:
+    return DrawbarError(
+        f"{place}: most rows have {OVERLONG}, so their values are under the wrong names. If commas are both the "
+        "separator and the decimal mark, export it with semicolons. Otherwise name every column in the header."
+    )
+
+
 def split_cells(
     block: bytes, separator: str, width: int, columns: list[int], numeric: Collection[int] = ()
 ) -> pl.DataFrame | None:

@@ -21,7 +21,7 @@ CUT = "the file ends in the middle of the track"
 
 
 def open_gpx(member: Member) -> Sheet:
-    return Sheet(member.name, member.place, "GPX", Header.of(NAMES), partial(_chunks, member))
+    return Sheet(member.name, member.place, "GPX", Header.of(NAMES), partial(_chunks, member), is_track=True)
 
 
 class _Track:

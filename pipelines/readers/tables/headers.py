@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 # Exports put up to a few dozen lines of details above the table.
 MAX_TITLE_ROWS = 200
@@ -75,10 +75,27 @@ class Header:
     # How many rows come before the first row of data.
     depth: int = 0
     title: str = ""
+    # In JSON and XML, a name is a path such as `position.latitude`, and its end alone also finds the column.
+    nested: bool = False
+    # The columns that come from an element around the rows, such as the id of a trip.
+    inherited: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, names: Sequence[str]) -> "Header":
         return cls(tuple(names), (None,) * len(names))
+
+    @cached_property
+    def columns_by_key(self) -> list[dict[str, list[int]]]:
+        """The columns under each key, with and without the unit below. Later entries have the ends of paths."""
+        levels: list[dict[str, list[int]]] = [{}]
+        for column, name in enumerate(self.names):
+            for spelling in {key(self.in_full(column)), key(name)} if name else ():
+                levels[0].setdefault(spelling, []).append(column)
+            parts = name.split(".") if self.nested else []
+            levels += [{} for _ in range(len(levels), len(parts))]
+            for first in range(1, len(parts)):
+                levels[first].setdefault(key(".".join(parts[first:])), []).append(column)
+        return levels
 
     def in_full(self, column: int) -> str:
         """A column's name, with the unit that stands under it."""

@@ -1,7 +1,7 @@
 """Numbers as people write them: with either decimal mark, thousands separators, or a unit in the cell."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -48,6 +48,10 @@ class Measure:
     own_forms: Callable[[pl.Series, str | None], pl.Series] | None = None
     # For a unit whose zero is not that of the stored unit: its reading at the stored unit's zero.
     zeros: Mapping[str, float] = field(default_factory=dict)
+
+    def scaled(self, factor: float) -> "Measure":
+        """The same measure, for values that are still to be multiplied by `factor`."""
+        return replace(self, least=self.least / abs(factor), most=self.most / abs(factor))
 
 
 @dataclass(frozen=True)

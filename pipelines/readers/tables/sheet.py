@@ -26,6 +26,10 @@ class Expectation:
     may_be_cut: bool = False
     # Whether to show a workbook's cells that are formatted as percentages as they look: 0.005 as 0.5%.
     percentages: bool = False
+    # The list or element that holds the rows of a JSON or XML file.
+    records: str | None = None
+    # Whether a table with this header is what the reader wants. It chooses among the lists of a JSON or XML file.
+    accepts: Callable[[Header], bool] = lambda header: True
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,12 @@ class Sheet:
     # Like `read`, but the second list names columns that may come as numbers where all their cells are plainly so.
     read_typed: Callable[[list[int], list[int]], Iterator[pl.DataFrame]] | None = None
     decoder: Decoder = field(default_factory=lambda: Decoder(""))
+    # For a sheet of a workbook, the name of the workbook.
+    file_name: str = ""
+    # A satellite track: its format fixes the columns, and its times are in UTC unless they say otherwise.
+    is_track: bool = False
+    # In a JSON or XML file, the list or element that holds the rows.
+    records: str | None = None
 
 
 class NoTableError(DrawbarError):

@@ -95,7 +95,7 @@ class Table:
     def texts(self, header: str) -> list[str | None]:
         texts = [clean_text(cell) for cell in self.column(header).cast(pl.String)]
         if not all(text.isascii() for text in texts if text):
-            self.sheet.decoder.own_up("Save it as UTF-8.")
+            self.sheet.decoder.report_guess("Save it as UTF-8.")
         return texts
 
     def numbers(self, header: str) -> Floats:

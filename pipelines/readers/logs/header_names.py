@@ -1,0 +1,109 @@
+"""Which quantity a header names, judged by its words alone. No column is read on this judgement.
+
+`inspect` proposes a mapping from it, and `run` names the columns that it recognises but does not use.
+"""
+
+import re
+from functools import lru_cache
+
+from ....transforms.channels import CHANNELS, NUMBERS
+from ..tables.headers import key, words
+
+# The keys of each channel's `known_as`, the likeliest first.
+KNOWN_NAMES = {
+    name: tuple(key(word) for word in channel.known_as.split())
+    for name, channel in CHANNELS.items()
+    if channel.known_as
+}
+# A rank below this means that the whole header is a known name, and not only one of its words.
+WHOLE_NAME = 2
+# A header with one of these words is about the quantity, and is not the quantity.
+QUALIFIERS = {
+    *("limit", "max", "min", "maximum", "minimum", "target", "permitted", "set", "setpoint", "avg", "average", "mean"),
+    *("next", "to", "from", "accuracy", "error", "zone", "type", "status", "vertical", "wind", "soll", "limite"),
+    *("remaining", "destination", "origin", "start", "end", "stop", "station", "scheduled", "planned", "requested"),
+}
+# Equipment whose power, energy or current is only a part of the train's.
+_EQUIPMENT = {
+    *("heater", "heating", "heat", "hvac", "aircon", "cooling", "coolant", "compressor", "fan", "pump", "lighting"),
+    *("aux", "auxiliary", "hotel", "heizung", "brake", "braking", "resistor", "regen", "regenerated", "regenerative"),
+}
+_INDOORS = {"cabin", "cab", "saloon", "inside", "interior", "battery", "motor", "engine", "oil", "water", "exchanger"}
+_QUALIFIERS_OF = {
+    **dict.fromkeys(("power", "energy", "consumed", "current", "voltage", "effort"), _EQUIPMENT),
+    "temperature": _EQUIPMENT | _INDOORS,
+    "speed": {"engine", "motor", "fan", "angular", "lateral"},
+    "position": {"throttle", "pedal", "handle", "controller", "notch", "brake", "switch", "step", "delta"},
+    "fuel": {"level", "tank", "rate", "flow"},
+    "accuracy": {"speed", "bearing", "course", "heading", "altitude", "elevation", "time"},
+}
+# Units that are easily taken for part of the name. A column in one of them is not a quantity that lacks that unit.
+_OTHER_UNITS = {"percent", "rpm", "kw", "kwh", "kmh", "mph", "kg", "bar", "kpa", "psi", "nm", "kn", "permille"}
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
+
+
+def _words(header: str) -> tuple[str, ...]:
+    return words(_CAMEL_CASE.sub(" ", header))
+
+
+@lru_cache(maxsize=2**16)
+def name_and_unit(header: str, quantity: str) -> tuple[str, str | None]:
+    """A header's key without the unit, and that unit if it is one of the quantity's."""
+    parts, endings = _words(header), CHANNELS[quantity].unit_keys
+    for first in range(1, len(parts)):
+        if (ending := "".join(parts[first:])) in endings:
+            return "".join(parts[:first]), endings[ending]
+    for place, part in enumerate(parts):
+        if part in endings:
+            return "".join((*parts[:place], *parts[place + 1 :])), endings[part]
+    whole = "".join(parts)
+    for ending, unit in endings.items():
+        if len(ending) > 1 and whole.endswith(ending) and whole.removesuffix(ending) in KNOWN_NAMES.get(quantity, ()):
+            return whole.removesuffix(ending), unit
+    return whole, None
+
+
+@lru_cache(maxsize=2**16)
+def rank(header: str, quantity: str) -> float | None:
+    """How well a header names a quantity, lower being likelier. None if it does not name it."""
+    names, parts = KNOWN_NAMES[quantity], set(_words(header))
+    bare, unit = name_and_unit(header, quantity)
+    if quantity in NUMBERS and unit is None and (parts - set(names)) & _OTHER_UNITS:
+        return None
+    for name in (key(header), bare):
+        if name in names:
+            return names.index(name) / len(names) - (unit is not None)
+    if ((QUALIFIERS - {quantity}) | _QUALIFIERS_OF.get(quantity, set())) & parts:
+        return None
+    inside = [name for name in names if name in parts or (len(name) > (4 if name.isascii() else 1) and name in bare)]
+    if any(len(name) > 2 or not name.isascii() for name in inside) or (quantity == "speed" and unit in ("kmh", "mph")):
+        return WHOLE_NAME + 1 - (unit is not None)
+    # In JSON and XML, a header is a path such as `vehicle.position.lat`.
+    outer, _, inner = header.rpartition(".")
+    if outer and inner.isidentifier() and (own := rank(inner, quantity)) is not None:
+        return WHOLE_NAME + 1 + own
+    return None
+
+
+def ranked(headers: list[str]) -> list[tuple[float, str, str]]:
+    """The rank, the quantity and the header of each plausible pair, the likeliest first. Times are left out."""
+    pairs = [
+        (found, place, quantity, header)
+        for quantity in KNOWN_NAMES.keys() - {"time", "date"}
+        for place, header in enumerate(headers)
+        if (found := _pair_rank(header, quantity)) is not None
+    ]
+    return [(found, quantity, header) for found, _, quantity, header in sorted(pairs)]
+
+
+def _pair_rank(header: str, quantity: str) -> float | None:
+    if quantity in NUMBERS:
+        return rank(header, quantity)
+    # A column of text must have a known name as a whole, or as the end of a path: `vehicle.trip.trip_id`.
+    parts = header.split(".")
+    ranks = (rank(".".join(parts[first:]), quantity) for first in range(len(parts)))
+    return min((found for found in ranks if found is not None and found < WHOLE_NAME), default=None)
+
+
+def could_be_known(header: str) -> bool:
+    return any(rank(header, quantity) is not None for quantity in KNOWN_NAMES)
