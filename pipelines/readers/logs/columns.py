@@ -9,7 +9,8 @@ from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
 from ...settings.source import Source
 from ..tables.headers import Header, key, words
 from ..tables.sheet import Expectation, NoTableError
-from .header_names import KNOWN_NAMES, QUALIFIERS
+from ..vocabulary import LOG_HEADERS
+from .header_names import QUALIFIERS
 
 # In the lake, a column is named by one of these signs and its header's key.
 TEXT, NUMBER = "=", "#"
@@ -143,7 +144,7 @@ def locate(place: str, header: Header, source: Source, needs_motion: bool = True
         raise DrawbarError(f"{place}: has only one of latitude and longitude. {has}")
     if needs_motion and not set(MOTION) & set(found):
         for name in header.names:
-            if quantity := next((one for one in ("speed", "position") if key(name) in KNOWN_NAMES[one]), None):
+            if quantity := next((one for one in ("speed", "position") if key(name) in LOG_HEADERS[one]), None):
                 raise no_unit(place, name, quantity)
         raise DrawbarError(f"{place}: has no position, speed, or latitude and longitude. {has}")
     return found

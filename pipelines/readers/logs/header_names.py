@@ -8,13 +8,8 @@ from functools import lru_cache
 
 from ....transforms.channels import CHANNELS, NUMBERS
 from ..tables.headers import key, words
+from ..vocabulary import LOG_HEADERS
 
-# The keys of each channel's `known_as`, the likeliest first.
-KNOWN_NAMES = {
-    name: tuple(key(word) for word in channel.known_as.split())
-    for name, channel in CHANNELS.items()
-    if channel.known_as
-}
 # A rank below this means that the whole header is a known name, and not only one of its words.
 WHOLE_NAME = 2
 # A header with one of these words is about the quantity, and is not the quantity.
@@ -58,7 +53,7 @@ def name_and_unit(header: str, quantity: str) -> tuple[str, str | None]:
             return "".join((*parts[:place], *parts[place + 1 :])), endings[part]
     whole = "".join(parts)
     for ending, unit in endings.items():
-        if len(ending) > 1 and whole.endswith(ending) and whole.removesuffix(ending) in KNOWN_NAMES.get(quantity, ()):
+        if len(ending) > 1 and whole.endswith(ending) and whole.removesuffix(ending) in LOG_HEADERS.get(quantity, ()):
             return whole.removesuffix(ending), unit
     return whole, None
 
@@ -66,7 +61,7 @@ def name_and_unit(header: str, quantity: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=2**16)
 def rank(header: str, quantity: str) -> float | None:
     """How well a header names a quantity, lower being likelier. None if it does not name it."""
-    names, parts = KNOWN_NAMES[quantity], set(_words(header))
+    names, parts = LOG_HEADERS[quantity], set(_words(header))
     bare, unit = name_and_unit(header, quantity)
     if quantity in NUMBERS and unit is None and (parts - set(names)) & _OTHER_UNITS:
         return None
@@ -89,7 +84,7 @@ def ranked(headers: list[str]) -> list[tuple[float, str, str]]:
     """The rank, the quantity and the header of each plausible pair, the likeliest first. Times are left out."""
     pairs = [
         (found, place, quantity, header)
-        for quantity in KNOWN_NAMES.keys() - {"time", "date"}
+        for quantity in LOG_HEADERS.keys() - {"time", "date"}
         for place, header in enumerate(headers)
         if (found := _pair_rank(header, quantity)) is not None
     ]
@@ -106,4 +101,4 @@ def _pair_rank(header: str, quantity: str) -> float | None:
 
 
 def could_be_known(header: str) -> bool:
-    return any(rank(header, quantity) is not None for quantity in KNOWN_NAMES)
+    return any(rank(header, quantity) is not None for quantity in LOG_HEADERS)
