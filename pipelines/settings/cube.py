@@ -19,7 +19,7 @@ class Cube(Strict):
     speed_band_kmh: float = Field(default=5, ge=0.1, le=1000)
     period_h: int = Field(default=6, ge=1, le=24)
     periods: dict[str, Starts] = Field(default_factory=dict)  # name: when it starts; it lasts until the next one does
-    accept_flags: tuple[str, ...] = ()  # doubtful flags that are not to keep a run out
+    accept_flags: tuple[str, ...] = ()  # doubtful flags that should not exclude a run
 
     @field_validator("accept_flags")
     @classmethod

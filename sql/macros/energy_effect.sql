@@ -1,5 +1,5 @@
 -- Least squares of energy on one factor and on mass, within each peer group. For speed, only runs with as many stops
--- are set against each other, since a stop both slows a run and costs energy.
+-- are compared, since a stop both slows a run and costs energy.
 CREATE MACRO energy_effect(factor) AS TABLE
 WITH factors AS (
     SELECT

@@ -1,4 +1,4 @@
--- The ends and the train type are never dropped: the mean over other journeys or other trains expects nothing.
+-- The ends and the train type are never dropped: the mean of other journeys or other trains predicts nothing.
 CREATE MACRO nearest_cell(cube_name, wanted, min_n) AS TABLE
 WITH candidates AS (
     SELECT

@@ -1,6 +1,6 @@
--- Prices, and the measured cost of energy for each train-km and gross tonne-km.
--- Of a doubtful run only the sound stretches count.
--- Under tariffs, per_kwh is the mean that the type paid for what it drew.
+-- Prices, and the measured cost of energy per train-km and gross tonne-km.
+-- In a doubtful run, only the sound stretches count.
+-- With tariffs, per_kwh is the mean price that the type paid. After a price change, it is the newest price.
 SELECT
     train_type, n, round(train_km, 1) AS train_km, round(left_out_km, 1) AS left_out_km,
     currency, round(per_kwh, 5) AS per_kwh, per_litre,

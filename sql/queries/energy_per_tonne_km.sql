@@ -1,5 +1,5 @@
--- Energy and fuel for each gross tonne-km and train-km, by line, direction and type.
--- Totals over totals. Of a doubtful run only the sound stretches count; left_out_km is the rest.
+-- Energy and fuel per gross tonne-km and train-km, by line, direction and type.
+-- Each figure is a ratio of totals. In a doubtful run, only the sound stretches count; left_out_km is the rest.
 WITH sound AS (
     SELECT
         run_id,

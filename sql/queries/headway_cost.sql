@@ -1,5 +1,5 @@
 -- Energy by the time since the train ahead (Fu and Chen 2021, §4.3).
--- Runs of one line, type, pair of ends and mass class are compared at their mean mass. Stops are not allowed for,
+-- Runs of one line, type, pair of ends and mass class are compared at their mean mass. Stops are not adjusted for,
 -- since they are how a short headway costs energy. extra_percent is against the group's longest band, with the
 -- half-width of its 95% interval in margin_percent.
 WITH banded AS (

@@ -1,5 +1,5 @@
 -- One long train against two short ones, by section (Fu and Chen 2021, §4.2).
--- A long train is one of 1.7 to 2.3 times a short one's mass, whatever their names. Only passages that stopped alike,
+-- A long train is one of 1.7 to 2.3 times a short one's mass, whatever their names. Only passages with the same stops,
 -- inside the section and at its ends, are compared. saving_percent is (2·short − long)/long, positive where the long
 -- train uses less; saving_per_tonne_percent is the same for equal gross mass.
 WITH passages AS (

@@ -1,1 +1,1 @@
-"""One module a command, named as the command, with a function `command` and a help `PANEL`."""
+"""One module per command, named as the command, with a function `command` and a help `PANEL`."""

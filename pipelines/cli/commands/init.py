@@ -19,7 +19,7 @@ def command(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where 
     if folder.exists() and not folder.is_dir():
         raise DrawbarError(f"{folder}: is a file. Name a folder.")
     starter = Path(data.__file__).parent / "starter"
-    # A second train file would take away the default from a project that has one.
+    # A second train file would end the rule that the only train type is the default.
     has_trains = any((folder / "trains").glob("*"))
     for name in FOLDERS:
         (folder / name).mkdir(parents=True, exist_ok=True)

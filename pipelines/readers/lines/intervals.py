@@ -15,7 +15,7 @@ from .columns import Columns
 
 # Up to this, a gap between gradients is a typing error; a longer one is track that the table leaves out as level.
 SMALL_GAP_M = 500
-# Restrictions lie within one another a few deep.
+# Only a few speed restrictions ever lie inside one another.
 MAX_LAYERS = 50
 _SHOWN_IN_FULL = 20
 _FALLING = "the rows run toward falling positions; signs still count toward rising ones."

@@ -28,7 +28,7 @@ _EXPECTATION = Expectation(
     ),
     percentages=True,
 )
-# How a table was recognised; the surer way wins.
+# How a table was recognised; the lowest rank wins.
 _BY_NAME, _BY_WORD, _BY_HEADERS, _IN_GEOJSON = range(4)
 
 log = logging.getLogger(__name__)
