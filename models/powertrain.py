@@ -18,6 +18,27 @@ Amount = TypeVar("Amount", float, Floats)
 
 _TINY = 1e-9  # keeps a divisor above zero
 
+# Between these outside temperatures a train needs neither heating nor cooling, as in the usual degree-day methods.
+HEATING_BELOW_C = 16.0
+COOLING_ABOVE_C = 22.0
+REFERENCE_AIR_C = 15.0  # of the standard atmosphere: the temperature at which a train file's air drag holds
+_ZERO_CELSIUS_K = 273.15
+
+
+def heating_degrees(temperature_c: Any) -> Any:
+    """The degrees by which the air is too cold for a train to do without heating. NaN stays NaN."""
+    return np.maximum(HEATING_BELOW_C - temperature_c, 0.0)
+
+
+def cooling_degrees(temperature_c: Any) -> Any:
+    """The degrees by which the air is too warm for a train to do without cooling. NaN stays NaN."""
+    return np.maximum(temperature_c - COOLING_ABOVE_C, 0.0)
+
+
+def air_density_ratio(temperature_c: Any) -> Any:
+    """The density of air over that at 15 °C, by the ideal gas law at constant pressure; 1 for NaN."""
+    return np.nan_to_num((_ZERO_CELSIUS_K + REFERENCE_AIR_C) / (_ZERO_CELSIUS_K + temperature_c), nan=1.0)
+
 
 def net_energy_j(
     traction_j: Any, electric_braking_j: Any, auxiliary_j: Any, efficiency: float, regen_efficiency: float
@@ -28,14 +49,19 @@ def net_energy_j(
 
 @dataclass(frozen=True)
 class Powertrain:
-    """All that decides how much energy or fuel a train uses for a given work. Work is at the wheel, in J."""
+    """Everything that determines the energy or fuel that a train uses for a given work. Work is at the wheel, in J."""
 
     efficiency: float = 1.0
-    auxiliary_w: float = 0.0
+    auxiliary_w: float = 0.0  # at an unknown temperature, so it includes `mean_climate_w`
     regen_efficiency: float = 0.0
     regen_max_force_n: float = inf
     regen_max_power_w: float = inf
     diesel: Diesel | None = None
+    regen_fade_ms: float = 0.0
+    heating_w_per_k: float = 0.0
+    cooling_w_per_k: float = 0.0
+    mean_climate_w: float = 0.0
+    unlogged_auxiliary_w: float | None = None
 
     @classmethod
     def of(cls, train: Train, regen: bool = True) -> Self:
@@ -43,11 +69,16 @@ class Powertrain:
         traction, braking = train.traction, train.braking
         return cls(
             traction.efficiency,
-            traction.auxiliary_w,
+            traction.auxiliary_w + traction.mean_climate_w,
             braking.regen_efficiency if regen and not train.diesel else 0.0,
             braking.regen_max_force_n,
             braking.regen_max_power_w,
             train.diesel,
+            braking.regen_fade_ms,
+            traction.heating_w_per_k,
+            traction.cooling_w_per_k,
+            traction.mean_climate_w,
+            traction.unlogged_auxiliary_w,
         )
 
     def traction_input_j(self, traction_j: Amount) -> Amount:
@@ -55,7 +86,24 @@ class Powertrain:
         return traction_j / self.efficiency
 
     def auxiliary_j(self, duration_s: Amount) -> Amount:
+        """The auxiliary energy at an unknown temperature."""
         return self.auxiliary_w * duration_s
+
+    def auxiliary_at_w(self, temperature_c: Any) -> Any:
+        """The auxiliary load with the heating or cooling of this outside temperature. NaN is an unknown one."""
+        heating_w = self.heating_w_per_k * heating_degrees(temperature_c)
+        cooling_w = self.cooling_w_per_k * cooling_degrees(temperature_c)
+        return self.auxiliary_w + np.nan_to_num(heating_w + cooling_w - self.mean_climate_w)
+
+    def observed_auxiliary_j(self, duration_s: Floats, temperature_c: Floats, logged_j: Floats) -> Floats:
+        """The auxiliary energy of logged stretches. `logged_j` is the part that the recorder measured, or NaN.
+
+        Until the rest is known, the logged part is only a lower bound for the modelled load.
+        """
+        modelled_j = self.auxiliary_at_w(temperature_c) * duration_s
+        if self.unlogged_auxiliary_w is None:
+            return np.fmax(modelled_j, logged_j)
+        return np.where(np.isnan(logged_j), modelled_j, logged_j + self.unlogged_auxiliary_w * duration_s)
 
     def supply_j(self, traction_j: Amount, electric_braking_j: Amount | float, duration_s: Amount) -> Amount:
         """The net energy from the supply; for a diesel, the engine's output."""
@@ -72,7 +120,13 @@ class Powertrain:
         mean_w = np.minimum(braking_j, self.regen_max_force_n * np.maximum(distance_m, _TINY)) / duration_s
         swing_w = np.abs(mean_w * (start_ms - end_ms)) / np.maximum(start_ms + end_ms, _TINY)
         excess_w = np.clip(mean_w + swing_w - self.regen_max_power_w, 0.0, 2 * swing_w)
-        return np.minimum(mean_w - excess_w**2 / np.maximum(4 * swing_w, _TINY), self.regen_max_power_w) * duration_s
+        capped_w = np.minimum(mean_w - excess_w**2 / np.maximum(4 * swing_w, _TINY), self.regen_max_power_w)
+        if self.regen_fade_ms and 0 < self.regen_max_force_n < inf:
+            force_n = mean_w * duration_s / np.maximum(distance_m, _TINY)
+            full_force_ms = self.regen_fade_ms * force_n / self.regen_max_force_n
+            unfaded_w = mean_w * (1 - _faded_share(start_ms, end_ms, full_force_ms))
+            capped_w = np.where(mean_w > 0, np.maximum(capped_w + unfaded_w - mean_w, 0.0), capped_w)
+        return capped_w * duration_s
 
     @property
     def _notch_table(self) -> Diesel:
@@ -119,13 +173,33 @@ class Powertrain:
         return fuel
 
 
+def _faded_share(start_ms: Floats, end_ms: Floats, full_force_ms: Floats) -> Floats:
+    """The share of a constant force's work that is lost if, below `full_force_ms`, the force falls with the speed."""
+    low, high, full = np.minimum(start_ms, end_ms), np.maximum(start_ms, end_ms), np.maximum(full_force_ms, _TINY)
+    top = np.clip(full, low, high)
+    lost, whole = (top**2 - low**2) / 2 - (top**3 - low**3) / (3 * full), (high**2 - low**2) / 2
+    return np.where(whole > _TINY, lost / np.maximum(whole, _TINY), np.maximum(1 - low / full, 0.0))
+
+
+def at_temperature(train: Train, temperature_c: float | None) -> Train:
+    """The train at an outside temperature in °C: with its heating or cooling load, and the drag of that air.
+
+    With None or NaN it has its mean load. Apply it once, to a train whose air drag holds at 15 °C.
+    """
+    celsius = np.nan if temperature_c is None else temperature_c
+    load_w = float(Powertrain.of(train).auxiliary_at_w(celsius))
+    traction = replace(train.traction, auxiliary_w=load_w, heating_w_per_k=0.0, cooling_w_per_k=0.0, mean_climate_w=0.0)
+    resistance = replace(train.resistance, c=train.resistance.c * float(air_density_ratio(celsius)))
+    return replace(train, traction=traction, resistance=resistance)
+
+
 def without_idle_consumption(train: Train) -> Train:
     """The train without its auxiliary load and idle fuel. Over a fixed time, no way of driving changes those."""
     diesel = train.diesel and replace(
         train.diesel,
         notch_fuel_l_per_s=tuple(flow - train.diesel.notch_fuel_l_per_s[0] for flow in train.diesel.notch_fuel_l_per_s),
     )
-    return replace(train, traction=replace(train.traction, auxiliary_w=0.0), diesel=diesel)
+    return replace(train, traction=replace(train.traction, auxiliary_w=0.0, mean_climate_w=0.0), diesel=diesel)
 
 
 @lru_cache(maxsize=64)

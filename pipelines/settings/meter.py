@@ -2,18 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ...transforms.channels import COLUMNS
+from .source import Source
 from .strict import Strict
 from .zones import Zone
 
 AMOUNTS = ("energy", "consumed", "regenerated", "fuel")  # the channels that a meter file may have
 METER_COLUMNS = tuple(name for name, (channel, _) in COLUMNS.items() if channel in ("vehicle", "time", *AMOUNTS))
 LONGEST_INTERVAL_S = 366 * 86_400
+_READING_KEYS = ("columns", "sheet", "timezone", "encoding", "decimal", "date_order", "time_format")
 
 
-class Meter(Strict):
+class MeterSource(Strict):
     """The values are counter readings, unless `interval_s` or `since_previous` says that they are amounts."""
 
     files: str = "meters/**/*"
@@ -48,4 +50,12 @@ class Meter(Strict):
             raise ValueError("give interval_s or since_previous, not both")
         if fixed := [name for name in self.scale if COLUMNS[name][0] not in AMOUNTS]:
             raise ValueError(f"scale applies to amounts, not to {fixed[0]}")
+        try:
+            self.as_source()
+        except ValidationError as error:
+            raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
         return self
+
+    def as_source(self) -> Source:
+        """The keys that say how to read a file, which mean the same as under `[[source]]`."""
+        return Source(**self.model_dump(include=set(_READING_KEYS)))

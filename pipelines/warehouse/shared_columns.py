@@ -33,6 +33,10 @@ COLUMNS = {
     "traction_kwh": Column("Traction work at the wheel.", "kWh"),
     "braking_kwh": Column("Work taken by all brakes at the wheel, as a positive figure.", "kWh"),
     "regenerated_kwh": Column("Energy that braking gave back to the supply, as a positive figure.", "kWh"),
+    "auxiliary_kwh": Column("Energy for the auxiliary load, heating and cooling included.", "kWh"),
+    "temperature_c": Column("The mean outside temperature, from the log or else weather.csv; NULL if unknown.", "°C"),
+    "driver": Column("The driver, as the log names them; NULL if it does not."),
+    "vehicle": Column("The locomotive or multiple unit, as the log names it; NULL if it does not."),
     "energy_kwh": Column(
         "The model's net energy from the supply; for a diesel, the engine's output. NULL for an unknown train.", "kWh"
     ),
@@ -42,9 +46,9 @@ COLUMNS = {
     "metered_fuel_l": Column("Fuel by the meter; NULL unless a meter covers all of it.", "l"),
     "flags": Column("Names from flag_meanings, joined by commas; empty for none."),
     "doubtful": Column("It has a doubtful flag or no energy, so the cubes and the comparisons leave it out."),
-    "calibration_id": Column("The calibration behind the figures; NULL where they rest on the train file."),
+    "calibration_id": Column("The calibration used for the figures; NULL where the train file's values were used."),
     "currency": Column("The currency of all prices and costs, as the settings name it."),
-    "n": Column("Runs or passages behind the figures, without doubtful ones.", "count"),
+    "n": Column("Runs or passages used for the figures, without doubtful ones.", "count"),
     "n_left_out": Column("Doubtful runs or passages that were left out.", "count"),
 }
 

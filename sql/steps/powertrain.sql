@@ -34,27 +34,59 @@ END;
 CREATE TEMP MACRO speed_swing(start_kmh, end_kmh) AS
 coalesce(least(abs(start_kmh - end_kmh) / nullif(start_kmh + end_kmh, 0), 1), 0);
 
-CREATE TEMP VIEW at_the_supply AS
+-- The share of a constant force's work that is lost if, below `full_kmh`, the force falls with the speed.
+CREATE TEMP MACRO faded_share(low_kmh, high_kmh, full_kmh) AS
+CASE
+    WHEN coalesce(full_kmh, 0) <= low_kmh THEN 0
+    WHEN high_kmh - low_kmh < 1e-6 THEN 1 - low_kmh / full_kmh
+    ELSE (
+        least(full_kmh, high_kmh) ** 2 - low_kmh ** 2
+        - 2 * (least(full_kmh, high_kmh) ** 3 - low_kmh ** 3) / (3 * full_kmh)
+    ) / (high_kmh ** 2 - low_kmh ** 2)
+END;
+
+-- Heating below 16 °C and cooling above 22 °C.
+CREATE TEMP MACRO climate_kw(celsius, heating_kw_per_degree, cooling_kw_per_degree, mean_kw) AS
+CASE
+    WHEN celsius IS NULL THEN mean_kw
+    ELSE heating_kw_per_degree * greatest(16 - celsius, 0) + cooling_kw_per_degree * greatest(celsius - 22, 0)
+END;
+
+-- `stretches` names a relation with the columns of `at_the_wheel`.
+CREATE TEMP MACRO at_the_supply(stretches) AS TABLE
 WITH braked AS (
     SELECT
         stretch.*,
-        train.diesel, train.efficiency, train.auxiliary_kw, train.regen_efficiency, train.regen_max_power_kw,
+        train.diesel, train.efficiency, train.regen_efficiency, train.regen_max_power_kw, train.unlogged_auxiliary_kw,
         duration_s / 3600 AS hours,
+        train.auxiliary_kw + climate_kw(
+            temperature_c, train.heating_kw_per_degree, train.cooling_kw_per_degree, train.mean_climate_kw
+        ) AS load_kw,
         speed_swing(start_speed_kmh, end_speed_kmh) AS swing,
-        least(braking_kwh, train.regen_max_force_kn * distance_m / 3600) / nullif(hours, 0) AS electric_brake_kw
-    FROM at_the_wheel AS stretch
+        least(braking_kwh, train.regen_max_force_kn * distance_m / 3600) / nullif(hours, 0) AS electric_brake_kw,
+        train.regen_fade_kmh * electric_brake_kw * duration_s / nullif(distance_m * train.regen_max_force_kn, 0)
+            AS full_force_kmh
+    FROM query_table(stretches) AS stretch
     LEFT JOIN trains AS train USING (train_type)
 ),
 terms AS (
     SELECT
         *,
         CASE
-            WHEN braking_kwh > 0 AND hours > 0 AND regen_efficiency > 0
-                THEN regen_efficiency * hours
-                * mean_capped_kw(electric_brake_kw * (1 - swing), electric_brake_kw * (1 + swing), regen_max_power_kw)
+            WHEN logged_braking_kwh IS NOT NULL THEN regen_efficiency * logged_braking_kwh
+            WHEN braking_kwh > 0 AND hours > 0 AND regen_efficiency > 0 THEN regen_efficiency * hours * greatest(
+                mean_capped_kw(electric_brake_kw * (1 - swing), electric_brake_kw * (1 + swing), regen_max_power_kw)
+                - electric_brake_kw * faded_share(
+                    least(start_speed_kmh, end_speed_kmh), greatest(start_speed_kmh, end_speed_kmh), full_force_kmh
+                ),
+                0
+            )
             ELSE 0 * braking_kwh
         END AS regenerated_kwh,
-        auxiliary_kw * hours AS auxiliary_kwh,
+        -- Until the rest is known, the logged part is only a lower bound for the modelled load.
+        coalesce(
+            logged_auxiliary_kwh + unlogged_auxiliary_kw * hours, greatest(logged_auxiliary_kwh, load_kw * hours)
+        ) AS auxiliary_kwh,
         -- A derated engine burns the fuel of its notch, and gives less power for it.
         -- The notch table's fuel includes the auxiliary load.
         traction_kwh / efficiency / coalesce(nullif(derating, 0), 1) AS notch_kwh

@@ -9,7 +9,11 @@ SELECT
     exact_sum(fuel_l) AS fuel_l,
     exact_sum(cost) AS cost,
     exact_sum(metered_kwh) AS metered_kwh,
-    exact_sum(metered_fuel_l) AS metered_fuel_l
+    exact_sum(metered_fuel_l) AS metered_fuel_l,
+    exact_sum(auxiliary_kwh) AS auxiliary_kwh,
+    -- Whole numbers add up alike in any order, and these sums skip NULLs.
+    sum((temperature_c * duration_s * 1e6)::BIGINT) AS degree_us,
+    sum(CASE WHEN temperature_c IS NOT NULL THEN (duration_s * 1e6)::BIGINT END) AS temperature_us
 FROM new_stretches
 GROUP BY run_id, leg, section;
 
@@ -17,11 +21,12 @@ CREATE TEMP MACRO totals_by(kind) AS TABLE
 SELECT
     run_id,
     CASE kind WHEN 'leg' THEN leg WHEN 'section' THEN section END AS number,
-    exact_sum(COLUMNS(* EXCLUDE (run_id, leg, section)))
+    exact_sum(COLUMNS(* EXCLUDE (run_id, leg, section, degree_us, temperature_us))),
+    sum(degree_us)::DOUBLE / nullif(sum(temperature_us), 0) AS temperature_c
 FROM totals
 GROUP BY run_id, number;
 
--- A flag that the registry does not know counts as a doubt.
+-- A flag that the registry does not know counts as doubtful.
 SET VARIABLE harmless_flags = (SELECT coalesce(list(flag), []) || [''] FROM flag_meanings WHERE NOT doubtful);
 CREATE TEMP MACRO is_doubtful(flags, energy_kwh) AS
 energy_kwh IS NULL OR NOT list_has_all(getvariable('harmless_flags'), string_split(coalesce(flags, ''), ','));

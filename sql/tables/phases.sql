@@ -1,7 +1,8 @@
+-- Energy, fuel and cost for a relation with the columns of `at_the_wheel`.
 -- Each join finds one row or, for a whole run, none, so the stretches stay in their order.
-CREATE TEMP VIEW priced_stretches AS
+CREATE TEMP MACRO priced(stretches) AS TABLE
 WITH timed AS (
-    SELECT *, second_of_week(start_time) AS start_s, start_s + duration_s AS end_s FROM at_the_supply
+    SELECT *, second_of_week(start_time) AS start_s, start_s + duration_s AS end_s FROM at_the_supply(stretches)
 ),
 energies AS (
     SELECT
@@ -28,8 +29,11 @@ SELECT
     traction_kwh, braking_kwh, wheel_kwh - traction_kwh + braking_kwh AS unexplained_kwh,
     regenerated_kwh, auxiliary_kwh, energy_kwh, fuel_l, per_kwh,
     CASE WHEN diesel THEN fuel_l * getvariable('per_litre') ELSE energy_kwh * per_kwh END AS cost,
-    metered_kwh, metered_fuel_l, parse_filename(filename) AS part
+    metered_kwh, metered_fuel_l, parse_filename(filename) AS part,
+    temperature_c, logged_traction_kwh, logged_braking_kwh, logged_auxiliary_kwh, gradient_sigma_permille
 FROM energies;
+
+CREATE TEMP VIEW priced_stretches AS FROM priced('at_the_wheel');
 
 -- The stretches must stream past the small tables, whatever the planner guesses of their sizes.
 SET disabled_optimizers = 'join_order,build_side_probe_side';

@@ -6,12 +6,13 @@ SELECT
     section.stops::INTEGER AS stops,
     mean_speed_kmh(section.distance_km, section.running_time_s) AS running_speed_kmh,
     NULL::DOUBLE AS headway_min,
-    total.* EXCLUDE (run_id, number),
+    total.* EXCLUDE (run_id, number, auxiliary_kwh, temperature_c),
     is_doubtful(section.flags, total.energy_kwh) AS doubtful,
     run.calibration_id,
     period_of(section.departure_time) AS departure_period,
     period_of(section.arrival_time) AS arrival_period,
-    speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band
+    speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band,
+    total.auxiliary_kwh, total.temperature_c
 FROM lake_sections AS section
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('section') AS total ON total.run_id = section.run_id AND total.number = section.section

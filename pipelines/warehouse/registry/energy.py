@@ -1,6 +1,9 @@
 """Energy, fuel and cost: of each stretch, and added up over legs, sections, runs and train types."""
 
+import polars as pl
+
 from ....transforms import schemas
+from ...calibration.weather import stored_weather
 from ...lake import Lake
 from ...project import Project
 from ..relation import Column, Parts, Relation
@@ -13,7 +16,7 @@ _PASSAGE = {
     **shared("run_id", "train_type", "line", "origin", "destination", "departure_time", "arrival_time"),
     **shared("start_position_m", "end_position_m", "distance_km", "running_time_s", "running_speed_kmh", "mass_t"),
     **_FIGURES,
-    **shared("flags", "doubtful", "calibration_id"),
+    **shared("flags", "doubtful", "calibration_id", "auxiliary_kwh", "temperature_c"),
 }
 _END_SPEEDS = shared("start_speed_kmh", "end_speed_kmh")
 _CUBED = shared("stops", "headway_min", "departure_period", "arrival_period", "speed_band")
@@ -24,7 +27,7 @@ _PHASES = {
     "phase_number": Column("From 1 in each run; the stretches of one unbroken phase share it."),
     **shared("leg", "section", "phase"),
     "inferred": Column("The phase came from the motion, not from the recorder."),
-    "doubtful": Column("An outage, a jump or an unknown gradient makes it no evidence for a calibration."),
+    "doubtful": Column("It has an outage, a jump or an unknown gradient, so calibration does not use it."),
     "start_time": Column("When it starts.", TIME),
     "end_time": Column("When it ends.", TIME),
     "duration_s": Column("Its length in time.", "s"),
@@ -44,10 +47,15 @@ _PHASES = {
     "unexplained_kwh": Column(
         "The five causes, less traction, plus braking: noise, unlogged braking or a wrong resistance.", "kWh"
     ),
-    "auxiliary_kwh": Column("Energy for the auxiliary load.", "kWh"),
+    **shared("auxiliary_kwh"),
     **_FIGURES,
     "per_kwh": Column("The mean price of energy over its time; NULL for a diesel or without a price.", "currency/kWh"),
     "part": Column("The file of the lake that it came from."),
+    **shared("temperature_c"),
+    "logged_traction_kwh": Column("Traction work by the logged effort; NULL without it.", "kWh"),
+    "logged_braking_kwh": Column("Work of the electric brake by the logged effort; NULL without it.", "kWh"),
+    "logged_auxiliary_kwh": Column("The logged part of the auxiliary energy; NULL without it.", "kWh"),
+    "gradient_sigma_permille": Column("The mean standard error of the gradient; NULL if the line states none.", "‰"),
 }
 
 _CAUSES = ("kinetic_kwh", "gravity_kwh", "resistance_kwh", "curves_kwh", "tunnels_kwh", "unexplained_kwh")
@@ -72,23 +80,25 @@ RELATIONS = (
     Relation(
         "phases",
         "table",
-        "One row a short stretch of traction, coast, brake or standstill.",
+        "One row per short stretch of traction, coast, brake or standstill.",
         _PHASES,
         after=("powertrain", "tariff_minutes"),
+        grows_from="phases",
     ),
     Relation(
         "phase_totals",
         "table",
-        "The rows of phases that have an energy, added up by run, phase and doubt.",
+        "The rows of phases that have an energy, added up by run, phase and the column doubtful.",
         _PHASE_TOTALS,
         after=("phases",),
+        grows_from="phases",
     ),
     Relation("totals", "step", after=("phases", "flag_meanings")),
     Relation("headways", "step", after=("place_of", "sections")),
     Relation(
         "runs",
         "table",
-        "One row a run. Its energy covers all its logged time, standing included.",
+        "One row per run. Its energy covers all its logged time, standing included.",
         {
             **_PASSAGE,
             **_CUBED,
@@ -97,28 +107,32 @@ RELATIONS = (
             "position_speed_ratio": Column(
                 "Distance by the positions over distance by the speeds, as logged.", "ratio"
             ),
-            **shared("log_run_id"),
+            **shared("log_run_id", "driver", "vehicle"),
+            "run_key": Column("Its id in the log and the time of its first row. Unlike run_id, it never changes."),
         },
         after=("totals", "period_of", "speed_band_of"),
+        grows_from="runs",
     ),
     Relation(
         "legs",
         "table",
-        "One row a move from one stop to the next.",
+        "One row per move from one stop to the next.",
         {**_PASSAGE, **_END_SPEEDS, "leg": Column("Its number, from 1 in each run.")},
         after=("runs",),
+        grows_from="legs",
     ),
     Relation(
         "sections",
         "table",
-        "One row a passage from one station to the next, without the dwell at either.",
+        "One row per passage from one station to the next, without the dwell at either.",
         {**_PASSAGE, **_END_SPEEDS, **_CUBED, "section": Column("Its number, from 1 in each run.")},
         after=("runs",),
+        grows_from="sections",
     ),
     Relation(
         "run_flags",
         "view",
-        "One row a flag on a run.",
+        "One row per flag on a run.",
         {
             **shared("run_id"),
             "flag": Column("The flag's name."),
@@ -130,7 +144,7 @@ RELATIONS = (
     Relation(
         "sound_stretches",
         "view",
-        "The rows of phases that have an energy, but for the doubtful stretches of doubtful runs.",
+        "The rows of phases that have an energy, except the doubtful stretches of doubtful runs.",
         _PHASES,
         after=("runs",),
     ),
@@ -144,10 +158,10 @@ RELATIONS = (
     Relation(
         "cost_parameters",
         "table",
-        "One row a train type: its price of energy, and what its runs used and cost. Costs are of energy alone.",
+        "One row per train type: its price of energy, and what its runs used and cost. Costs are of energy alone.",
         {
             **shared("train_type", "currency"),
-            "n": Column("Runs with stretches in sound_stretches, on which the measured figures rest.", "count"),
+            "n": Column("Runs with stretches in sound_stretches, from which the measured figures come.", "count"),
             "per_kwh": Column("The price of energy; under tariffs, the mean paid for what was drawn.", "currency/kWh"),
             "per_litre": Column("The price of fuel, for a diesel.", "currency/l"),
             "train_km": Column("The distance of those stretches.", "km"),
@@ -165,8 +179,9 @@ RELATIONS = (
 )
 
 
-def inputs(project: Project, lake: Lake) -> dict[str, Parts]:
+def inputs(project: Project, lake: Lake) -> dict[str, Parts | pl.DataFrame]:
     return {
+        "given_weather": stored_weather(lake),
         "lake_phases": Parts(lake.parts("phases"), schemas.PHASES, named=True),
         "lake_legs": Parts(lake.parts("legs"), schemas.LEGS),
         "lake_sections": Parts(lake.parts("sections"), schemas.SECTIONS),

@@ -1,4 +1,4 @@
-"""What the figures rest on: the format, the settings, and the trains as calibrated."""
+"""The inputs behind all figures: the format, the settings, and the trains as calibrated."""
 
 from math import isfinite
 from typing import Any
@@ -7,7 +7,7 @@ import polars as pl
 
 from ....models.powertrain import Powertrain
 from ....models.train import Train
-from ....models.units import HOUR, KN, KW, TONNE
+from ....models.units import HOUR, KMH, KN, KW, TONNE
 from ...calibration import active_trains
 from ...lake import Lake
 from ...project import Project
@@ -15,7 +15,7 @@ from ..relation import Column, Relation
 from ..shared_columns import shared
 
 _TRAIN = {
-    "mass_t": Column("The mass at which the resistance holds.", "t"),
+    "mass_t": Column("The mass for which the resistance is stated.", "t"),
     "resistance_a_kn": Column("The whole train's running resistance: the constant term.", "kN"),
     "resistance_b_kn_per_kmh": Column("Its term in speed.", "kN/(km/h)"),
     "resistance_c_kn_per_kmh2": Column("Its term in speed squared.", "kN/(km/h)²"),
@@ -23,10 +23,15 @@ _TRAIN = {
     "growth_b_per_t": Column("The same for the term in speed.", "1/t"),
     "growth_c_per_t": Column("The same for the term in speed squared.", "1/t"),
     "efficiency": Column("Work at the wheel over energy from the supply or the engine.", "ratio"),
-    "auxiliary_kw": Column("Load that is drawn at all times.", "kW"),
+    "auxiliary_kw": Column("Load that is drawn at all times, without heating and cooling.", "kW"),
     "regen_efficiency": Column("Energy given back over the electric brake's work.", "ratio"),
     "regen_max_force_kn": Column("The electric brake's greatest force; NULL for no limit.", "kN"),
     "regen_max_power_kw": Column("Its greatest power at the wheel; NULL for no limit.", "kW"),
+    "regen_fade_kmh": Column("Below this speed its greatest force falls to zero at rest.", "km/h"),
+    "heating_kw_per_degree": Column("Added load per degree below 16 °C.", "kW/K"),
+    "cooling_kw_per_degree": Column("Added load per degree above 22 °C.", "kW/K"),
+    "mean_climate_kw": Column("Heating and cooling together, where the temperature is unknown.", "kW"),
+    "unlogged_auxiliary_kw": Column("The load that is added to a logged auxiliary power; NULL if unknown.", "kW"),
 }
 
 RELATIONS = (
@@ -48,7 +53,7 @@ RELATIONS = (
     Relation(
         "dictionary",
         "view",
-        "One row a column of a table or a view.",
+        "One row per column of a table or a view.",
         {
             "table_name": Column("The table or the view."),
             "column_name": Column("The column."),
@@ -59,13 +64,13 @@ RELATIONS = (
     Relation(
         "periods",
         "table",
-        "One row a start of a period of the day. It lasts until the next one starts.",
+        "One row per period of the day. A period lasts until the next one starts.",
         {"period": Column("Its name in the cubes."), "starts": Column("When it starts.", "local time of day")},
     ),
     Relation(
         "tariffs",
         "table",
-        "One row a span of the week with one price of energy, in local time. Empty where the price never changes.",
+        "One row per span of the week with one price of energy, in local time. Empty where the price never changes.",
         {
             "weekday": Column("1 is Monday and 7 is Sunday."),
             "from_minute": Column("Its start, since midnight.", "min"),
@@ -77,13 +82,13 @@ RELATIONS = (
     Relation(
         "trains",
         "table",
-        "One row a train type, with the values in use: the active calibration's, or else the train file's.",
+        "One row per train type, with the values in use: the active calibration's, or else the train file's.",
         {**shared("train_type", "calibration_id"), "diesel": Column("It burns fuel by the table `notches`."), **_TRAIN},
     ),
     Relation(
         "notches",
         "table",
-        "One row a notch of a diesel, as calibrated.",
+        "One row per notch of a diesel, as calibrated.",
         {
             **shared("train_type"),
             "notch": Column("Its number; 0 is idling."),
@@ -111,7 +116,7 @@ def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
     settings, prices = project.settings, project.settings.prices
     priced = prices.currency, prices.mean_per_kwh(), prices.per_litre, prices.model_dump_json(by_alias=True)
     tables = {
-        "given_info": ([(lake.FORMAT, str(lake.root), settings.cube.speed_band_kmh)], _INFO),
+        "given_info": ([(lake.format, str(lake.root), settings.cube.speed_band_kmh)], _INFO),
         "given_prices": ([(settings.timezone, *priced)], _PRICES),
         "given_periods": ([(name, minute) for minute, name in settings.cube.day()], _PERIODS),
         "given_tariffs": ([tuple(span) for span in prices.week()], _TARIFFS),
@@ -141,9 +146,14 @@ def _values(train: Train) -> tuple[float | None, ...]:
         *train.resistance.in_kn,
         *(growth * TONNE for growth in train.resistance_growth),
         powertrain.efficiency,
-        powertrain.auxiliary_w / KW,
+        train.traction.auxiliary_w / KW,
         powertrain.regen_efficiency,
         *(cap if isfinite(cap) else None for cap in caps),
+        powertrain.regen_fade_ms / KMH,
+        powertrain.heating_w_per_k / KW,
+        powertrain.cooling_w_per_k / KW,
+        powertrain.mean_climate_w / KW,
+        None if powertrain.unlogged_auxiliary_w is None else powertrain.unlogged_auxiliary_w / KW,
     )
 
 
