@@ -12,16 +12,16 @@ from ..lake import Lake
 from ..progress import progress
 from ..project import Project
 from ..readers.tables.archives import holds_data
-from ..settings.meter import MeterSource
+from ..settings.meter import Meter
 from .records import SCHEMAS, read_record
 
 
-def _glob(project: Project, meter: MeterSource) -> str:
+def _glob(project: Project, meter: Meter) -> str:
     glob = PurePosixPath(meter.files.replace("\\", "/")).as_posix()
     return f"{glob}/**" if (project.root / glob).is_dir() else glob
 
 
-def meter_of(project: Project, path: str) -> MeterSource | None:
+def meter_of(project: Project, path: str) -> Meter | None:
     """The first `[[meter]]` that matches a path, which need not exist any more."""
     return next((each for each in project.settings.meter if glob_pattern(_glob(project, each)).fullmatch(path)), None)
 

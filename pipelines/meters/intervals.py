@@ -5,7 +5,7 @@ import polars as pl
 from ...models.plurals import counted
 from ...transforms.channels import COLUMNS
 from ..project import Project
-from ..settings.meter import AMOUNTS, MeterSource
+from ..settings.meter import AMOUNTS, Meter
 from .files import meter_of
 from .records import QUANTITIES, SCHEMAS
 
@@ -39,7 +39,7 @@ def intervals_of(project: Project, rows: pl.DataFrame) -> tuple[pl.DataFrame, li
 
 
 def _amounts(
-    rows: pl.DataFrame, meter: MeterSource, quantity: str, names: tuple[str, ...], warnings: list[str]
+    rows: pl.DataFrame, meter: Meter, quantity: str, names: tuple[str, ...], warnings: list[str]
 ) -> pl.DataFrame:
     rows = rows.filter(pl.any_horizontal(pl.col(names).is_not_null()))
     rows = rows.unique(["key", "time"], keep="last").sort("key", "time")
@@ -59,7 +59,7 @@ def _amounts(
     return chosen.drop_nulls(["start_time", quantity])
 
 
-def _counter_steps(rows: pl.DataFrame, meter: MeterSource, names: tuple[str, ...], warnings: list[str]) -> pl.DataFrame:
+def _counter_steps(rows: pl.DataFrame, meter: Meter, names: tuple[str, ...], warnings: list[str]) -> pl.DataFrame:
     """The gain of each counter since the previous reading. Intervals in which one was reset are left out."""
     # A counter of returned energy that misses a reading must not pass for one that stood still.
     is_missing = pl.col("regenerated").is_null() != pl.col("regenerated").shift().is_null()

@@ -15,7 +15,7 @@ LONGEST_INTERVAL_S = 366 * 86_400
 _READING_KEYS = ("columns", "sheet", "timezone", "encoding", "decimal", "date_order", "time_format")
 
 
-class MeterSource(Strict):
+class Meter(Strict):
     """The values are counter readings, unless `interval_s` or `since_previous` says that they are amounts."""
 
     files: str = "meters/**/*"

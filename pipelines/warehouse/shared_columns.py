@@ -42,6 +42,7 @@ COLUMNS = {
     ),
     "fuel_l": Column("The model's fuel, idling included; NULL unless the train is a diesel.", "l"),
     "cost": Column("The cost of the energy or the fuel; NULL without a price.", MONEY),
+    "co2_kg": Column("The CO₂ of the fuel or the energy, by the factors under [savings]; NULL without a factor.", "kg"),
     "metered_kwh": Column("Net energy by the meter; NULL unless a meter covers all of it.", "kWh"),
     "metered_fuel_l": Column("Fuel by the meter; NULL unless a meter covers all of it.", "l"),
     "flags": Column("Names from flag_meanings, joined by commas; empty for none."),

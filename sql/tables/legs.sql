@@ -6,7 +6,8 @@ SELECT
     total.* EXCLUDE (run_id, number, auxiliary_kwh, temperature_c),
     is_doubtful(leg.flags, total.energy_kwh) AS doubtful,
     run.calibration_id,
-    total.auxiliary_kwh, total.temperature_c
+    total.auxiliary_kwh, total.temperature_c,
+    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
 FROM lake_legs AS leg
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('leg') AS total ON total.run_id = leg.run_id AND total.number = leg.leg

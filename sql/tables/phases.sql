@@ -1,25 +1,7 @@
 -- Energy, fuel and cost for a relation with the columns of `at_the_wheel`.
 -- Each join finds one row or, for a whole run, none, so the stretches stay in their order.
 CREATE TEMP MACRO priced(stretches) AS TABLE
-WITH timed AS (
-    SELECT *, second_of_week(start_time) AS start_s, start_s + duration_s AS end_s FROM at_the_supply(stretches)
-),
-energies AS (
-    SELECT
-        timed.*,
-        CASE
-            WHEN diesel THEN NULL
-            WHEN start_s IS NULL THEN getvariable('flat_per_kwh')
-            WHEN opening.minute = floor(end_s / 60) THEN opening.per_kwh
-            ELSE (
-                floor(end_s / 604800) * getvariable('week_integral') + closing.integral - opening.integral
-                + closing.per_kwh * (end_s % 60) - opening.per_kwh * (start_s % 60)
-            ) / duration_s
-        END::DOUBLE AS per_kwh
-    FROM timed
-    LEFT JOIN tariff_minutes AS opening ON opening.minute = floor(start_s / 60)::BIGINT
-    LEFT JOIN tariff_minutes AS closing ON closing.minute = floor(end_s / 60)::BIGINT % 10080
-)
+WITH supplied AS (FROM at_the_supply(stretches))
 SELECT
     run_id, train_type, stretch::INTEGER AS stretch, phase_number::INTEGER AS phase_number,
     leg::INTEGER AS leg, section::INTEGER AS section, phase::VARCHAR AS phase, inferred, doubtful,
@@ -27,11 +9,10 @@ SELECT
     distance_m, speed_integral_m2_s, speed_squared_integral_m3_s2, height_gain_m, derating,
     kinetic_kwh, gravity_kwh, resistance_kwh, curves_kwh, tunnels_kwh,
     traction_kwh, braking_kwh, wheel_kwh - traction_kwh + braking_kwh AS unexplained_kwh,
-    regenerated_kwh, auxiliary_kwh, energy_kwh, fuel_l, per_kwh,
-    CASE WHEN diesel THEN fuel_l * getvariable('per_litre') ELSE energy_kwh * per_kwh END AS cost,
+    regenerated_kwh, auxiliary_kwh, energy_kwh, fuel_l, kwh_price AS per_kwh, cost,
     metered_kwh, metered_fuel_l, parse_filename(filename) AS part,
     temperature_c, logged_traction_kwh, logged_braking_kwh, logged_auxiliary_kwh, gradient_sigma_permille
-FROM energies;
+FROM with_prices('supplied');
 
 CREATE TEMP VIEW priced_stretches AS FROM priced('at_the_wheel');
 

@@ -8,7 +8,8 @@ SELECT
     period_of(departure_time) AS departure_period, period_of(arrival_time) AS arrival_period,
     speed_band_of(mean_speed_kmh(distance_km, running_time_s)) AS speed_band,
     direction::INTEGER AS direction, start_position_m, end_position_m, samples::BIGINT AS samples,
-    position_speed_ratio, log_run_id, run.run_key, run.driver, run.vehicle, auxiliary_kwh, total.temperature_c
+    position_speed_ratio, log_run_id, run.run_key, run.driver, run.vehicle, auxiliary_kwh, total.temperature_c,
+    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
 FROM logged_runs AS run
 LEFT JOIN totals_by('run') AS total USING (run_id)
 LEFT JOIN trains USING (train_type)

@@ -12,7 +12,8 @@ SELECT
     period_of(section.departure_time) AS departure_period,
     period_of(section.arrival_time) AS arrival_period,
     speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band,
-    total.auxiliary_kwh, total.temperature_c
+    total.auxiliary_kwh, total.temperature_c,
+    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
 FROM lake_sections AS section
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('section') AS total ON total.run_id = section.run_id AND total.number = section.section

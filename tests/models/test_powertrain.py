@@ -50,12 +50,13 @@ def by_sql(train, rows):
             train_type=pl.lit("t"),
             traction_kwh=wheel_kwh.clip(0),
             braking_kwh=(-wheel_kwh).clip(0),
+            **{f"logged_{name}_kwh": pl.col(f"logged_{name}_j") / KWH for name in ("braking", "auxiliary")},
             start_speed_kmh=pl.col("start_ms") / KMH,
             end_speed_kmh=pl.col("end_ms") / KMH,
         )
         db.register("at_the_wheel", at_the_wheel)
         db.execute(read_sql("steps/powertrain"))
-        return db.sql("SELECT sum(energy_kwh), sum(fuel_l) FROM at_the_supply").fetchall()[0]
+        return db.sql("SELECT sum(energy_kwh), sum(fuel_l) FROM at_the_supply('at_the_wheel')").fetchall()[0]
 
 
 def by_calibration(train, rows):
@@ -83,7 +84,7 @@ def rows_of(run):
             "end_ms": run.speed_ms[1:],
             "derating": run.pieces["power_share"],
         }
-    )
+    ).with_columns(**dict.fromkeys(("temperature_c", "logged_braking_j", "logged_auxiliary_j"), pl.lit(None, float)))
 
 
 @given(ELECTRIC, st.floats(330, 420))

@@ -5,11 +5,11 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.meter import AMOUNTS, MeterSource
+from ...settings.meter import AMOUNTS, Meter
 from .time_series import read_time_series
 
 
-def read_meter_file(path: Path, meter: MeterSource, timezone: str) -> pl.DataFrame:
+def read_meter_file(path: Path, meter: Meter, timezone: str) -> pl.DataFrame:
     """`row`, `time`, `vehicle` and a column for each of `AMOUNTS`, in kWh and litres. Repeated rows count once."""
     rows = read_time_series(path, meter.as_source(), timezone, AMOUNTS)
     if rows["vehicle"].count() and rows["vehicle"].has_nulls() and meter.vehicle is None:

@@ -16,7 +16,7 @@ _PASSAGE = {
     **shared("run_id", "train_type", "line", "origin", "destination", "departure_time", "arrival_time"),
     **shared("start_position_m", "end_position_m", "distance_km", "running_time_s", "running_speed_kmh", "mass_t"),
     **_FIGURES,
-    **shared("flags", "doubtful", "calibration_id", "auxiliary_kwh", "temperature_c"),
+    **shared("flags", "doubtful", "calibration_id", "auxiliary_kwh", "temperature_c", "co2_kg"),
 }
 _END_SPEEDS = shared("start_speed_kmh", "end_speed_kmh")
 _CUBED = shared("stops", "headway_min", "departure_period", "arrival_period", "speed_band")
@@ -76,7 +76,6 @@ RELATIONS = (
     ),
     Relation("wheel_work", "step", after=("trains",)),
     Relation("powertrain", "step", after=("wheel_work", "notches")),
-    Relation("tariff_minutes", "step", after=("tariffs",)),
     Relation(
         "phases",
         "table",

@@ -45,8 +45,8 @@ RELATIONS = (
             "timezone": Column("The project's time zone, for periods and tariffs."),
             "speed_band_kmh": Column("The width of a speed band.", "km/h"),
             **shared("currency"),
-            "per_kwh": Column("The price of energy; under tariffs, its mean over the week.", "currency/kWh"),
-            "per_litre": Column("The price of fuel.", "currency/l"),
+            "per_kwh": Column("The newest price of energy; under tariffs, its mean over the week.", "currency/kWh"),
+            "per_litre": Column("The newest price of fuel.", "currency/l"),
             "prices": Column("The [prices] table of the settings, as JSON."),
         },
     ),
@@ -66,18 +66,6 @@ RELATIONS = (
         "table",
         "One row per period of the day. A period lasts until the next one starts.",
         {"period": Column("Its name in the cubes."), "starts": Column("When it starts.", "local time of day")},
-    ),
-    Relation(
-        "tariffs",
-        "table",
-        "One row per span of the week with one price of energy, in local time. Empty where the price never changes.",
-        {
-            "weekday": Column("1 is Monday and 7 is Sunday."),
-            "from_minute": Column("Its start, since midnight.", "min"),
-            "to_minute": Column("Its end, since midnight.", "min"),
-            "per_kwh": Column("The price.", "currency/kWh"),
-            "name": Column("The tariff's name in the settings."),
-        },
     ),
     Relation(
         "trains",
@@ -103,9 +91,6 @@ _PRICES = pl.Schema(
     {"timezone": pl.String, "currency": pl.String, "per_kwh": pl.Float64, "per_litre": pl.Float64, "prices": pl.String}
 )
 _PERIODS = pl.Schema({"period": pl.String, "minute": pl.Int32})
-_TARIFFS = pl.Schema(
-    {"weekday": pl.Int32, "from_minute": pl.Int32, "to_minute": pl.Int32, "per_kwh": pl.Float64, "name": pl.String}
-)
 _TRAINS = pl.Schema(
     {"train_type": pl.String, "calibration_id": pl.Int32, "diesel": pl.Boolean} | dict.fromkeys(_TRAIN, pl.Float64)
 )
@@ -114,12 +99,16 @@ _NOTCHES = pl.Schema({"train_type": pl.String, "notch": pl.Int32, "power_kw": pl
 
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
     settings, prices = project.settings, project.settings.prices
-    priced = prices.currency, prices.mean_per_kwh(), prices.per_litre, prices.model_dump_json(by_alias=True)
+    priced = (
+        prices.currency,
+        prices.newest.mean_per_kwh(),
+        prices.newest.per_litre,
+        prices.model_dump_json(by_alias=True),
+    )
     tables = {
         "given_info": ([(lake.format, str(lake.root), settings.cube.speed_band_kmh)], _INFO),
         "given_prices": ([(settings.timezone, *priced)], _PRICES),
         "given_periods": ([(name, minute) for minute, name in settings.cube.day()], _PERIODS),
-        "given_tariffs": ([tuple(span) for span in prices.week()], _TARIFFS),
     }
     return _frames(tables) | train_inputs(active_trains(project, lake))
 
