@@ -1,8 +1,7 @@
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from zoneinfo import ZoneInfo
 
 import typer
 
@@ -37,18 +36,19 @@ def command(
     """Show how fresh the warehouse is, the files that failed, what the checks found, and the active calibrations."""
     from ...flows.status import status_of
     from ...project import open_project
+    from ...zone_rules import zone_info
 
     opened = open_project(project)
     status = status_of(opened)
     if json:
         print_json(asdict(status))
     else:
-        _show(status, ZoneInfo(opened.settings.timezone))
+        _show(status, zone_info(opened.settings.timezone))
     if check and (status.failures or status.behind):
         raise typer.Exit(EXIT_FAILED_FILES)
 
 
-def _show(status: "Status", zone: ZoneInfo) -> None:
+def _show(status: "Status", zone: tzinfo) -> None:
     from ...flows.summary import shortened
 
     state = f"behind: {'; '.join(status.behind)}. `drawbar run` updates it" if status.behind else "up to date"
@@ -94,7 +94,7 @@ def _figure(value: float | None, form: str) -> str | None:
     return None if value is None else format(value, form)
 
 
-def _when(time: datetime | None, zone: ZoneInfo) -> str | None:
+def _when(time: datetime | None, zone: tzinfo) -> str | None:
     if time is None:
         return None
     age_s = (datetime.now(UTC) - time).total_seconds()

@@ -11,13 +11,15 @@ from ....models.train import Train
 from ....models.units import PERMILLE, Floats
 from .corrections import FEET, UNIT_FACTORS, Correction
 
-# The test needs this many stretches, in this many different kilometres of the line.
-FEWEST_STRETCHES = 12
-FEWEST_KM = 6
+# All trains meet the same unknown curve or tunnel at one place, so the evidence is counted in places of this length.
+PLACE_M = 500.0
+FEWEST_PLACES = 6
 # An error in force over weight below this changes no figure by much: a light wind causes as large a one.
 HARMLESS_ERROR = 0.15 * PERMILLE
 # A correction fits far better if it leaves at most this share of the error.
 FAR_BETTER = 0.6
+# With few places, one of the many corrections that are tried fits well by chance. This is the risk that is accepted.
+CHANCE = 0.001
 # A table is useless if it predicts coasting worse than level track does, and misses by more than this.
 GROSS_ERROR = 1.0 * PERMILLE
 # The shifts that are tried. A smaller one is within the error of a train's length in its file.
@@ -73,7 +75,8 @@ class _Coasting:
 def fit_coasting(work: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, Train]) -> CoastingFit | None:
     """How well the table explains the coasting among these `STRETCH_WORK` rows. None if there is too little."""
     work = work.filter("coasting")
-    if len(work) < FEWEST_STRETCHES or (work["start_position_m"] // 1000).n_unique() < FEWEST_KM:
+    places = ((work["start_position_m"] + work["end_position_m"]) / 2 // PLACE_M).n_unique()
+    if places < FEWEST_PLACES:
         return None
     coasting = _Coasting(work, gradients, trains)
     as_given_or_level = coasting.climbs_m(np.zeros(1)) * [1.0, 0.0]
@@ -82,25 +85,30 @@ def fit_coasting(work: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, 
     if error < HARMLESS_ERROR:
         return CoastingFit(None, error, level_error, confirmed)
     # A correction must itself explain the motion. Else brakes that the log does not show would favour a flatter table.
-    for correction, corrected in _best_corrections(coasting):
-        if corrected < FAR_BETTER * min(error, level_error):
+    for correction, corrected, tried in _best_corrections(coasting):
+        # A wrong correction leaves the share r of the error with a chance of about r to the power of the freedom.
+        freedom = places - coasting.free.shape[1]
+        if freedom > 0 and corrected < min(FAR_BETTER, (CHANCE / tried) ** (1 / freedom)) * min(error, level_error):
             return CoastingFit(correction, error, corrected)
     typical, level = np.median(coasting.misses_m(as_given_or_level) / coasting.distance_m[:, None], axis=0)
-    useless = typical > max(level, GROSS_ERROR) and error > level_error
+    useless = places >= 3 * FEWEST_PLACES and typical > max(level, GROSS_ERROR) and error > level_error
     return CoastingFit(None, error, level_error, confirmed, useless)
 
 
-def _best_corrections(coasting: _Coasting) -> list[tuple[Correction, float]]:
-    """The best sign and unit, and the best shift with any sign and unit, with their errors. The likelier is first."""
+def _best_corrections(coasting: _Coasting) -> list[tuple[Correction, float, int]]:
+    """The best sign and unit, and the best shift with any sign and unit, the likelier first.
+
+    Each comes with its error, and with the number of corrections that it was chosen from.
+    """
     factors = np.array([sign * size for size in (*UNIT_FACTORS, FEET) for sign in (1, -1)])
     shifts = np.arange(-LARGEST_SHIFT_M, LARGEST_SHIFT_M + 1, SHIFT_STEP_M)
     climbs = coasting.climbs_m(shifts)
     errors = np.array([coasting.errors(factor * climbs) for factor in factors])
     unshifted = errors[:, len(shifts) // 2]
-    scaled = Correction(float(factors[unshifted.argmin()])), float(unshifted.min())
+    scaled = Correction(float(factors[unshifted.argmin()])), float(unshifted.min()), len(factors)
 
     row, column = np.unravel_index(errors.argmin(), errors.shape)
-    shifted = Correction(float(factors[row]), float(shifts[column])), float(errors.min())
+    shifted = Correction(float(factors[row]), float(shifts[column])), float(errors.min()), errors.size
     if abs(shifted[0].shift_m) < SMALLEST_SHIFT_M:
         return [scaled]
     return [shifted] if shifted[1] < FAR_BETTER * scaled[1] else [scaled, shifted]

@@ -3,22 +3,26 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from ....models.line import Line
+from ....models.piecewise import Piecewise
 from ....models.train import Train
-from ....models.units import PERMILLE
+from ....models.units import PERMILLE, G
 from .coasting_fit import fit_coasting
 from .corrections import Correction
-from .motion_fit import fit_motion
+from .motion_fit import STEEPEST_MAIN_LINE, fit_motion
 from .power_check import IMPOSSIBLE_POWER
-from .work import stretch_work
+from .work import starting_force_n, stretch_work
 
 # More runs than these, or more samples, add time and no certainty: the same places are only passed again.
 MOST_RUNS = 40
 MOST_SAMPLES = 1_000_000
 # A table overloads the trains if this share of the runs needs impossible power on it.
 OVERLOADED_SHARE = 0.2
+# A train can take a short ramp with its momentum, but not this share of its journey.
+TOO_STEEP_SHARE = 0.05
 
 # Gives the rows that some runs have in `phases` or in `samples`.
 ReadRuns = Callable[[str, pl.DataFrame], pl.DataFrame]
@@ -56,6 +60,9 @@ def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, r
     overloaded = (runs["power_ratio"] > IMPOSSIBLE_POWER).sum() >= OVERLOADED_SHARE * len(runs)
     if correction := fit_motion(read("samples", runs).sort("run_id", "time"), runs, gradients, trains, overloaded):
         return _corrected(correction, ", judged by how the speeds change where the gradient does")
+    if steepest := _too_steep(phases.join(runs.select("run_id", "train_type"), on="run_id"), gradients, trains):
+        cause = f"The runs pass gradients of up to {steepest / PERMILLE:.0f}‰, on which their trains could not start."
+        return Mismatch("gradient_unit", f"{cause} The table may be in another unit.", Correction(0.1).describe()[1])
     if coasting and coasting.useless:
         return Mismatch(
             "gradient_fit",
@@ -63,6 +70,17 @@ def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, r
             "Check that the table is this line's, and that its chainage runs the same way as the logs'.",
         )
     return None
+
+
+def _too_steep(phases: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, Train]) -> float | None:
+    """The steepest gradient that the runs pass, if much of their distance is steeper than their trains can climb."""
+    climbable = {
+        name: max(starting_force_n(train) / (train.mass_kg * G), STEEPEST_MAIN_LINE) for name, train in trains.items()
+    }
+    limits = phases["train_type"].replace_strict(climbable, return_dtype=pl.Float64).to_numpy()
+    slopes = np.abs(gradients.at((phases["start_position_m"] + phases["end_position_m"]).to_numpy() / 2))
+    distance_m = phases["distance_m"].to_numpy()
+    return float(slopes.max()) if distance_m[slopes > limits].sum() > TOO_STEEP_SHARE * distance_m.sum() else None
 
 
 def _corrected(correction: Correction, evidence: str) -> Mismatch:

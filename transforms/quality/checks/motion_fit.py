@@ -17,16 +17,16 @@ from ....models.train import Train
 from ....models.units import KMH, PERMILLE, Floats, G
 from .corrections import UNIT_FACTORS, Correction
 
-# Accelerations are means over about this long: enough to average a recorder's rounding, and less than a driver
-# keeps one notch. A log with rows further apart than the second figure does not show them.
-WINDOW_S = 30.0
+# Accelerations are means over each of these times: enough to average a recorder's rounding, and less than a driver
+# keeps one notch. A log with rows further apart than the last figure does not show them.
+WINDOWS_S = (8.0, 12.0, 18.0, 27.0)
 LONGEST_WINDOW_S = 130.0
 SLOWEST_MS = 2.0
 # Two changes of acceleration agree if they differ by about this much, or by this share.
-TOLERANCE_MS2 = 0.005
-TOLERANCE_SHARE = 0.25
+TOLERANCE_MS2 = 0.007
+TOLERANCE_SHARE = 0.15
 # All trains are driven alike at one place, so the evidence is counted in pieces of line of this length.
-PLACE_M = 500.0
+PLACE_M = 300.0
 # A correction needs a score this many standard errors above zero. Chance gives that about once in 1,000 tries,
 # and only for a table that the motion does not support.
 SIGNIFICANT = 3.0
@@ -68,8 +68,9 @@ def fit_motion(
     """
     by_run = samples.partition_by("run_id", as_dict=True)
     found = [
-        _changes(by_run[run_id,], gradients, trains[train_type])
+        _changes(by_run[run_id,], gradients, trains[train_type], window_s)
         for run_id, train_type in runs.select("run_id", "train_type").iter_rows()
+        for window_s in WINDOWS_S
     ]
     acceleration, gradient, position_m = np.hstack([np.empty((3, 0)), *found])
     changes = _Changes(acceleration, gradient, np.unique(position_m // PLACE_M, return_inverse=True)[1])
@@ -84,15 +85,15 @@ def fit_motion(
     return Correction(best) if best != 1 and significance >= SIGNIFICANT and score >= FAR_BETTER * given else None
 
 
-def _changes(samples: pl.DataFrame, gradients: Piecewise, train: Train) -> Floats:
+def _changes(samples: pl.DataFrame, gradients: Piecewise, train: Train, window_s: float) -> Floats:
     """Rows of the two changes of `_Changes`, and of their positions, for one run."""
     time_s = (samples["time"] - samples["time"][0]).dt.total_microseconds().to_numpy() / 1e6
-    edges = np.flatnonzero(np.diff(time_s // WINDOW_S, prepend=-1))
+    edges = np.flatnonzero(np.diff(time_s // window_s, prepend=-1))
     position, travelled, speed_kmh = samples.select("position_m", "distance_m", "speed_kmh").to_numpy()[edges].T
     speed, duration_s, step_m = speed_kmh * KMH, np.diff(time_s[edges]), np.diff(position)
     distance_m = np.maximum(np.diff(travelled), 1.0)
     covered = (position >= gradients.edges_m[0]) & (position <= gradients.edges_m[-1]) & (speed > SLOWEST_MS)
-    sound = covered[1:] & covered[:-1] & (duration_s > WINDOW_S / 3) & (duration_s < LONGEST_WINDOW_S)
+    sound = covered[1:] & covered[:-1] & (duration_s > window_s / 3) & (duration_s < LONGEST_WINDOW_S)
     sound &= np.abs(np.abs(step_m) - distance_m) < 1.0  # no jump of the position
     climb_m = np.diff(gradients.integral_under(position, float(np.sign(np.sign(step_m).sum())) * train.length_m))
     resistance = train.resistance((speed[1:] + speed[:-1]) / 2) / train.inertia_kg

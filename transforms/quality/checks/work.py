@@ -72,6 +72,11 @@ def _most_work_j(stretches: pl.DataFrame, train: Train) -> Floats:
     return np.minimum(force_n * stretches["distance_m"].to_numpy(), power_w * stretches["duration_s"].to_numpy())
 
 
+def starting_force_n(train: Train) -> float:
+    """The greatest force at any speed. It is infinite if the train file sets no limit."""
+    return min(train.traction.max_force_n, max((force for _, force in train.traction.effort_curve), default=np.inf))
+
+
 def _coupled_units(train: Train, mass_kg: Floats) -> Floats:
     most = 1 if train.fixed_mass_kg > 0 else MOST_COUPLED_UNITS
     return np.clip(np.rint(mass_kg / train.mass_kg), 1, most)
