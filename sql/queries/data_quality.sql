@@ -39,9 +39,11 @@ findings (place, topic, finding, n, note) AS (
         'over a tenth of the energy needs more power than the train file has: check its locomotives'
     FROM overpowered
     UNION ALL
-    SELECT 10, 'runs', 'too few peers', count(*), 'cannot be found as outliers' FROM run_scores WHERE peers < 3
+    SELECT 10, 'runs', 'too few peers', count(*), 'these cannot be tested as outliers' FROM run_scores WHERE peers < 5
     UNION ALL
     SELECT 11, 'sections', 'doubtful', count(*), 'left out of section_cube' FROM sections WHERE doubtful
+    UNION ALL
+    SELECT 12, 'runs', 'followed by parking', count(DISTINCT run_id), 'see the query parked_energy' FROM parked
 ),
 totals (topic, total) AS (
     SELECT 'files', count(*) FROM files

@@ -1,6 +1,6 @@
 -- Runs that used far more or less energy than their peers, the most wasteful first.
--- Peers share line, type, ends and mass class. A suspect is beyond 3σ, but has too few peers to rule out chance.
--- The view run_scores has every run, and says why one has no score.
+-- Peers share line, type, origin, destination and mass class. A suspect is beyond 3σ, but has too few peers to rule out chance.
+-- The view run_scores has every run, and says why one has no score. A score needs 5 peers.
 SELECT
     run_id, train_type, origin, destination, departure_time, stops, round(running_speed_kmh, 1) AS running_speed_kmh,
     round(energy_kwh, 1) AS energy_kwh, round(expected_kwh, 1) AS expected_kwh,

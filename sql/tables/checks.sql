@@ -11,9 +11,9 @@ WITH readings AS (
     -- Where regeneration cancels most of the traction, the net energy is small and its ratio means little.
     SELECT run_id, train_type, vehicle, doubtful, flags, 'energy' AS quantity, metered_kwh AS metered,
         energy_kwh AS model, energy_kwh + regenerated_kwh AS drawn
-    FROM runs LEFT JOIN (SELECT run_id, vehicle FROM run_ends) USING (run_id)
+    FROM runs
     UNION ALL
-    SELECT run_id, train_type, vehicle, doubtful, flags, 'fuel', metered_fuel_l, fuel_l, fuel_l FROM runs LEFT JOIN (SELECT run_id, vehicle FROM run_ends) USING (run_id)
+    SELECT run_id, train_type, vehicle, doubtful, flags, 'fuel', metered_fuel_l, fuel_l, fuel_l FROM runs
 )
 SELECT
     *,

@@ -1,5 +1,6 @@
--- A line is fitted through each run's peers, without the run: energy on stops, then on what stops leave of mass.
--- Taking one run out of a group's sums of products S leaves S − a·b·n/(n − 1), a and b being its own deviations.
+-- Each run is compared with a linear fit to its peers, without the run itself: energy on stops, then on the part of
+-- the mass that stops do not explain. Taking one run out of a group's sum of products S leaves S − a·b·n/(n − 1),
+-- where a and b are its own deviations from the means.
 CREATE VIEW run_scores AS
 WITH deviations AS (
     SELECT
@@ -7,6 +8,7 @@ WITH deviations AS (
         count(*) OVER peers - 1 AS peers,
         max(stops) OVER (peers ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING EXCLUDE CURRENT ROW)
             AS most_stops,
+        (stops <> quantile_disc(stops, 0.5) OVER peers)::INTEGER AS unusual_stops,
         stops - avg(stops) OVER peers AS s,
         mass_t - avg(mass_t) OVER peers AS m,
         energy_kwh - avg(energy_kwh) OVER peers AS e
@@ -17,6 +19,7 @@ without_itself AS (
     SELECT
         *,
         (peers + 1) / nullif(peers, 0) AS k,
+        sum(unusual_stops) OVER peers - unusual_stops AS peers_with_unusual_stops,
         sum(s * s) OVER peers - k * s * s AS ss,
         sum(s * m) OVER peers - k * s * m AS sm,
         sum(s * e) OVER peers - k * s * e AS se,
@@ -26,12 +29,13 @@ without_itself AS (
     FROM deviations
     WINDOW peers AS (PARTITION BY peer_group)
 ),
--- Each allowance costs a degree of freedom, so it needs enough peers, and peers that differ.
+-- The cost of a stop needs two peers with other stops than the rest. With one, all of that run's own excess would
+-- pass for the cost of its stops.
 for_stops AS (
     SELECT
         *,
-        peers >= 4 AND ss > 0.25 AS by_stops,
-        -- More stops than any peer made are no excuse.
+        peers_with_unusual_stops >= 2 AND ss > 0.25 AS by_stops,
+        -- The fit is not extended to more stops than any peer made.
         k * s - greatest(stops - most_stops, 0) AS extra_stops,
         CASE WHEN by_stops THEN se / ss ELSE 0 END AS kwh_per_stop,
         CASE WHEN by_stops THEN sm / ss ELSE 0 END AS t_per_stop
@@ -63,7 +67,8 @@ expected AS (
             + CASE WHEN by_mass THEN pow(extra_t, 2) / mm_left ELSE 0 END
         ) AS variance
     FROM for_mass
-    WHERE peers >= 3
+    -- With fewer peers, their scatter is so uncertain that an ordinary run is often 3σ away.
+    WHERE peers >= 5
 ),
 scored AS (
     SELECT
@@ -74,7 +79,7 @@ scored AS (
             abs(expected_kwh) / 100
         ) AS sigma_kwh,
         (energy_kwh - expected_kwh) / nullif(sigma_kwh, 0) AS z_score,
-        -- 3σ as in Fu and Chen, but never inside Student's 99% limit, which is the wider with few peers.
+        -- 3σ as in Fu and Chen, or Student's 99% limit where few peers make that wider.
         coalesce(
             [63.657, 9.925, 5.841, 4.604, 4.032, 3.707, 3.499, 3.355, 3.250, 3.169, 3.106, 3.055, 3.012][freedom], 3
         )::DOUBLE AS z_limit
@@ -91,7 +96,7 @@ SELECT
     deviations.peers,
     CASE
         WHEN run.doubtful THEN 'not scored: doubtful'
-        WHEN expected_kwh IS NULL THEN 'not scored: under 3 peers'
+        WHEN expected_kwh IS NULL THEN 'not scored: under 5 peers'
         WHEN by_stops AND by_mass THEN 'allows for stops and mass'
         WHEN by_stops THEN 'allows for stops'
         WHEN by_mass THEN 'allows for mass'

@@ -1,4 +1,4 @@
--- One outage in a long run spoils its total, but not what it shows of the other kilometres.
+-- One gap in a long run makes its total doubtful, but its other stretches are still sound.
 CREATE VIEW sound_stretches AS
 SELECT stretch.*
 FROM phases AS stretch

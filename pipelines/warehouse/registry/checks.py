@@ -18,7 +18,7 @@ RELATIONS = (
             "finding": Column("What was found, its likely cause, and the edit that corrects it."),
             "severity": Column("error: the runs are doubtful. warning or note: they stay sound."),
         },
-        after=("runs", "parked_periods"),
+        after=("runs",),
     ),
 )
 

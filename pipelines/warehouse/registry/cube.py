@@ -1,4 +1,4 @@
-"""The Gaussian cubes, and what compares a run with others."""
+"""The Gaussian cubes, and the views that compare a run with others."""
 
 from ..relation import Column, Relation
 from ..shared_columns import shared
@@ -18,7 +18,7 @@ _CELL = {
     "low_kwh": Column("μ − 3σ.", "kWh"),
     "high_kwh": Column("μ + 3σ.", "kWh"),
     "mean_low_kwh": Column("The lower end of the 95% interval of the mean, by Student's t.", "kWh"),
-    "mean_high_kwh": Column("Its upper end.", "kWh"),
+    "mean_high_kwh": Column("The upper end of that interval.", "kWh"),
     "r2": Column("R² of the Gaussian against the histogram, 0 to 1; NULL where n is under 20 or σ is 0.", "ratio"),
     "mean_fuel_l": Column("Mean fuel; NULL unless all are diesels.", "l"),
     "mean_running_time_s": Column("Mean time in motion.", "s"),
@@ -26,8 +26,8 @@ _CELL = {
 }
 _EXPECTED = (
     "expected_energy(origin, destination, train_type, stops, speed_band, departure_period, arrival_period, min_n): "
-    "the finest cell of cube with min_n (5) runs or more. `used` names it, `dropped` says what was given up, and "
-    "`thin` that even the coarsest has fewer."
+    "the finest cell of cube with min_n (5) runs or more. `used` names it, `dropped` lists the dimensions that were "
+    "left out, and `thin` says that even the coarsest cell has fewer runs."
 )
 
 RELATIONS = (
@@ -46,7 +46,7 @@ RELATIONS = (
     Relation(
         "cube",
         "table",
-        "One row a cell of any subset of seven dimensions, over runs.energy_kwh.",
+        "One row per cell of any subset of seven dimensions, over runs.energy_kwh.",
         _CELL,
         after=("gaussian_cube", "runs"),
     ),
@@ -67,7 +67,7 @@ RELATIONS = (
     Relation(
         "peer_runs",
         "view",
-        "One row a run that is not doubtful, with the group of runs that it may be compared with.",
+        "One row per run that is not doubtful, with the group of runs that it may be compared with.",
         {
             **shared(
                 "run_id", "line", "train_type", "stops", "mass_t", "running_speed_kmh", "headway_min", "energy_kwh"
@@ -75,7 +75,7 @@ RELATIONS = (
             "origin": Column(_PLACE),
             "destination": Column("As origin."),
             "peer_group": Column(
-                "Runs share it if they share line, type, ends and mass class. New runs can change it."
+                "Runs share it if they share line, type, origin, destination and mass class. New runs can change it."
             ),
         },
         after=("runs", "mass_class"),
@@ -83,16 +83,16 @@ RELATIONS = (
     Relation(
         "run_scores",
         "view",
-        "One row a run, scored against its peers without itself.",
+        "One row per run, with its score against its peers. A score needs 5 peers.",
         {
             **shared("run_id", "train_type", "origin", "destination", "departure_time", "stops", "mass_t"),
             **shared("running_speed_kmh", "energy_kwh"),
             "expected_kwh": Column("What its peers would have used with its stops and its mass.", "kWh"),
-            "excess_kwh": Column("Energy less expected energy.", "kWh"),
-            "excess_percent": Column("The excess over the expected energy.", "%"),
+            "excess_kwh": Column("The energy minus the expected energy.", "kWh"),
+            "excess_percent": Column("The excess as a share of the expected energy.", "%"),
             "sigma_kwh": Column("The standard error of that prediction for one run; at least 1% of it.", "kWh"),
-            "z_score": Column("The excess over sigma_kwh.", "σ"),
-            "outlier": Column("The score is beyond z_limit, either way."),
+            "z_score": Column("The excess divided by sigma_kwh.", "σ"),
+            "outlier": Column("The score is beyond z_limit, in either direction."),
             "z_limit": Column("3, or Student's two-sided 99% limit where few peers make that wider.", "σ"),
             "peers": Column("Other runs of its peer group.", "count"),
             "basis": Column("What the expected energy allows for, or why there is no score."),
