@@ -1,9 +1,8 @@
-"""Results for people and for scripts: tables, JSON and CSV, in which users' text stays text."""
+"""Results as tables, JSON and CSV. Text from users' files is never run as a formula or a terminal command."""
 
 import json
 import math
 import re
-import sys
 from collections.abc import Iterable, Sequence
 from datetime import date, time
 from decimal import Decimal
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..models.errors import DrawbarError
+from .terminal import write_data
 
 if TYPE_CHECKING:
     import polars as pl
@@ -63,7 +63,7 @@ def write_csv(frame: "pl.DataFrame", path: Path | None = None, header: bool = Tr
     safe = frame.with_columns(text.cast(pl.String).str.replace(FORMULA_START, "'$1"))
     safe = safe.rename(lambda name: re.sub(FORMULA_START, r"'\1", name))
     if path is None:
-        sys.stdout.write(safe.write_csv(include_header=header))
+        write_data(safe.write_csv(include_header=header))
         return
     try:
         with path.open("wb") as file:
@@ -73,7 +73,7 @@ def write_csv(frame: "pl.DataFrame", path: Path | None = None, header: bool = Tr
 
 
 def amount(value: float | None, unit: str = "") -> str:
-    """A figure for people: whole from 100 up, else about three digits, and a dash for none."""
+    """A number for display: no decimals from 100 up, about three digits below that, and a dash for None."""
     if value is None:
         return "–"
     decimals = 0 if abs(value) >= 100 or isinstance(value, int) or not value else 1 if abs(value) >= 10 else 2

@@ -1,4 +1,4 @@
-"""Doing independent jobs side by side."""
+"""Running independent jobs in parallel."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from .progress import progress
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# Each thread holds one batch; more than this many would pass 2 GiB together. polars uses the other cores.
+# Each thread has one batch in memory, and more of them would need over 2 GiB. polars uses the other cores.
 MAX_THREADS = 3
 
 
@@ -28,7 +28,7 @@ def map_in_threads(work: Callable[[Job], Result], jobs: Sequence[Job], label: st
             return [work(job) for job in jobs]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     pool = ThreadPoolExecutor(min(cores, MAX_THREADS))
-    results, context = [], copy_context()  # in which Prefect keeps the task that warnings belong to
+    results, context = [], copy_context()  # Prefect finds the task of a warning in the context
     try:
         with progress(label, len(jobs)) as advance:
             for result in pool.map(lambda job: context.copy().run(work, job), jobs):

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from .terminal import printable
+
 
 @contextmanager
 def progress(label: str, total: float | None = None) -> Iterator[Callable[..., None]]:
@@ -21,5 +23,5 @@ def progress(label: str, total: float | None = None) -> Iterator[Callable[..., N
         TimeElapsedColumn(),
     )
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda amount=1, label=None: bar.update(task, advance=amount, description=label)
+        task = bar.add_task(printable(label), total=total)
+        yield lambda amount=1, label=None: bar.update(task, advance=amount, description=label and printable(label))

@@ -1,4 +1,4 @@
-"""Finds the commands, runs one, and turns what goes wrong into one message and an exit status."""
+"""Finds the commands, runs one, and turns any error into one message and an exit status."""
 
 import atexit
 import gc
@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from ...models.errors import DrawbarError
+from ..terminal import printable, printable_output, set_output_encoding
 from . import commands
 from .exit_codes import EXIT_ERROR, EXIT_INTERRUPTED
 
@@ -32,7 +33,7 @@ def _root(
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Train recorder logs to energy accounts, calibrated trains, and driving and plans that use less."""
+    """Turn train recorder logs into energy figures, calibrated trains, and advice and plans that save energy."""
 
 
 def build_app(wanted: str | None = None) -> typer.Typer:
@@ -48,14 +49,14 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     )
     app.callback()(_root)
     for name, module in sorted(modules.items(), key=lambda item: PANELS.index(item[1].PANEL)):
-        app.command(name, rich_help_panel=module.PANEL)(module.command)
+        app.command(name, rich_help_panel=module.PANEL)(printable_output()(module.command))
     return app
 
 
 class _StandardError(logging.Handler):
-    """Writes warnings and notes to whatever standard error is at the time, so that progress bars stay whole.
+    """Writes warnings and notes to the current `sys.stderr`, so that they do not break a progress bar.
 
-    A line's warning comes up wherever the line is read, so a warning is shown once.
+    Each warning is shown once, because a file with a warning may be read several times in one command.
     """
 
     def __init__(self) -> None:
@@ -64,7 +65,7 @@ class _StandardError(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
-        message = prefix + record.getMessage()
+        message = prefix + printable(record.getMessage())
         if message not in self.shown:
             print(message, file=sys.stderr)
         if record.levelno == logging.WARNING:
@@ -74,11 +75,12 @@ class _StandardError(logging.Handler):
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line and exit."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    set_output_encoding()
     log = logging.getLogger("drawbar")
     log.handlers = [_StandardError()]
     log.setLevel(logging.INFO)
     log.propagate = False
-    # Collecting among the objects that the libraries' imports make, and again at exit, would add most of a second.
+    # Garbage collection during the libraries' imports, and again at exit, would add almost a second.
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:
@@ -87,7 +89,7 @@ def main(arguments: list[str] | None = None) -> None:
         log.error("%s", error)
         sys.exit(EXIT_ERROR)
     except BrokenPipeError:
-        # The reader, such as `head`, has what it wanted. Python would complain again when it flushes at exit.
+        # The reader, such as `head`, has closed the pipe. Python would raise again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(EXIT_ERROR)
     except OSError as error:

@@ -19,15 +19,18 @@ from .server import prepare_prefect
 LOCAL = "local"
 CONNECT_TIMEOUT_S = 15
 WORKER_TIMEOUT_S = 120
-# A worker takes up to about 1 GiB.
 MAX_LOCAL_WORKERS = 8
+# The longest allowed run needs 1.8 GiB, and Dask pauses a worker at 80% of its limit.
+WORKER_BYTES = int(2.5 * 2**30)
+# For the command itself, which builds the database while the workers are still alive.
+RESERVED_BYTES = 2**30
 
 AsTask = Callable[[str, Callable[[], Any]], Any]
 
 
 @contextmanager
 def parallel_map_on(address: str | None, folder: str | Path, as_task: AsTask | None = None) -> Iterator[ParallelMap]:
-    """A way to spread jobs: over the cluster at `address`, over `local` processes, or with None over threads.
+    """A parallel map on the cluster at `address`, on `local` processes, or for None on threads.
 
     Under Prefect, `as_task` turns each job into a task.
     """
@@ -38,20 +41,28 @@ def parallel_map_on(address: str | None, folder: str | Path, as_task: AsTask | N
     with ExitStack() as stack:
         runner = stack.enter_context(_task_runner(address))
         _check_workers(_connect(runner, address), address, root)
-        # Jobs are tasks of the flow. As children of their stage they would take it along, lake and cluster included.
+        # Jobs are tasks of the flow. As children of their stage they would pickle it, with the lake and the cluster.
         flow = (copy_context(), as_task) if as_task else None
         yield lambda work, jobs, label: _over_cluster(runner.client, work, jobs, label, flow)
+
+
+def local_workers(cores: int, memory_bytes: int) -> dict[str, int]:
+    """The number of local workers that fit in memory, and the memory limit of each in bytes."""
+    count = max(min((memory_bytes - RESERVED_BYTES) // WORKER_BYTES, cores, MAX_LOCAL_WORKERS), 1)
+    return {"n_workers": count, "memory_limit": memory_bytes // count}
 
 
 def _task_runner(address: str) -> Any:
     prepare_prefect()
     try:
+        from dask.system import CPU_COUNT
+        from distributed.system import MEMORY_LIMIT
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise DrawbarError('--dask needs the extra `dask`. In Drawbar\'s folder: pip install ".[dask]"') from None
     if address == LOCAL:
         cluster = {
-            "n_workers": min(os.cpu_count() or 1, MAX_LOCAL_WORKERS),
+            **local_workers(CPU_COUNT, MEMORY_LIMIT),
             "threads_per_worker": 1,
             "processes": True,
             "host": "127.0.0.1",
@@ -81,7 +92,7 @@ def _check_workers(client: Any, address: str, root: Path) -> None:
         client.wait_for_workers(1, timeout=WORKER_TIMEOUT_S)
     except TimeoutError:
         raise DrawbarError(f"The Dask scheduler at {address} has no workers. Start some with `dask worker`.") from None
-    for worker, answer in client.run(_look_around, root, on_error="return").items():
+    for worker, answer in client.run(_version_and_access, root, on_error="return").items():
         if answer != (version("drawbar"), True):
             raise DrawbarError(
                 f"The Dask worker {worker} needs Drawbar {version('drawbar')} installed and the project at {root}, "
@@ -89,7 +100,7 @@ def _check_workers(client: Any, address: str, root: Path) -> None:
             )
 
 
-def _look_around(root: Path) -> tuple[str, bool]:
+def _version_and_access(root: Path) -> tuple[str, bool]:
     return version("drawbar"), os.access(root, os.R_OK)
 
 

@@ -1,4 +1,4 @@
-"""A Prefect server of the project's own, on loopback, for as long as `drawbar serve` lives."""
+"""A Prefect server of the project's own, on loopback, which runs as long as `drawbar serve` does."""
 
 import os
 import runpy
@@ -11,15 +11,20 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ...models.errors import DrawbarError
 from ..progress import progress
-from .server import API_URL, silence_of_server
+from .server import API_URL, connection_error
 
 HOST = "127.0.0.1"
 # It takes some 15 s on an idle machine, and has been seen to take over three minutes on a busy one.
 START_TIMEOUT_S = 600
 STOP_TIMEOUT_S = 20
+# After a signal, the server waits this long for `serve` to cancel its run and pause the schedules.
+SIGNAL_GRACE_S = 60
+# A flow run takes about 30 kB, so at the default schedule this keeps under 100 MB.
+FLOW_RUN_RETENTION_S = 30 * 24 * 3600
 
 
 @contextmanager
@@ -33,6 +38,9 @@ def own_server(home: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
         "PREFECT_HOME": str(home),
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # By default Prefect deletes only old events.
+        "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+        "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": str(FLOW_RUN_RETENTION_S),
         # Prefect's default lets any web page that is open on this machine call the server.
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"{origin},{origin.replace(HOST, 'localhost')}",
     }
@@ -41,13 +49,17 @@ def own_server(home: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
     command = [sys.executable, "-m", __name__, "server", "start", "--host", HOST, "--port", origin.rpartition(":")[2]]
     log = home / "server.log"
     with log.open("wb") as output:
-        # In a session of its own it is spared by Ctrl-C, and can still be told that the schedules are paused.
-        server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=output, start_new_session=True)
+        # Ctrl-C does not reach a process in its own session (POSIX) or process group (Windows).
+        group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+        server = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=output, stderr=output, start_new_session=True, creationflags=group
+        )
     try:
         _await_start(server, log)
         yield server
     finally:
-        server.terminate()
+        assert server.stdin is not None
+        server.stdin.close()  # see `_run_server`
         try:
             server.wait(STOP_TIMEOUT_S)
         except subprocess.TimeoutExpired:
@@ -73,19 +85,39 @@ def _free(port: int) -> int:
 def _await_start(server: subprocess.Popen[bytes], log: Path) -> None:
     deadline = time.monotonic() + START_TIMEOUT_S
     with progress("Starting the Prefect server"):
-        while silence_of_server():
+        while connection_error():
             if server.poll() is not None or time.monotonic() > deadline:
-                raise DrawbarError(f"The Prefect server did not start. Its own account is in {log}.")
+                raise DrawbarError(f"The Prefect server did not start. Its log is {log}.")
             time.sleep(0.5)
 
 
-def _stop_with_parent() -> None:
-    """Standard input ends when the parent does, even by `kill -9`."""
-    while os.read(sys.stdin.fileno(), 1):
-        continue
-    signal.raise_signal(signal.SIGTERM)
+def _run_server() -> None:
+    """Run Prefect's command line until standard input ends, which it also does if the parent is killed.
+
+    A service manager sends its signal to every process at once. The server then outlives the parent, which needs it
+    to pause the schedules.
+    """
+    import uvicorn
+
+    released, shut_down = threading.Event(), uvicorn.Server.handle_exit
+
+    def wait_for_parent() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            continue
+        released.set()
+        signal.raise_signal(signal.SIGTERM)
+
+    def shut_down_later(*arguments: Any) -> None:
+        released.wait(SIGNAL_GRACE_S)
+        shut_down(*arguments)
+
+    def handle_exit(self: Any, sig: int, frame: Any) -> None:
+        threading.Thread(target=shut_down_later, args=(self, sig, frame), daemon=True).start()
+
+    uvicorn.Server.handle_exit = handle_exit
+    threading.Thread(target=wait_for_parent, daemon=True).start()
+    runpy.run_module("prefect", run_name="__main__")
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
-    runpy.run_module("prefect", run_name="__main__")
+    _run_server()

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..lake import open_lake
 from ..project import SETTINGS_FILE, Project, open_project
 from ..settings.schedules import OFF, interval_of
 from .own_server import own_server
-from .server import configured_url, prepare_prefect, silence_of_server
+from .server import configured_url, connection_error, prepare_prefect
 
 log = logging.getLogger(__name__)
 
@@ -39,9 +40,9 @@ def serve(folder: Path, port: int) -> None:
         url, server = configured_url(), None
         if url is None:
             server = stack.enter_context(own_server(project.warehouse_dir.resolve() / "prefect", port))
-        elif silence := silence_of_server():
+        elif error := connection_error():
             raise DrawbarError(
-                f"The Prefect server at {url} does not answer ({silence}). "
+                f"The Prefect server at {url} does not answer ({error}). "
                 "Start it, or unset PREFECT_API_URL to have one started here."
             )
         _serve(project, server)
@@ -55,42 +56,69 @@ def _serve(project: Project, server: subprocess.Popen[bytes] | None) -> None:
     # Set after Prefect's import, this reaches only the flow runs, whose warnings then show in the UI.
     os.environ.setdefault("PREFECT_LOGGING_EXTRA_LOGGERS", "drawbar")
     runner = Runner(name="drawbar", limit=1, query_seconds=POLL_S, prefetch_seconds=POLL_S)
-    # While a long run holds up the next, Prefect would say so at every poll.
+    # While a long run delays the next one, Prefect would log that at every poll.
     logging.getLogger("prefect.runner").addFilter(lambda record: "at capacity" not in record.getMessage())
-    # It would give a traceback for a lost connection, which it mends by itself.
+    # It would give a traceback for a lost connection, although it reconnects by itself.
     logging.getLogger("prefect.FlowRunCancellingObserver").setLevel(logging.ERROR)
     ingestion: Any
-    ingestion, _ = (runner.add_deployment(deployment) for deployment in _deployments(project, shared=server is None))
-    schedules = project.settings.schedules
-    if schedules.ingest != OFF:
+    served = [runner.add_deployment(deployment) for deployment in _deployments(project, shared=server is None)]
+    ingestion, schedules = served[0], project.settings.schedules
+    if ingestion not in drop_missed_runs(served) and schedules.run != OFF:
         with get_client(sync_client=True) as client:
             client.create_flow_run_from_deployment(ingestion)
     with _asked_to_stop() as stop, ThreadPoolExecutor(1) as thread:
         running = thread.submit(asyncio.run, runner.start())
         try:
             print(f"Serving {project.root.resolve()} on {str(configured_url()).removesuffix('/api')}")
-            print(f"Ingestion: {schedules.ingest}. Recalibration: {schedules.calibrate}. Ctrl-C stops.", flush=True)
-            # With no server nothing is scheduled, and a supervisor should see that and start again.
+            print(f"Ingestion: {schedules.run}. Recalibration: {schedules.calibrate}. Ctrl-C stops.", flush=True)
+            # With no server nothing is scheduled, so `serve` exits and a supervisor can restart it.
+            checked = time.monotonic()
             while not (stop or running.done() or (server and server.poll() is not None)):
                 time.sleep(_WATCH_S)
+                if time.monotonic() - checked > POLL_S:
+                    drop_missed_runs(served)
+                    checked = time.monotonic()
         finally:
             runner.pause_on_shutdown = not (server and server.poll() is not None)
             _stop(runner, running)
     if server and server.poll() is not None:
-        raise DrawbarError(f"The Prefect server stopped. Its own account is in {project.warehouse_dir / 'prefect'}.")
+        if stop:
+            return
+        raise DrawbarError(f"The Prefect server stopped. Its log is in {project.warehouse_dir / 'prefect'}.")
     if (error := running.exception()) or not stop:
         raise DrawbarError(
             f"Prefect's runner stopped ({error or 'it gave no cause'}). Check the server, and serve again."
         )
 
 
+def drop_missed_runs(deployments: list[Any]) -> set[Any]:
+    """Of the scheduled runs that are due, keep one per deployment. Returns the deployments that have one.
+
+    One run catches up on everything. The oldest is kept, because the runner may be starting it at this moment.
+    """
+    import httpx
+    from prefect import get_client
+    from prefect.exceptions import PrefectException
+
+    waiting = set()
+    try:
+        with get_client(sync_client=True, httpx_settings={"timeout": POLL_S}) as client:
+            due = client.get_scheduled_flow_runs_for_deployments(deployments, scheduled_before=datetime.now(UTC))
+            for run in sorted(due, key=lambda run: run.expected_start_time or datetime.now(UTC)):
+                if run.auto_scheduled and run.deployment_id in waiting:
+                    client.delete_flow_run(run.id)
+                waiting.add(run.deployment_id)
+    except (httpx.HTTPError, PrefectException) as error:
+        log.debug("Missed runs were not dropped this time: %s", error)
+    return waiting
+
+
 @contextmanager
 def _asked_to_stop() -> Iterator[list[int]]:
-    """Yields the signals that have come. They interrupt nothing, so that the schedules are always paused."""
+    """Yields the list of signals received. They interrupt nothing, so that the schedules are always paused."""
     asked: list[int] = []
-    before = {
-        each: signal.signal(each, lambda number, _: asked.append(number)) for each in (signal.SIGINT, signal.SIGTERM)
-    }
+    signals = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    before = {each: signal.signal(each, lambda number, _: asked.append(number)) for each in signals}
     try:
         yield asked
     finally:
@@ -115,7 +143,7 @@ def _deployments(project: Project, shared: bool) -> list[Any]:
     # On a shared server, two projects must not take each other's deployments.
     suffix = f"-{re.sub(r'[^A-Za-z0-9]+', '-', root.name)}-{digest(str(root))[:6]}" if shared else ""
     served = (
-        (tracked.run, "ingestion", "ingest", {"savings": schedules.savings, "dask": schedules.dask}),
+        (tracked.run, "ingestion", "run", {"savings": schedules.savings, "dask": schedules.dask}),
         (tracked.calibrate, "recalibration", "calibrate", {}),
     )
     return [
@@ -141,6 +169,6 @@ def _schedules(project: Project, key: str) -> list[Any]:
         return [Interval(interval, timezone=timezone) if interval else Cron(text, timezone=timezone)]
     except ValueError:
         raise DrawbarError(
-            f'{project.root / SETTINGS_FILE}: schedules.{key} = "{text}" is not a valid cron line. '
+            f'{project.root / SETTINGS_FILE}: the schedule "{text}" is not a valid cron line. '
             'Give minute, hour, day, month and weekday, such as "0 3 * * *".'
         ) from None

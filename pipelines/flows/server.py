@@ -35,7 +35,7 @@ def configured_url() -> str | None:
         return None
 
 
-def silence_of_server() -> str | None:
+def connection_error() -> str | None:
     """Why the configured server does not answer; None if it does."""
     prepare_prefect()
     from prefect import get_client
@@ -48,7 +48,7 @@ def silence_of_server() -> str | None:
 def is_tracked() -> bool:
     """Whether flows go through Prefect. A server that is down must not keep the logs from being read."""
     url = configured_url()
-    if url and (silence := silence_of_server()):
-        log.warning("The Prefect server at %s does not answer (%s), so this run is not tracked.", url, silence)
+    if url and (error := connection_error()):
+        log.warning("The Prefect server at %s does not answer (%s), so this run is not tracked.", url, error)
         return False
     return bool(url)

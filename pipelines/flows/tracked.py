@@ -1,4 +1,4 @@
-"""The flows as Prefect has them: each stage a task with retries, and an artifact of what was done."""
+"""The Prefect flows. Each stage is a task with retries, and each flow run leaves an artifact with its summary."""
 
 import logging
 import re
@@ -13,17 +13,18 @@ from prefect.client.schemas.objects import State
 from prefect.states import Completed
 
 from ...models.errors import DrawbarError
+from ..terminal import printable
 from .dask_cluster import parallel_map_on
 from .pipeline import Engine, Result, calibrate_only, ingest_only, run_all
 from .summary import Summary, shortened
 
-# A stage commits all or nothing, so it can be tried again. These waits outlast a network drive's hiccup.
+# Every commit is atomic, so a stage can be retried. These delays cover a short outage of a network drive.
 RETRY_DELAYS_S = [5.0, 30.0]
 WITH_FAILURES = "FilesFailed"
 
 
 def _without_needless_traceback(record: logging.LogRecord) -> bool:
-    """Prefect logs each error with its traceback. For a fault in the input or the disk, the message says all."""
+    """Prefect logs each error with its traceback. For an error in the input or on the disk, the message is enough."""
     if record.exc_info and isinstance(record.exc_info[1], DrawbarError | OSError):
         record.exc_info = None
     return True
@@ -33,8 +34,8 @@ for _name in ("flow_runs", "task_runs", "engine"):
     logging.getLogger(f"prefect.{_name}").addFilter(_without_needless_traceback)
 
 
-def _may_pass(_task: Any, _run: Any, state: State) -> bool:
-    """A fault in the input fails again however often it is tried."""
+def _is_retryable(_task: Any, _run: Any, state: State) -> bool:
+    """An error in the input would fail again, so it is not retried."""
     try:
         state.result()
     except DrawbarError:
@@ -50,7 +51,7 @@ def as_task(name: str, work: Callable[[], Result]) -> Task[[], Result]:
         name=name,
         retries=len(RETRY_DELAYS_S),
         retry_delay_seconds=RETRY_DELAYS_S,
-        retry_condition_fn=_may_pass,
+        retry_condition_fn=_is_retryable,
         cache_policy=NO_CACHE,
         persist_result=False,
     )
@@ -60,13 +61,13 @@ def _stage(name: str, work: Callable[[], Result]) -> Result:
     return as_task(name, work)()
 
 
-def _publish(name: str, summary: Summary) -> Any:
+def _show_summary(name: str, summary: Summary) -> Any:
     """Show the summary in Prefect, and end the flow run in a state whose name says whether files failed."""
-    troubles = [*summary.warnings, *shortened(summary.failures, "the table `files`")]
-    for trouble in troubles:
-        get_run_logger().warning("%s", trouble)
-    text = "\n".join([*summary.lines(), *troubles])
-    # Names and messages come from users' files: in a fence longer than any run of backticks in them, they stay text.
+    problems = [*summary.warnings, *shortened(summary.failures, "the table `files`")]
+    for problem in problems:
+        get_run_logger().warning("%s", printable(problem))
+    text = "\n".join([*summary.lines(), *problems])
+    # Names and messages come from users' files: a fence longer than any of their backticks keeps them plain text.
     fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
     create_markdown_artifact(f"{fence}\n{text}\n{fence}", key=f"drawbar-{name}", description=summary.lines()[-1])
     return Completed(name=WITH_FAILURES, message=summary.lines()[-1], data=summary) if summary.failures else summary
@@ -78,14 +79,14 @@ def run(
 ) -> Summary:
     """The whole pipeline, for what is new or changed."""
     with parallel_map_on(dask, project, as_task) as parallel_map:
-        return _publish("run", run_all(project, Engine(_stage, parallel_map, wait), savings, recompute))
+        return _show_summary("run", run_all(project, Engine(_stage, parallel_map, wait), savings, recompute))
 
 
 @flow(name="drawbar-ingest", persist_result=False)
 def ingest(project: str, dask: str | None = None, wait: bool = True) -> Summary:
     """Read and process what is new or changed."""
     with parallel_map_on(dask, project, as_task) as parallel_map:
-        return _publish("ingest", ingest_only(project, Engine(_stage, parallel_map, wait)))
+        return _show_summary("ingest", ingest_only(project, Engine(_stage, parallel_map, wait)))
 
 
 @flow(name="drawbar-calibrate", persist_result=False)
@@ -97,4 +98,4 @@ def calibrate(
     train_type: str | None = None,
 ) -> Summary:
     """Refit every train type, or one, and reprice the runs."""
-    return _publish("calibrate", calibrate_only(project, Engine(_stage, wait=wait), since, until, train_type))
+    return _show_summary("calibrate", calibrate_only(project, Engine(_stage, wait=wait), since, until, train_type))

@@ -6,9 +6,9 @@ from operator import attrgetter
 from ..lake.index import DUPLICATE, FAILED, FORGOTTEN, OK, SKIPPED, WAITING, WITH_ROWS, LogFile
 from .scan_files import DiskFile
 
-# What a known file takes from the disk. Most have it already, and a folder may hold a great many.
+# The fields that a known file takes from the disk. They are compared first, because most files have not changed.
 _FIELDS = ("path", "stamp", "status", "wanted", "mapping")
-_RENEWED = attrgetter(*_FIELDS)
+_DISK_FIELDS = attrgetter(*_FIELDS)
 
 
 @dataclass
@@ -28,25 +28,25 @@ def copy_note(original: LogFile) -> str:
 
 def match(found: list[DiskFile], known: list[LogFile], next_file: int, retry: bool) -> Matched:
     """A file that failed is read again when it or its mapping has changed, or with `retry`."""
-    held = {(file.sha256, file.sheet): file for file in known if file.status in (*WITH_ROWS, FORGOTTEN)}
-    noted = {(file.path, file.sheet): file for file in known if file.status not in (*WITH_ROWS, FORGOTTEN)}
-    matched = Matched(next_file, {file.file: file for file in held.values()})
-    matched.away = {file.file for file in held.values() if file.status in WITH_ROWS}
+    stored = {(file.sha256, file.sheet): file for file in known if file.status in (*WITH_ROWS, FORGOTTEN)}
+    unread = {(file.path, file.sheet): file for file in known if file.status not in (*WITH_ROWS, FORGOTTEN)}
+    matched = Matched(next_file, {file.file: file for file in stored.values()})
+    matched.away = {file.file for file in stored.values() if file.status in WITH_ROWS}
     taken = {item.path for item in found}
 
-    def is_home(item: DiskFile) -> bool:
-        original = held.get((item.sha256, item.sheet))
+    def has_same_path(item: DiskFile) -> bool:
+        original = stored.get((item.sha256, item.sheet))
         return original is not None and original.path == item.path
 
-    for item in sorted(found, key=lambda item: not is_home(item)):
-        original = held.get((item.sha256, item.sheet)) if item.mapping else None
-        before = noted.get((item.path, item.sheet))
+    for item in sorted(found, key=lambda item: not has_same_path(item)):
+        original = stored.get((item.sha256, item.sheet)) if item.mapping else None
+        before = unread.get((item.path, item.sheet))
         if original is None:
-            _add(matched, item, before, _first_look(item, before, retry))
-        elif original.status == FORGOTTEN and is_home(item):
+            _add(matched, item, before, _entry_for_unknown(item, before, retry))
+        elif original.status == FORGOTTEN and has_same_path(item):
             matched.files[original.file] = original._replace(stamp=item.stamp)
-        elif original.file in matched.away and (is_home(item) or _may_take_over(original, before, taken)):
-            _return(matched, item, original)
+        elif original.file in matched.away and (has_same_path(item) or _may_take_over(original, before, taken)):
+            _keep_known_file(matched, item, original)
         else:
             _add(matched, item, before, _entry(item, DUPLICATE, copy_note(matched.files[original.file])))
     return matched
@@ -58,8 +58,8 @@ def _may_take_over(original: LogFile, before: LogFile | None, taken: set[str]) -
     return not was_copy or (original.status == OK and original.path in taken)
 
 
-def _return(matched: Matched, item: DiskFile, original: LogFile) -> None:
-    """The bytes of `original` are on the disk, at home or under a new name."""
+def _keep_known_file(matched: Matched, item: DiskFile, original: LogFile) -> None:
+    """The bytes of `original` are on the disk, under the same name or a new one."""
     assert item.mapping is not None
     if original.reading != item.mapping.reading:
         _add(matched, item, None, _entry(item, WAITING))
@@ -69,18 +69,20 @@ def _return(matched: Matched, item: DiskFile, original: LogFile) -> None:
         matched.moved.add(original.file)
     now = item.path, item.stamp, OK, item.mapping.key, item.mapping.key
     message = None if original.rows_read else original.message
-    if now != _RENEWED(original) or message != original.message:
+    if now != _DISK_FIELDS(original) or message != original.message:
         matched.files[original.file] = original._replace(**dict(zip(_FIELDS, now, strict=True)), message=message)
 
 
-def _first_look(item: DiskFile, before: LogFile | None, retry: bool) -> LogFile:
+def _entry_for_unknown(item: DiskFile, before: LogFile | None, retry: bool) -> LogFile:
     if item.mapping is None:
         return _entry(item, SKIPPED, "no [[source]] matches it.")
-    if item.trouble:
-        return _entry(item, FAILED, item.trouble)
+    if item.error:
+        return _entry(item, FAILED, item.error)
     entry = _entry(item, WAITING)
-    failed_so = before and before.status == FAILED and (before.sha256, before.mapping) == (entry.sha256, entry.mapping)
-    return before._replace(stamp=item.stamp) if before and failed_so and not retry else entry
+    failed_before = (
+        before and before.status == FAILED and (before.sha256, before.mapping) == (entry.sha256, entry.mapping)
+    )
+    return before._replace(stamp=item.stamp) if before and failed_before and not retry else entry
 
 
 def _entry(item: DiskFile, status: str, message: str | None = None) -> LogFile:

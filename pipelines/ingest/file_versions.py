@@ -25,7 +25,7 @@ class VersionRelation(Enum):
 
 @dataclass
 class FileSummary:
-    """What a file recorded, in brief."""
+    """A summary of what a file recorded."""
 
     run_ids: set[str] = field(default_factory=set)
     rows: int = 0
@@ -33,7 +33,7 @@ class FileSummary:
 
 
 def summarize_files(root: Path, pieces: pl.DataFrame, origins: Origins) -> dict[int, FileSummary]:
-    sketches: dict[int, FileSummary] = defaultdict(FileSummary)
+    summaries: dict[int, FileSummary] = defaultdict(FileSummary)
     for part, start, length in spans(pieces.filter(among("file", origins.files))):
         for log in origins.logs([read_part(root, part, start, length)]):
             motion = pl.sum_horizontal(pl.lit(0.0), *(pl.col(name) for name in _MOTION if name in log.columns))
@@ -41,17 +41,17 @@ def summarize_files(root: Path, pieces: pl.DataFrame, origins: Origins) -> dict[
                 minute=pl.col("time").dt.epoch("s") // 60, motion=motion
             )
             for file, run_id in used.select("file", "run_id").unique().iter_rows():
-                sketches[file].run_ids.add(run_id)
+                summaries[file].run_ids.add(run_id)
             minutes = used.group_by("file", "minute").agg(pl.len(), pl.col("motion").sum())
             for file, minute, rows, total in minutes.iter_rows():
-                sketch = sketches[file]
-                sketch.rows += rows
-                sketch.motion[minute] = sketch.motion.get(minute, 0.0) + total
-    return sketches
+                summary = summaries[file]
+                summary.rows += rows
+                summary.motion[minute] = summary.motion.get(minute, 0.0) + total
+    return summaries
 
 
 def compare_versions(new: FileSummary, old: FileSummary, was_archived: bool) -> VersionRelation:
-    """In doubt `new` does not take the place of `old`: a run too many can be forgotten later."""
+    """If the case is unclear, `new` does not replace `old`, because a surplus run can still be forgotten later."""
     if not old.rows or not new.rows:
         return VersionRelation.DIFFERS if old.rows else VersionRelation.CORRECTS
     share_ids = bool(new.run_ids & old.run_ids)
@@ -59,7 +59,7 @@ def compare_versions(new: FileSummary, old: FileSummary, was_archived: bool) -> 
         return VersionRelation.DIFFERS
     shared = new.motion.keys() & old.motion.keys()
     same_time = len(shared) > SHARED_MINUTES * min(len(new.motion), len(old.motion))
-    if new.rows == old.rows and _equal(sum(new.motion.values()), sum(old.motion.values())):  # another clock, at most
+    if new.rows == old.rows and _equal(sum(new.motion.values()), sum(old.motion.values())):  # only the clock may differ
         return VersionRelation.CORRECTS if same_time or not was_archived else VersionRelation.DIFFERS
     # A file may have only part of its first and last minutes. Any two trains that stand at 0 km/h agree.
     whole = shared - {min(new.motion), max(old.motion)}

@@ -31,7 +31,7 @@ class Selection:
 
 
 def choose(project: Project, lake: Lake, names: list[str], archived: bool, before: datetime | None) -> Selection:
-    """What `names` name: files, folders, patterns or run ids. `archived` and `before` narrow the files down."""
+    """Select by `names`: files, folders, patterns or run ids. `archived` and `before` narrow the files down."""
     files = [file for file in lake.log_files() if file.status in _FORGETTABLE and file.sha256]
     runs = _runs(lake)
     narrowed = archived or before is not None
@@ -59,7 +59,7 @@ def _runs(lake: Lake) -> pl.DataFrame:
 
 
 def choose_forgotten(project: Project, lake: Lake, names: list[str]) -> Selection:
-    """What `names` name among the forgotten files and runs."""
+    """Select by `names` among the forgotten files and runs."""
     runs = forgotten_runs(lake)
     forgotten = [file for file in lake.log_files() if file.status == FORGOTTEN]
     files, run_ids = _named(project, lake, names, forgotten, runs["run_id"].to_list())
@@ -77,12 +77,12 @@ def _named(
         elif matching := _matching(project, name, files):
             chosen |= {file.file: file for file in matching}
         else:
-            raise DrawbarError(_why_not(project, lake, name, [*run_ids, *(file.path for file in files)]))
+            raise DrawbarError(_no_match_message(project, lake, name, [*run_ids, *(file.path for file in files)]))
     return list(chosen.values()), runs
 
 
 def _matching(project: Project, name: str, files: list[LogFile]) -> list[LogFile]:
-    """A name counts from the project's folder, from the working directory, or from logs/. A pattern comes last."""
+    """A name is relative to the project, the working directory or logs/. It is tried as a pattern last."""
     spellings = [Path(name).as_posix(), Path(os.path.relpath(name or ".", project.root)).as_posix(), f"logs/{name}"]
     spellings = [spelling.rstrip("/") for spelling in spellings if name]
     for spelling in spellings:
@@ -94,7 +94,7 @@ def _matching(project: Project, name: str, files: list[LogFile]) -> list[LogFile
     return []
 
 
-def _why_not(project: Project, lake: Lake, name: str, known: list[str]) -> str:
+def _no_match_message(project: Project, lake: Lake, name: str, known: list[str]) -> str:
     for file in _matching(project, name, lake.log_files()):
         if file.status == DUPLICATE:
             return f"{file.path} has no runs of its own: it has {file.message} Name that file."
@@ -118,7 +118,7 @@ def forget(project: Project, lake: Lake, choice: Selection) -> None:
             transaction.files[file.file] = file._replace(status=FORGOTTEN, rows_read=0, message=None)
         transaction.commit(min_live_share=1)
     if len(choice.runs):
-        _keep_runs(lake, pl.concat([forgotten_runs(lake), choice.runs]), choice)
+        _store_forgotten_runs(lake, pl.concat([forgotten_runs(lake), choice.runs]), choice)
 
 
 def restore(project: Project, lake: Lake, choice: Selection) -> None:
@@ -128,11 +128,11 @@ def restore(project: Project, lake: Lake, choice: Selection) -> None:
         del transaction.files[file.file]
     transaction.commit()
     if len(choice.runs):
-        _keep_runs(lake, forgotten_runs(lake).filter(~among("run_id", choice.runs["run_id"])), choice)
+        _store_forgotten_runs(lake, forgotten_runs(lake).filter(~among("run_id", choice.runs["run_id"])), choice)
 
 
-def _keep_runs(lake: Lake, forgotten: pl.DataFrame, changed: Selection) -> None:
-    """The chapters of the runs that changed lose their revision, and so are processed again."""
+def _store_forgotten_runs(lake: Lake, forgotten: pl.DataFrame, changed: Selection) -> None:
+    """Store the forgotten runs. The partitions of the changed ones lose their revision, so they are processed again."""
     revision = pl.when(~among("log_run_id", changed.runs["log_run_id"])).then("revision")
     lake.commit(
         {"chapters": lake.index("chapters").with_columns(revision)},

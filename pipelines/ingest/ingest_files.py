@@ -23,7 +23,7 @@ from .transaction import Transaction
 
 log = logging.getLogger(__name__)
 
-# A chapter is processed in one piece, and this many fit in 2 GiB: 34 days at one row a second.
+# A partition is processed at once, and this many rows fit in 2 GiB: 34 days at one row a second.
 MAX_RUN_ROWS = 3_000_000
 _KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read."
 
@@ -50,7 +50,7 @@ def ingest_files(
     transaction.sources |= {key: mapping.source for key, mapping in sources.mappings.items()}
     _read(project, transaction, parallel_map)
     fresh = [transaction.files[number] for number in matched.heads if transaction.files[number].status == OK]
-    _set_copies_aside(transaction, fresh)
+    _mark_duplicates(transaction, fresh)
     fresh = [file for file in fresh if transaction.files[file.file].status == OK]
     replaced = find_replaced(project, transaction, matched, fresh)
     if _refuse_long_runs(transaction, fresh, replaced, project.settings.processing.options.split_gap_s):
@@ -59,16 +59,18 @@ def ingest_files(
     for number in replaced:
         del transaction.files[number]
     _archive(transaction, sorted(matched.away - replaced.keys()), sources)
-    turned = Counter(
+    new_statuses = Counter(
         file.status
         for number, file in transaction.files.items()
         if number not in transaction.before or transaction.before[number].status != file.status
     )
-    _keep_lasting_failures(transaction, matched)
+    _keep_repeated_failures(transaction, matched)
     transaction.commit(next_file=None if transaction.files == transaction.before else matched.next_file)
     rows = sum(file.rows_read for file in fresh)
     numbers = tuple(file.file for file in fresh)
-    return IngestResult(numbers, rows, len(replaced), len(matched.moved), turned[DUPLICATE], turned[ARCHIVED])
+    return IngestResult(
+        numbers, rows, len(replaced), len(matched.moved), new_statuses[DUPLICATE], new_statuses[ARCHIVED]
+    )
 
 
 def _read(project: Project, transaction: Transaction, parallel_map: ParallelMap) -> None:
@@ -84,8 +86,8 @@ def _read(project: Project, transaction: Transaction, parallel_map: ParallelMap)
     transaction.pieces = pl.concat([transaction.pieces, *(loaded.pieces for loaded in loads)])
 
 
-def _keep_lasting_failures(transaction: Transaction, matched: Matched) -> None:
-    """A file that fails just as it did before is no change."""
+def _keep_repeated_failures(transaction: Transaction, matched: Matched) -> None:
+    """A file that fails in the same way as before does not count as a change."""
     failed = {(f.path, f.sheet, f.stamp, f.message): f for f in transaction.before.values() if f.status == FAILED}
     for number in matched.heads:
         file = transaction.files[number]
@@ -95,8 +97,8 @@ def _keep_lasting_failures(transaction: Transaction, matched: Matched) -> None:
             transaction.files[old.file] = old
 
 
-def _set_copies_aside(transaction: Transaction, fresh: list[LogFile]) -> None:
-    """Of new files with the same bytes, the first that could be read counts."""
+def _mark_duplicates(transaction: Transaction, fresh: list[LogFile]) -> None:
+    """Of new files with the same bytes, only the first readable one is used."""
     originals: dict[tuple[str | None, str | None], LogFile] = {}
     for file in fresh:
         original = originals.setdefault((file.sha256, file.sheet), file)
@@ -118,7 +120,7 @@ def _refuse_long_runs(
     long = sized.filter(pl.col("total") > MAX_RUN_ROWS, is_fresh)
     for number, run_id, rows in long.select("file", "log_run_id", "total").unique("file").iter_rows():
         message = (
-            f'run "{run_id}" would have {rows:,} rows with no break of some hours, and the limit is {MAX_RUN_ROWS:,}. '
+            f'run "{run_id}" would have {rows:,} rows with no gap of some hours, and the limit is {MAX_RUN_ROWS:,}. '
             "Map run_id to columns that tell the journeys apart."
         )
         transaction.files[number] = transaction.files[number]._replace(status=FAILED, rows_read=0, message=message)
@@ -126,7 +128,7 @@ def _refuse_long_runs(
 
 
 def _archive(transaction: Transaction, away: list[int], sources: Sources) -> None:
-    """Files that are gone keep their rows, under the newest mapping that those rows allow."""
+    """Archived files keep their rows, with the newest mapping that their stored columns allow."""
     unread = {file.path for file in transaction.files.values() if file.status in (FAILED, WAITING)}
     edited = []
     for number in away:
@@ -154,7 +156,7 @@ def _remap(transaction: Transaction, numbers: list[int]) -> None:
             wanted, old = transaction.sources[str(file.wanted)], transaction.sources[str(file.mapping)]
             source, note = fit_mapping(wanted, old, read_part(transaction.lake.root, part, 0, 1), transaction.timezone)
             if not note and mapping_of(wanted).reading != file.reading:
-                note = "the log is gone, so only the columns first read from it count, as they were read then."
+                note = "the log is gone, so only the columns that were read from it are used, as they were read then."
             fits[case] = (mapping_of(source), note)
         mapping, note = fits[case]
         transaction.sources[mapping.key] = mapping.source

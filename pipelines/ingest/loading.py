@@ -65,10 +65,10 @@ def plan_loads(project: Path, lake: Path, files: list[LogFile], sources: dict[st
 
 
 def read_load(load: Load) -> Loaded:
-    """A file that cannot be read is noted, and the others go on. A lake that cannot be written stops all."""
+    """A file that cannot be read is marked as failed, and the others are still read. A write error stops the load."""
     ready, now = _read_together(load), datetime.now(UTC)
-    with ThreadPoolExecutor(1) as beside:
-        writer = RawWriter(load.lake, {file.file: stem_of(file.path) for file in load.files}, load.source, beside)
+    with ThreadPoolExecutor(1) as background:
+        writer = RawWriter(load.lake, {file.file: stem_of(file.path) for file in load.files}, load.source, background)
         files = [_read_file(f._replace(read_at=now), load, writer, ready.pop(f.path, None)) for f in load.files]
         writer.finish()
     return Loaded(files, writer.parts, pl.concat(writer.pieces))

@@ -1,4 +1,4 @@
-"""Giving an edited mapping to rows that are already in the lake."""
+"""Applying an edited mapping to rows that are already in the lake."""
 
 import polars as pl
 
@@ -29,7 +29,10 @@ def fit_mapping(wanted: Source, old: Source, raw: pl.DataFrame, timezone: str) -
     reduced = wanted.model_copy(update={"columns": kept})
     only_added = old_headers == {header for headers in kept.values() for header in _listed(headers)}
     if kept and only_added and fits(reduced):
-        return reduced, f"the log is gone and was read without {', '.join(lacking)}. Put it back to have that too."
+        return (
+            reduced,
+            f"the log is gone and was read without {', '.join(lacking)}. Put the file back to read that too.",
+        )
     return old, "the log is gone and the edited mapping needs columns that were not read, so it keeps the old one."
 
 

@@ -1,4 +1,4 @@
-"""Which of the files that are no longer on the disk as they were read have a newer version there."""
+"""Finding the newer version of each file that has changed or left the disk since it was read."""
 
 import logging
 from collections import defaultdict
@@ -18,14 +18,14 @@ Place = tuple[str, str | None]  # path and sheet
 
 
 def find_replaced(project: Project, transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
-    """Old numbers to new. `fresh` are the files that have just been read."""
+    """A map from old file numbers to new ones. `fresh` are the files that have just been read."""
     replaced = _grown(project, transaction, matched, fresh) | _read_again(transaction, matched, fresh)
     replaced |= _corrected(transaction, matched, _arrivals(transaction, matched, fresh), replaced)
     return _renamed_and_corrected(transaction, matched.away - replaced.keys(), fresh) | replaced
 
 
 def _read_again(transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
-    """Old numbers to new, of the files whose same bytes were read in another way or from another sheet."""
+    """Old to new numbers, for the files whose same bytes were read in another way or from another sheet."""
     by_bytes = {file.sha256: file.file for file in fresh}
     return {
         old: by_bytes[transaction.files[old].sha256]
@@ -35,7 +35,7 @@ def _read_again(transaction: Transaction, matched: Matched, fresh: list[LogFile]
 
 
 def _grown(project: Project, transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
-    """Old numbers to new, of the files whose bytes are the beginning of a new file's, under any name."""
+    """Old to new numbers, for the files whose bytes are the beginning of a new file's, under any name."""
     by_head = defaultdict(list)
     for number in matched.away if fresh else ():
         by_head[transaction.files[number].head].append(transaction.files[number])
@@ -53,7 +53,7 @@ def _grown(project: Project, transaction: Transaction, matched: Matched, fresh: 
 def _corrected(
     transaction: Transaction, matched: Matched, by_place: dict[Place, LogFile], settled: dict[int, int]
 ) -> dict[int, int]:
-    """Old numbers to new, of the files that an arrival under the same name corrects."""
+    """Old to new numbers, for the files that an arrival under the same name corrects."""
     olds = [transaction.files[number] for number in sorted(matched.away - settled.keys())]
     olds = [old for old in olds if (old.path, old.sheet) in by_place]
     last_archived = {(old.path, old.sheet): old for old in olds if old.status == ARCHIVED and old.rows_read}
@@ -62,15 +62,15 @@ def _corrected(
         return {}
     pairs = [(old, by_place[old.path, old.sheet]) for old in olds]
     origins = transaction.origins().only(file.file for pair in pairs for file in pair)
-    sketches = summarize_files(transaction.lake.root, transaction.pieces, origins)
+    summaries = summarize_files(transaction.lake.root, transaction.pieces, origins)
     corrected = {}
     for old, new in pairs:
-        verdict = compare_versions(sketches[new.file], sketches[old.file], was_archived=old.status == ARCHIVED)
+        verdict = compare_versions(summaries[new.file], summaries[old.file], was_archived=old.status == ARCHIVED)
         if verdict is VersionRelation.CORRECTS:
             corrected[old.file] = new.file
         elif verdict is VersionRelation.DIFFERS and old.status == OK and new.rows_read:
             log.warning(
-                "%s now holds another recording, so its earlier runs are kept. "
+                "%s now contains a different recording, so its earlier runs are kept. "
                 "If they were wrong, `drawbar forget --archived %s` removes them.",
                 old.path,
                 old.path,
@@ -92,27 +92,29 @@ def _arrivals(transaction: Transaction, matched: Matched, fresh: list[LogFile]) 
 
 
 def _renamed_and_corrected(transaction: Transaction, away: set[int], fresh: list[LogFile]) -> dict[int, int]:
-    """Old numbers to new, of the files that went just as another came with the same runs, rows and times."""
+    """Old to new numbers, for the files that disappeared while another appeared with the same runs, rows and times."""
     gone = [number for number in away if transaction.files[number].status == OK]
     if not gone or not fresh:
         return {}
-    arrived = _outlines(transaction, [file.file for file in fresh])
-    pairs = {old: arrived[outline] for outline, old in _outlines(transaction, gone).items() if outline in arrived}
-    sketches = summarize_files(
+    arrived = _by_signature(transaction, [file.file for file in fresh])
+    pairs = {
+        old: arrived[signature] for signature, old in _by_signature(transaction, gone).items() if signature in arrived
+    }
+    summaries = summarize_files(
         transaction.lake.root, transaction.pieces, transaction.origins().only([*pairs, *pairs.values()])
     )
-    # A meter's export may have the very times of the log that it completes.
-    return {old: new for old, new in pairs.items() if all(any(sketches[n].motion.values()) for n in (old, new))}
+    # A meter's export may have exactly the same times as the log that it completes.
+    return {old: new for old, new in pairs.items() if all(any(summaries[n].motion.values()) for n in (old, new))}
 
 
-def _outlines(transaction: Transaction, numbers: list[int]) -> dict[tuple, int]:
+def _by_signature(transaction: Transaction, numbers: list[int]) -> dict[tuple, int]:
     """Files by their runs, each with its count of rows and its first and last time."""
     runs = (
         transaction.pieces.filter(among("file", numbers))
         .group_by("file", "log_run_id")
         .agg(pl.col("rows").sum(), pl.col("first").min().to_physical(), pl.col("last").max().to_physical())
     )
-    outlines = defaultdict(list)
+    signatures = defaultdict(list)
     for number, *run in runs.sort("file", "log_run_id").iter_rows():
-        outlines[number].append(tuple(run))
-    return {tuple(outline): number for number, outline in outlines.items()}
+        signatures[number].append(tuple(run))
+    return {tuple(signature): number for number, signature in signatures.items()}

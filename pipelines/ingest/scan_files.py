@@ -25,11 +25,11 @@ class DiskFile(NamedTuple):
     mapping: Mapping | None  # None where no source matches
     sha256: str | None = None
     heads: tuple[str, ...] = ()  # see `_contents`; only the last is known of a file that has not changed
-    trouble: str | None = None  # why it could not be opened
+    error: str | None = None  # why it could not be opened
 
 
 def stamp_of(stat: os.stat_result) -> str:
-    """The time of the last change of status is in it because copy tools can keep a corrected file's size and time."""
+    """It includes the status change time, because copy tools can keep a corrected file's size and time."""
     return f"{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"
 
 
@@ -46,7 +46,7 @@ def hash_prefix(path: Path, length: int) -> str:
 def _contents(path: Path, size: int) -> dict:
     """A file's hash, and those of its first 64, 128, … 65,536 bytes.
 
-    The lake keeps the last of these heads. A file that has grown since, under whatever name, has it among its own.
+    The lake stores the last of these hashes. If the file grows, even under a new name, that hash is among its new ones.
     """
     try:
         with path.open("rb") as file:
@@ -54,11 +54,11 @@ def _contents(path: Path, size: int) -> dict:
         heads = tuple(hashlib.sha256(start[:length]).hexdigest()[:20] for length in _HEAD_BYTES if length <= len(start))
         return {"sha256": hash_prefix(path, size), "heads": heads}
     except OSError as error:
-        return {"trouble": f"cannot be opened ({error.strerror})."}
+        return {"error": f"cannot be opened ({error.strerror})."}
 
 
 def scan_files(sources: Sources, known: Iterable[LogFile]) -> list[DiskFile]:
-    """The files that are there, the likeliest original of any copies first. Only changed files are opened."""
+    """The files on the disk, shortest name first, as copies get longer names. Only changed files are opened."""
     seen = {(file.path, file.stamp): file for file in known if file.sha256}
     stats = sources.walk()
     mappings = {path: sources.of(path) for path in stats}
@@ -67,7 +67,7 @@ def scan_files(sources: Sources, known: Iterable[LogFile]) -> list[DiskFile]:
         if file := seen.get((path, stamp_of(stat))):
             contents[path] = {"sha256": file.sha256, "heads": (file.head,) if file.head else ()}
         elif _printable(path) != path:
-            contents[path] = {"trouble": "its name is not UTF-8. Rename it."}
+            contents[path] = {"error": "its name is not UTF-8. Rename it."}
 
     def open_all(paths: list[str]) -> dict[str, dict]:
         return {path: _contents(sources.root / path, stats[path].st_size) for path in paths}
@@ -89,7 +89,7 @@ def _printable(path: str) -> str:
 
 
 def unread(sources: Sources, known: Iterable[LogFile]) -> list[str]:
-    """The files that are new or changed since they were last looked at. One that was only touched or copied is not."""
+    """The files that are new or changed since the last ingest. A change of its timestamps alone does not count."""
     known = list(known)
     stamps = {(file.path, file.stamp) for file in known if file.wanted}
     hashes = {(file.path, file.bytes, file.sha256) for file in known}

@@ -1,8 +1,9 @@
-"""Which files the `[[source]]` blocks name, and the mappings as the lake keeps them."""
+"""Which files the `[[source]]` blocks name, and the mappings in the form that the lake stores."""
 
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
@@ -15,7 +16,7 @@ from ..readers.logs.reading import EVERY_SHEET
 from ..readers.presets import with_preset
 from ..settings.source import Source
 
-# What browsers, FTP clients and copy tools call a file until it is whole.
+# What browsers, FTP clients and copy tools call a file until it is complete.
 UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
 _WILDCARD = re.compile(r"(\*\*/|\*\*|\*|\?|\[!?[^\]/]+\])")
 _MEANINGS = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
@@ -23,7 +24,7 @@ _MEANINGS = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
 
 @dataclass(frozen=True)
 class Mapping:
-    """How to read and interpret a file: a source, less the pattern that chose the file."""
+    """How to read and interpret a file: a source without its file pattern."""
 
     source: Source
     stored: dict[str, Any]
@@ -37,9 +38,9 @@ def mapping_of(source: Source) -> Mapping:
 
 
 def glob_pattern(glob: str) -> re.Pattern[str]:
-    """A shell pattern as a regular expression, which also matches files that are gone. Case does not count.
+    """A shell pattern as a regular expression, so that it can match archived files too. It ignores case.
 
-    A name with brackets in it matches itself too, as whoever wrote it expects.
+    A name with brackets in it also matches itself.
     """
 
     def meaning(token: str) -> str:
@@ -57,6 +58,10 @@ def glob_pattern(glob: str) -> re.Pattern[str]:
         return re.compile(re.escape(glob), re.IGNORECASE)
 
 
+def _may_be_log(name: str) -> bool:
+    return is_log(name) and not name.lower().endswith(UNFINISHED)
+
+
 class Sources:
     """A project's sources, in their order."""
 
@@ -64,13 +69,17 @@ class Sources:
         self.root = project.root
         self._folders = {LOGS}
         self._matchers: list[tuple[re.Pattern[str], Mapping]] = []
+        self._not_logs = [glob_pattern(self._glob(meter.files)) for meter in project.settings.meter]
+        self._not_logs.append(glob_pattern("weather.csv"))
         for source in project.settings.source or (Source(),):
-            glob = PurePosixPath(source.files.replace("\\", "/")).as_posix()
-            if (self.root / glob).is_dir():
-                glob += "/**"
+            glob = self._glob(source.files)
             self._folders.add(PurePosixPath(_WILDCARD.split(glob)[0] + "_").parent.as_posix())
             self._matchers.append((glob_pattern(glob), mapping_of(with_preset(source, self.root))))
         self.mappings = {mapping.key: mapping for _, mapping in self._matchers}
+
+    def _glob(self, files: str) -> str:
+        glob = PurePosixPath(files.replace("\\", "/")).as_posix()
+        return f"{glob}/**" if (self.root / glob).is_dir() else glob
 
     def of(self, path: str) -> dict[str | None, Mapping]:
         """A file's mappings, by sheet: the first source that matches, and any later ones that name other sheets."""
@@ -82,14 +91,18 @@ class Sources:
         return found
 
     def walk(self) -> dict[str, os.stat_result]:
-        """The files that may be logs: all under logs/, and those elsewhere that a source matches."""
+        """The files that may be logs: those under logs/ or matched by a source, except meter and weather files."""
         # What Drawbar writes, and the project's own tables, are never logs.
         seen = {os.path.realpath(self.root / name) for name in ("warehouse", "lines", "trains")}
         found: dict[str, os.stat_result] = {}
         for folder in sorted(self._folders, key=lambda folder: (folder != LOGS, folder)):
             if (self.root / folder).is_dir():
                 found.update(self._walk(folder, seen))
-        return {path: stat for path, stat in found.items() if path.startswith(f"{LOGS}/") or self.of(path)}
+        return {
+            path: stat
+            for path, stat in found.items()
+            if (path.startswith(f"{LOGS}/") or self.of(path)) and not any(p.fullmatch(path) for p in self._not_logs)
+        }
 
     def _walk(self, top: str, seen: set[str]) -> Iterator[tuple[str, os.stat_result]]:
         folders = [top]
@@ -105,10 +118,15 @@ class Sources:
                     if entry.is_dir():
                         if not entry.name.startswith((".", "__MACOSX", "lost+found")):
                             folders.append(path)
-                    elif entry.is_file() and is_log(entry.name) and not entry.name.lower().endswith(UNFINISHED):
+                    elif entry.is_file() and _may_be_log(entry.name):
                         yield path, entry.stat()
                 except FileNotFoundError:
-                    continue  # archived while we looked
+                    continue  # moved away during the scan
+                except OSError:
+                    # A link that loops, for example. It is listed, so that it is reported as a file that failed.
+                    if _may_be_log(entry.name):
+                        with suppress(OSError):
+                            yield path, entry.stat(follow_symlinks=False)
 
     def _entries(self, folder: str) -> list[os.DirEntry[str]]:
         try:
@@ -116,4 +134,6 @@ class Sources:
         except FileNotFoundError:
             return []
         except OSError as error:
-            raise DrawbarError(f"{self.root / folder}: cannot be listed ({error.strerror}). Mend its rights.") from None
+            raise DrawbarError(
+                f"{self.root / folder}: cannot be listed ({error.strerror}). Check its permissions."
+            ) from None

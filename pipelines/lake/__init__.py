@@ -1,4 +1,4 @@
-"""The Parquet lake: the logs as they were read, what was computed from them, and the records that cannot be."""
+"""The Parquet lake: the raw log rows, the results computed from them, and records such as the calibration history."""
 
 from .locking import BusyError
 from .store import Batch, Lake, open_lake, writing

@@ -1,4 +1,4 @@
-"""The lake's three tables about itself: its files, where each run's rows lie, and which batch has the results."""
+"""The lake's three index tables: its log files, where each run's raw rows are, and which batch has its results."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -27,11 +27,11 @@ class LogFile(NamedTuple):
     sheet: str | None
     status: str
     bytes: int
-    stamp: str  # size and times of last change: while it stands, the file is not hashed again
+    stamp: str  # size and modification times. The file is hashed again only when they change
     sha256: str | None = None
-    head: str | None = None  # see `scan_files.heads`
+    head: str | None = None  # hash of its first bytes; see `scan_files._contents`
     wanted: str | None = None  # key of the mapping that the settings last gave it
-    mapping: str | None = None  # key of the mapping in force, which differs where the log is gone and lacks a column
+    mapping: str | None = None  # key of the mapping in use. It differs if an archived log lacks a newly mapped column
     reading: str | None = None  # digest of how it was read
     rows_read: int = 0
     message: str | None = None
@@ -44,7 +44,7 @@ FILES = pl.Schema(
     | {"file": pl.UInt32, "bytes": pl.Int64, "rows_read": pl.Int64, "read_at": TIME, "revision": pl.Int64}
 )
 
-# The rows that one file has of one run in one raw part lie from `start` up to `stop`, perhaps among others.
+# A piece is the rows of one file and one run id in one raw part. They lie in [start, stop), perhaps among other rows.
 PIECES = pl.Schema(
     {
         "file": pl.UInt32,
@@ -58,18 +58,19 @@ PIECES = pl.Schema(
     }
 )
 
-# See `partitions.py`. In the parts `runs` and `rejected`, the column `log_run_id` holds the chapter.
+# See `partitions.py`. `chapter` is the stored name for a partition's id. In the parts `runs` and `rejected`, that id
+# is in the column `log_run_id`.
 PARTITIONS = pl.Schema(
     {
         "chapter": pl.String,
         "log_run_id": pl.String,
-        "name": pl.String,  # what its runs' ids are made of
-        "since": CLOCK,  # where it is cut from the chapter before; null for the first
+        "name": pl.String,  # the base of its runs' ids
+        "since": CLOCK,  # the cut from the previous partition; null for the first
         "last": CLOCK,
         "rows": pl.Int64,
-        "revision": pl.Int64,  # the highest of its files'
+        "revision": pl.Int64,  # the highest revision of its files
         "batch": pl.String,
-        "earlier": pl.Int64,  # its runs' numbers follow this one
+        "earlier": pl.Int64,  # its runs are numbered from this plus one
         "runs": pl.Int64,  # how many numbers they use
         "needs": pl.List(pl.String),  # the entries of the manifest's basis that it depends on
         "fault": pl.String,  # why it could not be processed

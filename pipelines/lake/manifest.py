@@ -1,4 +1,4 @@
-"""The manifest names every part in use. Replacing it is the lake's only way to change, and is atomic."""
+"""The manifest lists every part in use. The lake changes only by an atomic replacement of this file."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -8,14 +8,14 @@ from typing import Any
 from ...models.errors import DrawbarError
 from .parts import sync_folder, write_durably
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 SPARE = "manifest.spare.json"
 
 
 @dataclass(frozen=True)
 class BatchParts:
-    """What some whole runs became."""
+    """The parts with the results of one batch of runs."""
 
     samples: int
     parts: dict[str, str]  # by table
@@ -24,20 +24,21 @@ class BatchParts:
 
 @dataclass(frozen=True)
 class Manifest:
-    """Parts are named from the lake's root, so that a project can be moved."""
+    """A part's name is its path from the lake's root, so that a project can be moved."""
 
     format: int = FORMAT
-    version: str = ""  # new whenever the warehouse's tables would change
+    version: str = ""  # changes whenever the warehouse's tables would change
     next_file: int = 1
     revision: int = 0  # counts the commits that changed raw rows or their meaning
-    pending: bool = False  # such a change is not yet processed
+    pending: bool = False  # whether such a change still has to be processed
     index: dict[str, str] = field(default_factory=dict)  # the part of each table in `index.py`
-    mappings: dict[str, dict[str, Any]] = field(default_factory=dict)  # the `[[source]]` blocks in force, by key
+    mappings: dict[str, dict[str, Any]] = field(default_factory=dict)  # the `[[source]]` blocks in use, by key
     raw: dict[str, int] = field(default_factory=dict)  # rows in each raw part
-    basis: dict[str, str] = field(default_factory=dict)  # what the processed runs were computed from
+    basis: dict[str, str] = field(default_factory=dict)  # digests of the results' dependencies
     batches: dict[str, BatchParts] = field(default_factory=dict)
     records: dict[str, str] = field(default_factory=dict)
     retired: dict[str, float] = field(default_factory=dict)  # when each part went out of use, in Unix time
+    revised: list[float] = field(default_factory=list)  # when the latest revisions were committed, oldest first
 
     def parts(self) -> set[str]:
         computed = (name for batch in self.batches.values() for name in batch.parts.values())
@@ -47,10 +48,10 @@ class Manifest:
 def load_manifest(root: Path) -> Manifest:
     """The lake's manifest; an empty one where there is no lake yet."""
     path = root / MANIFEST
-    mend = f"Copy {SPARE} over it, or restore the folder from a backup. Nothing was changed."
+    advice = f"Copy {SPARE} over it, or restore the folder from a backup. Nothing was changed."
     if not path.exists():
         if any(root.glob("*/*.parquet")) and not path.exists():
-            raise DrawbarError(f"{path} is missing, and the lake cannot be read without it. {mend}")
+            raise DrawbarError(f"{path} is missing, and the lake cannot be read without it. {advice}")
         return Manifest()
     try:
         fields = json.loads(path.read_bytes())
@@ -62,11 +63,11 @@ def load_manifest(root: Path) -> Manifest:
         batches = {name: BatchParts(**batch) for name, batch in fields["batches"].items()}
         return Manifest(**fields | {"batches": batches})
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise DrawbarError(f"{path} is damaged. {mend}") from None
+        raise DrawbarError(f"{path} is damaged. {advice}") from None
 
 
 def save_manifest(root: Path, manifest: Manifest) -> None:
-    """Commit. The parts reach the disk before the manifest that names them."""
+    """Commit. The parts are flushed to the disk before the manifest that lists them."""
     for folder in {name.split("/")[0] for name in manifest.parts()}:
         if (root / folder).is_dir():
             sync_folder(root / folder)

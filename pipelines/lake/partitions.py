@@ -1,8 +1,8 @@
-"""Chapters: the units of processing. A chapter is all the rows of a run id, or some days of one that comes again.
+"""Partitions: the units of processing. A partition is all rows of a run id, or some days of an id that is reused.
 
-A train number that is used every day gathers rows without end. Cutting them at silences, where a run ends anyway,
-bounds both the memory and the work that one more day brings. The cuts depend on the rows alone, and are counted
-from the earliest, so they fall alike however the files arrived and later rows leave them where they are.
+A train number that is used every day collects rows without limit. Cutting them at long gaps in the log, where a run
+ends anyway, bounds the memory and the work of one more day. The cuts depend only on the rows and are counted from the
+earliest one, so neither the order of the files nor later rows move them.
 """
 
 import re
@@ -13,20 +13,20 @@ import polars as pl
 
 from .index import CLOCK, among
 
-# A chapter ends at the first silence after this many rows.
+# A partition ends at the first long gap after this many rows.
 PARTITION_ROWS = 100_000
-# A piece ends where its run has no row for this many hours of the clock in a row.
-SILENCE_HOURS = 3
-# Silences are measured on the clock as written, which daylight saving may have moved.
+# A piece ends where its run has no row for this many consecutive clock hours.
+GAP_HOURS = 3
+# Gaps are measured on the logged clock, which daylight saving time may have shifted.
 _CLOCK_CHANGE = timedelta(hours=1)
 _PART_NUMBER = r"#([2-9]|[1-9]\d+)$"
 
 
 def assign_partitions(pieces: pl.DataFrame, split_gap_s: float) -> pl.DataFrame:
-    """The pieces, with their `chapter`, its bounds `since` and `until` (null where open) and its runs' `name`."""
-    silence = max(timedelta(hours=SILENCE_HOURS), timedelta(seconds=min(split_gap_s, 1e9)) + _CLOCK_CHANGE)
+    """Add each piece's partition: its id `chapter`, its bounds `since` and `until` (null if open) and its `name`."""
+    gap = max(timedelta(hours=GAP_HOURS), timedelta(seconds=min(split_gap_s, 1e9)) + _CLOCK_CHANGE)
     long = pieces.filter(pl.col("rows").cast(pl.Int64).sum().over("log_run_id") > PARTITION_ROWS).drop_nulls("first")
-    cuts = pl.DataFrame(list(_cuts(long, silence)), schema={"log_run_id": pl.String, "cut": CLOCK}, orient="row")
+    cuts = pl.DataFrame(list(_cuts(long, gap)), schema={"log_run_id": pl.String, "cut": CLOCK}, orient="row")
     if cuts.is_empty():
         pieces = pieces.with_columns(since=pl.lit(None, CLOCK), until=pl.lit(None, CLOCK))
     else:
@@ -49,33 +49,33 @@ def assign_partitions(pieces: pl.DataFrame, split_gap_s: float) -> pl.DataFrame:
     return pieces.with_columns(name=name, chapter=name + later)
 
 
-def _cuts(pieces: pl.DataFrame, silence: timedelta) -> Iterator[tuple[str, datetime]]:
-    heard_until = pl.col("last").cum_max().shift().over("log_run_id")
-    stints = (
+def _cuts(pieces: pl.DataFrame, gap: timedelta) -> Iterator[tuple[str, datetime]]:
+    logged_until = pl.col("last").cum_max().shift().over("log_run_id")
+    blocks = (
         pieces.sort("log_run_id", "first")
-        .with_columns(stint=(pl.col("first") - heard_until > silence).fill_null(True).cum_sum())
-        .group_by("log_run_id", "stint", maintain_order=True)
+        .with_columns(block=(pl.col("first") - logged_until > gap).fill_null(True).cum_sum())
+        .group_by("log_run_id", "block", maintain_order=True)
         .agg(pl.col("first").min(), pl.col("rows").cast(pl.Int64).sum())
     )
-    current, gathered = None, 0
-    for run_id, _, first, rows in stints.iter_rows():
+    current, collected = None, 0
+    for run_id, _, first, rows in blocks.iter_rows():
         if run_id != current:
-            current, gathered = run_id, 0
-        elif gathered >= PARTITION_ROWS:
+            current, collected = run_id, 0
+        elif collected >= PARTITION_ROWS:
             yield run_id, first
-            gathered = 0
-        gathered += rows
+            collected = 0
+        collected += rows
 
 
 def bounds_of(pieces: pl.DataFrame, *more: str) -> pl.DataFrame:
-    """One row for each chapter of pieces from `assign_partitions`."""
+    """One row per partition, from the result of `assign_partitions`."""
     return pieces.select("chapter", "log_run_id", "name", "since", "until", *more).unique(
         "chapter", maintain_order=True
     )
 
 
 def rows_in(raw: pl.DataFrame, partitions: pl.DataFrame) -> pl.DataFrame:
-    """Those of some labelled raw rows that belong to `chapters`, with their `chapter`."""
+    """The labelled raw rows that belong to `partitions`, with the partition's id in the column `chapter`."""
     raw = raw.filter(among("log_run_id", partitions["log_run_id"]))
     if partitions.select((pl.col("chapter") == pl.col("log_run_id")).all() & pl.col("until").is_null().all()).item():
         return raw.with_columns(chapter="log_run_id")
@@ -86,13 +86,13 @@ def rows_in(raw: pl.DataFrame, partitions: pl.DataFrame) -> pl.DataFrame:
 
 
 def runs_before(partitions: pl.DataFrame) -> pl.Series:
-    """For each chapter, how many runs the earlier chapters of its id have, as far as is known."""
+    """For each partition, how many runs the earlier partitions of its id have, as far as is known."""
     runs = pl.col("runs").fill_null(0)
     return partitions.select(runs.cum_sum().over("log_run_id", order_by="since") - runs).to_series().alias("earlier")
 
 
 def part_number(run_id: str, name: str) -> tuple[str, int]:
-    """A run's id as the folder that may precede `name`, and the number that may follow it."""
+    """Split a run's id into the folder before `name`, if any, and the number after it."""
     found = re.search(rf"{re.escape(name)}(?:#(\d+))?\Z", run_id)
     assert found, f"{run_id} is no part of {name}"
     return run_id[: found.start()], int(found[1] or 1)

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,10 +15,12 @@ from ...models.errors import DrawbarError
 
 # Small enough that one run is read without the rest of its part, large enough to compress well.
 ROW_GROUP_ROWS = 65_536
+# Windows cannot replace a file while a reader or a virus scanner has it open, which lasts only a moment.
+_REPLACE_DELAYS_S = (0.01, 0.05, 0.2, 0.5, 1.0)
 
 
 class DamagedPartError(DrawbarError):
-    """A part that the manifest names cannot be read."""
+    """A part that the manifest lists cannot be read."""
 
 
 def new_name() -> str:
@@ -25,23 +28,34 @@ def new_name() -> str:
 
 
 def write_durably(path: Path, write: Callable[[BinaryIO], object]) -> None:
-    """Write under a temporary name, flush to the disk and rename, so that `path` is whole or as it was."""
+    """Write under a temporary name, flush to the disk and rename, so that `path` is never half written."""
     temporary = path.with_name(f"{path.name}.{new_name()}.tmp")
     try:
         with temporary.open("wb") as file:
             write(file)
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(path)
+        _replace(temporary, path)
     except (OSError, pl.exceptions.ComputeError) as error:
         raise unwritable(path.parent, error) from None
     finally:
         temporary.unlink(missing_ok=True)
 
 
+def _replace(source: Path, target: Path) -> None:
+    for delay_s in _REPLACE_DELAYS_S:
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(delay_s)
+        else:
+            return
+    source.replace(target)
+
+
 def unwritable(folder: Path, error: Exception) -> OSError:
     cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
-    advice = "The last good warehouse is kept. Make room or mend the disk, and run again"
+    advice = "The last good warehouse is kept. Free some space, or check the disk and the permissions, and run again"
     return OSError(getattr(error, "errno", None) or errno.EIO, f"cannot be written to ({cause}). {advice}", str(folder))
 
 
@@ -58,7 +72,7 @@ def sync_folder(folder: Path) -> None:
 def write_part(root: Path, folder: str, frame: pl.DataFrame) -> str:
     """Write a part and return its name, which is its path from the lake's root."""
     name = f"{folder}/{new_name()}.parquet"
-    searched = folder != "raw"  # raw rows are found by their place
+    searched = folder != "raw"  # raw rows are found by their position, and need no statistics
     (root / folder).mkdir(exist_ok=True)
     write_durably(
         root / name,
@@ -91,7 +105,7 @@ def _reading(root: Path, name: str) -> Iterator[None]:
     except (OSError, pl.exceptions.PolarsError) as error:
         cause = str(error).splitlines()[0]
         kept = name.split("/")[0] in ("raw", "index", "records")
-        advice = "Restore it from a backup" if kept else "`drawbar run --recompute` makes it anew"
+        advice = "Restore it from a backup" if kept else "`drawbar run --recompute` computes it again"
         raise DamagedPartError(f"{root / name}: this part of the lake cannot be read ({cause}). {advice}.") from None
 
 

@@ -13,7 +13,7 @@ import polars as pl
 from ..readers.logs import normalize_rows, run_ids, stem
 from ..settings.source import Source
 from .index import PIECES, LogFile, among
-from .partitions import SILENCE_HOURS, rows_in
+from .partitions import GAP_HOURS, rows_in
 from .parts import read_part, write_part
 
 # A part is read whole into memory, and so is a batch of about as many rows.
@@ -57,7 +57,7 @@ def find_pieces(part: str, raw: pl.DataFrame, names: dict[int, str], source: Sou
         .sort(*run, "hour")
     )
     return (
-        hours.group_by(*run, piece=(pl.col("hour").diff() > SILENCE_HOURS).fill_null(True).cum_sum())
+        hours.group_by(*run, piece=(pl.col("hour").diff() > GAP_HOURS).fill_null(True).cum_sum())
         .agg(pl.col("rows").sum(), pl.col("start", "first").min(), pl.col("stop", "last").max())
         .with_columns(part=pl.lit(part))
         .select(PIECES.names())
@@ -67,12 +67,12 @@ def find_pieces(part: str, raw: pl.DataFrame, names: dict[int, str], source: Sou
 
 
 class RawWriter:
-    """Gathers files' chunks into parts of about `PART_ROWS` rows. Each is written `beside` the reading of the next."""
+    """Collects chunks of files into parts of about `PART_ROWS` rows. Each is written while the next one is read."""
 
-    def __init__(self, root: Path, names: dict[int, str], source: Source, beside: Executor) -> None:
+    def __init__(self, root: Path, names: dict[int, str], source: Source, background: Executor) -> None:
         self.parts: dict[str, int] = {}
         self.pieces = [PIECES.to_frame()]
-        self._beside = beside
+        self._background = background
         self._writing: Future[None] | None = None
         self._root, self._names, self._source = root, names, source
         self._chunks: list[tuple[int, pl.DataFrame]] = []
@@ -86,7 +86,7 @@ class RawWriter:
             self._rows += len(chunk)
 
     def drop(self, file: int) -> None:
-        """Give up a file. Those of its rows that are already written stay, with no piece that names them."""
+        """Discard a file. Its rows that are already written stay, but no piece refers to them."""
         self._wait()
         self._chunks = [(number, chunk) for number, chunk in self._chunks if number != file]
         self._rows = sum(len(chunk) for _, chunk in self._chunks)
@@ -103,7 +103,7 @@ class RawWriter:
     def _start_part(self) -> None:
         self._wait()
         if self._chunks:
-            self._writing = self._beside.submit(self._write, self._chunks)
+            self._writing = self._background.submit(self._write, self._chunks)
             self._chunks, self._rows = [], 0
 
     def _write(self, numbered: list[tuple[int, pl.DataFrame]]) -> None:
@@ -117,7 +117,7 @@ class RawWriter:
 
 @dataclass(frozen=True)
 class Origins:
-    """What it takes to make sense of some files' raw rows: their names and their mappings."""
+    """The names and mappings of some files, which are needed to interpret their raw rows."""
 
     files: dict[int, LogFile]
     sources: dict[str, Source]  # by mapping key
@@ -142,18 +142,18 @@ class Origins:
     def logs(
         self, raws: Iterable[pl.DataFrame], partitions: pl.DataFrame | None = None, namesakes: bool = False
     ) -> Iterator[pl.DataFrame]:
-        """Raw rows as `schemas.LOG` rows: all, or those of `chapters`, which then take the place of the run ids.
+        """Raw rows as `schemas.LOG` rows: all, or those of `partitions`, whose ids then replace the run ids.
 
         With `namesakes`, the column `named_by_file` says whether the run id comes from the file's name.
         """
-        alike: dict[str, list[pl.DataFrame]] = defaultdict(list)
+        by_key: dict[str, list[pl.DataFrame]] = defaultdict(list)
         for raw in raws:
             for key, names in self.by_mapping(raw).items():
                 rows = label(raw, names, self.sources[key])
-                alike[key].append(
+                by_key[key].append(
                     rows.with_columns(chapter="log_run_id") if partitions is None else rows_in(rows, partitions)
                 )
-        for key, frames in alike.items():
+        for key, frames in by_key.items():
             rows, source = pl.concat(frames, how="diagonal_relaxed"), self.sources[key]
             log = normalize_rows(rows.drop("log_run_id", "chapter"), source, self.timezone)
             if namesakes:
@@ -167,7 +167,7 @@ def stored_sources(mappings: dict[str, dict[str, Any]]) -> dict[str, Source]:
 
 
 def spans(pieces: pl.DataFrame) -> list[tuple[str, int, int]]:
-    """For each part, the first row and the number of rows that take in all of these pieces."""
+    """For each part, the first row and the number of rows that cover all these pieces."""
     start, stop = pl.col("start").min(), pl.col("stop").max()
     return pieces.group_by("part", maintain_order=True).agg(first=start, length=stop - start).rows()
 

@@ -4,8 +4,8 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,22 +19,21 @@ from .locking import is_locked, locked
 from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
 from .parts import new_name, read_part, scan_parts, write_part
 
-# The tables that processing writes.
-TABLES: dict[str, pl.Schema] = getattr(schemas, "TABLES", None) or {
-    field.name: getattr(schemas, field.name.upper()) for field in fields(schemas.Processed)
-}
+TABLES = schemas.TABLES
 # All tables that a batch may have.
 BATCH_TABLES = TABLES | {savings_schema.TABLE: savings_schema.SCHEMA}
 SCRATCH = "scratch"
-# The `samples` view of a database that an analyst still has open names the parts of its own day.
+# A database that an analyst still has open reads the `samples` parts that were current when it was built.
 SAMPLES_GRACE_S = 7 * 24 * 3600
-# Other parts are needed only by commands that opened the lake just before a commit.
+# Other parts are needed only by commands that opened the lake shortly before a commit.
 GRACE_S = 3600
+# Those are also deleted after this many further ingests, so that a busy hour does not fill the disk.
+GRACE_REVISIONS = 20
 
 
 @dataclass(frozen=True)
 class Batch:
-    """The results of some whole runs."""
+    """The results of a group of runs that were processed together."""
 
     root: Path
     name: str
@@ -50,12 +49,12 @@ class Batch:
         return read_part(self.root, self.stored.parts[table], schema=BATCH_TABLES.get(table))
 
     def key(self, table: str) -> str | None:
-        """What a later stage said that its part was computed from."""
+        """The key that a later stage stored with its part, to tell whether the part is still valid."""
         return self.stored.keys.get(table)
 
 
 class Lake:
-    """The lake as one manifest has it. Only a lake from `writing` may be changed."""
+    """A snapshot of the lake, as one manifest lists it. Only a lake from `writing` can be changed."""
 
     FORMAT = FORMAT
 
@@ -76,7 +75,7 @@ class Lake:
 
     @property
     def pending(self) -> bool:
-        """Whether rows have come, gone or changed since the results were computed."""
+        """Whether rows were added, removed or changed since the results were computed."""
         return self.manifest.pending
 
     def parts(self, table: str) -> list[Path]:
@@ -113,7 +112,7 @@ class Lake:
         return [LogFile(*row) for row in files.iter_rows()]
 
     def files(self) -> pl.DataFrame:
-        """Every file that the lake knows, with what became of it."""
+        """Every file that the lake knows, with its status."""
         rejected = self.collect(self.scan("rejected").group_by("file").agg(rows_rejected=pl.len().cast(pl.Int64)))
         return (
             self.index("files")
@@ -130,22 +129,23 @@ class Lake:
         return None if part is None else read_part(self.root, part, schema=schema)
 
     def put_record(self, name: str, frame: pl.DataFrame) -> None:
-        """Keep a small table that cannot be recomputed, in place of the one of that name."""
+        """Store a small table, replacing any record of the same name."""
         stored = self.record(name)
         if stored is None or stored.schema != frame.schema or not stored.equals(frame):
             self.commit(records=self.manifest.records | {name: write_part(self.root, "records", frame)})
 
     def put_part(self, batch: Batch, table: str, frame: pl.DataFrame, key: str) -> None:
-        """Keep a later stage's result beside a batch. Its rows follow their `run_id` until that run is recomputed."""
+        """Store a later stage's result with a batch. Each row is kept until its run is processed again."""
         stored = self.manifest.batches[batch.name]
         part = write_part(self.root, table, frame)
         stored = replace(stored, parts=stored.parts | {table: part}, keys=stored.keys | {table: key})
         self.commit(batches=self.manifest.batches | {batch.name: stored})
 
     def commit(self, tables: dict[str, pl.DataFrame] | None = None, visible: bool = True, **changes: Any) -> None:
-        """Replace tables of the index and fields of the manifest, all or none. If all are as they were, write nothing.
+        """Replace index tables and fields of the manifest atomically. If nothing differs, nothing is written.
 
-        A change that is not `visible` in the warehouse keeps the version.
+        A change that is not `visible` in the database keeps the version. A lake of an earlier format gets the current
+        one here. Its parts need no conversion, because the columns that they lack are read as null.
         """
         if not self._writable:
             raise RuntimeError("This lake is open for reading only.")
@@ -159,7 +159,9 @@ class Lake:
         retired |= dict.fromkeys(old.parts() - new.parts(), time.time())
         new = replace(
             new,
+            format=FORMAT,
             retired=retired,
+            revised=[*old.revised, time.time()][-GRACE_REVISIONS - 1 :] if new.revision > old.revision else old.revised,
             version=new_name() if visible else old.version,
             batches=dict(sorted(new.batches.items())),
         )
@@ -168,7 +170,7 @@ class Lake:
         self._read = {written[table]: frame for table, frame in changed.items()}
 
     def stored_parts(self) -> set[str]:
-        """The files that are in the lake's folders, whether or not the manifest names them."""
+        """The files that are in the lake's folders, whether or not the manifest lists them."""
         folders = [entry for entry in os.scandir(self.root) if entry.is_dir()]
         return {f"{folder.name}/{entry.name}" for folder in folders for entry in os.scandir(folder)}
 
@@ -176,16 +178,24 @@ class Lake:
         """Delete what was written and never committed."""
         manifest = load_manifest(self.root)
         shutil.rmtree(self.root / SCRATCH, ignore_errors=True)
-        unnamed = self.stored_parts() - manifest.parts() - manifest.retired.keys()
-        leftovers = [self.root / name for name in unnamed if name.endswith((".parquet", ".tmp"))]
+        unlisted = self.stored_parts() - manifest.parts() - manifest.retired.keys()
+        leftovers = [self.root / name for name in unlisted if name.endswith((".parquet", ".tmp"))]
         for path in [*leftovers, *self.root.glob("*.tmp")]:
-            path.unlink(missing_ok=True)
+            _delete(path)
 
     def sweep(self) -> None:
-        """Delete retired parts whose time is up. The database must be current, or it may still name them."""
+        """Delete the retired parts whose grace period is over. The database must be current, or it may list them."""
+        now, revised = time.time(), self.manifest.revised
+        cutoff = max(now - GRACE_S, revised[0] if len(revised) > GRACE_REVISIONS else 0)
         for name, when in self.manifest.retired.items():
-            if time.time() - when > (SAMPLES_GRACE_S if name.startswith("samples/") else GRACE_S):
-                (self.root / name).unlink(missing_ok=True)
+            if when < (now - SAMPLES_GRACE_S if name.startswith("samples/") else cutoff):
+                _delete(self.root / name)
+
+
+def _delete(path: Path) -> None:
+    """Windows cannot delete a file that a reader has open. A later run deletes it."""
+    with suppress(PermissionError):
+        path.unlink(missing_ok=True)
 
 
 def _root(project: Project) -> Path:
@@ -193,7 +203,7 @@ def _root(project: Project) -> Path:
 
 
 def open_lake(project: Project) -> Lake:
-    """The lake as it stands, to read. It needs no lock, and later commits do not show in it."""
+    """A snapshot of the lake, for reading. It needs no lock, and later commits do not show in it."""
     return Lake(_root(project))
 
 

@@ -1,11 +1,11 @@
-"""Prints what `drawbar sql` was asked for, as a table, CSV or JSON."""
+"""The result of a query as a table, CSV, JSON or a data frame."""
 
 import logging
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import polars as pl
 
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# A table is for reading, and its columns are measured before the first row is printed.
+Result = TypeVar("Result")
+
+# A table is for people to read, and its columns are measured before the first row is printed.
 MAX_TABLE_ROWS = 10_000
 # JSON is one document, built in memory at about 100 bytes a value.
 MAX_JSON_VALUES = 10_000_000
@@ -47,24 +49,42 @@ def answer(project: Project, text: str | None, name: str | None, form: str) -> N
     query = Query("", "", "", text or "") if name is None else find_query(name)
     if name is None and query.sql.strip() in queries():
         raise DrawbarError(f"That is a named query. Run it with: drawbar sql --query {query.sql.strip()}")
+    _run(project, query, {"table": _print_table, "csv": _print_csv, "json": _print_json}[form], form=form)
+
+
+def query_frame(project: Project, text: str, parameters: Sequence[Any] | dict[str, Any] | None = None) -> pl.DataFrame:
+    """The result of a read-only query, or of the named query called `text`."""
+    query = queries().get(text.strip()) or Query("", "", "", text)
+    return _run(project, query, lambda result: result.pl(), parameters)
+
+
+def _run(
+    project: Project,
+    query: Query,
+    fetch: Callable[["DuckDBPyRelation"], Result],
+    parameters: object = None,
+    form: str = "frame",
+) -> Result:
+    """Run a query and log the notes on its result. A database that turns out to be damaged is rebuilt once."""
+
+    def attempt() -> Result:
+        with connect(project) as db:
+            with select(db, query.sql, parameters) as result:
+                fetched = fetch(result)
+            if "saving" in query.sql.lower() and (legs := outdated_savings(db)):
+                log.warning(
+                    "The savings of %s are outdated: another calibration is active. `drawbar run` updates them.",
+                    counted(legs, "leg"),
+                )
+            if query.name:
+                _add_notes(db, query, form)
+            return fetched
+
     try:
-        _answer(project, query, form)
+        return attempt()
     except DamagedError:
         rebuild(project)
-        _answer(project, query, form)
-
-
-def _answer(project: Project, query: Query, form: str) -> None:
-    with connect(project) as db:
-        with select(db, query.sql) as result:
-            {"table": _print_table, "csv": _print_csv, "json": _print_json}[form](result)
-        if "saving" in query.sql.lower() and (legs := outdated_savings(db)):
-            log.warning(
-                "The savings of %s are outdated: another calibration is active. `drawbar run` updates them.",
-                counted(legs, "leg"),
-            )
-        if query.name:
-            _add_notes(db, query, form)
+        return attempt()
 
 
 def _add_notes(db: "DuckDBPyConnection", query: Query, form: str) -> None:
@@ -73,12 +93,12 @@ def _add_notes(db: "DuckDBPyConnection", query: Query, form: str) -> None:
     [(doubtful, total)] = db.sql("SELECT count(*) FILTER (doubtful), count(*) FROM runs").fetchall()
     if doubtful and query.name != "data_quality":
         log.info(
-            "%d of %d runs are doubtful, and left out whole or in part: see --query data_quality.", doubtful, total
+            "%d of %d runs are doubtful, and left out completely or in part: see --query data_quality.", doubtful, total
         )
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
-    """Column names with repeats numbered, since an object holds each key once."""
+    """Column names with repeats numbered, since the keys of a JSON object must be unique."""
     seen: Counter[str] = Counter()
     distinct = []
     for name in names:
@@ -135,7 +155,7 @@ def _cell(value: Any, places: int) -> Any:
 
 
 def _places(figures: list[float]) -> int:
-    """The fewest decimal places that show a column's largest figure to six digits, and its middle one to three."""
+    """The fewest decimal places that show a column's largest figure to six digits, and its median to three."""
     sizes = sorted(abs(figure) for figure in figures if figure)
     if not sizes:
         return 0

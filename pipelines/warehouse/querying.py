@@ -1,4 +1,4 @@
-"""An analyst's query, or a named one: checked to be read-only, with DuckDB's errors told plainly."""
+"""Running an analyst's query or a named one: it must be read-only, and DuckDB's errors become one message."""
 
 import difflib
 import re
@@ -36,13 +36,13 @@ def named_query(db: "DuckDBPyConnection", name: str) -> pl.DataFrame:
 
 
 @contextmanager
-def select(db: "DuckDBPyConnection", text: str) -> Iterator["DuckDBPyRelation"]:
-    """The result of one statement that only reads. Errors while it is fetched are told plainly too."""
+def select(db: "DuckDBPyConnection", text: str, parameters: object = None) -> Iterator["DuckDBPyRelation"]:
+    """The result of one read-only statement. Errors while it is fetched also become a DrawbarError."""
     import duckdb
 
     try:
         _check_reads_only(db, text)
-        yield db.sql(text)
+        yield db.sql(text, params=parameters)
     except (duckdb.Error, RuntimeError) as error:
         if "nterrupt" in str(error).split("\n")[0].lower()[:40]:
             raise KeyboardInterrupt from None
@@ -75,5 +75,5 @@ def _hint(db: "DuckDBPyConnection", message: str) -> str:
     if "Table with name" in message:
         return f"\nThe tables are: {', '.join(name for (name,) in db.sql('SHOW TABLES').fetchall())}."
     if "No files found" in message and "lake" in message:
-        return "\nThe lake has changed or is not beside the database. `drawbar run` brings the two together."
+        return "\nThe lake has changed or is not in the database's folder. `drawbar run` updates the database."
     return ""

@@ -75,8 +75,7 @@ def samples_sql(db: "DuckDBPyConnection", lake_path: Path | None = None) -> str:
     """The statement that creates the `samples` view, on the given lake or else on the one that the database names."""
     rows = db.sql("SELECT lake_path, part FROM warehouse_info, sample_files ORDER BY part").fetchall()
     parts = Parts([(lake_path or Path(folder)) / part for folder, part in rows], TABLES["samples"])
-    sql = read_sql("views/samples").replace("read_parquet($parts, hive_partitioning = false)", "$lake_samples")
-    return sql.replace("$lake_samples", f"({_parts_query(db, parts)})")
+    return read_sql("views/samples").replace("$lake_samples", f"({_parts_query(db, parts)})")
 
 
 def _name(name: str) -> str:

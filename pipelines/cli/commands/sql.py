@@ -1,12 +1,12 @@
 """`drawbar sql`: a read-only query on the warehouse."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from ....models.errors import DrawbarError
+from ...terminal import read_input
 from ..options import ProjectOption
 
 PANEL = "Analysis"
@@ -35,4 +35,4 @@ def command(
     if listing:
         list_queries(form)
     else:
-        answer(open_project(project_dir), sys.stdin.read() if text == "-" else text, name, form)
+        answer(open_project(project_dir), read_input() if text == "-" else text, name, form)

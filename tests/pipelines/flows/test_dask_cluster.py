@@ -8,6 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from drawbar.pipelines.flows.dask_cluster import local_workers
 from support.cli import COMMAND, drawbar
 from support.lakes import anew, assert_same, lake_of, make_project, published
 from support.servers import PATIENCE_S, eventually, free_port, started
@@ -82,3 +83,10 @@ def test_an_address_that_is_none_is_one_message(project):
     )
     assert done.returncode == 1
     assert done.stderr.startswith("error: No Dask scheduler answers")
+
+
+@pytest.mark.parametrize(("cores", "gib", "workers"), [(16, 8, 2), (2, 64, 2), (64, 256, 8), (8, 2, 1)])
+def test_local_workers_are_limited_by_memory_and_each_can_process_the_longest_run(cores, gib, workers):
+    sizes = local_workers(cores, gib * 2**30)
+    assert sizes["n_workers"] == workers
+    assert 1.8 * 2**30 < 0.95 * sizes["memory_limit"] < gib * 2**30 / workers

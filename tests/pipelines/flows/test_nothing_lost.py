@@ -58,7 +58,6 @@ def story(tmp_path_factory):
 @pytest.fixture
 def project(story, tmp_path):
     folder = shutil.copytree(story[0], tmp_path / "project")
-    published(folder)  # points the copy at its own lake
     return folder
 
 
@@ -67,7 +66,7 @@ def history(project):
 
 
 def plain_counts(project):
-    """As any client sees them, with nothing mended."""
+    """As a plain DuckDB client sees them."""
     with duckdb.connect(project / "warehouse/drawbar.duckdb", read_only=True) as db:
         return db.sql("SELECT (SELECT count(*) FROM runs), (SELECT count(speed_kmh) FROM samples)").fetchall()[0]
 

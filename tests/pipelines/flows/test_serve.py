@@ -3,8 +3,10 @@
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from datetime import timedelta
 from itertools import pairwise
 
@@ -12,6 +14,8 @@ import httpx
 import psutil
 import pytest
 
+from drawbar.pipelines.lake import writing
+from drawbar.pipelines.project import open_project
 from drawbar.pipelines.settings.schedules import interval_of
 from support.cli import COMMAND, drawbar, query
 from support.lakes import add_settings, anew, assert_same, log, make_project, published, put
@@ -31,11 +35,11 @@ class Api:
     def __init__(self, port):
         self.url = f"http://127.0.0.1:{port}/api"
 
-    def post(self, path):
+    def post(self, path, body=None):
         """A server whose SQLite file is busy answers 503, and expects to be asked again."""
 
         def answer():
-            response = httpx.post(f"{self.url}/{path}", json={}, trust_env=False, timeout=120)
+            response = httpx.post(f"{self.url}/{path}", json=body or {}, trust_env=False, timeout=120)
             return None if response.status_code == 503 else response.raise_for_status()
 
         return eventually(answer)
@@ -55,7 +59,7 @@ class Api:
 def test_serve_ingests_on_its_schedule_shows_its_work_and_stops_cleanly(tmp_path):
     """One story, because a server takes a quarter of a minute to start."""
     project, port, output = make_project(tmp_path / "project", runs=2), free_port(), tmp_path / "serve.log"
-    add_settings(project, '[schedules]\ningest = "40 s"\ncalibrate = "0 3 29 2 *"\nsavings = false\n')
+    add_settings(project, '[schedules]\nrun = "40 s"\ncalibrate = "0 3 29 2 *"\nsavings = false\n')
     api, home = Api(port), str(tmp_path)
     command = [*COMMAND, "serve", "-p", project, "--port", port]
     with started(command, output, env=clean_environment(HOME=home)) as serve:
@@ -86,10 +90,36 @@ def test_serve_ingests_on_its_schedule_shows_its_work_and_stops_cleanly(tmp_path
         check_a_command_is_tracked_and_gives_the_same_warehouse(tmp_path, api, home)
         check_a_second_project_shares_the_server_and_stops_on_ctrl_c(tmp_path, api, home)
         check_a_fault_in_the_input_fails_its_run_at_once_and_without_a_traceback(project, api, deployments, serve)
-        serve.terminate()
+        check_missed_runs_do_not_queue_up(project, api, deployments, serve)
+        settings = httpx.get(f"{api.url}/admin/settings", trust_env=False, timeout=120).json()
+        assert "flow_runs" in settings["server"]["services"]["db_vacuum"]["enabled"]
+
+        # As a service manager does, which signals the server too.
+        api.ask(deployments["ingestion"], "resume_deployment")
+        for process in [*psutil.Process(serve.pid).children(), serve]:
+            process.terminate()
         assert serve.wait(PATIENCE_S) == 0
         assert not is_listening(port)
         assert "Traceback" not in output.read_text()
+    with closing(sqlite3.connect(project / "warehouse/prefect/prefect.db")) as db:
+        assert db.execute("SELECT paused FROM deployment WHERE name = 'ingestion'").fetchall() == [(1,)]
+
+
+def check_missed_runs_do_not_queue_up(project, api, deployments, serve):
+    """Five scheduled runs are overdue while another one waits for the lock, as after a laptop's sleep."""
+
+    def named(state):
+        return [run for run in api.all("flow_runs") if run["state_type"] == state]
+
+    with writing(open_project(project)):
+        api.ask(deployments["recalibration"], "create_flow_run")
+        eventually(lambda: named("RUNNING"), serve)
+        overdue = {"state": {"type": "SCHEDULED", "state_details": {"scheduled_time": "2020-01-01T00:00:00Z"}}}
+        for _ in range(5):
+            api.post(f"deployments/{deployments['recalibration']['id']}/create_flow_run", overdue)
+        with closing(sqlite3.connect(project / "warehouse/prefect/prefect.db", timeout=120)) as db, db:
+            db.execute("UPDATE flow_run SET auto_scheduled = 1 WHERE expected_start_time LIKE '2020%'")
+        eventually(lambda: sum(run["expected_start_time"] < "2021" for run in named("SCHEDULED")) == 1, serve)
 
 
 def check_a_command_is_tracked_and_gives_the_same_warehouse(tmp_path, api, home):
@@ -173,6 +203,14 @@ def test_a_port_that_is_taken_is_one_message(tmp_path):
 )
 def test_intervals_are_read_with_their_unit(schedule, seconds):
     assert interval_of(schedule) == (seconds and timedelta(seconds=seconds))
+
+
+def test_the_schedule_of_run_may_have_its_earlier_name_but_not_both(tmp_path):
+    add_settings(make_project(tmp_path), '[schedules]\ningest = "2 h"\n')
+    assert open_project(tmp_path).settings.schedules.run == "2 h"
+    add_settings(tmp_path, 'run = "1 h"\n')
+    outcome = drawbar("status", "-p", tmp_path)
+    assert (outcome.status, "Remove `ingest`" in outcome.err) == (1, True)
 
 
 @pytest.mark.parametrize("schedule", ["often", "0 min", "15", ""])

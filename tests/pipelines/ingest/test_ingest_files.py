@@ -364,3 +364,20 @@ def test_a_run_too_long_for_memory_is_refused_with_the_limit(project, monkeypatc
     put(project, "short.csv", log(0).head(400)), put(project, "long.csv", log(1))
     assert update(project) == ["R0000"]
     assert "the limit is 500" in lake_of(project).files().filter(status="failed")["message"].item()
+
+
+def test_links_that_loop_do_not_stop_the_other_files(tmp_path):
+    logs = make_project(tmp_path, runs=1) / "logs"
+    for name, target in {"self.csv": "self.csv", "up": "..", "here": ".", "gone.csv": "nowhere"}.items():
+        (logs / name).symlink_to(target)
+    assert update(tmp_path) == ["R0000"]
+    found = dict(lake_of(tmp_path).files().select("path", "message").rows())
+    assert (found["logs/0.csv"], "symbolic links" in found["logs/self.csv"]) == (None, True)
+    assert found.keys() == {"logs/0.csv", "logs/self.csv"}
+
+
+def test_meter_files_among_the_logs_are_not_read_as_logs(tmp_path):
+    add_settings(make_project(tmp_path, runs=1), '[[meter]]\nfiles = "logs/billing*.csv"\n')
+    (tmp_path / "logs/billing.csv").write_text("vehicle,time,energy_kwh\n1,2025-01-01 00:00,5\n")
+    update(tmp_path)
+    assert statuses(tmp_path) == [("logs/0.csv", "ok")]

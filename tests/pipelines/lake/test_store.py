@@ -75,7 +75,7 @@ def test_replaced_samples_stay_a_week_and_other_parts_an_hour(project, monkeypat
 
 
 @pytest.mark.parametrize("damage", [None, b"", b'{"format": 1, "batc', b"[]", b'{"format": "one"}'])
-def test_a_lost_manifest_deletes_nothing_and_the_spare_mends_it(project, damage):
+def test_a_lost_manifest_deletes_nothing_and_the_spare_restores_it(project, damage):
     root = project / "warehouse/lake"
     (root / "manifest.json").unlink() if damage is None else (root / "manifest.json").write_bytes(damage)
     before = fingerprint(project)
@@ -87,8 +87,8 @@ def test_a_lost_manifest_deletes_nothing_and_the_spare_mends_it(project, damage)
 
 
 def test_a_newer_format_is_refused_whatever_else_it_holds(project):
-    (project / "warehouse/lake/manifest.json").write_text(json.dumps({"format": 2, "unknown": []}))
-    with pytest.raises(DrawbarError, match=r"format 2.*newer Drawbar"):
+    (project / "warehouse/lake/manifest.json").write_text(json.dumps({"format": 3, "unknown": []}))
+    with pytest.raises(DrawbarError, match=r"format 3.*newer Drawbar"):
         lake_of(project)
 
 

@@ -1,0 +1,119 @@
+"""The cost of one more log file in warehouses of different sizes.
+
+    python benchmarks/pipeline_growth.py                   # 10 and 100 million rows
+    python benchmarks/pipeline_growth.py --rows 1e6 10e6
+
+One batch of simulated logs goes through the pipeline. Its stored results are then copied under other run ids and
+times until the lake has the wanted size, which is much quicker than reading that many logs. The copies count as
+archived files. They share the raw part of the original through hard links, since adding a file does not read it.
+"""
+
+import argparse
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+
+import polars as pl
+import polars.selectors as cs
+from pipeline import FILES_ADDED, append, days, fleet_log, run
+
+from drawbar.pipelines.demo.simulated import copy_demo_inputs
+from drawbar.pipelines.lake import Lake, writing
+from drawbar.pipelines.lake.index import ARCHIVED
+from drawbar.pipelines.lake.parts import new_name, write_part
+from drawbar.pipelines.parallel_map import map_in_threads
+from drawbar.pipelines.process.batches import BATCH_ROWS
+from drawbar.pipelines.project import open_project
+
+DAYS_PER_BATCH = 2
+IDS = cs.by_name("run_id", "log_run_id", "chapter", "name", require_all=False) & cs.string()
+
+
+def renamed_copy(frame: pl.DataFrame, number: int) -> pl.DataFrame:
+    """Rows of the first batch as those of a later one, with a file of their own."""
+    return frame.with_columns(
+        (f"{number}:" + IDS).name.keep(),
+        cs.datetime() + pl.duration(days=DAYS_PER_BATCH * number),
+        cs.by_name("file", require_all=False) + number,
+    )
+
+
+def multiply(lake: Lake, count: int) -> None:
+    """Turn a lake of one file and one batch into one of `count` files and batches."""
+    [batch], [(raw_part, raw_rows)] = lake.batches(), lake.manifest.raw.items()
+    tables = {table: batch.read(table) for table in batch.stored.parts}
+    names = {number: new_name() for number in range(1, count)}
+
+    def copy_batch(number: int) -> dict[str, str]:
+        os.link(lake.root / raw_part, lake.root / f"raw/{names[number]}.parquet")
+        return {table: write_part(lake.root, table, renamed_copy(rows, number)) for table, rows in tables.items()}
+
+    def index(table: str, **columns: str) -> pl.DataFrame:
+        """The columns' values are patterns, in which {} stands for the name of the copy."""
+        copies = (
+            renamed_copy(lake.index(table), number).with_columns(
+                pl.lit(pattern.format(name)).alias(column) for column, pattern in columns.items()
+            )
+            for number, name in names.items()
+        )
+        return pl.concat([lake.index(table), *copies])
+
+    copied = zip(names.values(), map_in_threads(copy_batch, list(names), "Copying batches"), strict=True)
+    lake.commit(
+        {
+            "files": index("files", path="logs/{}.csv", sha256="{}", head="{}", status=ARCHIVED),
+            "pieces": index("pieces", part="raw/{}.parquet"),
+            "chapters": index("chapters", batch="{}").sort("chapter"),
+        },
+        batches=lake.manifest.batches | {name: replace(batch.stored, parts=parts) for name, parts in copied},
+        raw=lake.manifest.raw | {f"raw/{name}.parquet": raw_rows for name in names.values()},
+        next_file=count + 1,
+    )
+
+
+def build(folder: Path, log: pl.DataFrame, count: int) -> None:
+    copy_demo_inputs(folder)
+    (folder / "logs").mkdir()
+    rows = pl.concat(days(log, DAYS_PER_BATCH)).with_row_index()
+    append(folder / "logs/fleet.csv", rows.filter(pl.col("index").max().over("run_id") < BATCH_ROWS).drop("index"))
+    run(folder)
+    with writing(open_project(folder)) as lake:
+        multiply(lake, count)
+    run(folder)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rows", type=float, nargs="+", default=[10e6, 100e6])
+    parser.add_argument("--keep", type=Path, help="a folder in which to leave the projects")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        log = fleet_log(Path(name) / "fleet")
+        counts = {(options.keep or Path(name)) / f"{rows:.0f}": round(rows / BATCH_ROWS) for rows in options.rows}
+        for folder, count in counts.items():
+            build(folder, log, count)
+        os.sync()
+        # The sizes take turns, so that a change in the machine's pace affects all alike.
+        costs = {folder: [] for folder in counts}
+        first_day = DAYS_PER_BATCH * max(counts.values())
+        for number, rows in enumerate(days(log.filter(run_id=log["run_id"][0]), FILES_ADDED, first_day)):
+            for folder in counts:
+                append(folder / f"logs/one-more-{number}.csv", rows)
+                costs[folder].append(run(folder))
+        print(
+            "| Million rows | One more file, s | At worst, s | CPU, s | Peak, GiB | Nothing new, s | Ratio | CPU ratio |"
+        )
+        print("|--:" * 8 + "|")
+        medians = [(median(c.wall_s for c in each), median(c.cpu_s for c in each)) for each in costs.values()]
+        for (folder, each), (wall_s, cpu_s) in zip(costs.items(), medians, strict=True):
+            print(
+                f"| {counts[folder] * BATCH_ROWS / 1e6:.0f} | {wall_s:.1f} | {max(c.wall_s for c in each):.1f} "
+                f"| {cpu_s:.1f} | {max(c.peak_gib for c in each):.2f} | {run(folder).wall_s:.1f} "
+                f"| {wall_s / medians[0][0]:.2f} | {cpu_s / medians[0][1]:.2f} |"
+            )
+
+
+if __name__ == "__main__":
+    main()
