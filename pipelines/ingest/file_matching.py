@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from ..lake.index import DUPLICATE, FAILED, FORGOTTEN, OK, SKIPPED, WAITING, WITH_ROWS, LogFile
+from .loading import UNSELECTED_NOTE
 from .scan_files import DiskFile
 
 # The fields that a known file takes from the disk. They are compared first, because most files have not changed.
@@ -68,7 +69,8 @@ def _keep_known_file(matched: Matched, item: DiskFile, original: LogFile) -> Non
     if item.path != original.path:
         matched.moved.add(original.file)
     now = item.path, item.stamp, OK, item.mapping.key, item.mapping.key
-    message = None if original.rows_read else original.message
+    is_about_rows = not original.rows_read or str(original.message).endswith(UNSELECTED_NOTE)
+    message = original.message if is_about_rows else None
     if now != _DISK_FIELDS(original) or message != original.message:
         matched.files[original.file] = original._replace(**dict(zip(_FIELDS, now, strict=True)), message=message)
 

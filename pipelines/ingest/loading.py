@@ -13,9 +13,10 @@ from pathlib import Path
 import polars as pl
 
 from ...models.errors import DrawbarError, describe_error
+from ...models.plurals import counted
 from ..lake.index import FAILED, OK, WAITING, LogFile
 from ..lake.raw_parts import RawWriter, stem_of
-from ..readers.logs import SMALL_BYTES, read_log, read_logs
+from ..readers.logs import SMALL_BYTES, read_log, read_logs, without_unselected
 from ..settings.source import Source
 from .scan_files import stamp_of
 
@@ -25,6 +26,7 @@ Outcome = list[pl.DataFrame] | DrawbarError
 
 # About a part's worth of CSV.
 LOAD_BYTES = 36_000_000
+UNSELECTED_NOTE = "not selected by `where`."
 
 
 @dataclass(frozen=True)
@@ -94,9 +96,11 @@ def _is_packed(path: str) -> bool:
 
 
 def _read_file(file: LogFile, load: Load, writer: RawWriter, ready: Outcome | None) -> LogFile:
-    rows, usable, reasons = 0, 0, Counter[str]()
+    rows, usable, unselected, reasons = 0, 0, 0, Counter[str]()
     try:
-        for chunk in _chunks(load.project, file.path, load.source, ready):
+        for read in _chunks(load.project, file.path, load.source, ready):
+            chunk = without_unselected(read)
+            unselected += len(read) - len(chunk)
             writer.add(file.file, chunk)
             rows += len(chunk)
             usable += chunk["reason"].null_count()
@@ -109,7 +113,11 @@ def _read_file(file: LogFile, load: Load, writer: RawWriter, ready: Outcome | No
         if _has_changed(load.project / file.path, file.stamp):
             return file._replace(status=WAITING, sha256=None, message="still being written; the next run reads it.")
         return file._replace(status=FAILED, sha256=file.sha256 if error.lasting else None, message=str(error))
-    return file._replace(status=OK, rows_read=rows, message=None if rows else "has no rows.")
+    message = None if rows else "has no rows."
+    if unselected:
+        message = f"{counted(unselected, 'row')} {UNSELECTED_NOTE}"
+        log.info("%s: %s", file.path, message)
+    return file._replace(status=OK, rows_read=rows, message=message)
 
 
 def _chunks(project: Path, path: str, source: Source, ready: Outcome | None) -> Iterator[pl.DataFrame]:

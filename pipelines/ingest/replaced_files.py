@@ -70,7 +70,7 @@ def _corrected(
             corrected[old.file] = new.file
         elif verdict is VersionRelation.DIFFERS and old.status == OK and new.rows_read:
             log.warning(
-                "%s now contains a different recording, so its earlier runs are kept. "
+                "%s now contains another recording, so its earlier runs are kept. "
                 "If they were wrong, `drawbar forget --archived %s` removes them.",
                 old.path,
                 old.path,

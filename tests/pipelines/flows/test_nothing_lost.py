@@ -57,8 +57,7 @@ def story(tmp_path_factory):
 
 @pytest.fixture
 def project(story, tmp_path):
-    folder = shutil.copytree(story[0], tmp_path / "project")
-    return folder
+    return shutil.copytree(story[0], tmp_path / "project")
 
 
 def history(project):

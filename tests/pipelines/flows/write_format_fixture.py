@@ -47,7 +47,8 @@ def build(project):
     (project / "expected.json").write_text(json.dumps({"queries": QUERIES, "answers": expected}, indent=1))
     for name in json.loads((project / "warehouse/lake/manifest.json").read_text())["retired"]:
         (project / "warehouse/lake" / name).unlink(missing_ok=True)
-    (project / "warehouse/report.html").unlink()
+    for name in ("report.html", "report.traces.json"):
+        (project / "warehouse" / name).unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

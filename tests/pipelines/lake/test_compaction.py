@@ -2,6 +2,7 @@ import time
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from drawbar.pipelines.ingest.forget import choose, forget
 from drawbar.pipelines.lake import compaction, store, writing
@@ -44,7 +45,7 @@ def test_merged_rows_give_the_same_results_and_can_be_forgotten(project):
     with writing(opened) as lake:
         forget(opened, lake, choose(opened, lake, ["1.csv"], archived=False, before=None))
         process_pending(opened, lake, everything=True)
-    assert results(project)["samples"].equals(before["samples"].filter(pl.col("run_id") != "R0001"))
+    assert_frame_equal(results(project)["samples"], before["samples"].filter(pl.col("run_id") != "R0001"))
 
 
 def test_replaced_parts_do_not_pile_up_in_a_busy_hour(project, monkeypatch):
