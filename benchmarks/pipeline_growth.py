@@ -103,7 +103,7 @@ def main() -> None:
                 append(folder / f"logs/one-more-{number}.csv", rows)
                 costs[folder].append(run(folder))
         print(
-            "| Million rows | One more file, s | At worst, s | CPU, s | Peak, GiB | Nothing new, s | Ratio | CPU ratio |"
+            "| Million rows | One more file, s | Worst, s | CPU, s | Peak, GiB | Nothing new, s | Ratio | CPU ratio |"
         )
         print("|--:" * 8 + "|")
         medians = [(median(c.wall_s for c in each), median(c.cpu_s for c in each)) for each in costs.values()]
