@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_UTF16_START = re.compile(rb"\xff\xfe|[^\0]\0")
 _STRAY = re.compile("[\udc80-\udcff]")
 _SAMPLE_BYTES = 2**20
 
@@ -40,13 +41,13 @@ class Decoder:
     def blocks(self, stream: IO[bytes], size: int | None = None, lines: bool = True) -> Iterator[bytes]:
         """Blocks of whole lines, each ended by a line feed. Only the last may lack one.
 
-        Without `lines`, as for XML, a block may also end after a `>`.
+        Without `lines`, as for XML and JSON, a block may also end after a `>` or a comma.
         """
         rest = b""
         for piece in self._narrowed(stream, size or BLOCK_BYTES):
             data = rest + piece
             cut = data.rfind(b"\n") + 1 or data.rstrip(b"\r").rfind(b"\r") + 1
-            cut = cut if lines else max(cut, data.rfind(b">") + 1)
+            cut = cut if lines else max(cut, data.rfind(b">") + 1, data.rfind(b",") + 1)
             rest = data[cut:]
             if len(rest) > MAX_LINE_BYTES:
                 raise DrawbarError(
@@ -106,9 +107,29 @@ def read_text(path: Path) -> str:
     try:
         data = Path(path).read_bytes()
     except OSError as error:
-        raise DrawbarError(f"{path}: cannot be read ({error.strerror}). Check the path and its rights.") from None
-    if wide := _wide_encoding(data):
+        raise DrawbarError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
+    before, utf16, after = _split_at_utf16(data)
+    if not utf16 and (wide := _wide_encoding(data)):
         return data.decode(wide, "replace")
+    middle = utf16.decode("utf-16-le", "replace").replace("\ufeff", "")
+    return _narrow_text(path, before) + middle + _narrow_text(path, after)
+
+
+def _split_at_utf16(data: bytes) -> tuple[bytes, bytes, bytes]:
+    """A file's bytes before, in and after its lines of little-endian UTF-16.
+
+    `>>` in Windows PowerShell 5.1 appends such lines to any file, and `>>` in other shells appends plain ones to them.
+    """
+    found = _UTF16_START.search(data)
+    start, stop = found.start() if found else 0, data.rfind(b"\n\0") + 2
+    is_other = data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF16_BE, b"\0"))
+    if not found or is_other or stop <= max(start, 1):
+        return data, b"", b""
+    stop = len(data) if b"\0" in data[stop:] else stop
+    return data[:start], data[start:stop], data[stop:]
+
+
+def _narrow_text(path: Path, data: bytes) -> str:
     decoder = Decoder(str(path))
     text = decoder.utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
     if not re.sub(r"(?m)^[^\"'\n]*#.*", "", text).isascii():

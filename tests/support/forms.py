@@ -1,6 +1,9 @@
 """One clean log, ways to write it again in other forms, and the reader's result for any of them."""
 
+import zipfile
 from datetime import datetime, timedelta
+from functools import reduce
+from operator import xor
 
 import polars as pl
 import xlsxwriter
@@ -81,3 +84,43 @@ def assert_clean(log, rows=None, left_out=None):
     assert reasons(log) == (left_out or {})
     good = log.filter(pl.col("reason").is_null()).with_columns(pl.col("state").cast(pl.String))
     assert_frame_equal(good.select(expected.columns).sort("time"), expected, rel_tol=1e-9)
+
+
+def as_records(rows=None):
+    """The clean rows as JSON has them."""
+    return [dict(zip(HEADER, [time.isoformat(), *rest], strict=True)) for time, *rest in rows or clean_rows()]
+
+
+def xml_of(records, root='<?xml version="1.0"?>\n<trip>'):
+    rows = (" ".join(f'{name}="{value}"' for name, value in record.items()) for record in records)
+    return root + "".join(f"\n<row {row}/>" for row in rows) + "\n</trip>"
+
+
+def sentence(body):
+    """An NMEA sentence with its checksum."""
+    return f"${body}*{reduce(xor, body.encode()):02X}"
+
+
+def ods(path, rows):
+    """Write rows that are given as the XML of their cells, or as the XML of a whole row."""
+    body = "".join(
+        row if row.startswith("<table:table-row") else f"<table:table-row>{row}</table:table-row>" for row in rows
+    )
+    prefixes = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {prefixes}><office:body><office:spreadsheet>"
+            f'<table:table table:name="S">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return path
+
+
+def ods_cell(kind, value):
+    attribute = {"float": "value"}.get(kind, f"{kind}-value")
+    return f'<table:table-cell office:value-type="{kind}" office:{attribute}="{value}"/>'

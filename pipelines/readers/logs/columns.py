@@ -117,7 +117,7 @@ def find_quantities(place: str, header: Header, source: Source) -> dict[str, Fou
     found = {}
     for quantity, listed in choices(source).items():
         try:
-            if match := next(filter(None, (_match(place, header, choice) for choice in listed)), None):
+            if match := next(filter(None, (match_choice(place, header, choice) for choice in listed)), None):
                 found[quantity] = match
         except RepeatedColumnError:
             # The log can do without this one. The columns are then named as unused.
@@ -172,7 +172,7 @@ def missing_column(place: str, header: Header, wanted: str, named_by: str) -> Dr
     return DrawbarError(f'{place}: has no column "{wanted}", which {named_by}. {hint}')
 
 
-def _match(place: str, header: Header, choice: HeaderChoice) -> FoundColumns | None:
+def match_choice(place: str, header: Header, choice: HeaderChoice) -> FoundColumns | None:
     picks = []
     for wanted in choice.headers:
         spellings = choice.spellings(wanted)
@@ -220,3 +220,6 @@ def _only(place: str, header: Header, columns: list[int], wanted: str) -> int:
 def _listed(header: Header) -> str:
     names = [name[:60] for name in header.names if name]
     return f"Its columns are: {', '.join(names[:_MOST_COLUMNS_SHOWN])}{', …' * (len(names) > _MOST_COLUMNS_SHOWN)}."
+
+
+_match = match_choice

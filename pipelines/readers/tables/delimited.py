@@ -51,7 +51,7 @@ def open_delimited(member: Member, expectation: Expectation) -> Sheet:
     lines = _head(member, decoder)
     text = "".join(lines)
     if len(_CONTROL.findall(text)) > 2 + len(text) / 100:
-        raise DrawbarError(f"{member.place}: is not text, a workbook, Parquet or GPX. Export it as CSV.")
+        raise DrawbarError(f"{member.place}: is not text, a workbook or Parquet. Export it as CSV.")
     # Most files have their header near the top; the rest of the head is tried only if that finds no known one.
     layout = _find_layout(member.place, lines[:_SAMPLE_ROWS], expectation)
     if layout is None or sum(map(expectation.knows, layout.header.names)) < 2 or layout.skip > _SAMPLE_ROWS / 3:

@@ -57,3 +57,13 @@ def test_a_toss_up_is_refused_with_both_readings(tmp_path):
 def test_a_comment_in_a_code_page_needs_no_warning(tmp_path, caplog):
     read_text(write(tmp_path, "mass_t = 1  # à vide\n".encode("cp1252")))
     assert not caplog.text
+
+
+@pytest.mark.parametrize("first", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("second", ["utf-16-le", "utf-16", "utf-8"])
+@pytest.mark.parametrize("start", ["", "a = 1", "# Zürich\r\n" * 60], ids=["empty", "short", "long"])
+def test_text_that_was_appended_in_another_encoding_is_read_whole(tmp_path, first, second, start):
+    start += "\r\n" * (first == "utf-16")
+    added = '[[source]]\r\nline = "上海"\r\n'
+    (tmp_path / "drawbar.toml").write_bytes(start.encode(first) + added.encode(second))
+    assert read_text(tmp_path / "drawbar.toml") == start + added

@@ -65,7 +65,7 @@ def test_a_route_with_times_stands_in_for_a_track(tmp_path):
     [
         ('<!DOCTYPE gpx [<!ENTITY a "aaaa">]><gpx>&a;</gpx>', "entities"),
         ("<gpx>" + "<a>" * 100, "nested more than 32"),
-        (track(point(1), "</wrong>"), "not sound XML"),
+        (track(point(1), "</wrong>"), "not valid XML"),
         (track('<trkpt lat="1" lon="2"/>' * 5), "no times"),
     ],
     ids=["entities", "nesting", "broken", "a planned route"],
@@ -73,3 +73,10 @@ def test_a_route_with_times_stands_in_for_a_track(tmp_path):
 def test_what_is_no_recorded_track_is_refused(tmp_path, text, message):
     with pytest.raises(DrawbarError, match=message):
         read(write(tmp_path, text, "a.gpx"))
+
+
+@pytest.mark.parametrize(("keys", "hour"), [({}, 8), ({"timezone": "Europe/Brussels"}, 7)])
+def test_a_time_without_a_zone_is_utc_unless_the_source_names_one(tmp_path, keys, hour):
+    point = '<trkpt lat="50" lon="4"><time>2024-01-31T08:00:00</time></trkpt>'
+    log = read(write(tmp_path, f"<gpx><trk><trkseg>{point}</trkseg></trk></gpx>"), zone="Asia/Tokyo", **keys)
+    assert log["time"][0].hour == hour
