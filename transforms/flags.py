@@ -38,6 +38,7 @@ FLAGS = (
     ),
     Flag("no_movement", True, "The train never moved."),
     Flag("learned_line", False, "Some of the line's tables were learned from the logs, not surveyed."),
+    Flag("level_line", False, "The log has no position on the line. The line is level, so the energy needs none."),
     Flag("position_jump", False, "The position jumped. The jump adds no distance."),
     Flag("odometer_reset", False, "The odometer started again. Positions go on from where it was."),
     Flag("wheel_slip", False, "The wheels slipped or slid. Those speeds were set aside."),
@@ -46,6 +47,8 @@ FLAGS = (
 )
 DOUBTFUL = frozenset(flag.name for flag in FLAGS if flag.doubtful)
 BITS = {flag.name: 1 << number for number, flag in enumerate(FLAGS)}
+# It marks a step as unfit for calibration, where the fault is too ordinary for a flag.
+UNNAMED_FAULT = 1 << len(FLAGS)
 
 # A factor within 6% of a ratio of two units names them: worn wheels account for up to about 4%.
 _UNIT_MATCH = 0.06

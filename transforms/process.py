@@ -19,6 +19,7 @@ from .clean.rows import Names, order_rows
 from .energy.meters import ENERGY, FUEL, read_meter
 from .energy.stretches import measure_travel
 from .flags import BITS
+from .locate.circular_lines import unroll_lines
 from .locate.reversals import Tracks, split_at_reversals
 from .locate.sensors import read_sensors
 from .options import Options
@@ -51,9 +52,12 @@ def process(
     if not len(rows):
         return _no_runs(rows.rejections())
     sensors = read_sensors(rows, pairings, pairing)
+    pairings, pairing = unroll_lines(pairings, pairing, sensors.position, rows.bounds)
     tracks = split_at_reversals(rows, sensors, pairings, pairing, options.reversal_m)
     batch = _follow_runs(tracks, pairings, names, names.at(doubled), options)
-    return schemas.Processed(_samples(batch, sensors.raw_position), rows.rejections(), **build_tables(batch, options))
+    return schemas.Processed(
+        _samples(batch, sensors.places.raw_position), rows.rejections(), **build_tables(batch, options)
+    )
 
 
 def _no_runs(rejected: pl.DataFrame) -> schemas.Processed:

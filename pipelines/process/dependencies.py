@@ -9,10 +9,11 @@ from ..digest import digest
 from ..lake.index import among
 from ..lake.store import Lake
 from ..project import Project
+from ..zone_rules import rules_digest
 
 # Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
 PROCESSING_VERSION = "2"
-EVERY_RUN = ("version", "settings")
+EVERY_RUN = ("version", "settings", "zone_rules")
 # A run that names no line depends on all of them, as a second line ends the default. So with train types.
 ANY = "*"
 
@@ -25,8 +26,10 @@ def _files_digest(path: Path) -> str:
 
 def current_dependencies(project: Project) -> dict[str, str]:
     settings = project.settings
+    zones = [settings.timezone, *(source.timezone for source in settings.source)]
     basis = {
         "version": PROCESSING_VERSION,
+        "zone_rules": rules_digest(zones),
         "settings": digest([settings.timezone, settings.processing.model_dump(mode="json", exclude_defaults=True)]),
     }
     for kind, paths in (("line", project.line_paths), ("train_type", project.train_paths)):

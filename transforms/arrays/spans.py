@@ -77,6 +77,12 @@ def ranks(counts: Indices) -> Indices:
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def rows_of(spans: Indices, bounds: Indices) -> tuple[Indices, Indices]:
+    """The rows of some spans, and the spans' bounds among those rows."""
+    sizes = np.diff(bounds)[spans]
+    return np.repeat(bounds[spans], sizes) + ranks(sizes), np.append(0, np.cumsum(sizes))
+
+
 def number_within(starts: Mask, bounds: Indices) -> Indices:
     """How many `starts` the span has had up to and including each row."""
     total = np.cumsum(starts)

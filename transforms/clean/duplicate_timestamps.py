@@ -128,7 +128,7 @@ def _merge_same_times(rows: Rows) -> Rows:
     reasons = pl.Series([FROZEN, OVERLAP, REPEATED, SAME_TIME]).gather(kind[dropped[members]])
     merge = any_in(~alike, groups) & ~frozen
     if merge.any():
-        rows = replace(rows, log=_completed(rows.log, block, groups, merge, rows.source[members[groups[:-1]]]))
+        rows = replace(rows, log=_completed(rows.log, block, file, groups, merge, rows.source[members[groups[:-1]]]))
     return rows.without(dropped, reasons)
 
 
@@ -147,13 +147,25 @@ def _frozen(rows: Rows, members: Indices, groups: Indices) -> tuple[Mask, Mask]:
     return frozen, frozen & ((leader < np.fmin(*beside) - FROZEN_M) | (leader > np.fmax(*beside) + FROZEN_M))
 
 
-def _completed(log: pl.DataFrame, block: pl.DataFrame, groups: Indices, merge: Mask, leaders: Indices) -> pl.DataFrame:
+def _merged_value(name: str) -> pl.Expr:
+    """A column's value for several rows of one time."""
+    known = pl.col(name).is_not_null()
+    values = pl.col(name).filter(known)
+    if name == "step_m":
+        # Distances per row add up, but another file's rows cover the same distance again.
+        file = pl.col("file").filter(known)
+        return pl.when(known.any()).then(values.filter(file == file.first()).sum()).alias(name)
+    return values.last() if name in _CONTROLS else values.first()
+
+
+def _completed(
+    log: pl.DataFrame, block: pl.DataFrame, file: Indices, groups: Indices, merge: Mask, leaders: Indices
+) -> pl.DataFrame:
     """The log with the first row of each group to merge holding the group's readings."""
-    numbered = block.with_columns(group=each_row(np.arange(len(merge)), groups)).filter(each_row(merge, groups))
-    merged = numbered.group_by("group", maintain_order=True).agg(
-        pl.col(name).drop_nulls().last() if name in _CONTROLS else pl.col(name).drop_nulls().first()
-        for name in block.columns
+    numbered = block.with_columns(file=file, group=each_row(np.arange(len(merge)), groups)).filter(
+        each_row(merge, groups)
     )
+    merged = numbered.group_by("group", maintain_order=True).agg(map(_merged_value, block.columns))
     source = np.arange(log.height)
     source[leaders[merge]] = log.height + np.arange(merged.height)
     return log.with_columns(pl.concat([log[name], merged[name]]).gather(source) for name in block.columns)

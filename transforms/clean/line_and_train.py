@@ -19,6 +19,14 @@ UNSET = "the clock was not set: the time is decades before the rest of the run"
 UNSET_US = 11 * 365 * 86_400 * 10**6  # the end of 1980: Unix time starts in 1970, and GPS time in 1980
 ALONE = "no other row of this run is near in time"
 
+# A train gains speed no faster than it can pull at this speed, plus what a steep descent and a lighter load add.
+STARTING_MS = 5.0
+DOWNHILL_MS2 = 0.3
+USUAL_PULL_MS2 = 1.0  # where its file does not say
+LEAST_HARDEST_MS2 = 1.5  # any train may do this in an emergency, whatever its file says
+ADHESION_MS2 = 10.0  # no wheel does more
+NEGLIGIBLE_N_PER_KN = 0.1  # a mean curve resistance below this is a few percent of any running resistance
+
 
 @dataclass(frozen=True, eq=False)
 class LineAndTrain:
@@ -37,6 +45,29 @@ class LineAndTrain:
         force_n = min(train.traction.max_force_n, power_w / speed_ms)
         pull = min(force_n / train.inertia_kg, train.traction.max_acceleration_ms2)
         return pull if pull < np.inf else None
+
+    @property
+    def fastest_gain_ms2(self) -> float:
+        """The fastest that this train can gain speed, on a steep descent and lightly loaded."""
+        return (self.pull_ms2(STARTING_MS) or USUAL_PULL_MS2) + DOWNHILL_MS2
+
+    @property
+    def hardest_ms2(self) -> float:
+        """The fastest that this train can gain or lose speed."""
+        braking = 0.0
+        if train := self.train:
+            braking = min(train.braking.max_force_n / train.inertia_kg, train.braking.max_deceleration_ms2)
+        limits = (LEAST_HARDEST_MS2, self.fastest_gain_ms2, braking + DOWNHILL_MS2 if braking < np.inf else 0.0)
+        return min(max(limits), ADHESION_MS2)
+
+    @property
+    def level(self) -> bool:
+        """Whether the line does the same to the train everywhere, so that a run needs no position on it."""
+        if not ((line := self.line) and line.gradients) or line.tunnels or np.any(line.derating.values != 1):
+            return False
+        turned = np.diff(line.curvature.integral([line.start_m, line.end_m]))[0]
+        curves = (self.train or Train).curve_coefficient * turned / max(line.end_m - line.start_m, 1.0)
+        return bool(curves < NEGLIGIBLE_N_PER_KN) and not (line.gradients.values.any() or line.gradients.slopes.any())
 
 
 def by_line_and_train(pairings: list[LineAndTrain], numbers: Indices) -> Iterator[tuple[LineAndTrain, Indices]]:

@@ -10,6 +10,14 @@ from ..arrays.spans import Indices, each_row
 MOVING_MS = 1.0  # under this speed many recorders read exactly, or not at all
 # Errors of readings closer in time than this are often shared, so noise is measured across at least this long.
 INDEPENDENT_S = 3.0
+# Over that time a tram's own changes of force would pass for noise. So the time is shortened until the train can gain
+# no more than this speed in it.
+INDEPENDENT_MS = 4.5
+# Where the train's changes of force still reach most readings, the calmest quarter shows the noise: a quarter of
+# Gaussian errors are under 0.32σ. The margin covers the error of that quantile.
+CALM_SHARE = 0.25
+CALM_SIGMAS = 0.32
+CALM_MARGIN = 1.3
 WALK_SEEN = 0.26  # the share of a random walk's variance over one lag that shows in the error about the cubic
 # Position and speed are compared over about this many windows, none shorter than this.
 WINDOWS = 20
@@ -23,7 +31,7 @@ def moving_rows(values: Floats, speed: Floats, bounds: Indices) -> RowSample:
     return RowSample.where(~(np.isnan(values) | (speed < MOVING_MS)), bounds)
 
 
-def rows_in(seconds: float, pace: Floats) -> Indices:
+def rows_in(seconds: Floats | float, pace: Floats) -> Indices:
     """About how many rows of each span take this long; at least one."""
     return np.maximum(np.rint(seconds / np.maximum(pace, 1e-3)), 1).astype(np.int64)
 
@@ -53,27 +61,45 @@ def drift(rows: RowSample, along: Floats, way: Floats, lag: int) -> Floats:
     return places.spread(along[b] - along[a] - way[b] + way[a])
 
 
+def independent_after_s(fastest_gain_ms2: Floats) -> Floats:
+    """For each span, the time across which the noise of an on-board sensor is measured."""
+    return np.minimum(INDEPENDENT_S, INDEPENDENT_MS / fastest_gain_ms2)
+
+
 def reading_noise(
-    rows: RowSample, time: Floats, values: Floats, pace: Floats, ordinary: float
+    rows: RowSample,
+    time: Floats,
+    values: Floats,
+    pace: Floats,
+    ordinary: float,
+    apart_s: Floats,
+    *,
+    kinked: bool = False,
 ) -> tuple[Floats, Floats]:
     """Each span's standard error of a reading, and the variance that the error gains in a second by wandering.
 
-    Errors that neighbours share count for more.
+    Errors that readings less than `apart_s` apart share count for more. No error up to `ordinary` is an outlier.
+    `kinked` says that the true values have a corner at each change of force, as speeds do.
     """
-    lag = np.clip(rows.counts // 20, 1, rows_in(INDEPENDENT_S, pace))
-    noise = close = _scatter(rows, time, values, lag, ordinary)
+    lag = np.clip(rows.counts // 20, 1, rows_in(apart_s, pace))
+    places, errors = _errors(rows, time, values, np.ones_like(lag))
+    noise = close = places.spread(errors, ordinary)
     if np.any(lag > 1):
-        close = _scatter(rows, time, values, np.ones_like(lag), ordinary)
+        places, errors = _errors(rows, time, values, lag)
+        noise = places.spread(errors, ordinary)
+        if kinked:
+            calm = CALM_MARGIN * places.quantile(np.abs(errors), CALM_SHARE) / CALM_SIGMAS
+            noise = np.minimum(noise, np.maximum(calm, close))
     wander = np.maximum(noise**2 - close**2, 0) / (WALK_SEEN * np.maximum((lag - 1) * pace, 1e-3))
     return noise * np.clip(noise / np.maximum(close, 1e-9), 1.0, np.sqrt(lag)), wander
 
 
-def _scatter(rows: RowSample, time: Floats, values: Floats, lag: Indices, ordinary: float) -> Floats:
-    """The noise of readings about the cubic through their four neighbours, `lag` readings apart."""
+def _errors(rows: RowSample, time: Floats, values: Floats, lag: Indices) -> tuple[RowSample, Floats]:
+    """A sample of the errors of readings about the cubic through their four neighbours, `lag` readings apart."""
     places = rows.places(4 * lag)
     errors = np.empty(len(places.rows))
     _cubic_errors(rows.rows, places.rows, each_row(lag, places.bounds), time, values, errors)
-    return places.spread(errors, ordinary)
+    return places, errors
 
 
 @kernel

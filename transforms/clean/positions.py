@@ -35,15 +35,13 @@ LONGEST_FAULT_S = 300.0
 LONGEST_FAULT_ROWS = 300
 SPIKE_ROWS = 3  # fewer rows than this between two jumps are spikes
 SILENCE_S = 20.0  # after a longer step, a spike of ordinary size passes, so the row before bears out nothing
-# A train cannot reverse between two rows if stopping would take more than this.
-HARDEST_MS2 = 1.5
-REVERSING_MS = 3.0
+REVERSING_MS = 3.0  # a train that is faster than this must brake before it can reverse
 STALE_M = 20.0  # a smaller step after a standstill is noise
 STALE_SPEEDS = 3.0  # a leap faster than this multiple of the speed before it is a jump
 DWELL_M = 15.0  # rows this near to a turning point are the dwell there
 
 
-def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indices) -> Mask:
+def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indices, hardest_ms2: Floats) -> Mask:
     """Rows that only repeat the last position while the train runs on, as in a tunnel or between coarse posts."""
     placed = np.flatnonzero(~np.isnan(east))
     repeats = np.flatnonzero(~changes(east[placed])[1:])
@@ -59,7 +57,7 @@ def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indi
     before = placed[np.maximum(begin - np.array([[1], [2]]), own[span])]
     after = placed[np.minimum(end + np.array([[1], [2]]), own[span + 1] - 1)]
     first, last = placed[begin], placed[end]
-    lagging, astray = _judge_blocks(time, east, north, before, first, last, after)
+    lagging, astray = _judge_blocks(time, east, north, before, first, last, after, hardest_ms2[span])
     mask = covered(first[lagging | astray] + 1, last[lagging | astray] + 1, len(time))
     mask[first[astray]] = True
     mask &= ~(speed == 0)
@@ -68,13 +66,20 @@ def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indi
 
 
 def _judge_blocks(
-    time: Floats, east: Floats, north: Floats, before: Indices, first: Indices, last: Indices, after: Indices
+    time: Floats,
+    east: Floats,
+    north: Floats,
+    before: Indices,
+    first: Indices,
+    last: Indices,
+    after: Indices,
+    hardest_ms2: Floats,
 ) -> tuple[Mask, Mask]:
     """Of blocks of one position, those that lag behind the train, and those that it never was at (a phone's mast)."""
 
     def gap(a: Indices, b: Indices) -> tuple[Floats, Floats]:
         """The distance between two rows, and the most that a train covers in their time from or to rest."""
-        return np.hypot(east[b] - east[a], north[b] - north[a]), HARDEST_MS2 * (time[b] - time[a]) ** 2 / 2
+        return np.hypot(east[b] - east[a], north[b] - north[a]), hardest_ms2 * (time[b] - time[a]) ** 2 / 2
 
     (way_in, most_in), (way_out, most_out) = gap(before, first), gap(last, after)
     leaps = (way_in > most_in + MARGIN_M) & (way_out > np.maximum(most_out, STALE_M))
@@ -98,6 +103,7 @@ def find_jumps(
     way: Floats,
     noise: Floats,
     brisk: Floats,
+    hardest_ms2: Floats,
 ) -> Mask:
     """Blanks false positions in the first coordinate, and marks the rows at which the position has jumped for good.
 
@@ -107,7 +113,7 @@ def find_jumps(
     forward = np.maximum(BRISK_MARGIN * brisk, UNSEEN_GAIN_MS2) / unseen
     jump, slack = np.zeros(len(time), dtype=np.bool_), np.zeros(len(time))
     _gather_slack(bounds, time, place[0], rough, way, unseen, slack)
-    east, tolerance = place[0], (guide, way, slack, NOISE_SIGMAS * noise + MARGIN_M, forward)
+    east, tolerance = place[0], (guide, way, slack, NOISE_SIGMAS * noise + MARGIN_M, forward, hardest_ms2)
     offered = east.copy()
     _compare(bounds, time, *place, *tolerance, jump)
     if jump.any():
@@ -147,6 +153,7 @@ def _compare(
     slack: Floats,
     margin: Floats,
     forward: Floats,
+    hardest_ms2: Floats,
     jump: Mask,
 ) -> None:
     """Tests each row against the last good one. `forward` is the share of the slack that a step may be too long by."""
@@ -164,7 +171,7 @@ def _compare(
                     moved = np.sqrt(to_east * to_east + to_north * to_north)
                     # Going straight back at speed is no reversal. In a plane the track may have turned meanwhile.
                     back = to_east * heading_east + to_north * heading_north < -0.9 * moved
-                    fast = guide[good] + guide[j] > 2 * REVERSING_MS + HARDEST_MS2 * (time[j] - time[good])
+                    fast = guide[good] + guide[j] > 2 * REVERSING_MS + hardest_ms2[span] * (time[j] - time[good])
                     excess = (-moved if back and (fast or j >= i + SPIKE_ROWS) else moved) - (way[j] - way[good])
                     room = margin[span] + (slack[j] - slack[good]) * (forward[span] if excess > 0 else 1.0)
                     # Room grows with time, so after more than a spike the position must be seen to come back.

@@ -39,6 +39,11 @@ SHORT_HOLE_ROWS = 3
 # Positions give no speed above this multiple of the run's upper quartile, plus the margin.
 WILD_SPEEDS = 5.0
 WILD_MS = 100.0
+# Empty speeds mean rest if they last this long, and the position moves no faster and no further than this.
+LEAST_REST_S = 3.0
+REST_DRIFT_MS = 0.3
+REST_DRIFT_M = 15.0
+STOPPING_MS = 2.0  # some recorders give no speed below about this
 SECANT_S = 6.0  # the time over which positions give a speed
 
 
@@ -65,6 +70,27 @@ def dead_sensor(speed: Floats, east: Floats, north: Floats, bounds: Indices) -> 
         gradual = np.maximum.reduceat(step, blocks[:-1]) < moved / 2
         dead[zero] = each_row((moved > DEAD_SENSOR_M) & gradual, blocks)
     return dead
+
+
+def blank_at_rest(
+    time: Floats, logged: Floats, east: Floats, north: Floats, bounds: Indices, hardest_ms2: Floats
+) -> Indices:
+    """The rows with an empty speed at which the train stood: the position stays, and the speeds around allow a stop."""
+    missing, before, after = known_around(~np.isnan(logged), bounds)
+    placed = ~np.isnan(east[missing])
+    missing, before, after = missing[placed], before[placed], after[placed]
+    if not len(missing):
+        return missing
+    holes = bounds_of(changes(before) | changes(after) | changes(missing < before))
+    first, last, sides = missing[holes[:-1]], missing[holes[1:] - 1], (before[holes[:-1]], after[holes[:-1]])
+    axes = (east[missing], north[missing])
+    reach = np.hypot(*(np.maximum.reduceat(v, holes[:-1]) - np.minimum.reduceat(v, holes[:-1]) for v in axes))
+    lasted = time[last] - time[first]
+    rests = (lasted >= LEAST_REST_S) & (reach <= np.minimum(REST_DRIFT_MS * lasted, REST_DRIFT_M))
+    for side in sides:
+        to_stop_s = np.minimum(np.abs(time[side] - time[first]), np.abs(time[side] - time[last]))
+        rests &= logged[side] <= STOPPING_MS + hardest_ms2[span_of(first, bounds)] * to_stop_s
+    return missing[each_row(rests, holes)]
 
 
 @inner

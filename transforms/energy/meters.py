@@ -50,7 +50,7 @@ FUEL = MeterColumns((("fuel_l", None),), "fuel_l_per_h")
 
 
 @dataclass(frozen=True)
-class Meter:
+class MeterTotals:
     total: Floats  # at each node, since the run's first reading; NaN outside the readings
     estimated: Mask  # of each step: its share of the total is an estimate
     of_runs: Floats  # NaN where the meter does not cover the run
@@ -60,7 +60,7 @@ class Meter:
     intervals: Indices  # two rows: the nodes of successive counter readings that are over SPARSE_S apart
 
 
-def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) -> Meter | None:
+def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) -> MeterTotals | None:
     """One meter of all runs; None if no row has any of its columns. `phase` is that of each step."""
     counters = [pair for pair in columns.counters if rows.has(pair[0])]
     if not (counters or rows.has(columns.rate)):
@@ -90,7 +90,7 @@ def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) ->
     vague = inside & (estimated[before] | (time[after] - time[before] > SPARSE_S))
     estimated[missing[vague]] = estimated[before[vague]] = True
     of_runs = _run_totals(nodes, phase != STANDSTILL, total)
-    return Meter(total, estimated, of_runs, reset, present & np.isnan(of_runs), end_readings, intervals)
+    return MeterTotals(total, estimated, of_runs, reset, present & np.isnan(of_runs), end_readings, intervals)
 
 
 def _net_count(

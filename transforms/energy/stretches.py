@@ -13,7 +13,7 @@ from ..clean.line_and_train import LineAndTrain, by_line_and_train
 from ..locate.reversals import Runs
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
-from .meters import Meter
+from .meters import MeterTotals
 
 STANDING_STRETCH_S = 300.0  # the longest stretch at rest, so that each has about one tariff
 MASS_STEP = 0.01  # a smaller change of the logged mass is the weighing's noise
@@ -69,7 +69,7 @@ class Stretches:
         chosen = np.flatnonzero(steps)
         return np.searchsorted(chosen, self.node[1] + (self.share[1] > 0)) > np.searchsorted(chosen, self.node[0])
 
-    def metered(self, meter: Meter, rough: Mask) -> Floats:
+    def metered(self, meter: MeterTotals, rough: Mask) -> Floats:
         """What a meter counted over each stretch. An estimate is given only where `rough` is set; else it is NaN."""
         return np.where(self.touch(meter.estimated) & ~rough, np.nan, self.gain(meter.total))
 

@@ -6,17 +6,19 @@ import numpy as np
 
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Codes, Indices, Mask, any_in, changes, span_of, starts_of
+from ..arrays.spans import Codes, Indices, Mask, any_in, bounds_of, changes, covered, span_of, starts_of
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import MOVING_MS, acceleration_scale, drift, moving_rows, rows_in, step_time
-from ..clean.positions import HARDEST_MS2, REVERSING_MS, find_headings, follow
+from ..clean.position_steps import PositionSteps
+from ..clean.positions import REVERSING_MS, SPIKE_ROWS, find_headings, follow
 from ..clean.rows import Rows
-from ..flags import BITS
+from ..flags import BITS, UNNAMED_FAULT
 from .chainage import carry_over_resets, large_jumps
 from .sensors import SPARSE_S, Sensors
 
 FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
 WORST_NOISE_M = 150.0  # no sensor is this noisy: too many false readings have passed for noise
+OFF_THE_LINE_M = 2000.0  # a receiver that is away from the track for a shorter distance has only lost its way
 REVERSAL_SIGMAS = 12.0  # a move back must also be beyond the reach of noise
 # A silence is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
 OUTAGE_S = 10.0
@@ -44,6 +46,9 @@ class Runs:
     pairing: Indices
     flags: Indices  # bits, of what concerns the whole run
     located: Mask
+    planar: Mask  # its positions come from fixes that are on no geometry
+    level: Mask  # it is not located, but its line is the same everywhere
+    hardest_ms2: Floats
     has_speed: Mask
     pace_s: Floats
     slow_step_s: Floats
@@ -68,6 +73,7 @@ class Tracks:
     speed: Floats
     guide: Floats
     marks: Indices  # flag bits, of the step that ends at the row
+    steps: PositionSteps
 
     @property
     def moving(self) -> Mask:
@@ -83,14 +89,17 @@ def split_at_reversals(
     )
     along, base = follow(bounds, sensors.position, jump, heading, sensors.way)
     placed = ~np.isnan(sensors.position)
-    marks = jump * BITS["position_jump"] | sensors.slipped * BITS["wheel_slip"]
+    marks = jump * BITS["position_jump"]
+    slips = np.flatnonzero(sensors.slipped)
+    marks[slips] |= np.where(sensors.wheel_sensor[span_of(slips, bounds)], BITS["wheel_slip"], UNNAMED_FAULT)
+    marks[_off_the_line(bounds, sensors)] |= BITS["off_profile"]
     flags = (
         sensors.wrong_unit * BITS["unit_mismatch"]
         | ((sensors.false_share > FALSE_SHARE) | (sensors.position_noise > WORST_NOISE_M)) * BITS["inconsistent"]
     )
     for span in np.unique(span_of(large_jumps(jump, along, base, heading), bounds)):
         line, first, stop = pairings[pairing[span]].line, bounds[span], bounds[span + 1]
-        if line and sensors.located[span]:
+        if line and sensors.located[span] and not sensors.places.fixes[span]:
             jumps = first + np.flatnonzero(jump[first:stop])
             reset, unknown = carry_over_resets(line, jumps, int(stop), along, base, heading, sensors.way)
             flags[span] |= reset * BITS["odometer_reset"]
@@ -103,10 +112,14 @@ def split_at_reversals(
     )
     has_speed = any_in(~np.isnan(sensors.speed), bounds)
     flags |= _too_coarse(moving, sensors, has_speed, acceleration_scale_ms2) * BITS["coarse"]
+    elsewhere = sensors.places.planar & np.array([bool(each.line and each.line.geometry) for each in pairings])[pairing]
     of_spans = {
         "pairing": pairing,
         "flags": flags,
         "located": sensors.located,
+        "planar": sensors.places.planar,
+        "level": np.array([each.level for each in pairings])[pairing] & ~sensors.located & ~elsewhere,
+        "hardest_ms2": sensors.hardest_ms2,
         "has_speed": has_speed,
         "pace_s": sensors.pace,
         "slow_step_s": slow_step,
@@ -120,7 +133,19 @@ def split_at_reversals(
     rows = rows.split(_reversals(bounds, sensors, heading))
     parent = span_of(rows.bounds[:-1], bounds)
     runs = Runs(**{name: values[parent] for name, values in of_spans.items()})
-    return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks)
+    return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks, sensors.steps)
+
+
+def _off_the_line(bounds: Indices, sensors: Sensors) -> Indices:
+    """The rows of each long series of fixes away from the line's geometry, as on a branch."""
+    off = sensors.places.off_geometry
+    if not off.any():
+        return bounds[:0]
+    rows = np.flatnonzero(off)
+    series = bounds_of(changes(np.cumsum(~np.isnan(sensors.position))[rows]) | changes(span_of(rows, bounds)))
+    first, last = rows[series[:-1]], rows[series[1:] - 1]
+    long = (sensors.way[last] - sensors.way[first] > OFF_THE_LINE_M) & (np.diff(series) >= SPIKE_ROWS)
+    return np.flatnonzero(covered(first[long] + 1, last[long] + 1, len(off)))
 
 
 def _too_coarse(moving: RowSample, sensors: Sensors, has_speed: Mask, acceleration_scale_ms2: Floats) -> Mask:
@@ -145,8 +170,8 @@ def _reversals(bounds: Indices, sensors: Sensors, heading: Codes) -> Mask:
     """Where the heading changes, but for posts that count the other way after a junction taken at speed."""
     starts = starts_of(bounds)
     turns = np.flatnonzero(changes(heading) & ~starts)
-    step = sensors.time[turns] - sensors.time[turns - 1]
-    at_speed = np.minimum(sensors.guide[turns], sensors.guide[turns - 1]) > REVERSING_MS + HARDEST_MS2 * step / 2
+    stopping_ms = sensors.hardest_ms2[span_of(turns, bounds)] * (sensors.time[turns] - sensors.time[turns - 1])
+    at_speed = np.minimum(sensors.guide[turns], sensors.guide[turns - 1]) > REVERSING_MS + stopping_ms / 2
     turns = turns[~(at_speed & sensors.jump[turns])]
     # A run needs two rows.
     turns = turns[~starts[turns - 1] & ~np.append(starts, True)[turns + 1] & (np.diff(turns, prepend=-2) > 1)]

@@ -10,7 +10,7 @@ from ...models.units import KM, Floats
 from .. import schemas
 from ..arrays.spans import Indices, Mask, changes, number_within, starts_of
 from ..clean.line_and_train import LineAndTrain
-from ..energy.meters import Meter
+from ..energy.meters import MeterTotals
 from ..energy.passages import Passages, StationFinder, find_legs, find_sections, stops_within, whole_runs
 from ..energy.signals import logged_signals
 from ..energy.stretches import Stretches, Travel, cut_stretches
@@ -42,7 +42,7 @@ class SmoothedBatch:
     mass: Floats  # at each node
     motion: Motion
     travel: Travel
-    meters: dict[str, Meter]  # those that are logged, by the name of their column in the output
+    meters: dict[str, MeterTotals]  # those that are logged, by the name of their column in the output
 
 
 def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFrame]:
@@ -58,13 +58,14 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
     standing, duration_s = batch.motion.phase[first] == STANDSTILL, (time_us[1] - time_us[0]) / 1e6
     legs = find_legs(stretches, standing, duration_s, work, places, options)
     sections, journeys = find_sections(stretches, legs, work, places), whole_runs(stretches, legs, work, places)
-    totals = PassageTotals(batch.run_ids, runs.pairing, pairings, time_us, legs.of_stretches(len(first)), work)
+    marks = quality_flags.stretch_marks(nodes.marks[first], runs.hardest_ms2[stretches.run], work)
+    totals = PassageTotals(batch.run_ids, runs.pairing, pairings, time_us, legs.of_stretches(len(first)), marks, work)
 
     meters = list(batch.meters.values())
     flags = batch.flags | quality_flags.run_flags(runs, pairings, batch.terrain, stretches.bounds, work, meters)
 
     def columns(passages: Passages) -> dict[str, object]:
-        return totals.columns(passages, quality_flags.passage_flags(passages, flags, nodes.marks[first], work))
+        return totals.columns(passages, quality_flags.passage_flags(passages, flags, marks, work))
 
     is_parked = parking.parked_stretches(standing, duration_s, stretches.bounds, options.parked_after_s)
     phases = _phases(batch, stretches, totals, sections, flags, is_parked)
@@ -98,7 +99,7 @@ def _phases(
         section=numbered(sections.of_stretches(len(first))),
         phase=phase_names(phase),
         inferred=batch.motion.inferred[first],
-        doubtful=quality_flags.doubtful_stretches(flags, bounds, nodes.marks[first], nodes.outage[first], totals.work),
+        doubtful=quality_flags.doubtful_stretches(flags, bounds, totals.marks, nodes.outage[first], totals.work),
         start_time=start,
         end_time=end,
         duration_s=(end - start) / 1e6,
@@ -116,7 +117,7 @@ def _all_flags(
     """Each run's own flags, with those of all its stretches."""
     rows, bounds, run = batch.tracks.rows, stretches.bounds, np.arange(len(flags))
     entire = Passages(run, bounds[:-1], bounds[1:], run, run)
-    flags = quality_flags.passage_flags(entire, flags, batch.nodes.marks[stretches.node[0]], totals.work)
+    flags = quality_flags.passage_flags(entire, flags, totals.marks, totals.work)
     gap_s = (rows.time_us[rows.bounds[1:-1]] - rows.time_us[rows.bounds[1:-1] - 1]) / 1e6
     split_by_gap = (np.diff(batch.log_run) == 0) & (gap_s > options.split_gap_s)
     flags |= quality_flags.cut_short(split_by_gap, bounds, totals.work) * BITS["long_gap"]

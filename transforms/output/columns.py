@@ -57,13 +57,14 @@ def work_columns(work: Work) -> dict[str, Floats]:
 
 @dataclass(frozen=True)
 class PassageTotals:
-    """What runs, legs and sections are summed from: the first two have a value a run, the last three a stretch."""
+    """What passages are summed from: the first two fields have one value per run, the last four one per stretch."""
 
     run_ids: pl.Series
     pairing: Indices
     pairings: list[LineAndTrain]
     time_us: Indices
     leg: Indices  # 0 at a stop
+    marks: Indices  # flag bits
     work: Work
 
     def columns(self, passages: Passages, flags: Indices) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ..arrays.spans import Indices, Mask, bounds_of, changes
-from ..energy.meters import Meter
+from ..energy.meters import MeterTotals
 from ..energy.stretches import Stretches
 
 # The column of each meter's intervals. Where both meters have one that ends in a stretch, the later in this list wins.
@@ -12,7 +12,7 @@ _COLUMNS = {"metered_kwh": "interval_kwh", "metered_fuel_l": "interval_fuel_l"}
 
 
 def meter_intervals(
-    meters: dict[str, Meter], stretches: Stretches, time_us: Indices, parked: Mask
+    meters: dict[str, MeterTotals], stretches: Stretches, time_us: Indices, parked: Mask
 ) -> dict[str, pl.Series]:
     """The `interval_` columns of `schemas.PHASES`, set on the stretch in which an interval ends.
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from ...models.units import KMH, Floats
 from ..arrays.spans import Indices, Mask, bounds_of, changes, each_row, held, starts_of
-from ..energy.meters import Meter
+from ..energy.meters import MeterTotals
 from ..energy.work import Work
 from ..locate.reversals import Tracks
 from ..schemas import PARKED, RUN_ENDS
@@ -48,7 +48,9 @@ def without_parked_meters(runs: pl.DataFrame, parked: pl.DataFrame) -> pl.DataFr
     return runs.with_columns(pl.col(name) - totals[name].fill_null(0) for name in _COUNTERS)
 
 
-def run_ends(runs: pl.DataFrame, tracks: Tracks, work: Work, bounds: Indices, meters: dict[str, Meter]) -> pl.DataFrame:
+def run_ends(
+    runs: pl.DataFrame, tracks: Tracks, work: Work, bounds: Indices, meters: dict[str, MeterTotals]
+) -> pl.DataFrame:
     """`schemas.RUN_ENDS`: the time, place, speed and meter readings at each run's start and end.
 
     `bounds` are those of the stretches.

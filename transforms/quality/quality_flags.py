@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...models.units import KMH
-from ..arrays.spans import Indices, Mask, any_in, each_row, reduce_between
+from ...models.units import KMH, Floats
+from ..arrays.spans import Indices, Mask, each_row, reduce_between
 from ..clean.line_and_train import LineAndTrain
-from ..energy.meters import Meter
+from ..energy.meters import MeterTotals
 from ..energy.passages import Passages
 from ..energy.work import Work
-from ..flags import BITS
+from ..flags import BITS, FLAGS, UNNAMED_FAULT
 from ..locate.reversals import Runs
 from ..smooth.track_forces import Terrain
 
@@ -23,16 +23,20 @@ OFF_PROFILE_SHARE = 0.005
 # Long gaps make a passage doubtful when they hold over this share of its distance. Their climb is known anyway.
 UNSEEN_SHARE = 0.02
 CUT_SHORT_MS = 5.0  # a run that ends at a long silence faster than this was still under way, not drawing to a stop
-# No train gains this much speed at this rate: false readings have passed for motion.
+# A gain of this much speed, at this multiple of the train's hardest acceleration, comes from false readings.
 LEAP_MS = 5.0
-LEAP_MS2 = 1.7
+LEAP_MARGIN = 1.15
+# Leaps make a passage inconsistent when they hold this share of its work. That is roughly the kinetic energy that it
+# gains, plus a typical running resistance.
+LEAP_SHARE = 0.05
+TYPICAL_RESISTANCE_MS2 = 0.03
 
-# With one of these a run's stretches are no evidence for a calibration. Other flags spoil only their own stretches.
-_HARMLESS = BITS["learned_line"] | BITS["odometer_reset"] | BITS["meter_reset"] | BITS["meter_incomplete"]
+# A run's stretches are unfit for calibration if one of these concerns the whole run.
+_DOUBTFUL = sum(BITS[flag.name] for flag in FLAGS if flag.doubtful)
 
 
 def run_flags(
-    runs: Runs, pairings: list[LineAndTrain], terrain: Terrain, bounds: Indices, work: Work, meters: list[Meter]
+    runs: Runs, pairings: list[LineAndTrain], terrain: Terrain, bounds: Indices, work: Work, meters: list[MeterTotals]
 ) -> Indices:
     """The flags that concern the whole of each run. `bounds` are those of the stretches."""
     trained, lined = (np.array([bool(getattr(d, name)) for d in pairings])[runs.pairing] for name in ("train", "line"))
@@ -40,13 +44,11 @@ def run_flags(
     fastest = np.maximum.reduceat(work.speed_ms.max(axis=0), bounds[:-1])
     crawls = (fastest < FASTEST_MEAN_MS) & (np.add.reduceat(work.distance_m, bounds[:-1]) > LONG_WAY_M)
     by_elevation = np.isin(np.arange(len(top)), list(terrain.heights))
-    start, end = work.speed_ms
-    leaps = (end - start > LEAP_MS) & (end**2 - start**2 > 2 * LEAP_MS2 * work.distance_m)
     raised = {
-        "inconsistent": any_in(leaps, bounds),
         "no_train": ~trained,
         "no_line": ~lined,
-        "not_located": lined & ~runs.located,
+        "not_located": lined & ~runs.located & ~runs.level,
+        "level_line": runs.level,
         "no_gradients": lined & runs.located & ~terrain.surveyed & ~by_elevation,
         "learned_line": runs.located & np.array([bool(d.line and d.line.learned) for d in pairings])[runs.pairing],
         "elevation_gradient": by_elevation,
@@ -60,6 +62,13 @@ def run_flags(
     return flags
 
 
+def stretch_marks(marks: Indices, hardest_ms2: Floats, work: Work) -> Indices:
+    """The flags of each stretch: the `marks` of its steps, and a leap of speed that its train cannot make."""
+    start, end = work.speed_ms
+    leaps = (end - start > LEAP_MS) & (end**2 - start**2 > 2 * LEAP_MARGIN * hardest_ms2 * work.distance_m)
+    return marks | leaps * BITS["inconsistent"]
+
+
 def cut_short(silent: Mask, bounds: Indices, work: Work) -> Mask:
     """The runs that a long silence cut off in motion. `silent` says that one lies between a run and the next."""
     ends, begins = work.speed_ms[1, bounds[1:] - 1] > CUT_SHORT_MS, work.speed_ms[0, bounds[:-1]] > CUT_SHORT_MS
@@ -68,7 +77,7 @@ def cut_short(silent: Mask, bounds: Indices, work: Work) -> Mask:
 
 def doubtful_stretches(flags: Indices, bounds: Indices, marks: Indices, outage: Mask, work: Work) -> Mask:
     """The stretches that are no evidence for a calibration."""
-    return each_row(flags & ~_HARMLESS != 0, bounds) | (marks != 0) | outage | (work.off_profile_m > 1.0)
+    return each_row(flags & _DOUBTFUL != 0, bounds) | (marks != 0) | outage | (work.off_profile_m > 1.0)
 
 
 def passage_flags(passages: Passages, flags: Indices, marks: Indices, work: Work) -> Indices:
@@ -77,6 +86,10 @@ def passage_flags(passages: Passages, flags: Indices, marks: Indices, work: Work
     parts = (work.off_profile_m, work.distance_m * (marks & BITS["long_gap"] != 0), work.distance_m)
     off, unseen, distance = (reduce_between(np.add, values, *ends) for values in parts)
     off_profile = off > np.maximum(np.minimum(OFF_PROFILE_M, distance / 2), OFF_PROFILE_SHARE * distance)
-    own = reduce_between(np.bitwise_or, marks & ~BITS["long_gap"], *ends)
+    own = reduce_between(np.bitwise_or, marks & ~(BITS["long_gap"] | BITS["inconsistent"] | UNNAMED_FAULT), *ends)
+    if (leaps := marks & BITS["inconsistent"] != 0).any():
+        gain = np.maximum(work.speed_ms[1] ** 2 - work.speed_ms[0] ** 2, 0) / 2
+        false, gained = (reduce_between(np.add, values, *ends) for values in (gain * leaps, gain))
+        own |= (false > LEAP_SHARE * (gained + TYPICAL_RESISTANCE_MS2 * distance)) * BITS["inconsistent"]
     own |= off_profile * BITS["off_profile"] | (unseen > UNSEEN_SHARE * distance) * BITS["long_gap"]
     return flags[passages.run] | own

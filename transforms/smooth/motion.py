@@ -39,6 +39,7 @@ PULL = 1.5
 MODERATE_MS = 15.0
 AT_REST = 1e-6  # (m/s)², the variance of a standing train's speed
 JUMP_VARIANCE = 1e4  # m²: the way across a jump is not measured
+SHIFT_MARGIN = 10.0  # so wide that a small shift of the position leaves the speed alone
 OUTLIER_SIGMAS = 3.5  # a lone reading further off than this counts for less and less
 LONE_S = 15.0  # if its neighbours lie within this time; further apart, the train may really have done it
 # A change of phase must be worth this many times the speed's noise, and the least figure.
@@ -153,6 +154,7 @@ def _first_model(nodes: Nodes, runs: Runs, terrain: Terrain, acceleration_scale_
     wander[nodes.outage] *= OUTAGE_WANDER
     slip = each_row(runs.drift, nodes.bounds) * nodes.step_s
     slip[nodes.marks & BITS["position_jump"] != 0] += JUMP_VARIANCE
+    slip[nodes.shifted] += (SHIFT_MARGIN * nodes.shift_m) ** 2
     return Model(
         step_s=nodes.step_s.copy(),
         slope_ms2=terrain.slope_ms2,

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...models.units import Floats
 from ..arrays.spans import Codes, Indices, Mask, between, covered, each_row, ranks, span_of
-from ..clean.positions import HARDEST_MS2
 from ..clean.rows import Rows
 from ..flags import BITS
 from ..locate.reversals import Tracks
@@ -41,6 +40,8 @@ class Nodes:
     hidden_stop: Mask  # the node lies in a standstill that a silence must have held
     outage: Mask  # of the step
     marks: Indices  # flag bits, of the step
+    shifted: Indices  # the steps in which the position shifts against the speed
+    shift_m: Floats  # of each of those
 
     @cached_property
     def seconds(self) -> Floats:
@@ -101,6 +102,8 @@ def place_nodes(tracks: Tracks) -> Nodes:
         hidden_stop=stops,
         outage=covered(first[outage], last[outage], len(row)),
         marks=marks,
+        shifted=np.searchsorted(row, tracks.steps.rows) - 1,
+        shift_m=tracks.steps.excess_m,
     )
 
 
@@ -124,7 +127,9 @@ def _hidden_stops(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> tup
     """
     before, after = tracks.guide[a], tracks.guide[b]
     distance = np.maximum(tracks.along[b] - tracks.along[a], 1e-6)
-    rate = np.clip((before**2 + after**2) / (2 * distance), 1e-9, HARDEST_MS2)
+    rate = np.clip(
+        (before**2 + after**2) / (2 * distance), 1e-9, tracks.runs.hardest_ms2[span_of(a, tracks.rows.bounds)]
+    )
     halt = clock[a] + 1000 * np.rint(1000 * before / rate).astype(np.int64)
     leave = clock[b] - 1000 * np.rint(1000 * after / rate).astype(np.int64)
     stood = (leave > halt) & ((before + after > 0) | (distance < SAME_PLACE_M))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.units import Floats
-from ..arrays.spans import Indices, Mask, bounds_of, changes, covered, each_row, span_of, starts_of
+from ..arrays.spans import Indices, Mask, bounds_of, changes, covered, each_row, reduce_between, span_of, starts_of
 from ..locate.reversals import Runs
 from .nodes import Nodes
 
@@ -15,6 +15,7 @@ LEAST_MOVE_M = 5.0
 LEAST_MOVE_SIGMAS = 3.0
 LEAST_MOVE_BY_POSITION_SIGMAS = 8.0
 LEAST_MOVE_BY_FIXES_M = 40.0
+CLEAR_MOVE_MS = 3.0  # jitter does not show this speed in both the log and the estimate
 CREEP_M = 100.0  # a "rest" that covers more than this is a creep, as through a loading loop
 
 
@@ -38,8 +39,11 @@ def find_standstills(nodes: Nodes, runs: Runs, along: Floats, speed: Floats) -> 
     first, stop = _blocks(moving, bounds)
     run = span_of(first, bounds)
     sigmas = np.where(runs.has_speed, LEAST_MOVE_SIGMAS, LEAST_MOVE_BY_POSITION_SIGMAS)
-    least = np.maximum(sigmas * runs.position_noise, np.where(runs.located, LEAST_MOVE_M, LEAST_MOVE_BY_FIXES_M))
+    least = np.maximum(sigmas * runs.position_noise, np.where(runs.planar, LEAST_MOVE_BY_FIXES_M, LEAST_MOVE_M))
     jitter = along[stop] - along[first] < least[run]
+    if jitter.any():
+        fastest = reduce_between(np.fmax, np.minimum(nodes.speed_ms, speed), first, stop)
+        jitter &= ~((fastest > CLEAR_MOVE_MS) & (along[stop] - along[first] >= LEAST_MOVE_M))
     return still | covered(first[jitter], stop[jitter], len(still))
 
 

@@ -48,6 +48,7 @@ def read_terrain(tracks: Tracks, nodes: Nodes, pairings: list[LineAndTrain]) -> 
     slope = np.hstack([table[2] for table in tables]).ravel()[place]
 
     surveyed = runs.located & np.array([bool(each.line and each.line.gradients) for each in pairings])[runs.pairing]
+    surveyed |= runs.level
     return Terrain(slope, surveyed, _logged_heights(tracks, ~surveyed))
 
 

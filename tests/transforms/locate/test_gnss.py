@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from drawbar.models.line import Geometry
+from drawbar.models.piecewise import Piecewise
 from support.trips import (
     LEG,
     LEG_M,
@@ -117,7 +118,13 @@ def test_the_line_s_geometry_places_the_run(dropped):
     assert [only_run(result)[key] for key in ("origin", "destination", "flags")] == ["A", "C", ""]
 
 
-@pytest.mark.parametrize("line", [LINE, replace(MAPPED, geometry=Geometry(PLACES, *on_a_circle(PLACES, 900)))])
+@pytest.mark.parametrize(
+    "line",
+    [
+        replace(LINE, gradients=Piecewise.constant(0.001)),
+        replace(MAPPED, geometry=Geometry(PLACES, *on_a_circle(PLACES, 900))),
+    ],
+)
 def test_fixes_that_no_geometry_fits_do_not_use_the_line(line):
     result = run(PHONE, line)
     assert_whole_way(result)

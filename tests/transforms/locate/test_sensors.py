@@ -45,7 +45,7 @@ def test_spikes_of_position_add_nothing(size, dropped):
 def test_spikes_of_speed_add_nothing(value, dropped):
     spiked = pl.col("t").cast(int).is_in([0, 200, 400, 790, 1000, 1580])
     result = run(changed(LOG, spiked, speed_ms=value).drop(dropped))
-    assert_sound(result, "not_located" if dropped else "")
+    assert_sound(result, "level_line" if dropped else "")
     assert result.samples["speed_kmh"].max() < 73
 
 
