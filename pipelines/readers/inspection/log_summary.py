@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from ....models.units import KM, KMH
-from ....transforms.flags import unit_hint
-from .motion import agrees, pace_ratio
+from ...settings.source import Source
+from ..logs.unit_advice import unit_advice
+from .motion import agrees, distance_ratio
 
-# Faster than any train, with room for a rounded post.
+# Faster than any train, with room for a rounded position.
 _JUMP_MS, _JUMP_SLACK_M = 150, 100
 _GAP_S = 180
 _MOST_LISTED = 8
@@ -40,7 +41,7 @@ def _steps(good: pl.DataFrame) -> pl.DataFrame:
     return good.with_columns(step=pl.col("time").diff().dt.total_microseconds().over("run_id") / 1e6)
 
 
-def oddities(rows: pl.DataFrame) -> Iterator[str]:
+def oddities(rows: pl.DataFrame, source: Source, raw_columns: list[str]) -> Iterator[str]:
     rejected = rows.drop_nulls("reason").group_by("reason", maintain_order=True).agg(pl.len(), pl.col("row").first())
     for reason, count, row in rejected.iter_rows():
         yield f"Left out as {reason}: {_rows(count, row)}."
@@ -63,8 +64,8 @@ def oddities(rows: pl.DataFrame) -> Iterator[str]:
         )
         if len(jumps):
             yield f"The position jumps: {_rows(len(jumps), jumps['row'][0])}. A jump adds no distance."
-    if (ratio := pace_ratio(good)) and not agrees(ratio):
-        yield unit_hint(ratio)
+    if (ratio := distance_ratio(good) or distance_ratio(good, "latitude")) and not agrees(ratio):
+        yield unit_advice(ratio, source, raw_columns)
 
 
 def _rows(count: int, first: int) -> str:

@@ -7,18 +7,17 @@ import polars as pl
 
 from ....models.geodesy import distance_m
 from ....models.units import LENGTHS, SPEEDS, Floats
+from ..logs.unit_advice import UNIT_MATCH
 
-# Worn wheels put an odometer out by up to 4%.
-_MATCH = 0.06
-# Over a minute, even posts rounded to 10 m show the speed; over a longer silence, the mean speed is unknown.
+# Over a minute, even positions rounded to 10 m show the speed. Over a longer gap, the mean speed is unknown.
 _WINDOW_S, _LONGEST_STEP_S = 60, 120
 
 
-def pace_ratio(rows: pl.DataFrame, way: str = "position_m") -> float | None:
-    """Distance by `way` (`position_m` or `latitude`) over distance by speed, if the two rise and fall together."""
-    if not {way, "speed_ms"} <= set(rows.columns):
+def distance_ratio(rows: pl.DataFrame, column: str = "position_m") -> float | None:
+    """Distance by `column` (`position_m` or `latitude`) over distance by speed, if the two rise and fall together."""
+    if not {column, "speed_ms"} <= set(rows.columns):
         return None
-    rows = rows.drop_nulls(["time", way, "speed_ms"]).sort("run_id", "time", maintain_order=True)
+    rows = rows.drop_nulls(["time", column, "speed_ms"]).sort("run_id", "time", maintain_order=True)
     if len(rows) < 2:
         return None
     seconds, speed = rows["time"].dt.epoch("ms").to_numpy() / 1000, np.abs(rows["speed_ms"].to_numpy())
@@ -27,31 +26,31 @@ def pace_ratio(rows: pl.DataFrame, way: str = "position_m") -> float | None:
     window = (np.cumsum(steps * usable) // _WINDOW_S).astype(np.int64)
     with np.errstate(all="ignore"):
         by_speed = np.bincount(window, usable * steps * (speed[1:] + speed[:-1]) / 2)
-        by_way = np.abs(np.bincount(window, usable * _advances(rows, way)))
+        by_column = np.abs(np.bincount(window, usable * _advances(rows, column)))
         moving = by_speed > np.quantile(by_speed, 0.9) / 4
-        ratios = by_way[moving] / by_speed[moving]
+        ratios = by_column[moving] / by_speed[moving]
         if not len(ratios) or not 0 < np.median(ratios) < np.inf:
             return None
         middle = float(np.median(ratios))
-        return middle if np.mean(np.abs(ratios / middle - 1) < 2 * _MATCH) > 0.6 else None
+        return middle if np.mean(np.abs(ratios / middle - 1) < 2 * UNIT_MATCH) > 0.6 else None
 
 
-def _advances(rows: pl.DataFrame, way: str) -> Floats:
-    if way == "position_m":
-        return np.diff(rows[way].to_numpy())
+def _advances(rows: pl.DataFrame, column: str) -> Floats:
+    if column == "position_m":
+        return np.diff(rows[column].to_numpy())
     points = rows.select("longitude", "latitude").to_numpy()
     return distance_m(points[:-1], points[1:])
 
 
 def agrees(ratio: float) -> bool:
-    return abs(ratio - 1) < _MATCH
+    return abs(ratio - 1) < UNIT_MATCH
 
 
 def fitting_units(ratio: float, position_unit: str | None, speed_unit: str | None) -> list[tuple[str, str]]:
     """The pairs of units under which bare numbers with this ratio agree, best first."""
     pairs = product([position_unit] if position_unit else LENGTHS, [speed_unit] if speed_unit else SPEEDS)
     sizes = {pair: ratio * LENGTHS[pair[0]] / SPEEDS[pair[1]] for pair in pairs if pair[1] in SPEEDS}
-    # Kilometres go with km/h, and miles or feet with mph, more often than the other way.
+    # Kilometres go with km/h, and miles or feet with mph, more often than the reverse.
     return sorted(
         (pair for pair in sizes if agrees(sizes[pair])),
         key=lambda pair: (pair[0] in ("ft", "mi")) != (pair[1] == "mph"),

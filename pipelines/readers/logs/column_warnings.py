@@ -9,6 +9,7 @@ from ..tables.headers import Header, split_unit
 from .columns import OPTIONAL, FoundColumns
 from .header_names import WHOLE_NAME, name_and_unit, ranked
 
+UNUSED_COLUMNS = "Some log columns are not used"
 # A column is not missed if one of these is read, which gives the same information.
 _COVERED_BY = {
     "step": ("position",),
@@ -50,7 +51,7 @@ def unused_columns_warning(
     mappings = "; ".join(f"{key} = {json.dumps(name[:60], ensure_ascii=False)}" for name, key in unused.items())
     first_key = next(iter(unused.values())).split()[0]
     return (
-        f"Some log columns are not used, and the results may need them. To use them, add under [source.columns]: "
+        f"{UNUSED_COLUMNS}, and the results may need them. To use them, add under [source.columns]: "
         f'{mappings}. To ignore one, write {first_key} = "". `drawbar inspect FILE` proposes the whole block.'
     )
 

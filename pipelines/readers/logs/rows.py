@@ -50,6 +50,7 @@ class RowReader:
 
     def __init__(self, sheet: Sheet, source: Source, needs_motion: bool = True) -> None:
         self.sheet, self.source, header = sheet, source, sheet.header
+        self._needs_motion = needs_motion
         self.found = found = locate(sheet.place, header, source, needs_motion)
         if len(found["time"].columns) > 1:
             found.pop("date", None)
@@ -85,7 +86,7 @@ class RowReader:
         self._drop_columns_without_unit(first)
         rows = self._selected_rows(first)
         self._refuse_bad_columns(at_end=False)
-        if self.has_step_distance(rows):
+        if self._needs_motion and self.has_step_distance(rows):
             raise self._step_distance_error()
         self.warn_about_columns(self.sheet.place)
         yield rows

@@ -5,7 +5,8 @@ import gzip
 import json
 import os
 import random
-from itertools import pairwise
+from itertools import pairwise, starmap
+from xml.sax.saxutils import escape
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,21 @@ from drawbar.pipelines.readers.logs import normalize_rows, read_log, read_logs
 from drawbar.pipelines.readers.presets import with_preset
 from drawbar.pipelines.settings.source import Source
 from support.cli import drawbar
-from support.forms import HEADER, clean_rows, labelled, lines_of, workbook, write
+from support.forms import (
+    HEADER,
+    as_records,
+    assert_clean,
+    clean_rows,
+    labelled,
+    lines_of,
+    ods,
+    ods_cell,
+    read,
+    sentence,
+    workbook,
+    write,
+    xml_of,
+)
 
 TRIES = int(os.environ.get("DRAWBAR_FUZZ", "10"))
 PIECES = [
@@ -39,7 +54,27 @@ PIECES = [
         b"/",
         b"+",
     ),
-    *(b"1e308", b"-1e999", b"nan", b"9" * 30, b"0", b"K", b"%", b"<a>", b"[", b"Total", b"time", b"1,234", b"Z", b"pm"),
+    *(
+        b"1e308",
+        b"-1e999",
+        b"nan",
+        b"9" * 30,
+        b"0",
+        b"K",
+        b"%",
+        b"<a>",
+        b"{",
+        b"}",
+        b"]",
+        b"$",
+        b"\\ud800",
+        b"[",
+        b"Total",
+        b"time",
+        b"1,234",
+        b"Z",
+        b"pm",
+    ),
     *(text.encode() for text in ("١٢٣", "年", "²", "İ", "\u2028")),
 ]
 ROWS = clean_rows(count=6)
@@ -56,6 +91,16 @@ LOGS = {
     "autumn": "time,speed_kmh\n" + "".join(f"2024-10-27 02:{minute}:01,1\n" for minute in (40, 59, 10, 20)),
     "lkj": "时间,事件,公里标,速度,工况,其他\n23:59:59,总重,1,0,零前,1529\n00:00:01,速度,2,1,,\n",
     "gpx": f"<gpx><trk><trkseg>{POINTS}</trkseg></trk></gpx>",
+    "json": json.dumps({"train": {"driver": "A"}, "trips": [{"rows": as_records(ROWS)}]}),
+    "json lines": "\n".join(map(json.dumps, as_records(ROWS))),
+    "json columns": json.dumps({name: [row[name] for row in as_records(ROWS)] for name in HEADER}),
+    "xml": xml_of(as_records(ROWS)).replace("/>", '><gps><lat>5</lat><lon unit="">4</lon></gps></row>'),
+    "nmea": "".join(
+        f"{sentence(f'GPGGA,10000{n},5000.0,N,00400.{n},E,1,8,1,9,M,,,,')}\n"
+        f"{sentence(f'GPRMC,10000{n},A,5000.0,N,00400.{n},E,3.6,0,310124,,')}\n"
+        for n in range(4)
+    ),
+    "nmea without checksums": "".join(f"$GPRMC,10000{n},A,5000.0,N,00400.{n},E,3.6,0,310124,,\n" for n in range(4)),
 }
 TABLES = {
     "gradients.csv": "from_km,to_km,gradient\n0,1,1 in 200\n1,2.5,-3‰\nK2+500,4,level\n",
@@ -97,8 +142,38 @@ def check_log(path, source):
 @pytest.mark.parametrize("name", LOGS)
 def test_a_damaged_log_gives_sound_rows_or_a_message(tmp_path, name):
     source = with_preset(Source(preset="lkj" if name == "lkj" else None), tmp_path)
+    if name not in ("semicolons", "odd forms"):
+        whole = labelled(read_log(write(tmp_path, LOGS[name]), source))
+        assert len(whole) > 1 and not whole["reason"].count()
     for data in damaged(LOGS[name].encode()):
         check_log(write(tmp_path, data), source)
+
+
+@pytest.mark.parametrize("seed", range(TRIES))
+def test_valid_json_and_xml_of_any_shape_are_read_in_full(tmp_path, seed):
+    chance = random.Random(seed)
+
+    def noise():
+        return "".join(chance.choices("ab ,:\"'\\/<>&{}[]$é上", k=chance.randrange(12)))
+
+    def wrapped(value, times):
+        for _ in range(times):
+            value = dict(chance.sample([(f"n{chance.randrange(9)}", value), ("note", noise()), ("tags", [])], 3))
+        return value
+
+    def element(name, value):
+        if isinstance(value, list):
+            return "".join(element(name, item) for item in value)
+        inner = "".join(starmap(element, value.items())) if isinstance(value, dict) else escape(str(value))
+        return f"<{name}>{inner}</{name}>" + "\n" * chance.randrange(2)
+
+    depth = chance.randrange(3)
+    rows = [dict(chance.sample([*row.items(), ("remark", noise())], 6)) for row in as_records()]
+    rows = [{"data": {"values": row}} if depth == 2 else row for row in rows]
+    document = wrapped({"sample": rows}, depth)
+    form = {"indent": chance.choice([None, 0, 2]), "ensure_ascii": chance.random() < 0.5}
+    for text in (json.dumps(document, **form), element("log", document), "\n".join(map(json.dumps, rows))):
+        assert_clean(read(write(tmp_path, text.encode(chance.choice(["utf-8", "utf-8-sig", "utf-16"])))))
 
 
 def test_a_damaged_container_gives_sound_rows_or_a_message(tmp_path):
@@ -106,6 +181,7 @@ def test_a_damaged_container_gives_sound_rows_or_a_message(tmp_path):
     book = workbook(tmp_path / "a.xlsx", {"Data": [HEADER, *ROWS]})
     for whole in (
         book.read_bytes(),
+        ods(tmp_path / "a.ods", [ods_cell("string", "time"), ods_cell("time", "PT08H00M00S")]).read_bytes(),
         (tmp_path / "a.parquet").read_bytes(),
         gzip.compress(LOGS["iso"].encode(), mtime=0),
     ):
@@ -113,7 +189,7 @@ def test_a_damaged_container_gives_sound_rows_or_a_message(tmp_path):
             check_log(write(tmp_path, data), Source())
 
 
-@pytest.mark.parametrize("name", ["continental", "odd forms"])
+@pytest.mark.parametrize("name", ["continental", "odd forms", "json", "xml"])
 def test_a_damaged_log_is_inspected_or_refused(tmp_path, name):
     for data in list(damaged(LOGS[name].encode()))[::3]:
         outcome = drawbar("inspect", write(tmp_path, data))

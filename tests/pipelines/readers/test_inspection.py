@@ -1,10 +1,23 @@
+import json
+import math
 import tomllib
 from datetime import datetime
 
 import pytest
 
 from support.cli import drawbar
-from support.forms import HEADER, assert_clean, clean_rows, lines_of, read, workbook, write
+from support.forms import (
+    HEADER,
+    as_records,
+    assert_clean,
+    clean_rows,
+    lines_of,
+    read,
+    sentence,
+    workbook,
+    write,
+    xml_of,
+)
 from support.places import shared
 
 
@@ -36,6 +49,18 @@ LOGS = {
     "no units": lines_of(in_units(1000, 3.6), ["When", "Position", "Weight", "State", "Speed"]),
     "unknown names": lines_of(header=["Aika", "Matka", "mass_t", "state", "Nopeus"]),
     "a wrong unit in the header": lines_of(in_units(1, 1.609344)),
+    "a time in six columns": lines_of(
+        header=["Year", "Month", "Day", "Hour", "Minute", "Second", *HEADER[1:]],
+        time=lambda time: f"{time:%Y,%m,%d,%H,%M,%S}",
+    ),
+    "json with two lists": json.dumps({"plan": as_records()[:9], "log": as_records()}),
+    "json in camel case": json.dumps(
+        [
+            {"recordedAt": time.isoformat(), "data": {"odometer": x, "trainMassT": m, "mode": s, "wheelSpeed": v}}
+            for time, x, m, s, v in clean_rows()
+        ]
+    ),
+    "xml": xml_of(as_records()).replace("position_m", "Weg").replace("speed_kmh", "v"),
 }
 
 
@@ -113,4 +138,110 @@ def test_a_real_log_gets_the_block_that_its_project_has(tmp_path, project, log):
     folder = shared(f"projects/{project}")
     (written,) = tomllib.loads((folder / "drawbar.toml").read_text())["source"]
     source, _ = proposed(write(tmp_path, (folder / "logs" / log).read_bytes(), log))
+    if project == "ferrovia-do-aco":
+        written["columns"]["vehicle"] = "cd_locomotiva"
     assert source == {key: value for key, value in written.items() if key not in ("line", "train_type")}
+
+
+def trip_with(folder, **columns):
+    """A trip that stands, accelerates, holds 20 m/s, brakes and stands. A column is a function of t, x, v and a."""
+    lines, x = [",".join(["time", *columns])], 0
+    for t in range(200):
+        v = max(0, min((t - 20) / 2, 20, (180 - t) / 2))
+        x, a = x + v, 0.5 * ((20 < t < 60) - (140 < t < 180))
+        lines.append(",".join([str(1706695200 + t), *(f"{column(t, x, v, a):g}" for column in columns.values())]))
+    return write(folder, lines, "logs/a.csv")
+
+
+MOTION = {"position_m": lambda t, x, v, a: x, "speed_ms": lambda t, x, v, a: v}
+
+
+def test_a_distance_per_row_is_proposed_as_a_step(tmp_path):
+    path = trip_with(tmp_path, distance=lambda t, x, v, a: v, speed=lambda t, x, v, a: 3.6 * v)
+    source, _ = proposed(path)
+    assert source["columns"] == {"time": "time", "speed_kmh": "speed", "step_m": "distance"}
+    assert read(path, **source)["step_m"].sum() == 2400
+
+
+def test_a_position_that_ignores_the_speed_gives_way_to_one_that_follows_it(tmp_path):
+    path = trip_with(
+        tmp_path, position=lambda t, x, v, a: t % 7, counter=MOTION["position_m"], speed_ms=MOTION["speed_ms"]
+    )
+    assert proposed(path)[0]["columns"]["position_m"] == "counter"
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "name", "is_proposed"),
+    [
+        ("Power (kW)", lambda t, x, v, a: 20 + 100 * max(a, 0) * v, "power_kw", True),
+        ("Power (kW)", lambda t, x, v, a: 5 + t % 3, "power_kw", False),
+        ("Heating Power [kW]", lambda t, x, v, a: 20 + 100 * max(a, 0) * v, "power_kw", False),
+        ("Throttle", lambda t, x, v, a: 16 * max(a, 0), "notch", True),
+        ("Throttle", lambda t, x, v, a: 160 * max(a, 0), "notch", False),
+        ("Throttle [%]", lambda t, x, v, a: 16 * max(a, 0), "notch", False),
+        ("Energy (kWh)", lambda t, x, v, a: x / 100 + v * v / 20, "energy_kwh", True),
+        ("Energy (kWh)", lambda t, x, v, a: 1 + math.sin(t / 5), "energy_kwh", False),
+        ("Temp (C)", lambda t, x, v, a: 12, "temperature_c", True),
+        ("Temp (C)", lambda t, x, v, a: 90, "temperature_c", False),
+    ],
+)
+def test_a_column_is_proposed_only_if_its_values_behave_like_the_quantity(tmp_path, header, values, name, is_proposed):
+    path = trip_with(tmp_path, **MOTION, **{header: values})
+    source, _ = proposed(path)
+    assert (source["columns"].get(name) == header) == is_proposed
+    assert (name in read(path, **source).columns) == is_proposed
+
+
+def test_a_current_that_is_negative_under_traction_gets_a_scale(tmp_path):
+    source, _ = proposed(trip_with(tmp_path, **MOTION, **{"Current [A]": lambda t, x, v, a: -5 - 40 * a * v}))
+    assert source["scale"] == {"current_a": -1}
+
+
+def test_times_with_an_exponent_are_times(tmp_path):
+    lines = ['"Time (s)","Velocity (m/s)"', *(f"{n + 0.03:.9E},{n:.9E}".replace("E+0", "E") for n in range(30))]
+    assert proposed(write(tmp_path, lines))[0]["columns"] == {"time": "Time (s)", "speed_ms": "Velocity (m/s)"}
+
+
+def test_surplus_cells_are_named_before_anything_is_proposed_from_them(tmp_path):
+    lines = ["TIME,SPEED,MODE,DISTANCE,THROTTLE", *(f"2024-05-06 08:00:0{n},{n},5,F,{n},3,50" for n in range(9))]
+    outcome = drawbar("inspect", write(tmp_path, lines))
+    assert (outcome.status, outcome.out) == (1, "")
+    assert "more cells than the header has names" in outcome.err and "unit" not in outcome.err
+
+
+def test_a_log_that_only_its_own_source_can_read_is_inspected(tmp_path):
+    write(tmp_path, ["[[source]]", 'time_format = "%Y%j-%H%M%S"', "[source.columns]", 'time = "Aika"'], "drawbar.toml")
+    lines = lines_of(header=["Aika", *HEADER[1:]], time=lambda time: f"{time:%Y%j-%H%M%S}")
+    assert "2024-01-31 23:58:30 to 2024-02-01 00:01:45" in proposed(write(tmp_path, lines, "logs/a.csv"))[1].out
+
+
+def test_a_track_needs_no_columns(tmp_path):
+    lines = [sentence(f"GPRMC,08000{n},A,5000.00{n},N,00400.0,E,3.6,0,310124,,") for n in range(5)]
+    source, outcome = proposed(write(tmp_path, lines, "logs/a.nmea"))
+    assert source == {"files": "logs/*.nmea"} and "NMEA" in outcome.out
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_write_adds_the_block_once_and_keeps_the_rest(tmp_path, encoding):
+    before = '# Zürich\r\ntimezone = "UTC"\r\n[prices]\r\nper_kwh = 0.1'
+    settings = write(tmp_path, before.encode(encoding), "drawbar.toml")
+    path = write(tmp_path, LOGS["german"], "logs/a.csv")
+    write(tmp_path, LOGS["xml"], "logs/b.xml")
+    assert "such as logs/b.xml" in proposed(path, "--write")[1].err
+    text = settings.read_bytes().decode()
+    assert text.startswith(before) and text.count("\n") == text.count("\r\n")
+    (source,) = tomllib.loads(text)["source"]
+    assert_clean(read(path, **source))
+    assert "nothing was written" in proposed(path, "--write")[1].err
+    assert settings.read_bytes().decode() == text
+
+
+@pytest.mark.parametrize(
+    ("settings", "lines", "message"),
+    [("source = []", lines_of(), "is unchanged"), ("", ["time,remark", "2024-01-31T08:00:00,a"], "was not written")],
+)
+def test_write_leaves_the_settings_alone_if_the_block_would_not_work(tmp_path, settings, lines, message):
+    write(tmp_path, settings, "drawbar.toml")
+    outcome = drawbar("inspect", write(tmp_path, lines, "logs/a.csv"), "--write")
+    assert outcome.status == 1 and message in outcome.err
+    assert (tmp_path / "drawbar.toml").read_text() == settings
