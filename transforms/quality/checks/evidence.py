@@ -14,6 +14,8 @@ from .work import stretch_work
 TOP_SHARE = 0.2
 # Fewer stretches under traction, or in coasting, say too little about one run.
 FEWEST_STRETCHES = 4
+# The real resistance may differ from the train file's by this share, in wind or in cold.
+RESISTANCE_ERROR = 0.45
 
 # These flags spoil only their own stretches. With any other doubtful flag, a run says nothing about its line.
 _LOCAL_FLAGS = {"off_profile", "long_gap"}
@@ -28,6 +30,7 @@ EVIDENCE = pl.Schema(
         "samples": pl.UInt32,
         "distance_km": pl.Float64,
         "power_ratio": pl.Float64,  # the work that the motion needs, over the most that the train can give
+        "effort_ratio": pl.Float64,  # logged traction work over the motion's; null if resistance explains the gap
         "coasting_error": pl.Float64,  # mean force over weight that the line leaves unexplained in logged coasting
         "level_coasting_error": pl.Float64,  # the same if the line were level
     }
@@ -45,6 +48,7 @@ def run_evidence(phases: pl.DataFrame, runs: pl.DataFrame, trains: Mapping[str, 
         runs.with_columns(usable=~pl.col("flags").str.split(",").list.eval(pl.element().is_in(spoiling)).list.any())
         .with_columns(rank=ranks)
         .join(_power_ratios(work), on="run_id", how="left")
+        .join(_effort_ratios(work), on="run_id", how="left")
         .join(_coasting_errors(work), on="run_id", how="left")
         .select(EVIDENCE.names())
         .cast(EVIDENCE)
@@ -60,6 +64,17 @@ def _power_ratios(work: pl.DataFrame) -> pl.DataFrame:
         .sort("power_ratio", descending=True)
         .group_by("run_id")
         .agg(pl.col("power_ratio").filter(reached).first())
+    )
+
+
+def _effort_ratios(work: pl.DataFrame) -> pl.DataFrame:
+    logged, needed = pl.col("logged_j"), pl.col("wheel_j")
+    return (
+        work.filter(logged.is_finite())
+        .group_by("run_id")
+        .agg(pl.len(), pl.col("logged_j", "wheel_j", "resistance_j").sum())
+        .filter(pl.col("len") >= FEWEST_STRETCHES, (logged - needed).abs() > RESISTANCE_ERROR * pl.col("resistance_j"))
+        .select("run_id", effort_ratio=logged / needed)
     )
 
 

@@ -13,7 +13,7 @@ from ....models.units import PERMILLE, G
 from .coasting_fit import fit_coasting
 from .corrections import Correction
 from .motion_fit import STEEPEST_MAIN_LINE, fit_motion
-from .power_check import IMPOSSIBLE_POWER
+from .power_check import OVERLOADED
 from .work import starting_force_n, stretch_work
 
 # More runs than these, or more samples, add time and no certainty: the same places are only passed again.
@@ -57,7 +57,7 @@ def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, r
             return _corrected(coasting.correction, errors)
         if coasting.confirmed:
             return None
-    overloaded = (runs["power_ratio"] > IMPOSSIBLE_POWER).sum() >= OVERLOADED_SHARE * len(runs)
+    overloaded = len(runs.filter(OVERLOADED)) >= OVERLOADED_SHARE * len(runs)
     if correction := fit_motion(read("samples", runs).sort("run_id", "time"), runs, gradients, trains, overloaded):
         return _corrected(correction, ", judged by how the speeds change where the gradient does")
     if steepest := _too_steep(phases.join(runs.select("run_id", "train_type"), on="run_id"), gradients, trains):

@@ -14,7 +14,7 @@ from .evidence import run_evidence
 from .findings import Finding, some_names
 from .flagging import IMPLAUSIBLE_ENERGY, LINE_MISMATCH, RUN_FLAGS, with_doubtful_stretches, with_flags
 from .line_check import Mismatch, find_mismatch, sample_of
-from .power_check import IMPOSSIBLE_POWER, NOTABLE_POWER, power_findings
+from .power_check import OVERLOADED, WRONG_EFFORT, effort_findings, power_findings
 from .train_values import check_train
 
 # One recorder's chainage may be off on a line that is right. So the runs whose coasting error is above this, and
@@ -41,14 +41,13 @@ def judge(evidence: pl.DataFrame, lines: Mapping[str, Line], trains: Mapping[str
         if line.gradients and name not in learned and (found := _check_line(name, evidence.filter(line=name), test)):
             findings.append(found[0])
             mismatched += found[1]
-    mismatch, ratio = pl.col("run_id").is_in(mismatched), pl.col("power_ratio").fill_null(0)
-    # A wrong line explains its runs' power, and the noise of learned gradients explains a little too much of it.
-    least_ratio = pl.when(pl.col("line").is_in(learned)).then(IMPOSSIBLE_POWER).otherwise(NOTABLE_POWER)
-    findings += power_findings(evidence.filter(~mismatch, ratio > least_ratio))
-    names = (
-        pl.when(mismatch).then(pl.lit(LINE_MISMATCH)),
-        pl.when(ratio > IMPOSSIBLE_POWER).then(pl.lit(IMPLAUSIBLE_ENERGY)),
-    )
+    mismatch = pl.col("run_id").is_in(mismatched)
+    # A wrong line explains its runs' work, and the noise of learned gradients explains a little too much power.
+    unexplained = evidence.filter(~mismatch)
+    findings += power_findings(unexplained.filter(OVERLOADED | ~pl.col("line").is_in(learned).fill_null(False)))
+    findings += effort_findings(unexplained)
+    raised = {LINE_MISMATCH: mismatch, IMPLAUSIBLE_ENERGY: OVERLOADED | WRONG_EFFORT}
+    names = [pl.when(applies).then(pl.lit(name)) for name, applies in raised.items()]
     flags = evidence.select("run_id", check_flags=pl.concat_str(names, separator=",", ignore_nulls=True))
     return Verdict(sorted(findings), flags.filter(pl.col("check_flags") != "").cast(RUN_FLAGS))
 

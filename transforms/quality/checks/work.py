@@ -28,6 +28,7 @@ STRETCH_WORK = pl.Schema(
         "resistance_j": pl.Float64,
         "level_j": pl.Float64,  # the work at the wheel that the motion would need on level track
         "limit_j": pl.Float64,  # at full force and power
+        "logged_j": pl.Float64,  # by the logged tractive effort; null without one, or out of traction
     }
 )
 
@@ -56,6 +57,7 @@ def _work_of(stretches: pl.DataFrame, train: Train) -> pl.DataFrame:
         resistance_j="resistance_j",
         level_j=(pl.col("kinetic_kwh") + pl.col("curves_kwh") + pl.col("tunnels_kwh")) * KWH + pl.col("resistance_j"),
         limit_j=_most_work_j(stretches, train) * _coupled_units(train, mass_kg),
+        logged_j=pl.when(pl.col("phase") == "traction").then(pl.col("logged_traction_kwh") * KWH),
     )
 
 
