@@ -19,6 +19,6 @@ FROM at_the_supply('parked_at_the_wheel');
 CREATE TABLE parked AS
 SELECT
     run_id, vehicle, start_time, end_time, energy_kwh, fuel_l, metered_kwh, metered_fuel_l, cost, train_type,
-    duration_s, logged
+    duration_s, logged, co2_kg_of(energy_kwh, fuel_l) AS co2_kg
 FROM with_prices('parked_consumption')
 ORDER BY run_id, start_time;

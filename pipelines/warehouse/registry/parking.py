@@ -20,6 +20,7 @@ RELATIONS = (
             **shared("metered_kwh", "metered_fuel_l", "cost", "train_type"),
             "duration_s": Column("The length of the period.", "s"),
             "logged": Column("True for a standstill with the recorder on, and false for a gap in the log."),
+            **shared("co2_kg"),
         },
         after=("parked_periods", "powertrain", "tariff_minutes"),
     ),
