@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from ...models.plurals import counted
-from ...transforms.flags import FLAGS, unit_hint
+from ...transforms.flags import FLAGS
 from ...transforms.quality.checks.findings import some_names
 from ...transforms.quality.checks.train_values import TRAIN_FILE_CHECKS
 from .. import warehouse
@@ -17,6 +17,7 @@ from ..ingest.ingest_files import IngestResult
 from ..lake import Lake
 from ..lake.index import FAILED, SKIPPED, WAITING, among
 from ..project import Project
+from ..run_unit_advice import advice_for_runs
 
 # A longer list would hide the lines after it. The warehouse has the full list.
 MAX_LISTED = 10
@@ -37,6 +38,7 @@ class Summary:
     intake: IngestResult = field(default_factory=IngestResult)
     runs_processed: int = 0
     flagged: dict[str, list[str]] = field(default_factory=dict)  # run ids by flag
+    unit_mismatches: pl.DataFrame = field(default_factory=pl.DataFrame)  # the runs with that flag
     rejected: dict[str, int] = field(default_factory=dict)  # rows of the files just read, by reason
     calibration: Any = ()
     notes: list[str] = field(default_factory=list)  # from later stages
@@ -59,10 +61,8 @@ class Summary:
         self.runs_processed = len(runs)
         flags = runs.select("run_id", flag=pl.col("flags").str.split(",")).explode("flag").sort("run_id")
         self.flagged = dict(flags.filter(pl.col("flag") != "").group_by("flag").agg("run_id").rows())
-        if mismatched := self.flagged.get("unit_mismatch"):
-            ratios = runs.filter(among("run_id", mismatched)).select("run_id", "position_speed_ratio").sort("run_id")
-            hints = [f"run {run}: {unit_hint(ratio)}" for run, ratio in ratios.iter_rows()]
-            self.warnings += shortened(hints, "`flags` in the table `runs`")
+        mismatched = runs.filter(among("run_id", self.flagged.get("unit_mismatch", ())))
+        self.unit_mismatches = mismatched.select("run_id", "log_run_id", "position_speed_ratio")
 
     def note_check_flags(self, flags: pl.DataFrame) -> None:
         """Add the flags that the checks have just given, which may be on runs of earlier flows too."""
@@ -79,6 +79,8 @@ class Summary:
         self.warnings += shortened([str(found) for found in findings if found.severity != "note"], "the table `checks`")
 
     def note_lake(self, lake: Lake) -> None:
+        if len(self.unit_mismatches):
+            self.warnings += shortened(advice_for_runs(lake, self.unit_mismatches), "`flags` in the table `runs`")
         if self.intake.files:
             reasons = lake.collect(
                 lake.scan("rejected").filter(among("file", self.intake.files)).group_by("reason").len()
