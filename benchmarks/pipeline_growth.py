@@ -97,9 +97,9 @@ def main() -> None:
         os.sync()
         # The sizes take turns, so that a change in the machine's pace affects all alike.
         costs = {folder: [] for folder in counts}
-        first_day = DAYS_PER_BATCH * max(counts.values())
-        for number, rows in enumerate(days(log.filter(run_id=log["run_id"][0]), FILES_ADDED, first_day)):
-            for folder in counts:
+        for number in range(FILES_ADDED):
+            for folder, count in counts.items():
+                [rows] = days(log.filter(run_id=log["run_id"][0]), 1, DAYS_PER_BATCH * count + number)
                 append(folder / f"logs/one-more-{number}.csv", rows)
                 costs[folder].append(run(folder))
         print(

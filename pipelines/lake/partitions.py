@@ -88,7 +88,10 @@ def rows_in(raw: pl.DataFrame, partitions: pl.DataFrame) -> pl.DataFrame:
 def runs_before(partitions: pl.DataFrame) -> pl.Series:
     """For each partition, how many runs the earlier partitions of its id have, as far as is known."""
     runs = pl.col("runs").fill_null(0)
-    return partitions.select(runs.cum_sum().over("log_run_id", order_by="since") - runs).to_series().alias("earlier")
+    # Most ids have one partition, and a window over each of them would be slow.
+    cut = partitions.with_row_index().filter(among("log_run_id", partitions.drop_nulls("since")["log_run_id"]))
+    earlier = cut.select(runs.cum_sum().over("log_run_id", order_by="since") - runs).to_series()
+    return pl.zeros(len(partitions), pl.Int64, eager=True).scatter(cut["index"], earlier).alias("earlier")
 
 
 def part_number(run_id: str, name: str) -> tuple[str, int]:

@@ -20,7 +20,7 @@ _MAX_REPLACED_SHARE = 0.5
 _PLAIN_COPY = re.compile(r"CREATE TABLE \w+ AS FROM (\w+)(?: ORDER BY [\w, ]+)?;\s*")
 _UNDECLARED = {
     **{"phases": "phases", "phase_totals": "phases", "runs": "runs", "legs": "legs", "sections": "sections"},
-    **{"savings": "savings", "saving_places": "savings"},
+    **{"savings": "savings", "saving_places": "savings", "rejected_rows": "rejected"},
 }
 
 
@@ -99,15 +99,21 @@ def plan_update(inputs: Inputs, old: Stamp, new: Stamp) -> BuildPlan | None:
 
 
 def _deletions(outdated: set[str]) -> str:
-    """SQL that deletes from the growing tables the runs whose parts have left the `outdated` lake tables."""
+    """SQL that deletes the growing tables' rows that came from parts which have left the `outdated` lake tables."""
     searches, deletions = {}, []
     for table, source in growing_tables().items():
-        if source in outdated:
-            # All processed parts of a batch change together, so one search of `runs` serves all their tables.
-            listed, kept = ("runs", "kept_runs") if source in TABLES else (table, f"kept_{source}")
-            search = f"SELECT run_id FROM {listed} ANTI JOIN {kept} USING (run_id)"
-            searches[listed] = f"CREATE TEMP TABLE outdated_{listed} AS {search};"
-            deletions.append(f"DELETE FROM {table} WHERE run_id IN (FROM outdated_{listed});")
+        if source not in outdated:
+            continue
+        if source == "rejected":  # these rows belong to no run
+            kept = 'FROM kept_rejected AS kept WHERE kept.file = old.file AND kept."row" = old."row"'
+            deletions.append(f"DELETE FROM {table} AS old WHERE NOT EXISTS ({kept});")
+            continue
+        # All processed parts of a batch change together, so one search of `runs` serves all their tables.
+        listed, kept = ("runs", "kept_runs") if source in TABLES else (table, f"kept_{source}")
+        searches[listed] = f"CREATE TEMP TABLE outdated_{listed} AS FROM {listed} ANTI JOIN {kept} USING (run_id);"
+        deletions.append(f"DELETE FROM {table} WHERE run_id IN (SELECT run_id FROM outdated_{listed});")
+    if "runs" in searches:
+        deletions.append("SET VARIABLE deleted_from = (SELECT min(departure_time) FROM outdated_runs);")
     return "".join([*searches.values(), *deletions])
 
 

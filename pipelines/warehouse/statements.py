@@ -31,6 +31,8 @@ def run_plan(path: Path, plan: BuildPlan) -> None:
                 if plan.updates and relation.name in growing:
                     db.execute(relation.sql)
                 else:
+                    if f"previous_{relation.name}" in relation.sql:
+                        _keep_previous(db, relation, plan.updates)
                     if plan.updates and relation.kind == "table":
                         db.execute(f"DROP TABLE {_name(relation.name)}")
                     create(db, relation)
@@ -39,6 +41,13 @@ def run_plan(path: Path, plan: BuildPlan) -> None:
         if "nterrupt" in str(error):
             raise KeyboardInterrupt from None
         raise
+
+
+def _keep_previous(db: "DuckDBPyConnection", table: Relation, exists: bool) -> None:
+    """Make `previous_NAME`: the table as it was before this update, or one with no rows in a full build."""
+    nulls = ", ".join(f"NULL AS {_name(column)}" for column in table.columns)
+    rows = f"FROM {_name(table.name)}" if exists else f"SELECT {nulls} WHERE false"
+    db.execute(f"CREATE TEMP TABLE {_name(f'previous_{table.name}')} AS {rows}")
 
 
 def _register(db: "DuckDBPyConnection", name: str, given: pl.DataFrame | Parts) -> None:

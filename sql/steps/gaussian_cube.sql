@@ -1,29 +1,27 @@
 -- Fu and Chen (2021), §2.5: a Gaussian of energy for each cell of seven dimensions, here with all 128 roll-ups.
--- `passages` names the table of runs or of sections. NULL means "all" in the result, so no member may bring one.
-CREATE TEMP MACRO gaussian_cube(passages) AS TABLE
-WITH members AS MATERIALIZED (
+-- `passages` names the table of runs or of sections, and `previous` the cube as it was before this update.
+-- NULL means "all" in the result, so a member's unknown value is replaced by a text.
+CREATE TEMP MACRO gaussian_cube(passages, previous) AS TABLE
+WITH members AS (
     SELECT
-        *,
-        dense_rank() OVER (
-            ORDER BY origin, destination, departure_period, arrival_period, train_type, stops, speed_band
-        ) AS finest_cell
-    FROM (
-        SELECT
-            place_of(origin, line, start_position_m) AS origin,
-            place_of(destination, line, end_position_m) AS destination,
-            coalesce(departure_period, '(unknown)') AS departure_period,
-            coalesce(arrival_period, '(unknown)') AS arrival_period,
-            coalesce(train_type, '(unknown)') AS train_type,
-            coalesce(stops, 0) AS stops,
-            coalesce(speed_band, '(unknown)') AS speed_band,
-            doubtful, energy_kwh, fuel_l, running_time_s, mass_t
-        FROM query_table(passages)
-    )
+        place_of(origin, line, start_position_m) AS origin,
+        place_of(destination, line, end_position_m) AS destination,
+        coalesce(departure_period, '(unknown)') AS departure_period,
+        coalesce(arrival_period, '(unknown)') AS arrival_period,
+        coalesce(train_type, '(unknown)') AS train_type,
+        coalesce(stops, 0) AS stops,
+        coalesce(speed_band, '(unknown)') AS speed_band,
+        doubtful, energy_kwh, fuel_l, running_time_s, mass_t
+    FROM query_table(passages)
 ),
 -- The roll-ups add up these few rows, not the members.
-finest AS (
+finest AS MATERIALIZED (
     SELECT
-        finest_cell, origin, destination, departure_period, arrival_period, train_type, stops, speed_band,
+        origin, destination, departure_period, arrival_period, train_type, stops, speed_band,
+        row_number() OVER (
+            ORDER BY origin, destination, departure_period, arrival_period, train_type, stops, speed_band
+        ) AS finest_cell,
+        list(energy_kwh) FILTER (NOT doubtful) AS energies_kwh,
         count(*) FILTER (NOT doubtful) AS n,
         count(*) FILTER (doubtful) AS n_left_out,
         min(energy_kwh) FILTER (NOT doubtful) AS least_kwh,
@@ -34,7 +32,7 @@ finest AS (
         exact_sum(if(doubtful, 0, running_time_s)) AS time_sum,
         exact_sum(if(doubtful, 0, mass_t)) AS mass_sum
     FROM members
-    GROUP BY ALL
+    GROUP BY 1, 2, 3, 4, 5, 6, 7
 ),
 -- Bit k of `mask` keeps dimension k. One grouping of 128 copies is far quicker than GROUP BY CUBE's 128 groupings.
 rolled_up AS (
@@ -68,7 +66,21 @@ cells AS MATERIALIZED (
     FROM rolled_up
     WHERE size > 0 OR mask = 0
 ),
--- Eight bins of 0.75 σ about the mean, the outer two open. With fewer than 20 members a histogram says nothing.
+-- A histogram has to visit every member of its cell, so a cell whose figures have not changed keeps its last r2.
+unchanged AS MATERIALIZED (
+    SELECT cell, old.r2::DOUBLE AS r2
+    FROM cells AS new
+    JOIN query_table(previous) AS old
+        ON hash(
+            new.origin, new.destination, new.departure_period, new.arrival_period, new.train_type, new.stops,
+            new.speed_band, new.size, new.mean_kwh, new.sigma_kwh
+        ) = hash(
+            old.origin, old.destination, old.departure_period, old.arrival_period, old.train_type, old.stops,
+            old.speed_band, old.n, old.mean_kwh, old.sigma_kwh
+        )
+    WHERE cell = twin
+),
+-- Eight bins of 0.75 σ around the mean, the outer two open-ended. Fewer than 20 members give no useful histogram.
 bins AS (
     SELECT
         cell,
@@ -77,10 +89,10 @@ bins AS (
     FROM (
         SELECT cell, mean_kwh, sigma_kwh, unnest(finest_cells) AS finest_cell
         FROM cells
+        ANTI JOIN unchanged USING (cell)
         WHERE size >= 20 AND sigma_kwh > 0 AND cell = twin
     )
-    JOIN members USING (finest_cell)
-    WHERE NOT doubtful
+    JOIN (SELECT finest_cell, unnest(energies_kwh) AS energy_kwh FROM finest) USING (finest_cell)
     GROUP BY ALL
 ),
 -- With shares o found and g expected, Σ(o − g)² = Σo² − 2Σog + Σg², which needs no row for an empty bin.
@@ -107,5 +119,5 @@ SELECT
     time_sum / nullif(size, 0) AS mean_running_time_s,
     mass_sum / nullif(size, 0) AS mean_mass_t
 FROM cells
-LEFT JOIN fits USING (twin)
+LEFT JOIN (SELECT twin, r2 FROM fits UNION ALL FROM unchanged) USING (twin)
 ORDER BY mask, cell;

@@ -1,1 +1,1 @@
-CREATE TABLE cube AS FROM gaussian_cube('runs');
+CREATE TABLE cube AS FROM gaussian_cube('runs', 'previous_cube');

@@ -1,1 +1,1 @@
-CREATE TABLE section_cube AS FROM gaussian_cube('sections');
+CREATE TABLE section_cube AS FROM gaussian_cube('sections', 'previous_section_cube');

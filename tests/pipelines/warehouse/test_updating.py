@@ -88,6 +88,14 @@ def test_a_late_log_changes_the_headway_of_the_train_behind_it(original, tmp_pat
     assert headways() == [30, 30]
 
 
+def test_a_headway_reaches_back_over_weeks_without_trains(original, tmp_path):
+    published_copy(original, tmp_path)
+    store(tmp_path, batch("later", minute=60_000, runs=2), "later")
+    publish(tmp_path)
+    found = rows(tmp_path, "SELECT headway_min FROM runs WHERE run_id LIKE 'later%' ORDER BY run_id")
+    assert [row["headway_min"] for row in found] == [60_000 - 59 * 30, 30]
+
+
 def test_an_edit_to_the_cubes_settings_reaches_the_runs_that_were_there(original, tmp_path):
     make_project(published_copy(original, tmp_path), PRICES + "[cube]\nspeed_band_kmh = 20")
     store(tmp_path, batch("new"))
@@ -116,13 +124,15 @@ def test_savings_corrections_and_merged_batches_are_updated_likewise(tmp_path, m
     lakes.make_project(tmp_path, runs=9)
     run()
     with whole_builds() as whole:
-        lakes.put(tmp_path, "9.csv", lakes.log(9))
+        lakes.put(tmp_path, "9.csv", pl.concat([lakes.log(9), lakes.log(9).tail(1)]))
         run()
-        lakes.put(tmp_path, "10.csv", lakes.log(10))
+        lakes.put(tmp_path, "10.csv", pl.concat([lakes.log(10), lakes.log(10).tail(2)]))
         run("--no-savings")
         lakes.put(tmp_path, "10.csv", lakes.log(10).with_columns(pl.col("mass_t") + 40))
+        (tmp_path / "logs/9.csv").rename(tmp_path / "logs/moved.csv")
         run()
     assert not whole.called
     tables = assert_as_if_built_whole(tmp_path)
     assert (len(tables["runs"]), len({row["run_id"] for row in tables["savings"]})) == (11, 11)
     assert tables["saving_places"]
+    assert "logs/moved.csv" in {row["path"] for row in tables["rejected_rows"]}
