@@ -89,8 +89,8 @@ def test_only_the_wasteful_run_stands_out_and_strangers_get_no_score(project):
     scores = by_run(project, "run_scores")
     assert [(scores[run.run_id]["z_score"], scores[run.run_id]["basis"]) for run in STRANGERS] == [
         (None, "not scored: doubtful"),
-        (None, "not scored: under 3 peers"),
-        (None, "not scored: under 3 peers"),
+        (None, "not scored: under 5 peers"),
+        (None, "not scored: under 5 peers"),
     ]
 
 

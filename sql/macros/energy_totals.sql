@@ -1,0 +1,22 @@
+CREATE MACRO energy_totals(by_month) AS TABLE
+WITH uses AS (
+    SELECT
+        departure_time AS time, vehicle, false AS parked, doubtful, distance_km, distance_km * mass_t AS tonne_km,
+        energy_kwh, fuel_l, cost, co2_kg
+    FROM runs
+    UNION ALL BY NAME
+    SELECT start_time AS time, vehicle, true AS parked, energy_kwh, fuel_l, cost, co2_kg FROM parked
+)
+SELECT
+    if(by_month, strftime(local_time(time), '%Y-%m'), vehicle) AS name,
+    count(*) FILTER (NOT parked) AS runs,
+    round(sum(distance_km), 1) AS train_km,
+    round(sum(uses.energy_kwh), 1) AS energy_kwh,
+    round(sum(uses.energy_kwh) FILTER (parked), 1) AS parked_kwh,
+    round(sum(uses.energy_kwh) FILTER (doubtful), 1) AS doubtful_kwh,
+    round(sum(uses.fuel_l), 1) AS fuel_l,
+    round(sum(cost), 2) AS cost,
+    round(sum(co2_kg), 1) AS co2_kg,
+    round(sum(uses.energy_kwh) FILTER (NOT doubtful) / nullif(sum(tonne_km) FILTER (NOT doubtful), 0), 6) AS kwh_per_gross_tonne_km
+FROM uses
+GROUP BY name;

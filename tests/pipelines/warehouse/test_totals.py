@@ -1,0 +1,26 @@
+from datetime import timedelta
+
+import polars as pl
+import pytest
+
+from support.cli import drawbar, query
+from support.lakes import log, make_project, put
+
+
+def test_totals_by_month_and_by_vehicle_include_parking(tmp_path):
+    march, april = log(0), log(3).with_columns(pl.col("time").dt.offset_by("1mo"))
+    parked = pl.concat(
+        march.tail(1).with_columns(pl.col("time") + timedelta(minutes=minute)) for minute in range(1, 121)
+    )
+    put(make_project(tmp_path), "a.csv", pl.concat([march, parked]).with_columns(vehicle=pl.lit("V1")))
+    put(tmp_path, "b.csv", april.with_columns(vehicle=pl.lit("V2")))
+    assert drawbar("ingest", "-p", tmp_path).status == 0
+    first, second = (row["energy_kwh"] for row in query(tmp_path, "SELECT energy_kwh FROM runs ORDER BY run_id"))
+    [train] = query(tmp_path, "SELECT auxiliary_kw FROM trains WHERE train_type = 'empty'")
+    two_hours = 2 * train["auxiliary_kw"]
+    for name, groups in (("month", ["2026-03", "2026-04"]), ("vehicle", ["V1", "V2"])):
+        rows = drawbar("sql", "--query", f"energy_by_{name}", "--format", "json", "-p", tmp_path).json()
+        assert [(row[name], row["runs"]) for row in rows] == [(group, 1) for group in groups]
+        assert [row["energy_kwh"] for row in rows] == pytest.approx([first + two_hours, second], rel=0.005)
+        assert rows[0]["parked_kwh"] == pytest.approx(two_hours, rel=0.02)
+        assert rows[0]["co2_kg"] == pytest.approx(0.25 * rows[0]["energy_kwh"], abs=0.1)
