@@ -10,7 +10,7 @@ import polars as pl
 
 from ..lake.partitions import bounds_of, rows_in
 from ..lake.parts import new_name, read_part, unwritable
-from ..lake.raw_parts import Origins, label, spans
+from ..lake.raw_parts import Origins, label, spans, stem_of
 from ..lake.store import SCRATCH
 from ..parallel_map import ParallelMap
 from .name_collisions import has_name_collisions, separate_by_folder
@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 # Processing takes about 0.3 GiB for a batch of this size.
 BATCH_ROWS = 500_000
 # A part whose runs are interleaved is needed by many batches. Rather than be read more often than this,
-# it is read once and dealt out, which keeps the time linear in the size of the file.
+# it is read once and repartitioned, which keeps the time linear in the size of the file.
 MAX_READS = 3
-_FEWEST_ROWS_A_BLOCK = 10
-_BYTES_IN_A_VIEW = 12
+# Rows are sorted by run if the blocks of one run id are shorter than this on average.
+_FEWEST_ROWS_PER_BLOCK = 10
+_BYTES_IN_A_VIEW = 12  # Arrow keeps a text of up to this length inside its string view
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class BatchInput:
     partitions: pl.DataFrame  # as `bounds_of` has them, with `earlier`
     origins: Origins
     spans: list[tuple[str, int, int]]  # part, first row, rows
-    hands: list[tuple[Path, int]]  # a dealt part's file, and this batch's place in it
+    shares: list[tuple[Path, int]]  # the file of a repartitioned part, and this batch's place in it
 
 
 @dataclass(frozen=True)
@@ -50,21 +51,21 @@ class Repartition:
 def plan_batches(
     root: Path, pieces: pl.DataFrame, sizes: dict[str, int], origins: Origins, parallel_map: ParallelMap
 ) -> list[BatchInput]:
-    """Batches of the chapters that have these pieces, in the order in which their rows were read."""
+    """Batches of the partitions that have these pieces, in the order in which their rows were read."""
     if pieces.is_empty():
         return []
     runs = pieces.group_by("chapter", maintain_order=True).agg(pl.col("rows").sum())
     batches = runs.select("chapter", batch=pl.Series(list(_number_batches(runs["rows"])), dtype=pl.UInt32))
     pieces = pieces.join(batches, on="chapter", maintain_order="left")
     scattered = _scattered_parts(pieces, sizes)
-    deals = [
+    jobs = [
         Repartition(root, part, origins.only(group["file"].unique()), bounds_of(group, "batch"))
         for (part,), group in pieces.filter(pl.col("part").is_in(scattered)).group_by("part", maintain_order=True)
     ]
-    hands: dict[int, list[tuple[Path, int]]] = {}
-    for path, dealt in parallel_map(repartition, deals, "Sorting out interleaved runs"):
-        for place, batch in enumerate(dealt):
-            hands.setdefault(batch, []).append((path, place))
+    shares: dict[int, list[tuple[Path, int]]] = {}
+    for path, order in parallel_map(repartition, jobs, "Sorting interleaved runs"):
+        for place, batch in enumerate(order):
+            shares.setdefault(batch, []).append((path, place))
     return [
         BatchInput(
             root,
@@ -72,7 +73,7 @@ def plan_batches(
             bounds_of(group, "earlier"),
             origins.only(group["file"].unique()),
             spans(group.filter(~pl.col("part").is_in(scattered))),
-            hands.get(batch, []),
+            shares.get(batch, []),
         )
         for (batch,), group in pieces.group_by("batch", maintain_order=True)
     ]
@@ -126,32 +127,37 @@ def _for_slicing(column: pl.Series) -> "pa.Array":
     return column.to_arrow(compat_level=pl.CompatLevel.oldest() if has_long else pl.CompatLevel.newest())
 
 
-def gather(gathering: BatchInput) -> pl.DataFrame:
-    """A batch's rows as `schemas.LOG` has them, with the `chapter` of each."""
-    origins = gathering.origins
-    namesakes = has_name_collisions(origins)
-    logs = origins.logs(_raw_rows(gathering), gathering.partitions, namesakes)
-    log = _run_by_run(pl.concat(logs, how="diagonal_relaxed", rechunk=True), gathering.partitions["chapter"])
+def gather(batch: BatchInput) -> tuple[pl.DataFrame, pl.Series]:
+    """A batch's rows as `schemas.LOG` with the column `chapter`, and the run ids that come from a file's name."""
+    origins = batch.origins
+    stems = [stem_of(file.path) for file in origins.files.values()]
+    by_name = batch.partitions["log_run_id"].str.contains_any(stems).any()
+    logs = origins.logs(_raw_rows(batch), batch.partitions, by_name)
+    log = _run_by_run(pl.concat(logs, how="diagonal_relaxed", rechunk=True), batch.partitions["chapter"])
     log = log.with_columns(chapter="run_id")
-    return separate_by_folder(log, origins).drop("named_by_file") if namesakes else log
+    if not by_name:
+        return log, log["run_id"].clear()
+    if has_name_collisions(origins):
+        log = separate_by_folder(log, origins)
+    return log.drop("named_by_file"), log["run_id"].filter(log["named_by_file"]).unique()
 
 
 def _run_by_run(log: pl.DataFrame, run_ids: pl.Series) -> pl.DataFrame:
-    """Later steps work on blocks of like rows, so interleaved runs are best put apart first."""
+    """Later steps work on blocks of rows with one id, so interleaved runs are sorted first."""
     ids = log["run_id"]
-    if ids.ne_missing(ids.shift()).sum() * _FEWEST_ROWS_A_BLOCK < len(log):
+    if ids.ne_missing(ids.shift()).sum() * _FEWEST_ROWS_PER_BLOCK < len(log):
         return log
     return log.rechunk()[np.argsort(ids.cast(pl.Enum(run_ids.sort())).to_physical().to_numpy(), kind="stable")]
 
 
-def _raw_rows(gathering: BatchInput) -> Iterator[pl.DataFrame]:
-    yield from (read_part(gathering.root, *span) for span in gathering.spans)
-    if gathering.hands:
+def _raw_rows(batch: BatchInput) -> Iterator[pl.DataFrame]:
+    yield from (read_part(batch.root, *span) for span in batch.spans)
+    if batch.shares:
         import pyarrow as pa
 
-        alike: dict[pa.Schema, list[pa.RecordBatch]] = {}
-        for path, place in gathering.hands:
+        by_schema: dict[pa.Schema, list[pa.RecordBatch]] = {}
+        for path, place in batch.shares:
             with pa.OSFile(str(path)) as file:
-                hand = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False)).get_batch(place)
-            alike.setdefault(hand.schema, []).append(hand)
-        yield from (pl.DataFrame(pa.Table.from_batches(hands).combine_chunks()) for hands in alike.values())
+                share = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False)).get_batch(place)
+            by_schema.setdefault(share.schema, []).append(share)
+        yield from (pl.DataFrame(pa.Table.from_batches(shares).combine_chunks()) for shares in by_schema.values())

@@ -13,8 +13,10 @@ from ..zone_rules import rules_digest
 
 # Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
 PROCESSING_VERSION = "2"
-EVERY_RUN = ("version", "settings", "zone_rules")
-# A run that names no line depends on all of them, as a second line ends the default. So with train types.
+EVERY_RUN = ("version", "settings")
+ZONE = "zone/"
+# A run that names no line depends on all of them, because a second line ends the default. The same
+# applies to train types.
 ANY = "*"
 
 
@@ -25,21 +27,22 @@ def _files_digest(path: Path) -> str:
 
 
 def current_dependencies(project: Project) -> dict[str, str]:
+    """A digest of each input of processing, by name."""
     settings = project.settings
-    zones = [settings.timezone, *(source.timezone for source in settings.source)]
-    basis = {
+    zones = {settings.timezone, *(source.timezone for source in settings.source if source.timezone)}
+    current = {
         "version": PROCESSING_VERSION,
-        "zone_rules": rules_digest(zones),
+        **{f"{ZONE}{zone}": rules_digest([zone]) for zone in zones},
         "settings": digest([settings.timezone, settings.processing.model_dump(mode="json", exclude_defaults=True)]),
     }
     for kind, paths in (("line", project.line_paths), ("train_type", project.train_paths)):
         digests = {f"{kind}/{name}": _files_digest(path) for name, path in paths.items()}
-        basis |= digests | {f"{kind}{ANY}": digest(digests)}
-    return basis
+        current |= digests | {f"{kind}{ANY}": digest(digests)}
+    return current
 
 
 def dependencies_of(log: pl.DataFrame, lines: list[str], train_types: list[str]) -> pl.DataFrame:
-    """For each chapter of a log, the entries of the basis that it depends on."""
+    """For each partition of a log, the keys of `current_dependencies` that it depends on."""
     log = log.with_columns(pl.lit(None, pl.String).alias(kind) for kind in {"line", "train_type"} - set(log.columns))
     named = log.select("chapter", "line", "train_type").filter(log["reason"].is_null())
     changes = named.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).unique().cast(pl.String)
@@ -55,11 +58,12 @@ def dependencies_of(log: pl.DataFrame, lines: list[str], train_types: list[str])
     )
 
 
-def is_stale(lake: Lake, basis: dict[str, str]) -> pl.Expr:
-    """Which of the lake's chapters depend on something that has changed, or have lost their results."""
+def is_stale(lake: Lake, current: dict[str, str]) -> pl.Expr:
+    """Which of the lake's partitions depend on something that has changed, or have lost their results."""
     old = lake.manifest.basis
-    changed = [key for key in old.keys() | basis.keys() if old.get(key) != basis.get(key)]
-    if any(key in changed for key in EVERY_RUN):
+    changed = [key for key in old.keys() | current.keys() if old.get(key) != current.get(key)]
+    new_rules = any(key.startswith(ZONE) and key in old and key in current for key in changed)
+    if new_rules or any(key in changed for key in EVERY_RUN):
         return pl.lit(True)
     stored = lake.stored_parts()
     lost = [name for name, batch in lake.manifest.batches.items() if not stored.issuperset(batch.parts.values())]

@@ -1,4 +1,4 @@
-"""Copying the results that still hold into new batches: around recomputed runs, and out of many small batches."""
+"""Copying valid results into new batches, to drop the runs that were recomputed and to merge small batches."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Merge:
 
 
 def plan_merges(batches: list[Batch], partitions: pl.DataFrame, thinned: set[str]) -> list[Merge]:
-    """Merges for the batches that have lost chapters, for those whose runs get other numbers, and for small ones."""
+    """Merges for the batches that have lost partitions, for those whose runs get other numbers, and for small ones."""
     rows = dict(partitions.group_by("batch").agg(pl.col("rows").sum()).rows())
     batches = [batch for batch in batches if batch.name in rows]
     small = [batch for batch in batches if rows[batch.name] < SMALL_ROWS]
@@ -44,8 +44,8 @@ def plan_merges(batches: list[Batch], partitions: pl.DataFrame, thinned: set[str
 
 
 def merge(job: Merge) -> tuple[str, BatchParts]:
-    homes = job.partitions.partition_by("batch", as_dict=True)
-    kept = [_kept(batch, homes[batch.name,]) for batch in job.batches]
+    by_batch = job.partitions.partition_by("batch", as_dict=True)
+    kept = [_kept(batch, by_batch[batch.name,]) for batch in job.batches]
     parts, samples = {}, 0
     keyed = {table for batch in job.batches for table in batch.stored.keys}
     for table in sorted({table for tables in kept for table in tables}):
@@ -66,8 +66,9 @@ def _kept(batch: Batch, partitions: pl.DataFrame) -> dict[str, pl.DataFrame]:
     for run_id, name, shift in runs.filter(pl.col("shift") != 0).select("run_id", "name", "shift").iter_rows():
         folder, number = part_number(run_id, name)
         names[run_id] = numbered(folder + name, number + shift)
-    by_chapter, by_run = among("log_run_id", partitions["chapter"]), among("run_id", runs["run_id"])
+    by_partition, by_run = among("log_run_id", partitions["chapter"]), among("run_id", runs["run_id"])
+    tables = {table: batch.read(table) for table in batch.stored.parts}
     return {
-        table: renamed(batch.read(table).filter(by_chapter if table == "rejected" else by_run), names)
-        for table in batch.stored.parts
+        table: renamed(frame.filter(by_run if "run_id" in frame.columns else by_partition), names)
+        for table, frame in tables.items()
     }

@@ -25,7 +25,7 @@ def has_name_collisions(origins: Origins) -> bool:
 
 
 def separate_by_folder(log: pl.DataFrame, origins: Origins) -> pl.DataFrame:
-    """Put the folder before the run id of namesakes that recorded different things at the same time."""
+    """Put the folder before the run id of files of one name that recorded different things at the same time."""
     named = log.filter("named_by_file", pl.col("reason").is_null())
     spans = named.group_by("run_id", "file").agg(first=pl.col("time").min(), last=pl.col("time").max()).sort("first")
     clashing = [

@@ -1,70 +1,70 @@
-"""Bringing the lake's results up to date: process the chapters that are new or stale, and keep the others."""
+"""Bringing the lake's results up to date: process the partitions that are new or stale, and keep the others."""
 
 import polars as pl
 
 from ...transforms.schemas import RUNS
-from ..lake.index import PARTITIONS, WITH_ROWS, among
-from ..lake.partitions import assign_partitions, runs_before
-from ..lake.raw_parts import Origins, stored_sources
+from ..lake.index import PARTITIONS, among
+from ..lake.partitions import runs_before
 from ..lake.store import Batch, Lake
 from ..parallel_map import ParallelMap, map_in_threads
 from ..project import Project
-from .batches import BATCH_ROWS, plan_batches
+from .batches import BATCH_ROWS
+from .copied_trips import SIGNATURES, review_copies
 from .dependencies import current_dependencies, is_stale
+from .forgotten_runs import FORGOTTEN_RECORD as FORGOTTEN_RECORD
+from .forgotten_runs import forgotten_runs
 from .merge_batches import merge, plan_merges
-from .process_batch import FORGOTTEN_RUNS, BatchJob, BatchResult, process_batch
+from .moved_ids import ids_by_key, warn_of_moved_ids
+from .process_batch import BatchJob, process_batch
+from .stored_logs import batch_inputs, partitioned_pieces
 
-FORGOTTEN_RECORD = "forgotten_runs"
-# A chapter longer than this takes so much memory that nothing is processed beside it.
+# A longer partition takes so much memory that nothing else is processed at the same time.
 _ALONE_ROWS = 2 * BATCH_ROWS
 # A file that is added or changed raises the revision, and one that is taken away lowers the rows.
 _CONTENTS = ("chapter", "since", "last", "rows", "revision")
 _RESULTS = ("batch", "runs", "fault", "needs")
 
 
-def forgotten_runs(lake: Lake) -> pl.DataFrame:
-    record = lake.record(FORGOTTEN_RECORD)
-    return FORGOTTEN_RUNS.to_frame() if record is None else record
-
-
 def process_pending(
     project: Project, lake: Lake, parallel_map: ParallelMap = map_in_threads, everything: bool = False
 ) -> pl.DataFrame:
     """Compute what is new or out of date, or `everything`, and commit it all at once. Returns the runs computed."""
-    basis, stored = current_dependencies(project), lake.index("chapters")
-    sound = stored.clear() if everything else stored.filter(~is_stale(lake, basis))
-    if not lake.pending and basis == lake.manifest.basis and len(sound) == len(stored):
+    dependencies, stored = current_dependencies(project), lake.index("chapters")
+    valid = stored.clear() if everything else stored.filter(~is_stale(lake, dependencies))
+    if not lake.pending and dependencies == lake.manifest.basis and len(valid) == len(stored):
         return RUNS.to_frame()
     # A broken file is reported now, though no run may need it yet.
     project.lines()
     project.trains()
-    pieces = assign_partitions(lake.index("pieces"), project.settings.processing.options.split_gap_s)
-    partitions = _with_results(lake, pieces, sound)
-    pending = partitions.filter(pl.col("batch").is_null())
-    computed = _compute(
-        project,
-        lake,
-        pieces.join(pending.select("chapter", "earlier"), on="chapter", maintain_order="left"),
-        parallel_map,
-    )
-    if computed:
-        partitions = partitions.update(pl.concat(batch.partitions for batch in computed), on="chapter")
-    thinned = set(stored.join(partitions, on=["chapter", "batch"], how="anti")["batch"])
-    batches = [*lake.batches(), *(Batch(lake.root, batch.name, batch.parts) for batch in computed)]
-    partitions, batches = _tidy(partitions, batches, thinned)
+    pieces = partitioned_pieces(project, lake)
+    partitions, batches = _with_results(lake, pieces, valid), lake.batches()
+    pending, copies = partitions.filter(pl.col("batch").is_null())["chapter"], SIGNATURES.to_frame()
+    partitions, computed = _compute(project, lake, pieces, partitions, pending, copies, parallel_map)
+    # Copies show only once all runs are known, so their partitions are computed a second time.
+    again, copies = review_copies([*batches, *computed], partitions)
+    used = pl.concat([each.select("chapter", "batch") for each in (stored, partitions)])
+    partitions, recomputed = _compute(project, lake, pieces, partitions, again, copies, parallel_map)
+
+    thinned = set(used.join(partitions, on=["chapter", "batch"], how="anti")["batch"])
+    changed_ids = stored.join(partitions, on=["chapter", "batch"], how="anti")["log_run_id"]
+    changed_ids = changed_ids.append(partitions.filter(among("chapter", pending))["log_run_id"])
+    ids_before = ids_by_key(lake, changed_ids)
+    partitions, batches = _tidy(partitions, [*batches, *computed, *recomputed], thinned)
     lake.commit(
         {"chapters": partitions.select(PARTITIONS.names()).cast(PARTITIONS).sort("chapter")},
         visible=bool(computed or thinned),
-        basis=basis,
+        basis=dependencies,
         pending=False,
         batches={batch.name: batch.stored for batch in batches},
     )
     lake.clear_leftovers()
-    return lake.collect(lake.scan("runs").filter(among("log_run_id", pending["chapter"])))
+    if len(ids_before):
+        warn_of_moved_ids(ids_before, ids_by_key(lake, changed_ids))
+    return lake.collect(lake.scan("runs").filter(among("log_run_id", pl.concat([pending, again]))))
 
 
-def _with_results(lake: Lake, pieces: pl.DataFrame, sound: pl.DataFrame) -> pl.DataFrame:
-    """The chapters as they are now, with the results of those that have not changed."""
+def _with_results(lake: Lake, pieces: pl.DataFrame, valid: pl.DataFrame) -> pl.DataFrame:
+    """The partitions as they are now, with the results of those that have not changed."""
     partitions = (
         pieces.join(lake.index("files").select("file", "revision"), on="file")
         .group_by("chapter")
@@ -73,26 +73,42 @@ def _with_results(lake: Lake, pieces: pl.DataFrame, sound: pl.DataFrame) -> pl.D
             pl.col("rows").cast(pl.Int64).sum(),
             pl.col("revision", "last").max(),
         )
-        .join(sound.select(*_CONTENTS, *_RESULTS, "earlier"), on=_CONTENTS, how="left", nulls_equal=True)
+        .join(valid.select(*_CONTENTS, *_RESULTS, "earlier"), on=_CONTENTS, how="left", nulls_equal=True)
     )
     return partitions.with_columns(pl.col("earlier").fill_null(runs_before(partitions)))
 
 
-def _compute(project: Project, lake: Lake, pieces: pl.DataFrame, parallel_map: ParallelMap) -> list[BatchResult]:
-    files = {file.file: file for file in lake.log_files(pieces["file"]) if file.status in WITH_ROWS}
-    origins = Origins(files, stored_sources(lake.manifest.mappings), project.settings.timezone)
+def _compute(
+    project: Project,
+    lake: Lake,
+    pieces: pl.DataFrame,
+    partitions: pl.DataFrame,
+    chosen: pl.Series,
+    copies: pl.DataFrame,
+    parallel_map: ParallelMap,
+) -> tuple[pl.DataFrame, list[Batch]]:
+    """Process the `chosen` partitions. Returns all partitions with their results, and the new batches."""
+    if chosen.is_empty():
+        return partitions, []
+    numbers = partitions.filter(among("chapter", chosen)).select("chapter", "earlier")
+    inputs = batch_inputs(project, lake, pieces.join(numbers, on="chapter", maintain_order="left"), parallel_map)
     lines, trains, forgotten = project.lines(), project.trains(), forgotten_runs(lake)
-    options = project.settings.processing.options
     jobs = [
-        BatchJob(batch, lines, trains, options, forgotten.filter(among("log_run_id", batch.partitions["log_run_id"])))
-        for batch in plan_batches(lake.root, pieces, lake.manifest.raw, origins, parallel_map)
+        BatchJob(
+            batch,
+            lines,
+            trains,
+            project.settings.processing.options,
+            forgotten.filter(among("log_run_id", batch.partitions["log_run_id"])),
+            copies.filter(among("log_run_id", batch.partitions["chapter"])),
+        )
+        for batch in inputs
     ]
-    computed = parallel_map(
-        process_batch, [job for job in jobs if job.gathering.rows <= _ALONE_ROWS], "Processing runs"
-    )
-    for job in (job for job in jobs if job.gathering.rows > _ALONE_ROWS):
-        computed += parallel_map(process_batch, [job], "Processing a very long run")
-    return computed
+    results = parallel_map(process_batch, [job for job in jobs if job.input.rows <= _ALONE_ROWS], "Processing runs")
+    for job in (job for job in jobs if job.input.rows > _ALONE_ROWS):
+        results += parallel_map(process_batch, [job], "Processing a very long run")
+    partitions = partitions.update(pl.concat(each.partitions for each in results), on="chapter", include_nulls=True)
+    return partitions, [Batch(lake.root, each.name, each.parts) for each in results]
 
 
 def _tidy(partitions: pl.DataFrame, batches: list[Batch], thinned: set[str]) -> tuple[pl.DataFrame, list[Batch]]:
