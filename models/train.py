@@ -67,6 +67,8 @@ class Traction:
     cooling_w_per_k: float = 0.0  # and for each degree above 22 °C
     mean_climate_w: float = 0.0  # heating and cooling together, where the temperature is unknown
     unlogged_auxiliary_w: float | None = None  # the load that a log's auxiliary power leaves out; None if unknown
+    unlogged_heating_w_per_k: float = 0.0  # added to `unlogged_auxiliary_w` for each degree below 16 °C
+    unlogged_cooling_w_per_k: float = 0.0  # and for each degree above 22 °C
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,8 @@ class TractionTable(Strict):
     cooling_kw_per_degree: NonNegativeFloat | None = None
     mean_climate_kw: NonNegativeFloat | None = None
     unlogged_auxiliary_kw: NonNegativeFloat | None = None
+    unlogged_heating_kw_per_degree: NonNegativeFloat | None = None
+    unlogged_cooling_kw_per_degree: NonNegativeFloat | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -31,6 +31,8 @@ _SCALARS = {
         ("cooling_kw_per_degree", "cooling_w_per_k", KW),
         ("mean_climate_kw", "mean_climate_w", KW),
         ("unlogged_auxiliary_kw", "unlogged_auxiliary_w", KW),
+        ("unlogged_heating_kw_per_degree", "unlogged_heating_w_per_k", KW),
+        ("unlogged_cooling_kw_per_degree", "unlogged_cooling_w_per_k", KW),
     ),
     "braking": (
         ("max_force_kn", "max_force_n", KN),
