@@ -23,7 +23,7 @@ NoWaitOption = Annotated[
 
 
 def report(flow: Callable[[], "Summary"], failures_count: bool = True) -> None:
-    """Run a flow, print what it did, and exit with a status that says whether all went well."""
+    """Run a flow, print what it did, and exit with a status that says whether any file failed."""
     from ..flows.summary import shortened
     from ..lake import BusyError
 

@@ -1,4 +1,4 @@
-"""The DuckDB warehouse: built from the lake by the files in `sql/`, swapped in whole, and read without a lock."""
+"""The DuckDB warehouse: built from the lake by the files in `sql/`, replaced atomically, and read without a lock."""
 
 from .access import connect, outdated_savings
 from .build import is_current, publish

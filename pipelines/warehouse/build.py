@@ -1,6 +1,7 @@
 """Publishing: bringing the database up to date with the lake and the settings, in the cheapest way that works."""
 
 import logging
+import os
 import shutil
 from collections.abc import Callable
 from functools import partial
@@ -28,7 +29,8 @@ def publish(project: Project, lake: Lake, always: bool = False) -> bool:
     check_format(project)
     inputs = _inputs(project, lake)
     old, new = read_stamp(newest_file(path)), stamp_of(inputs, lake)
-    builds = always or old is None or (old.inputs, old.lake_path) != (new.inputs, new.lake_path)
+    outdated = old is None or (old.inputs, old.lake_path) != (new.inputs, new.lake_path)
+    builds = always or outdated or _is_locked(newest_file(path))
     if builds and not (old and _update(path, inputs, new)):
         with draft_for(path, new) as draft:
             _build_whole(draft, inputs, new, path)
@@ -51,6 +53,16 @@ def build_elsewhere(project: Project, lake: Lake, path: Path) -> None:
     """Build a database at `path`, outside the warehouse. This needs no lock."""
     inputs = _inputs(project, lake)
     _build_whole(path, inputs, stamp_of(inputs, lake), published_path(project))
+
+
+def _is_locked(path: Path) -> bool:
+    """Whether a Windows client has the file open for writing. The later stages then need another file to read."""
+    try:
+        if os.name == "nt":
+            path.open("rb").close()
+    except PermissionError:
+        return True
+    return False
 
 
 def _inputs(project: Project, lake: Lake) -> Inputs:

@@ -19,7 +19,6 @@ _MAX_REPLACED_SHARE = 0.5
 # A table made by such a statement changes only when its one input does.
 _PLAIN_COPY = re.compile(r"CREATE TABLE \w+ AS FROM (\w+)(?: ORDER BY [\w, ]+)?;\s*")
 _UNDECLARED = {
-    **{"phases": "phases", "phase_totals": "phases", "runs": "runs", "legs": "legs", "sections": "sections"},
     **{"savings": "savings", "saving_places": "savings", "rejected_rows": "rejected"},
 }
 

@@ -29,13 +29,13 @@ def modules() -> list[ModuleType]:
 
 @cache
 def relations() -> list[Relation]:
-    """Every relation, each after those that it reads."""
+    """Every relation, after the relations that it reads."""
     found: dict[str, Relation] = {each.name: each for module in modules() for each in module.RELATIONS}
     order = TopologicalSorter({name: each.after for name, each in sorted(found.items())}).static_order()
     return sorted((found[name] for name in order), key=lambda each: each.name not in _FIRST)
 
 
-# Any file may use these without saying so.
+# Any file may use these without listing them in `after`.
 _FIRST = ("warehouse_info", "exact_sum", "t_95", "local_time")
 
 

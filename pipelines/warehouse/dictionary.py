@@ -25,9 +25,9 @@ def dictionary() -> str:
     analyses = [(f"`{each.name}`", f"{each.summary} {each.notes}".strip()) for each in queries().values()]
     sections = [
         _HEAD,
-        _table(("Name", "Kind", "Holds"), ((f"[`{t.name}`](#{t.name})", t.kind, t.meaning) for t in tables)),
+        _table(("Name", "Kind", "Content"), ((f"[`{t.name}`](#{t.name})", t.kind, t.meaning) for t in tables)),
         *map(_section, tables),
-        "## Macros\n\n" + _table(("Name", "Gives"), macros),
+        "## Macros\n\n" + _table(("Name", "Result"), macros),
         "## Named queries\n\nRun one with `drawbar sql --query NAME`.\n\n" + _table(("Name", "Answers"), analyses),
     ]
     return "\n".join(sections)

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+import sys
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -35,6 +36,20 @@ position_km = "position_km"
 speed_kmh = "speed_kmh"
 state = "state"
 """
+_KILLER = """
+import os, signal, sys
+text, left = sys.argv.pop(1), [int(sys.argv.pop(1))]
+def hook(event, arguments):
+    if event == "os.rename" and text in str(arguments[1]):
+        left[0] -= 1
+        if not left[0]:
+            os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(hook)
+from drawbar.pipelines.cli import main
+main()
+"""
+# The command line. Its first two arguments are a text and N: it is killed just before its Nth rename to such a path.
+KILLED_AT_RENAME = [sys.executable, "-c", _KILLER]
 
 
 @cache

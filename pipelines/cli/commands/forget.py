@@ -26,13 +26,13 @@ def command(
         datetime | None,
         typer.Option(metavar="DATE", formats=["%Y-%m-%d"], help="Only files whose last row is before this day."),
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List what is meant, and change nothing.")] = False,
-    undo: Annotated[bool, typer.Option("--undo", help="Bring back a run, or a file that is still there.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the selection, and change nothing.")] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Restore a run, or a file that is still on the disk.")] = False,
     no_wait: NoWaitOption = False,
 ) -> None:
-    """Take files or runs out of the warehouse, and keep them out.
+    """Remove files or runs from the warehouse, and do not read them again.
 
-    The logs are not touched. The rows of an archived file cannot be brought back without the file.
+    The logs are not touched. The rows of an archived file cannot be restored without the file.
     """
     if undo and (archived or before or not names):
         raise DrawbarError("--undo takes the names of files or runs, and neither --archived nor --before.")

@@ -18,7 +18,8 @@ def command(
     ] = None,
     project_dir: ProjectOption = Path(),
     form: Annotated[
-        Literal["table", "csv", "json"], typer.Option("--format", help="Only the table rounds its figures.")
+        Literal["table", "csv", "json"],
+        typer.Option("--format", help="Only `table` rounds numbers."),
     ] = "table",
     name: Annotated[str | None, typer.Option("--query", metavar="NAME", help="Run a named analysis.")] = None,
     listing: Annotated[bool, typer.Option("--list", help="List the named analyses.")] = False,

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import signal
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -9,7 +11,7 @@ import pytest
 from drawbar.pipelines.lake import Lake
 from drawbar.pipelines.warehouse import catalog
 from support.cli import drawbar, query
-from support.lakes import log, put, results, run_ids
+from support.lakes import KILLED_AT_RENAME, lake_of, log, put, results, run_ids
 
 
 @pytest.mark.parametrize("number", range(1, Lake.FORMAT + 1))
@@ -42,3 +44,20 @@ def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     assert drawbar("ingest", "-p", tmp_path).status == 0
     assert run_ids(tmp_path) == ["R0000", "R0002", "R0003#2"]
     assert "forgotten on purpose" in results(tmp_path)["rejected"]["reason"]
+
+
+def test_reading_leaves_a_lake_in_its_format_and_a_killed_upgrade_loses_nothing(tmp_path):
+    """The first manifest that a run writes is the upgrade. The run is killed just before that, and just after."""
+    shutil.unpack_archive(Path(__file__).with_name("format1.zip"), tmp_path)
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    queries, answers = expected["queries"], expected["answers"]
+    for renamed, found in (("manifest.json", 1), ("manifest.spare.json", Lake.FORMAT)):
+        killed = subprocess.run([*KILLED_AT_RENAME, renamed, "1", "run", "--no-savings", "-p", tmp_path])
+        assert killed.returncode == -signal.SIGKILL
+        assert query(tmp_path, queries["files"]) == answers["files"]
+        assert lake_of(tmp_path).format == found
+    assert drawbar("run", "--no-savings", "-p", tmp_path).status == 0
+    assert run_ids(tmp_path) == [run["run_id"] for run in answers["runs"]]
+    assert query(tmp_path, "SELECT format_version FROM warehouse_info") == [{"format_version": Lake.FORMAT}]
+    fits = query(tmp_path, queries["calibrations"])
+    assert {fit["resistance_a_kn"] for fit in fits} >= {fit["resistance_a_kn"] for fit in answers["calibrations"]}

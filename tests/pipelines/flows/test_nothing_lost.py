@@ -17,22 +17,9 @@ import pytest
 from drawbar.pipelines.lake import writing
 from drawbar.pipelines.project import open_project
 from support.cli import COMMAND, drawbar, query
-from support.lakes import assert_same, fingerprint, lake_of, log, make_project, published, put
+from support.lakes import KILLED_AT_RENAME, assert_same, fingerprint, lake_of, log, make_project, published, put
 
 RUN = ("run", "--no-savings", "-p")
-# Kills itself at the given rename of a file whose path has the given text, before it takes effect.
-KILLER = """
-import os, signal, sys
-text, left = sys.argv.pop(1), [int(sys.argv.pop(1))]
-def hook(event, arguments):
-    if event == "os.rename" and text in str(arguments[1]):
-        left[0] -= 1
-        if not left[0]:
-            os.kill(os.getpid(), signal.SIGKILL)
-sys.addaudithook(hook)
-from drawbar.pipelines.cli import main
-main()
-"""
 
 
 def disturb(project):
@@ -85,7 +72,7 @@ def assert_recovers(project, story):
 def test_after_kill_9_the_warehouse_is_readable_and_the_next_run_gives_the_undisturbed_result(
     project, story, text, nth
 ):
-    killed = subprocess.run([sys.executable, "-c", KILLER, text, str(nth), *RUN, project], capture_output=True)
+    killed = subprocess.run([*KILLED_AT_RENAME, text, str(nth), *RUN, project], capture_output=True)
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     assert_recovers(project, story)
 
