@@ -13,8 +13,7 @@ from ..lake.index import ARCHIVED, DUPLICATE, FAILED, FORGOTTEN, WITH_ROWS, LogF
 from ..lake.partitions import part_number
 from ..lake.parts import write_part
 from ..lake.store import Lake
-from ..process.process_batch import FORGOTTEN_RUNS
-from ..process.process_pending import FORGOTTEN_RECORD, forgotten_runs
+from ..process.forgotten_runs import FORGOTTEN_RECORD, FORGOTTEN_RUNS, forgotten_runs
 from ..project import Project
 from .sources import glob_pattern
 from .transaction import Transaction
