@@ -10,8 +10,7 @@ from ...models.plurals import counted
 from ...transforms.flags import FLAGS
 from ...transforms.quality.checks.findings import some_names
 from ...transforms.quality.checks.train_values import TRAIN_FILE_CHECKS
-from .. import warehouse
-from ..checks.published import published_findings
+from ..checks.published import cached_findings
 from ..ingest.forget import Selection
 from ..ingest.ingest_files import IngestResult
 from ..lake import Lake
@@ -72,8 +71,7 @@ class Summary:
 
     def note_findings(self, project: Project) -> None:
         """Add the table `checks` of the published warehouse. Reading a train file has already shown its findings."""
-        with warehouse.connect(project) as db:
-            findings = [found for found in published_findings(db) if found.check_name not in TRAIN_FILE_CHECKS]
+        findings = [found for found in cached_findings(project) if found.check_name not in TRAIN_FILE_CHECKS]
         notes = [f"Note on {found}" for found in findings if found.severity == "note"]
         self.advice += shortened(notes, "the table `checks`")
         self.warnings += shortened([str(found) for found in findings if found.severity != "note"], "the table `checks`")

@@ -46,7 +46,6 @@ class _Coasting:
         self.gradients = gradients
         self.ends_m = work.select("start_position_m", "end_position_m").to_numpy()
         self.distance_m = work["distance_m"].to_numpy()
-        self.height_m = -(work["level_j"] / work["weight_n"]).to_numpy()
         length_m = np.array([trains[name].length_m for name in work["train_type"]])
         self.reach_m = np.sign(self.ends_m[:, 1] - self.ends_m[:, 0]) * length_m
         # The train files' resistance may be wrong. So each type may have more or less of it, and of a constant force.
@@ -54,6 +53,7 @@ class _Coasting:
         free = (self.distance_m, (work["resistance_j"] / work["weight_n"]).to_numpy())
         self.free = np.hstack([types * column[:, None] for column in free])
         self.solver = np.linalg.pinv(self.free, rcond=1e-6)
+        self.height_m = self._without_resistance(-(work["level_j"] / work["weight_n"]).to_numpy()[:, None])
 
     def climbs_m(self, shifts_m: Floats) -> Floats:
         """The table's height gain, with a row for each stretch and a column for each shift."""
@@ -62,11 +62,14 @@ class _Coasting:
             own = self.reach_m == reach
             heights = self.gradients.integral_under(self.ends_m[own, :, None] - shifts_m, reach)
             climbs[own] = heights[:, 1] - heights[:, 0]
-        return climbs
+        return self._without_resistance(climbs)
+
+    def _without_resistance(self, heights_m: Floats) -> Floats:
+        """The part of each column that no change of the trains' resistance can explain."""
+        return heights_m - self.free @ (self.solver @ heights_m)
 
     def misses_m(self, climbs_m: Floats) -> Floats:
-        misses = self.height_m[:, None] - climbs_m
-        return np.abs(misses - self.free @ (self.solver @ misses))
+        return np.abs(self.height_m - climbs_m)
 
     def errors(self, climbs_m: Floats) -> Floats:
         return self.misses_m(climbs_m).sum(axis=0) / self.distance_m.sum()

@@ -64,12 +64,16 @@ def fit_motion(
 ) -> Correction | None:
     """The change of sign or unit that fits these runs far better, if there is one.
 
-    `overloaded` says that, with the table as it is, many runs need far more power than their train has.
+    `samples` are in order of run and time. `overloaded` says that, with the table as it is, many runs need far
+    more power than their train has.
     """
-    by_run = samples.partition_by("run_id", as_dict=True)
+    motion = samples.select(pl.col("time").dt.epoch("us") / 1e6, "position_m", "distance_m", pl.col("speed_kmh") * KMH)
+    lengths = samples["run_id"].rle().struct.unnest()
+    by_run = np.split(motion.to_numpy(), lengths["len"].cum_sum()[:-1].to_numpy())
+    train_types = dict(runs.select("run_id", "train_type").iter_rows())
     found = [
-        _changes(by_run[run_id,], gradients, trains[train_type], window_s)
-        for run_id, train_type in runs.select("run_id", "train_type").iter_rows()
+        _changes(rows, gradients, trains[train_types[run_id]], window_s)
+        for run_id, rows in zip(lengths["value"], by_run, strict=True)
         for window_s in WINDOWS_S
     ]
     acceleration, gradient, position_m = np.hstack([np.empty((3, 0)), *found])
@@ -85,12 +89,11 @@ def fit_motion(
     return Correction(best) if best != 1 and significance >= SIGNIFICANT and score >= FAR_BETTER * given else None
 
 
-def _changes(samples: pl.DataFrame, gradients: Piecewise, train: Train, window_s: float) -> Floats:
-    """Rows of the two changes of `_Changes`, and of their positions, for one run."""
-    time_s = (samples["time"] - samples["time"][0]).dt.total_microseconds().to_numpy() / 1e6
-    edges = np.flatnonzero(np.diff(time_s // window_s, prepend=-1))
-    position, travelled, speed_kmh = samples.select("position_m", "distance_m", "speed_kmh").to_numpy()[edges].T
-    speed, duration_s, step_m = speed_kmh * KMH, np.diff(time_s[edges]), np.diff(position)
+def _changes(motion: Floats, gradients: Piecewise, train: Train, window_s: float) -> Floats:
+    """The two changes of `_Changes` and their positions, from one run's rows of time, position, distance and speed."""
+    window = (motion[:, 0] - motion[0, 0]) // window_s
+    time_s, position, travelled, speed = motion[np.diff(window, prepend=-1) > 0].T
+    duration_s, step_m = np.diff(time_s), np.diff(position)
     distance_m = np.maximum(np.diff(travelled), 1.0)
     covered = (position >= gradients.edges_m[0]) & (position <= gradients.edges_m[-1]) & (speed > SLOWEST_MS)
     sound = covered[1:] & covered[:-1] & (duration_s > window_s / 3) & (duration_s < LONGEST_WINDOW_S)
