@@ -9,7 +9,7 @@ from ..digest import digest
 from ..lake import Lake
 from ..lake.store import TABLES
 from .catalog import relations
-from .relation import Parts, Relation
+from .relation import Parts, Relation, read_sql
 from .stamp import Stamp
 
 Inputs = dict[str, pl.DataFrame | Parts]
@@ -29,7 +29,7 @@ class BuildPlan:
     inputs: Inputs
     stamp: Stamp  # of the result
     updates: bool = False
-    deletions: str = ""  # SQL that an update runs first
+    preparation: str = "SET VARIABLE changed_from = '-infinity'::TIMESTAMPTZ;"  # SQL that runs before the relations
 
 
 def growing_tables() -> dict[str, str]:
@@ -93,27 +93,26 @@ def plan_update(inputs: Inputs, old: Stamp, new: Stamp) -> BuildPlan | None:
         _with_new_parts(inputs | split),
         replace(new, replaced=replaced),
         updates=True,
-        deletions=_deletions({key.split("/")[0] for key in outdated}),
+        preparation=_preparation({key.split("/")[0] for key in outdated}),
     )
 
 
-def _deletions(outdated: set[str]) -> str:
+def _preparation(outdated: set[str]) -> str:
     """SQL that deletes the growing tables' rows that came from parts which have left the `outdated` lake tables."""
-    searches, deletions = {}, []
+    # All processed parts of a batch change together, so one search of `runs` serves all their tables.
+    gone = "ANTI JOIN kept_runs USING (run_id)" if "runs" in outdated else "LIMIT 0"
+    statements = [f"CREATE TEMP TABLE outdated_runs AS FROM runs {gone};", read_sql("steps/changed_from")]
     for table, source in growing_tables().items():
         if source not in outdated:
             continue
         if source == "rejected":  # these rows belong to no run
-            kept = 'FROM kept_rejected AS kept WHERE kept.file = old.file AND kept."row" = old."row"'
-            deletions.append(f"DELETE FROM {table} AS old WHERE NOT EXISTS ({kept});")
-            continue
-        # All processed parts of a batch change together, so one search of `runs` serves all their tables.
-        listed, kept = ("runs", "kept_runs") if source in TABLES else (table, f"kept_{source}")
-        searches[listed] = f"CREATE TEMP TABLE outdated_{listed} AS FROM {listed} ANTI JOIN {kept} USING (run_id);"
-        deletions.append(f"DELETE FROM {table} WHERE run_id IN (SELECT run_id FROM outdated_{listed});")
-    if "runs" in searches:
-        deletions.append("SET VARIABLE deleted_from = (SELECT min(departure_time) FROM outdated_runs);")
-    return "".join([*searches.values(), *deletions])
+            condition = 'NOT EXISTS (FROM kept_rejected AS kept WHERE kept.file = old.file AND kept."row" = old."row")'
+        elif source in TABLES:
+            condition = "run_id IN (SELECT run_id FROM outdated_runs)"
+        else:
+            condition = f"run_id NOT IN (SELECT run_id FROM kept_{source})"
+        statements.append(f"DELETE FROM {table} AS old WHERE {condition};")
+    return "".join(statements)
 
 
 def _is_unchanged(relation: Relation, same_inputs: set[str]) -> bool:

@@ -20,13 +20,13 @@ def run_plan(path: Path, plan: BuildPlan) -> None:
     """Create the database at `path`, or update the one that is there."""
     import duckdb
 
-    script, growing = plan.deletions + "".join(relation.sql for relation in plan.relations), growing_tables()
+    script, growing = plan.preparation + "".join(relation.sql for relation in plan.relations), growing_tables()
     try:
         with progress("Building the warehouse", len(plan.relations)) as advance, editing(path) as db:
             for name, given in plan.inputs.items():
                 if name in script:
                     _register(db, name, given)
-            db.execute(plan.deletions)
+            db.execute(plan.preparation)
             for relation in plan.relations:
                 if plan.updates and relation.name in growing:
                     db.execute(relation.sql)

@@ -24,9 +24,6 @@ SELECT
 FROM first_departures;
 
 -- A run that is added or deleted changes only the headways of the trains that leave after it.
-SET VARIABLE changed_from = (
-    SELECT least(min(departure_time), getvariable('deleted_from')::TIMESTAMPTZ) FROM lake_runs
-);
 -- The previous train nearly always left within this time. If one did not, all runs are searched.
 SET VARIABLE horizon = getvariable('changed_from') - INTERVAL 8 DAYS;
 CREATE TEMP TABLE headways AS FROM headways_after(getvariable('horizon')) WHERE leaves >= getvariable('changed_from');

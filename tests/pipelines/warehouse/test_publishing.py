@@ -74,7 +74,7 @@ def test_every_measure_has_a_unit(original):
 def test_no_sql_file_lies_unused():
     folders = ("tables", "views", "macros", "steps", "queries")
     files = {path.stem for folder in folders for path in SQL_DIR.glob(f"{folder}/*.sql")}
-    assert files == {each.name for each in relations()} | queries().keys()
+    assert files == {each.name for each in relations()} | queries().keys() | {"changed_from"}
 
 
 def test_stored_views_and_macros_avoid_the_if_function_that_duckdb_1_4_lacks():
