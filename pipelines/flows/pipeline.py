@@ -51,10 +51,10 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
         process_stage(project, lake, engine, summary, recompute)
         summary.calibration = engine.stage("calibrate", lambda: calibrate_project(project, lake))
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
-        summary.note_findings(project)
         if savings:
             _savings_stage(project, lake, engine, summary)
         _report_stage(project, lake, engine, summary)
+        summary.note_findings(project)
     return summary
 
 
@@ -77,8 +77,8 @@ def calibrate_only(
             lambda: calibrate_project(project, lake, refit_all=True, since=since, until=until, train_type=train_type),
         )
         summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
-        summary.note_findings(project)
         _refresh_outputs(project, lake, engine, summary)
+        summary.note_findings(project)
     return summary
 
 
