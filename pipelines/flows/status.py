@@ -7,7 +7,6 @@ from typing import Any
 import polars as pl
 
 from .. import warehouse
-from ..checks.published import published_findings
 from ..ingest.scan_files import unread
 from ..ingest.sources import Sources
 from ..lake import Lake, open_lake
@@ -15,6 +14,7 @@ from ..lake.index import WAITING
 from ..lake.store import is_busy
 from ..process.dependencies import current_dependencies
 from ..project import Project
+from ..published_findings import published_findings
 from ..warehouse.database import database_path
 from .summary import failures
 

@@ -10,12 +10,12 @@ from ...models.plurals import counted
 from ...transforms.flags import FLAGS
 from ...transforms.quality.checks.findings import some_names
 from ...transforms.quality.checks.train_values import TRAIN_FILE_CHECKS
-from ..checks.published import cached_findings
 from ..ingest.forget import Selection
 from ..ingest.ingest_files import IngestResult
 from ..lake import Lake
 from ..lake.index import FAILED, SKIPPED, WAITING, among
 from ..project import Project
+from ..published_findings import cached_findings
 from ..run_unit_advice import advice_for_runs
 
 # A longer list would hide the lines after it. The warehouse has the full list.

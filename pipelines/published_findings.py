@@ -4,13 +4,13 @@ import json
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...transforms.quality.checks.findings import Finding
-from .. import warehouse
-from ..digest import digest
-from ..project import Project
-from ..warehouse.database import database_path
-from ..warehouse.replacement import newest_file
-from ..warehouse.stamp import read_stamp
+from ..transforms.quality.checks.findings import Finding
+from . import warehouse
+from .digest import digest
+from .project import Project
+from .warehouse.database import database_path
+from .warehouse.replacement import newest_file
+from .warehouse.stamp import read_stamp
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
