@@ -97,6 +97,8 @@ def _correlations(one: Floats, other: Floats) -> Floats:
     sums = correlate(one, others), correlate(ones, other)
     squares = correlate(one**2, others) - sums[0] ** 2 / count, correlate(ones, other**2) - sums[1] ** 2 / count
     floors = (1e-6 * (each**2).sum() + 1e-30 for each in (one, other))
-    spread = np.sqrt(np.prod([np.maximum(square, floor) for square, floor in zip(squares, floors, strict=True)], axis=0))
+    spread = np.sqrt(
+        np.prod([np.maximum(square, floor) for square, floor in zip(squares, floors, strict=True)], axis=0)
+    )
     overlap = count / min(len(one), len(other))
     return (correlate(one, other) - sums[0] * sums[1] / count) / spread * np.sqrt(overlap) * (overlap >= 0.5)

@@ -35,7 +35,7 @@ def scale_of(source: str) -> str:
 
 
 def balance_equations(phases: pl.DataFrame, trains: Mapping[str, Train]) -> Iterator[tuple[str, Equations]]:
-    """From `schemas.PHASES` with each run's `number`, `direction`, `half` and `train_type`: for each type and source."""
+    """From `schemas.PHASES` with each run's `number`, `direction`, `half` and `train_type`: by type and source."""
     since_s = (pl.col("start_time") - pl.col("start_time").min().over("number", "phase_number")).dt.total_milliseconds()
     phases = phases.with_columns(settled=since_s / 1e3 >= SETTLING_S, idle_kw=_idle_kw())
     for name, train in trains.items():

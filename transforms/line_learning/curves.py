@@ -1,5 +1,7 @@
 """The curves of a track, from its coordinates."""
 
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 from scipy.ndimage import gaussian_filter1d
@@ -25,7 +27,7 @@ def find_curves(track: Polyline) -> pl.DataFrame:
     position, step_m = path.position_m[1:-1], path.length_m / len(chords)
     side = np.sign(turns) * (np.abs(turns) > step_m / WIDEST_RADIUS_M)
     bounds, rows = bounds_of(changes(side)), []
-    for first, stop in zip(bounds, bounds[1:], strict=False):
+    for first, stop in pairwise(bounds):
         own = np.abs(turns[first:stop])
         if not side[first] or own.sum() < LEAST_ANGLE:
             continue

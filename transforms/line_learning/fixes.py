@@ -1,6 +1,7 @@
 """The satellite fixes that show where each run went: those that agree with its own motion."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -54,7 +55,7 @@ class Fixes:
 
     def by_run(self) -> list[slice]:
         bounds = bounds_of(changes(self.run)).tolist() if len(self) else []
-        return [slice(*ends) for ends in zip(bounds, bounds[1:], strict=False)]
+        return [slice(*ends) for ends in pairwise(bounds)]
 
     def thinned(self, spacing_m: float) -> Self:
         """One fix for each `spacing_m` of a run, and the run's last."""

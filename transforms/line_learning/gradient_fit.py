@@ -1,6 +1,7 @@
 """One robust least squares for the gradient of each cell and the unknowns of the trains."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -40,7 +41,12 @@ class GradientSystem:
         sigmas = {key: sigma for part in parts for key, sigma in part.prior_sigmas.items()}
         blocks = []
         for part in parts:
-            columns = [sparse.csc_array((len(part), 1)) if key not in part.columns else sparse.csc_array(part.columns[key][:, None]) for key in sigmas]
+            columns = [
+                sparse.csc_array((len(part), 1))
+                if key not in part.columns
+                else sparse.csc_array(part.columns[key][:, None])
+                for key in sigmas
+            ]
             blocks.append(sparse.hstack([part.rise_matrix(edges_m), *columns], format="csr"))
         rise = np.concatenate([part.rise_m for part in parts])
         prior = np.diag(1 / np.array(list(sigmas.values())) ** 2)
@@ -149,10 +155,18 @@ def _part_weights(part: Equations, errors_m: Floats, strict: bool) -> Floats:
     bounds = bounds_of(changes(part.run))
     scaled, distance = errors_m / np.sqrt(part.variance), part.distance_m
     measures = []
-    for first, stop in zip(bounds, bounds[1:], strict=False):
+    for first, stop in pairwise(bounds):
         blocks = np.arange(0, stop - first, BLOCK_STEPS)
-        error, variance, length = (np.add.reduceat(each[first:stop], blocks) for each in (errors_m, part.variance, distance))
-        measures.append((robust_sigma(scaled[first:stop]), robust_sigma(error / np.sqrt(variance)), robust_sigma(error / np.maximum(length, 1.0))))
+        error, variance, length = (
+            np.add.reduceat(each[first:stop], blocks) for each in (errors_m, part.variance, distance)
+        )
+        measures.append(
+            (
+                robust_sigma(scaled[first:stop]),
+                robust_sigma(error / np.sqrt(variance)),
+                robust_sigma(error / np.maximum(length, 1.0)),
+            )
+        )
     noises, misfit = np.array(measures)[:, :2], np.array(measures)[:, 2]
     noises = np.maximum(noises, np.maximum(BEST_RUN * np.median(noises, axis=0), LEAST_NOISE_M))
     step_noise, block_noise = np.repeat(noises, np.diff(bounds), axis=0).T

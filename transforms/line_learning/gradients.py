@@ -109,7 +109,9 @@ def _mean_directions(parts: list[tuple[str, Equations]]) -> dict[str, float]:
     steps: dict[str, list[Floats]] = {}
     for name, part in parts:
         steps.setdefault(name, []).append(part.end_m - part.start_m)
-    return {name: float(np.concatenate(each).sum() / np.abs(np.concatenate(each)).sum()) for name, each in steps.items()}
+    return {
+        name: float(np.concatenate(each).sum() / np.abs(np.concatenate(each)).sum()) for name, each in steps.items()
+    }
 
 
 def _both_ways(parts: list[tuple[str, Equations]]) -> bool:
@@ -130,7 +132,9 @@ def _without_tilt(
     directions = _mean_directions(parts)
     precisions = {name: _prior_sigma(system, name, load) ** -2 for name, load in loads.items()}
     total = sum(precisions.values())
-    tilt = sum(np.sign(directions[name]) * precisions[name] / total * load[system.cells :] for name, load in loads.items())
+    tilt = sum(
+        np.sign(directions[name]) * precisions[name] / total * load[system.cells :] for name, load in loads.items()
+    )
     fixed = np.outer(tilt, tilt) / (1e-3 * PERMILLE) ** 2
     # The files of one fleet tend to err alike, so several types do not make the tilt surer than the best one does.
     return replace(system, prior=system.prior + fixed), max(precisions.values()) ** -0.5
@@ -164,7 +168,9 @@ def _result(
     resistances = {}
     for name, load in loads.items():
         sigma = float(np.hypot(fit.sigma(load), tilt_sigma))
-        resistances[name] = ResistanceUncertainty(sigma / PERMILLE, sigma < SEPARATED_SHARE * _prior_sigma(system, name, load))
+        resistances[name] = ResistanceUncertainty(
+            sigma / PERMILLE, sigma < SEPARATED_SHARE * _prior_sigma(system, name, load)
+        )
     return LearnedGradients(
         edges_m=edges_m,
         gradients=fit.solution[:cells],

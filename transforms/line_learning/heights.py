@@ -20,7 +20,9 @@ LEAST_LAG_GAIN = 0.95  # a lag is used if it brings the directions' difference u
 def height_equations(samples: pl.DataFrame) -> tuple[Equations, float] | None:
     """From `schemas.SAMPLES` with each run's `number`, `direction` and `half`. Also returns the lag in s."""
     height = pl.col("elevation_m")
-    rows = samples.filter(height.is_not_null() & (height != 0)).filter(height.n_unique().over("number") >= LEAST_HEIGHTS)
+    rows = samples.filter(height.is_not_null() & (height != 0)).filter(
+        height.n_unique().over("number") >= LEAST_HEIGHTS
+    )
     runs = rows.select(
         "number", "direction", "half", "position_m", "speed_kmh", height, time_s=pl.col("time").dt.epoch("ms") / 1e3
     ).partition_by("number", maintain_order=True)
@@ -44,7 +46,9 @@ def _steps(run: pl.DataFrame, lag_s: float) -> Floats:
     if not moving.any():
         return np.empty((4, 0))
     number = np.cumsum(np.diff(position[moving] // BIN_M, prepend=np.nan) != 0) - 1
-    position, height, time = (np.bincount(number, each[moving]) / np.bincount(number) for each in (position, height, time))
+    position, height, time = (
+        np.bincount(number, each[moving]) / np.bincount(number) for each in (position, height, time)
+    )
     steps = np.array([position[:-1], position[1:], np.diff(height), np.diff(time)])
     return steps[:, np.abs(np.diff(position)) < LONGEST_STEP_M]
 

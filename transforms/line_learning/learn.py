@@ -22,7 +22,6 @@ from .station_names import Places
 from .survey import Survey, survey_line
 from .track import LearnedTrack, learn_track, runs_that_leave
 
-
 NO_FIXES = "It needs runs with latitude and longitude over at least 500 m."
 NO_POSITIONS = "It needs runs with a position on the line: chainage, or latitude and longitude."
 NOT_ALIGNED = (
@@ -33,7 +32,7 @@ NOT_ALIGNED = (
 
 @dataclass(frozen=True)
 class KnownLine:
-    """What exists of a line. `line` has only the tables that are kept, which are `kinds`."""
+    """What exists of a line. `line` has only the user's tables, which are `kinds`."""
 
     line: Line
     kinds: frozenset[str] = frozenset()
@@ -54,13 +53,17 @@ class LearningJob:
     places: Places | None = None  # names for the stations
     report: Callable[[str], None] = lambda step: None
 
+    @property
+    def kept(self) -> frozenset[str]:
+        return self.known.kinds - set(self.wanted)
+
 
 def learn_line(log: pl.DataFrame, job: LearningJob) -> LearnedLine:
     """Learn the wanted tables from `schemas.LOG` rows of whole runs. The result depends on nothing learned before."""
     log = log.drop("line", strict=False)
     learned, known = LearnedLine(), job.known
     line = known.line
-    if not (known.kinds & {"gradients", "geometry"} or line.lap_m):
+    if not (job.kept & {"gradients", "geometry"} or line.lap_m):
         line = replace(line, start_m=-UNBOUNDED_M, end_m=UNBOUNDED_M)
     if "geometry" in job.wanted:
         line = _with_track(log, line, job, learned)
@@ -104,7 +107,7 @@ def _with_track(log: pl.DataFrame, line: Line, job: LearningJob, learned: Learne
     learned.tables["geometry"] = tables.geometry_table(replace(track, path=path))
     learned.other_routes += [run_ids[run] for run in runs_that_leave(path, fixes)]
     learned.runs, learned.length_m = track.runs, path.length_m
-    return _on_track(line, path, bounded=not len(by_chainage) and "gradients" not in job.known.kinds)
+    return _on_track(line, path, bounded=not len(by_chainage) and "gradients" not in job.kept)
 
 
 def _fixes(log: pl.DataFrame, job: LearningJob) -> tuple[Fixes, list[str]]:

@@ -1,6 +1,7 @@
 """The speeds that the fleet keeps to. They are not the legal limits, which no log shows."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -135,12 +136,14 @@ def _cheapest_levels(increasing: Floats, decreasing: Floats) -> np.ndarray:
 
 def limits_table(edges_m: Floats, limits: Floats) -> pl.DataFrame:
     rows, same = [], limits[0] == limits[1]
-    for direction, limit, shown in (("both", limits[0], same), ("increasing", limits[0], ~same), ("decreasing", limits[1], ~same)):
+    for direction, limit, shown in (
+        ("both", limits[0], same),
+        ("increasing", limits[0], ~same),
+        ("decreasing", limits[1], ~same),
+    ):
         bounds = bounds_of(changes(limit) | changes(same))
         rows += [
-            (edges_m[first], edges_m[stop], limit[first], direction)
-            for first, stop in zip(bounds, bounds[1:], strict=False)
-            if shown[first]
+            (edges_m[first], edges_m[stop], limit[first], direction) for first, stop in pairwise(bounds) if shown[first]
         ]
     table = pl.DataFrame(rows, schema=LIMITS, orient="row").sort("from_m", maintain_order=True)
     return table.drop("direction") if same.all() else table

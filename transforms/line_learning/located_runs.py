@@ -156,7 +156,9 @@ def _wrapped(
         return (pl.col(column) - start_m + margin_m) // lap_m * lap_m
 
     position = pl.col("position_m")
-    samples = samples.with_columns(position - laps_m("position_m"), run_id=pl.format("{} {}", "run_id", laps_m("position_m")))
+    samples = samples.with_columns(
+        position - laps_m("position_m"), run_id=pl.format("{} {}", "run_id", laps_m("position_m"))
+    )
     phases = phases.with_columns(pl.col("start_position_m", "end_position_m") - laps_m("start_position_m"))
     # Stops on both sides of the lap's start are at one station.
     ends = ends.with_columns((position - laps_m("position_m", LARGE_JUMP_M / 2)).clip(start_m))

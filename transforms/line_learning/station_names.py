@@ -20,7 +20,6 @@ class Places:
     names: Sequence[str]
     latitude: Floats
     longitude: Floats
-    complete: bool = True  # the list is meant to have every station
 
 
 def nearest_names(stations: Floats, places: Places, regular: Mask) -> list[str | None]:
@@ -35,7 +34,9 @@ def nearest_names(stations: Floats, places: Places, regular: Mask) -> list[str |
     tree = KDTree(cartesian(stations[known, 0], stations[known, 1]))
     distance, nearest = np.atleast_1d(*tree.query(cartesian(places.latitude, places.longitude)))
     for number, station in enumerate(known):
-        near = np.flatnonzero((nearest == number) & (distance <= (REGULAR_REACH_M if regular[station] else OTHER_REACH_M)))
+        near = np.flatnonzero(
+            (nearest == number) & (distance <= (REGULAR_REACH_M if regular[station] else OTHER_REACH_M))
+        )
         if len(near):
             name = names[near[distance[near].argmin()]]
             found[station] = min((names[k] for k in near if f"{name} ".startswith(f"{names[k]} ")), key=len)

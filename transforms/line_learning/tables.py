@@ -1,6 +1,7 @@
 """The tables of a learned line, each with a summary, or with the reason why the logs cannot support it."""
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -113,7 +114,7 @@ def _add_gradients(learned: LearnedLine, survey: Survey, extent: tuple[float, fl
 
 def _note_gaps(learned: LearnedLine, found: gradients.LearnedGradients, outside: list[tuple[float, float]]) -> None:
     bounds = bounds_of(changes(found.measured))
-    inside = [found.edges_m[[first, stop]] for first, stop in zip(bounds, bounds[1:], strict=False) if not found.measured[first]]
+    inside = [found.edges_m[[first, stop]] for first, stop in pairwise(bounds) if not found.measured[first]]
     gaps = sorted((float(low), float(high)) for low, high in (*inside, *outside) if high - low > NOTED_GAP_M)
     if gaps:
         shown = ", ".join(f"{low / KM:.1f}–{high / KM:.1f}" for low, high in gaps[:GAPS_NOTED])
@@ -133,7 +134,8 @@ def _add_resistances(learned: LearnedLine, survey: Survey, found: gradients.Lear
     for name, motion in survey.motion_resistances.items():
         if motion.resistance is None:
             learned.notes.append(
-                f"The resistance of {name} stays as in its train file. The motion alone cannot measure it: {motion.reason}."
+                f"The resistance of {name} stays as in its train file. "
+                f"The motion alone cannot measure it: {motion.reason}."
             )
             continue
         learned.resistances[name] = {
@@ -159,12 +161,14 @@ def _add_stations(
         coordinates = _coordinates(found["position_m"].to_numpy(), survey, line)
         names = nearest_names(coordinates, places, regular=found["share"].to_numpy() >= REGULAR_SHARE)
     found = found.with_columns(name=pl.Series(names, dtype=pl.String))
-    if places and places.complete:
+    if places:
         found = _listed_or_regular(learned, found)
     if len(found) < 2:
         learned.missing["stations"] = "It needs two or more places where several runs stop, start or end."
         return
-    rows = found.select(pl.Series("name", with_defaults(found["name"].to_list(), found["position_m"].to_numpy())), position)
+    rows = found.select(
+        pl.Series("name", with_defaults(found["name"].to_list(), found["position_m"].to_numpy())), position
+    )
     both = int(found["in_both_halves"].sum())
     learned.tables["stations"] = LearnedTable(
         rows,
@@ -182,7 +186,9 @@ def _listed_or_regular(learned: LearnedLine, found: pl.DataFrame) -> pl.DataFram
         return found
     other = pl.col("name").is_null() & (pl.col("share") < REGULAR_SHARE)
     for position, share in found.filter(other).select("position_m", "share").rows():
-        learned.notes.append(f"{share:.0%} of the runs stop at km {position / KM:.1f}, where no station is listed. It is left out.")
+        learned.notes.append(
+            f"{share:.0%} of the runs stop at km {position / KM:.1f}, where no station is listed. It is left out."
+        )
     return found.filter(~other)
 
 
@@ -193,7 +199,9 @@ def _coordinates(position_m: Floats, survey: Survey, line: Line) -> Floats:
         return np.column_stack((places.latitude, places.longitude))
     slow = survey.located.samples.filter(pl.col("speed_kmh") < limits.SLOWEST_KMH)
     near = [slow.filter((pl.col("position_m") - place).abs() < NEAR_STATION_M) for place in position_m]
-    return np.array([each.select(pl.median("latitude", "longitude")).row(0) for each in near], dtype=np.float64).reshape(-1, 2)
+    return np.array(
+        [each.select(pl.median("latitude", "longitude")).row(0) for each in near], dtype=np.float64
+    ).reshape(-1, 2)
 
 
 def _add_limits(learned: LearnedLine, survey: Survey, extent: tuple[float, float]) -> None:
@@ -204,7 +212,7 @@ def _add_limits(learned: LearnedLine, survey: Survey, extent: tuple[float, float
     edges = np.concatenate(([extent[0]], survey.speeds.edges_m[1:-1], [extent[1]]))
     rows, speeds = limits.limits_table(edges, found.limits_kmh), found.limits_kmh
     facts: dict[str, float] = {"runs": learned.runs}
-    summary = f"{speeds.min():.0f}–{speeds.max():.0f} km/h in {counted(len(rows), 'row')}, as the fleet runs, not the legal limits"
+    summary = f"{speeds.min():.0f}–{speeds.max():.0f} km/h, as the fleet runs and not the legal limits"
     if found.halves_agree is not None:
         facts["halves_agree_percent"] = round(100 * found.halves_agree, 1)
         summary += f"; two halves of the runs agree on {found.halves_agree:.0%} of the line"

@@ -1,0 +1,61 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..exit_codes import EXIT_BUSY, EXIT_FAILED_FILES
+from ..flow_output import NoWaitOption
+from ..options import JsonOption, PlotOption, ProjectOption
+
+PANEL = "Pipeline"
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The line. By default the project's only line, else `main`.")
+    ] = None,
+    project: ProjectOption = Path(),
+    stations: Annotated[
+        Path | None,
+        typer.Option("--stations", metavar="FILE", help="Station names with coordinates: a table or a GTFS feed."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Also replace tables that you wrote or edited. Copies of them are kept.")
+    ] = False,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+    no_wait: NoWaitOption = False,
+) -> None:
+    """Learn a line's track, gradients, stations, limits and curves from the logs.
+
+    It writes the tables that lines/NAME/ lacks, and renews those that it wrote before unless they were edited.
+    """
+    from ...flows.line_learning import learn_line_flow
+    from ...flows.pipeline import Engine
+    from ...flows.summary import shortened
+    from ...lake import BusyError
+    from ...line_learning import text
+    from ...output import print_json
+
+    try:
+        result, summary = learn_line_flow(project, name, stations, force, Engine(wait=not no_wait))
+    except BusyError as error:
+        log.error("%s", error)
+        raise typer.Exit(EXIT_BUSY) from None
+    if as_json:
+        print_json(text.as_json(result))
+    else:
+        print("\n".join(text.describe(result)), flush=True)
+    if plot is not None:
+        from ...line_learning.plot import plot_learned_line
+
+        plot_learned_line(result, plot)
+    for warning in summary.warnings:
+        log.warning("%s", warning)
+    for failure in shortened(summary.failures, "the table `files`"):
+        log.error("%s", failure)
+    if summary.failures:
+        raise typer.Exit(EXIT_FAILED_FILES)

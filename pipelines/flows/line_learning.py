@@ -1,0 +1,26 @@
+"""The flow of `drawbar learn-line`: ingest, learn, and process the runs on the new line."""
+
+from pathlib import Path
+
+from ...transforms.line_learning.station_names import Places
+from .. import warehouse
+from ..ingest.ingest_files import ingest_files
+from ..line_learning.stage import LearningResult, learn_project_line
+from ..project import open_project
+from ..readers.lines.named_places import read_named_places
+from .pipeline import Engine, flow_session, process_stage
+from .summary import Summary
+
+
+def learn_line_flow(
+    folder: Path, name: str | None, stations: Path | None, force: bool, engine: Engine
+) -> tuple[LearningResult, Summary]:
+    places = Places(**vars(read_named_places(stations))) if stations else None
+    with flow_session(folder, engine) as (project, lake, summary):
+        summary.intake = ingest_files(project, lake, engine.parallel_map)
+        result = learn_project_line(project, lake, name, places, force)
+        project = open_project(folder)  # with the new line
+        process_stage(project, lake, engine, summary)
+        summary.published = warehouse.publish(project, lake)
+        result.add_flagged_runs(lake)
+    return result, summary
