@@ -1,0 +1,111 @@
+"""Gradients from each kind of evidence. The simulated train is not the one in its file."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from drawbar.data.line_learning_fleet import HEIGHT_LAG_S, MASS_KG, RESISTANCE_KN
+from drawbar.models.piecewise import Piecewise
+from drawbar.transforms.line_learning.equations import Equations
+from support.line_learning import LINE, RECEIVER, RECORDER, gradient_errors, learn, rms, runs
+
+POSTS = ("position_m", "speed_kmh")
+
+
+def gradients_from(rows, columns):
+    learned = learn(rows, columns, wanted=["geometry", "curves", "gradients"])
+    table = learned.tables["gradients"]
+    return learned, table, gradient_errors(table.rows, LINE.stations_m[0] if learned.geometry else 0.0)
+
+
+@pytest.mark.parametrize("reach_m", [0.0, 80.0, -80.0, 730.0])
+def test_a_step_rises_as_the_centre_of_the_train_does(reach_m):
+    random = np.random.default_rng(0)
+    edges, gradients = np.arange(0.0, 5001, 100), random.normal(0, 0.01, 50)
+    start, end = random.uniform(1000, 4000, (2, 40))
+    steps = Equations("", *np.zeros((2, 40), dtype=int), start, end, np.full(40, reach_m), *np.zeros((2, 40)))
+    heights = Piecewise.steps(edges, gradients).integral_under([start, end], reach_m)
+    assert steps.rise_matrix(edges) @ gradients == pytest.approx(heights[1] - heights[0], abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("columns", "sources", "worst_permille"),
+    [
+        (RECEIVER, ["heights"], 1.5),
+        (RECORDER, ["coasting"], 1.3),
+        ((*POSTS, "energy_kwh"), ["metered traction"], 1.3),
+        ((*POSTS, "effort_kn"), ["coasting", "effort"], 0.8),
+        ((*RECORDER, "energy_kwh", "elevation_m"), ["heights", "coasting", "metered traction"], 0.8),
+    ],
+)
+def test_each_kind_of_evidence_gives_the_gradients_with_an_honest_sigma(columns, sources, worst_permille):
+    _, table, errors = gradients_from(runs(), columns)
+    assert table.facts["sources"] == sources
+    assert rms(errors) < worst_permille
+    assert 0.4 < rms(errors) / rms(table.rows["sigma_permille"]) < 1.3
+
+
+def test_the_lag_of_the_heights_is_found_from_the_two_directions():
+    assert gradients_from(runs(40), RECEIVER)[1].facts["height_lag_s"] == pytest.approx(HEIGHT_LAG_S, abs=2)
+
+
+def test_a_receiver_with_wild_heights_is_outvoted():
+    wild = (pl.col("run_id") == "R0003") * 40 * (pl.col("true_position_m") / 900).sin()
+    spikes = (pl.int_range(pl.len()) % 211 == 0) * 150
+    assert rms(gradients_from(runs().with_columns(pl.col("elevation_m") + wild + spikes), RECEIVER)[2]) < 1.6
+
+
+def test_runs_in_both_directions_separate_the_resistance_from_the_tilt():
+    learned, _, errors = gradients_from(runs(), RECORDER)
+    assert abs(errors.mean()) < 0.25
+    assert learned.resistances["unit"]["separated"]
+
+
+def test_runs_in_one_direction_do_not_and_the_sigma_covers_the_tilt():
+    learned, table, errors = gradients_from(runs(one_way=True), (*RECORDER, "energy_kwh"))
+    assert not learned.resistances["unit"]["separated"]
+    assert any("cannot separate the resistance of unit" in note for note in learned.notes)
+    # The true resistance is 0.6 N/kN above the file's, and that much passes for gradient.
+    assert 0.3 < errors.mean() < table.rows["sigma_permille"].min()
+
+
+def test_heights_separate_them_even_in_one_direction():
+    learned, _, errors = gradients_from(runs(one_way=True), (*RECORDER, "elevation_m"))
+    assert learned.resistances["unit"]["separated"]
+    assert abs(errors.mean()) < 0.25
+
+
+@pytest.mark.parametrize("factor", [1000.0, 3.6, 0.3])
+def test_a_meter_in_a_wrong_unit_is_left_out(factor):
+    learned, table, errors = gradients_from(
+        runs().with_columns(pl.col("energy_kwh") * factor), (*RECORDER, "energy_kwh")
+    )
+    assert table.facts["sources"] == ["coasting"]
+    assert rms(errors) < 1.3
+    assert any("metered traction does not agree" in note for note in learned.notes)
+
+
+@pytest.mark.parametrize("height", [None, 0.0, 120.0])
+def test_no_gradients_are_invented_from_motion_alone_or_from_a_dead_height(height):
+    learned = learn(runs().with_columns(elevation_m=pl.lit(height, pl.Float64)), (*POSTS, "elevation_m"))
+    assert "gradients" not in learned.tables
+    assert "heights" in learned.missing["gradients"]
+
+
+def test_an_odometer_that_starts_at_zero_in_both_directions_gives_no_gradients():
+    position = pl.col("position_m")
+    learned = learn(runs().with_columns((position - position.first().over("run_id")).abs()), RECORDER)
+    assert "gradients" not in learned.tables
+
+
+def test_resistance_from_motion_alone_is_right_where_it_is_claimed():
+    entry = gradients_from(runs(60), RECEIVER)[0].resistances["unit"]
+    found, true = (np.polyval(terms[::-1], 95.0) for terms in (entry["terms_kn"], RESISTANCE_KN))
+    assert found == pytest.approx(true, rel=0.08)
+
+
+def test_it_is_not_claimed_if_the_heights_are_tilted():
+    tilted = pl.col("elevation_m") + 1500 / MASS_KG / 9.81 * pl.col("true_position_m")
+    learned = gradients_from(runs(60).with_columns(tilted), RECEIVER)[0]
+    assert learned.resistances == {}
+    assert any("stays as in its train file" in note for note in learned.notes)
