@@ -55,7 +55,7 @@ def gradient_errors(table, offset_m=0.0):
 
 
 def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))
+    return float(np.sqrt(np.mean(np.square(np.asarray(values)))))
 
 
 def write_logs(project, rows, columns, name="logs/runs.csv"):

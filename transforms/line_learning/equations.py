@@ -10,6 +10,7 @@ from ..arrays.spans import Indices, ranks
 
 HEIGHTS, COASTING, METERED, EFFORT = "heights", "coasting", "metered traction", "effort"
 LONGEST_STEP_M = 1500.0  # a longer step tells little of where the height was gained, and slows the fit
+POINT_M = 0.01  # the length of a train that has none
 
 Unknown = tuple[str, str]  # a train type and one of its parameters
 
@@ -38,7 +39,7 @@ class Equations:
 
     def rise_matrix(self, edges_m: Floats) -> sparse.csr_array:
         """The rise of each step for a unit gradient in each cell."""
-        reach = np.where(np.abs(self.reach_m) < 1, 1.0, self.reach_m)
+        reach = np.where(np.abs(self.reach_m) < POINT_M, POINT_M, self.reach_m)
         ends = np.array([self.start_m, self.end_m, self.start_m - reach, self.end_m - reach])
         first, last = np.searchsorted(edges_m[1:-1], [ends.min(axis=0), ends.max(axis=0)], side="right")
         counts = last - first + 1

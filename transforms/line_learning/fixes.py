@@ -67,7 +67,8 @@ def reliable_fixes(samples: pl.DataFrame) -> Fixes:
     """From `schemas.SAMPLES` that were processed with no line."""
     step_s = pl.col("time").diff().dt.total_microseconds() / 1e6
     measured = pl.col("raw_speed_kmh").is_not_null() & (step_s <= MEASURED_STEP_S)
-    riding = pl.col("distance_m").filter(pl.col("speed_kmh") > WALKING_MS / KMH)
+    fast = pl.col("speed_kmh") > WALKING_MS / KMH
+    riding = pl.col("distance_m").filter(fast | fast.shift(1) | fast.shift(-1))
     rows = (
         samples.with_columns(
             run=pl.col("run_id").rle_id(),

@@ -21,7 +21,7 @@ BLOCK_STEPS = 6  # errors of neighbouring steps cancel or add, so a run's noise 
 BEST_RUN = 0.6  # no run is taken to have less than this share of its source's usual noise
 LEAST_NOISE_M = 0.005
 # A run whose energy balance is further than this from the fit has a wrong meter or mass, or is on another track.
-WORST_BALANCE = 12 * PERMILLE
+WORST_BALANCE = 4 * PERMILLE
 DRAWS = 200  # from the posterior: they give a σ within 5%
 
 

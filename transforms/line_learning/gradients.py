@@ -22,6 +22,7 @@ MEASURED_SHARE = 0.7  # of the distance that the fleet runs must be in such cell
 # Errors that all runs share do not show in their scatter: of receivers of one make, or of the train file's inertia.
 SHARED_SIGMAS = {HEIGHTS: 0.7 * PERMILLE, COASTING: 0.3 * PERMILLE, METERED: 0.3 * PERMILLE, EFFORT: 0.3 * PERMILLE}
 WORST_SCALE = 0.4  # a meter or an effort signal that is further from the model has a wrong unit or sign
+FITTING_SHARE = 0.7  # of a source's steps must be in runs that fit
 SMALLER_DIRECTION = 0.1  # the least share of a type's runs in each direction, for it to count as running both ways
 SEPARATED_SHARE = 0.4  # a resistance is told from the gradients if its σ is under this share of its prior's
 STEEPEST = 0.12  # no adhesion railway is steeper
@@ -44,7 +45,6 @@ class LearnedGradients:
     measured_share: float  # of the distance that the fleet runs
     runs: dict[str, int]  # by source
     total_runs: int
-    unused: list[str]  # sources that disagree with the motion
     height_lag_s: float
     halves_differ: float  # RMS, over `COMPARED_OVER_M`
     resistances: dict[str, ResistanceUncertainty]  # by train type
@@ -72,8 +72,11 @@ class LearnedGradients:
 
 def learn_gradients(
     samples: pl.DataFrame, phases: pl.DataFrame, trains: Mapping[str, Train], edges_m: Floats, traffic: Floats
-) -> LearnedGradients | None:
-    """None if the logs have no evidence. `traffic` is the number of runs that pass each cell."""
+) -> tuple[LearnedGradients | None, list[str]]:
+    """The gradients, or None without evidence, and the sources that were left out because they disagree.
+
+    `traffic` is the number of runs that pass each cell.
+    """
     heights, lag_s = height_equations(samples) or (None, 0.0)
     parts = [("", heights)] if heights else []
     parts += balance_equations(phases, trains)
@@ -87,9 +90,9 @@ def learn_gradients(
         fit = fit_gradients(system)
         wrong = _wrong_part(system, fit, parts)
         if wrong is None:
-            return _result(system, fit, edges_m, traffic, loads, tilt_sigma, unused, lag_s)
+            return _result(system, fit, edges_m, traffic, loads, tilt_sigma, lag_s), unused
         unused.append(parts.pop(wrong)[1].source)
-    return None
+    return None, unused
 
 
 def _resistance_loads(system: GradientSystem, parts: list[tuple[str, Equations]]) -> dict[str, Floats]:
@@ -141,10 +144,12 @@ def _without_tilt(
 
 
 def _wrong_part(system: GradientSystem, fit: GradientFit, parts: list[tuple[str, Equations]]) -> int | None:
-    """A source that most of its runs do not fit, or only with an impossible scale. Meters are suspected first."""
+    """A source that many of its runs do not fit, or only with an impossible scale. Meters are suspected first."""
     values = dict(zip(system.unknowns, fit.solution[system.cells :], strict=True))
     scales = [abs(values.get((name, scale_of(part.source)), 0.0)) for name, part in parts]
-    wrong = [k for k, used in enumerate(system.split(fit.used)) if used.mean() < 0.5 or scales[k] > WORST_SCALE]
+    wrong = [
+        k for k, used in enumerate(system.split(fit.used)) if used.mean() < FITTING_SHARE or scales[k] > WORST_SCALE
+    ]
     return max(wrong, key=lambda k: scales[k], default=None)
 
 
@@ -155,7 +160,6 @@ def _result(
     traffic: Floats,
     loads: dict[str, Floats],
     tilt_sigma: float,
-    unused: list[str],
     lag_s: float,
 ) -> LearnedGradients:
     cells, widths = system.cells, np.diff(edges_m)
@@ -180,7 +184,6 @@ def _result(
         measured_share=float((traffic * widths) @ measured / max(traffic @ widths, 1.0)),
         runs=runs,
         total_runs=len(np.unique(system.joined("run")[fit.used])),
-        unused=unused,
         height_lag_s=lag_s,
         halves_differ=_rms_difference(edges_m, fit.halves[0][:cells] - fit.halves[1][:cells]),
         resistances=resistances,

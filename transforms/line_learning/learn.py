@@ -85,7 +85,7 @@ def learn_line(log: pl.DataFrame, job: LearningJob) -> LearnedLine:
 
 
 def _survey(log: pl.DataFrame, line: Line, job: LearningJob, wanted: Collection[str]) -> Survey | None:
-    rows = on_track_rows(log, line.geometry) if line.geometry else log
+    rows = on_track_rows(log, line.geometry) if line.geometry else log.filter(has_chainage(log))
     return survey_line(rows, line, job.trains, job.options, wanted, job.report)
 
 

@@ -13,7 +13,7 @@ from ..arrays.spans import Mask, bounds_of, changes
 FEWEST_RUNS = 3  # in one direction, past one place
 FAST_RUNS = 0.9  # this quantile of the runs leaves out a false reading, and still shows the limit
 LEVEL_KMH = 5.0  # limits are multiples of this
-OVERSHOOT_KMH = 2.0  # by drivers and by speed sensors
+OVERSHOOT_KMH = 1.5  # by drivers and by speed sensors
 LONGEST_STEP_S = 130.0  # between two rows that are further apart, the speed is unknown
 SLOWEST_KMH = 10.0
 # The speed is steady where it varies by less than this over three cells, and is not on a longer slope.
@@ -22,6 +22,7 @@ SLOPE_CELLS = 6
 # The cost of each cell, for each km/h that the limit is under the fast runs, or over them where they are steady.
 UNDER_COST = 1.0
 OVER_COST = 0.12
+ODD_KMH = 1.25  # most limits are multiples of 10 km/h, so the others count as this much further over
 IDLE_COST = 0.001  # where trains speed up or brake, the limit is the lowest that needs no further change
 CHANGE_COST = 6.0  # so a dip of 5 km/h must last 2 km to get a row, and one of 30 km/h must last 350 m
 DIRECTION_COST = 0.7  # of each cell with two limits: more than a difference of 5 km/h can save
@@ -86,12 +87,14 @@ def _limits(grid: SpeedGrid, chosen: Mask, stops_m: Floats, train_length_m: floa
     fast = [np.where(sure, _fast_kmh(way), fallback) for way, sure in zip(ways, enough, strict=True)]
     top = np.nanmax(np.append(fast, SLOWEST_KMH))
     levels = np.arange(SLOWEST_KMH, top + LEVEL_KMH, LEVEL_KMH)
-    costs = []
+    odd, costs = ODD_KMH * (levels % 10 != 0), []
     for sense, speed, sure in zip((1, -1), fast, enough, strict=True):
         speed = _under_train(speed[::sense], round(train_length_m / cell_m))[::sense]
         over = levels - (speed[:, None] - OVERSHOOT_KMH)
         over_cost = np.where(_steady(speed) & sure & ~near_stop, OVER_COST, IDLE_COST)
-        costs.append(np.nan_to_num(np.where(over < 0, -over * UNDER_COST, over * over_cost[:, None])))
+        costs.append(
+            np.nan_to_num(np.where(over < 0, -over * UNDER_COST, over * over_cost[:, None]) + odd * over_cost[:, None])
+        )
     return levels[_cheapest_levels(*costs)]
 
 

@@ -29,7 +29,8 @@ class Survey:
     speeds: SpeedGrid
     stations: pl.DataFrame
     limits: LearnedLimits | None
-    gradients: LearnedGradients | None
+    gradients: LearnedGradients | None = None
+    disagreeing: list[str] = field(default_factory=list)  # the sources of gradients that were left out
     motion_resistances: dict[str, MotionResistance] = field(default_factory=dict)  # by train type
 
 
@@ -57,26 +58,27 @@ def survey_line(
         speeds,
         found.with_columns(in_both_halves=stations.in_both_halves(located.ends, located.spans, found, length_m)),
         learn_limits(speeds, found["position_m"].to_numpy(), length_m) if "limits" in wanted else None,
-        None,
     )
     if "gradients" not in wanted:
         return survey
     report("Fitting the gradients")
     traffic = located.traffic(speeds.middles_m)
-    gradients = learn_gradients(located.samples, located.phases, trains, edges_m, traffic)
+    gradients, disagreeing = learn_gradients(located.samples, located.phases, trains, edges_m, traffic)
+    survey = replace(survey, gradients=gradients, disagreeing=disagreeing)
     if gradients is None or not gradients.supported:
-        return replace(survey, gradients=gradients)
+        return survey
     # The smoother blurs a change of gradient that it does not know of, so the runs are smoothed again.
     report("Fitting the gradients again")
     located = locate_runs(log, replace(line, gradients=gradients.profile), trains, options) or located
     if set(gradients.runs) != {HEIGHTS}:
-        return replace(survey, gradients=learn_gradients(located.samples, located.phases, trains, edges_m, traffic))
+        gradients, disagreeing = learn_gradients(located.samples, located.phases, trains, edges_m, traffic)
+        return replace(survey, gradients=gradients, disagreeing=disagreeing)
     by_motion = {
         name: resistance_from_motion(own, trains[name])
         for (name,), own in located.phases.group_by("train_type", maintain_order=True)
         if name in trains
     }
-    return replace(survey, gradients=gradients, motion_resistances=by_motion)
+    return replace(survey, motion_resistances=by_motion)
 
 
 def _edges_m(located: LocatedRuns, line: Line) -> Floats | None:

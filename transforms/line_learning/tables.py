@@ -22,6 +22,11 @@ NOTED_GAP_M = 500.0  # a shorter stretch without evidence is bridged well by its
 GAPS_NOTED = 5
 NEAR_STATION_M = 200.0
 REGULAR_SHARE = 0.5  # a place where fewer trains stop, and that the list of stations lacks, is a signal or a loop
+ZERO_M = 50.0
+ODOMETER = (
+    "Every run starts at position 0. If that is an odometer and not chainage, the tables are right only if all runs "
+    "start at one place and go one way. If the logs have latitude and longitude, read those in place of the position."
+)
 GRADIENTS_NEED = (
     f"It needs {gradients.FEWEST_RUNS} or more runs with heights (elevation_m), logged coasting (state or notch), "
     "a meter in the log's rows, or logged effort. All but heights also need a train file."
@@ -65,6 +70,11 @@ def add_surveyed_tables(
             f"The chainage jumps in {counted(len(jumped), 'run')}, such as {jumped[0]}, so only the longest part "
             "without a jump is used. List the jumps in breaks.csv, or give each railway line its own runs."
         )
+    if not line.geometry and _may_be_odometer(survey):
+        learned.notes.append(ODOMETER)
+        if survey.disagreeing and not survey.gradients:
+            learned.missing |= dict.fromkeys(set(wanted) - learned.missing.keys(), "The runs are not on one route.")
+            return
     if "gradients" in wanted:
         _add_gradients(learned, survey, extent)
     if "stations" in wanted:
@@ -73,8 +83,21 @@ def add_surveyed_tables(
         _add_limits(learned, survey, extent)
 
 
+def _may_be_odometer(survey: Survey) -> bool:
+    runs = survey.located.runs
+    return (
+        len(runs) > 1
+        and runs.select(((pl.col("start_position_m").abs() < ZERO_M) & (pl.col("direction") == 1)).all()).item()
+    )
+
+
 def _add_gradients(learned: LearnedLine, survey: Survey, extent: tuple[float, float]) -> None:
     found = survey.gradients
+    learned.notes += [
+        f"The {source} does not agree with the motion in many runs, and is not used. "
+        "Check the units and the train's mass, and that all runs are on one route."
+        for source in dict.fromkeys(survey.disagreeing)
+    ]
     if found is None or found.total_runs < gradients.FEWEST_RUNS:
         learned.missing["gradients"] = GRADIENTS_NEED
         return
@@ -105,10 +128,6 @@ def _add_gradients(learned: LearnedLine, survey: Survey, extent: tuple[float, fl
         },
     )
     _note_gaps(learned, found, outside)
-    learned.notes += [
-        f"The {source} does not agree with the motion, and is not used. Check its unit and the train's mass."
-        for source in found.unused
-    ]
     _add_resistances(learned, survey, found)
 
 

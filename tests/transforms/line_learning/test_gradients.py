@@ -25,7 +25,7 @@ def test_a_step_rises_as_the_centre_of_the_train_does(reach_m):
     start, end = random.uniform(1000, 4000, (2, 40))
     steps = Equations("", *np.zeros((2, 40), dtype=int), start, end, np.full(40, reach_m), *np.zeros((2, 40)))
     heights = Piecewise.steps(edges, gradients).integral_under([start, end], reach_m)
-    assert steps.rise_matrix(edges) @ gradients == pytest.approx(heights[1] - heights[0], abs=0.006)
+    assert steps.rise_matrix(edges) @ gradients == pytest.approx(heights[1] - heights[0], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -92,10 +92,11 @@ def test_no_gradients_are_invented_from_motion_alone_or_from_a_dead_height(heigh
     assert "heights" in learned.missing["gradients"]
 
 
-def test_an_odometer_that_starts_at_zero_in_both_directions_gives_no_gradients():
+def test_an_odometer_that_starts_at_zero_in_both_directions_gives_no_tables():
     position = pl.col("position_m")
-    learned = learn(runs().with_columns((position - position.first().over("run_id")).abs()), RECORDER)
-    assert "gradients" not in learned.tables
+    learned = learn(runs().with_columns((position - position.first().over("run_id")).abs()), (*RECORDER, "energy_kwh"))
+    assert learned.tables == {}
+    assert any("odometer" in note for note in learned.notes)
 
 
 def test_resistance_from_motion_alone_is_right_where_it_is_claimed():
