@@ -38,8 +38,9 @@ max_deceleration_ms2 = 1.0
 MASS_KG, INERTIA_KG, LENGTH_M = 2e5, 2.16e5, 80.0
 RESISTANCE_KN = (2.9, 0.014, 0.00058)  # the true one, with the speed in km/h
 EFFICIENCY, AUXILIARY_W, LOSS_W = 0.85, 7e4, 2e4
-FORCE_N, POWER_W, BRAKING_MS2 = 1.9e5, 2.6e6, 0.55
+FORCE_N, POWER_W, BRAKING_MS2 = 1.9e5, 2.6e6, 0.8
 FAST_KMH, SLOW_KMH = 110.0, 70.0
+SLOWEST_COAST_MS = 14.0
 DWELL_S, HEIGHT_LAG_S, WANDER_S = 25, 5, 60.0
 ORIGIN = (50.0, 10.0)  # latitude and longitude
 STEP_M = 10.0
@@ -136,6 +137,7 @@ def _drive(
     ceiling = np.array([_ceiling_ms(line.limit_kmh[::order])[::order] for order in (1, -1)])
     gradient = line.gradient(line.position_m, LENGTH_M)
     wind, margin, band = random.normal(0, 2.0, count), random.uniform(0.3, 1.2, count), random.uniform(2, 5, count)
+    coasting_m = random.uniform(200, 2200, count)  # before each stop
     along, speed, stop = stops[:, 0].copy(), np.zeros(count), np.ones(count, dtype=np.int64)
     waiting, pulling, steps = np.full(count, 10), np.ones(count, dtype=np.bool_), []
     while (active := np.isfinite(stops[runs, stop]) | (waiting > 0)).any():
@@ -149,6 +151,7 @@ def _drive(
         left = np.maximum(stops[runs, stop] - along - speed, 0.0)
         top = np.minimum(ceiling[(sense < 0) * 1, head] - margin, np.sqrt(2 * BRAKING_MS2 * left))
         pulling = np.where(pulling, speed < top - 0.4, speed < top - band)
+        pulling &= (left > coasting_m) | (speed < SLOWEST_COAST_MS)
         force = pulling * np.minimum(FORCE_N, POWER_W / np.maximum(speed, 1.0))
         braking = (speed + (force - drag) / INERTIA_KG > top) & ~(pulling & (speed < 1))
         force = np.where(braking, np.minimum(INERTIA_KG * (top - speed) + drag, 0.0), force)

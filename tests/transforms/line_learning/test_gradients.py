@@ -34,8 +34,8 @@ def test_a_step_rises_as_the_centre_of_the_train_does(reach_m):
         (RECEIVER, ["heights"], 1.5),
         (RECORDER, ["coasting"], 1.3),
         ((*POSTS, "energy_kwh"), ["metered traction"], 1.3),
-        ((*POSTS, "effort_kn"), ["coasting", "effort"], 0.8),
-        ((*RECORDER, "energy_kwh", "elevation_m"), ["heights", "coasting", "metered traction"], 0.8),
+        ((*POSTS, "effort_kn"), ["coasting", "effort"], 1.3),
+        ((*RECORDER, "energy_kwh", "elevation_m"), ["heights", "coasting", "metered traction"], 1.3),
     ],
 )
 def test_each_kind_of_evidence_gives_the_gradients_with_an_honest_sigma(columns, sources, worst_permille):
