@@ -48,10 +48,14 @@ def learn(rows, columns, known=None, places=None, wanted=KINDS):
 
 
 def gradient_errors(table, offset_m=0.0):
-    """In ‰ over 200 m, at each border of two rows between the end stations. `offset_m` leads to true positions."""
+    """In ‰ over 200 m, at each border of two rows with σ under 3‰. `offset_m` leads to true positions."""
     gradient, edges = table["gradient_permille"].to_numpy(), table["to_m"].to_numpy()[:-1] + offset_m
     errors = (gradient[1:] + gradient[:-1]) / 2 - 1000 * LINE.gradient(edges, 200)
-    return errors[(edges > LINE.stations_m[0] + 100) & (edges < LINE.stations_m[-1] - 100)]
+    return errors[
+        (table["sigma_permille"].to_numpy()[1:] < 3)
+        & (edges > LINE.stations_m[0] + 100)
+        & (edges < LINE.stations_m[-1] - 100)
+    ]
 
 
 def rms(values):

@@ -14,13 +14,16 @@ from .balances import LEVEL, LEVEL_SIGMA, OFFSET, OFFSET_SIGMA, TERMS, balance_e
 from .equations import COASTING, EFFORT, HEIGHTS, METERED, Equations
 from .gradient_fit import GradientFit, GradientSystem, fit_gradients
 from .heights import height_equations
+from .robust import robust_sigma
 
 FEWEST_RUNS = 3  # two runs cannot outvote each other, and their difference is a poor measure of the error
 # A cell is measured if two runs give evidence for it and its σ is at most this.
 MEASURED_SIGMA = 3.5 * PERMILLE
 MEASURED_SHARE = 0.7  # of the distance that the fleet runs must be in such cells
 # Errors that all runs share do not show in their scatter: of receivers of one make, or of the train file's inertia.
-SHARED_SIGMAS = {HEIGHTS: 0.7 * PERMILLE, COASTING: 0.3 * PERMILLE, METERED: 0.3 * PERMILLE, EFFORT: 0.3 * PERMILLE}
+SHARED_SIGMAS = {HEIGHTS: 0.7 * PERMILLE, COASTING: 0.3 * PERMILLE, METERED: 0.6 * PERMILLE, EFFORT: 0.6 * PERMILLE}
+# Trains coast where the gradient lets them, so a place with no evidence is often unlike its neighbours.
+UNSEEN_FACTOR = 2.0
 WORST_SCALE = 0.4  # a meter or an effort signal that is further from the model has a wrong unit or sign
 FITTING_SHARE = 0.7  # of a source's steps must be in runs that fit
 SMALLER_DIRECTION = 0.1  # the least share of a type's runs in each direction, for it to count as running both ways
@@ -46,6 +49,7 @@ class LearnedGradients:
     runs: dict[str, int]  # by source
     total_runs: int
     height_lag_s: float
+    misfit: float  # the usual error of one step of the best energy balance, as a gradient
     halves_differ: float  # RMS, over `COMPARED_OVER_M`
     resistances: dict[str, ResistanceUncertainty]  # by train type
 
@@ -167,8 +171,11 @@ def _result(
     for part, used in zip(system.parts, system.split(fit.used), strict=True):
         runs[part.source] = runs.get(part.source, 0) + len(np.unique(part.run[used]))
     own_sigmas = fit.sigma(sparse.eye_array(cells, len(fit.solution), format="csr"))
-    sigmas = np.sqrt(own_sigmas**2 + tilt_sigma**2 + min(SHARED_SIGMAS[source] for source in runs) ** 2)
-    measured = (system.runs_in_cells(fit.used) >= 2) & (own_sigmas <= MEASURED_SIGMA)
+    seen = system.runs_in_cells(fit.used) >= 2
+    sigmas = np.sqrt(
+        (own_sigmas * np.where(seen, 1, UNSEEN_FACTOR)) ** 2 + tilt_sigma**2 + _shared_sigmas(system, fit) ** 2
+    )
+    measured = seen & (own_sigmas <= MEASURED_SIGMA)
     resistances = {}
     for name, load in loads.items():
         sigma = float(np.hypot(fit.sigma(load), tilt_sigma))
@@ -185,9 +192,25 @@ def _result(
         runs=runs,
         total_runs=len(np.unique(system.joined("run")[fit.used])),
         height_lag_s=lag_s,
+        misfit=_misfit(system, fit),
         halves_differ=_rms_difference(edges_m, fit.halves[0][:cells] - fit.halves[1][:cells]),
         resistances=resistances,
     )
+
+
+def _shared_sigmas(system: GradientSystem, fit: GradientFit) -> Floats:
+    """For each cell, that of the best source that it has."""
+    shared = np.full(system.cells, max(SHARED_SIGMAS.values()))
+    of_steps = np.repeat([SHARED_SIGMAS[part.source] for part in system.parts], [len(part) for part in system.parts])
+    for sigma in np.unique(of_steps)[::-1]:
+        shared[system.runs_in_cells(fit.used & (of_steps == sigma)) >= 2] = sigma
+    return shared
+
+
+def _misfit(system: GradientSystem, fit: GradientFit) -> float:
+    errors = system.split(system.rise_m - system.matrix @ fit.solution)
+    pairs = zip(system.parts, errors, strict=True)
+    return min((robust_sigma(error / part.distance_m) for part, error in pairs if part.columns), default=0.0)
 
 
 def _height_sigmas_m(fit: GradientFit, widths_m: Floats) -> Floats:

@@ -23,6 +23,7 @@ GAPS_NOTED = 5
 NEAR_STATION_M = 200.0
 REGULAR_SHARE = 0.5  # a place where fewer trains stop, and that the list of stations lacks, is a signal or a loop
 ZERO_M = 50.0
+ONE_ROUTE_MISFIT = 2 * PERMILLE  # runs over the same gradients fit better than this
 ODOMETER = (
     "Every run starts at position 0. If that is an odometer and not chainage, the tables are right only if all runs "
     "start at one place and go one way. If the logs have latitude and longitude, read those in place of the position."
@@ -72,7 +73,7 @@ def add_surveyed_tables(
         )
     if not line.geometry and _may_be_odometer(survey):
         learned.notes.append(ODOMETER)
-        if survey.disagreeing and not survey.gradients:
+        if survey.gradients.misfit > ONE_ROUTE_MISFIT if survey.gradients else survey.disagreeing:
             learned.missing |= dict.fromkeys(set(wanted) - learned.missing.keys(), "The runs are not on one route.")
             return
     if "gradients" in wanted:

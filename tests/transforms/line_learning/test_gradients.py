@@ -42,7 +42,17 @@ def test_each_kind_of_evidence_gives_the_gradients_with_an_honest_sigma(columns,
     _, table, errors = gradients_from(runs(), columns)
     assert table.facts["sources"] == sources
     assert rms(errors) < worst_permille
-    assert 0.4 < rms(errors) / rms(table.rows["sigma_permille"]) < 1.3
+    sigmas = table.rows["sigma_permille"]
+    assert (sigmas < 3).mean() > 0.75
+    assert 0.4 < rms(errors) / rms(sigmas.filter(sigmas < 3)) < 1.3
+
+
+def test_a_slope_on_which_no_train_coasts_gets_a_large_sigma_and_a_note():
+    learned, table, _ = gradients_from(runs(), RECORDER)
+    unseen = table.rows.filter(from_m=500.0)
+    error = unseen["gradient_permille"].item() - 1000 * LINE.gradient(550.0, 100)
+    assert abs(error) < 2 * unseen["sigma_permille"].item()
+    assert any("little of the gradients at km 0.2–" in note for note in learned.notes)
 
 
 def test_the_lag_of_the_heights_is_found_from_the_two_directions():

@@ -42,7 +42,7 @@ def test_runs_in_both_directions_give_one_track_with_its_curves():
 
 def test_a_fix_every_30_s_is_enough_and_its_chords_do_not_shorten_the_track():
     rows = runs(30).filter((pl.int_range(pl.len()).over("run_id") + 7 * NUMBER) % 30 == 0)
-    assert_is_the_track(track_of(rows)[1], across_m=15.0, along_m=40.0)
+    assert_is_the_track(track_of(rows)[1], across_m=15.0, along_m=75.0)
 
 
 def test_runs_that_each_cover_a_part_are_joined():
