@@ -87,3 +87,15 @@ def test_one_wasteful_peer_does_not_make_the_only_other_run_with_its_stops_an_ou
     published(tmp_path, [*usual, *few, run_of("wasteful", 1500, stops=2), run_of("ordinary", 1040, stops=2)])
     assert [row["run_id"] for row in analysis(tmp_path, "outliers")] == ["wasteful"]
     assert by_run(tmp_path, "run_scores")["few0"]["basis"] == "not scored: under 5 peers"
+
+
+def test_a_later_file_keeps_the_earlier_parking(project, tmp_path):
+    copy = shutil.copytree(project, tmp_path / "copy")
+    assert drawbar("ingest", "-p", copy).status == 0
+    later = pl.read_csv(copy / "logs" / "on.csv", try_parse_dates=True)
+    later = later.with_columns(pl.col("time") + timedelta(days=30), run_id=pl.lit("later"))
+    later.write_csv(copy / "logs" / "later.csv", datetime_format=TIME_FORMAT)
+    assert drawbar("ingest", "-p", copy).status == 0
+    parked = by_run(copy, "parked")
+    assert parked.pop("later")["energy_kwh"] == approx(parked["on"]["energy_kwh"])
+    assert parked == by_run(project, "parked")
