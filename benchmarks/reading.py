@@ -1,4 +1,4 @@
-"""CPU time to read and interpret logs, beside polars turning the same CSV into Parquet.
+"""CPU time to read and normalize logs, compared with polars converting the same CSV into Parquet.
 
 python benchmarks/reading.py [--rows 2000000]
 """
@@ -41,20 +41,20 @@ def cpu_s(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def meaning(chunks: list[pl.DataFrame]) -> None:
+def normalize(chunks: list[pl.DataFrame]) -> None:
     raw = pl.concat(chunks, rechunk=True).with_columns(file=pl.lit(0, pl.UInt32), stem=pl.lit("log"))
     assert not normalize_rows(raw, Source(), "Europe/Moscow")["reason"].count()
 
 
 def read_one(path: Path) -> None:
     for chunk in read_log(path, Source()):
-        meaning([chunk])
+        normalize([chunk])
 
 
 def read_many(paths: list[Path]) -> None:
     for first in range(0, len(paths), 200):
         outcomes = [outcome for _, outcome in read_logs(paths[first : first + 200], Source())]
-        meaning([chunk for outcome in outcomes if isinstance(outcome, list) for chunk in outcome])
+        normalize([chunk for outcome in outcomes if isinstance(outcome, list) for chunk in outcome])
 
 
 def main(rows: int, folder: Path) -> None:
@@ -63,6 +63,13 @@ def main(rows: int, folder: Path) -> None:
     log.write_csv(clean, datetime_format=iso)
     log.write_csv(continental, separator=";", decimal_comma=True, datetime_format="%d/%m/%Y %H:%M:%S")
     packed.write_bytes(gzip.compress(clean.read_bytes(), 1))
+    nested = log.with_columns(pl.col("time").dt.to_string(iso))
+    nested.write_json(folder / "log.json")
+    nested.write_ndjson(folder / "log.jsonl")
+    elements = nested.select(
+        pl.format("<row" + "".join(f' {name}="{{}}"' for name in log.columns) + "/>", *log.columns)
+    )
+    (folder / "log.xml").write_text("\n".join(["<log>", *elements.to_series(), "</log>"]))
     small = {"clean": [], "continental": []}
     for number, part in enumerate(log.iter_slices(SMALL_ROWS)):
         small["clean"].append(folder / f"clean-{number}.csv")
@@ -78,6 +85,9 @@ def main(rows: int, folder: Path) -> None:
         ("one clean CSV", lambda: read_one(clean), one),
         ("the same, gzipped", lambda: read_one(packed), one),
         ("semicolons, decimal commas, day first", lambda: read_one(continental), one),
+        ("JSON", lambda: read_one(folder / "log.json"), one),
+        ("JSON Lines", lambda: read_one(folder / "log.jsonl"), one),
+        ("XML", lambda: read_one(folder / "log.xml"), one),
         (f"{files}, clean", lambda: read_many(small["clean"]), many),
         (f"{files}, semicolons, decimal commas, day first", lambda: read_many(small["continental"]), many),
     ):

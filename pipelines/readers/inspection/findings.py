@@ -121,7 +121,7 @@ def _expectation(source: Source) -> Expectation:
     by_run = expectation(source)
 
     def accepts(header: Header) -> bool:
-        own = [name for column, name in enumerate(header.names) if column not in header.inherited]
+        own = [name for column, name in enumerate(header.names) if column not in header.with_snapshots().inherited]
         has = {quantity for quantity in ("time", *MOTION) if any(rank(name, quantity) is not None for name in own)}
         return by_run.accepts(header) or ("time" in has and len(has) > 1)
 

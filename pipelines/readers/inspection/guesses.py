@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from ....transforms.channels import CHANNELS, NUMBERS, TEXTS
 from ..logs.columns import MOTION
 from ..logs.header_names import name_and_unit, rank, ranked
-from ..tables.headers import key
+from ..logs.timestamps import EPOCH_RANGE_S
+from ..tables.headers import Header, key
 from .objections import degree_scale, objection
 from .sample import SheetSample
 
@@ -37,7 +38,10 @@ Objections = dict[tuple[str, str], str]
 
 def guess_columns(sample: SheetSample, objections: Objections) -> dict[str, Guess]:
     """Give each header to the quantity that it suits best. Adds to `objections`, and heeds those that it has."""
-    guesses = {"time": time} if (time := _time(sample)) else {}
+    names = sample.sheet.header
+    times = filter(None, (_time(sample, _inherited(each)) for each in (names, names.with_snapshots())))
+    time = max(times, key=lambda guess: sample.filled(guess.headers[-1]).n_unique() > 1, default=None)
+    guesses = {"time": time} if time else {}
     taken = set(time.headers if time else ())
     for _, quantity, header in ranked(list(sample.cells)):
         if quantity in guesses or header in taken or (quantity, header) in objections:
@@ -64,26 +68,28 @@ def in_order(guesses: dict[str, Guess]) -> dict[str, Guess]:
 
 
 def _could_hold(sample: SheetSample, quantity: str, header: str) -> bool:
-    if quantity in (*MOTION, "longitude") and header in _inherited(sample):
+    if quantity in (*MOTION, "longitude") and header in _inherited(sample.sheet.header):
         return False
     is_text = quantity not in NUMBERS or quantity == "notch"
     return len(sample.filled(header)) > 0 and (is_text or sample.is_numeric(header))
 
 
-def _inherited(sample: SheetSample) -> set[str]:
-    return {sample.sheet.header.names[column] for column in sample.sheet.header.inherited}
+def _inherited(header: Header) -> set[str]:
+    return {header.names[column] for column in header.inherited}
 
 
-def _time(sample: SheetSample) -> Guess | None:
+def _time(sample: SheetSample, inherited: set[str]) -> Guess | None:
     def likeliest(headers: list[str]) -> list[str]:
         return sorted(headers, key=lambda header: _UNRANKED if (found := rank(header, "time")) is None else found)
 
-    own = [header for header in sample.cells if header not in _inherited(sample)]
+    own = [header for header in sample.cells if header not in inherited]
     clocks = [header for header in own if sample.share(header, _CLOCK) > 0.5]
     dates = [header for header in sample.cells if sample.share(header, _DATE) > 0.5]
     # A timetable's time, or that of the export, is the same in every row.
     changing = [header for header in own if sample.filled(header).n_unique() > 1]
     named = [header for header in changing or own if rank(header, "time") is not None and sample.is_numeric(header)]
+    # Epoch times have the date, which elapsed seconds beside them lack.
+    named = [header for header in named if sample.largest(header) > EPOCH_RANGE_S[0]] or named
     clocks = [header for header in clocks if header in changing] or ([] if named else clocks)
     if both := [header for header in clocks if header in dates]:
         return Guess((likeliest(both)[0],))

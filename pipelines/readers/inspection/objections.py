@@ -77,6 +77,8 @@ def response_to_traction(rows: pl.DataFrame, values: pl.Series) -> int | None:
     idle = [each for each in idle if len(each) >= _FEWEST]
     if len(pulling) < _FEWEST or not idle:
         return None
+    if table["value"].n_unique() == 1:
+        return 0
     sign = -1 if pulling.mean() < 0 else 1
     contrast = max(sign * (pulling.mean() - each.mean()) for each in idle)
     return sign if contrast > _LEAST_CONTRAST * table["value"].to_numpy().std() else 0

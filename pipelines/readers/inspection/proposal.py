@@ -87,8 +87,19 @@ def propose(sample: SheetSample, root: Path, configured: Source | None = None) -
             _check_motion(sample, proposal, root)
             _check_traction(sample, proposal, root)
         if len(objections) == count:
-            proposal.guesses = in_order(proposal.guesses)
+            proposal.guesses = in_order(proposal.guesses | _heights_in_metres(proposal))
             return proposal
+
+
+def _heights_in_metres(proposal: Proposal) -> dict[str, Guess]:
+    """Phones and receivers that give a metric speed give their height and accuracy in metres."""
+    guesses = proposal.guesses
+    is_metric = "latitude" in guesses and "speed" in guesses and guesses["speed"].unit in ("ms", "kmh")
+    return {
+        quantity: replace(guesses[quantity], unit="m", reason="the speed is metric, so this is too: check it")
+        for quantity in ("elevation", "accuracy")
+        if is_metric and quantity in proposal.unitless
+    }
 
 
 def _guess_of(sample: SheetSample, match: FoundColumns) -> Guess:

@@ -7,7 +7,7 @@ from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
 from ...settings.source import Source
 from ..tables.headers import Header, split_unit
 from .columns import OPTIONAL, FoundColumns
-from .header_names import WHOLE_NAME, name_and_unit, ranked
+from .header_names import name_and_unit, ranked
 
 UNUSED_COLUMNS = "Some log columns are not used"
 # A column is not missed if one of these is read, which gives the same information.
@@ -40,12 +40,10 @@ def unused_columns_warning(
     settled = {*quantities, *(COLUMNS[name][0] for name in (*source.columns, *source.events))}
     free = [header.in_full(column) for column, name in enumerate(header.names) if name and column not in used]
     unused: dict[str, str] = {}
-    for rank, quantity, name in ranked(free):
-        unit = name_and_unit(name, quantity)[1]
-        is_likely = rank < WHOLE_NAME or unit or quantity in ("position", "speed", "mass")
-        if is_likely and name not in unused and not settled & {quantity, *_COVERED_BY.get(quantity, ())}:
+    for _, quantity, name in ranked(free):
+        if name not in unused and not settled & {quantity, *_COVERED_BY.get(quantity, ())}:
             settled.add(quantity)
-            unused[name] = _key_for(quantity, unit)
+            unused[name] = _key_for(quantity, name_and_unit(name, quantity)[1])
     if not unused:
         return None
     mappings = "; ".join(f"{key} = {json.dumps(name[:60], ensure_ascii=False)}" for name, key in unused.items())

@@ -117,7 +117,9 @@ def find_quantities(place: str, header: Header, source: Source) -> dict[str, Fou
     found = {}
     for quantity, listed in choices(source).items():
         try:
-            if match := next(filter(None, (match_choice(place, header, choice) for choice in listed)), None):
+            headers = [header, header.with_snapshots()] if quantity == "time" and header.of_snapshots else [header]
+            matches = (match_choice(place, each, choice) for each in headers for choice in listed)
+            if match := next(filter(None, matches), None):
                 found[quantity] = match
         except RepeatedColumnError:
             # The log can do without this one. The columns are then named as unused.

@@ -17,6 +17,7 @@ QUALIFIERS = {
     *("limit", "max", "min", "maximum", "minimum", "target", "permitted", "set", "setpoint", "avg", "average", "mean"),
     *("next", "to", "from", "accuracy", "error", "zone", "type", "status", "vertical", "wind", "soll", "limite"),
     *("remaining", "destination", "origin", "start", "end", "stop", "station", "scheduled", "planned", "requested"),
+    *("signal", "flag", "valid", "quality"),
 }
 # Equipment whose power, energy or current is only a part of the train's.
 _EQUIPMENT = {
@@ -34,6 +35,20 @@ _QUALIFIERS_OF = {
 }
 # Units that are easily taken for part of the name. A column in one of them is not a quantity that lacks that unit.
 _OTHER_UNITS = {"percent", "rpm", "kw", "kwh", "kmh", "mph", "kg", "bar", "kpa", "psi", "nm", "kn", "permille"}
+_MOST_NEEDED = (
+    "position",
+    "speed",
+    "latitude",
+    "longitude",
+    "elevation",
+    "mass",
+    "trailing_mass",
+    "notch",
+    "brake_pipe",
+)
+_PATH = re.compile(r"(?P<outer>(?:\w+\.)*\w+)\.(?P<last>[A-Za-z_]\w*)")
+# What each outer part of a path adds to its rank.
+_DEEPER = 0.1
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
 
 
@@ -61,7 +76,7 @@ def name_and_unit(header: str, quantity: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=2**16)
 def rank(header: str, quantity: str) -> float | None:
     """How well a header names a quantity, lower being likelier. None if it does not name it."""
-    names, parts = LOG_HEADERS[quantity], set(_words(header))
+    names, parts = LOG_HEADERS[quantity], {*words(header), *_words(header)}
     bare, unit = name_and_unit(header, quantity)
     if quantity in NUMBERS and unit is None and (parts - set(names)) & _OTHER_UNITS:
         return None
@@ -70,13 +85,14 @@ def rank(header: str, quantity: str) -> float | None:
             return names.index(name) / len(names) - (unit is not None)
     if ((QUALIFIERS - {quantity}) | _QUALIFIERS_OF.get(quantity, set())) & parts:
         return None
+    # In JSON and XML, a header is a path, and its end says what it is: `vehicle.position.speed` is not a position.
+    if path := _PATH.fullmatch(header):
+        is_value = key(path["last"]) == "value" or key(path["last"]) == unit
+        inner = rank(path["outer"] if is_value else header.partition(".")[2], quantity)
+        return inner if inner is None else inner + _DEEPER
     inside = [name for name in names if name in parts or (len(name) > (4 if name.isascii() else 1) and name in bare)]
     if any(len(name) > 2 or not name.isascii() for name in inside) or (quantity == "speed" and unit in ("kmh", "mph")):
         return WHOLE_NAME + 1 - (unit is not None)
-    # In JSON and XML, a header is a path such as `vehicle.position.lat`.
-    outer, _, inner = header.rpartition(".")
-    if outer and inner.isidentifier() and (own := rank(inner, quantity)) is not None:
-        return WHOLE_NAME + 1 + own
     return None
 
 
@@ -92,12 +108,11 @@ def ranked(headers: list[str]) -> list[tuple[float, str, str]]:
 
 
 def _pair_rank(header: str, quantity: str) -> float | None:
-    if quantity in NUMBERS:
-        return rank(header, quantity)
-    # A column of text must have a known name as a whole, or as the end of a path: `vehicle.trip.trip_id`.
-    parts = header.split(".")
-    ranks = (rank(".".join(parts[first:]), quantity) for first in range(len(parts)))
-    return min((found for found in ranks if found is not None and found < WHOLE_NAME), default=None)
+    """A known word within a longer name counts only with a unit, or for the quantities that a log most needs."""
+    found = rank(header, quantity)
+    if found is None or found < WHOLE_NAME or quantity in _MOST_NEEDED:
+        return found
+    return found if quantity in NUMBERS and name_and_unit(header, quantity)[1] else None
 
 
 def could_be_known(header: str) -> bool:

@@ -23,6 +23,8 @@ UTC_BY_DEFAULT = "@utc"
 # How far a clock must fall back to have begun a new day.
 # A time of day falls an hour in autumn; beside a date, only midnight counts; a counter is simply restarted.
 NEW_DAY_S = {"of day": 2 * 3600, "beside a date": 20 * 3600, "elapsed": 600}
+# An epoch time of ten digits or more, written with six at most: 1.70670E+09.
+_ROUNDED_EPOCH = r"^\s*\d[.,]?\d{0,5}[eE]\+?(0?9|1\d)\s*$"
 _SPREADSHEET_DAY = r"^1899-12-3[01][ T]"
 
 log = logging.getLogger(__name__)
@@ -143,6 +145,7 @@ class TimeReader:
             return self._by_pattern(cells.cast(pl.String).str.strip_chars(), str(self.source.time_format))
         values = _as_numbers(cells)
         if values.count():
+            self._check_digits(cells, values)
             numbers = timestamps.read_numbers(values, self._number_form(values))
             found = pl.DataFrame(
                 new.zip_with(values.is_not_null(), old) for new, old in zip(numbers, found, strict=True)
@@ -156,6 +159,14 @@ class TimeReader:
         if len(rest) > len(cells) / 2:
             self._check_seconds(texts.drop_nulls("clock"))
         return pl.DataFrame(old.scatter(rest, new) for new, old in zip(texts, found, strict=True))
+
+    def _check_digits(self, cells: pl.Series, values: pl.Series) -> None:
+        rounded = cells.dtype == pl.String and cells.head(1).str.contains(_ROUNDED_EPOCH).all(ignore_nulls=False)
+        if rounded and len(values) > 2 and (values.diff() == 0).sum() > len(values) / 2:
+            raise DrawbarError(
+                f'{self.place}: its times, such as "{cells[0]}", have lost their last digits, so most rows have the same '
+                "time. A spreadsheet rounds them when it saves CSV: use the recorder's own file."
+            )
 
     def _check_seconds(self, found: pl.DataFrame) -> None:
         clock = found["clock"]

@@ -22,7 +22,7 @@ _EXCEL_DAYS = (_EXCEL_1970, 73_051)  # 1970 to 2100
 # A log's rows are under 7 minutes apart, and hardly any recorder's under 5 ms: a smaller step counts days.
 _LARGEST_STEP_DAYS = 0.005
 # Epoch times from 1985 to 2100 in seconds; three more digits make milliseconds, and so on.
-_EPOCH_S = (4.7e8, 4.1e9)
+EPOCH_RANGE_S = (4.7e8, 4.1e9)
 _MOST_ENDINGS = 3000
 _ISO_LENGTH = len("2024-01-31T12:00:00")
 _PARTS = (
@@ -135,7 +135,7 @@ def number_form(values: pl.Series, unit: str | None) -> str:
     in_days = step < _LARGEST_STEP_DAYS and round(step, 8) not in (0.001, 0.002, 0.004)
     if YEARS[0] * 1e10 < middle < YEARS[1] * 1e10:
         return "digits"
-    if any(_EPOCH_S[0] < middle / 1000**power < _EPOCH_S[1] for power in range(4)):
+    if any(EPOCH_RANGE_S[0] < middle / 1000**power < EPOCH_RANGE_S[1] for power in range(4)):
         return "epoch"
     if unit in ("s", "ms", "min", "h"):
         return {"s": "seconds", "ms": "milliseconds", "min": "minutes", "h": "hours"}[unit]
@@ -154,7 +154,7 @@ def read_numbers(values: pl.Series, form: str) -> pl.DataFrame:
         clock = digits.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False).to_physical()
     elif form == "epoch":
         sizes = [1000**power for power in range(4)]
-        clock = pl.coalesce(pl.when((value / n).is_between(*_EPOCH_S)).then(value * (SECOND / n)) for n in sizes)
+        clock = pl.coalesce(pl.when((value / n).is_between(*EPOCH_RANGE_S)).then(value * (SECOND / n)) for n in sizes)
         offset = 0
     elif form == "excel":
         dated = value.is_between(*_EXCEL_DAYS)

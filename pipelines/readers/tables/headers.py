@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 # Exports put up to a few dozen lines of details above the table.
@@ -79,6 +79,8 @@ class Header:
     nested: bool = False
     # The columns that come from an element around the rows, such as the id of a trip.
     inherited: frozenset[int] = frozenset()
+    # Those of them that change every few rows, such as the time of a snapshot of all vehicles.
+    of_snapshots: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, names: Sequence[str]) -> "Header":
@@ -96,6 +98,10 @@ class Header:
             for first in range(1, len(parts)):
                 levels[first].setdefault(key(".".join(parts[first:])), []).append(column)
         return levels
+
+    def with_snapshots(self) -> "Header":
+        """The header in which the columns of a snapshot count as the rows' own."""
+        return replace(self, inherited=self.inherited - self.of_snapshots)
 
     def in_full(self, column: int) -> str:
         """A column's name, with the unit that stands under it."""

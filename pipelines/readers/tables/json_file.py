@@ -17,7 +17,9 @@ WINDOW = 8 * 2**20
 BAD_LINE = "the line is not valid JSON"
 # Numbers stay text, as in CSV: an id keeps its digits, and a time in nanoseconds its precision.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
-_GAP = re.compile(r"[\s,\x1e\ufeff]*")
+# Besides spaces and commas: comments, and the marks around code that was pasted from a web page.
+_COMMENT = r"(?://|#|```)[^\n]*"
+_GAP = re.compile(rf"(?:[\s,\x1e\ufeff]+|{_COMMENT})*+")
 _COLON = re.compile(r"\s*:")
 _TOO_LARGE = object()
 
@@ -27,6 +29,7 @@ class _EndOfFile(Exception):
 
 
 def is_json(start: bytes) -> bool:
+    start = re.sub(rf"\A(?:\s*{_COMMENT})*+".encode(), b"", start)
     return bool(re.match(rb'[\[\s\x1e]*(\{\s*["}]|\[\s*\[|\[\s*\]\s*$)|[^\n]*\}\s*\n\{"[^\n]*\}\s*\n\{"', start))
 
 

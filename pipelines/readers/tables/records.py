@@ -177,8 +177,13 @@ def _table(rows: Path, elements: dict[Path, _Element]) -> _List:
     taken = set(map(key, own))
     columns = own | {name: column for name, column in around.items() if name and key(name) not in taken}
     inherited = frozenset(range(len(own), len(columns)))
-    header = Header(tuple(columns), (None,) * len(columns), nested=True, inherited=inherited)
-    return _List(rows, header, list(columns.values()))
+    places = list(columns.values())
+    # There are more snapshots than rows in each. With trips it is the reverse.
+    snapshots = frozenset(
+        column for column in inherited if elements[places[column][0]].count ** 2 > elements[rows].count
+    )
+    header = Header(tuple(columns), (None,) * len(columns), nested=True, inherited=inherited, of_snapshots=snapshots)
+    return _List(rows, header, places)
 
 
 def _chunks(

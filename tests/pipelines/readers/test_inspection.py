@@ -176,6 +176,8 @@ def test_a_position_that_ignores_the_speed_gives_way_to_one_that_follows_it(tmp_
         ("Power (kW)", lambda t, x, v, a: 20 + 100 * max(a, 0) * v, "power_kw", True),
         ("Power (kW)", lambda t, x, v, a: 5 + t % 3, "power_kw", False),
         ("Heating Power [kW]", lambda t, x, v, a: 20 + 100 * max(a, 0) * v, "power_kw", False),
+        ("Power (kW)", lambda t, x, v, a: 0.4, "power_kw", False),
+        ("AirCon Power [kW]", lambda t, x, v, a: a, "power_kw", False),
         ("Throttle", lambda t, x, v, a: 16 * max(a, 0), "notch", True),
         ("Throttle", lambda t, x, v, a: 160 * max(a, 0), "notch", False),
         ("Throttle [%]", lambda t, x, v, a: 16 * max(a, 0), "notch", False),
@@ -245,3 +247,19 @@ def test_write_leaves_the_settings_alone_if_the_block_would_not_work(tmp_path, s
     outcome = drawbar("inspect", write(tmp_path, lines, "logs/a.csv"), "--write")
     assert outcome.status == 1 and message in outcome.err
     assert (tmp_path / "drawbar.toml").read_text() == settings
+
+
+def test_a_vehicle_feed_gets_its_columns_from_the_ends_of_their_paths(tmp_path):
+    def vehicle(t, name):
+        fix = {"latitude": 50 + t * t / 20 / 111_229, "longitude": 4, "speed": t / 10, "altitude": 90}
+        return {"vehicle": {"trip": {"tripId": name, "startTime": "10:00:00"}, "position": fix}}
+
+    snapshots = [
+        {"header": {"timestamp": 1706695200 + t}, "entity": [vehicle(t, "A"), vehicle(t, "B")]}
+        for t in range(0, 300, 5)
+    ]
+    source, _ = proposed(path := write(tmp_path, list(map(json.dumps, snapshots))))
+    inner = {"speed_ms": "speed", "latitude": "latitude", "longitude": "longitude", "elevation_m": "altitude"}
+    paths = {name: f"vehicle.position.{end}" for name, end in inner.items()}
+    assert source["columns"] == {"time": "header.timestamp", **paths, "run_id": "vehicle.trip.tripId"}
+    assert read(path, **source)["run_id"].value_counts()["count"].to_list() == [60, 60]

@@ -34,6 +34,7 @@ JSON = {
     "lines": "\n".join(map(json.dumps, ROWS)),
     "lines with commas and gaps": ",\n\n".join(map(json.dumps, ROWS)) + "\n",
     "one document after another": "".join(json.dumps(row, indent=1) for row in ROWS),
+    "under a comment": "// exported today\n" + json.dumps(ROWS),
     "nested fields": json.dumps([nested(row) for row in ROWS]),
     "a field before the rows": json.dumps({"mass_t": 1250, "time": "2030-01-01T00:00:00", "rows": without("mass_t")}),
     "a field after the rows": json.dumps({"rows": without("mass_t"), "mass_t": 1250}),
@@ -187,3 +188,11 @@ def test_geojson_points_have_their_longitude_first(tmp_path):
 def test_a_file_past_a_limit_or_without_rows_is_refused(tmp_path, text, message):
     with pytest.raises(DrawbarError, match=message):
         read(write(tmp_path, text))
+
+
+def test_the_rows_of_a_snapshot_take_its_time(tmp_path):
+    vehicles = [[{**row, "vehicle": name} for name in "AB"] for row in without("time")]
+    lines = [json.dumps({"time": row["time"], "trains": both}) for row, both in zip(ROWS, vehicles, strict=True)]
+    log = read(write(tmp_path, lines))
+    assert_clean(log.filter(vehicle="A"))
+    assert_clean(log.filter(vehicle="B"))

@@ -79,6 +79,7 @@ def test_one_false_time_of_day_does_not_move_the_rest_to_the_next_day(tmp_path):
 
 
 def test_the_date_comes_from_the_name_or_the_title_or_is_said_to_be_unknown(tmp_path, caplog):
+    caplog.set_level("WARNING", "drawbar")
     lines = lines_of(time=UNDATED["time of day"])
     assert_clean(read(write(tmp_path, lines, "unit7_20240131.csv")))
     assert_clean(read(write(tmp_path, ["Date: 2024-01-31", *lines])))
@@ -231,3 +232,9 @@ def test_a_clock_that_does_not_change_is_read_as_running_on(tmp_path, caplog, fi
     path, instants = local_log(tmp_path, first_utc, range(200), clock=ZoneInfo(clock))
     assert read(path, "Europe/Brussels")["time"].to_list() == instants
     assert "did not change" in caplog.text
+
+
+def test_epoch_times_with_an_exponent_are_read_unless_a_spreadsheet_has_rounded_them(tmp_path):
+    assert_clean(read(write(tmp_path, lines_of(time=lambda time: f"{time.replace(tzinfo=UTC).timestamp():.9E}"))))
+    with pytest.raises(DrawbarError, match=r'"1.70675E.09", have lost their last digits'):
+        read(write(tmp_path, lines_of(time=lambda time: f"{time.replace(tzinfo=UTC).timestamp():.5E}")))
