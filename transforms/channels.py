@@ -85,6 +85,7 @@ _DATE_ORDERS = ("ddmmyyyy", "mmddyyyy", "yyyymmdd", "ddmmyy", "mmddyy")
 _MASS_UNITS = {"t": TONNE, "kg": 1.0, "short_ton": 907.18474}
 _MASS_RANGES = {"t": (10, 60_000), "kg": (60_000, 6e7)}
 _ENERGY_UNITS = {"kwh": 1.0, "mwh": 1000.0, "wh": 0.001}
+_POWER_UNITS = {"kw": 1.0, "mw": 1000.0, "w": 0.001}
 _US_GALLON_L = 3.785411784
 
 _ALL = (
@@ -233,7 +234,7 @@ _ALL = (
     Channel(
         "power",
         "power from the supply",
-        units={"kw": 1.0},
+        units=_POWER_UNITS,
         signed=True,
         known_as="power traction_power 功率 potencia puissance leistung мощность",
     ),
@@ -293,7 +294,7 @@ _ALL = (
     Channel(
         "effort",
         "force at the wheel, negative in electric braking",
-        units={"kn": 1.0},
+        units={"kn": 1.0, "n": 0.001, "klbf": 4.448222},
         most=5000,
         optional=True,
         signed=True,
@@ -302,7 +303,7 @@ _ALL = (
     Channel(
         "auxiliary",
         "the logged part of the auxiliary load",
-        units={"kw": 1.0},
+        units=_POWER_UNITS,
         optional=True,
         known_as="auxiliary auxiliary_power aux aux_power hotel_load hotel_power hep 辅助功率 hilfsbetriebe",
     ),

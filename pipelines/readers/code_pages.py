@@ -1,7 +1,7 @@
-"""Which code page wrote some bytes that are not UTF-8.
+"""Guesses the code page of bytes that are not UTF-8.
 
 A table often holds only a few words that are not ASCII, too few for detectors that count letter frequencies.
-So each reading is given the chance that someone would write those very characters, and the likeliest wins.
+So each reading is given the probability that someone would write exactly those characters, and the likeliest wins.
 """
 
 import math
@@ -9,14 +9,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-# The letters beyond ASCII of each language that a Latin code page serves. One file keeps to one language.
+# The letters beyond ASCII of each language that a Latin code page serves. One file has one language.
 _ALPHABETS = {
     "cp1252": ("äöüßé", "àâçéèêëîïôùûœ", "áéíóúñüàèòç", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "ëïéèáðþí"),
     "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
     "cp1254": ("çğıİöşüâ",),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
 }
-# Lower-case letters of the scripts that have a code page to themselves, and the commoner half of them.
+# Lower-case letters of the scripts that have a code page of their own, and the more common half of them.
 _SCRIPTS = {
     "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґў", "оеаинтсрвлкмдпуя"),
     "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋ", "αοιετσνηυρπκμλςάί"),
@@ -28,7 +28,7 @@ _EVERYDAY = {
     "cp949": ((0xB0, 0xC8, 2350),),
     "cp950": ((0xA4, 0xC6, 5401),),
 }
-# Korean and Chinese share their first bytes, but Korean names keep mostly to these syllables.
+# Korean and Chinese share their first bytes, but Korean names mostly use these syllables.
 _COMMON_HANGUL = (
     "가각간강개객거건경계고곡공과관광교구국군궁권규금기길김나남내노논능다단달담당대덕도동두등라락량력령로록료룡류릉리림마"
     "막만망매면명모목무문물미민밀박반발방배백번범보복본봉부북분비사산삼상서석선설성세소속송수숙순승시식신실심아악안암압"
@@ -59,7 +59,7 @@ class CodePageGuess:
 
 
 def guess_code_page(data: bytes, expected: Iterable[str] = ()) -> CodePageGuess:
-    """The likeliest code page of `data`. One of the `expected` words, found under a code page, settles it."""
+    """The likeliest code page of `data`. One of the `expected` words, found under a code page, decides it."""
     first = re.search(rb"[\x80-\xff]", data)
     start = max(0, data.rfind(b"\n", 0, first.start() if first else 0))
     cells = (cell for cell in re.split(rb"[\x00-\x2f;]", data[start : start + _MOST_BYTES]) if not cell.isascii())
@@ -81,7 +81,7 @@ def guess_code_page(data: bytes, expected: Iterable[str] = ()) -> CodePageGuess:
 
 
 def _cost(words: list[str], encoding: str) -> float:
-    """Minus the logarithm of the chance of these words."""
+    """Minus the logarithm of the probability of these words."""
     if encoding in _ALPHABETS:
         return min(sum(_latin_cost(word, letters) for word in words) for letters in _ALPHABETS[encoding])
     if encoding in _SCRIPTS:

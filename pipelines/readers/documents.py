@@ -1,4 +1,4 @@
-"""TOML, JSON and YAML files, checked against a model, with faults told by key."""
+"""TOML, JSON and YAML files, checked against a model, with faults reported by key."""
 
 import difflib
 import json
@@ -45,12 +45,12 @@ def load_document(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise _too_deep(path) from None
     if not isinstance(data, dict):
-        raise DrawbarError(f"{path}: holds no keys at its top level. Is it the right file?")
+        raise DrawbarError(f"{path}: has no keys at its top level. Is it the right file?")
     return _shallow(path, data)
 
 
 def validate(path: Path, data: Any, model: type[Model]) -> Model:
-    """Check `data` from `path` against `model`. An unknown key is told first: it often explains a missing one."""
+    """Check `data` from `path` against `model`. An unknown key is reported first: it often explains a missing one."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -100,7 +100,7 @@ def _toml_hint(text: str, fault: str) -> str:
         return "Remove the lines with ```, which only mark code on a web page."
     if "Unescaped" in fault or "hex value" in fault:
         return "Write / in paths, not \\."
-    return "Mend that line: text needs quotes, and numbers a decimal point and no unit."
+    return "Correct that line: text needs quotes, and numbers a decimal point and no unit."
 
 
 def _once_each(path: Path, pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -116,7 +116,7 @@ def _load_json(path: Path, text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=lambda pairs: _once_each(path, pairs))
     except ValueError as error:
-        raise DrawbarError(f"{path}: not valid JSON: {error}. Mend it there.") from None
+        raise DrawbarError(f"{path}: not valid JSON: {error}. Correct it there.") from None
 
 
 def _load_yaml(path: Path, text: str) -> Any:
@@ -133,7 +133,7 @@ def _load_yaml(path: Path, text: str) -> Any:
         _bound_yaml(path, yaml.parse(text, Loader))
         return yaml.load(text, Loader)
     except (yaml.YAMLError, ValueError) as error:
-        raise DrawbarError(f"{path}: not valid YAML: {' '.join(str(error).split())}. Mend it there.") from None
+        raise DrawbarError(f"{path}: not valid YAML: {' '.join(str(error).split())}. Correct it there.") from None
 
 
 def _bound_yaml(path: Path, events: Iterator[Any]) -> None:
@@ -175,21 +175,21 @@ def _keys(model: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _homes(model: type[BaseModel], key: str, table: str = "") -> Iterator[str]:
+def _tables_with(model: type[BaseModel], key: str, table: str = "") -> Iterator[str]:
     """The tables, at any depth, that know `key`."""
     for name, annotation in _keys(model).items():
         if name == key:
             yield f"under [{table}]" if table else "at the top, before the first table"
         for inner in _models_in(annotation):
-            yield from _homes(inner, key, f"{table}.{name}".removeprefix("."))
+            yield from _tables_with(inner, key, f"{table}.{name}".removeprefix("."))
 
 
 def _key_hint(root: type[BaseModel], location: tuple[int | str, ...]) -> str:
     model, key = root, str(location[-1])
     for step in location[:-1]:
         model = next(_models_in(_keys(model).get(str(step))), model)
-    if home := next(_homes(root, key), None):
-        return f"It belongs {home}."
+    if table := next(_tables_with(root, key), None):
+        return f"It belongs {table}."
     known = list(_keys(model))
     nearest = difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.5)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"The keys here are: {', '.join(known)}."

@@ -1,4 +1,4 @@
-"""Bytes to text, in any encoding and with any line ends."""
+"""Decodes bytes to text, in any encoding and with any line ends."""
 
 import codecs
 import logging
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Decoder:
-    """Turns one file's bytes into UTF-8. The encoding is settled where the first byte beyond ASCII is met."""
+    """Turns one file's bytes into UTF-8. The encoding is decided at the first byte that is not ASCII."""
 
     place: str
     declared: str | None = None
@@ -88,7 +88,7 @@ class Decoder:
         return data.decode(self.encoding, "replace").encode()
 
     def report_guess(self, remedy: str) -> None:
-        """Call where text beyond ASCII is used: tells of a code page that was inferred, and refuses a toss-up."""
+        """Call when non-ASCII text is used. Warns of a guessed code page, and refuses if two are equally likely."""
         guess, self.guess = self.guess, None
         if guess and guess.rival:
             raise DrawbarError(
@@ -150,7 +150,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _mostly_utf8(data: bytes) -> bool:
-    """Whether the bytes that break UTF-8 are strays among many that keep it, as after an edit in another editor."""
+    """Whether the bytes that break UTF-8 are few among many valid ones, as after an edit in another editor."""
     text = data[:_SAMPLE_BYTES].decode(errors="replace")
     broken = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", "ignore")) - broken >= max(1, 3 * broken)

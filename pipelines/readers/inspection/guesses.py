@@ -88,7 +88,7 @@ def _time(sample: SheetSample, inherited: set[str]) -> Guess | None:
     # A timetable's time, or that of the export, is the same in every row.
     changing = [header for header in own if sample.filled(header).n_unique() > 1]
     named = [header for header in changing or own if rank(header, "time") is not None and sample.is_numeric(header)]
-    # Epoch times have the date, which elapsed seconds beside them lack.
+    # Epoch times have the date, which a column of elapsed seconds lacks.
     named = [header for header in named if sample.largest(header) > EPOCH_RANGE_S[0]] or named
     clocks = [header for header in clocks if header in changing] or ([] if named else clocks)
     if both := [header for header in clocks if header in dates]:

@@ -1,4 +1,4 @@
-"""A log's sampling and what is odd about it, in sentences."""
+"""A log's sampling and what is unusual about it, in sentences."""
 
 from collections.abc import Iterator
 

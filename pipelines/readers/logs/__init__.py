@@ -3,13 +3,12 @@
 from ..tables.archives import holds_data as is_log
 from ..tables.archives import stem
 from .batches import SMALL_BYTES, read_logs
-from .normalize import KEPT, normalize_rows, run_ids
+from .normalize import normalize_rows, run_ids
 from .reading import read_log, reading_key
 from .row_filter import without_unselected
 from .whole_file import read_log_rows
 
 __all__ = [
-    "KEPT",
     "SMALL_BYTES",
     "is_log",
     "normalize_rows",

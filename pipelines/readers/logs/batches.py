@@ -1,4 +1,4 @@
-"""Many small logs at once. A call to polars costs as much as 5,000 rows do, so clean files share their calls."""
+"""Reads many small logs at once. A call to polars costs as much as 5,000 rows, so clean files share their calls."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ def read_logs(paths: Sequence[Path], source: Source) -> Iterator[tuple[Path, Out
 
 
 def _split(path: Path) -> tuple[bytes, bytes]:
-    """A file's first line and the rest; no rest unless it is small, whole, and plain UTF-8."""
+    """A file's first line and the rest; the rest is empty unless the file is small, complete and plain UTF-8."""
     try:
         data = path.read_bytes() if path.is_file() and path.stat().st_size <= SMALL_BYTES else b""
         if not data.isascii():
@@ -72,7 +72,7 @@ def _split(path: Path) -> tuple[bytes, bytes]:
 
 
 def _plain_reader(path: Path, source: Source) -> RowReader | None:
-    """The reader for files with this one's first line, if that line is all there is to know about their form."""
+    """The reader for files with this one's first line, if that line fully describes their layout."""
     try:
         sheet = open_tabs(path, expectation(source))[0].load()
         reader = RowReader(sheet, source)
@@ -107,7 +107,7 @@ def _read_together(
 
 
 def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | None]:
-    """Each file's rows, or None for a file with any cell that needs a second look."""
+    """Each file's rows, or None for a file with any cell that needs the full reader."""
     width, separator = len(reader.sheet.header.names), str(reader.sheet.separator)
     numeric = reader.numeric if reader.sheet.read_typed else ()
     cells = split_cells(b"".join(bodies), separator, width, [*reader.columns, width - 1], numeric)
@@ -117,11 +117,11 @@ def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | N
     counts = np.array([body.count(b"\n") for body in bodies])
     files = _Files(np.cumsum(counts) - counts, counts)
     clock, offset, unclean = _times(cells, reader, files)
-    numbers, doubtful = _numbers(cells, reader, files)
+    numbers, ambiguous = _numbers(cells, reader, files)
     texts = {name: clean_texts(cells[str(column)])[0] for name, (_, column) in reader.texts.items()}
-    odd = [texts[name].is_null() for name, (quantity, _) in reader.texts.items() if quantity == "run_id"]
-    odd += [cells[str(width)].is_not_null(), pl.all_horizontal(values.is_null() for values in numbers.values())]
-    unclean |= doubtful | files.any(pl.select(pl.any_horizontal(odd)).to_series())
+    irregular = [texts[name].is_null() for name, (quantity, _) in reader.texts.items() if quantity == "run_id"]
+    irregular += [cells[str(width)].is_not_null(), pl.all_horizontal(values.is_null() for values in numbers.values())]
+    unclean |= ambiguous | files.any(pl.select(pl.any_horizontal(irregular)).to_series())
     if cells[str(width - 1)].has_nulls():
         unclean |= np.array([body.count(separator.encode()) for body in bodies]) < counts * (width - 1)
     row = pl.Series("row", np.arange(len(cells)) - np.repeat(files.starts, counts) + 2, pl.UInt32)
@@ -160,7 +160,7 @@ def _numbers(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[dic
 
 
 def _times(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[pl.Series, pl.Series | None, np.ndarray]:
-    """The clock and the offset, and the files with a time that is not a whole date and time beyond doubt."""
+    """The clock and the offset, and the files with a time that is not a complete and unambiguous date and time."""
     day, *rest = (cells[name] for name in reader.times.columns)
     text = day + " " + rest[0] if rest else day
     clock, offset = timestamps.read_iso(text)
@@ -171,14 +171,12 @@ def _times(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[pl.Se
         clock, offset = found["clock"], found["offset_s"] if found["offset_s"].count() else None
         unclean = ~files.any(clock % (60 * timestamps.SECOND) != 0)
     if rest:
-        unclean |= files.any(
-            (day == day.shift()) & (clock.diff().abs() > NEW_DAY_S["beside a date"] * timestamps.SECOND)
-        )
+        unclean |= files.any((day == day.shift()) & (clock.diff().abs() > NEW_DAY_S["with a date"] * timestamps.SECOND))
     return clock, offset, unclean | files.any(clock.is_null())
 
 
 def _dated(text: pl.Series, source: Source, files: _Files) -> pl.DataFrame:
-    """Stamps from dates in any order, where each file's own dates tell it."""
+    """Timestamps from dates in any order, where each file's own dates decide the order."""
     parts = timestamps.split_text(text).with_columns(file=np.repeat(np.arange(len(files.starts)), files.counts))
     days: dict[str, date] = {}
     for file, written in parts.group_by("file").agg(pl.col("date").drop_nulls().unique()).iter_rows():

@@ -82,7 +82,7 @@ def readings(text: str) -> dict[str, date]:
 
 
 def possible_orders(text: str) -> set[str]:
-    """The orders that make `text` a date, less any that nobody uses with its signs, such as month first with dots."""
+    """The orders that make `text` a date, except unusual ones such as month first with dots."""
     usual = {"dmy", "mdy"} if re.match(r"\D*\d\d?/", text) else set(ORDERS)
     usual = {"dmy"} if re.match(r"\D*\d\d?\. ?\d\d?\.", text) else usual
     return set(readings(text)) & usual or set(readings(text))
@@ -106,6 +106,6 @@ def _date(year: str, month: str, day: str) -> date | None:
     except ValueError:
         return None
     if len(year) == 2:
-        # Logs are of the past, which tells 24-01-31 from 31-01-24.
+        # Logs are of the past, which distinguishes 24-01-31 from 31-01-24.
         return found if found.year <= date.today().year + 1 else None
     return found if YEARS[0] <= found.year < YEARS[1] or abs((found - SPREADSHEET_ZERO).days) < 366 else None

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
-from ....transforms.schemas import LOG, PHASE
+from ....transforms.schemas import KEPT, LOG, PHASE
 from ...settings.source import Source
 from ..tables.headers import key
 from .columns import NUMBER, OPTIONAL, TEXT, HeaderChoice, choices
@@ -18,8 +18,6 @@ from .states import OPEN, state_of
 from .time_zones import REPEATED_HOUR, RUN, to_utc
 from .times import OFFSET, TIME, UTC_BY_DEFAULT
 
-# A column that the source lists under `keep` is named by this prefix and the name in that list.
-KEPT = "keep:"
 _MOST_WORDS_SHOWN = 10
 _TRACK_COLUMNS = {NUMBER + name for name in ("latitude", "longitude", "elevationm", "speedms")}
 

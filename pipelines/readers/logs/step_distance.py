@@ -1,4 +1,4 @@
-"""Tells a distance per row from a position. Recorders call both "distance"."""
+"""Distinguishes a distance per row from a position. Recorders call both "distance"."""
 
 import numpy as np
 

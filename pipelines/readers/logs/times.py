@@ -1,4 +1,4 @@
-"""One file's times: the form that they take is settled once, on all that the file shows."""
+"""Reads one file's times. Their form is decided once, from all the evidence in the file."""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -20,9 +20,9 @@ from .timestamps import DAY, ELAPSED, EPOCH, SECOND
 TIME, OFFSET = "@time", "@offset_s"
 # True for the rows of a track. Without an offset they are in UTC, unless the source itself names a time zone.
 UTC_BY_DEFAULT = "@utc"
-# How far a clock must fall back to have begun a new day.
-# A time of day falls an hour in autumn; beside a date, only midnight counts; a counter is simply restarted.
-NEW_DAY_S = {"of day": 2 * 3600, "beside a date": 20 * 3600, "elapsed": 600}
+# How far a clock must go back to have begun a new day. A time of day also goes back an hour in autumn. With a date
+# column, only midnight counts. An elapsed time goes back only when it is restarted.
+NEW_DAY_S = {"of day": 2 * 3600, "with a date": 20 * 3600, "elapsed": 600}
 # An epoch time of ten digits or more, written with six at most: 1.70670E+09.
 _ROUNDED_EPOCH = r"^\s*\d[.,]?\d{0,5}[eE]\+?(0?9|1\d)\s*$"
 _SPREADSHEET_DAY = r"^1899-12-3[01][ T]"
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 class DateOrderError(DrawbarError):
-    """Nothing tells which of `orders` a file's dates are in."""
+    """The file's dates could be in any of `orders`."""
 
     def __init__(self, message: str, orders: Iterable[str] = ()) -> None:
         super().__init__(message)
@@ -61,7 +61,7 @@ class TimeReader:
         return split_unit(self.headers, ("utc", "s", "ms", "min", "h"))[1]
 
     def read(self, chunk: pl.DataFrame, runs: list[pl.Series]) -> list[pl.Series]:
-        """The lake's columns of time. `TIME` is null where a cell is empty or unreadable. `runs` tell runs apart."""
+        """The lake's columns of time. `TIME` is null where a cell is empty or unreadable. `runs` has the run ids."""
         cells = self._cells(chunk)
         if isinstance(cells.dtype, pl.Datetime):
             in_utc = cells.dtype.time_zone is not None or self.unit == "utc"
@@ -90,7 +90,7 @@ class TimeReader:
             clock += self._start_us(elapsed)
             clock = self._midnights.unwrap(clock, runs, NEW_DAY_S["elapsed" if elapsed else "of day"] * SECOND)
         elif len(self.columns) == 2:
-            clock = self._midnights.unwrap(clock, runs, NEW_DAY_S["beside a date"] * SECOND)
+            clock = self._midnights.unwrap(clock, runs, NEW_DAY_S["with a date"] * SECOND)
         return time_columns(clock, offset)
 
     def _start_us(self, elapsed: bool) -> int:
@@ -110,7 +110,7 @@ class TimeReader:
         return self._start
 
     def _cells(self, chunk: pl.DataFrame) -> pl.Series:
-        """One column, joined from several if need be."""
+        """One column, joined from several if necessary."""
         parts = [chunk[name] for name in self.columns]
         if len(parts) == 1:
             return parts[0]
@@ -164,8 +164,8 @@ class TimeReader:
         rounded = cells.dtype == pl.String and cells.head(1).str.contains(_ROUNDED_EPOCH).all(ignore_nulls=False)
         if rounded and len(values) > 2 and (values.diff() == 0).sum() > len(values) / 2:
             raise DrawbarError(
-                f'{self.place}: its times, such as "{cells[0]}", have lost their last digits, so most rows have the same '
-                "time. A spreadsheet rounds them when it saves CSV: use the recorder's own file."
+                f'{self.place}: its times, such as "{cells[0]}", have lost their last digits, so most rows have the '
+                "same time. A spreadsheet rounds them when it saves CSV: use the recorder's own file."
             )
 
     def _check_seconds(self, found: pl.DataFrame) -> None:
@@ -179,12 +179,12 @@ class TimeReader:
             )
         if (clock.diff() == 0).sum() > len(clock) / 2:
             raise DrawbarError(
-                f"{self.place}: its times have no seconds, so most rows share theirs with others. A spreadsheet drops "
+                f"{self.place}: its times have no seconds, so most rows have the same time. A spreadsheet drops "
                 "them when it saves CSV: use the recorder's own file, or format the column with seconds and save again."
             )
 
     def _by_pattern(self, cells: pl.Series, pattern: str) -> pl.DataFrame:
-        # Python's habit is .%f, which polars would take for nanoseconds.
+        # Python users write .%f, which polars would take for nanoseconds.
         pattern = pattern.replace(".%f", "%.f")
         dated = any(code in pattern for code in ("%Y", "%y", "%F", "%D", "%s", "%+"))
         cells, full = (cells, pattern) if dated else ("1970 " + cells, f"%Y {pattern}")
@@ -195,35 +195,37 @@ class TimeReader:
             times = cells.str.to_datetime(full, time_unit="us", strict=False)
         except (pl.exceptions.PolarsError, ValueError) as error:
             fault = str(error).partition("\n")[0]
-            raise DrawbarError(f'{self.place}: time_format = "{pattern}" cannot be used ({fault}). Mend it.') from None
+            raise DrawbarError(
+                f'{self.place}: time_format = "{pattern}" cannot be used ({fault}). Correct it.'
+            ) from None
         offset = 0 if getattr(times.dtype, "time_zone", None) or "%s" in pattern else None
         clock = pl.col("clock")
-        sound = pl.when(clock.is_between(timestamps.EARLIEST, timestamps.LATEST)).then(clock)
-        return times.dt.epoch("us").to_frame("clock").select(sound, offset_s=pl.lit(offset, pl.Int32), dated=dated)
+        in_range = pl.when(clock.is_between(timestamps.EARLIEST, timestamps.LATEST)).then(clock)
+        return times.dt.epoch("us").to_frame("clock").select(in_range, offset_s=pl.lit(offset, pl.Int32), dated=dated)
 
     def _order(self, parts: pl.DataFrame) -> str:
         """The order of day, month and year: as declared, else the only one that fits every date in the file."""
         if self.source.date_order:
             return self.source.date_order
-        doubt = self._narrow(parts)
-        if doubt:
+        ambiguous = self._narrow(parts)
+        if ambiguous:
             for chunk in self.whole_table():
                 cells = TimeReader(self.place, self.source, self.columns, "", "", list)._cells(chunk)
                 self._narrow(timestamps.split_text(cells))
                 if len(self.orders) == 1:
                     break
-        if doubt and len(self.orders) > 1:
-            days = {order: day for order, day in readings(doubt).items() if order in self.orders}
+        if ambiguous and len(self.orders) > 1:
+            days = {order: day for order, day in readings(ambiguous).items() if order in self.orders}
             keys = " or ".join(f'date_order = "{order}" for {day.day} {day:%B %Y}' for order, day in days.items())
             raise DateOrderError(
-                f'{self.place}: the date "{doubt}" could be day first or month first, and no other date in the file '
-                f"tells. Say which under [[source]] in drawbar.toml: {keys}.",
+                f'{self.place}: the date "{ambiguous}" could be day first or month first, and no other date in the '
+                f"file decides it. Say which under [[source]] in drawbar.toml: {keys}.",
                 days,
             )
         return min(self.orders)
 
     def _narrow(self, parts: pl.DataFrame) -> str | None:
-        """Rule out the orders that these dates rule out. Gives a date that is still in doubt."""
+        """Rule out the orders that these dates rule out. Returns a date that is still ambiguous."""
         dates = {
             text: days for text in parts["date"].drop_nulls().unique(maintain_order=True) if (days := readings(text))
         }
@@ -232,7 +234,7 @@ class TimeReader:
             if not self.orders & possible:
                 raise DrawbarError(
                     f'{self.place}: the date "{text}" has its day and month in another order than those before it. '
-                    'Mend the file, or set date_order = "dmy" or "mdy" under [[source]] to leave such rows out.'
+                    'Correct the file, or set date_order = "dmy" or "mdy" under [[source]] to leave such rows out.'
                 )
             self.orders &= possible
         if len(self.orders) > 1:
@@ -270,7 +272,7 @@ def _date_text(cells: pl.Series) -> pl.Series:
 
 
 def _over_midnight(parts: pl.DataFrame, dates: dict[str, dict[str, date]], orders: set[str]) -> set[str]:
-    """The orders under which the log runs on from just before a midnight to just after it."""
+    """The orders under which the log continues from just before a midnight to just after it."""
     before = pl.col("date").shift().alias("before")
     changes = parts.with_columns(before, step=pl.col("clock").diff()).filter(
         (pl.col("date") != pl.col("before")) & (pl.col("step").abs() > DAY - 3600 * SECOND)

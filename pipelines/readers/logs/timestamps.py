@@ -1,4 +1,4 @@
-"""Times written as text or as numbers, to microseconds on the recorder's clock."""
+"""Converts times written as text or as numbers to microseconds on the recorder's clock."""
 
 import re
 from collections.abc import Callable
@@ -75,7 +75,7 @@ def _look_up(keys: pl.Series, values: dict, dtype: type[pl.DataType]) -> pl.Seri
 
 def split_text(cells: pl.Series) -> pl.DataFrame:
     """Each cell's `date` as text, its `clock` since that midnight, and its `offset_s`."""
-    # The commonest form, a date and then HH:MM:SS, needs no regular expression.
+    # The most common form, a date and then HH:MM:SS, needs no regular expression.
     clock = cells.str.tail(len("12:00:00")).str.to_time("%H:%M:%S", strict=False, cache=False).to_physical() // 1000
     days = cells.str.head(-len("12:00:00"))
     if clock.null_count() == cells.null_count() and days.unique().str.contains(r"^([0-9][-0-9/.]* )?$").all():
@@ -95,16 +95,16 @@ def split_text(cells: pl.Series) -> pl.DataFrame:
         values = {words: found[place] for words, found in known.items()}
         parts = parts.with_columns(_look_up(around.to_series(), values, dtype).alias(name))
     hours, minutes, seconds = (pl.col(name).cast(pl.Int64).fill_null(0) for name in "hms")
-    sound = (seconds <= 60) & ((pl.col("date") == "") | (hours <= 24)) & ((hours <= 12) | (pl.col("half") != 0))
+    valid = (seconds <= 60) & ((pl.col("date") == "") | (hours <= 24)) & ((hours <= 12) | (pl.col("half") != 0))
     hours = (hours % 12 + pl.col("half")).fill_null(hours)
     fraction = (("0." + pl.col("f").str.slice(1)).cast(pl.Float64).fill_null(0) * SECOND).round().cast(pl.Int64)
     clock = ((hours * 60 + minutes) * 60 + seconds) * SECOND + fraction
-    sound = sound.fill_null(True) & (pl.col("h").is_not_null() | (pl.col("date") != ""))
-    return parts.select("date", "offset_s", clock=pl.when(sound).then(clock))
+    valid = valid.fill_null(True) & (pl.col("h").is_not_null() | (pl.col("date") != ""))
+    return parts.select("date", "offset_s", clock=pl.when(valid).then(clock))
 
 
 def _around(words: str) -> tuple[str, int | None, int | None] | None:
-    """The date, the half of the day and the offset, from what stands before and after the time of day."""
+    """The date, the half of the day and the offset, from the text before and after the time of day."""
     before, _, after = words.rpartition("\n")
     (day, half_before), (zone, half) = split_half(before), split_half(after)
     if year := re.search(r"(?:^| )([12][0-9]{3})$", zone):
@@ -114,7 +114,7 @@ def _around(words: str) -> tuple[str, int | None, int | None] | None:
 
 
 def join_dates(parts: pl.DataFrame, day_of: Callable[[str], date | None]) -> pl.DataFrame:
-    """Stamps from `split_text`'s parts."""
+    """Timestamps from `split_text`'s parts."""
     days: dict[str, tuple[int, bool]] = {"": (0, False)}
     for text in parts["date"].drop_nulls().unique():
         if day := day_of(text):
@@ -126,7 +126,7 @@ def join_dates(parts: pl.DataFrame, day_of: Callable[[str], date | None]) -> pl.
 
 
 def number_form(values: pl.Series, unit: str | None) -> str:
-    """How a column of numbers tells the time, by their size and their steps. `unit` is the header's."""
+    """The form of a column of numeric times, judged by their size and their steps. `unit` is the header's."""
     ordered = values.unique().sort().to_numpy()
     middle = float(ordered[len(ordered) // 2])
     steps = sorted(ordered[1:1000] - ordered[:999][: len(ordered[1:1000])])
@@ -141,13 +141,13 @@ def number_form(values: pl.Series, unit: str | None) -> str:
         return {"s": "seconds", "ms": "milliseconds", "min": "minutes", "h": "hours"}[unit]
     if in_days and (_EXCEL_DAYS[0] < middle < _EXCEL_DAYS[1] or middle < 2):
         return "excel"
-    # Seconds that are counted on never skip from 59 to 100, minute after minute.
+    # Elapsed seconds never skip from 59 to 100, minute after minute.
     sexagesimal = ordered[-1] < 240_000 and (ordered % 100 < 60).all() and (ordered % 10_000 < 6000).all()
     return "hhmmss" if sexagesimal and len({*ordered // 100}) > 2 and len({*ordered % 100}) > 5 else "seconds"
 
 
 def read_numbers(values: pl.Series, form: str) -> pl.DataFrame:
-    """Stamps from numbers in one of the forms of `number_form`."""
+    """Timestamps from numbers in one of the forms of `number_form`."""
     value, offset, dated = pl.col("value"), None, pl.lit(form in ("digits", "epoch"))
     if form == "digits":
         digits = value.cast(pl.Int64, strict=False).cast(pl.String)

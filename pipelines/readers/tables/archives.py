@@ -15,7 +15,7 @@ from ....models.errors import DrawbarError
 
 # A thousand million rows of a log.
 MAX_BYTES = 64 * 2**30
-# Logs pack about 10 to 1, and those of a parked train 100 to 1. Only a file made to do so nears deflate's 1,032.
+# Logs pack about 10 to 1, and those of a parked train 100 to 1. Only a file made to do so comes near deflate's 1,032.
 MAX_RATIO = 300
 ANY_RATIO_BELOW_BYTES = 32 * 2**20
 MAX_MEMBERS = 10_000
@@ -37,7 +37,7 @@ class Member:
 
 
 def holds_data(file_name: str) -> bool:
-    """False for the hidden files, lock files, notes and pictures that gather in any folder."""
+    """False for the hidden files, lock files, notes and pictures that collect in any folder."""
     name = file_name.lower()
     return not (name.startswith((".", "~$", *_NOT_DATA)) or name.endswith(_NOT_DATA_ENDINGS))
 
@@ -54,7 +54,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def members(path: Path) -> list[Member]:
-    """The files that `path` holds: itself, unless it is an archive."""
+    """The files in `path`: itself, unless it is an archive."""
     loose = Member(stem(path), str(path), partial(_open, path))
     with loose.open() as file:
         start, size = file.read(len(ZIP)), file.seek(0, io.SEEK_END)
@@ -73,23 +73,23 @@ def members(path: Path) -> list[Member]:
 
 def check_size(place: str, unpacked: int, packed: int) -> None:
     if unpacked > MAX_BYTES:
-        raise DrawbarError(f"{place}: holds more than {MAX_BYTES >> 30} GiB, the limit for one file. Split it.")
+        raise DrawbarError(f"{place}: is larger than {MAX_BYTES >> 30} GiB, the limit for one file. Split it.")
     if unpacked > max(ANY_RATIO_BELOW_BYTES, MAX_RATIO * packed):
         raise DrawbarError(
-            f"{place}: unpacks to more than {MAX_RATIO} times its size, the limit. If it is sound, unpack it yourself."
+            f"{place}: unpacks to more than {MAX_RATIO} times its size, the limit. If you trust it, unpack it yourself."
         )
 
 
 def _zip_members(path: Path, archive: zipfile.ZipFile, size: int) -> list[Member]:
     entries = archive.infolist()
     if len(entries) > MAX_MEMBERS:
-        raise DrawbarError(f"{path}: holds more than {MAX_MEMBERS:,} files, the limit. Unpack it.")
+        raise DrawbarError(f"{path}: contains more than {MAX_MEMBERS:,} files, the limit. Unpack it.")
     check_size(str(path), sum(entry.file_size for entry in entries), size)
     entries = [entry for entry in entries if not entry.is_dir() and holds_data(PurePosixPath(entry.filename).name)]
     if any(entry.flag_bits & 1 for entry in entries):
         raise DrawbarError(f"{path}: has a password. Unpack it.")
     if not entries:
-        raise DrawbarError(f"{path}: holds no table. Is it the right file?")
+        raise DrawbarError(f"{path}: contains no table. Is it the right file?")
     names = [stem(PurePosixPath(entry.filename)) for entry in entries]
     if len(set(names)) < len(names):
         names = [entry.filename for entry in entries]
@@ -109,7 +109,9 @@ def _open(path: Path) -> Iterator[IO[bytes]]:
     except _DAMAGE as error:
         raise DrawbarError(f"{path}: is damaged or was cut short ({error}). Copy it again.") from None
     except OSError as error:
-        raise DrawbarError(f"{path}: cannot be read ({error.strerror or error}). Check it and its rights.") from None
+        raise DrawbarError(
+            f"{path}: cannot be read ({error.strerror or error}). Check it and its permissions."
+        ) from None
 
 
 @contextmanager

@@ -1,4 +1,7 @@
-"""CSV and its kin. Polars splits each block of lines; a block whose quotes it cannot follow is split line by line."""
+"""CSV and other delimited text.
+
+Polars splits each block of lines. A block whose quotes it cannot follow is split line by line.
+"""
 
 import csv
 import re
@@ -76,7 +79,7 @@ def split_cells(
 ) -> pl.DataFrame | None:
     """The `columns` of each line, and the cell past the last as column `width`. None if lines are not rows.
 
-    The `numeric` columns are numbers if every cell of them is plainly one, which is quickest, and else text.
+    The `numeric` columns are numbers if every cell of them is a plain number, which is quickest, and otherwise text.
     """
     if b'"' in block and f'{separator} "'.encode() in block:
         return None
@@ -122,8 +125,8 @@ def _find_layout(place: str, lines: list[str], expectation: Expectation) -> _Lay
             usual = Counter(map(len, body)).most_common(1)
             last = [bool(re.match(_NUMBER, row[-1])) for row in body if len(row) == width and row[-1].strip()]
             skip = sum(span for _, span in records[: header.depth])
-            merit = sum(map(expectation.knows, header.names)), not usual or usual[0][0] == width > 1
-            ranked.append((merit, _Layout(separator, header, skip, sum(last) > len(last) / 2)))
+            score = sum(map(expectation.knows, header.names)), not usual or usual[0][0] == width > 1
+            ranked.append((score, _Layout(separator, header, skip, sum(last) > len(last) / 2)))
     return max(ranked, key=lambda entry: entry[0])[1] if ranked else None
 
 
@@ -137,7 +140,7 @@ def _cells(text: str, separator: str, strict: bool = False) -> list[str] | None:
 
 
 def _records(lines: list[str], separator: str) -> Iterator[tuple[list[str], int]]:
-    """Each row's cells, and the number of lines that it takes. A stray quote swallows no other row."""
+    """Each row's cells, and the number of lines that it takes. A stray quote affects only its own row."""
     number = 0
     while number < len(lines):
         line, span = lines[number], 1
@@ -249,7 +252,7 @@ def _rows(
 
 
 def _is_shifted(layout: _Layout) -> pl.Expr:
-    """Whether a cell too many came from a stray separator, which moves cells on, rather than from a remark."""
+    """Whether a cell too many came from a stray separator, which shifts the cells, rather than from a remark."""
     width = layout.width
     last, extra = pl.col(str(width - 1)).cast(pl.String), pl.col(str(width))
     if layout.ends_in_number:

@@ -75,7 +75,7 @@ def _loader(member: Member, expectation: Expectation, start: bytes) -> Callable[
     if text.startswith(b"<") and re.search(rb"<(\w+:)?gpx\b", text):
         return partial(open_gpx, member)
     # Some CSV exports have headers such as <DATE>,<TIME>.
-    if re.match(rb"<(\?xml|!|[^<>]*>\s*<|[^<>]*=)", text):
+    if re.match(rb"<(\?xml|!|[^<>]*>( *|\s*\n\s*)<|[^<>]*=)", text):
         for pattern, remedy in _OTHER_XML.items():
             if re.search(pattern, text, re.DOTALL):
                 raise DrawbarError(f"{member.place}: is {remedy}.")

@@ -1,4 +1,4 @@
-"""Headers: how they compare, which unit they state, and which row holds them."""
+"""Headers: how they compare, which unit they state, and which row has them."""
 
 import re
 import unicodedata
@@ -36,7 +36,7 @@ _SPELLINGS = {
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 UNITS = {*_SPELLINGS, "mph", "onein", "kg", "kpa", "bar", "psi", "rpm", "kw", "kwh", "mwh", "utc", "knots", "usgal"}
-_FIGURE = re.compile(r"\s*[-+−]?[.,]?\d|\s*[A-Za-z]{0,3}\d+\+\d")
+_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d|\s*[A-Za-z]{0,3}\d+\+\d")
 
 
 @lru_cache(maxsize=4096)
@@ -104,48 +104,48 @@ class Header:
         return replace(self, inherited=self.inherited - self.of_snapshots)
 
     def in_full(self, column: int) -> str:
-        """A column's name, with the unit that stands under it."""
+        """A column's name, with the unit from the row below it."""
         name, unit = self.names[column], self.units[column]
         return f"{name} ({unit})" if unit and words(name)[-1:] != (unit,) else name
 
 
 def find_header(rows: Sequence[Sequence[str]], knows: Callable[[str], bool]) -> Header | None:
-    """The row with most names that the reader `knows`; failing that, the last row of words above the figures."""
+    """The row with most names that the reader `knows`; failing that, the last row of words above the numbers."""
     rows = [[cell.strip() for cell in row] for row in rows]
-    wordy = [number for number, row in enumerate(rows[: MAX_TITLE_ROWS + 1]) if _is_wordy(row)]
-    if not wordy:
+    candidates = [number for number, row in enumerate(rows[: MAX_TITLE_ROWS + 1]) if _could_be_header(row)]
+    if not candidates:
         return None
     widest = sorted(sum(map(bool, row)) for row in rows)[len(rows) * 3 // 4]
-    wide = [number for number in wordy if sum(map(bool, rows[number])) >= 0.6 * widest] or wordy
-    known = {number: sum(knows(cell) for cell in set(rows[number]) if cell) for number in wordy}
-    best = max(wordy, key=lambda number: (known[number], number in wide))
+    wide = [number for number in candidates if sum(map(bool, rows[number])) >= 0.6 * widest] or candidates
+    known = {number: sum(knows(cell) for cell in set(rows[number]) if cell) for number in candidates}
+    best = max(candidates, key=lambda number: (known[number], number in wide))
     if known[best] < (1 if best in wide else 2):
         best = wide[0]
-        while best + 1 in wide and not _is_units(rows[best + 1]) and any(_has_figures(row) for row in rows[best + 2 :]):
+        while best + 1 in wide and not _is_units(rows[best + 1]) and any(_has_numbers(row) for row in rows[best + 2 :]):
             best += 1
     return _header_at(rows, best)
 
 
-def _has_figures(row: Sequence[str]) -> bool:
-    return any(_FIGURE.match(cell) for cell in row)
+def _has_numbers(row: Sequence[str]) -> bool:
+    return any(_NUMBER.match(cell) for cell in row)
 
 
-def _is_wordy(row: Sequence[str]) -> bool:
+def _could_be_header(row: Sequence[str]) -> bool:
     """Whether a row could be a header: a wide one may have a few names that start with a digit."""
     filled = [cell for cell in row if cell]
-    figures = sum(bool(_FIGURE.match(cell)) and "onein" not in words(cell) for cell in filled)
-    return bool(filled) and figures <= len(filled) // 8
+    numbers = sum(bool(_NUMBER.match(cell)) and "onein" not in words(cell) for cell in filled)
+    return bool(filled) and numbers <= len(filled) // 8
 
 
 def _is_units(row: Sequence[str]) -> bool:
     """A capital letter alone is more often a station than a unit."""
-    return _is_wordy(row) and any(key(cell) in UNITS and not re.fullmatch("[A-Z]", cell) for cell in row)
+    return _could_be_header(row) and any(key(cell) in UNITS and not re.fullmatch("[A-Z]", cell) for cell in row)
 
 
 def _header_at(rows: list[list[str]], number: int) -> Header:
     names, above = list(rows[number]), rows[number - 1] if number else []
-    if sum(map(bool, above)) > 1 and _is_wordy(above):
-        # A name merged over two rows stands in the upper one.
+    if sum(map(bool, above)) > 1 and _could_be_header(above):
+        # A name merged over two rows is stored in the upper one.
         names += [""] * (len(above) - len(names))
         names = [name or (above[column] if column < len(above) else "") for column, name in enumerate(names)]
     below = rows[number + 1] if number + 1 < len(rows) and _is_units(rows[number + 1]) else []

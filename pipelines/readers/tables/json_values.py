@@ -8,7 +8,7 @@ from .records import END, MAX_DEPTH, START, Event, Path, too_deep
 # A list of up to this many plain values is one reading, such as a pair of coordinates. A longer one is a column.
 _LONGEST_READING = 4
 # An object with this many members that are all objects is a list whose rows have ids.
-_FEWEST_ROWS_WITH_IDS = 30
+_FEWEST_ROWS_WITH_IDS = 10
 # The name of the list that is made from an object of columns, or of rows with ids.
 _ROWS = "rows"
 _NAME_LISTS = ("columns", "fields", "header", "headers", "names", "keys")

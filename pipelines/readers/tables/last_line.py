@@ -1,4 +1,4 @@
-"""Whether a line is whole, or was caught while it was being written."""
+"""Whether a line is complete, or was cut short while it was being written."""
 
 import re
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The railway's quantities, and the forms that each has to itself."""
+"""The railway's quantities, and the notations that only one of them has, such as K12+345."""
 
 import polars as pl
 
@@ -23,7 +23,7 @@ def _value(name: str) -> pl.Expr:
 
 def _chainage(text: pl.Series, unit: str | None) -> pl.Series:
     """Metres from K12+345, DK12+345.6, 12,3+45, 12m 34ch, and 12+34 in a column of feet."""
-    posts = _parts(
+    chainages = _parts(
         text, rf"^(?<minus>-)?(?<k>[a-z]{{0,3}}k[m.]?)?\s*(?<also>-)?(?<km>{_NUMBER})\s*k?\+\s*(?<m>{_NUMBER})$"
     )
     sign = pl.when(pl.coalesce("minus", "also").is_null()).then(1).otherwise(-1)
@@ -31,7 +31,7 @@ def _chainage(text: pl.Series, unit: str | None) -> pl.Series:
     if unit in ("ft", "mi"):
         american = _value("km") * (STATION if unit == "ft" else MILE) + _value("m") * FOOT
         metres = pl.when(pl.col("k").is_null()).then(american if unit == "ft" else None).otherwise(metres)
-    found = posts.select(sign * metres).to_series()
+    found = chainages.select(sign * metres).to_series()
     if not found.has_nulls():
         return found
     miles = _parts(text, rf"^(?<mi>[0-9]+)\s*m(?:i|iles?)?\s*(?<ch>{_NUMBER})\s*c(?:h|hains?)?$")
@@ -42,9 +42,9 @@ def _slope(text: pl.Series, unit: str | None) -> pl.Series:
     """Rise over run from 1 in 200, -1:200, 1/200 F, and level."""
     parts = _parts(
         text.str.replace_all(r"(\d)[, ](\d{3})\b", "$1$2"),
-        rf"^(?<way>[-+rf])?\s*1\s*(?:in|:|/)\s*(?<minus>-)?(?<run>{_NUMBER})\s*\(?(?<word>r|rise|rising|f|fall|falling)?\)?$",
+        rf"^(?<sign>[-+rf])?\s*1\s*(?:in|:|/)\s*(?<minus>-)?(?<run>{_NUMBER})\s*\(?(?<word>r|rise|rising|f|fall|falling)?\)?$",
     )
-    falls = pl.any_horizontal(pl.col("way", "minus", "word").str.contains("^[-f]").fill_null(False))
+    falls = pl.any_horizontal(pl.col("sign", "minus", "word").str.contains("^[-f]").fill_null(False))
     slope = pl.when(_value("run") == 0).then(0.0).otherwise(pl.when(falls).then(-1).otherwise(1) / _value("run"))
     return parts.select(pl.when(pl.lit(text).is_in(LEVEL)).then(0.0).otherwise(slope)).to_series()
 
@@ -53,12 +53,12 @@ def _degrees(text: pl.Series, unit: str | None) -> pl.Series:
     """Degrees from 50.88 N, W4.46 and 50°53'11.6"N."""
     parts = _parts(
         text,
-        rf"^(?<way>[-nsew])?\s*(?<deg>{_NUMBER})\s*[°o]?\s*(?:(?<min>{_NUMBER})\s*['′]\s*)?"
+        rf"^(?<sign>[-nsew])?\s*(?<deg>{_NUMBER})\s*[°o]?\s*(?:(?<min>{_NUMBER})\s*['′]\s*)?"
         rf"(?:(?<sec>{_NUMBER})\s*[\"'′]*\s*)?(?<side>[nsew])?$",
     )
     size = _value("deg") + _value("min").fill_null(0) / 60 + _value("sec").fill_null(0) / 3600
-    negative = pl.any_horizontal(pl.col("way", "side").is_in(["-", "s", "w"]).fill_null(False))
-    marked = pl.coalesce("way", "side", "min").is_not_null() | pl.lit(text).str.ends_with("°")
+    negative = pl.any_horizontal(pl.col("sign", "side").is_in(["-", "s", "w"]).fill_null(False))
+    marked = pl.coalesce("sign", "side", "min").is_not_null() | pl.lit(text).str.ends_with("°")
     return parts.select(pl.when(marked).then(pl.when(negative).then(-size).otherwise(size))).to_series()
 
 

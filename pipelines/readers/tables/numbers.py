@@ -8,7 +8,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from .headers import key
 
-# Cells that say "no value" and no more.
+# Cells that only say "no value".
 MISSING = ("", "-", "--", "---", "–", "—", "/", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n")
 
 AMBIGUOUS = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
@@ -32,19 +32,19 @@ def proof_of(mark: str) -> str:
 
 
 class DecimalMarkError(DrawbarError):
-    """Nothing tells whether 1,234 is over a thousand."""
+    """The table does not show whether 1,234 is over a thousand."""
 
 
 @dataclass(frozen=True)
 class Measure:
     """What a column of numbers holds."""
 
-    # The size of each unit that a cell may name, in the unit that is kept.
+    # The size of each unit that a cell may name, in the stored unit.
     units: Mapping[str, float] = field(default_factory=dict)
-    # What values are believable, in the unit that is kept. They only serve to tell 1.234 from 1,234.
+    # The plausible values, in the stored unit. They only decide whether 1,234 has a decimal comma.
     least: float = 0
     most: float = float("inf")
-    # Reads the forms of this quantity alone, such as K12+345, from lower-case text and the column's unit.
+    # Reads this quantity's own notations, such as K12+345, from lower-case text and the column's unit.
     own_forms: Callable[[pl.Series, str | None], pl.Series] | None = None
     # For a unit whose zero is not that of the stored unit: its reading at the stored unit's zero.
     zeros: Mapping[str, float] = field(default_factory=dict)
@@ -68,7 +68,7 @@ class NumberColumn:
 class Numbers:
     # In the column's unit.
     plain: pl.Series
-    # The cells that give their own unit, in the unit that is kept.
+    # The cells that give their own unit, in the stored unit.
     stated: pl.Series | None = None
     unreadable: pl.Series | None = None
 
@@ -84,7 +84,7 @@ class NumberReader:
     remedy: str
     declared: str | None = None
     mark: str | None = None
-    _looked_at: pl.DataFrame | None = None
+    _checked_chunk: pl.DataFrame | None = None
     _has_commas: bool = False
 
     def read(self, chunk: pl.DataFrame, column: NumberColumn) -> Numbers:
@@ -92,15 +92,15 @@ class NumberReader:
         if cells.dtype != pl.String:
             return _finite(cells.cast(pl.Float64, strict=False))
         quick = cells.cast(pl.Float64, strict=False)
-        if quick.null_count() == cells.null_count() and self._plainly_points(chunk):
+        if quick.null_count() == cells.null_count() and self._uses_points(chunk):
             return _finite(quick)
         mark = self._mark(chunk, column) if cells.str.contains(AMBIGUOUS).any() else None
         if mark != "." and cells.str.contains(",", literal=True).any():
             quick = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-        doubtful = ~quick.is_finite().fill_null(False)
+        irregular = ~quick.is_finite().fill_null(False)
         if mark == ",":
-            doubtful |= cells.str.contains(".", literal=True)
-        rest = (doubtful & cells.is_not_null()).arg_true()
+            irregular |= cells.str.contains(".", literal=True)
+        rest = (irregular & cells.is_not_null()).arg_true()
         if rest.is_empty():
             return Numbers(quick)
         found = _read_slowly(cells.gather(rest), column, mark or ".")
@@ -108,12 +108,12 @@ class NumberReader:
         unreadable = pl.repeat(False, len(quick), eager=True).scatter(rest, found["unreadable"])
         return Numbers(quick.scatter(rest, found["plain"]), stated, unreadable if unreadable.any() else None)
 
-    def _plainly_points(self, chunk: pl.DataFrame) -> bool:
+    def _uses_points(self, chunk: pl.DataFrame) -> bool:
         if known := self.declared or self.mark:
             return known == "."
-        if self.point_is_decimal and self._looked_at is not chunk:
+        if self.point_is_decimal and self._checked_chunk is not chunk:
             commas = pl.select(pl.lit(cells).str.contains(",", literal=True).any() for cells in self._texts(chunk))
-            self._looked_at, self._has_commas = chunk, any(map(any, commas.rows()))
+            self._checked_chunk, self._has_commas = chunk, any(map(any, commas.rows()))
         return self.point_is_decimal and not self._has_commas
 
     def _texts(self, chunk: pl.DataFrame) -> list[pl.Series]:
@@ -126,7 +126,7 @@ class NumberReader:
         if own := _proven([chunk[column.name]]):
             self.mark = self.mark or own
             return own
-        if self._plainly_points(chunk):
+        if self._uses_points(chunk):
             return "."
         self.mark = self.mark or _proven(self._texts(chunk))
         self.mark = self.mark or _by_size(chunk[column.name], column)
@@ -140,7 +140,7 @@ class NumberReader:
             row, cell = chunk.filter(pl.col(column.name).str.contains(AMBIGUOUS)).select("row", column.name).row(0)
             raise DecimalMarkError(
                 f'{self.place}, row {row}: "{cell.strip()}" under "{column.header}" could have a decimal mark or '
-                f"a thousands separator, and nothing else in the table tells. {self.remedy}"
+                f"a thousands separator, and nothing else in the table decides it. {self.remedy}"
             )
         return self.mark
 
@@ -165,27 +165,27 @@ def _proven(columns: list[pl.Series]) -> str | None:
 
 
 def _ambiguous(cells: pl.Series) -> tuple[str, pl.Series] | None:
-    """The one sign in a column's ambiguous cells, and their values if it parts thousands."""
+    """The one sign in a column's ambiguous cells, and their values if it separates thousands."""
     found = cells.filter(cells.str.contains(AMBIGUOUS))
     signs = found.str.extract(r"([.,])").unique().to_list()
     return (signs[0], found.str.replace_all(r"[^0-9]", "").cast(pl.Float64, strict=False)) if len(signs) == 1 else None
 
 
 def _by_size(cells: pl.Series, column: NumberColumn) -> str | None:
-    """The mark under which the values are believable, if only one is."""
+    """The mark under which the values are plausible, if only one is."""
     if not (found := _ambiguous(cells)):
         return None
     sign, large = found
     size = column.measure.units.get(column.unit or "", 1.0)
-    # Posts in whole kilometres or miles reach the thousands only by way of the hundreds.
-    fine_posts = column.unit in ("km", "mi") and not cells.str.contains(r"^\s*\d{3}\s*$").any()
-    if fine_posts or (large * size > column.measure.most).any():
+    # A chainage in whole kilometres or miles would pass through the hundreds before it reached the thousands.
+    has_decimals = column.unit in ("km", "mi") and not cells.str.contains(r"^\s*\d{3}\s*$").any()
+    if has_decimals or (large * size > column.measure.most).any():
         return sign
     return _OTHER[sign] if (large / 1000 * size < column.measure.least).all() else None
 
 
 def _by_zeros(cells: pl.Series) -> str | None:
-    """Beside a bare 950, 1.200 has a thousands separator: a decimal would be 1.2, or the other 950.000."""
+    """Next to a bare 950, 1.200 has a thousands separator: a decimal would be 1.2, or the other 950.000."""
     found = _ambiguous(cells)
     if found and (found[1] % 10 == 0).any() and cells.str.contains(r"^\s*-?\d{1,3}\s*$").any():
         return _OTHER[found[0]]

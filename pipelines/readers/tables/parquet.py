@@ -42,15 +42,15 @@ def _chunks(member: Member, names: list[str], columns: list[int]) -> Iterator[pl
     with _opened(member) as file:
         for batch in file.iter_batches(CHUNK_ROWS, columns=[names[column] for column in columns]):
             frame = pl.DataFrame(batch)
-            cells = pl.DataFrame({str(column): _plain(member, frame[names[column]]) for column in columns})
+            cells = pl.DataFrame({str(column): _flat(member, frame[names[column]]) for column in columns})
             yield numbered(cells, row)
             row += len(frame)
 
 
-def _plain(member: Member, cells: pl.Series) -> pl.Series:
+def _flat(member: Member, cells: pl.Series) -> pl.Series:
     """Numbers and instants keep their type, a duration becomes seconds, and the rest text."""
     if cells.dtype.is_nested():
-        raise DrawbarError(f'{member.place}: the column "{cells.name}" holds lists or records. Map a plain column.')
+        raise DrawbarError(f'{member.place}: the column "{cells.name}" has lists or records. Map a plain column.')
     if cells.dtype == pl.Duration:
         return cells.dt.total_microseconds() / 1e6
     if cells.dtype == pl.Time:

@@ -74,9 +74,9 @@ def open_records(
     elements, kept = _survey(member.place, events())
     chosen = _choose(member.place, elements, expectation)
     check_width(member.place, len(chosen.columns))
-    # A field that occurs once holds for every row, even if it comes after the rows.
+    # A field that occurs once applies to every row, even if it comes after the rows.
     constants = {path: each.fields for path, each in elements.items() if each.count == 1}
-    constants = {path: fields for path, fields in constants.items() if path[: len(chosen.path)] != chosen.path}
+    constants = {path: fields for path, fields in constants.items() if not _lies_in(path, chosen.path)}
     read = partial(_chunks, events if kept is None else kept.__iter__, chosen, constants)
     return Sheet(member.name, member.place, kind, chosen.header, read, decoder=decoder, records=_name(chosen.path))
 
@@ -132,14 +132,21 @@ def _choose(place: str, elements: dict[Path, _Element], expectation: Expectation
     accepted = [table for table in tables if len(table.columns) <= MAX_COLUMNS and expectation.accepts(table.header)]
     if not accepted:
         return max(tables, key=lambda table: (_known_columns(table, expectation) > 1, elements[table.path].count))
-    if len(accepted) > 1 and any(elements[table.path].repeats for table in accepted):
+    # In a file of one row, the elements around that row have its fields too.
+    innermost = max(accepted, key=lambda table: len(table.path))
+    is_one_row = all(not elements[each.path].repeats and _lies_in(innermost.path, each.path) for each in accepted)
+    if len(accepted) > 1 and not is_one_row:
         names = [_name(table.path) for table in accepted]
         raise SeveralListsError(
             f"{place}: has several lists that could hold the rows: {_shown([each.path for each in accepted], elements)}"
             f'. Name one under [[source]], as in records = "{names[0]}".',
             names,
         )
-    return accepted[-1]
+    return innermost
+
+
+def _lies_in(inner: Path, outer: Path) -> bool:
+    return inner[: len(outer)] == outer
 
 
 def _known_columns(table: _List, expectation: Expectation) -> int:
@@ -196,7 +203,7 @@ def _chunks(
     changing = [path for path in current if path not in constants]
     # When an element starts, those within it are out of date.
     within = {
-        outer: [path for path in changing if path[: len(outer)] == outer]
+        outer: [path for path in changing if _lies_in(path, outer)]
         for outer in {path[:depth] for path in changing for depth in range(len(path) + 1)}
     }
     rows: list[list[str | None]] = []

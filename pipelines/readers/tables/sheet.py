@@ -19,7 +19,7 @@ class Expectation:
     """What the reader knows before it opens a file."""
 
     knows: Callable[[str], bool] = lambda header: False
-    # Words that, if they are found, tell the code page.
+    # Words that, if they are found, identify the code page.
     words: tuple[str, ...] = ()
     encoding: str | None = None
     # A log may be in the middle of being written; a table that someone typed just lacks its last line end.
@@ -46,7 +46,7 @@ class Sheet:
     # Whether 1.234 is a little over one, unless other cells show a decimal comma.
     point_is_decimal: bool = True
     separator: str | None = None
-    # Like `read`, but the second list names columns that may come as numbers where all their cells are plainly so.
+    # Like `read`, but the second list names columns that may come as numbers where all their cells are plain numbers.
     read_typed: Callable[[list[int], list[int]], Iterator[pl.DataFrame]] | None = None
     decoder: Decoder = field(default_factory=lambda: Decoder(""))
     # For a sheet of a workbook, the name of the workbook.
@@ -68,8 +68,8 @@ def check_width(place: str, columns: int) -> None:
 
 def no_table(place: str, empty: bool) -> NoTableError:
     if empty:
-        return NoTableError(f"{place}: is empty. Export it again, or take it away.")
-    return NoTableError(f"{place}: has no header row. Put a row of column names above the figures.")
+        return NoTableError(f"{place}: is empty. Export it again, or remove it.")
+    return NoTableError(f"{place}: has no header row. Put a row of column names above the numbers.")
 
 
 def no_rows(columns: list[int]) -> pl.DataFrame:

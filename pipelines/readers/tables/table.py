@@ -1,4 +1,4 @@
-"""A small table, held whole, whose faults are told by row."""
+"""A small table that is held in memory. Its faults are reported by row."""
 
 import logging
 import unicodedata
@@ -109,7 +109,7 @@ class Table:
         if found.unreadable is not None:
             index = found.unreadable.arg_true()[0]
             cell = str(self.column(header)[index]).strip()[:60]
-            raise DrawbarError(f'{self.where(index)}: "{cell}" under "{header}" is not a number. Mend that cell.')
+            raise DrawbarError(f'{self.where(index)}: "{cell}" under "{header}" is not a number. Correct that cell.')
         stated = np.full(len(self), np.nan) if found.stated is None else found.stated.to_numpy()
         return found.plain.to_numpy(writable=True), stated
 
@@ -124,7 +124,7 @@ class Table:
 
 
 def clean_text(cell: str | None) -> str | None:
-    """Text without the differences that nobody sees: outer spaces, line breaks, accents stored apart."""
+    """Text without invisible differences: outer spaces, line breaks, accents stored as separate characters."""
     return (
         " ".join(unicodedata.normalize("NFC", cell or "").replace("\ufeff", "").replace("\u200b", "").split()) or None
     )
@@ -133,7 +133,7 @@ def clean_text(cell: str | None) -> str | None:
 def read_table(path: str | Path, sheet: str | None = None, knows: Callable[[str], bool] = lambda _: False) -> Table:
     """Read CSV in any form, a sheet of a workbook, or Parquet. Without `sheet`, the first that holds a table.
 
-    `knows` tells a header's names, which finds it where the first rows of data are words too.
+    `knows` recognises column names. It finds the header where the first rows of data are words too.
     """
     tabs = open_tabs(Path(path), Expectation(knows, percentages=True))
     tables, fault = [], NoTableError(f"{path}: has no sheets. Save it again.")
@@ -159,18 +159,18 @@ def load_table(sheet: Sheet) -> Table:
         if count > MAX_ROWS or count * len(columns) > MAX_CELLS:
             raise DrawbarError(
                 f"{sheet.place}: has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limits for such a table. "
-                "Thin it out."
+                "Use fewer rows."
             )
     if not count:
         return Table(sheet, no_rows(columns).drop("flaw"))
     cells = pl.concat(chunks)
     if cells["flaw"].count():
         row, flaw = cells.select("row", "flaw").drop_nulls().row(0)
-        raise DrawbarError(f"{sheet.place}, row {row}: {flaw}. Is a decimal comma taken for a separator? Mend it.")
-    return Table(sheet, _without_asides(sheet, cells.drop("flaw")))
+        raise DrawbarError(f"{sheet.place}, row {row}: {flaw}. Is a decimal comma taken for a separator? Correct it.")
+    return Table(sheet, _data_rows(sheet, cells.drop("flaw")))
 
 
-def _without_asides(sheet: Sheet, cells: pl.DataFrame) -> pl.DataFrame:
+def _data_rows(sheet: Sheet, cells: pl.DataFrame) -> pl.DataFrame:
     if not any(column.cast(pl.Float64, strict=False).has_nulls() for column in cells):
         return cells
     texts = [pl.col(name).cast(pl.String).str.strip_chars().replace("", None) for name in cells.columns[1:]]
@@ -180,7 +180,7 @@ def _without_asides(sheet: Sheet, cells: pl.DataFrame) -> pl.DataFrame:
     total = pl.any_horizontal(text.str.contains(TOTALS).fill_null(False) for text in texts)
     named = [(text, name) for text, name in zip(texts, sheet.header.names, strict=True) if name]
     header = pl.all_horizontal((text.str.to_lowercase() == name.lower()).fill_null(False) for text, name in named)
-    marked = cells.with_columns(aside=(note | total).fill_null(False), header=header, first=first)
-    for row, text in marked.filter("aside").select("row", "first").head(10).iter_rows():
+    marked = cells.with_columns(not_data=(note | total).fill_null(False), header=header, first=first)
+    for row, text in marked.filter("not_data").select("row", "first").head(10).iter_rows():
         log.info('%s, row %d: "%s" is a total or a note, and was left out.', sheet.place, row, text[:40])
-    return marked.filter(~pl.col("aside") & ~pl.col("header")).select(cells.columns)
+    return marked.filter(~pl.col("not_data") & ~pl.col("header")).select(cells.columns)

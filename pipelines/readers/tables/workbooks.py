@@ -91,7 +91,7 @@ def _by_column(cells: Iterator[tuple[int, int]]) -> dict[int, list[int]]:
 
 
 def _mark_numbers(grid: list[pl.Series], load_as_booleans: Callable[[], pl.DataFrame]) -> bool:
-    """Whether no text cell reads like 1.234 or 1,5. If one does, true fractions get an exponent to tell them apart."""
+    """Whether no text cell reads like 1.234 or 1,5. If one does, true fractions get an exponent to mark them."""
     marked = [column.str.contains(_TEXT_WITH_MARK) for column in grid]
     if not any(cells.any() for cells in marked):
         return True

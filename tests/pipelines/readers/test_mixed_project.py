@@ -58,9 +58,7 @@ def project(tmp_path_factory):
     events = [each for row in trip(5) for each in ([row, [row[0], -1, -1]] if row[0].second == 30 else [row])]
     fixes = [[time, 50 + x / METRES_PER_DEGREE, 4, v / 3.6 / 0.62] for time, x, v in trip(6)]
     sentences = [
-        sentence(
-            f"GPRMC,{time - timedelta(hours=2):%H%M%S},A,{5000 + 60 * x / METRES_PER_DEGREE:.5f},N,00400.0,E,{v / 1.852:.2f},0,070524,,"
-        )
+        sentence(f"GPRMC,06{time:%M%S},A,{5000 + 60 * x / METRES_PER_DEGREE:.5f},N,400,E,{v / 1.852:.2f},0,070524,,")
         for time, x, v in trip(7)
     ]
     files = {

@@ -7,7 +7,7 @@ import pytest
 
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines.readers.tables import json_file, records
-from support.forms import HEADER, as_records, assert_clean, clean_rows, read, reasons, write, xml_of
+from support.forms import HEADER, as_records, assert_clean, clean_rows, lines_of, read, reasons, write, xml_of
 
 ROWS = as_records()
 LISTS = [list(row.values()) for row in ROWS]
@@ -196,3 +196,13 @@ def test_the_rows_of_a_snapshot_take_its_time(tmp_path):
     log = read(write(tmp_path, lines))
     assert_clean(log.filter(vehicle="A"))
     assert_clean(log.filter(vehicle="B"))
+
+
+def test_a_few_rows_under_names_are_never_read_as_one_row(tmp_path):
+    with pytest.raises(DrawbarError, match="several lists"):
+        read(write(tmp_path, json.dumps(dict(zip("abc", ROWS, strict=False)))))
+    assert_clean(read(write(tmp_path, json.dumps({"log": {"row": ROWS[0]}}))), clean_rows()[:1])
+
+
+def test_headers_in_angle_brackets_are_not_xml(tmp_path):
+    assert_clean(read(write(tmp_path, lines_of(header=[f"<{name}>" for name in HEADER], separator="\t"))))

@@ -25,6 +25,8 @@ def with_column(folder, header, *cells):
         ("Consumed (MWh)", 2, "consumed_kwh", 2000),
         ("regenerated_kwh", 7, "regenerated_kwh", 7),
         ("Effort [kN]", -1, "effort_kn", -1),
+        ("effort_n", 5000, "effort_kn", 5),
+        ("Power (W)", 1500, "power_kw", 1.5),
         ("auxiliary_kw", 40, "auxiliary_kw", 40),
         ("Temperature (°F)", 212, "temperature_c", 100),
         ("temperature_degF", -40, "temperature_c", -40),
