@@ -1,9 +1,6 @@
 """Every flag that a run, a leg or a section can carry: one registry for the warehouse, commands and docs."""
 
 from dataclasses import dataclass
-from math import log
-
-from ..models.units import LENGTHS, SPEEDS
 
 
 @dataclass(frozen=True)
@@ -50,23 +47,7 @@ BITS = {flag.name: 1 << number for number, flag in enumerate(FLAGS)}
 # It marks a step as unfit for calibration, where the fault is too ordinary for a flag.
 UNNAMED_FAULT = 1 << len(FLAGS)
 
-# A factor within 6% of a ratio of two units names them: worn wheels account for up to about 4%.
-_UNIT_MATCH = 0.06
-
 
 def flag_text(bits: int) -> str:
     """The names of the flags that are set, joined by commas."""
     return ",".join(name for name, bit in BITS.items() if bits & bit)
-
-
-def unit_hint(ratio: float) -> str:
-    """What a run's `position_speed_ratio` says about its units, as a sentence."""
-    causes = [
-        f"{column}_{declared} may really be {column}_{real}"
-        for column, units, power in (("speed", SPEEDS, 1), ("position", LENGTHS, -1))
-        for declared in units
-        for real in units
-        if real != declared and ratio > 0 and abs(log((units[real] / units[declared]) ** power / ratio)) < _UNIT_MATCH
-    ]
-    hint = ", or ".join(causes) or "check the units of position, speed and time"
-    return f"The positions advance {ratio:.3g} times as far as the speeds say: {hint}."

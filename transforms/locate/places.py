@@ -4,17 +4,39 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.geodesy import offset_m
 from ...models.units import Floats
-from ..arrays.spans import Indices, Mask, any_in, count_in, each_row, rows_of
+from ..arrays.run_statistics import RowSample
+from ..arrays.spans import (
+    Indices,
+    Mask,
+    any_in,
+    bounds_of,
+    changes,
+    count_in,
+    covered,
+    each_row,
+    rows_of,
+    span_of,
+    starts_of,
+)
 from ..clean.fixes import inaccurate_fixes, network_fixes
 from ..clean.line_and_train import LineAndTrain, by_line_and_train
+from ..clean.positions import SPIKE_ROWS
 from ..clean.rows import Rows
 from . import gnss
 from .chainage import continuous_chainage
 from .circular_lines import unwrap_laps
 
 FURTHEST_CHAINAGE_M = 1e10  # beyond a lifetime's odometer in the smallest unit: a fill value
-ON_GEOMETRY_SHARE = 0.8  # with fewer of its fixes on the line's geometry, a run was on some other track
+# A run is on the line if this share of its fixes is on the geometry. It is also on the line if it follows the geometry
+# for this distance, and has speeds to measure the rest by.
+ON_GEOMETRY_SHARE = 0.8
+ON_GEOMETRY_M = 2000.0
+# Fixes that are off the geometry for this distance show a branch. Between two parts on it, a receiver may just have
+# lost the track, so the distance must be longer.
+BRANCH_AT_END_M = 500.0
+BRANCH_BETWEEN_M = 2000.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +47,7 @@ class Places:
     east: Floats
     north: Floats
     raw_position: Floats
-    off_geometry: Mask  # a valid fix that is away from the geometry on which the rest of its run lies
+    on_branch: Indices  # the rows at which a run that uses the geometry has left it
 
     fixes: Mask  # the places come from satellite fixes
     planar: Mask  # and are points in a plane
@@ -37,7 +59,7 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
     bounds = rows.bounds
     raw = rows.reading("position_m")
     raw[np.abs(raw) > FURTHEST_CHAINAGE_M] = np.nan
-    east, north, off_geometry = raw.copy(), np.zeros(len(rows)), np.zeros(len(rows), dtype=np.bool_)
+    east, north, on_branch = raw.copy(), np.zeros(len(rows)), bounds[:0]
     for each, spans in by_line_and_train(pairings, pairing):
         if each.line and each.line.breaks:
             chosen, own = rows_of(spans, bounds)
@@ -46,10 +68,9 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
     fixes = planar = summed = np.zeros(len(pairing), dtype=np.bool_)
     if rows.has("latitude") and rows.has("longitude"):
         latitude, longitude = _usable_fixes(rows, time, speed, count_in(~np.isnan(raw), bounds) < 2)
-        valid, snapped = ~np.isnan(latitude), _snapped(latitude, longitude, bounds, pairings, pairing)
-        fixes = any_in(valid, bounds)
-        planar = count_in(~np.isnan(snapped), bounds) < ON_GEOMETRY_SHARE * count_in(valid, bounds)
-        off_geometry = valid & np.isnan(snapped) & ~each_row(planar, bounds)
+        snapped, fixes = _snapped(latitude, longitude, bounds, pairings, pairing), any_in(~np.isnan(latitude), bounds)
+        on_line, on_branch = _compare_with_geometry(latitude, longitude, snapped, speed, bounds)
+        planar = fixes & ~on_line
         by_fix = each_row(fixes, bounds)
         east[by_fix] = raw[by_fix] = snapped[by_fix]
         if planar.any():
@@ -69,7 +90,31 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
             for span in spans[~(planar | summed)[spans]]:
                 own = slice(bounds[span], bounds[span + 1])
                 east[own] = unwrap_laps(east[own], time[own], speed[own], each.line.start_m, each.line.lap_m)
-    return Places(east, north, raw, off_geometry, fixes, planar, summed)
+    return Places(east, north, raw, on_branch, fixes, planar, summed)
+
+
+def _compare_with_geometry(
+    latitude: Floats, longitude: Floats, snapped: Floats, speed: Floats, bounds: Indices
+) -> tuple[Mask, Indices]:
+    """The spans that are on the line's geometry, and the rows at which those are on a branch."""
+    on_line = any_in(~np.isnan(snapped), bounds)
+    if not on_line.any():
+        return on_line, bounds[:0]
+    fixes = RowSample.where(~np.isnan(latitude), bounds)
+    on, opens = ~np.isnan(snapped[fixes.rows]), starts_of(fixes.bounds)
+    series = bounds_of(changes(on) | opens)
+    first, last = fixes.rows[series[:-1]], fixes.rows[series[1:] - 1]
+    span, is_on = span_of(first, bounds), on[series[:-1]]
+    # The extent in both coordinates also measures a trip that ends where it began.
+    axes = (latitude[fixes.rows], longitude[fixes.rows])
+    corners = [pick.reduceat(axis, series[:-1]) for pick in (np.minimum, np.maximum) for axis in axes]
+    extent = np.hypot(*offset_m(*corners)) * (np.diff(series) >= SPIKE_ROWS)
+
+    follows = np.isin(np.arange(len(on_line)), span[is_on & (extent > ON_GEOMETRY_M)])
+    on_line &= (fixes.total(on) >= ON_GEOMETRY_SHARE * fixes.counts) | (follows & any_in(speed > 0, bounds))
+    at_end = opens[series[:-1]] | np.append(opens, True)[series[1:]]
+    branch = ~is_on & on_line[span] & (extent > np.where(at_end, BRANCH_AT_END_M, BRANCH_BETWEEN_M))
+    return on_line, np.flatnonzero(covered(first[branch] + 1, last[branch] + 1, len(speed)))
 
 
 def _usable_fixes(rows: Rows, time: Floats, speed: Floats, wanted: Mask) -> tuple[Floats, Floats]:

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Codes, Indices, Mask, any_in, bounds_of, changes, covered, span_of, starts_of
+from ..arrays.spans import Codes, Indices, Mask, any_in, changes, span_of, starts_of
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import MOVING_MS, acceleration_scale, drift, moving_rows, rows_in, step_time
 from ..clean.position_steps import PositionSteps
-from ..clean.positions import REVERSING_MS, SPIKE_ROWS, find_headings, follow
+from ..clean.positions import REVERSING_MS, find_headings, follow
 from ..clean.rows import Rows
 from ..flags import BITS, UNNAMED_FAULT
 from .chainage import carry_over_resets, large_jumps
@@ -18,7 +18,6 @@ from .sensors import SPARSE_S, Sensors
 
 FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
 WORST_NOISE_M = 150.0  # no sensor is this noisy: too many false readings have passed for noise
-OFF_THE_LINE_M = 2000.0  # a receiver that is away from the track for a shorter distance has only lost its way
 REVERSAL_SIGMAS = 12.0  # a move back must also be beyond the reach of noise
 # A silence is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
 OUTAGE_S = 10.0
@@ -37,6 +36,7 @@ DRIFT_ROWS = 8  # position and speed drift apart over this many rows enough to t
 LIVELY = 0.8
 LIVELY_OVER_S = 10.0
 LEAST_ACCELERATION_SCALE_MS2 = 0.03
+GAIN_SCALES = 3.0  # a train that is lighter than its file says can gain speed at this multiple of its scale
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Runs:
     planar: Mask  # its positions come from fixes that are on no geometry
     level: Mask  # it is not located, but its line is the same everywhere
     hardest_ms2: Floats
+    fastest_gain_ms2: Floats
     has_speed: Mask
     pace_s: Floats
     slow_step_s: Floats
@@ -92,7 +93,7 @@ def split_at_reversals(
     marks = jump * BITS["position_jump"]
     slips = np.flatnonzero(sensors.slipped)
     marks[slips] |= np.where(sensors.wheel_sensor[span_of(slips, bounds)], BITS["wheel_slip"], UNNAMED_FAULT)
-    marks[_off_the_line(bounds, sensors)] |= BITS["off_profile"]
+    marks[sensors.places.on_branch] |= BITS["off_profile"]
     flags = (
         sensors.wrong_unit * BITS["unit_mismatch"]
         | ((sensors.false_share > FALSE_SHARE) | (sensors.position_noise > WORST_NOISE_M)) * BITS["inconsistent"]
@@ -113,6 +114,7 @@ def split_at_reversals(
     has_speed = any_in(~np.isnan(sensors.speed), bounds)
     flags |= _too_coarse(moving, sensors, has_speed, acceleration_scale_ms2) * BITS["coarse"]
     elsewhere = sensors.places.planar & np.array([bool(each.line and each.line.geometry) for each in pairings])[pairing]
+    by_file = np.array([each.fastest_gain_ms2 for each in pairings])[pairing]
     of_spans = {
         "pairing": pairing,
         "flags": flags,
@@ -120,6 +122,7 @@ def split_at_reversals(
         "planar": sensors.places.planar,
         "level": np.array([each.level for each in pairings])[pairing] & ~sensors.located & ~elsewhere,
         "hardest_ms2": sensors.hardest_ms2,
+        "fastest_gain_ms2": np.clip(GAIN_SCALES * acceleration_scale_ms2, by_file, sensors.hardest_ms2),
         "has_speed": has_speed,
         "pace_s": sensors.pace,
         "slow_step_s": slow_step,
@@ -134,18 +137,6 @@ def split_at_reversals(
     parent = span_of(rows.bounds[:-1], bounds)
     runs = Runs(**{name: values[parent] for name, values in of_spans.items()})
     return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks, sensors.steps)
-
-
-def _off_the_line(bounds: Indices, sensors: Sensors) -> Indices:
-    """The rows of each long series of fixes away from the line's geometry, as on a branch."""
-    off = sensors.places.off_geometry
-    if not off.any():
-        return bounds[:0]
-    rows = np.flatnonzero(off)
-    series = bounds_of(changes(np.cumsum(~np.isnan(sensors.position))[rows]) | changes(span_of(rows, bounds)))
-    first, last = rows[series[:-1]], rows[series[1:] - 1]
-    long = (sensors.way[last] - sensors.way[first] > OFF_THE_LINE_M) & (np.diff(series) >= SPIKE_ROWS)
-    return np.flatnonzero(covered(first[long] + 1, last[long] + 1, len(off)))
 
 
 def _too_coarse(moving: RowSample, sensors: Sensors, has_speed: Mask, acceleration_scale_ms2: Floats) -> Mask:

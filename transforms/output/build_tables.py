@@ -58,7 +58,7 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
     standing, duration_s = batch.motion.phase[first] == STANDSTILL, (time_us[1] - time_us[0]) / 1e6
     legs = find_legs(stretches, standing, duration_s, work, places, options)
     sections, journeys = find_sections(stretches, legs, work, places), whole_runs(stretches, legs, work, places)
-    marks = quality_flags.stretch_marks(nodes.marks[first], runs.hardest_ms2[stretches.run], work)
+    marks = quality_flags.stretch_marks(nodes.marks[first], runs, stretches.run, work)
     totals = PassageTotals(batch.run_ids, runs.pairing, pairings, time_us, legs.of_stretches(len(first)), marks, work)
 
     meters = list(batch.meters.values())

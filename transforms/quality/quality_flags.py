@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.units import KMH, Floats
+from ...models.units import KMH
 from ..arrays.spans import Indices, Mask, each_row, reduce_between
 from ..clean.line_and_train import LineAndTrain
 from ..energy.meters import MeterTotals
@@ -23,9 +23,11 @@ OFF_PROFILE_SHARE = 0.005
 # Long gaps make a passage doubtful when they hold over this share of its distance. Their climb is known anyway.
 UNSEEN_SHARE = 0.02
 CUT_SHORT_MS = 5.0  # a run that ends at a long silence faster than this was still under way, not drawing to a stop
-# A gain of this much speed, at this multiple of the train's hardest acceleration, comes from false readings.
+# A gain of this much speed comes from false readings if it is faster than either of these multiples: of the train's
+# hardest acceleration, or of its fastest gain of speed.
 LEAP_MS = 5.0
-LEAP_MARGIN = 1.15
+LEAP_HARDEST = 1.15
+LEAP_GAINS = 2.0
 # Leaps make a passage inconsistent when they hold this share of its work. That is roughly the kinetic energy that it
 # gains, plus a typical running resistance.
 LEAP_SHARE = 0.05
@@ -62,10 +64,11 @@ def run_flags(
     return flags
 
 
-def stretch_marks(marks: Indices, hardest_ms2: Floats, work: Work) -> Indices:
+def stretch_marks(marks: Indices, runs: Runs, run: Indices, work: Work) -> Indices:
     """The flags of each stretch: the `marks` of its steps, and a leap of speed that its train cannot make."""
     start, end = work.speed_ms
-    leaps = (end - start > LEAP_MS) & (end**2 - start**2 > 2 * LEAP_MARGIN * hardest_ms2 * work.distance_m)
+    most_ms2 = np.minimum(LEAP_HARDEST * runs.hardest_ms2, LEAP_GAINS * runs.fastest_gain_ms2)
+    leaps = (end - start > LEAP_MS) & (end**2 - start**2 > 2 * most_ms2[run] * work.distance_m)
     return marks | leaps * BITS["inconsistent"]
 
 

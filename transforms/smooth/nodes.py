@@ -20,6 +20,7 @@ STEPS_A_ROW = 4
 STEPS_A_SILENCE = 40
 # A train that moves unseen for longer than this may have done anything. A minute or two is just bridged.
 LONG_GAP_S = 180.0
+DOUBTED_STOP_S = 10.0  # a stop that needs more acceleration than the train has must last this long to be believed
 SAME_PLACE_M = 30.0  # a train at rest on both sides of a silence has not moved if it is this near
 
 
@@ -127,12 +128,15 @@ def _hidden_stops(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> tup
     """
     before, after = tracks.guide[a], tracks.guide[b]
     distance = np.maximum(tracks.along[b] - tracks.along[a], 1e-6)
-    rate = np.clip(
-        (before**2 + after**2) / (2 * distance), 1e-9, tracks.runs.hardest_ms2[span_of(a, tracks.rows.bounds)]
+    rate, run = np.maximum((before**2 + after**2) / (2 * distance), 1e-9), span_of(a, tracks.rows.bounds)
+    braking, starting = (
+        np.minimum(rate, most[run]) for most in (tracks.runs.hardest_ms2, tracks.runs.fastest_gain_ms2)
     )
-    halt = clock[a] + 1000 * np.rint(1000 * before / rate).astype(np.int64)
-    leave = clock[b] - 1000 * np.rint(1000 * after / rate).astype(np.int64)
-    stood = (leave > halt) & ((before + after > 0) | (distance < SAME_PLACE_M))
+    halt = clock[a] + 1000 * np.rint(1000 * before / braking).astype(np.int64)
+    leave = clock[b] - 1000 * np.rint(1000 * after / starting).astype(np.int64)
+    # A stop that the train could barely have made is more likely a late position.
+    shortest_us = 1e6 * DOUBTED_STOP_S * ((rate > starting) & (after > 0) & (before > 0))
+    stood = (leave - halt > shortest_us) & ((before + after > 0) | (distance < SAME_PLACE_M))
     return np.where(stood, halt, clock[b]), np.where(stood, leave, clock[b])
 
 

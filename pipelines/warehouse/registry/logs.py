@@ -42,6 +42,7 @@ RELATIONS = (
             **shared("log_run_id"),
         },
         after=("files",),
+        grows_from="rejected",
     ),
     Relation(
         "sample_files",

@@ -19,6 +19,7 @@ RELATIONS = (
             "name": Column("The column's name, as written under `keep`."),
             "value": Column("Its text. If that changes during the run, the text of most rows in motion."),
         },
+        grows_from="run_attributes",
     ),
     Relation(
         "run_files",
@@ -32,6 +33,7 @@ RELATIONS = (
             "end_time": Column("The time of the last of them.", TIME),
         },
         after=("files",),
+        grows_from="run_files",
     ),
     Relation("parked_periods", "step"),
 )

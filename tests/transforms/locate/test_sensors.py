@@ -10,7 +10,7 @@ from drawbar.models.line import ChainageBreak
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Traction
 from drawbar.models.units import KMH, MPH
-from drawbar.transforms.flags import DOUBTFUL, unit_hint
+from drawbar.transforms.flags import DOUBTFUL
 from support.trips import G_KWH, LINE, MASS_KG, TRAIN, TRIP, Trip, changed, during, only_run, run, traction_kwh
 
 LOG = TRIP.log(2, 2, 0.1)
@@ -185,22 +185,24 @@ def test_speeds_signed_by_direction_are_taken_by_size():
 
 
 @pytest.mark.parametrize(
-    ("column", "factor", "hint"),
+    ("column", "factor"),
     [
-        ("speed_ms", KMH / MPH, "speed_kmh may really be speed_mph"),
-        ("speed_ms", 3.6, "speed_ms may really be speed_kmh"),
-        ("position_m", 1000, "position_km may really be position_m"),
-        ("position_m", 0.001, "position_m may really be position_km"),
-        ("position_m", 1 / 0.3048, "position_m may really be position_ft"),
-        ("position_m", 1 / 1.609344, "position_km may really be position_mi"),
+        ("speed_ms", KMH / MPH),
+        ("speed_ms", 3.6),
+        ("position_m", 1000),
+        ("position_m", 0.001),
+        ("position_m", 1 / 0.3048),
+        ("position_m", 1 / 1.609344),
     ],
 )
-def test_a_wrong_unit_is_flagged_and_named(column, factor, hint):
+def test_a_wrong_unit_is_flagged_with_its_factor(column, factor):
     result = run(LOG.with_columns(pl.col(column) * factor))
     assert "unit_mismatch" in only_run(result)["flags"]
     assert "unit_mismatch" in DOUBTFUL
     assert result.phases["doubtful"].all()
-    assert hint in unit_hint(only_run(result)["position_speed_ratio"])
+    assert only_run(result)["position_speed_ratio"] == pytest.approx(
+        factor if column == "position_m" else 1 / factor, rel=0.01
+    )
 
 
 @pytest.mark.parametrize(("dropped", "column"), [("speed_ms", "position_m"), ("position_m", "speed_ms")])
