@@ -21,8 +21,8 @@ IMPOSSIBLE = 2.0  # multiple of the train's hardest acceleration
 SPEED_MARGIN_MS = 2.0  # a smaller change of speed is noise
 DISAGREEMENT_MS = 4.0  # between the speed by the fixes and the logged speed
 LEAST_ERROR_M = 25.0  # of the fixes in one spell, in total
-RECOVERY_S = 8.0  # a spell ends when the fixes and the speed have agreed for this long
-LONGEST_SPELL_S = 120.0  # bridging a longer one would lose more than it mends
+RECOVERY_S = 15.0  # a spell ends when the fixes and the speed have agreed for this long
+LONGEST_SPELL_S = 120.0  # bridging a longer one would lose more than it corrects
 
 
 def inaccurate_fixes(accuracy_m: Floats, bounds: Indices) -> Mask:

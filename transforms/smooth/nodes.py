@@ -21,6 +21,9 @@ STEPS_A_SILENCE = 40
 # A train that moves unseen for longer than this may have done anything. A minute or two is just bridged.
 LONG_GAP_S = 180.0
 DOUBTED_STOP_S = 10.0  # a stop that needs more acceleration than the train has must last this long to be believed
+# Within a short gap, a train did not run faster than this multiple of its top logged speed, plus the margin.
+TOP_SPEED_MARGIN = 1.05
+TOP_SPEED_MARGIN_MS = 1.0
 SAME_PLACE_M = 30.0  # a train at rest on both sides of a silence has not moved if it is this near
 
 
@@ -89,6 +92,8 @@ def place_nodes(tracks: Tracks) -> Nodes:
     long_gap = outage & ((clock[b] - leave + halt - clock[a]) > LONG_GAP_S * 1e6)
     marks[covered(first[long_gap], last[long_gap], len(row))] |= BITS["long_gap"]
     marks[bounds[1:] - 1] = 0
+    excess_m = _beyond_top_speed(tracks, clock, a, b)
+    too_far = outage & (excess_m > 0)
     return Nodes(
         bounds=bounds,
         row=row,
@@ -103,8 +108,8 @@ def place_nodes(tracks: Tracks) -> Nodes:
         hidden_stop=stops,
         outage=covered(first[outage], last[outage], len(row)),
         marks=marks,
-        shifted=np.searchsorted(row, tracks.steps.rows) - 1,
-        shift_m=tracks.steps.excess_m,
+        shifted=np.append(np.searchsorted(row, tracks.steps.rows), last[too_far]) - 1,
+        shift_m=np.append(tracks.steps.excess_m, excess_m[too_far]),
     )
 
 
@@ -119,6 +124,15 @@ def _silences(tracks: Tracks, clock: Indices) -> tuple[Indices, Indices, Mask]:
     outage = steps[long] > tracks.runs.outage_s[span_of(rows[long], bounds)]
     chosen = outage | (steps[long] > LONG_STEP_S)
     return rows[long[chosen]], rows[long[chosen] + 1], outage[chosen]
+
+
+def _beyond_top_speed(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> Floats:
+    """How much further the position moved over each gap than the run's top logged speed allows; NaN with no speeds."""
+    if not len(a):
+        return np.zeros(0)
+    top = np.fmax.reduceat(tracks.speed, tracks.rows.bounds[:-1])[span_of(a, tracks.rows.bounds)]
+    most_m = (TOP_SPEED_MARGIN * top + TOP_SPEED_MARGIN_MS) * (clock[b] - clock[a]) / 1e6
+    return np.where(clock[b] - clock[a] < LONG_GAP_S * 1e6, tracks.along[b] - tracks.along[a] - most_m, np.nan)
 
 
 def _hidden_stops(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> tuple[Indices, Indices]:
