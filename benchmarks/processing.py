@@ -91,7 +91,7 @@ def main() -> None:
         print(f"| {name} | {score(process(rows, lines, trains), log, runs, true_trains(trains, SEED))} |")
 
     copies = range(-(-arguments.rows // log.height))
-    many = pl.concat([log.with_columns(f"{k:04}" + pl.col("run_id")) for k in copies], rechunk=True)
+    many = pl.concat([log.with_columns(run_id=f"{k:04}" + pl.col("run_id")) for k in copies], rechunk=True)
     print("\n| Log | Rows | CPU µs a row |\n|---|---|---|")
     timed = [("with state", many, Options()), ("no state", many.drop("state"), Options())]
     for name, rows, options in [*timed, ("filterpy back end", log[:3000], Options(smoother="filterpy"))]:
