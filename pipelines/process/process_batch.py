@@ -13,7 +13,6 @@ from ..lake.parts import new_name, write_part
 from . import copied_trips
 from .batches import BatchInput
 from .dependencies import dependencies_of
-from .forgotten_runs import FORGOTTEN_RUNS as FORGOTTEN_RUNS
 from .run_groups import Tables, count_runs, with_final_ids
 from .stored_logs import read_batch
 

@@ -11,7 +11,6 @@ from ..project import Project
 from .batches import BATCH_ROWS
 from .copied_trips import SIGNATURES, review_copies
 from .dependencies import current_dependencies, is_stale
-from .forgotten_runs import FORGOTTEN_RECORD as FORGOTTEN_RECORD
 from .forgotten_runs import forgotten_runs
 from .merge_batches import merge, plan_merges
 from .moved_ids import ids_by_key, warn_of_moved_ids

@@ -100,7 +100,7 @@ def _zigzags(rows: Rows) -> Mask:
     found = np.zeros(len(rows.bounds) - 1, dtype=np.bool_)
     sample = RowSample(np.arange(len(rows)), rows.bounds).places(2, ZIGZAG_SAMPLE)
     for name in filter(rows.has, ZIGZAGS):
-        out, back = np.diff([rows.reading(name, sample.rows + k) for k in range(3)], axis=0)
+        out, back = np.diff(rows.reading(name, (sample.rows + np.arange(3)[:, None]).ravel()).reshape(3, -1), axis=0)
         swings = (out * back < 0) & (np.minimum(np.abs(out), np.abs(back)) > ZIGZAGS[name])
         # The rows of a frozen clock are in no order, and say nothing about recorders.
         swings &= rows.time_us[sample.rows + 2] > rows.time_us[sample.rows]

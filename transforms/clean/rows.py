@@ -14,6 +14,7 @@ NO_NAME = -1
 OPEN = -1  # a state that names no phase
 # No reading in SI units comes near this. Larger ones are fill values, and their squares would overflow sums.
 LARGEST_READING = 1e12
+FEW_ROWS_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,11 @@ class Rows:
         places = self.source if rows is None else self.source[rows]
         if not self.has(column):
             return np.full(len(places), np.nan)
-        series = self.log[column].cast(pl.Float64)
-        values = series.gather(places).to_numpy(writable=True) if rows is not None else series.to_numpy()[places]
+        series = self.log[column]
+        # A column with nulls must be copied to become an array, which is a waste for a few of its rows.
+        few = len(places) < FEW_ROWS_SHARE * len(series) and series.has_nulls()
+        values = series.gather(places).to_numpy(writable=True) if few else series.to_numpy()[places]
+        values = values.astype(np.float64, copy=False)
         if len(values) and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > LARGEST_READING:
             values[np.abs(values) > LARGEST_READING] = np.nan
         return values

@@ -49,12 +49,12 @@ def abrupt_slips(
     slipped, counted = np.zeros((2, len(time)), dtype=np.bool_)
     rows = np.flatnonzero(blanked & (logged > 0))
     if len(rows):
-        for first, last in zip(*_blocks(rows), strict=True):
-            span = span_of(first, bounds)
-            if first + SPIKE_ROWS - 1 <= last < bounds[span + 1] - 1:
-                slipped[first : last + 1] = True
-                a, b = first - 1, last + 1
-                moved = np.hypot(east[b] - east[a], north[b] - north[a])
-                by_ends = (logged[a] + logged[b]) / 2 * (time[b] - time[a])
-                counted[first:b] = abs(np.trapezoid(logged[a : b + 1], time[a : b + 1]) - moved) < abs(by_ends - moved)
+        firsts, lasts = _blocks(rows)
+        lasting = (firsts + SPIKE_ROWS - 1 <= lasts) & (lasts < bounds[span_of(firsts, bounds) + 1] - 1)
+        for first, last in zip(firsts[lasting], lasts[lasting], strict=True):
+            slipped[first : last + 1] = True
+            a, b = first - 1, last + 1
+            moved = np.hypot(east[b] - east[a], north[b] - north[a])
+            by_ends = (logged[a] + logged[b]) / 2 * (time[b] - time[a])
+            counted[first:b] = abs(np.trapezoid(logged[a : b + 1], time[a : b + 1]) - moved) < abs(by_ends - moved)
     return slipped, counted

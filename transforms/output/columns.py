@@ -17,13 +17,18 @@ from ..schemas import PHASE, TIME
 
 def frame(schema: pl.Schema, **columns: Any) -> pl.DataFrame:
     """The columns in the schema's order and types, with null for NaN. A column that is not given is all null."""
-    given = {
-        name: pl.Series(name, columns[name], nan_to_null=True).cast(kind)
-        for name, kind in schema.items()
-        if name in columns
-    }
-    absent = {name: pl.lit(None, kind) for name, kind in schema.items() if name not in given}
-    return pl.DataFrame(given).with_columns(**absent).select(schema.names())
+    given = {name: _series(name, columns[name], kind) for name, kind in schema.items() if name in columns}
+    size = len(next(iter(given.values())))
+    absent = {kind for name, kind in schema.items() if name not in given}
+    nulls = {kind: pl.Series([None], dtype=kind).new_from_index(0, size) for kind in absent}
+    return pl.DataFrame([given[name] if name in given else nulls[kind].alias(name) for name, kind in schema.items()])
+
+
+def _series(name: str, values: Any, kind: pl.DataType) -> pl.Series:
+    # Polars' own search for NaN is slower than this one, and most columns have none.
+    has_nan = isinstance(values, np.ndarray) and values.dtype.kind == "f" and bool(np.isnan(values).any())
+    series = pl.Series(name, values, nan_to_null=has_nan)
+    return series if series.dtype == kind else series.cast(kind)
 
 
 def phase_names(codes: Codes) -> pl.Series:
