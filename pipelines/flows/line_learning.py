@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...transforms.line_learning.station_names import Places
+from ...transforms.line_learning.station_names import StationList
 from .. import warehouse
 from ..ingest.ingest_files import ingest_files
 from ..line_learning.stage import LearningResult, learn_project_line
@@ -15,7 +15,7 @@ from .summary import Summary
 def learn_line_flow(
     folder: Path, name: str | None, stations: Path | None, force: bool, engine: Engine
 ) -> tuple[LearningResult, Summary]:
-    places = Places(**vars(read_named_places(stations))) if stations else None
+    places = StationList(**vars(read_named_places(stations))) if stations else None
     with flow_session(folder, engine) as (project, lake, summary):
         summary.intake = ingest_files(project, lake, engine.parallel_map)
         result = learn_project_line(project, lake, name, places, force)

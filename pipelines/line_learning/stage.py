@@ -12,7 +12,7 @@ from ...models.plurals import counted
 from ...transforms.line_learning.learn import LearningJob, learn_line
 from ...transforms.line_learning.learned_line import KINDS, LearnedLine
 from ...transforms.line_learning.polyline import Polyline
-from ...transforms.line_learning.station_names import Places, is_default
+from ...transforms.line_learning.station_names import StationList, is_default
 from ..lake import Lake
 from ..progress import progress
 from ..project import Project
@@ -40,7 +40,7 @@ class LearningResult:
 
 
 def learn_project_line(
-    project: Project, lake: Lake, name: str | None, places: Places | None, force: bool
+    project: Project, lake: Lake, name: str | None, places: StationList | None, force: bool
 ) -> LearningResult:
     with progress("Reading the stored runs") as advance:
         selected = select_runs(project, lake, name)
@@ -86,7 +86,7 @@ def _folder_of(project: Project, name: str) -> Path:
     return path
 
 
-def _earlier_names(folder: LineFolder) -> Places | None:
+def _earlier_names(folder: LineFolder) -> StationList | None:
     """The names that --stations gave before, so that a later call without it keeps them."""
     if not {"geometry", "stations"} <= folder.unedited:
         return None
@@ -96,7 +96,7 @@ def _earlier_names(folder: LineFolder) -> Places | None:
         return None
     position = np.array([station.position_m for station in named])
     places = Polyline(Polyline.of(line.geometry).at(position), position).as_geometry()
-    return Places([station.name for station in named], places.latitude, places.longitude)
+    return StationList([station.name for station in named], places.latitude, places.longitude)
 
 
 def _moves_geometry(line: Line, before: Line, contents: dict[str, bytes]) -> bool:
@@ -106,7 +106,7 @@ def _moves_geometry(line: Line, before: Line, contents: dict[str, bytes]) -> boo
     return abs(line.geometry.position_m[0] - before.geometry.position_m[0]) > MOVED_M
 
 
-def _notes(project: Project, selected: SelectedRuns, result: LearningResult, places: Places | None) -> list[str]:
+def _notes(project: Project, selected: SelectedRuns, result: LearningResult, places: StationList | None) -> list[str]:
     notes = [f"Your earlier table is now {path}." for path in result.backups]
     if result.sampled:
         notes.append(f"A random sample of the {counted(selected.total, 'run')} was enough to learn from.")

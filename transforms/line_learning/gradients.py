@@ -28,6 +28,9 @@ WORST_SCALE = 0.4  # a meter or an effort signal that is further from the model 
 FITTING_SHARE = 0.7  # of a source's steps must be in runs that fit
 SMALLER_DIRECTION = 0.1  # the least share of a type's runs in each direction, for it to count as running both ways
 SEPARATED_SHARE = 0.4  # a resistance is told from the gradients if its σ is under this share of its prior's
+# A railway keeps to its ruling gradient. A phone may take its height from a terrain model, which ignores a cutting
+# or a tunnel, and all rides then agree on a slope that is not there.
+RULING_SHARE, OVER_RULING = 0.98, 5 * PERMILLE
 STEEPEST = 0.12  # no adhesion railway is steeper
 COMPARED_OVER_M = KM
 
@@ -45,6 +48,7 @@ class LearnedGradients:
     sigmas: Floats
     height_sigmas_m: Floats  # at each edge, against the mean height
     measured: np.ndarray  # of each cell
+    doubtful: np.ndarray  # of each cell: it rests on heights alone, and is far steeper than the rest
     measured_share: float  # of the distance that the fleet runs
     runs: dict[str, int]  # by source
     total_runs: int
@@ -175,6 +179,8 @@ def _result(
     sigmas = np.sqrt(
         (own_sigmas * np.where(seen, 1, UNSEEN_FACTOR)) ** 2 + tilt_sigma**2 + _shared_sigmas(system, fit) ** 2
     )
+    doubtful = _doubtful_slopes(fit.solution[:cells]) * (set(runs) == {HEIGHTS})
+    sigmas = np.hypot(sigmas, doubtful)
     measured = seen & (own_sigmas <= MEASURED_SIGMA)
     resistances = {}
     for name, load in loads.items():
@@ -188,6 +194,7 @@ def _result(
         sigmas=sigmas,
         height_sigmas_m=np.hypot(_height_sigmas_m(fit, widths), tilt_sigma * (edges_m - edges_m.mean())),
         measured=measured,
+        doubtful=doubtful > 0,
         measured_share=float((traffic * widths) @ measured / max(traffic @ widths, 1.0)),
         runs=runs,
         total_runs=len(np.unique(system.joined("run")[fit.used])),
@@ -196,6 +203,12 @@ def _result(
         halves_differ=_rms_difference(edges_m, fit.halves[0][:cells] - fit.halves[1][:cells]),
         resistances=resistances,
     )
+
+
+def _doubtful_slopes(gradients: Floats) -> Floats:
+    """By how much each gradient exceeds the ruling gradient, if it does so by far."""
+    excess = np.abs(gradients) - np.quantile(np.abs(gradients), RULING_SHARE)
+    return np.where(excess > OVER_RULING, excess, 0.0)
 
 
 def _shared_sigmas(system: GradientSystem, fit: GradientFit) -> Floats:

@@ -18,7 +18,7 @@ from .fixes import Fixes, reliable_fixes
 from .learned_line import KINDS, UNBOUNDED_M, LearnedLine
 from .located_runs import batches, has_chainage, on_track_rows
 from .polyline import Polyline
-from .station_names import Places
+from .station_names import StationList
 from .survey import Survey, survey_line
 from .track import LearnedTrack, learn_track, runs_that_leave
 
@@ -50,7 +50,7 @@ class LearningJob:
     wanted: Collection[str]  # of KINDS
     trains: Mapping[str, Train]
     options: Options
-    places: Places | None = None  # names for the stations
+    places: StationList | None = None  # names for the stations
     report: Callable[[str], None] = lambda step: None
 
     @property

@@ -16,13 +16,13 @@ REGULAR_REACH_M, OTHER_REACH_M = 500.0, 200.0
 
 
 @dataclass(frozen=True)
-class Places:
+class StationList:
     names: Sequence[str]
     latitude: Floats
     longitude: Floats
 
 
-def nearest_names(stations: Floats, places: Places, regular: Mask) -> list[str | None]:
+def nearest_names(stations: Floats, places: StationList, regular: Mask) -> list[str | None]:
     """`stations` has rows of latitude and longitude, NaN where unknown. A place names only its nearest station.
 
     A place whose name starts with the name of another nearby, such as "Leander Station Bay C", is a part of that one.

@@ -13,7 +13,7 @@ from ..arrays.spans import bounds_of, changes
 from . import gradients, limits
 from .learned_line import UNBOUNDED_M, LearnedLine, LearnedTable
 from .polyline import Polyline
-from .station_names import Places, nearest_names, with_defaults
+from .station_names import StationList, nearest_names, with_defaults
 from .survey import Survey
 from .track import LearnedTrack
 
@@ -57,7 +57,7 @@ def curves_table(curves: pl.DataFrame) -> LearnedTable:
 
 
 def add_surveyed_tables(
-    learned: LearnedLine, survey: Survey, line: Line, kept: Line, wanted: Collection[str], places: Places | None
+    learned: LearnedLine, survey: Survey, line: Line, kept: Line, wanted: Collection[str], places: StationList | None
 ) -> None:
     """`line` is the one that was surveyed, and `kept` has the user's tables alone."""
     edges = survey.speeds.edges_m
@@ -129,6 +129,12 @@ def _add_gradients(learned: LearnedLine, survey: Survey, extent: tuple[float, fl
         },
     )
     _note_gaps(learned, found, outside)
+    if found.doubtful.any():
+        cell = np.abs(found.gradients).argmax()
+        learned.notes.append(
+            f"The heights give {found.gradients[cell] / PERMILLE:.0f}‰ near km {edges[cell] / KM:.1f}, far more than "
+            "elsewhere. Check it: a receiver may follow the ground above a cutting. Its σ allows for that."
+        )
     _add_resistances(learned, survey, found)
 
 
@@ -171,7 +177,7 @@ def _add_resistances(learned: LearnedLine, survey: Survey, found: gradients.Lear
 
 
 def _add_stations(
-    learned: LearnedLine, survey: Survey, line: Line, extent: tuple[float, float], places: Places | None
+    learned: LearnedLine, survey: Survey, line: Line, extent: tuple[float, float], places: StationList | None
 ) -> None:
     position = pl.col("position_m")
     found = survey.stations.filter(position.is_between(extent[0] - NEAR_STATION_M, extent[1] + NEAR_STATION_M))

@@ -10,7 +10,7 @@ from drawbar.data.line_learning_fleet import simulate_runs
 from drawbar.models.line import Station
 from drawbar.models.piecewise import Piecewise
 from drawbar.transforms.line_learning.learn import KnownLine
-from drawbar.transforms.line_learning.station_names import Places
+from drawbar.transforms.line_learning.station_names import StationList
 from drawbar.transforms.line_learning.stations import find_stations
 from support.line_learning import LINE, RECEIVER, learn, runs
 
@@ -80,7 +80,7 @@ def test_stations_take_the_nearest_name_and_not_that_of_a_platform_or_a_far_bus_
         "Market Street": second + 200,
         "Mill": third + 900,
     }
-    places = Places(list(listed), *LINE.place(np.array(list(listed.values()))))
+    places = StationList(list(listed), *LINE.place(np.array(list(listed.values()))))
     for columns in (RECEIVER[:3], (*POSTS, "latitude", "longitude")):
         names = learn(runs(), columns, places=places).tables["stations"].rows["name"].to_list()
         assert names[:2] == ["Ash", "Birch"]
