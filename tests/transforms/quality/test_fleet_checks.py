@@ -1,5 +1,6 @@
 """Logs against their line and their train, with one known fault at a time."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -92,6 +93,23 @@ def test_logged_coasting_gives_the_shift_and_heights_in_feet(fleet, factor, shif
 
 def test_a_shift_within_a_locomotive_length_or_two_is_no_fault(fleet):
     assert fleet.check(shift_m=40)[1] == []
+
+
+def test_a_missing_train_length_is_offered_as_a_cause_where_all_runs_go_one_way(fleet):
+    train = fleet.trains["short"]
+    point = replace(train, vehicles=tuple(replace(each, length_m=0) for each in train.vehicles))
+    _, [found] = fleet.check(log=fleet.log.filter(train_type="short"), trains={"short": point})
+    longer_m = int(re.search(r"trains (\d+) m longer", found.finding)[1])
+    assert longer_m == pytest.approx(train.length_m, abs=100)
+
+
+def test_noisy_speeds_on_a_gentle_line_do_not_condemn_its_table():
+    gentle = Piecewise.steps(np.arange(0, 30_001, 500), np.random.default_rng(0).normal(0, 1e-4, 60))
+    coasts = (("traction", 10, 0.024), ("coast", 12, -trips.DRAG_MS2)) * 60
+    trip = trips.Trip((*trips.stand(20), ("traction", 100, 0.2), *coasts, ("brake", 100, -0.2), *trips.stand(20)))
+    for seed in range(5):
+        log = trip.log(speed_noise=0.3, position_noise=10, seed=seed)
+        assert check_trip(log, line=replace(trips.LINE, gradients=gentle))[1] == []
 
 
 def test_the_table_of_another_line_is_found_useless(fleet):

@@ -20,8 +20,11 @@ HARMLESS_ERROR = 0.15 * PERMILLE
 FAR_BETTER = 0.6
 # With few places, one of the many corrections that are tried fits well by chance. This is the risk that is accepted.
 CHANCE = 0.001
-# A table is useless if it predicts coasting worse than level track does, and misses by more than this.
+# A table is useless if its typical error is over the first figure, and its mean error is this many times that of
+# level track. An unrelated table gives 1.4 times. Noisy speeds on a gentle line give about 1.
 GROSS_ERROR = 1.0 * PERMILLE
+WORSE_THAN_LEVEL = 1.2
+FEWEST_PLACES_TO_REJECT = 18
 # The shifts that are tried. A smaller one is within the error of a train's length in its file.
 SMALLEST_SHIFT_M = 100.0
 LARGEST_SHIFT_M = 5000.0
@@ -93,8 +96,8 @@ def fit_coasting(work: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, 
         freedom = places - coasting.free.shape[1]
         if freedom > 0 and corrected < min(FAR_BETTER, (CHANCE / tried) ** (1 / freedom)) * min(error, level_error):
             return CoastingFit(correction, error, corrected)
-    typical, level = np.median(coasting.misses_m(as_given_or_level) / coasting.distance_m[:, None], axis=0)
-    useless = places >= 3 * FEWEST_PLACES and typical > max(level, GROSS_ERROR) and error > level_error
+    typical = np.median(coasting.misses_m(as_given_or_level)[:, 0] / coasting.distance_m)
+    useless = places >= FEWEST_PLACES_TO_REJECT and typical > GROSS_ERROR and error > WORSE_THAN_LEVEL * level_error
     return CoastingFit(None, error, level_error, confirmed, useless)
 
 

@@ -23,6 +23,8 @@ MOST_SAMPLES = 1_000_000
 OVERLOADED_SHARE = 0.2
 # A train can take a short ramp with its momentum, but not this share of its journey.
 TOO_STEEP_SHARE = 0.05
+# Runs go one way if their net distance is this share of their whole distance.
+ONE_WAY_SHARE = 0.9
 
 # Gives the rows that some runs have in `phases` or in `samples`.
 ReadRuns = Callable[[str, pl.DataFrame], pl.DataFrame]
@@ -54,7 +56,8 @@ def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, r
         before, after = coasting.error / PERMILLE, coasting.corrected_error / PERMILLE
         errors = f": the unexplained force in coasting falls from {before:.2f} to {after:.2f} N/kN"
         if coasting.correction:
-            return _corrected(coasting.correction, errors)
+            found = _corrected(coasting.correction, errors)
+            return found._replace(edit=found.edit + _length_hint(coasting.correction, phases))
         if coasting.confirmed:
             return None
     overloaded = len(runs.filter(OVERLOADED)) >= OVERLOADED_SHARE * len(runs)
@@ -81,6 +84,17 @@ def _too_steep(phases: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, 
     slopes = np.abs(gradients.at((phases["start_position_m"] + phases["end_position_m"]).to_numpy() / 2))
     distance_m = phases["distance_m"].to_numpy()
     return float(slopes.max()) if distance_m[slopes > limits].sum() > TOO_STEEP_SHARE * distance_m.sum() else None
+
+
+def _length_hint(correction: Correction, phases: pl.DataFrame) -> str:
+    """The gradient acts at the train's centre, so on runs in one direction a wrong length looks like a shift."""
+    moves_m = (phases["end_position_m"] - phases["start_position_m"]).to_numpy()
+    one_way = abs(moves_m.sum()) > ONE_WAY_SHARE * np.abs(moves_m).sum()
+    if not (correction.shift_m and one_way):
+        return ""
+    longer_m = 2 * correction.shift_m * np.sign(moves_m.sum())
+    size = f"{abs(longer_m):.0f} m {'longer' if longer_m > 0 else 'shorter'}"
+    return f" The runs go one way, so trains {size} than their file's length_m would look the same."
 
 
 def _corrected(correction: Correction, evidence: str) -> Mismatch:
