@@ -84,7 +84,9 @@ class Summary:
                 lake.scan("rejected").filter(among("file", self.intake.files)).group_by("reason").len()
             )
             self.rejected = dict(reasons.sort("len", "reason", descending=[True, False]).rows())
-        lacking = pl.col("flags").str.contains_any(list(_WITHOUT_GRADIENTS))
+        # Where `learn-line` could learn no gradients, it has already said what they would need.
+        flags = pl.col("flags").str
+        lacking = flags.contains_any(list(_WITHOUT_GRADIENTS)) & ~flags.contains("learned_line")
         self.runs, unsurveyed = lake.collect(lake.scan("runs").select(pl.len(), lacking.sum())).row(0)
         if unsurveyed:
             self.advice.append(
