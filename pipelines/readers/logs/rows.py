@@ -73,7 +73,7 @@ class RowReader:
         clock = [str(column) for name in ("date", "time") if name in found for column in found[name].columns]
         headers = " ".join(header.in_full(int(column)) for column in clock)
         label = "\n".join((sheet.name, header.title, sheet.file_name))
-        self.times = TimeReader(sheet.place, source, clock, headers, label, whole)
+        self.times = TimeReader(sheet.place, source, clock, headers, label, whole, needs_motion)
         self._counts = {name: _CellCounts(self._header(found[name])) for name in ("time", *self.measured)}
         self._rows_without_time = self._overlong_rows = 0
         self._run_ids = {name: RunIdFiller() for name, (quantity, _) in self.texts.items() if quantity == "run_id"}
@@ -177,7 +177,11 @@ class RowReader:
             self._overlong_rows += int((reason == OVERLONG).sum())
             chunk = chunk.with_columns(pl.when(pl.col("flaw").is_null()).then(pl.exclude("row", "flaw")))
         texts = self._read_texts(chunk)
-        times = self.times.read(chunk, [texts[name] for name in self._run_ids])
+        # Each run has its own clock, and so has each vehicle's meter.
+        owners = ("run_id",) if self._needs_motion else ("run_id", "vehicle")
+        times = self.times.read(
+            chunk, [texts[name] for name, (quantity, _) in self.texts.items() if quantity in owners]
+        )
         if times[0].has_nulls():
             reason = reason.fill_null(self._explain_missing_times(chunk, times[0].is_null() & reason.is_null()))
             not_data = reason.is_in([REPEATED_HEADER, TOTALS_ROW]).fill_null(False)

@@ -34,9 +34,11 @@ def to_utc(rows: pl.DataFrame, zone: str, repeated_hour: str | None) -> tuple[pl
         instant = (clock - offset).fill_null(instant)
     if instant.null_count() == clock.null_count():
         return instant.cast(UTC_TIME), None
-    table = rows.select("row", *RUN).with_columns(clock=clock, instant=instant).with_row_index("place")
-    table = table.drop_nulls("clock").filter(pl.col("instant").has_nulls().over(RUN)).sort("row")
-    for (_, run_id), run in table.group_by(RUN):
+    # Each vehicle has its own clock.
+    owners = [*RUN, *(["vehicle"] if "vehicle" in rows.columns and not rows["vehicle"].has_nulls() else [])]
+    table = rows.select("row", *owners).with_columns(clock=clock, instant=instant).with_row_index("place")
+    table = table.drop_nulls("clock").filter(pl.col("instant").has_nulls().over(owners)).sort("row")
+    for (_, run_id, *_), run in table.group_by(owners):
         run = run if run.select(direction(pl.col("clock"))).item() > 0 else run.reverse()
         ends = np.flatnonzero(np.abs(np.diff(run["clock"].to_numpy())) > _APART_US) + 1
         for start, stop in pairwise([0, *ends, len(run)]):
@@ -63,7 +65,9 @@ def _through_change(stretch: pl.DataFrame, run_id: str, zone: str, repeated_hour
     change = None
     if first.has_nulls():
         return _at_first_offset(clock, run_id, zone)
-    if len(near) and steps[near].min() < -_CHANGE_US:
+    # Hourly readings do not go back: they show the same hour twice.
+    is_hourly = len(unknown) == 2 and (clock % (3600 * SECOND) == 0).all()
+    if len(near) and steps[near].min() < (1 if is_hourly else -_CHANGE_US):
         change = near[steps[near].argmin()] + 1
     elif before and after:
         if steps[near].max() < _CHANGE_US:

@@ -49,6 +49,8 @@ class TimeReader:
     # The file's name and title, which may hold its date.
     label: str
     whole_table: Callable[[], Iterable[pl.DataFrame]]
+    # False for readings that are minutes or hours apart, such as a meter's. Rules that assume a recorder are skipped.
+    is_recording: bool = True
     orders: set[str] = field(default_factory=lambda: set(ORDERS))
     number_form: str | None = None
     dated: bool | None = None
@@ -89,7 +91,7 @@ class TimeReader:
             elapsed = self.number_form in ELAPSED
             clock += self._start_us(elapsed)
             clock = self._midnights.unwrap(clock, runs, NEW_DAY_S["elapsed" if elapsed else "of day"] * SECOND)
-        elif len(self.columns) == 2:
+        elif len(self.columns) == 2 and self.is_recording:
             clock = self._midnights.unwrap(clock, runs, NEW_DAY_S["with a date"] * SECOND)
         return time_columns(clock, offset)
 
@@ -136,7 +138,8 @@ class TimeReader:
 
     def _number_form(self, values: pl.Series) -> str:
         declared = self.source.time_format
-        self.number_form = self.number_form or declared or timestamps.number_form(values.drop_nulls(), self.unit)
+        known = self.number_form or declared
+        self.number_form = known or timestamps.number_form(values.drop_nulls(), self.unit, self.is_recording)
         return self.number_form
 
     def _read_rest(self, cells: pl.Series, found: pl.DataFrame) -> pl.DataFrame:
@@ -177,7 +180,7 @@ class TimeReader:
                 f"{self.place}: its times could be hours and minutes, or minutes and seconds. Say which under "
                 '[[source]]: time_format = "%H:%M" or "%M:%S".'
             )
-        if (clock.diff() == 0).sum() > len(clock) / 2:
+        if self.is_recording and (clock.diff() == 0).sum() > len(clock) / 2:
             raise DrawbarError(
                 f"{self.place}: its times have no seconds, so most rows have the same time. A spreadsheet drops "
                 "them when it saves CSV: use the recorder's own file, or format the column with seconds and save again."

@@ -125,14 +125,14 @@ def join_dates(parts: pl.DataFrame, day_of: Callable[[str], date | None]) -> pl.
     return pl.DataFrame({"clock": number * DAY + parts["clock"], "offset_s": parts["offset_s"], "dated": dated})
 
 
-def number_form(values: pl.Series, unit: str | None) -> str:
+def number_form(values: pl.Series, unit: str | None, is_recording: bool = True) -> str:
     """The form of a column of numeric times, judged by their size and their steps. `unit` is the header's."""
     ordered = values.unique().sort().to_numpy()
     middle = float(ordered[len(ordered) // 2])
     steps = sorted(ordered[1:1000] - ordered[:999][: len(ordered[1:1000])])
     step = steps[len(steps) // 2] if steps else 1
     # A step of just 0.001 or 0.002 is that of a fast logger, and not 86.4 or 172.8 s.
-    in_days = step < _LARGEST_STEP_DAYS and round(step, 8) not in (0.001, 0.002, 0.004)
+    in_days = (step < _LARGEST_STEP_DAYS or not is_recording) and round(step, 8) not in (0.001, 0.002, 0.004)
     if YEARS[0] * 1e10 < middle < YEARS[1] * 1e10:
         return "digits"
     if any(EPOCH_RANGE_S[0] < middle / 1000**power < EPOCH_RANGE_S[1] for power in range(4)):

@@ -1,5 +1,7 @@
 """The further columns of a log, and the keys `keep`, `where`, `no_value`, `scale` and `power_factor`."""
 
+from datetime import UTC, datetime
+
 import polars as pl
 import pytest
 from pydantic import ValidationError
@@ -162,3 +164,17 @@ def test_a_file_without_motion_can_be_read_for_its_other_columns(tmp_path):
     path = write(tmp_path, ["time,temperature_c", "2024-01-31 08:00:00,-1"])
     rows = read_log_rows(path, timezone="Europe/Paris", needs_motion=False)
     assert rows.select(pl.col("time").dt.hour(), "temperature_c").rows() == [(7, -1)]
+
+
+@pytest.mark.parametrize("by_time", [True, False])
+@pytest.mark.parametrize("separator", [" ", ","])
+def test_hourly_readings_of_several_vehicles_keep_their_times_through_the_autumn_change(tmp_path, by_time, separator):
+    rows = [(number, hour, name) for name in "ABC" for number, hour in enumerate([0, 1, 2, *range(2, 24)])]
+    lines = [
+        f"2024-10-27{separator}{hour:02}:00,{name},{number}"
+        for number, hour, name in (sorted(rows) if by_time else rows)
+    ]
+    path = write(tmp_path, [f"date{separator}time,vehicle,energy_kwh", *lines])
+    log = read_log_rows(path, timezone="Europe/Paris", needs_motion=False)
+    hours = (log["time"] - datetime(2024, 10, 26, 22, tzinfo=UTC)).dt.total_hours()
+    assert hours.to_list() == log["energy_kwh"].to_list()
