@@ -35,6 +35,10 @@ def cooling_degrees(temperature_c: Any) -> Any:
     return np.maximum(temperature_c - COOLING_ABOVE_C, 0.0)
 
 
+def _climate_w(temperature_c: Any, heating_w_per_k: float, cooling_w_per_k: float) -> Any:
+    return heating_w_per_k * heating_degrees(temperature_c) + cooling_w_per_k * cooling_degrees(temperature_c)
+
+
 def air_density_ratio(temperature_c: Any) -> Any:
     """The density of air over that at 15 °C, by the ideal gas law at constant pressure; 1 for NaN."""
     return np.nan_to_num((_ZERO_CELSIUS_K + REFERENCE_AIR_C) / (_ZERO_CELSIUS_K + temperature_c), nan=1.0)
@@ -62,6 +66,8 @@ class Powertrain:
     cooling_w_per_k: float = 0.0
     mean_climate_w: float = 0.0
     unlogged_auxiliary_w: float | None = None
+    unlogged_heating_w_per_k: float = 0.0
+    unlogged_cooling_w_per_k: float = 0.0
 
     @classmethod
     def of(cls, train: Train, regen: bool = True) -> Self:
@@ -79,6 +85,8 @@ class Powertrain:
             traction.cooling_w_per_k,
             traction.mean_climate_w,
             traction.unlogged_auxiliary_w,
+            traction.unlogged_heating_w_per_k,
+            traction.unlogged_cooling_w_per_k,
         )
 
     def traction_input_j(self, traction_j: Amount) -> Amount:
@@ -91,9 +99,8 @@ class Powertrain:
 
     def auxiliary_at_w(self, temperature_c: Any) -> Any:
         """The auxiliary load with the heating or cooling of this outside temperature. NaN is an unknown one."""
-        heating_w = self.heating_w_per_k * heating_degrees(temperature_c)
-        cooling_w = self.cooling_w_per_k * cooling_degrees(temperature_c)
-        return self.auxiliary_w + np.nan_to_num(heating_w + cooling_w - self.mean_climate_w)
+        climate_w = _climate_w(temperature_c, self.heating_w_per_k, self.cooling_w_per_k)
+        return self.auxiliary_w + np.nan_to_num(climate_w - self.mean_climate_w)
 
     def observed_auxiliary_j(self, duration_s: Floats, temperature_c: Floats, logged_j: Floats) -> Floats:
         """The auxiliary energy of logged stretches. `logged_j` is the part that the recorder measured, or NaN.
@@ -103,7 +110,9 @@ class Powertrain:
         modelled_j = self.auxiliary_at_w(temperature_c) * duration_s
         if self.unlogged_auxiliary_w is None:
             return np.fmax(modelled_j, logged_j)
-        return np.where(np.isnan(logged_j), modelled_j, logged_j + self.unlogged_auxiliary_w * duration_s)
+        climate_w = _climate_w(temperature_c, self.unlogged_heating_w_per_k, self.unlogged_cooling_w_per_k)
+        rest_j = (self.unlogged_auxiliary_w + np.nan_to_num(climate_w)) * duration_s
+        return np.where(np.isnan(logged_j), modelled_j, logged_j + rest_j)
 
     def supply_j(self, traction_j: Amount, electric_braking_j: Amount | float, duration_s: Amount) -> Amount:
         """The net energy from the supply; for a diesel, the engine's output."""

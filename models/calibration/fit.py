@@ -5,45 +5,65 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..train import Train
-from ..units import Floats
-from .meter_fit import MeterFit, fit_meters
-from .observations import Indices, Observations
+from ..units import KMH, Floats
+from .interval_fit import IntervalFit, fit_energy, fit_fuel
+from .interval_terms import RESISTANCE_TERMS, Setting, mean_degrees
+from .intervals import Intervals, pulling_and_braking
+from .line_errors import LineErrors
+from .meter_fit import RESISTANCE_PRIOR_SIGMA, MeterFit, fit_meters
+from .observations import Indices, Mask, Observations
 from .parameters import Estimate, TrainParameters
-from .resistance import ResistanceFit, fit_resistance, misfit_by_run
-from .robust_statistics import find_step
+from .ratio_estimators import comparable_stretches, with_auxiliaries
+from .resistance import METERED, ResistanceFit, fit_resistance, joint_resistance, misfit_by_run
+from .robust_statistics import Z_95, find_step
 
 MAX_FOLDS = 20  # up to this many runs, each is a fold of its own
+SPEED_BAND_MS = 20 * KMH  # to show the resistance, a meter's readings are added up by bands of speed this wide
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`estimates` has the meters' values by their field names; `curve` is None where resistance was kept."""
+    """`curve` is None where the resistance was kept. A later one of `meters` overrides an earlier one."""
 
     train: Train
     values: TrainParameters
     curve: ResistanceFit | None
     resistance_reason: str
-    meters: MeterFit
+    meters: list[MeterFit | IntervalFit]
     set_aside: dict[int, str]  # by run
     fold_of_run: Indices
 
     @property
     def estimates(self) -> dict[str, Estimate]:
-        return {reading.estimator.name: reading.estimate for reading in self.meters.readings}
+        """What the meters show, by field name."""
+        return {name: estimate for meter in self.meters for name, estimate in meter.estimates.items()}
+
+    @property
+    def metered_runs(self) -> Mask:
+        return np.any([meter.used_runs for meter in self.meters], axis=0)
+
+    @property
+    def temperatures_c(self) -> tuple[float, float] | None:
+        """The lowest and the highest temperature of the metered runs."""
+        celsius = self.meters[0].stretches.temperature_c if isinstance(self.meters[0], IntervalFit) else np.zeros(0)
+        return (float(np.nanmin(celsius)), float(np.nanmax(celsius))) if np.isfinite(celsius).any() else None
 
     def step(self) -> tuple[int, float] | None:
-        """The run from which on the resistance is plainly another, and the share by which it changed."""
+        """The first run of a clearly different resistance, and the share by which it changed."""
         return find_step(self.curve.run_factors) if self.curve else None
 
     def errors(self, values: TrainParameters) -> Floats:
         """For each run, the shares by which `values` miss its resistance and its meter; NaN where it has no test."""
         runs = self.fold_of_run.size
-        resistance = misfit_by_run(self.curve, values, runs) if self.curve else np.full(runs, np.nan)
-        errors = np.column_stack((resistance, self.meters.misfit_by_run(self.train, values, runs)))
-        errors[list(self.set_aside), 1] = np.nan
+        errors = np.full((runs, 2), np.nan)
+        if self.curve:
+            errors[:, 0] = misfit_by_run(self.curve, values, runs)
         # A catalogue's errors may offset each other, and a better resistance alone would then look worse.
-        if not any(estimate.measured for estimate in self.estimates.values()):
-            errors[:, 1] = np.nan
+        for meter in self.meters:
+            if any(estimate.measured for estimate in meter.estimates.values()):
+                misfit = meter.misfit_by_run(self.train, values, runs)
+                errors[:, 1] = np.where(np.isnan(misfit), errors[:, 1], misfit)
+        errors[list(self.set_aside), 1] = np.nan
         return errors
 
     def held_out_errors(self) -> Floats:
@@ -51,36 +71,115 @@ class Fit:
         errors = np.full((self.fold_of_run.size, 2), np.nan)
         start = replace(TrainParameters.of(self.train), resistance=self.values.resistance)
         for fold in np.unique(self.fold_of_run):
-            held_out = self.fold_of_run == fold
-            values = self.meters.values(start, ~held_out)
+            held_out, values = self.fold_of_run == fold, start
+            for meter in self.meters:
+                values = meter.values(values, ~held_out)
             if self.curve:
                 values = replace(values, resistance=self.curve.davis(int(fold)))
             errors[held_out] = self.errors(values)[held_out]
         return errors
 
 
-def fit_train(train: Train, stretches: Observations, runs: int) -> Fit:
-    """Fit what the stretches of `runs` runs, numbered by time, can tell. The rest of `train` is kept as it is."""
-    fold_of_run = _folds(stretches, runs)
-    found = fit_resistance(train, stretches, fold_of_run)
-    curve = found if isinstance(found, ResistanceFit) else None
-    values, set_aside = TrainParameters.of(train), {}
+def fit_train(
+    train: Train,
+    stretches: Observations,
+    runs: int,
+    energy: Intervals | None = None,
+    fuel: Intervals | None = None,
+    line: LineErrors | None = None,
+) -> Fit:
+    """Fit what the stretches of `runs` runs, numbered by time, can measure. The rest of `train` is kept as it is.
+
+    `energy` and `fuel` are the readings of meters that were not read for every stretch.
+    """
+    fold_of_run = _folds(stretches, runs, [each for each in (energy, fuel) if each])
+    line, given = line or LineErrors.none(runs), TrainParameters.of(train)
+    degrees = mean_degrees(stretches.followed_by(energy.stretches) if energy else stretches)
+    setting = Setting(train, given, RESISTANCE_PRIOR_SIGMA, np.ones(runs), fold_of_run, degrees)
+    found, joint = fit_resistance(train, stretches, fold_of_run, line), None
+    if (isinstance(found, str) or found.source == METERED) and not line.inseparable.any():
+        joint = _fit_energy(setting, stretches, energy, with_resistance=True)
+        other = joint and _resistance_of(train, joint, line)
+        if isinstance(other, ResistanceFit):
+            found = other
+        else:
+            found, joint = f"{found}; {other}" if other and isinstance(found, str) else found, None
+    curve, set_aside = found if isinstance(found, ResistanceFit) else None, {}
     if curve:
-        values = replace(values, resistance=curve.davis())
+        values, sigma = replace(given, resistance=curve.davis()), _resistance_sigma(curve)
+        setting = replace(setting, values=values, resistance_sigma=sigma, own_factors=curve.own_factors)
         for run in np.flatnonzero(curve.stands_out):
             set_aside[int(run)] = f"its resistance differs from the others' by {curve.run_factors[run] - 1:+.0%}"
-    meters = fit_meters(train, stretches, curve, runs)
-    for reading in meters.readings:
-        values = replace(values, **{reading.estimator.name: reading.estimate.value})
-        for run in np.flatnonzero(np.isfinite(reading.departures)):
-            figure = f"its {reading.estimator.source} gives a figure {reading.departures[run]:+.0%} from the others'"
-            set_aside.setdefault(int(run), f"{figure}: a wrong mass, or a faulty meter")
+    by_interval = joint or _fit_energy(setting, stretches, energy, with_resistance=False)
+    meters, values = _with_other_meters(setting, stretches, curve, by_interval, fuel), setting.values
+    for meter in meters:
+        values, set_aside = _with_measured(values, meter), meter.set_aside | set_aside
     return Fit(train, values, curve, curve.reason if curve else str(found), meters, set_aside, fold_of_run)
 
 
-def _folds(stretches: Observations, runs: int) -> Indices:
-    """Runs are dealt out in turn, those of a kind together, so that no fold holds all the metered or coasting ones."""
+def _with_measured(values: TrainParameters, meter: MeterFit | IntervalFit) -> TrainParameters:
+    return replace(values, **{name: each.value for name, each in meter.estimates.items() if each.measured})
+
+
+def _resistance_sigma(curve: ResistanceFit) -> float:
+    speed = curve.speeds_ms[1]
+    return float(curve.half_width_n(np.array([speed]))[0]) / Z_95 / curve.davis()(speed)
+
+
+def _resistance_of(train: Train, joint: IntervalFit, line: LineErrors) -> ResistanceFit | str | None:
+    fit = joint.fit
+    if not (fit and fit.solution and fit.free[:3] == list(RESISTANCE_TERMS)):
+        return None
+    return joint_resistance(train, fit.solution, joint.stretches, line)
+
+
+def _fit_energy(
+    setting: Setting, stretches: Observations, energy: Intervals | None, with_resistance: bool
+) -> IntervalFit | None:
+    """None where ratios by phase are enough: the load is constant, and the meter is read for every stretch."""
+    metered = stretches.take(np.isfinite(stretches.metered_j))
+    if not (
+        energy or np.isfinite([metered.temperature_c, metered.logged_auxiliary_j, metered.logged_traction_j]).any()
+    ):
+        return None
+    metered, returns = comparable_stretches(setting.train, metered, setting.values)
+    counts_load = with_auxiliaries(metered, setting.values.auxiliary_w)[1]
+    pulls, brakes = pulling_and_braking(metered, returns)
+    band = (metered.speed_ms // SPEED_BAND_MS).astype(np.int64) * with_resistance
+    group = 4 * (band * setting.fold_of_run.size + metered.run) + pulls + 2 * brakes
+    intervals = Intervals.grouped(metered, metered.metered_j, group, returns)
+    intervals = intervals.followed_by(energy) if energy else intervals
+    return fit_energy(setting, intervals, counts_load, with_resistance) if intervals else None
+
+
+def _with_other_meters(
+    setting: Setting,
+    stretches: Observations,
+    curve: ResistanceFit | None,
+    energy_fit: IntervalFit | None,
+    fuel: Intervals | None,
+) -> list[MeterFit | IntervalFit]:
+    """The fits of all meters. Each starts from the values of those before it."""
+    fits: list[MeterFit | IntervalFit] = []
+    values, unread = setting.values, np.full(len(stretches), np.nan)
+    if energy_fit:
+        fits.append(energy_fit)
+        values, stretches = _with_measured(values, energy_fit), replace(stretches, metered_j=unread)
+    if fuel := fuel if setting.train.diesel else None:
+        fuelled = stretches.take(np.isfinite(stretches.metered_fuel_l))
+        fuel = Intervals.grouped(fuelled, fuelled.metered_fuel_l, fuelled.run).followed_by(fuel)
+        stretches = replace(stretches, metered_fuel_l=unread)
+    fits.append(fit_meters(setting.train, stretches, values, curve, setting.fold_of_run.size))
+    if fuel:
+        fits.append(fit_fuel(replace(setting, values=_with_measured(values, fits[-1])), fuel))
+    return fits
+
+
+def _folds(stretches: Observations, runs: int, intervals: list[Intervals]) -> Indices:
+    """Runs go to the folds in turn, ordered by kind, so that no fold has all the metered or coasting ones."""
     metered = stretches.by_run(np.isfinite(stretches.metered_j) | np.isfinite(stretches.metered_fuel_l), runs) > 0
+    for each in intervals:
+        metered[each.run] = True
     logged = stretches.by_run(~stretches.inferred & (stretches.distance_m > 0), runs) > 0
     order = np.argsort(np.where(metered, np.where(logged, 1, 0), np.where(logged, 2, 3)), kind="stable")
     return np.argsort(order) % MAX_FOLDS

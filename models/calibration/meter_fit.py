@@ -1,8 +1,8 @@
-"""What only a meter can tell: auxiliary load, efficiency, regeneration and fuel.
+"""Auxiliary load, efficiency, regeneration and fuel, from a meter that is read for every stretch.
 
 Each is a ratio of two sums over a run. The noise at the ends of the stretches cancels in such a sum, and the
-warehouse's price for a run rests on the same sums. The auxiliary load comes first, from the time without traction,
-because under traction it cannot be told from the efficiency.
+warehouse's figure for a run is made of the same sums. The auxiliary load comes first, from the time without traction,
+because under traction it cannot be separated from the efficiency.
 """
 
 from dataclasses import dataclass, replace
@@ -16,9 +16,12 @@ from ..units import Floats
 from .observations import MIN_METERED_RUNS, Mask, Observations
 from .parameters import Estimate, TrainParameters
 from .ratio_estimators import (
+    IMPOSSIBLE_METER,
+    UNCOUNTED_LOAD,
     RatioEstimator,
     energy_estimators,
     fuel_estimator,
+    not_physical,
     usual_auxiliary_w,
     valid_metered,
     with_auxiliaries,
@@ -33,7 +36,7 @@ RESISTANCE_PRIOR_SIGMA = 0.2
 
 @dataclass(frozen=True)
 class RatioResult:
-    """What became of a estimator."""
+    """The result of one estimator."""
 
     estimator: RatioEstimator
     estimate: Estimate
@@ -54,6 +57,28 @@ class MeterFit:
     metered: Observations
     fuelled: Observations
 
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """By field name, for the kinds of meter that the runs have."""
+        return {
+            name: reading.estimate
+            for reading in self.readings
+            if len(self.fuelled if (name := reading.estimator.name) == "fuel_factor" else self.metered)
+        }
+
+    @property
+    def used_runs(self) -> Mask:
+        return np.any([reading.used for reading in self.readings], axis=0)
+
+    @property
+    def set_aside(self) -> dict[int, str]:
+        return {
+            int(run): f"its {reading.estimator.source} gives a figure {reading.departures[run]:+.0%} from the others': "
+            "a wrong mass, or a faulty meter"
+            for reading in reversed(self.readings)
+            for run in np.flatnonzero(np.isfinite(reading.departures))
+        }
+
     def values(self, start: TrainParameters, chosen_runs: Mask) -> TrainParameters:
         """`start`, with each measured value taken from these runs alone."""
         for reading in self.readings:
@@ -70,7 +95,7 @@ class MeterFit:
         The share is of the energy that passed the meter either way, as the net figure may be near zero.
         """
         metered, fuelled = self.metered, self.fuelled
-        model = metered.supply_j(train, values)
+        model = metered.supply_j(train, replace(values, mean_climate_w=0.0))
         missed, whole = metered.by_run(model - metered.metered_j, runs), metered.by_run(abs(metered.metered_j), runs)
         if len(fuelled):
             burnt = fuelled.by_run(fuelled.metered_fuel_l, runs)
@@ -79,10 +104,12 @@ class MeterFit:
         return missed / np.where(whole > 0, whole, np.nan)
 
 
-def fit_meters(train: Train, stretches: Observations, curve: ResistanceFit | None, runs: int) -> MeterFit:
+def fit_meters(
+    train: Train, stretches: Observations, values: TrainParameters, curve: ResistanceFit | None, runs: int
+) -> MeterFit:
     """A run's meter is read at the resistance that the run itself shows, so that a day's wind is not an efficiency."""
-    catalogue = TrainParameters.of(train)
-    values = replace(catalogue, resistance=curve.davis()) if curve else catalogue
+    catalogue = values
+    stretches = replace(stretches, metered_j=stretches.metered_j - values.mean_climate_w * stretches.duration_s)
     own = curve.own_factors if curve else np.ones(runs)
     metered, returns = valid_metered(train, stretches, values, runs)
     metered, counts_load = with_auxiliaries(metered, values.auxiliary_w)
@@ -97,17 +124,14 @@ def fit_meters(train: Train, stretches: Observations, curve: ResistanceFit | Non
     for estimator in estimators:
         reading = _read(estimator, values, trusted)
         if estimator.name == "auxiliary_w" and not counts_load:
-            reading = reading.kept(
-                values, "the meter stands still without traction, so it seems not to count this load"
-            )
+            reading = reading.kept(values, UNCOUNTED_LOAD)
         if reading.estimate.measured and estimator.name in ("efficiency", "regen_efficiency"):
             reading = _widened(
                 reading, values, curve, counts_load * _auxiliary_half_width(readings[0].estimate, metered)
             )
         if estimator.name == "efficiency" and not reading.physical:
-            reason = "the meter is in doubt, as it gives an impossible efficiency"
             others = [
-                replace(reading, estimator=other).kept(catalogue, reason)
+                replace(reading, estimator=other).kept(catalogue, IMPOSSIBLE_METER)
                 for other in estimators
                 if other is not estimator
             ]
@@ -135,17 +159,16 @@ def _read(estimator: RatioEstimator, values: TrainParameters, trusted: Mask) -> 
         )
     lowest, highest = estimator.limits.physical
     if not lowest <= value <= highest:
-        hint = "check the meter's unit, that it covers the whole train, and the mass"
-        return replace(reading.kept(values, f"the meter gives {shown}, which is not physical: {hint}"), physical=False)
+        return replace(reading.kept(values, not_physical(shown)), physical=False)
     over, under = over[used], under[used]
     between = float(np.sqrt(jackknife_covariance((over.sum() - over) / (under.sum() - under))))
     within = float(np.linalg.norm(noise[used]) / under.sum())
     # Work that smoothing moved out of the traction is a bias, which more runs do not shrink.
-    spilt = abs(estimator.spilt(values, trusted.size)[used].sum() / under.sum())
-    half = max(t_95(count) * between, Z_95 * within, spilt + Z_95 * between, LEAST_HALF_WIDTH * value)
+    bias = abs(estimator.work_in_coasting(values, trusted.size)[used].sum() / under.sum())
+    half = max(t_95(count) * between, Z_95 * within, bias + Z_95 * between, LEAST_HALF_WIDTH * value)
     if max(between, within) > estimator.limits.largest_error:
-        loose = f"{shown} ± {half / estimator.unit:.2g}"
-        return reading.kept(values, f"{counted(count, 'run')} with {estimator.source} fix it only to {loose}")
+        rough = f"{shown} ± {half / estimator.unit:.2g}"
+        return reading.kept(values, f"{counted(count, 'run')} with {estimator.source} give only {rough}")
     return _with_interval(reading, half)
 
 
@@ -153,10 +176,6 @@ def _with_interval(reading: RatioResult, half: float) -> RatioResult:
     value, (lowest, highest) = reading.estimate.value, reading.estimator.limits.physical
     interval = replace(reading.estimate, low=max(value - half, lowest), high=min(value + half, highest))
     return replace(reading, estimate=interval)
-
-
-def _half_width(estimate: Estimate) -> float:
-    return max(abs(end - estimate.value) for end in (estimate.low, estimate.high) if end is not None)
 
 
 def _noise_by_run(estimator: RatioEstimator, values: TrainParameters, figures: Floats) -> Floats:
@@ -170,7 +189,7 @@ def _noise_by_run(estimator: RatioEstimator, values: TrainParameters, figures: F
 
 def _auxiliary_half_width(estimate: Estimate, metered: Observations) -> float:
     return (
-        _half_width(estimate)
+        estimate.half_width
         if estimate.measured
         else Z_95 * AUXILIARY_PRIOR_SIGMA * usual_auxiliary_w(estimate.value, metered)
     )
@@ -179,7 +198,7 @@ def _auxiliary_half_width(estimate: Estimate, metered: Observations) -> float:
 def _widened(
     reading: RatioResult, values: TrainParameters, curve: ResistanceFit | None, auxiliary_half_w: float
 ) -> RatioResult:
-    """With the doubt that a ratio inherits from the resistance and the auxiliary load."""
+    """With the uncertainty that a ratio inherits from the resistance and the auxiliary load."""
     estimator, value = reading.estimator, reading.estimate.value
 
     def moved(**change: object) -> float:
@@ -190,9 +209,9 @@ def _widened(
     slopes = np.array([moved(resistance=Davis(*(terms + step))) / (step.sum() or np.nan) for step in steps])
     from_curve = curve.inherited(slopes, reading.used) if curve else Z_95 * RESISTANCE_PRIOR_SIGMA * abs(slopes @ terms)
     inherited = float(np.hypot(from_curve, moved(auxiliary_w=values.auxiliary_w + auxiliary_half_w)))
-    half = float(np.hypot(_half_width(reading.estimate), inherited))
+    half = float(np.hypot(reading.estimate.half_width, inherited))
     if not inherited <= Z_95 * estimator.limits.largest_error:
         return reading.kept(
-            values, f"the meter suggests {value:.3g}, but that rests on a resistance that is too unsure"
+            values, f"the meter suggests {value:.3g}, but that depends on a resistance that is too uncertain"
         )
     return _with_interval(reading, half)

@@ -1,4 +1,4 @@
-"""The stretches that a fit rests on, as arrays, and the energy that given values predict for them."""
+"""The stretches that a fit uses, as arrays, and the energy that given values predict for them."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Self, TypeAlias
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..phases import BRAKE, TRACTION
-from ..powertrain import Powertrain
+from ..powertrain import Powertrain, air_density_ratio
 from ..train import Train
 from ..units import KMH, Floats, G
 from .parameters import TrainParameters
@@ -23,16 +23,16 @@ MIN_METERED_RUNS = 2
 BAD_STRETCH_SIGMAS = 4.0
 SHORTEST_STRETCH_S = 15.0  # a smoother cannot resolve what the speed does in less
 
-# The errors of a stretch's energy balance. Only their proportions weigh in a fit: their size is taken from the data.
+# The errors of a stretch's energy balance. Only their proportions matter in a fit: their size is taken from the data.
 SPEED_ERROR_MS = 0.15 * KMH  # of a smoothed speed
 PHASE_END_VARIANCE = 3.0  # times that inside a phase, as the smoother sees only one side there
 HEIGHT_ERROR_M = 0.02  # of the centre of mass, from the error of the position
-PROFILE_ERROR_M2_PER_M = 0.03**2 / 1000  # the gradient table's height wanders by 3 cm in a km
+PROFILE_ERROR_M2_PER_M = 0.03**2 / 1000  # the gradient table's height drifts by 3 cm per km
 
 
 @dataclass(frozen=True)
 class Observations:
-    """Stretches of one train type, run after run and in order within each. A meter's figure is NaN where none is."""
+    """Stretches of one train type, ordered by run and time. A signal that was not logged is NaN."""
 
     run: Indices  # from 0
     number: Indices  # within the run; a gap in the numbers is a gap in the evidence
@@ -44,18 +44,29 @@ class Observations:
     start_speed_ms: Floats
     end_speed_ms: Floats
     mass_kg: Floats
-    integrals: Floats  # a row each: ∫ds, ∫v ds and ∫v² ds, each times its term's growth to the stretch's mass
+    integrals: Floats  # a row each: ∫ds, ∫v ds and ∫v² ds, as `integrals_at_mass` gives them
     known_work_j: Floats  # kinetic, gravity, curves and tunnels
     derating: Floats
     metered_j: Floats
     metered_fuel_l: Floats
+    temperature_c: Floats
+    logged_traction_j: Floats
+    logged_braking_j: Floats
+    logged_auxiliary_j: Floats
+    start_position_m: Floats
+    end_position_m: Floats
+    gradient_sigma: Floats  # rise over run
 
     def __len__(self) -> int:
         return self.run.size
 
-    def take(self, chosen: Mask) -> Self:
-        rows = np.flatnonzero(chosen)
+    def take(self, chosen: Mask | Indices) -> Self:
+        rows = np.flatnonzero(chosen) if chosen.dtype == np.bool_ else chosen
         return type(self)(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
+
+    def followed_by(self, other: Self) -> Self:
+        pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
+        return type(self)(*map(np.concatenate, pairs))
 
     def with_resistance(self, factors: Floats) -> Self:
         """As if each run's resistance were its factor times the type's."""
@@ -104,22 +115,33 @@ class Observations:
         return self.known_work_j + self.resistance_j(values)
 
     def traction_j(self, values: TrainParameters) -> Floats:
-        return np.where(self.phase == TRACTION, self.wheel_j(values), 0.0)
+        """The logged work, or else the work that the motion took."""
+        from_motion = np.where(self.phase == TRACTION, self.wheel_j(values), 0.0)
+        return np.where(np.isnan(self.logged_traction_j), from_motion, self.logged_traction_j)
 
     def electric_braking_j(self, train: Train, values: TrainParameters) -> Floats:
         braking_j = np.where(self.phase == BRAKE, -self.wheel_j(values), 0.0)
         motion = self.distance_m, self.duration_s, self.start_speed_ms, self.end_speed_ms
-        return Powertrain.of(train).electric_braking_j(braking_j, *motion)
+        from_motion = Powertrain.of(train).electric_braking_j(braking_j, *motion)
+        return np.where(np.isnan(self.logged_braking_j), from_motion, self.logged_braking_j)
+
+    def auxiliary_j(self, powertrain: Powertrain) -> Floats:
+        return powertrain.observed_auxiliary_j(self.duration_s, self.temperature_c, self.logged_auxiliary_j)
 
     def supply_j(self, train: Train, values: TrainParameters) -> Floats:
         """The net energy that the train draws with these values."""
         work_j = self.traction_j(values), self.electric_braking_j(train, values)
-        return values.powertrain(train).supply_j(*work_j, self.duration_s)
+        powertrain = values.powertrain(train)
+        return powertrain.supply_j(*work_j, 0.0) + self.auxiliary_j(powertrain)
 
     def fuel_l(self, train: Train, values: TrainParameters) -> Floats:
         return values.powertrain(train).fuel_l(self.traction_j(values), self.duration_s, self.derating)
 
 
-def integrals_at_mass(train: Train, integrals: Floats, mass_kg: Floats) -> Floats:
-    """∫ds, ∫v ds and ∫v² ds, scaled so that the terms at the file's mass give the work at each stretch's own."""
-    return integrals * (1 + np.outer(mass_kg - train.mass_kg, train.resistance_growth))
+def integrals_at_mass(
+    train: Train, integrals: Floats, mass_kg: Floats, temperature_c: Floats | float = np.nan
+) -> Floats:
+    """∫ds, ∫v ds and ∫v² ds, scaled so that the train file's terms give the work at each mass and temperature."""
+    scaled = integrals * (1 + np.outer(mass_kg - train.mass_kg, train.resistance_growth))
+    scaled[:, 2] *= air_density_ratio(temperature_c)
+    return scaled

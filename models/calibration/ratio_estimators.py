@@ -1,4 +1,4 @@
-"""For each value that a meter can tell: the stretches that show it, and the two amounts whose ratio it is."""
+"""For each value that a meter can measure: the stretches that show it, and the two amounts whose ratio it is."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 from ..phases import BRAKE, COAST, STANDSTILL, TRACTION
 from ..train import Train
 from ..units import KW, Floats
+from .intervals import pulling_and_braking
 from .observations import BAD_STRETCH_SIGMAS, Mask, Observations
 from .parameters import TrainParameters
 from .robust_statistics import medians_by_run
@@ -28,7 +29,15 @@ AUXILIARY = RatioLimits((0.0, 20.0), largest_error=0.25, least_departure=1.0)  #
 LEAST_AUXILIARY_SHARE = 0.03  # of the mean power drawn: what a train has, whatever its file says
 UNCOUNTED_SHARE = 0.05  # of the usual load; a meter that shows less without traction does not count the auxiliaries
 LEAST_RETURNED_SHARE = 0.01  # of the braking work; a meter that gives back less only counts what is drawn
-STRAY_SHARE = 0.5  # a traction stretch whose meter and motion differ by this much is not what it seems
+STRAY_SHARE = 0.5  # a traction stretch whose meter and motion differ by this share is an outlier
+
+UNCOUNTED_LOAD = "the meter stands still without traction, so it seems not to count this load"
+IMPOSSIBLE_METER = "the meter is not trusted, as it gives an impossible efficiency"
+
+
+def not_physical(figure: str) -> str:
+    hint = "check the meter's unit, that it covers the whole train, and the mass"
+    return f"the meter gives {figure}, which is not physical: {hint}"
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,7 @@ class RatioEstimator:
         over, under = self.amounts(self.stretches, values)
         return self.stretches.by_run(over, runs), self.stretches.by_run(under, runs)
 
-    def spilt(self, values: TrainParameters, runs: int) -> Floats:
+    def work_in_coasting(self, values: TrainParameters, runs: int) -> Floats:
         """For the efficiency, each run's work in the coasting beside its traction, where there should be none."""
         coasts = (self.stretches.phase == COAST) & ~self.stretches.inferred & (self.name == "efficiency")
         wheel = self.stretches.wheel_j(values)
@@ -59,9 +68,13 @@ class RatioEstimator:
 def valid_metered(
     train: Train, stretches: Observations, values: TrainParameters, runs: int
 ) -> tuple[Observations, bool]:
-    """The stretches that an energy meter vouches for, and whether it counts what braking gives back."""
+    """The stretches whose energy meter agrees with their motion, and whether it counts what braking returns."""
     metered = stretches.take(np.isfinite(stretches.metered_j))
-    metered = metered.take(~_stray(metered, values, runs))
+    return comparable_stretches(train, metered.take(~_stray(metered, values, runs)), values)
+
+
+def comparable_stretches(train: Train, metered: Observations, values: TrainParameters) -> tuple[Observations, bool]:
+    """Without the braking, if the meter does not count what it returns; and whether the meter does."""
     brakes = metered.phase == BRAKE
     returned = -np.minimum(metered.metered_j[brakes], 0.0).sum()
     returns = not train.diesel and bool(returned > LEAST_RETURNED_SHARE * np.abs(metered.wheel_j(values)[brakes]).sum())
@@ -103,11 +116,7 @@ def usual_auxiliary_w(catalogue_w: float, metered: Observations) -> float:
 
 
 def energy_estimators(train: Train, metered: Observations, returns: bool) -> list[RatioEstimator]:
-    """A meter is read between samples, so some of a phase's energy shows in the stretch beside it, which joins it."""
-    pulls, brakes = metered.phase == TRACTION, (metered.phase == BRAKE) & returns
-    rolls = ~pulls & ~brakes & (metered.phase != STANDSTILL)
-    pulls = pulls | (rolls & metered.beside(pulls))
-    brakes = brakes | (rolls & ~(metered.neighbours == TRACTION).any(axis=1) & metered.beside(brakes))
+    pulls, brakes = pulling_and_braking(metered, returns)
     idles = _idles(metered, brakes_too=not returns and not train.braking.regen_efficiency)
 
     def regeneration(part: Observations, values: TrainParameters) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The resistance curve: from logged coasting, or else from traction under a meter."""
+"""The resistance curve: from logged effort and coasting, or else from metered traction."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,27 +7,30 @@ import numpy as np
 
 from ..phases import BRAKE, COAST, TRACTION
 from ..plurals import counted
-from ..powertrain import Powertrain
+from ..powertrain import Powertrain, cooling_degrees, heating_degrees
 from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
+from .line_errors import INSEPARABLE, LineErrors
 from .observations import BAD_STRETCH_SIGMAS, MIN_RESISTANCE_RUNS, SHORTEST_STRETCH_S, Indices, Mask, Observations
 from .parameters import TrainParameters
 from .regression import Equations, Prior, Solution, resample, solve
-from .robust_statistics import LEAST_HALF_WIDTH, MAD_TO_SIGMA, find_step, inlier_runs, medians_by_run
+from .robust_statistics import LEAST_HALF_WIDTH, MAD_TO_SIGMA, Z_95, find_step, inlier_runs, medians_by_run
 
-COASTING = "logged coasting"
+COASTING, EFFORT, METERED = "logged coasting", "logged effort", "metered traction"
 
 # How far a catalogue is taken to be from the truth, one σ: in its level, and in each term besides.
 LEVEL_PRIOR_SIGMA = 0.5
 TERM_PRIOR_SIGMA = 0.2
 LEAST_TERM_SHARE = 0.15  # of the whole curve: a term that the catalogue leaves out may still be there
 EFFICIENCY_PRIOR_SIGMA = 0.15
+EFFORT_PRIOR_SIGMA = 0.05  # of the work that the motion shows over the logged work
+CLIMATE_PRIOR_SIGMA = 0.2  # of the auxiliary load, per degree
 # Power takes seconds to fall and brakes longer to release, and a smoother rounds the corner. So the speed at each kind
 # of change of phase has an offset, fitted with the rest, of about this size.
 CHANGE_PRIOR_SIGMA_MS = 0.5 * KMH
 LARGEST_CHANGE_MS = 10 * KMH
 # For a train file with no resistance: a loaded freight train's, in N for each N of weight.
-PLAIN_RESISTANCE = Davis(1.2 * PERMILLE, 0.005 * PERMILLE / KMH, 0.0002 * PERMILLE / KMH**2)
+DEFAULT_RESISTANCE = Davis(1.2 * PERMILLE, 0.005 * PERMILLE / KMH, 0.0002 * PERMILLE / KMH**2)
 
 SLOWEST_MS = 5 * KMH  # below this, starting resistance and the recorder's resolution take over
 GROSS_FACTOR = 4.0  # a stretch that loses this many times the catalogue's resistance is braking
@@ -38,6 +41,9 @@ LEAST_SOUND_SHARE = 0.5  # of the distance; under it, what is left may be brakin
 LEAST_RUN_DEPARTURE = 0.05  # a day's wind does this much
 LARGE_STEP = 0.1  # more than a change of season: the runs on its two sides are not one fleet
 LARGEST_ERROR = 0.06  # standard error of the curve at the median speed, beyond which it is no measurement
+# Fitted together with the other values, a less exact resistance still makes the energy better than the file's does.
+LARGEST_JOINT_ERROR = 0.13
+LARGEST_LINE_ERROR = 0.15  # from the gradients alone; a train file is about that good
 PHYSICAL_N_PER_KN = (0.3, 40.0)  # from below the best loaded wagons to a high-speed train's drag
 COVERED_SHARES = (0.025, 0.5, 0.975)  # of the distance, for the low, the median and the high speed
 
@@ -47,13 +53,19 @@ class ResistanceFit:
     """A measured resistance."""
 
     solution: Solution
-    reason: str
+    source: str
     used: Observations
     stretches_set_aside: int
     run_factors: Floats  # each run's resistance over the curve; NaN where it shows none
     own_shares: Floats  # by run: how much of its departure from the curve is real, as far as its coasting can tell
     stands_out: Mask  # by run
     speeds_ms: tuple[float, ...]  # low, median and high
+    line_sigma_n: float  # the standard error that the gradients add, at every speed
+    effort_factor: float | None  # the work that the motion shows over the logged work
+
+    @property
+    def reason(self) -> str:
+        return f"from {self.source} in {counted(np.unique(self.used.run).size, 'run')}"
 
     def davis(self, without_fold: int = -1) -> Davis:
         return Davis(*map(float, self.solution.without_fold.get(without_fold, self.solution.coefficients)[:3]))
@@ -66,14 +78,15 @@ class ResistanceFit:
     def inherited(self, slopes: Floats, runs: Mask) -> float:
         """Half the interval that a figure from these runs inherits, given its slope by each term.
 
-        As far as the runs' own factors set their level, only the doubt about the curve's shape is left.
+        As far as the runs' own factors set their level, only the uncertainty of the curve's shape is left.
         """
         terms, coasted = np.array(self.davis().terms), self.used.integrals.sum(axis=0)
         level = (slopes @ terms) * coasted / (coasted @ terms)
-        return float(self.solution.half_width(slopes - self.own_shares[runs].mean() * level))
+        from_fit = self.solution.half_width(slopes - self.own_shares[runs].mean() * level)
+        return float(np.hypot(from_fit, Z_95 * self.line_sigma_n * slopes[0]))
 
     def half_width_n(self, speed_ms: Floats) -> Floats:
-        half = self.solution.half_width(np.vander(speed_ms, 3, increasing=True))
+        half = np.hypot(self.solution.half_width(np.vander(speed_ms, 3, increasing=True)), Z_95 * self.line_sigma_n)
         return np.maximum(half, LEAST_HALF_WIDTH * self.davis()(speed_ms))
 
 
@@ -81,7 +94,7 @@ class ResistanceFit:
 class _Balance:
     """`terms` @ coefficients = −known work. The first three coefficients are the resistance's.
 
-    The others are the efficiency, under traction, and the offsets at changes of phase.
+    The others are the efficiency or the scale of the effort, the climate load, and the offsets at changes of phase.
     """
 
     stretches: Observations
@@ -96,31 +109,40 @@ class _Balance:
         return Equations.decorrelated(self.stretches, self.terms, -self.stretches.known_work_j)
 
 
-def fit_resistance(train: Train, stretches: Observations, fold_of_run: Indices) -> ResistanceFit | str:
-    """The curve, or why there is none."""
+def fit_resistance(
+    train: Train, stretches: Observations, fold_of_run: Indices, line: LineErrors
+) -> ResistanceFit | str:
+    """The curve from the best source that gives one, or why there is none."""
     moving = stretches.take((stretches.speed_ms >= SLOWEST_MS) & (stretches.duration_s >= SHORTEST_STRETCH_S))
-    coasting = _measure(train, _coasting(train, moving), fold_of_run)
-    if isinstance(coasting, ResistanceFit):
-        return coasting
-    metered = _metered_traction(train, moving)
-    if not len(metered.stretches):
-        return coasting
-    pulling = _measure(train, metered, fold_of_run)
-    return pulling if isinstance(pulling, ResistanceFit) else f"{coasting}; {pulling}"
+    inseparable = line.inseparable[moving.run]
+    if len(moving) and inseparable.all():
+        return INSEPARABLE
+    reasons = [INSEPARABLE] * bool(inseparable.any())
+    for balance_of in (_effort, _coasting, _metered_traction):
+        balance = balance_of(train, moving.take(~inseparable))
+        if len(balance.stretches) or balance.source == COASTING:
+            found = _measure(train, balance, fold_of_run, line)
+            if isinstance(found, ResistanceFit):
+                return found
+            reasons.append(found)
+    return "; ".join(reasons)
 
 
-def _prior(train: Train, stretches: Observations) -> Prior:
-    plain = np.array(PLAIN_RESISTANCE.terms) * train.mass_kg * G
-    mean = np.array(train.resistance.terms) if any(train.resistance.terms) else plain
+def resistance_prior(
+    train: Train, stretches: Observations, level_sigma: float = LEVEL_PRIOR_SIGMA, term_sigma: float = TERM_PRIOR_SIGMA
+) -> Prior:
+    default = np.array(DEFAULT_RESISTANCE.terms) * train.mass_kg * G
+    mean = np.array(train.resistance.terms) if any(train.resistance.terms) else default
     powers = (float(np.median(stretches.speed_ms)) if len(stretches) else 1.0) ** np.arange(3)
-    own = TERM_PRIOR_SIGMA * np.maximum(mean, LEAST_TERM_SHARE * (mean @ powers) / powers)
-    return Prior(mean, LEVEL_PRIOR_SIGMA**2 * np.outer(mean, mean) + np.diag(own**2), np.zeros(3))
+    own = term_sigma * np.maximum(mean, LEAST_TERM_SHARE * (mean @ powers) / powers)
+    return Prior(mean, level_sigma**2 * np.outer(mean, mean) + np.diag(own**2), np.zeros(3))
 
 
 def _with_changes(balance: _Balance, beside: tuple[int, int]) -> _Balance:
     """With an offset of the speed at the start and at the end, beside each of two other phases."""
     stretches = balance.stretches
     momentum = stretches.mass_kg[:, None] * np.column_stack((stretches.start_speed_ms, stretches.end_speed_ms))
+    momentum *= np.isnan(stretches.logged_traction_j)[:, None] | (balance.source != EFFORT)  # effort shows the delay
     changes = np.hstack([momentum * (stretches.neighbours == phase) for phase in beside])
     each = np.ones(changes.shape[1])
     prior = balance.prior.extended(0 * each, CHANGE_PRIOR_SIGMA_MS * each, -LARGEST_CHANGE_MS * each)
@@ -129,22 +151,41 @@ def _with_changes(balance: _Balance, beside: tuple[int, int]) -> _Balance:
 
 def _coasting(train: Train, moving: Observations) -> _Balance:
     logged = moving.take((moving.phase == COAST) & ~moving.inferred)
-    return _with_changes(_Balance(logged, logged.integrals, _prior(train, logged), COASTING), (TRACTION, BRAKE))
+    return _with_changes(
+        _Balance(logged, logged.integrals, resistance_prior(train, logged), COASTING), (TRACTION, BRAKE)
+    )
+
+
+def _effort(train: Train, moving: Observations) -> _Balance:
+    """Stretches with a logged effort, except braking, where friction may act. Other runs add their coasting."""
+    has_effort = np.isfinite(moving.logged_traction_j) & (moving.phase != BRAKE)
+    logged = moving.take((has_effort | ((moving.phase == COAST) & ~moving.inferred)) & has_effort.any())
+    work_j = np.nan_to_num(logged.logged_traction_j) - np.nan_to_num(logged.logged_braking_j)
+    prior = resistance_prior(train, logged).extended(np.ones(1), np.array([EFFORT_PRIOR_SIGMA]), np.zeros(1))
+    return _with_changes(
+        _Balance(logged, np.column_stack((logged.integrals, -work_j)), prior, EFFORT), (TRACTION, BRAKE)
+    )
 
 
 def _metered_traction(train: Train, moving: Observations) -> _Balance:
-    """The meter vouches for these stretches, so it does not matter whether their phase was logged or inferred."""
+    """The meter confirms the traction, so it does not matter whether the phase was logged or inferred."""
     powertrain, drawn = Powertrain.of(train), moving.metered_j
+    auxiliary = moving.auxiliary_j(powertrain)
     if train.diesel:
         by_fuel = powertrain.supply_for_fuel_j(moving.metered_fuel_l, moving.duration_s, moving.derating)
-        drawn = np.where(np.isnan(drawn), by_fuel, drawn)
-    auxiliary = powertrain.auxiliary_j(moving.duration_s)
+        drawn = np.where(np.isnan(drawn), by_fuel - powertrain.auxiliary_j(moving.duration_s) + auxiliary, drawn)
     pulls = (moving.phase == TRACTION) & (drawn > 2 * auxiliary)
     pulling = moving.take(pulls)
     efficiency = np.array([train.traction.efficiency])
-    prior = _prior(train, pulling).extended(efficiency, EFFICIENCY_PRIOR_SIGMA * efficiency, 0 * efficiency)
+    prior = resistance_prior(train, pulling).extended(efficiency, EFFICIENCY_PRIOR_SIGMA * efficiency, 0 * efficiency)
     terms = np.column_stack((pulling.integrals, (auxiliary - drawn)[pulls]))
-    return _with_changes(_Balance(pulling, terms, prior, "metered traction"), (COAST, BRAKE))
+    unknown_load = np.isfinite(pulling.temperature_c + pulling.metered_j) & np.isnan(pulling.logged_auxiliary_j)
+    if unknown_load.any() and powertrain.auxiliary_w:
+        degrees = np.nan_to_num([of(pulling.temperature_c) for of in (heating_degrees, cooling_degrees)])
+        terms = np.column_stack((terms, *(degrees * pulling.duration_s * unknown_load)))
+        sigma = np.full(2, CLIMATE_PRIOR_SIGMA * powertrain.auxiliary_w)
+        prior = prior.extended(0 * sigma, sigma, -np.array([powertrain.heating_w_per_k, powertrain.cooling_w_per_k]))
+    return _with_changes(_Balance(pulling, terms, prior, METERED), (COAST, BRAKE))
 
 
 def _too_few(balance: _Balance) -> str | None:
@@ -156,7 +197,7 @@ def _too_few(balance: _Balance) -> str | None:
     return f"{balance.source} in only {counted(runs, 'run')}, and {MIN_RESISTANCE_RUNS} are needed"
 
 
-def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> ResistanceFit | str:
+def _measure(train: Train, offered: _Balance, fold_of_run: Indices, line: LineErrors) -> ResistanceFit | str:
     runs = fold_of_run.size
     if reason := _too_few(offered):
         return reason
@@ -164,7 +205,7 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Resistanc
     share = sound.stretches.distance_m.sum() / offered.stretches.distance_m.sum()
     if share < LEAST_SOUND_SHARE:
         return (
-            f"{1 - share:.0%} of the {offered.source} fits no one resistance: "
+            f"{1 - share:.0%} of the {offered.source} fits no single resistance: "
             "check the gradients, and whether the log shows every use of the brakes"
         )
     if reason := _too_few(sound):
@@ -178,19 +219,43 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices) -> Resistanc
     weighed, scatter = _weighed(equations.take(agreed[equations.run]), sound.prior, runs)
     solution = resample(weighed, sound.prior, fold_of_run)
     stands_out = np.isfinite(factors) & ~agreed
-    # A factor that came from the meter would only hand the meter its own error back.
-    shares = np.nan_to_num(scatter**2 / (scatter**2 + errors**2)) * (offered.source == COASTING)
+    # A factor that came from the meter would only give the meter its own error back.
+    shares = np.nan_to_num(scatter**2 / (scatter**2 + errors**2)) * (offered.source != METERED)
     curve = ResistanceFit(
         solution,
-        f"from {offered.source} in {counted(agreed.sum(), 'run')}",
+        offered.source,
         used.stretches,
         stretches_set_aside=len(offered.stretches) - len(sound.stretches),
         run_factors=_run_factors(equations, solution.coefficients, runs)[0],
-        own_shares=np.where(stands_out & (offered.source == COASTING), 1.0, shares),
+        own_shares=np.where(stands_out & (offered.source != METERED), 1.0, shares),
         stands_out=stands_out,
         speeds_ms=_covered_speeds(used.stretches),
+        line_sigma_n=line.resistance_sigma(used.stretches) * train.mass_kg * G,
+        effort_factor=float(solution.coefficients[3]) if offered.source == EFFORT else None,
     )
-    return _fault(train, curve, offered.source) or curve
+    return _fault(train, curve, LARGEST_ERROR) or curve
+
+
+def joint_resistance(
+    train: Train, solution: Solution, stretches: Observations, line: LineErrors
+) -> ResistanceFit | str:
+    """The curve of a fit to all of a meter's readings, whose first three coefficients are the resistance's."""
+    used, runs = stretches.take(stretches.distance_m > 0), line.inseparable.size
+    if (count := np.unique(used.run).size) < MIN_RESISTANCE_RUNS:
+        return f"meter readings in only {counted(count, 'run')}, and {MIN_RESISTANCE_RUNS} are needed"
+    curve = ResistanceFit(
+        solution,
+        "metered energy",
+        used,
+        stretches_set_aside=0,
+        run_factors=np.full(runs, np.nan),
+        own_shares=np.zeros(runs),
+        stands_out=np.zeros(runs, dtype=np.bool_),
+        speeds_ms=_covered_speeds(used),
+        line_sigma_n=line.resistance_sigma(used) * train.mass_kg * G,
+        effort_factor=None,
+    )
+    return _fault(train, curve, LARGEST_JOINT_ERROR) or curve
 
 
 def _larger_side(factors: Floats) -> Floats:
@@ -257,16 +322,18 @@ def _covered_speeds(used: Observations) -> tuple[float, ...]:
     return tuple(map(float, np.quantile(used.speed_ms, COVERED_SHARES, weights=used.distance_m, method="inverted_cdf")))
 
 
-def _fault(train: Train, curve: ResistanceFit, source: str) -> str | None:
+def _fault(train: Train, curve: ResistanceFit, largest_error: float) -> str | None:
     """Why a fitted curve must not be used."""
-    speed = curve.speeds_ms[1]
+    speed, source = curve.speeds_ms[1], curve.source
     force = curve.davis()(speed)
     unit = force / (train.mass_kg * G) / PERMILLE
     if not PHYSICAL_N_PER_KN[0] <= unit <= PHYSICAL_N_PER_KN[1]:
         return f"the {source} gives {unit:.2f} N/kN, which no train has: check the gradients' sign and unit"
-    if curve.solution.error(np.array([1.0, speed, speed**2])) > LARGEST_ERROR * force:
+    if curve.solution.error(np.array([1.0, speed, speed**2])) > largest_error * force:
         half = curve.half_width_n(np.array([speed]))[0]
         return f"the {source} is too little or too uneven: it gives ±{half / force:.0%}"
+    if curve.line_sigma_n > LARGEST_LINE_ERROR * force:
+        return f"the gradients are too uncertain for the {source}: they add ±{Z_95 * curve.line_sigma_n / force:.0%}"
     return None
 
 

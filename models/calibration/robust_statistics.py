@@ -1,7 +1,6 @@
 """Statistics over whole runs: which of them agree, and how far a figure moves when some are left out."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..units import Floats
 from .observations import Indices, Mask
@@ -19,6 +18,8 @@ LEAST_STEP, STEP_RUNS, STEP_SIGMAS = 0.05, 3, 6.0
 
 def t_95(samples: int) -> float:
     """Half the 95% interval in standard errors, where the error itself is estimated from `samples`."""
+    from scipy.special import stdtrit  # slow to import, and every run reads this module's constants
+
     return float(stdtrit(samples - 1, 0.975))
 
 

@@ -1,4 +1,4 @@
-"""Which values each train type has now: its active fit's, unless what that rested on has changed."""
+"""Which values each train type has now: its active fit's, unless the inputs of that fit have changed."""
 
 import logging
 from dataclasses import replace
@@ -12,7 +12,7 @@ from ...models.units import TONNE
 from ..digest import digest
 from ..lake import Lake, open_lake
 from ..project import Project
-from .eligible_runs import eligible_runs
+from .eligible_runs import eligible_runs, with_side_files
 from .records import TERMS, CalibrationChoice, Row, measured, read_choices, read_record
 
 log = logging.getLogger(__name__)
@@ -74,8 +74,12 @@ class CalibrationState:
         self.history = read_record(lake, "calibrations")
 
     @cached_property
-    def eligible(self) -> pl.DataFrame:
+    def logged_runs(self) -> pl.DataFrame:
         return eligible_runs(self.lake)
+
+    @cached_property
+    def eligible(self) -> pl.DataFrame:
+        return with_side_files(self.lake, self.logged_runs)
 
     @cached_property
     def fit_runs(self) -> pl.DataFrame:
@@ -85,7 +89,10 @@ class CalibrationState:
     def _changed_shares(self) -> dict[int, float]:
         now = self.eligible.select("run_id", "fingerprint", changed=False)
         runs = self.fit_runs.join(now, on=["run_id", "fingerprint"], how="left")
-        return dict(runs.group_by("calibration_id").agg(pl.col("changed").is_null().mean()).iter_rows())
+        changed = pl.col("changed").is_null()
+        # An edited meter file may change few of the runs, yet all that the meters show.
+        share = pl.max_horizontal(changed.mean(), changed.filter("meter_file").mean())
+        return dict(runs.group_by("calibration_id").agg(share).iter_rows())
 
     def choice(self, train_type: str) -> CalibrationChoice:
         return self.choices.get(train_type, CalibrationChoice(train_type))

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from ...models.calibration.parameters import PARAMETERS, Estimate, Parameter, TrainParameters
+from ...models.calibration.parameters import PARAMETERS, Estimate, Parameter, TrainParameters, parameter_row
 from ...models.train import Davis, Train
 from ...models.units import KM, KMH, KN, TONNE
+from ..zone_rules import to_local
 from .eligible_runs import obstacles, share_of
 from .records import METERED, TERMS, Row
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ...models.calibration.resistance import ResistanceFit
 
 CURVE_STEP_KMH = 5
+EFFORT_TOLERANCE = 0.05  # a train's own estimate of its effort is about this exact
 USUAL_TOP_KMH = 120  # where the curve ends if neither the train file nor the data says
 
 
@@ -26,7 +28,7 @@ def history_row(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fi
     row: Row = {
         "mass_t": train.mass_kg / TONNE,
         "runs": len(runs),
-        "caution": _caution(fit, chosen["time"].dt.convert_time_zone(zone)),
+        "caution": _caution(fit, to_local(chosen["time"], zone)),
         "first_run_time": runs["time"].min(),
         "last_run_time": runs["time"].max(),
         "curve": _curve_rows(train, curve),
@@ -34,6 +36,7 @@ def history_row(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fi
             {"run_id": chosen["run_id"][run], "reason": reason}
             for run, reason in sorted(fit.set_aside.items() if fit else ())
         ],
+        **dict(zip(("temperature_low_c", "temperature_high_c"), (fit and fit.temperatures_c) or (), strict=False)),
         **_counts(fit),
         **_terms(train, curve),
         "parameters": [_resistance(train, runs, fit)],
@@ -41,7 +44,7 @@ def history_row(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fi
     for each in PARAMETERS:
         name, parameter = each.name, _metered(each, train, runs, fit)
         row |= {name: parameter["value"], f"{name}_low": parameter["low"], f"{name}_high": parameter["high"]}
-        if each.applies_to(train):
+        if each.applies_to(train) and (not each.optional or (fit and each.field in fit.estimates)):
             row["parameters"].append(parameter)
     return row
 
@@ -61,7 +64,22 @@ def carried_over(row: Row, active: Row) -> Row:
 
 
 def _caution(fit: "Fit | None", departures: pl.Series) -> str | None:
-    if not (step := fit and fit.step()):
+    cautions = fit and (_step_in_time(fit, departures), _effort_against_motion(fit))
+    return " ".join(filter(None, cautions or ())) or None
+
+
+def _effort_against_motion(fit: "Fit") -> str | None:
+    factor = fit.curve.effort_factor if fit.curve else None
+    if factor is None or abs(factor - 1) <= EFFORT_TOLERANCE:
+        return None
+    return (
+        f"The motion takes {factor:.0%} of the work that the logged effort gives. "
+        "Check the mass, rotating_mass_factor, and the scale of effort_kn."
+    )
+
+
+def _step_in_time(fit: "Fit", departures: pl.Series) -> str | None:
+    if not (step := fit.step()):
         return None
     since = f"{departures[step[0]]:%Y-%m-%dT%H:%M}"
     change = f"{'rose' if step[1] > 0 else 'fell'} by {abs(step[1]):.0%}"
@@ -70,13 +88,12 @@ def _caution(fit: "Fit | None", departures: pl.Series) -> str | None:
 
 def _counts(fit: "Fit | None") -> Row:
     used = fit.curve.used if fit and fit.curve else None
-    metered = [reading.used for reading in fit.meters.readings] if fit else []
     return {
         "resistance_runs": np.unique(used.run).size if used else 0,
         "resistance_km": float(used.distance_m.sum()) / KM if used else 0.0,
         "resistance_stretches": len(used) if used else 0,
         "stretches_set_aside": fit.curve.stretches_set_aside if fit and fit.curve else 0,
-        "metered_runs": int(np.any(metered, axis=0).sum()),
+        "metered_runs": int(fit.metered_runs.sum()) if fit else 0,
         "runs_set_aside": len(fit.set_aside) if fit else 0,
     }
 
@@ -116,17 +133,11 @@ def _curve_rows(train: Train, curve: "ResistanceFit | None") -> list[Row]:
     ]
 
 
-def _parameter(name: str, estimate: Estimate, catalogue: float | None, unit: float = 1.0) -> Row:
-    figures = {"value": estimate.value, "low": estimate.low, "high": estimate.high, "catalogue": catalogue}
-    shown = {key: None if figure is None else figure / unit for key, figure in figures.items()}
-    return {"parameter": name, **shown, "measured": estimate.measured, "reason": estimate.reason}
-
-
 def _resistance(train: Train, runs: pl.DataFrame, fit: "Fit | None") -> Row:
     if fit and fit.curve:
         band = _band(train, fit.curve, fit.curve.speeds_ms[1])
         estimate = Estimate(band["resistance_kn"], fit.curve.reason, band["low_kn"], band["high_kn"])
-        return _parameter("resistance_kn", estimate, band["catalogue_kn"])
+        return parameter_row("resistance_kn", estimate, band["catalogue_kn"])
     reasons = obstacles(runs)
     if inferred := len(runs.filter("inferred", ~pl.col("coasts"))):
         cause = "no logged state or notch, and phases inferred from the resistance cannot then measure it"
@@ -140,15 +151,18 @@ def _metered(parameter: Parameter, train: Train, runs: pl.DataFrame, fit: "Fit |
     name, field, unit = parameter.name, parameter.field, parameter.unit_size
     catalogue = getattr(TrainParameters.of(train), field)
     estimate = fit.estimates.get(field) if fit else None
-    if not (fit and estimate and len(fit.meters.fuelled if name == "fuel_factor" else fit.meters.metered)):
+    if not estimate:
         estimate = Estimate(catalogue, _no_meter(name, train, runs))
     elif not estimate.measured:
-        estimate = Estimate(catalogue, "; ".join([estimate.reason, *(obstacles(runs) * (name != "auxiliary_kw"))]))
-    return _parameter(name, estimate, catalogue, unit)
+        estimate = Estimate(
+            catalogue,
+            "; ".join([estimate.reason, *(obstacles(runs) * (name != "auxiliary_kw" and not parameter.optional))]),
+        )
+    return parameter_row(name, estimate, catalogue, unit)
 
 
 def _no_meter(name: str, train: Train, runs: pl.DataFrame) -> str:
     if name == "fuel_factor":
-        return "; ".join(["no usable run has a fuel meter (fuel_l)", *obstacles(runs)])
-    reason = "no usable run has an energy meter (energy_kwh or power_kw)"
+        return "; ".join(["no usable run has a fuel meter (in its log or in a [[meter]] file)", *obstacles(runs)])
+    reason = "no usable run has an energy meter (in its log or in a [[meter]] file)"
     return f"{reason}; for a diesel, a fuel meter gives only the fuel factor" if train.diesel else reason

@@ -1,4 +1,4 @@
-"""What the lake keeps of calibrations. They are written in the order below, so a kill leaves no dangling id."""
+"""The lake's records of calibrations. They are written in the order below, so an interruption leaves no dangling id."""
 
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from ...models.calibration.parameters import PARAMETERS
+from ...models.calibration.parameters import PARAMETER_ROW, PARAMETERS
 from ...transforms.schemas import TIME
 from ..lake import Lake
 
@@ -18,35 +18,36 @@ CANDIDATES = ("heldout", "catalogue", "previous")
 TESTS = ("resistance", "energy")
 _COUNTS = ("runs", "resistance_runs", "resistance_stretches", "stretches_set_aside", "metered_runs", "runs_set_aside")
 
-PARAMETER = {
-    "parameter": pl.String,
-    **dict.fromkeys(("value", "low", "high", "catalogue"), pl.Float64),
-    "measured": pl.Boolean,
-    "reason": pl.String,
-}
 CURVE = {
     **dict.fromkeys(("speed_kmh", "resistance_kn", "low_kn", "high_kn", "catalogue_kn"), pl.Float64),
     "covered": pl.Boolean,
 }
 SET_ASIDE = {"run_id": pl.String, "reason": pl.String}
 
-# Every run, and what it offers a fit. It saves reading the phases again, and can be made anew.
+# Every run, and what it offers a fit. It saves reading the phases again, and can be recomputed.
 ELIGIBLE_RUNS = pl.Schema(
     {
         "part": pl.String,
         "run_id": pl.String,
         "train_type": pl.String,
         "time": TIME,
-        "obstacle": pl.String,  # a key of tally.OBSTACLES; null for none
-        "coasts": pl.Boolean,
+        "obstacle": pl.String,  # a key of eligible_runs.OBSTACLES; null for none
+        "coasts": pl.Boolean,  # or has a logged effort
         "metered": pl.Boolean,
         "inferred": pl.Boolean,  # over most of its distance
-        "fingerprint": pl.Int64,
+        "fingerprint": pl.Int64,  # of the stretches that a fit uses
+        "motion_fingerprint": pl.Int64,  # of all stretches
+        "by_interval": pl.Boolean,  # its meter was not read for every stretch
+        **dict.fromkeys(("line", "vehicle"), pl.String),
+        **dict.fromkeys(("start_time", "end_time", "arrival_time"), TIME),
+        "duration_s": pl.Float64,  # without parking
+        "temperature_c": pl.Float64,  # the lowest in its log
     }
 )
-# The runs that each fit rests on, with its errors on them when they were held out.
+# The runs that each fit used, with its errors on them when they were held out.
 FIT_RUNS = pl.Schema(
-    {"calibration_id": pl.Int32, "run_id": pl.String, "fingerprint": pl.Int64} | dict.fromkeys(TESTS, pl.Float64)
+    {"calibration_id": pl.Int32, "run_id": pl.String, "fingerprint": pl.Int64, "meter_file": pl.Boolean}
+    | dict.fromkeys(TESTS, pl.Float64)
 )
 HISTORY = pl.Schema(
     {
@@ -57,10 +58,11 @@ HISTORY = pl.Schema(
         "mass_t": pl.Float64,
         **{f"{name}{end}": pl.Float64 for name in (*TERMS, *METERED) for end in ("", "_low", "_high")},
         **dict.fromkeys(("speed_low_kmh", "speed_median_kmh", "speed_high_kmh", "resistance_km"), pl.Float64),
+        **dict.fromkeys(("temperature_low_c", "temperature_high_c"), pl.Float64),
         **dict.fromkeys(_COUNTS, pl.Int32),
         **dict.fromkeys(("first_run_time", "last_run_time", "since_time", "until_time"), TIME),
         **{f"{who}_{test}_error_percent": pl.Float64 for test in TESTS for who in CANDIDATES},
-        "parameters": pl.List(pl.Struct(PARAMETER)),
+        "parameters": pl.List(pl.Struct(PARAMETER_ROW)),
         "curve": pl.List(pl.Struct(CURVE)),
         "set_aside": pl.List(pl.Struct(SET_ASIDE)),
         "fitted_at": TIME,
@@ -81,7 +83,6 @@ CHOICES = pl.Schema(
     }
 )
 _SCHEMAS = {
-    "calibration_tally": ELIGIBLE_RUNS,
     "calibration_runs": FIT_RUNS,
     "calibrations": HISTORY,
     "calibration_choices": CHOICES,
@@ -103,7 +104,7 @@ class CalibrationChoice:
 
 
 def read_record(lake: Lake, name: str) -> pl.DataFrame:
-    stored = lake.record(name)
+    stored = lake.record(name, _SCHEMAS[name])
     return _SCHEMAS[name].to_frame() if stored is None else stored
 
 

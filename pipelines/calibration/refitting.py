@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
+from ...models.calibration.evidence import evidence_of
 from ...models.calibration.model_selection import is_worse, mean_errors
 from ...models.calibration.observations import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
-from ...models.calibration.parameters import TrainParameters
+from ...models.calibration.parameters import PARAMETERS, TrainParameters
 from ...models.errors import DrawbarError
 from ...models.train import Train
 from ...models.units import PERCENT, Floats
@@ -20,9 +20,11 @@ from ..digest import digest
 from ..lake import Lake
 from ..progress import progress
 from ..project import Project
+from ..zone_rules import to_local, zone_info
 from .active_calibration import CalibrationState, parameters_of, train_key
-from .eligible_runs import observations_of, read_evidence, sample, within
+from .eligible_runs import read_file_readings, read_stretches, sample, within
 from .history_rows import carried_over, history_row
+from .learned_lines import line_errors
 from .records import FIT_RUNS, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
 from .text import headline
 
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Refit:
-    """What became of one train type. `calibration_id` is None where no run lies in the window."""
+    """The result for one train type. `calibration_id` is None where no run lies in the window."""
 
     train_type: str
     calibration_id: int | None
@@ -84,7 +86,7 @@ def calibrate_project(
     if train_type is not None:
         project.train(train_type)
     if lake.parts("phases"):
-        lake.put_record("calibration_tally", state.eligible)
+        lake.put_record("calibration_tally", state.logged_runs)
     _retire_orphans(state)
     jobs = []
     for (name,), runs in sorted(
@@ -95,7 +97,7 @@ def calibrate_project(
             window = (_in_utc(project, since), _in_utc(project, until)) if refit_all else (choice.since, choice.until)
             jobs.append(_Job(name, project.train(name), within(runs, *window), *window))
     if not refit_all:
-        jobs = [_lifted(state, job) for job in jobs if _is_due(state, job)]
+        jobs = [_without_empty_window(state, job) for job in jobs if _is_due(state, job)]
     elif jobs and all(job.runs.is_empty() for job in jobs):
         raise DrawbarError(
             _no_runs(project, state.eligible.filter(pl.col("train_type").is_in([job.name for job in jobs])))
@@ -113,17 +115,17 @@ def _retire_orphans(state: CalibrationState) -> None:
 
 
 def _in_utc(project: Project, time: datetime | None) -> datetime | None:
-    zone = ZoneInfo(project.settings.timezone)
+    zone = zone_info(project.settings.timezone)
     return time and (time if time.tzinfo else time.replace(tzinfo=zone)).astimezone(UTC)
 
 
 def _no_runs(project: Project, runs: pl.DataFrame) -> str:
-    days = runs["time"].dt.convert_time_zone(project.settings.timezone).dt.date()
+    days = to_local(runs["time"], project.settings.timezone).dt.date()
     return f"No run departs in that window. The runs are from {days.min()} to {days.max()}: widen --since or --until."
 
 
-def _lifted(state: CalibrationState, job: _Job) -> _Job:
-    """A window whose runs are all gone no longer holds."""
+def _without_empty_window(state: CalibrationState, job: _Job) -> _Job:
+    """A window whose runs are all gone no longer applies."""
     if len(job.runs):
         return job
     return _Job(job.name, job.train, state.eligible.filter(train_type=job.name), None, None)
@@ -174,7 +176,9 @@ def _without_fitting(state: CalibrationState, job: _Job) -> Refit | None:
     active = state.current(job.name)
     if active and active["evidence_key"] == job.key:
         number = active["calibration_id"]
-        return Refit(job.name, number, f"{job.name}: the evidence is the same, so calibration {number} stands.", True)
+        return Refit(
+            job.name, number, f"{job.name}: the evidence is the same, so calibration {number} stays in use.", True
+        )
     return None
 
 
@@ -186,19 +190,27 @@ def _fits(state: CalibrationState, jobs: list[_Job]) -> list["Fit | None"]:
     fits: dict[str, Fit] = {}
     with progress("Calibrating", len(with_evidence)) as advance, ThreadPoolExecutor(1) as beside:
         # Importing scikit-learn takes a second, which the reading can use.
-        reading = beside.submit(read_evidence, state.lake, pl.concat(job.chosen for job in with_evidence))
+        reading = beside.submit(read_stretches, state.lake, pl.concat(job.chosen for job in with_evidence))
         from threadpoolctl import threadpool_limits
 
         from ...models.calibration.fit import fit_train
 
-        evidence = reading.result()
+        stretches = reading.result()
         # The matrices have a few columns: threads only spin on them, and would make the last digits vary.
         with threadpool_limits(1, "blas"):
             for job in with_evidence:
-                stretches = observations_of(job.train, evidence[job.name])
-                fit = fit_train(job.train, stretches, len(job.chosen))
+                readings = read_file_readings(state.lake, state.eligible, job.chosen)
+                found = evidence_of(job.train, stretches[job.name], readings)
+                given = (
+                    found.stretches,
+                    len(job.chosen),
+                    found.energy,
+                    found.fuel,
+                    line_errors(state.project, job.chosen),
+                )
+                fit = fit_train(job.train, *given)
                 known = _with_earlier_readings(job.train, fit, state.current(job.name))
-                fits[job.name] = fit if known == job.train else fit_train(known, stretches, len(job.chosen))
+                fits[job.name] = fit if known == job.train else fit_train(known, *given)
                 advance()
     return [fits.get(job.name) for job in jobs]
 
@@ -208,13 +220,14 @@ def _with_earlier_readings(train: Train, fit: "Fit", active: Row | None) -> Trai
     if active is None:
         return train
     earlier, given = parameters_of(active, train), TrainParameters.of(train)
-    lost = [name for name, estimate in fit.estimates.items() if not estimate.measured and name != "fuel_factor"]
+    wanted = {each.field for each in PARAMETERS if not each.optional or each.field in fit.estimates} - {"fuel_factor"}
+    lost = wanted - {name for name, estimate in fit.estimates.items() if estimate.measured}
     known = replace(given, **{name: getattr(earlier, name) for name in lost})
     return train if known == given else known.applied_to(train)
 
 
 def _row(state: CalibrationState, job: _Job, fit: "Fit | None") -> Row:
-    """The history holds the same evidence once, and only the last of a row of attempts that measured nothing."""
+    """The history has one row for the same evidence, and only the last of successive attempts that measured nothing."""
     row = history_row(job.train, job.runs, job.chosen, fit, state.project.settings.timezone)
     row |= {"train_type": job.name, "since_time": job.since, "until_time": job.until, "fitted_at": datetime.now(UTC)}
     row |= {"train_key": train_key(job.train), "evidence_key": job.key}
@@ -231,7 +244,7 @@ def _row(state: CalibrationState, job: _Job, fit: "Fit | None") -> Row:
 def _judge(state: CalibrationState, job: _Job, fit: "Fit | None", held_out: Floats, row: Row) -> int | None:
     """The fit that is in use from now on; None for the train file. The errors and the outcome go into `row`.
 
-    Only an active fit that is plainly better outlasts a fit of all the runs, so that their order of arrival is moot.
+    The active fit stays only if it is clearly better, so that the order in which logs arrive does not matter.
     """
     active = state.current(job.name)
     errors = {}
@@ -245,17 +258,22 @@ def _judge(state: CalibrationState, job: _Job, fit: "Fit | None", held_out: Floa
     if not measured(row):
         objection = "nothing could be measured"
     else:
-        objection = _case_for_active(state, job, row, held_out, errors["previous"])
+        objection = _reason_to_keep_active(state, job, row, held_out, errors["previous"])
         if is_worse(held_out, errors["catalogue"], allow_chance=False):
             retires = active and not (objection or job.since or job.until)
             objection = "it does worse than the train file on held-out runs"
             if retires:
-                objection, in_use = f"{objection}. Calibration {in_use} does no better, so the file holds", None
+                objection, in_use = (
+                    f"{objection}. Calibration {in_use} does no better, so the file's values apply again",
+                    None,
+                )
     row["outcome"] = f"not made active: {objection}" if objection else "made active"
     return in_use if objection else row["calibration_id"]
 
 
-def _case_for_active(state: CalibrationState, job: _Job, row: Row, held_out: Floats, previous: Floats) -> str | None:
+def _reason_to_keep_active(
+    state: CalibrationState, job: _Job, row: Row, held_out: Floats, previous: Floats
+) -> str | None:
     """Why what is in use should stay so."""
     active = state.current(job.name)
     name = f"calibration {active['calibration_id']}" if active else "the train file"
@@ -279,7 +297,7 @@ def _unseen_errors(state: CalibrationState, job: _Job, fit: "Fit", active: Row) 
 
 
 def _chosen(state: CalibrationState, job: _Job, number: int, in_use: int | None) -> CalibrationChoice:
-    """A window holds for later refits only if its fit became active."""
+    """A window applies to later refits only if its fit became active."""
     choice = replace(state.choice(job.name), latest_id=number, active_id=in_use)
     if in_use == number or (job.since, job.until) in ((None, None), (choice.since, choice.until)):
         return replace(choice, since=job.since, until=job.until, **job.counts)

@@ -9,14 +9,16 @@ _UNITS = {parameter.name: parameter.unit for parameter in PARAMETERS if paramete
 
 
 def headline(fit: Row) -> str:
-    """One line: what was found, and what became of it."""
+    """One line: what was found, and whether it is used."""
     name = fit["train_type"]
     if not measured(fit):
         why = fit["parameters"][0]["reason"]
         return (
             f"{name}: not calibrated, as nothing can be measured. For the resistance: {why}. See `drawbar calibrate`."
         )
-    found = ", ".join(_finding(fit, each) for each in fit["parameters"] if each["measured"])
+    found = ", ".join(
+        _finding(fit, each) for each in fit["parameters"] if each["measured"] and each["parameter"] != "mean_climate_kw"
+    )
     outcome = f"{name}: {found}. Calibration {fit['calibration_id']}, {fit['outcome']}."
     aside = fit["set_aside"] and f"Set aside {counted(len(fit['set_aside']), 'run')}; `drawbar calibrate` says why."
     return " ".join(filter(None, (outcome, aside, fit["caution"])))
@@ -25,7 +27,8 @@ def headline(fit: Row) -> str:
 def _finding(fit: Row, parameter: Row) -> str:
     name, value = parameter["parameter"], parameter["value"]
     if name != "resistance_kn":
-        return f"{LABELS[name]} {value:,.0f} {_UNITS[name]}" if name in _UNITS else f"{LABELS[name]} {value:.3f}"
+        shown = f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+        return f"{LABELS[name]} {shown} {_UNITS[name]}" if name in _UNITS else f"{LABELS[name]} {value:.3f}"
     against = f" ({value / parameter['catalogue'] - 1:+.0%} on the train file)" if parameter["catalogue"] else ""
     return f"resistance {value:,.1f} kN at {fit['speed_median_kmh']:.0f} km/h{against}"
 

@@ -1,7 +1,6 @@
 """What `calibrate` prints: a fit with its evidence, the history, and the drift."""
 
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -13,6 +12,7 @@ from ..calibration.active_calibration import CalibrationState
 from ..calibration.records import CANDIDATES, TERMS, Row, measured
 from ..calibration.text import LABELS, figure, interval, label
 from ..output import print_json, print_table
+from ..zone_rules import zone_info
 
 MOST_LISTED = 10  # runs or months; the warehouse has them all
 _TERMS = (("A", "kN"), ("B", "kN per km/h"), ("C", "kN per (km/h)²"))
@@ -55,7 +55,7 @@ def show(
 
 
 def _day(time: datetime, zone: str) -> str:
-    return f"{time.astimezone(ZoneInfo(zone)):%Y-%m-%d}"
+    return f"{time.astimezone(zone_info(zone)):%Y-%m-%d}"
 
 
 def _days(fit: Row, zone: str) -> str:

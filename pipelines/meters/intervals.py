@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ...models.calibration.overlaps import vehicle_key
 from ...models.plurals import counted
 from ...transforms.channels import COLUMNS
 from ..project import Project
@@ -13,11 +14,6 @@ from .records import QUANTITIES, SCHEMAS
 RESET_FACTOR = 3.0
 FALLING_SHARE = 0.25  # of a counter's steps; if more fall, the values are probably amounts
 OVERLAP_S = 1.0  # times are rounded
-
-
-def vehicle_key(vehicle: pl.Expr) -> pl.Expr:
-    """What joins readings to runs. Readings that name no vehicle belong to the runs that name none."""
-    return vehicle.fill_null("").str.to_lowercase()
 
 
 def intervals_of(project: Project, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
@@ -32,7 +28,7 @@ def intervals_of(project: Project, rows: pl.DataFrame) -> tuple[pl.DataFrame, li
         own = own.with_columns(
             *(pl.col(name) * factor for name, factor in factors.items()),
             vehicle=pl.col("vehicle").fill_null(pl.lit(meter.vehicle, pl.String)),
-        ).with_columns(key=vehicle_key(pl.col("vehicle")))
+        ).with_columns(key=vehicle_key())
         for quantity, names in zip(QUANTITIES, (AMOUNTS[:-1], AMOUNTS[-1:]), strict=True):
             frames.append(_amounts(own, meter, quantity, names, warnings))
     return _without_overlaps(pl.concat(frames, how="diagonal"), warnings), warnings
@@ -55,7 +51,8 @@ def _amounts(
         rows = _counter_steps(rows, meter, names, warnings)
     net = pl.coalesce("energy", pl.col("consumed") - pl.col("regenerated").fill_null(0))
     amount = pl.col("fuel") if quantity == "metered_fuel_l" else net
-    chosen = rows.select("vehicle", "start_time", "end_time", amount.alias(quantity), file="path")
+    is_net = pl.col("energy").is_not_null() | (pl.col("regenerated").count().over("key") > 0)
+    chosen = rows.select("vehicle", "start_time", "end_time", amount.alias(quantity), net=is_net, file="path")
     return chosen.drop_nulls(["start_time", quantity])
 
 
@@ -85,7 +82,7 @@ def _counter_steps(rows: pl.DataFrame, meter: Meter, names: tuple[str, ...], war
 
 
 def _without_overlaps(readings: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
-    series = [vehicle_key(pl.col("vehicle")), pl.col("metered_kwh").is_null()]
+    series = [vehicle_key(), pl.col("metered_kwh").is_null()]
     readings = readings.sort(*series, "start_time", "end_time", maintain_order=True)
     overlap = pl.col("end_time").cum_max().shift().over(series) - pl.col("start_time")
     overlaps = (overlap.dt.total_milliseconds() > 1000 * OVERLAP_S).fill_null(False)

@@ -19,11 +19,14 @@ SCHEMAS = {
     "meter_readings": pl.Schema(
         {"vehicle": pl.String, "start_time": TIME, "end_time": TIME}
         | dict.fromkeys(QUANTITIES, pl.Float64)
-        | {"file": pl.String}
+        | {"net": pl.Boolean, "file": pl.String}
     ),
     # Each run's part of the readings. `own` is false if it is an estimate, from a reading that covers several runs.
+    # `standing_share` is unlogged time whose energy is still included, as a share of the run's own time.
     "meter_shares": pl.Schema(
-        {"run_id": pl.String} | dict.fromkeys(QUANTITIES, pl.Float64) | {"own": pl.Boolean, "reading_group": pl.String}
+        {"run_id": pl.String}
+        | dict.fromkeys(QUANTITIES, pl.Float64)
+        | {"standing_share": pl.Float64, "own": pl.Boolean, "reading_group": pl.String}
     ),
     # For each derived record: a digest of its inputs, and what was found wrong with them.
     "meter_state": pl.Schema({"record": pl.String, "key": pl.String, "warnings": pl.List(pl.String)}),

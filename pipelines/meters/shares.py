@@ -1,9 +1,9 @@
-"""Joins readings to runs, or to their stretches, by vehicle and time."""
+"""Each run's part of the meter readings, by vehicle and time."""
 
 import numpy as np
 import polars as pl
 
-from .intervals import vehicle_key
+from ...models.calibration.overlaps import overlaps, span_s, vehicle_key
 from .records import QUANTITIES, SCHEMAS
 
 COVERED_SHARE = 0.98  # of the time from departure to arrival, for the readings to give a run's total
@@ -12,31 +12,8 @@ LARGEST_SHARED = 0.1
 # Intervals without any logged run show what the vehicle uses when it is not in service. Some of them hold runs that
 # have no log, so a low quantile of the month is taken.
 IDLE_QUANTILE = 0.25
-_AXIS_MS = 10**14  # each vehicle has its own range of one time axis
-
-
-def overlaps(spans: pl.DataFrame, intervals: pl.DataFrame) -> pl.DataFrame:
-    """`span`, `interval` and `overlap_s` for each pair of rows that overlap. The numbers count the frames' rows.
-
-    Both frames have `vehicle`, `start_time` and `end_time`. The intervals of one vehicle must not overlap.
-    """
-    names = pl.concat(frame.select(key=vehicle_key(pl.col("vehicle"))) for frame in (spans, intervals))
-    offsets = np.split(names["key"].rank("dense").cast(pl.Int64).to_numpy() * _AXIS_MS, [len(spans)])
-    (start, end), (opens, closes) = (
-        [frame[name].dt.epoch("ms").to_numpy() + offset for name in ("start_time", "end_time")]
-        for frame, offset in zip((spans, intervals), offsets, strict=True)
-    )
-    order = np.argsort(opens, kind="stable")
-    first = np.searchsorted(closes[order], start, side="right")
-    counts = np.maximum(np.searchsorted(opens[order], end) - first, 0)
-    span = np.repeat(np.arange(len(spans)), counts)
-    interval = order[np.arange(span.size) + np.repeat(first - (np.cumsum(counts) - counts), counts)]
-    seconds = (np.minimum(end[span], closes[interval]) - np.maximum(start[span], opens[interval])) / 1000
-    return pl.DataFrame({"span": span, "interval": interval, "overlap_s": seconds}).filter(pl.col("overlap_s") > 0)
-
-
-def span_s(start: str = "start_time", end: str = "end_time") -> pl.Expr:
-    return (pl.col(end) - pl.col(start)).dt.total_milliseconds() / 1000
+# Without such intervals, the train is taken to stand with its auxiliary load for up to this long outside the log.
+LONGEST_STANDING_S = 1800.0
 
 
 def shares_of_runs(runs: pl.DataFrame, readings: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
@@ -46,7 +23,7 @@ def shares_of_runs(runs: pl.DataFrame, readings: pl.DataFrame) -> tuple[pl.DataF
     shares = (
         pl.concat([SCHEMAS["meter_shares"].to_frame(), *parts], how="diagonal")
         .group_by("run_id")
-        .agg(pl.col(*QUANTITIES, "reading_group").max(), pl.col("own").all())
+        .agg(pl.col(*QUANTITIES, "standing_share", "reading_group").max(), pl.col("own").all())
         .sort("run_id")
     )
     return shares, _unmatched(runs, readings, shares) if len(runs) and len(readings) else []
@@ -55,15 +32,18 @@ def shares_of_runs(runs: pl.DataFrame, readings: pl.DataFrame) -> tuple[pl.DataF
 def _shares(runs: pl.DataFrame, readings: pl.DataFrame, quantity: str) -> pl.DataFrame:
     """An interval's amount, less the idle use outside the runs, is divided among its runs by their time."""
     journeys = runs.with_columns(start_time="time", end_time=pl.coalesce("arrival_time", "end_time"))
-    in_journeys, pairs = overlaps(journeys, readings), overlaps(runs, readings)
+    in_journeys, pairs = (overlaps(spans, readings, vehicle_key()) for spans in (journeys, runs))
     covered_s = np.bincount(in_journeys["span"], in_journeys["overlap_s"], len(runs))
     is_covered = covered_s >= COVERED_SHARE * journeys.select(span_s()).to_series().to_numpy()
     in_runs_s = pl.Series(np.bincount(pairs["interval"], pairs["overlap_s"], len(readings)), dtype=pl.Float64)
     idle_rate = pl.when(pl.col("in_runs_s") == 0).then(pl.col(quantity) / span_s()).quantile(IDLE_QUANTILE)
-    idle_rate = idle_rate.over(vehicle_key(pl.col("vehicle")), pl.col("start_time").dt.truncate("1mo")).fill_null(0)
+    idle_rate = idle_rate.over(vehicle_key(), pl.col("start_time").dt.truncate("1mo"))
+    unlogged_s = (span_s() - pl.col("in_runs_s")).clip(0)
+    is_standing = idle_rate.is_null() & (unlogged_s <= LONGEST_STANDING_S) & (quantity == "metered_kwh")
     rates = readings.with_columns(in_runs_s=in_runs_s).select(
         "in_runs_s",
-        rate=(pl.col(quantity) - idle_rate * (span_s() - pl.col("in_runs_s")).clip(0)) / pl.col("in_runs_s"),
+        rate=(pl.col(quantity) - idle_rate.fill_null(0) * unlogged_s) / pl.col("in_runs_s"),
+        standing=is_standing * unlogged_s / pl.col("in_runs_s"),
         name=pl.concat_str("vehicle", pl.col("start_time").dt.epoch("ms"), separator="@", ignore_nulls=True),
     )
     seconds = pl.col("overlap_s")
@@ -78,6 +58,7 @@ def _shares(runs: pl.DataFrame, readings: pl.DataFrame, quantity: str) -> pl.Dat
         .group_by("run_id")
         .agg(
             (pl.col("rate") * seconds).sum().alias(quantity),
+            standing_share=(pl.col("standing") * seconds).sum() / seconds.sum(),
             own=own & pl.col("is_unbroken").first(),
             reading_group=pl.when(~own).then(pl.col("name").get(seconds.arg_max())),
         )

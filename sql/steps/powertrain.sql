@@ -57,7 +57,10 @@ CREATE TEMP MACRO at_the_supply(stretches) AS TABLE
 WITH braked AS (
     SELECT
         stretch.*,
-        train.diesel, train.efficiency, train.regen_efficiency, train.regen_max_power_kw, train.unlogged_auxiliary_kw,
+        train.diesel, train.efficiency, train.regen_efficiency, train.regen_max_power_kw,
+        train.unlogged_auxiliary_kw + climate_kw(
+            temperature_c, train.unlogged_heating_kw_per_degree, train.unlogged_cooling_kw_per_degree, 0
+        ) AS unlogged_kw,
         duration_s / 3600 AS hours,
         train.auxiliary_kw + climate_kw(
             temperature_c, train.heating_kw_per_degree, train.cooling_kw_per_degree, train.mean_climate_kw
@@ -85,7 +88,7 @@ terms AS (
         END AS regenerated_kwh,
         -- Until the rest is known, the logged part is only a lower bound for the modelled load.
         coalesce(
-            logged_auxiliary_kwh + unlogged_auxiliary_kw * hours, greatest(logged_auxiliary_kwh, load_kw * hours)
+            logged_auxiliary_kwh + unlogged_kw * hours, greatest(logged_auxiliary_kwh, load_kw * hours)
         ) AS auxiliary_kwh,
         -- A derated engine burns the fuel of its notch, and gives less power for it.
         -- The notch table's fuel includes the auxiliary load.

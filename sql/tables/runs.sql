@@ -1,3 +1,58 @@
+-- One standard error of each run's energy and fuel. docs/calibration.md explains the terms, which are independent.
+CREATE TEMP VIEW run_sigmas AS
+WITH parts AS (
+    SELECT
+        run_id,
+        coalesce(sum(resisted_milli_wh), 0) / 1e6 AS resisted_kwh,
+        sqrt(coalesce(sum(gradient_variance_wh2), 0)) / 1e3 AS gradient_kwh,
+        coalesce(sum(doubtful_milli_wh), 0) / 1e6 AS doubtful_kwh,
+        coalesce(sum(inferred_milli_wh), 0) / 1e6 AS inferred_kwh,
+        sum(duration_us) / 3.6e9 AS hours
+    FROM totals
+    GROUP BY run_id
+),
+terms AS (
+    SELECT
+        run_id, hours, total.fuel_l, total.regenerated_kwh, known.*,
+        total.traction_kwh / efficiency AS input_kwh,
+        input_kwh + total.regenerated_kwh + total.auxiliary_kwh AS gross_kwh,
+        resistance_sigma * resisted_kwh / efficiency AS resistance_kwh,
+        string_split(coalesce(flags, ''), ',') AS flag_list,
+        -- The share of the work that is uncertain because of the line, or because of gaps and jumps in the log.
+        CASE
+            WHEN list_has_any(flag_list, ['line_mismatch', 'implausible_energy']) THEN 1
+            WHEN list_has_any(flag_list, ['no_line', 'no_gradients', 'not_located']) THEN 0.25
+            WHEN list_contains(flag_list, 'elevation_gradient') THEN 0.1
+            ELSE 0.25 * coalesce(doubtful_kwh / nullif(total.traction_kwh, 0), 0)
+        END AS flagged_share,
+        -- Between samples, changes of speed go unseen.
+        least(0.003 * hours * 3600 / greatest(samples, 1), 0.3) AS sampling_share,
+        (gradient_kwh ** 2 + (0.02 * inferred_kwh) ** 2) / efficiency ** 2
+            + (flagged_share ** 2 + sampling_share ** 2) * input_kwh ** 2 AS log_variance,
+        -- Beyond the temperatures of the fit, the load may change by 3% per degree.
+        0.03 * total.auxiliary_kwh
+            * greatest(temperature_low_c - total.temperature_c, total.temperature_c - temperature_high_c, 0) AS climate_kwh,
+        -- What an error of the engine's output costs: the fuel above idling, per kWh.
+        (total.fuel_l - idling.fuel_l_per_h * hours) / nullif(input_kwh, 0) AS l_per_kwh
+    FROM parts
+    JOIN totals_by('run') AS total USING (run_id)
+    JOIN logged_runs USING (run_id)
+    JOIN trains USING (train_type)
+    JOIN calibration_uncertainty AS known USING (train_type)
+    LEFT JOIN (FROM notches WHERE notch = 0) AS idling USING (train_type)
+)
+SELECT
+    run_id,
+    sqrt(
+        resistance_kwh ** 2 + (efficiency_sigma * input_kwh) ** 2 + (regen_sigma * regenerated_kwh) ** 2
+        + (auxiliary_sigma_kw * hours) ** 2 + climate_kwh ** 2 + (scatter * gross_kwh) ** 2 + log_variance
+    ) AS energy_sigma_kwh,
+    sqrt(
+        (fuel_sigma ** 2 + scatter ** 2) * fuel_l ** 2
+        + coalesce(l_per_kwh, 0) ** 2 * (log_variance + CASE WHEN fuel_measured THEN 0 ELSE resistance_kwh ** 2 END)
+    ) AS fuel_sigma_l
+FROM terms;
+
 -- steps/headways.sql fills in the headway.
 CREATE TEMP VIEW new_runs AS
 SELECT
@@ -9,11 +64,34 @@ SELECT
     speed_band_of(mean_speed_kmh(distance_km, running_time_s)) AS speed_band,
     direction::INTEGER AS direction, start_position_m, end_position_m, samples::BIGINT AS samples,
     position_speed_ratio, log_run_id, run.run_key, run.driver, run.vehicle, auxiliary_kwh, total.temperature_c,
-    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
+    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg,
+    energy_sigma_kwh, fuel_sigma_l, false AS energy_meter_file, false AS fuel_meter_file
 FROM logged_runs AS run
 LEFT JOIN totals_by('run') AS total USING (run_id)
+LEFT JOIN run_sigmas USING (run_id)
 LEFT JOIN trains USING (train_type)
 ORDER BY run.run_id;
 
 CREATE TABLE IF NOT EXISTS runs AS FROM new_runs LIMIT 0;
 INSERT INTO runs FROM new_runs;
+
+-- Meter files may arrive or change long after their runs. A meter in the log overrides them.
+CREATE TEMP TABLE shares_of_runs AS
+SELECT run_id, share.metered_kwh - standing_share * coalesce(auxiliary_kwh, 0) AS metered_kwh, share.metered_fuel_l, own
+FROM lake_meter_shares AS share
+JOIN runs USING (run_id);
+
+CREATE TEMP VIEW filed_meters AS
+SELECT run_id, share.metered_kwh AS kwh, share.metered_fuel_l AS litres
+FROM runs AS run
+LEFT JOIN (FROM shares_of_runs WHERE own) AS share USING (run_id)
+WHERE share.own OR run.energy_meter_file OR run.fuel_meter_file;
+
+UPDATE runs SET metered_kwh = kwh, energy_meter_file = kwh IS NOT NULL
+FROM filed_meters AS filed
+WHERE runs.run_id = filed.run_id AND (energy_meter_file OR metered_kwh IS NULL) AND metered_kwh IS DISTINCT FROM kwh;
+
+UPDATE runs SET metered_fuel_l = litres, fuel_meter_file = litres IS NOT NULL
+FROM filed_meters AS filed
+WHERE runs.run_id = filed.run_id
+    AND (fuel_meter_file OR metered_fuel_l IS NULL) AND metered_fuel_l IS DISTINCT FROM litres;

@@ -6,6 +6,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ...settings.source import Source
+from ...zone_rules import to_local
 from .time_series import read_time_series
 
 AIR_RANGE_C = (-70.0, 60.0)  # beyond the records of any place with a railway
@@ -19,7 +20,6 @@ def read_weather(path: Path, timezone: str) -> pl.DataFrame:
             f"{path}, row {wrong['row'][0]}: {wrong['temperature'][0]:g} °C is not an air temperature. For Fahrenheit, "
             "name the column temperature_f. Leave a cell empty where there is no measurement."
         )
-    local = pl.col("time").dt.convert_time_zone(timezone)
-    is_daily = (local == local.dt.truncate("1d")).all()
-    time = pl.when(is_daily).then(pl.col("time") + pl.duration(hours=12)).otherwise("time")
+    local = to_local(rows["time"], timezone)
+    time = pl.col("time") + pl.duration(hours=12 * (local == local.dt.truncate("1d")).all())
     return rows.group_by(time=time).agg(temperature_c=pl.col("temperature").mean()).sort("time")

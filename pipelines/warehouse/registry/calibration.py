@@ -5,6 +5,7 @@ import polars as pl
 from ....models.calibration.parameters import PARAMETERS
 from ...calibration.active_calibration import CalibrationState
 from ...calibration.records import CANDIDATES, METERED, TERMS
+from ...calibration.uncertainty import uncertainty_table
 from ...lake import Lake
 from ...project import Project
 from ..relation import Column, Relation
@@ -46,6 +47,8 @@ _CALIBRATIONS = {
     "speed_low_kmh": Column("2.5% of the distance behind the resistance is slower than this.", "km/h"),
     "speed_median_kmh": Column("Half of it is slower than this.", "km/h"),
     "speed_high_kmh": Column("2.5% of it is faster than this.", "km/h"),
+    "temperature_low_c": Column("The lowest temperature of the metered runs; NULL if unknown.", "°C"),
+    "temperature_high_c": Column("The highest.", "°C"),
     "runs": Column("Runs of the type in the window.", "count"),
     "resistance_runs": Column("Runs behind the resistance.", "count"),
     "resistance_km": Column("Distance behind the resistance.", "km"),
@@ -104,6 +107,22 @@ RELATIONS = (
         {**_FIT, **shared("run_id"), "reason": Column("In what it disagrees, and by how much.")},
     ),
     Relation(
+        "calibration_uncertainty",
+        "table",
+        "One row per train type: the standard errors of the values in use, from which each run's follows.",
+        {
+            **shared("train_type"),
+            "resistance_sigma": Column("Of the resistance, as a share of it.", "ratio"),
+            "efficiency_sigma": Column("Of the efficiency, as a share of it.", "ratio"),
+            "regen_sigma": Column("Of the regeneration, as a share of it.", "ratio"),
+            "auxiliary_sigma_kw": Column("Of the auxiliary load.", "kW"),
+            "fuel_sigma": Column("Of a diesel's fuel for a given work at the wheel, as a share of it.", "ratio"),
+            "fuel_measured": Column("The fuel factor was measured, so it also corrects for the resistance."),
+            "scatter": Column("The error of a held-out run, as a share of all the energy drawn and returned.", "ratio"),
+            **{name: _CALIBRATIONS[name] for name in ("temperature_low_c", "temperature_high_c")},
+        },
+    ),
+    Relation(
         "run_resistance",
         "view",
         "One row a run with at least 2 km of logged coasting on known gradients: the resistance that it shows.",
@@ -142,12 +161,14 @@ RELATIONS = (
 
 
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
-    history = CalibrationState(project, lake).table()
+    state = CalibrationState(project, lake)
+    history = state.table()
 
     def rows_of(column: str) -> pl.DataFrame:
         return history.select(*_FIT, column).filter(pl.col(column).list.len() > 0).explode(column).unnest(column)
 
     return {
+        "given_uncertainty": uncertainty_table(state),
         "lake_calibrations": history.select(list(_CALIBRATIONS)),
         "lake_calibration_parameters": rows_of("parameters"),
         "lake_calibration_curves": rows_of("curve"),

@@ -107,9 +107,13 @@ RELATIONS = (
                 "Distance by the positions over distance by the speeds, as logged.", "ratio"
             ),
             **shared("log_run_id", "driver", "vehicle"),
+            "energy_sigma_kwh": Column("One standard error of energy_kwh.", "kWh"),
+            "fuel_sigma_l": Column("One standard error of fuel_l.", "l"),
+            "energy_meter_file": Column("metered_kwh comes from a [[meter]] file, and not from the log."),
+            "fuel_meter_file": Column("metered_fuel_l comes from a [[meter]] file, and not from the log."),
             "run_key": Column("Its id in the log and the time of its first row. Unlike run_id, it never changes."),
         },
-        after=("totals", "period_of", "speed_band_of"),
+        after=("totals", "period_of", "speed_band_of", "calibration_uncertainty"),
         grows_from="runs",
     ),
     Relation(

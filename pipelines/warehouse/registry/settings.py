@@ -32,6 +32,8 @@ _TRAIN = {
     "cooling_kw_per_degree": Column("Added load per degree above 22 °C.", "kW/K"),
     "mean_climate_kw": Column("Heating and cooling together, where the temperature is unknown.", "kW"),
     "unlogged_auxiliary_kw": Column("The load that is added to a logged auxiliary power; NULL if unknown.", "kW"),
+    "unlogged_heating_kw_per_degree": Column("What is added to that per degree below 16 °C.", "kW/K"),
+    "unlogged_cooling_kw_per_degree": Column("What is added to that per degree above 22 °C.", "kW/K"),
 }
 
 RELATIONS = (
@@ -143,6 +145,8 @@ def _values(train: Train) -> tuple[float | None, ...]:
         powertrain.cooling_w_per_k / KW,
         powertrain.mean_climate_w / KW,
         None if powertrain.unlogged_auxiliary_w is None else powertrain.unlogged_auxiliary_w / KW,
+        powertrain.unlogged_heating_w_per_k / KW,
+        powertrain.unlogged_cooling_w_per_k / KW,
     )
 
 

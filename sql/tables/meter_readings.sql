@@ -1,0 +1,1 @@
+CREATE TABLE meter_readings AS FROM lake_meter_readings;
