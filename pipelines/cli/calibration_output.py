@@ -1,6 +1,7 @@
 """What `calibrate` prints: a fit with its evidence, the history, and the drift."""
 
 from datetime import datetime
+from pathlib import Path
 
 import polars as pl
 
@@ -12,14 +13,15 @@ from ..calibration.active_calibration import CalibrationState
 from ..calibration.records import CANDIDATES, TERMS, Row, measured
 from ..calibration.text import LABELS, figure, interval, label
 from ..output import print_json, print_table
+from ..warehouse.relation import read_sql
 from ..zone_rules import zone_info
 
 MOST_LISTED = 10  # runs or months; the warehouse has them all
 _TERMS = (("A", "kN"), ("B", "kN per km/h"), ("C", "kN per (km/h)²"))
 _WHAT_IT_TAKES = (
-    "Such logs measure distance, time and speed. The energy rests on the train file's values, unchecked.\n"
-    f"Resistance takes {MIN_RESISTANCE_RUNS} runs on known gradients with the controller's state or a meter; "
-    f"the rest takes a meter in {MIN_METERED_RUNS} runs."
+    "Such logs measure distance, time and speed. The energy comes from the train file's values, unchecked.\n"
+    f"Resistance needs {MIN_RESISTANCE_RUNS} runs on known gradients with the controller's state, the effort or a meter; "
+    f"the rest needs a meter in {MIN_METERED_RUNS} runs."
 )
 _TESTS = {"resistance": "resistance of a run", "energy": "meter of a run"}
 
@@ -50,8 +52,20 @@ def show(
         ):
             print(f"{counted(untyped, 'run')} with no train file in trains/ cannot be used.\n")
         _print_drift(state, names)
+        _print_meters(state, names)
     if listed:
         _print_history(history, state.project.settings.timezone)
+
+
+def save_plot(state: CalibrationState, train_type: str | None, path: Path) -> None:
+    from ..calibration.plot import plot_calibration
+
+    names = [train_type] if train_type else list(state.project.train_paths)
+    with warehouse.connect(state.project) as db:
+        frames = [
+            db.execute(read_sql(f"reads/calibration_{name}"), {"types": names}).pl() for name in ("runs", "residuals")
+        ]
+    plot_calibration(path, {name: state.active(name) for name in names}, *frames)
 
 
 def _day(time: datetime, zone: str) -> str:
@@ -117,7 +131,7 @@ def _print_parameters(fit: Row) -> None:
 
 def _print_curve(fit: Row) -> None:
     print(
-        f"The resistance rests on {fit['resistance_km']:,.0f} km in {fit['resistance_stretches']:,} stretches "
+        f"The resistance comes from {fit['resistance_km']:,.0f} km in {fit['resistance_stretches']:,} stretches "
         f"({fit['stretches_set_aside']:,} more were set aside), at {fit['speed_low_kmh']:.0f} to "
         f"{fit['speed_high_kmh']:.0f} km/h.\n"
     )
@@ -138,7 +152,7 @@ def _print_curve(fit: Row) -> None:
         f"{letter} = {fit[key]:.4g} {unit} ({fit[f'{key}_low']:.3g} to {fit[f'{key}_high']:.3g})"
         for key, (letter, unit) in zip(TERMS, _TERMS, strict=True)
     )
-    print(f"\n{', '.join(terms)}.\nThe terms offset each other and lean on the train file: quote the curve.\n")
+    print(f"\n{', '.join(terms)}.\nThe terms offset each other and depend on the train file: quote the curve.\n")
 
 
 def _percent(value: float | None) -> str:
@@ -192,12 +206,30 @@ def _print_drift(state: CalibrationState, names: list[str]) -> None:
     drifted = months.filter("drifted").sort("month", "train_type").tail(MOST_LISTED)
     for month in drifted.to_dicts():
         change = f"{month['change_percent']:+.0f}%"
-        print(f"Drift: the resistance of {month['train_type']} in {month['month']} is {change} on its first month.")
+        print(
+            f"Drift: the resistance of {month['train_type']} in {month['month']} is {change} against its first month."
+        )
     for run in runs.head(MOST_LISTED).to_dicts():
         print(
-            f"Stands out: {run['run_id']} ({run['train_type']}), resistance {run['excess_percent']:+.0f}% on its peers."
+            f"Stands out: {run['run_id']} ({run['train_type']}), resistance {run['excess_percent']:+.0f}% against similar runs."
         )
     if len(drifted) or len(runs):
         print("For all of them: `drawbar sql --query resistance_drift`, and `--query dragging_brakes`.")
     else:
         print("No month has drifted, and no run's resistance stands out.")
+
+
+def _print_meters(state: CalibrationState, names: list[str]) -> None:
+    """The vehicles and months in which the meter and the model disagree."""
+    with warehouse.connect(state.project) as db:
+        months = db.table("meter_by_month").pl().filter(pl.col("train_type").is_in(names))
+    found = months.filter("disagrees").sort("month", "train_type", "vehicle", "unit")
+    for each in found.tail(MOST_LISTED).to_dicts():
+        print(
+            f"Meter: {each['vehicle'] or each['train_type']} in {each['month']:%Y-%m} counted {each['metered']:,.0f} "
+            f"{each['unit']} in {counted(each['runs'], 'run')}, and the model gives {each['model']:,.0f}."
+        )
+    if len(found):
+        print('For every vehicle and month: `drawbar sql "FROM meter_by_month"`.')
+    elif len(months):
+        print("Every vehicle's meter agrees with the model in every month (view `meter_by_month`).")

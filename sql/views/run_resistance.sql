@@ -31,8 +31,8 @@ dated AS (
         abs(factor - lag(factor) OVER (PARTITION BY train_type ORDER BY departure_time, run_id)) AS step
     FROM factors JOIN runs USING (run_id)
 ),
--- The scatter of runs is read in two ways, and the smaller stands: from each run to the next, which a drift does
--- not widen, and about the median, which odd runs widen less.
+-- The scatter of runs is estimated in two ways, and the smaller is used: from each run to the next, which a drift
+-- does not widen, and about the median, which odd runs widen less.
 types AS (
     SELECT
         train_type, count(*) AS runs, median(factor) AS level,

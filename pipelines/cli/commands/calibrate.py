@@ -46,6 +46,10 @@ def command(
             "--export", metavar="FILE", help="Write the values in use as a train file; to a folder, every type."
         ),
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="FILE", help="Draw the model against the meters, and its residuals."),
+    ] = None,
     as_json: JsonOption = False,
     no_wait: NoWaitOption = False,
 ) -> None:
@@ -56,12 +60,15 @@ def command(
     from ...calibration import manual_choice
     from ...calibration.active_calibration import CalibrationState
     from ...lake import BusyError, open_lake
+    from ...plots.canvas import FORMATS
     from ...project import open_project
-    from ..calibration_output import show
+    from ..calibration_output import save_plot, show
 
     start, end = _moment("--since", since, 0), _moment("--until", until, 1)
     if activate is not None and (start or end or release):
         raise DrawbarError("--activate chooses a fit that exists. It does not go with --since, --until or --release.")
+    if plot and plot.suffix.lower() not in FORMATS:
+        raise DrawbarError(f"{plot}: a plot's name must end in {', '.join(FORMATS)}.")
     opened = open_project(project)
     if train is not None:
         opened.train(train)
@@ -69,7 +76,7 @@ def command(
     lake = open_lake(opened)
     never_fitted = bool(lake.parts("phases")) and lake.record("calibrations") is None
     refits = bool(start or end or release) or not (history or activate is not None or (export and not never_fitted))
-    if (refits or activate is not None) and not (lake.parts("phases") or lake.pending):
+    if (refits or plot or activate is not None) and not (lake.parts("phases") or lake.pending):
         raise DrawbarError(
             f"{opened.root.resolve()} has no runs yet. Put logs under logs/, and start with `drawbar run`."
         )
@@ -85,6 +92,9 @@ def command(
     show(state, done, train, history, as_json)
     for name, path in targets.items():
         say(manual_choice.export(state, name, path))
+    if plot:
+        save_plot(state, train, plot)
+        say(f"Wrote {plot}.")
     for failure in failures:
         log.error("%s", failure)
     if failures:
@@ -92,7 +102,7 @@ def command(
 
 
 def _moment(flag: str, text: str | None, days_on: int) -> datetime | None:
-    """A day stands for its start, `days_on` days later."""
+    """A date without a time means the start of the day `days_on` days later."""
     if text is None:
         return None
     try:

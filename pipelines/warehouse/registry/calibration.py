@@ -38,21 +38,21 @@ _CALIBRATIONS = {
     "stale": Column("Why it is out of date: its files or the method have changed. NULL if it is not."),
     "outcome": Column("Whether it became active when it was last judged, and if not, why."),
     "caution": Column("A step in the resistance between its earlier and its later runs; NULL for none."),
-    "mass_t": Column("The train file's mass, at which the resistance holds.", "t"),
+    "mass_t": Column("The train file's mass, for which the resistance is stated.", "t"),
     **{
         key: column
         for name, value in zip((*TERMS, *METERED), _VALUES, strict=True)
         for key, column in _with_interval(name, value).items()
     },
-    "speed_low_kmh": Column("2.5% of the distance behind the resistance is slower than this.", "km/h"),
+    "speed_low_kmh": Column("2.5% of the distance used for the resistance is slower than this.", "km/h"),
     "speed_median_kmh": Column("Half of it is slower than this.", "km/h"),
     "speed_high_kmh": Column("2.5% of it is faster than this.", "km/h"),
     "temperature_low_c": Column("The lowest temperature of the metered runs; NULL if unknown.", "°C"),
     "temperature_high_c": Column("The highest.", "°C"),
     "runs": Column("Runs of the type in the window.", "count"),
-    "resistance_runs": Column("Runs behind the resistance.", "count"),
-    "resistance_km": Column("Distance behind the resistance.", "km"),
-    "resistance_stretches": Column("Stretches behind the resistance.", "count"),
+    "resistance_runs": Column("Runs used for the resistance.", "count"),
+    "resistance_km": Column("Distance used for the resistance.", "km"),
+    "resistance_stretches": Column("Stretches used for the resistance.", "count"),
     "stretches_set_aside": Column("Stretches left out of it, as for unlogged braking.", "count"),
     "metered_runs": Column("Runs whose meter was used.", "count"),
     "runs_set_aside": Column("Runs that disagree with the others; see calibration_set_aside.", "count"),
@@ -67,18 +67,18 @@ _CALIBRATIONS = {
     },
 }
 _MONTH = Column("The first day of the month of departure, in the project's time zone.")
-_COAST_KM = Column("Logged coasting behind the factor.", "km")
+_COAST_KM = Column("Logged coasting used for the factor.", "km")
 
 RELATIONS = (
-    Relation("calibrations", "table", "One row a fit of a train type. The history is kept.", _CALIBRATIONS),
+    Relation("calibrations", "table", "One row per fit of a train type. The history is kept.", _CALIBRATIONS),
     Relation(
         "calibration_parameters",
         "table",
-        "One row a parameter of a fit: whether it was measured or kept from the train file, and why.",
+        "One row per fit and parameter: whether it was measured or kept from the train file, and why.",
         {
             **_FIT,
             "parameter": Column("Its name, with its unit. resistance_kn is the curve at the fit's speed_median_kmh."),
-            "value": Column("As measured or kept; NULL for a resistance that was kept, which has no one speed."),
+            "value": Column("As measured or kept; NULL for a resistance that was kept, which has no single speed."),
             "low": Column("The low end of the 95% interval; NULL where it was kept."),
             "high": Column("The high end."),
             "catalogue": Column("The train file's value at the time."),
@@ -89,7 +89,7 @@ RELATIONS = (
     Relation(
         "calibration_curves",
         "table",
-        "One row a speed of a fit: its resistance curve with the 95% band, beside the train file's.",
+        "One row per fit and speed: its resistance curve with the 95% band, and the train file's.",
         {
             **_FIT,
             "speed_kmh": Column("Every 5 km/h up to the train's top speed.", "km/h"),
@@ -97,13 +97,13 @@ RELATIONS = (
             "low_kn": Column("The low edge of the band; NULL where the resistance was kept.", "kN"),
             "high_kn": Column("The high edge.", "kN"),
             "catalogue_kn": Column("The train file's at the time.", "kN"),
-            "covered": Column("The data covers this speed. Elsewhere the curve's shape leans on the train file."),
+            "covered": Column("The data covers this speed. Elsewhere the curve's shape depends on the train file."),
         },
     ),
     Relation(
         "calibration_set_aside",
         "table",
-        "One row a run that a fit left out because it disagrees with the others.",
+        "One row per run that a fit left out because it disagrees with the others.",
         {**_FIT, **shared("run_id"), "reason": Column("In what it disagrees, and by how much.")},
     ),
     Relation(
@@ -125,7 +125,7 @@ RELATIONS = (
     Relation(
         "run_resistance",
         "view",
-        "One row a run with at least 2 km of logged coasting on known gradients: the resistance that it shows.",
+        "One row per run with at least 2 km of logged coasting on known gradients: the resistance that it shows.",
         {
             **shared("run_id", "train_type", "departure_time"),
             "month": _MONTH,
@@ -142,18 +142,18 @@ RELATIONS = (
     Relation(
         "resistance_by_month",
         "view",
-        "One row a train type and month: the drift of resistance.",
+        "One row per train type and month: the drift of resistance.",
         {
             **shared("train_type"),
             "month": _MONTH,
             "runs": Column("Runs of run_resistance in that month.", "count"),
             "coast_km": _COAST_KM,
-            "resistance_factor": Column("Their median resistance over the one in use.", "ratio"),
+            "resistance_factor": Column("The median of its days' resistance over the one in use.", "ratio"),
             "low": Column("The low end of its 95% interval.", "ratio"),
             "high": Column("The high end.", "ratio"),
             "base_month": Column("The type's first month with three runs, or else its very first."),
             "change_percent": Column("The change since base_month.", "%"),
-            "drifted": Column("The change is at least 5%, beyond chance, and seen in more than one run."),
+            "drifted": Column("The change is at least 5%, beyond the scatter of days, and seen in more than one run."),
         },
         after=("run_resistance",),
     ),
