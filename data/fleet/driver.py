@@ -7,12 +7,13 @@ import numpy as np
 from numba import njit
 
 from ...models.errors import InfeasibleError
+from ...models.kernels import kernel
 from ...models.line import Line
 from ...models.phases import BRAKE, COAST, STANDSTILL, TRACTION
 from ...models.train import Train
 from ...models.units import KMH, PERMILLE, Floats, G
 
-GRID_M = 5.0  # the line is tabulated at this step, far below any train's length
+GRID_M = 5.0  # the line is tabulated at this step, much less than any train's length
 SUBSTEPS = 4  # a second; the midpoint rule then errs by less than 0.01% of the energy
 SPEED_GRID_MS = np.linspace(0.0, 120.0, 2401)
 SLOWEST_MEAN_MS = 2.0  # a leg that is slower than this has stalled
@@ -53,7 +54,7 @@ def drive(line: Line, train: Train, stops_m: Floats, dwells_s: np.ndarray, habit
     gradient = direction * line.gradients.mean_under(head, reach) if line.gradients else 0.0
     under = head - reach * np.linspace(0, 1, int(train.length_m / GRID_M / 4) + 2)[:, None]
     limit = np.minimum(line.limits.at(under).min(axis=0), train.max_speed_ms) - MARGIN_MS
-    # Each limit is approached on a braking curve: v² + 2·b·s is least at the one that binds.
+    # Each limit is approached on a braking curve: v² + 2·b·s is least at the one that decides the speed.
     reserve = 2 * habits.braking_ms2 * GRID_M * np.arange(head.size)
     ceiling = np.sqrt(np.minimum.accumulate((limit**2 + reserve)[::-1])[::-1] - reserve)
     rows = np.zeros((int(dwells_s.sum() + distances[-1] / SLOWEST_MEAN_MS) + 600, len(COLUMNS)))
@@ -75,13 +76,13 @@ def _effort(train: Train) -> Floats:
     return np.minimum(force, power / np.maximum(SPEED_GRID_MS, 0.1))
 
 
-@njit(cache=True)
+@njit
 def _between(table: Floats, index: float) -> float:
     low = min(int(index), table.size - 2)
     return table[low] + (index - low) * (table[low + 1] - table[low])
 
 
-@njit(cache=True)
+@njit
 def _decide(phase: int, speed: float, left_m: float, here: float, ahead: float, habits: Habits) -> int:
     """The next second's phase, away from the final braking. `here` and `ahead` are the ceiling now and soon."""
     top = min(here, ahead) * habits.top_share
@@ -95,7 +96,7 @@ def _decide(phase: int, speed: float, left_m: float, here: float, ahead: float, 
     return TRACTION if speed < floor or phase == TRACTION else COAST
 
 
-@njit(cache=True)
+@kernel
 def _drive(
     rows: Floats,
     stops_m: Floats,
@@ -106,7 +107,7 @@ def _drive(
     resistance: Floats,
     habits: Habits,
 ) -> int:
-    """Fill `rows` (see COLUMNS; forces and work for each kg of inertia) and return their count, or −1 on a stall."""
+    """Fill `rows` (see COLUMNS; forces and work per kg of inertia) and return their count, or −1 on a stall."""
     count, distance, speed_step = 0, 0.0, SPEED_GRID_MS[1]
     for stop in range(stops_m.size):
         speed, phase, stopping = 0.0, TRACTION, False

@@ -29,7 +29,7 @@ def sample_seconds(trace: Trace, random: np.random.Generator) -> np.ndarray:
 
 
 def readings(trace: Trace, seconds: np.ndarray, random: np.random.Generator) -> dict[str, pl.Series]:
-    """Position, speed and controller state as logged. A standing train reads true, with its brakes on."""
+    """Position, speed and controller state as logged. A standing train has no errors, and its brakes are on."""
     distinct, repeats = np.unique(seconds, return_inverse=True)
     moving = trace.speed_ms[distinct] > 0
 

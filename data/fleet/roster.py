@@ -10,7 +10,7 @@ import polars as pl
 from ...models.line import Line
 from ...models.phases import PHASE_NAMES
 from ...models.train import Davis, Train
-from ...models.units import KMH, KWH, TONNE, Floats
+from ...models.units import KMH, KN, KWH, TONNE, Floats
 from .driver import Habits, Trace, drive
 from .recorder import readings, sample_seconds
 
@@ -18,6 +18,9 @@ RESISTANCE_FACTORS = (0.95, 1.3)  # true over catalogue, for each Davis term
 EFFICIENCY_FACTORS = (0.93, 0.98)
 AUXILIARY_FACTORS = (1.1, 1.5)
 MASS_SCATTER = 0.025  # of a run's load, one σ
+# The simulated air conditioning: its set points in °C, and its load per degree as a share of the auxiliary load.
+# The set points are not those that calibration assumes.
+HEATING, COOLING = (15.0, 0.06), (23.0, 0.08)
 METER_START = 50_000
 
 
@@ -29,11 +32,13 @@ class Fleet:
     seed: int = 0
     start: datetime = datetime(2026, 3, 2)  # UTC
     days: float = 2.0  # over which the departures are spread
-    metered_every: int = 3  # of each type's runs, every so many has a meter; 0 for none
+    metered_every: int = 3  # of each type's runs, one in this many has a meter; 0 for none
     returning: tuple[str, ...] = ("empty",)  # the types that run from the last station to the first
     resistance_factors: Mapping[int, float] = field(default_factory=dict)  # by run: a dragging brake, a cold month
     mass_errors: Mapping[int, float] = field(default_factory=dict)  # by run: logged over true mass
     wasteful: tuple[int, ...] = ()  # the runs whose driver brakes where others coast
+    temperatures_c: Mapping[int, float] = field(default_factory=dict)  # by run; they are logged, and change its physics
+    logs_effort: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,8 @@ def _run(line: Line, train_type: str, train: Train, fleet: Fleet, number: int, m
     train = train.with_mass(round((train.fixed_mass_kg + load_kg) / TONNE) * TONNE)
     factor = fleet.resistance_factors.get(number, 1.0)
     train = replace(train, resistance=Davis(*(term * factor for term in train.resistance.terms)))
+    if number in fleet.temperatures_c:
+        train = _in_weather(train, fleet.temperatures_c[number])
     first, *between, last = line.stations[:: -1 if train_type in fleet.returning else 1]
     calls = [first, *(station for station in between if random.random() < 1 / 3), last]
     dwells_s = np.concatenate(([30], random.integers(90, 400, len(calls) - 2), [45]))
@@ -111,6 +118,11 @@ def _run(line: Line, train_type: str, train: Train, fleet: Fleet, number: int, m
     logged_t = round(mass_t * fleet.mass_errors.get(number, 1.0))
     log = {"run_id": run_id, "train_type": train_type, "line": line.name, "mass_t": logged_t, "time": time}
     log |= readings(trace, seconds, random)
+    if number in fleet.temperatures_c:
+        log["temperature_c"] = fleet.temperatures_c[number]
+    if fleet.logs_effort:
+        force_n = (trace.traction_j - _electric_braking_j(train, trace)) / np.maximum(_moved_m(trace), 1e-9)
+        log["effort_kn"] = np.round(force_n[seconds] / KN, 1)
     if metered:
         name, meter, digits = ("energy_kwh", energy_kwh, 0) if fuel_l is None else ("fuel_l", fuel_l, 1)
         log[name] = np.round(METER_START + meter[seconds], digits)
@@ -127,6 +139,23 @@ def _run(line: Line, train_type: str, train: Train, fleet: Fleet, number: int, m
     )
 
 
+def _in_weather(train: Train, celsius: float) -> Train:
+    climate = HEATING[1] * max(HEATING[0] - celsius, 0) + COOLING[1] * max(celsius - COOLING[0], 0)
+    traction = replace(train.traction, auxiliary_w=train.traction.auxiliary_w * (1 + climate))
+    resistance = replace(train.resistance, c=train.resistance.c * 288 / (273 + celsius))
+    return replace(train, traction=traction, resistance=resistance)
+
+
+def _moved_m(trace: Trace) -> Floats:
+    return np.abs(np.diff(trace.position_m, append=trace.position_m[-1]))
+
+
+def _electric_braking_j(train: Train, trace: Trace) -> Floats:
+    braking = train.braking
+    cap = np.minimum(braking.regen_max_force_n * np.maximum(_moved_m(trace), 1e-9), braking.regen_max_power_w)
+    return np.minimum(trace.braking_j, cap)
+
+
 def _used(line: Line, train: Train, trace: Trace) -> tuple[Floats, Floats | None]:
     """Energy in kWh, and a diesel's fuel in litres, used up to each second. Work in one second is a power."""
 
@@ -138,8 +167,5 @@ def _used(line: Line, train: Train, trace: Trace) -> tuple[Floats, Floats | None
         engine = drawn / line.derating.at(trace.position_m)
         flow = np.interp(engine, train.diesel.notch_power_w, train.diesel.notch_fuel_l_per_s)
         return so_far(drawn + train.traction.auxiliary_w) / KWH, so_far(flow)
-    braking = train.braking
-    moved = np.abs(np.diff(trace.position_m, append=trace.position_m[-1]))
-    cap = np.minimum(braking.regen_max_force_n * np.maximum(moved, 1e-9), braking.regen_max_power_w)
-    returned = np.minimum(trace.braking_j, cap) * braking.regen_efficiency
+    returned = _electric_braking_j(train, trace) * train.braking.regen_efficiency
     return so_far(drawn - returned + train.traction.auxiliary_w) / KWH, None

@@ -20,7 +20,7 @@ MOST_LISTED = 10  # runs or months; the warehouse has them all
 _TERMS = (("A", "kN"), ("B", "kN per km/h"), ("C", "kN per (km/h)²"))
 _WHAT_IT_TAKES = (
     "Such logs measure distance, time and speed. The energy comes from the train file's values, unchecked.\n"
-    f"Resistance needs {MIN_RESISTANCE_RUNS} runs on known gradients with the controller's state, the effort or a meter; "
+    f"Resistance needs {MIN_RESISTANCE_RUNS} runs on known gradients with the state, the effort or a meter; "
     f"the rest needs a meter in {MIN_METERED_RUNS} runs."
 )
 _TESTS = {"resistance": "resistance of a run", "energy": "meter of a run"}

@@ -15,7 +15,7 @@ from drawbar.models.calibration.observations import Observations
 from drawbar.models.calibration.parameters import TrainParameters, fit_inputs
 from drawbar.models.phases import BRAKE, TRACTION
 from drawbar.models.piecewise import Piecewise
-from drawbar.models.powertrain import Powertrain
+from drawbar.models.powertrain import Powertrain, at_temperature
 from drawbar.models.train import Braking, Couplers, Diesel
 from drawbar.models.units import HOUR, KMH, KWH
 from drawbar.pipelines.warehouse.registry.settings import train_inputs
@@ -23,6 +23,7 @@ from drawbar.pipelines.warehouse.relation import read_sql
 from support.driving import level, railcar
 
 DIESEL = Diesel((0.0, 200e3, 500e3, 900e3), tuple(litres / HOUR for litres in (15, 75, 130, 240)))
+SIGNALS = ("temperature_c", "logged_braking_j", "logged_auxiliary_j")
 
 
 def train_with(efficiency=0.8, auxiliary_w=0.0, diesel=None, **braking):
@@ -66,7 +67,7 @@ def by_calibration(train, rows):
         "known_work_j": rows["work_j"].to_numpy(),
         "start_speed_ms": rows["start_ms"].to_numpy(),
         "end_speed_ms": rows["end_ms"].to_numpy(),
-        **{name: rows[name].to_numpy() for name in ("duration_s", "distance_m", "derating")},
+        **{name: rows[name].to_numpy() for name in ("duration_s", "distance_m", "derating", *SIGNALS)},
     }
     observed = Observations(**{field.name: np.full(len(rows), np.nan) for field in fields(Observations)} | known)
     values = TrainParameters.of(train)
@@ -84,7 +85,7 @@ def rows_of(run):
             "end_ms": run.speed_ms[1:],
             "derating": run.pieces["power_share"],
         }
-    ).with_columns(**dict.fromkeys(("temperature_c", "logged_braking_j", "logged_auxiliary_j"), pl.lit(None, float)))
+    ).with_columns(**dict.fromkeys(SIGNALS, pl.lit(None, float)))
 
 
 @given(ELECTRIC, st.floats(330, 420))
@@ -106,6 +107,41 @@ def test_a_diesel_burns_the_same_fuel_in_all_three(train, derating, time_s):
     # A notch burns its fuel even where a limit trims its force, so price the work that the notches offer.
     offered_j = run.leg.powertrain.notch_wheel_power_w[run.notch[:-1]] * derating * rows["duration_s"].to_numpy()
     assert run.fuel_l == pytest.approx(by_sql(train, rows.with_columns(work_j=offered_j))[1], rel=1e-9)
+
+
+def with_climate(train, **loads):
+    loads = {"heating_w_per_k": 3e3, "cooling_w_per_k": 4e3, "mean_climate_w": 20e3} | loads
+    return replace(train, traction=replace(train.traction, **loads))
+
+
+@pytest.mark.parametrize(("celsius", "load_kw"), [(-10.0, 40 + 78), (19.0, 40), (30.0, 40 + 32), (None, 40 + 20)])
+def test_heating_and_cooling_are_the_same_in_all_three(celsius, load_kw):
+    train = with_climate(train_with(auxiliary_w=40e3))
+    run = optimize(level(), at_temperature(train, celsius), time_s=360)
+    rows = rows_of(run).with_columns(temperature_c=pl.lit(celsius, float))
+    expected = rows["work_j"].clip(0).sum() / 0.8 / KWH + load_kw * rows["duration_s"].sum() / HOUR
+    assert (run.energy_kwh, by_sql(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([expected] * 3)
+
+
+def test_air_at_minus_15_degrees_has_11_percent_more_drag_than_at_15():
+    cold = at_temperature(train_with(), -15.0).resistance
+    assert cold.terms == pytest.approx((2000, 20, 5 * 1.368 / 1.225), rel=1e-3)  # the densities in kg/m³
+
+
+@pytest.mark.parametrize(("rest_w", "logged_kw", "load_kw"), [(None, 10, 70), (None, 90, 90), (5e3, 10, 25)])
+def test_a_logged_auxiliary_load_gets_its_measured_rest_or_else_is_a_lower_bound(rest_w, logged_kw, load_kw):
+    train = with_climate(train_with(auxiliary_w=40e3), unlogged_auxiliary_w=rest_w, unlogged_heating_w_per_k=1e3)
+    hour = dict.fromkeys(("work_j", "distance_m", "start_ms", "end_ms"), 0.0) | {"duration_s": HOUR, "derating": 1.0}
+    rows = pl.DataFrame([hour | dict(zip(SIGNALS, (6.0, 0.0, logged_kw * KWH), strict=True))])
+    assert (by_sql(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([load_kw] * 2)
+
+
+def test_a_fading_electric_brake_returns_the_integral_of_its_force():
+    """30 kN from 20 m/s to rest in 40 s. Below 10 m/s, in the last 100 m, the force is two thirds of that on average."""
+    train = train_with(regen_efficiency=1.0, regen_max_force_n=30e3, regen_fade_ms=10.0)
+    stop = {"work_j": -12e6, "distance_m": 400.0, "start_ms": 20.0, "end_ms": 0.0, "duration_s": 40.0, "derating": 1.0}
+    rows = pl.DataFrame([stop]).with_columns(**dict.fromkeys(SIGNALS, pl.lit(None, float)))
+    assert (by_sql(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([-11e6 / KWH] * 2)
 
 
 def test_fuel_is_linear_between_notches_and_proportional_above_them_whatever_the_auxiliary_load():

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drawbar.models.calibration.fit import fit_train
+from drawbar.models.calibration.line_errors import LineErrors
 from drawbar.models.calibration.model_selection import is_worse
 from drawbar.models.calibration.observations import Observations
 from drawbar.models.calibration.parameters import TrainParameters
@@ -19,6 +20,10 @@ from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
 MASS_KG = 2e6
 TRAIN = Train("test", (Vehicle("wagon", 1, MASS_KG),), Davis(25e3, 300.0, 40.0), Traction(efficiency=0.9))
 TRUTH = Davis(31e3, 330.0, 42.0)
+NOT_LOGGED = (
+    *("metered_j", "metered_fuel_l", "temperature_c", "gradient_sigma"),
+    *("logged_traction_j", "logged_braking_j", "logged_auxiliary_j"),
+)
 
 
 def coasting(runs=8, each=40, speeds=(8.0, 22.0), noise_ms=0.04, scatter=0.0, truth=TRUTH, seed=0):
@@ -42,8 +47,9 @@ def coasting(runs=8, each=40, speeds=(8.0, 22.0), noise_ms=0.04, scatter=0.0, tr
         integrals=integrals,
         known_work_j=slip - work,
         derating=np.ones(count),
-        metered_j=np.full(count, np.nan),
-        metered_fuel_l=np.full(count, np.nan),
+        start_position_m=np.tile(np.arange(each) * 1000.0, runs),
+        end_position_m=np.tile(np.arange(each) * 1000.0, runs) + integrals[:, 0],
+        **dict.fromkeys(NOT_LOGGED, np.full(count, np.nan)),
     )
 
 
@@ -117,6 +123,33 @@ def test_intervals_from_four_scattered_runs_cover_the_truth_about_95_times_in_10
     assert 0.9 <= np.mean([error(fit, 15.0) <= half_width(fit, 15.0) for fit in fits]) <= 0.99
 
 
+def test_errors_of_the_gradients_widen_the_interval_unless_runs_in_both_directions_cancel_them():
+    """40 places of 1 km, each wrong by 1‰, give a mean error of 1‰ over √40."""
+    exact = coasting(speeds=(1000 / 60, 1000 / 60), noise_ms=0)
+    one_way = replace(exact, gradient_sigma=np.full(len(exact), 0.001))
+    back = exact.run % 2 == 1
+    both_ways = replace(
+        one_way,
+        start_position_m=np.where(back, exact.end_position_m, exact.start_position_m),
+        end_position_m=np.where(back, exact.start_position_m, exact.end_position_m),
+    )
+    expected = 1.96 * 0.001 / np.sqrt(40) * MASS_KG * 9.81 / TRUTH(1000 / 60)
+    assert half_width(fitted(one_way), 1000 / 60) == pytest.approx(expected, rel=0.02)
+    assert half_width(fitted(both_ways), 1000 / 60) < 0.01
+
+
+def test_gradients_learned_from_the_same_runs_add_the_error_of_that_fit():
+    line = LineErrors(np.full(8, 1e-4), np.zeros(8, dtype=bool))
+    fit = fit_train(TRAIN, coasting(noise_ms=0), 8, line=line)
+    assert half_width(fit, 15.0) == pytest.approx(1.96e-4 * MASS_KG * 9.81 / TRUTH(15.0), rel=0.02)
+
+
+def test_no_resistance_is_claimed_from_runs_that_cannot_separate_it_from_the_gradients():
+    fit = fit_train(TRAIN, coasting(), 8, line=LineErrors(np.zeros(8), np.ones(8, dtype=bool)))
+    assert fit.curve is None
+    assert "both directions" in fit.resistance_reason
+
+
 def test_decorrelated_equations_give_generalised_least_squares():
     stretches = coasting(runs=2, each=6)
     variance, shared = stretches.work_covariance()
@@ -143,7 +176,10 @@ def test_the_electric_brake_takes_no_more_than_its_power():
     assert stop.electric_braking_j(train, TrainParameters.of(train)) == pytest.approx([45e6])
 
 
-@settings(max_examples=25)
+SIGNALS = (("temperature_c", 30.0), ("logged_traction_j", 4e7), ("logged_auxiliary_j", 1e6))
+
+
+@settings(max_examples=40)
 @given(st.integers(1, 5), st.integers(1, 4), st.sampled_from([0.0, -1.0, 1.0, 50.0]), st.integers(0, 99))
 def test_any_jumble_of_stretches_gives_finite_values_and_no_warning(runs, each, scale, seed):
     stretches, random = coasting(runs=runs, each=each, seed=seed), np.random.default_rng(seed)
@@ -152,6 +188,7 @@ def test_any_jumble_of_stretches_gives_finite_values_and_no_warning(runs, each, 
         phase=random.integers(0, 4, len(stretches)),
         known_work_j=stretches.known_work_j * scale,
         metered_j=random.choice([np.nan, 0.0, -1e7, 5e7], len(stretches)),
+        **{name: random.choice([np.nan, 0.0, size], len(stretches)) for name, size in SIGNALS if random.random() < 0.4},
     )
     with np.errstate(divide="raise", over="raise"):
         fit = fitted(jumble)

@@ -146,7 +146,7 @@ def test_after_calibrate_the_train_in_use_does_not_depend_on_the_fits_before(tmp
 @pytest.mark.parametrize("seed", [6, 11])  # fleets whose first few runs happen to beat the file
 def test_a_train_file_that_is_right_comes_back_into_use_once_the_runs_show_it(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(roster, "true_trains", lambda trains, seed: dict(trains))
-    assert any("so the file holds" in outcome for outcome in grow(tmp_path / "project", seed))
+    assert any("so the file's values apply again" in outcome for outcome in grow(tmp_path / "project", seed))
 
 
 def test_a_fit_that_counts_as_plainly_worse_leaves_the_active_one(folder, monkeypatch):
