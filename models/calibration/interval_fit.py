@@ -123,6 +123,8 @@ def _fit(setting: Setting, intervals: Intervals, terms: dict[str, Term], terms_o
     odd = departures(readings, linear, runs)
     used = metered & np.isnan(odd)
     own = own.take(used[own.run])
+    if not readings.take(used[readings.run]).model(dict.fromkeys(names, 1.0)).any():
+        return all_kept("the runs whose meters agree show no work")
     fit = fit_terms(*_allowing_for_resistance(setting, own, terms, terms_of), setting.fold_of_run)
     source = f"the meter readings of {counted(used.sum(), 'run')}"
     estimates = {name: _estimate(setting, fit, name, source) for name in names if name in fit.terms}

@@ -43,7 +43,7 @@ LARGE_STEP = 0.1  # more than a change of season: the runs on its two sides are 
 LARGEST_ERROR = 0.06  # standard error of the curve at the median speed, beyond which it is no measurement
 # Fitted together with the other values, a less exact resistance still makes the energy better than the file's does.
 LARGEST_JOINT_ERROR = 0.13
-LARGEST_LINE_ERROR = 0.15  # from the gradients alone; a train file is about that good
+LARGEST_SYSTEMATIC_ERROR = 0.15  # of the errors that all runs share; a train file is about that good
 PHYSICAL_N_PER_KN = (0.3, 40.0)  # from below the best loaded wagons to a high-speed train's drag
 COVERED_SHARES = (0.025, 0.5, 0.975)  # of the distance, for the low, the median and the high speed
 
@@ -60,7 +60,7 @@ class ResistanceFit:
     own_shares: Floats  # by run: how much of its departure from the curve is real, as far as its coasting can tell
     stands_out: Mask  # by run
     speeds_ms: tuple[float, ...]  # low, median and high
-    line_sigma_n: float  # the standard error that the gradients add, at every speed
+    systematic_sigma_n: float  # the error that all runs share, as from the gradients; the same at every speed
     effort_factor: float | None  # the work that the motion shows over the logged work
 
     @property
@@ -83,10 +83,12 @@ class ResistanceFit:
         terms, coasted = np.array(self.davis().terms), self.used.integrals.sum(axis=0)
         level = (slopes @ terms) * coasted / (coasted @ terms)
         from_fit = self.solution.half_width(slopes - self.own_shares[runs].mean() * level)
-        return float(np.hypot(from_fit, Z_95 * self.line_sigma_n * slopes[0]))
+        return float(np.hypot(from_fit, Z_95 * self.systematic_sigma_n * slopes[0]))
 
     def half_width_n(self, speed_ms: Floats) -> Floats:
-        half = np.hypot(self.solution.half_width(np.vander(speed_ms, 3, increasing=True)), Z_95 * self.line_sigma_n)
+        half = np.hypot(
+            self.solution.half_width(np.vander(speed_ms, 3, increasing=True)), Z_95 * self.systematic_sigma_n
+        )
         return np.maximum(half, LEAST_HALF_WIDTH * self.davis()(speed_ms))
 
 
@@ -230,7 +232,7 @@ def _measure(train: Train, offered: _Balance, fold_of_run: Indices, line: LineEr
         own_shares=np.where(stands_out & (offered.source != METERED), 1.0, shares),
         stands_out=stands_out,
         speeds_ms=_covered_speeds(used.stretches),
-        line_sigma_n=line.resistance_sigma(used.stretches) * train.mass_kg * G,
+        systematic_sigma_n=line.resistance_sigma(used.stretches) * train.mass_kg * G,
         effort_factor=float(solution.coefficients[3]) if offered.source == EFFORT else None,
     )
     return _fault(train, curve, LARGEST_ERROR) or curve
@@ -243,6 +245,11 @@ def joint_resistance(
     used, runs = stretches.take(stretches.distance_m > 0), line.inseparable.size
     if (count := np.unique(used.run).size) < MIN_RESISTANCE_RUNS:
         return f"meter readings in only {counted(count, 'run')}, and {MIN_RESISTANCE_RUNS} are needed"
+    # The meter says nothing of the coasting, which must balance too. If it does not, the phases are wrong.
+    coasting = used.take(used.phase == COAST)
+    unbalanced_n = (
+        coasting.known_work_j + coasting.integrals @ solution.coefficients[:3]
+    ).sum() / used.distance_m.sum()
     curve = ResistanceFit(
         solution,
         "metered energy",
@@ -252,7 +259,7 @@ def joint_resistance(
         own_shares=np.zeros(runs),
         stands_out=np.zeros(runs, dtype=np.bool_),
         speeds_ms=_covered_speeds(used),
-        line_sigma_n=line.resistance_sigma(used) * train.mass_kg * G,
+        systematic_sigma_n=float(np.hypot(line.resistance_sigma(used) * train.mass_kg * G, unbalanced_n)),
         effort_factor=None,
     )
     return _fault(train, curve, LARGEST_JOINT_ERROR) or curve
@@ -332,8 +339,9 @@ def _fault(train: Train, curve: ResistanceFit, largest_error: float) -> str | No
     if curve.solution.error(np.array([1.0, speed, speed**2])) > largest_error * force:
         half = curve.half_width_n(np.array([speed]))[0]
         return f"the {source} is too little or too uneven: it gives ±{half / force:.0%}"
-    if curve.line_sigma_n > LARGEST_LINE_ERROR * force:
-        return f"the gradients are too uncertain for the {source}: they add ±{Z_95 * curve.line_sigma_n / force:.0%}"
+    if curve.systematic_sigma_n > LARGEST_SYSTEMATIC_ERROR * force:
+        share = Z_95 * curve.systematic_sigma_n / force
+        return f"the gradients or the phases are too uncertain for the {source}: they add ±{share:.0%}"
     return None
 
 

@@ -73,6 +73,8 @@ def find_step(figures: Floats) -> tuple[int, float] | None:
     # Medians, so that one odd run near an end is no step.
     sides = np.split(known, [earlier[best]])
     before, after = (float(np.median(side)) for side in sides)
-    scatter = MAD_TO_SIGMA * np.median(np.abs(np.concatenate((sides[0] - before, sides[1] - after))))
-    plain = abs(after - before) > max(LEAST_STEP * abs(before), STEP_SIGMAS * scatter / np.sqrt(weights[best]))
-    return (int(places[earlier[best]]), after / before - 1) if plain and before > 0 else None
+    deviations = np.abs(np.concatenate((sides[0] - before, sides[1] - after)))
+    # The median of a few deviations is often too small by chance.
+    scatter = max(MAD_TO_SIGMA * np.median(deviations), np.sqrt(np.pi / 2) * deviations.mean())
+    is_clear = abs(after - before) > max(LEAST_STEP * abs(before), STEP_SIGMAS * scatter / np.sqrt(weights[best]))
+    return (int(places[earlier[best]]), after / before - 1) if is_clear and before > 0 else None

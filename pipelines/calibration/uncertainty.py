@@ -5,6 +5,7 @@ from math import hypot, sqrt
 import polars as pl
 
 from ...models.calibration.robust_statistics import Z_95
+from ...models.powertrain import COOLING_ABOVE_C, HEATING_BELOW_C
 from ...models.train import Train
 from ...models.units import KW
 from .active_calibration import CalibrationState
@@ -50,6 +51,9 @@ def _uncertainty(train: Train, fit: Row, held_out_errors: pl.Series) -> Row:
     shares = UNMEASURED | {name: sigmas[name] / each["value"] for name, each in found.items() if each["value"]}
     load_kw = (train.traction.auxiliary_w + train.traction.mean_climate_w) / KW
     load_sigma_kw = sigmas.get("auxiliary_kw", UNMEASURED["auxiliary_kw"] * load_kw)
+    low_c, high_c = fit.get("temperature_low_c"), fit.get("temperature_high_c")
+    if not ("auxiliary_kw" in found or train.traction.heating_w_per_k or train.traction.cooling_w_per_k):
+        low_c, high_c = HEATING_BELOW_C, COOLING_ABOVE_C
     squares = float((held_out_errors**2).sum()) + USUAL_SCATTER_RUNS * USUAL_SCATTER**2
     return {
         "resistance_sigma": shares["resistance_kn"],
@@ -60,6 +64,6 @@ def _uncertainty(train: Train, fit: Row, held_out_errors: pl.Series) -> Row:
         "fuel_sigma": hypot(shares["fuel_factor"], 0.0 if "fuel_factor" in found else shares["efficiency"]),
         "fuel_measured": "fuel_factor" in found,
         "scatter": sqrt(squares / (len(held_out_errors) + USUAL_SCATTER_RUNS)),
-        "temperature_low_c": fit.get("temperature_low_c"),
-        "temperature_high_c": fit.get("temperature_high_c"),
+        "temperature_low_c": low_c,
+        "temperature_high_c": high_c,
     }

@@ -63,7 +63,8 @@ def save_plot(state: CalibrationState, train_type: str | None, path: Path) -> No
     names = [train_type] if train_type else list(state.project.train_paths)
     with warehouse.connect(state.project) as db:
         frames = [
-            db.execute(read_sql(f"reads/calibration_{name}"), {"types": names}).pl() for name in ("runs", "residuals")
+            db.sql(read_sql(f"reads/calibration_{name}"), params={"types": names}).pl()
+            for name in ("runs", "residuals")
         ]
     plot_calibration(path, {name: state.active(name) for name in names}, *frames)
 
@@ -210,9 +211,7 @@ def _print_drift(state: CalibrationState, names: list[str]) -> None:
             f"Drift: the resistance of {month['train_type']} in {month['month']} is {change} against its first month."
         )
     for run in runs.head(MOST_LISTED).to_dicts():
-        print(
-            f"Stands out: {run['run_id']} ({run['train_type']}), resistance {run['excess_percent']:+.0f}% against similar runs."
-        )
+        print(f"Stands out: {run['run_id']} ({run['train_type']}), resistance {run['excess_percent']:+.0f}%.")
     if len(drifted) or len(runs):
         print("For all of them: `drawbar sql --query resistance_drift`, and `--query dragging_brakes`.")
     else:

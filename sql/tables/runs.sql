@@ -29,8 +29,8 @@ terms AS (
         least(0.003 * hours * 3600 / greatest(samples, 1), 0.3) AS sampling_share,
         (gradient_kwh ** 2 + (0.02 * inferred_kwh) ** 2) / efficiency ** 2
             + (flagged_share ** 2 + sampling_share ** 2) * input_kwh ** 2 AS log_variance,
-        -- Beyond the temperatures of the fit, the load may change by 3% per degree.
-        0.03 * total.auxiliary_kwh
+        -- Beyond the temperatures at which the load is known, it may change by 5% per degree.
+        0.05 * total.auxiliary_kwh
             * greatest(temperature_low_c - total.temperature_c, total.temperature_c - temperature_high_c, 0) AS climate_kwh,
         -- What an error of the engine's output costs: the fuel above idling, per kWh.
         (total.fuel_l - idling.fuel_l_per_h * hours) / nullif(input_kwh, 0) AS l_per_kwh

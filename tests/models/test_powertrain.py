@@ -137,7 +137,7 @@ def test_a_logged_auxiliary_load_gets_its_measured_rest_or_else_is_a_lower_bound
 
 
 def test_a_fading_electric_brake_returns_the_integral_of_its_force():
-    """30 kN from 20 m/s to rest in 40 s. Below 10 m/s, in the last 100 m, the force is two thirds of that on average."""
+    """30 kN from 20 m/s to rest in 40 s. Below 10 m/s, in the last 100 m, the mean force is two thirds of that."""
     train = train_with(regen_efficiency=1.0, regen_max_force_n=30e3, regen_fade_ms=10.0)
     stop = {"work_j": -12e6, "distance_m": 400.0, "start_ms": 20.0, "end_ms": 0.0, "duration_s": 40.0, "derating": 1.0}
     rows = pl.DataFrame([stop]).with_columns(**dict.fromkeys(SIGNALS, pl.lit(None, float)))

@@ -119,7 +119,8 @@ RELATIONS = (
             "fuel_sigma": Column("Of a diesel's fuel for a given work at the wheel, as a share of it.", "ratio"),
             "fuel_measured": Column("The fuel factor was measured, so it also corrects for the resistance."),
             "scatter": Column("The error of a held-out run, as a share of all the energy drawn and returned.", "ratio"),
-            **{name: _CALIBRATIONS[name] for name in ("temperature_low_c", "temperature_high_c")},
+            "temperature_low_c": Column("Below this, the auxiliary load is extrapolated; NULL if unknown.", "°C"),
+            "temperature_high_c": Column("Above this, too.", "°C"),
         },
     ),
     Relation(

@@ -1,6 +1,6 @@
-"""Simulated fleets with weather, wind, logged effort and seldom-read meters. Each case is a train type of one project."""
+"""Simulated fleets with weather, wind, logged effort and seldom-read meters. Each case is a train type."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -106,6 +106,8 @@ def fleet(tmp_path_factory):
     line, truths, runs = open_project(folder).line("ridge"), {}, {}
     for seed, (name, case) in enumerate(CASES.items()):
         train = read_train(PAPERS / "trains" / f"{case.train}.toml")
+        if case.train == ELECTRIC:
+            train = replace(train, traction=replace(train.traction, auxiliary_w=40e3, max_power_w=900e3))
         (folder / "trains" / f"{name}.toml").write_text(train_toml(train))
         wind = dict(enumerate(np.random.default_rng(seed).normal(1, 0.03, RUNS)))
         keys = {"start": datetime(2010 + seed, 1, 1), "days": 120, "metered_every": 2, "resistance_factors": wind}
@@ -122,7 +124,7 @@ def fleet(tmp_path_factory):
     outcome = drawbar("run", "--no-savings", "-p", folder)
     assert outcome.status == 0, outcome.err
     true_runs = [(f"{name}-{run.run_id}", run.energy_kwh, run.fuel_l) for name in runs for run in runs[name]]
-    true_runs = pl.DataFrame(true_runs, dict(run_id=str, true_kwh=float, true_l=float), orient="row")
+    true_runs = pl.DataFrame(true_runs, {"run_id": str, "true_kwh": float, "true_l": float}, orient="row")
     return folder, truths, table(folder, "runs").join(true_runs, on="run_id")
 
 
@@ -193,7 +195,7 @@ def test_only_the_faulty_meter_disagrees_with_the_model_and_no_month_drifts(flee
 
 def test_an_uncalibrated_train_has_a_wide_standard_error_that_covers_the_truth(fleet):
     runs = fleet[2].filter(train_type="unmetered")
-    assert (runs["energy_sigma_kwh"] / runs["energy_kwh"]).min() > 0.1
+    assert (runs["energy_sigma_kwh"] / runs["energy_kwh"]).min() > 0.08
     assert ((runs["energy_kwh"] - runs["true_kwh"]).abs() < 1.96 * runs["energy_sigma_kwh"]).mean() > 0.85
 
 

@@ -83,7 +83,8 @@ def test_settings_apply_to_the_readings_of_an_archived_file(tmp_path):
 
 
 def test_a_file_as_a_spreadsheet_saves_it_gives_the_same_readings(tmp_path):
-    mapping = 'date_order = "dmy"\ntimezone = "Europe/Berlin"\n[meter.columns]\nvehicle = "Lok"\ntime = "Zeit"\nenergy_wh = "Zähler"'
+    mapping = 'date_order = "dmy"\ntimezone = "Europe/Berlin"\n'
+    mapping += '[meter.columns]\nvehicle = "Lok"\ntime = "Zeit"\nenergy_wh = "Zähler"'
     folder = project_with(tmp_path, COUNTERS + mapping)
     text = "Lok;Zeit;Zähler\r\n7;02.03.2026 02:00;1.105.000,5\r\n7;02.03.2026 01:00;1.000.000,5\r\n"
     (folder / "meters/export.csv").write_bytes(text.encode("cp1252"))
