@@ -14,6 +14,7 @@ from ..ingest.forget import Selection
 from ..ingest.ingest_files import IngestResult
 from ..lake import Lake
 from ..lake.index import FAILED, SKIPPED, WAITING, among
+from ..meters.records import meter_failures, meter_warnings
 from ..project import Project
 from ..published_findings import cached_findings
 from ..run_unit_advice import advice_for_runs
@@ -95,6 +96,7 @@ class Summary:
             )
         self.samples = sum(batch.samples for batch in lake.manifest.batches.values())
         self.failures = failures(lake)
+        self.warnings += meter_warnings(lake)
         files = lake.index("files")
         if skipped := files.filter(status=SKIPPED)["path"].sort().to_list():
             self.warnings.append(f"No [[source]] matches {counted(len(skipped), 'file')}: {some_names(skipped)}")
@@ -159,5 +161,6 @@ def failures(lake: Lake) -> list[str]:
     runs = lake.index("chapters").drop_nulls("fault").select("chapter", "fault")
     return [
         *(f"{path}{', ' if message.startswith('row ') else ': '}{message}" for path, message in files.iter_rows()),
+        *meter_failures(lake),
         *(f"run {run} could not be processed ({fault}). Its rows are kept." for run, fault in runs.iter_rows()),
     ]
