@@ -6,6 +6,7 @@ import numpy as np
 
 from ..train import Train
 from ..units import KMH, Floats
+from .balances import METERED
 from .interval_fit import IntervalFit, fit_energy, fit_fuel
 from .interval_terms import RESISTANCE_TERMS, Setting, mean_degrees
 from .intervals import Intervals, pulling_and_braking
@@ -14,7 +15,7 @@ from .meter_fit import RESISTANCE_PRIOR_SIGMA, MeterFit, fit_meters
 from .observations import Indices, Mask, Observations
 from .parameters import Estimate, TrainParameters
 from .ratio_estimators import comparable_stretches, with_auxiliaries
-from .resistance import METERED, ResistanceFit, fit_resistance, joint_resistance, misfit_by_run
+from .resistance import ResistanceFit, fit_resistance, joint_resistance, misfit_by_run
 from .robust_statistics import Z_95, find_step
 
 MAX_FOLDS = 20  # up to this many runs, each is a fold of its own

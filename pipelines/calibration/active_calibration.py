@@ -87,7 +87,9 @@ class CalibrationState:
 
     @cached_property
     def _changed_shares(self) -> dict[int, float]:
-        now = self.eligible.select("run_id", "fingerprint", changed=False)
+        # A resistance from the motion alone depends on all stretches.
+        kinds = ("fingerprint", "motion_fingerprint")
+        now = pl.concat(self.eligible.select("run_id", fingerprint=kind, changed=False) for kind in kinds).unique()
         runs = self.fit_runs.join(now, on=["run_id", "fingerprint"], how="left")
         changed = pl.col("changed").is_null()
         # An edited meter file may change few of the runs, yet all that the meters show.

@@ -7,10 +7,12 @@ import numpy as np
 import polars as pl
 
 from ...models.calibration.parameters import PARAMETERS, Estimate, Parameter, TrainParameters, parameter_row
+from ...models.plurals import counted
 from ...models.train import Davis, Train
-from ...models.units import KM, KMH, KN, TONNE
+from ...models.units import KM, KMH, KN, PERCENT, TONNE
 from ..zone_rules import to_local
 from .eligible_runs import obstacles, share_of
+from .learned_lines import LearnedResistance
 from .records import METERED, TERMS, Row
 
 if TYPE_CHECKING:
@@ -47,6 +49,27 @@ def history_row(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fi
         if each.applies_to(train) and (not each.optional or (fit and each.field in fit.estimates)):
             row["parameters"].append(parameter)
     return row
+
+
+def with_motion_resistance(row: Row, train: Train, line: str, entry: LearnedResistance) -> Row:
+    """`row` with the resistance that `learn-line` measured. Its interval is the same share at every speed."""
+    assert entry.terms_kn
+    curve, share = Davis.from_kn(*entry.terms_kn), entry.half_width_percent * PERCENT
+
+    def with_interval(value: float, *keys: str) -> Row:
+        return dict(zip(keys, (value, value * max(1 - share, 0), value * (1 + share)), strict=True))
+
+    for term, value in zip(TERMS, entry.terms_kn, strict=True):
+        row = row | with_interval(value, term, f"{term}_low", f"{term}_high")
+    points = [
+        point | with_interval(curve(point["speed_kmh"] * KMH) / KN, "resistance_kn", "low_kn", "high_kn")
+        for point in row["curve"]
+    ]
+    reason = f"from the motion of {counted(entry.runs, 'run')}, when the line {line} was learned"
+    estimate = Estimate(reason=reason, **with_interval(curve(entry.speed_kmh * KMH), "value", "low", "high"))
+    resistance = parameter_row("resistance_kn", estimate, train.resistance(entry.speed_kmh * KMH), KN)
+    found = {"speed_median_kmh": entry.speed_kmh, "resistance_runs": entry.runs, "curve": points}
+    return row | found | {"parameters": [resistance, *row["parameters"][1:]]}
 
 
 def carried_over(row: Row, active: Row) -> Row:

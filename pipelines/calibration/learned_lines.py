@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, Field, NonNegativeFloat
+from pydantic import BaseModel, Field, NonNegativeFloat, PositiveFloat
 
 from ...models.calibration.line_errors import LineErrors
 from ...models.units import PERMILLE
@@ -15,6 +15,11 @@ class LearnedResistance(BaseModel):
 
     sigma_n_per_kn: NonNegativeFloat = 0.0
     separated: bool = True
+    # A resistance that the motion alone shows, where held-out runs support it.
+    terms_kn: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] | None = None
+    half_width_percent: NonNegativeFloat = 0.0
+    speed_kmh: PositiveFloat = 60.0
+    runs: int = 0
 
 
 class _LearnedRecord(BaseModel):
@@ -26,9 +31,21 @@ def learned_resistance(project: Project, line: str | None, train_type: str) -> L
     from ..readers.lines.assembly import LEARNED_FILE
 
     folder = project.line_paths.get(line or "")
-    if not (line and folder and (folder / LEARNED_FILE).is_file() and project.line(line).gradient_sigma):
+    if not (line and folder and (folder / LEARNED_FILE).is_file()):
         return LearnedResistance()
-    return read_toml(folder / LEARNED_FILE, _LearnedRecord).resistance.get(train_type, LearnedResistance())
+    entry = read_toml(folder / LEARNED_FILE, _LearnedRecord).resistance.get(train_type)
+    return entry if entry and project.line(line).gradient_sigma else LearnedResistance()
+
+
+def motion_resistance(project: Project, runs: pl.DataFrame) -> tuple[str, LearnedResistance] | None:
+    """For some eligible runs of one train type: the line with most runs that has such an entry, and the entry."""
+    sound = runs.filter(pl.col("obstacle").is_null())
+    entries = [
+        (line, learned_resistance(project, line, runs["train_type"][0])) for line in sound["line"].unique().sort()
+    ]
+    return max(
+        ((line, entry) for line, entry in entries if entry.terms_kn), key=lambda pair: pair[1].runs, default=None
+    )
 
 
 def line_errors(project: Project, runs: pl.DataFrame) -> LineErrors:

@@ -22,10 +22,10 @@ from ..progress import progress
 from ..project import Project
 from ..zone_rules import to_local, zone_info
 from .active_calibration import CalibrationState, parameters_of, train_key
-from .eligible_runs import read_file_readings, read_stretches, sample, within
-from .history_rows import carried_over, history_row
-from .learned_lines import line_errors
-from .records import FIT_RUNS, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
+from .eligible_runs import MAX_COASTING_RUNS, read_file_readings, read_stretches, sample, within
+from .history_rows import carried_over, history_row, with_motion_resistance
+from .learned_lines import LearnedResistance, line_errors, motion_resistance
+from .records import CANDIDATES, FIT_RUNS, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
 from .text import headline
 
 if TYPE_CHECKING:
@@ -49,11 +49,21 @@ class Refit:
 class _Job:
     """One train type's runs within a window."""
 
+    project: Project
     name: str
-    train: Train
     runs: pl.DataFrame
     since: datetime | None
     until: datetime | None
+
+    @property
+    def train(self) -> Train:
+        return self.project.train(self.name)
+
+    @cached_property
+    def motion(self) -> tuple[str, LearnedResistance] | None:
+        """A resistance from the motion alone is used only where the logs offer nothing better."""
+        has_better = self.runs["coasts"].any() or self.runs["metered"].any()
+        return None if has_better else motion_resistance(self.project, self.runs)
 
     @cached_property
     def chosen(self) -> pl.DataFrame:
@@ -63,7 +73,8 @@ class _Job:
     def key(self) -> str:
         """The same wherever the fit would be. With no evidence, the runs still decide the reasons given."""
         runs = self.runs if self.chosen.is_empty() else self.chosen
-        return digest([train_key(self.train), runs.select("run_id", "obstacle", "fingerprint").rows()])
+        motion = [self.motion[1].model_dump(), int(runs["motion_fingerprint"].sum())] if self.motion else []
+        return digest([train_key(self.train), runs.select("run_id", "obstacle", "fingerprint").rows(), *motion])
 
     @property
     def counts(self) -> dict[str, int]:
@@ -95,7 +106,7 @@ def calibrate_project(
         if name in project.train_paths and train_type in (None, name):
             choice = state.choice(name)
             window = (_in_utc(project, since), _in_utc(project, until)) if refit_all else (choice.since, choice.until)
-            jobs.append(_Job(name, project.train(name), within(runs, *window), *window))
+            jobs.append(_Job(project, name, within(runs, *window), *window))
     if not refit_all:
         jobs = [_without_empty_window(state, job) for job in jobs if _is_due(state, job)]
     elif jobs and all(job.runs.is_empty() for job in jobs):
@@ -128,7 +139,7 @@ def _without_empty_window(state: CalibrationState, job: _Job) -> _Job:
     """A window whose runs are all gone no longer applies."""
     if len(job.runs):
         return job
-    return _Job(job.name, job.train, state.eligible.filter(train_type=job.name), None, None)
+    return _Job(job.project, job.name, state.eligible.filter(train_type=job.name), None, None)
 
 
 def _is_due(state: CalibrationState, job: _Job) -> bool:
@@ -229,6 +240,8 @@ def _with_earlier_readings(train: Train, fit: "Fit", active: Row | None) -> Trai
 def _row(state: CalibrationState, job: _Job, fit: "Fit | None") -> Row:
     """The history has one row for the same evidence, and only the last of successive attempts that measured nothing."""
     row = history_row(job.train, job.runs, job.chosen, fit, state.project.settings.timezone)
+    if job.motion:
+        row = with_motion_resistance(row, job.train, *job.motion)
     row |= {"train_type": job.name, "since_time": job.since, "until_time": job.until, "fitted_at": datetime.now(UTC)}
     row |= {"train_key": train_key(job.train), "evidence_key": job.key}
     same = state.history.filter(train_type=job.name, evidence_key=job.key)
@@ -247,7 +260,7 @@ def _judge(state: CalibrationState, job: _Job, fit: "Fit | None", held_out: Floa
     The active fit stays only if it is clearly better, so that the order in which logs arrive does not matter.
     """
     active = state.current(job.name)
-    errors = {}
+    errors = dict.fromkeys(CANDIDATES, held_out)
     if fit:
         errors = {"heldout": held_out, "catalogue": fit.errors(TrainParameters.of(job.train))}
         errors["previous"] = _unseen_errors(state, job, fit, active) if active else np.full_like(held_out, np.nan)
@@ -306,5 +319,8 @@ def _chosen(state: CalibrationState, job: _Job, number: int, in_use: int | None)
 
 def _runs_of(number: int, job: _Job, held_out: Floats) -> pl.DataFrame:
     errors = (pl.Series(test, column, nan_to_null=True) for test, column in zip(TESTS, held_out.T, strict=True))
-    runs = job.chosen.with_columns(*errors).with_columns(calibration_id=pl.lit(number, pl.Int32))
-    return runs.select(FIT_RUNS.names())
+    runs = job.chosen.with_columns(*errors)
+    if job.motion:
+        runs = job.runs.filter(line=job.motion[0]).head(MAX_COASTING_RUNS)
+        runs = runs.with_columns(**dict.fromkeys(TESTS, pl.lit(None, pl.Float64)), fingerprint="motion_fingerprint")
+    return runs.with_columns(calibration_id=pl.lit(number, pl.Int32)).select(FIT_RUNS.names())

@@ -87,7 +87,7 @@ def _print_fit(state: CalibrationState, fit: Row) -> None:
     _print_parameters(fit)
     if "resistance_kn" in measured(fit):
         _print_curve(fit)
-    if measured(fit):
+    if any(fit[f"heldout_{test}_error_percent"] is not None for test in _TESTS):
         _print_errors(fit)
     notes = [f"Set aside {each['run_id']}: {each['reason']}." for each in fit["set_aside"][:MOST_LISTED]]
     if len(fit["set_aside"]) > MOST_LISTED:
@@ -131,11 +131,13 @@ def _print_parameters(fit: Row) -> None:
 
 
 def _print_curve(fit: Row) -> None:
-    print(
-        f"The resistance comes from {fit['resistance_km']:,.0f} km in {fit['resistance_stretches']:,} stretches "
-        f"({fit['stretches_set_aside']:,} more were set aside), at {fit['speed_low_kmh']:.0f} to "
-        f"{fit['speed_high_kmh']:.0f} km/h.\n"
-    )
+    has_range = fit["speed_low_kmh"] is not None
+    if has_range:
+        print(
+            f"The resistance comes from {fit['resistance_km']:,.0f} km in {fit['resistance_stretches']:,} stretches "
+            f"({fit['stretches_set_aside']:,} more were set aside), at {fit['speed_low_kmh']:.0f} to "
+            f"{fit['speed_high_kmh']:.0f} km/h.\n"
+        )
     points = fit["curve"][:: -max(2, len(fit["curve"]) // 8)][::-1]
     rows = [
         (
@@ -144,7 +146,7 @@ def _print_curve(fit: Row) -> None:
             interval("_kn", point["low_kn"], point["high_kn"]),
             figure("_kn", point["catalogue_kn"]),
             f"{point['resistance_kn'] / point['catalogue_kn'] - 1:+.1%}" if point["catalogue_kn"] else "",
-            "covered" if point["covered"] else "extrapolated",
+            "covered" if point["covered"] else "extrapolated" * has_range,
         )
         for point in points
     ]

@@ -12,7 +12,7 @@ import pytest
 from drawbar.data.fleet import Fleet, roster, simulate_fleet, true_trains
 from drawbar.models.calibration import model_selection
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines import read_line, read_train
+from drawbar.pipelines import flows, read_line, read_train
 from drawbar.pipelines.calibration import active_train, calibrate_project, eligible_runs, manual_choice
 from drawbar.pipelines.calibration.active_calibration import CalibrationState
 from drawbar.pipelines.lake import open_lake, writing
@@ -69,6 +69,7 @@ def version(folder):
 def fitted_once(tmp_path_factory):
     folder = make_project(tmp_path_factory.mktemp("fitted"))
     add(folder, range(5))
+    flows.ingest(folder)
     assert refit(folder) == [1]
     return folder
 
@@ -312,3 +313,32 @@ def test_a_bad_request_gets_one_message_and_changes_nothing(folder, monkeypatch,
 def test_a_project_without_runs_is_told_where_to_start(tmp_path):
     assert "drawbar run" in drawbar("calibrate", "-p", make_project(tmp_path)).err
     assert "No calibration yet" in drawbar("calibrate", "--list", "-p", tmp_path).out
+
+
+def learn_gradients(folder, entry):
+    """Mark the line's gradients as learned, with this record of the train's resistance."""
+    line = folder / "lines/ridge"
+    pl.read_csv(line / "gradients.csv").with_columns(sigma_permille=0.05).write_csv(line / "gradients.csv")
+    (line / "learned.toml").write_text(f"[tables.gradients]\n[resistance.short]\n{entry}")
+    update(folder)
+
+
+def test_a_resistance_that_the_learned_gradients_may_have_absorbed_is_not_claimed(folder):
+    learn_gradients(folder, "separated = false")
+    refit(folder)
+    assert in_use(folder)[0].resistance == TRAIN.resistance
+    assert "both directions" in history(folder)["parameters"][-1][0]["reason"]
+
+
+def test_a_resistance_from_the_motion_is_active_until_the_user_replaces_the_gradients(tmp_path):
+    folder = make_project(tmp_path)
+    add(folder, [1, 3], change=lambda log: log.drop("state"))
+    refit(folder)
+    learn_gradients(folder, 'source = "motion"\nterms_kn = [60, 0.3, 0.006]\nhalf_width_percent = 5\nruns = 2')
+    assert (refit(folder), refit(folder)) == ([2], [])
+    assert in_use(folder)[0].resistance.in_kn == pytest.approx((60, 0.3, 0.006))
+    assert "from the motion of 2 runs" in drawbar("calibrate", "-p", folder).out
+    shutil.copyfile(ROOT / "data/demo/lines/ridge/gradients.csv", folder / "lines/ridge/gradients.csv")
+    update(folder)
+    refit(folder)
+    assert in_use(folder) == (TRAIN, None)
