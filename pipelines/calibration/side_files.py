@@ -3,13 +3,18 @@
 from ...models.plurals import counted
 from ..digest import digest
 from ..lake import Lake
-from ..meters.files import store_files
+from ..meters.files import store_files, unread_meter_files
 from ..meters.intervals import intervals_of
 from ..meters.records import is_current, read_record, write_derived
 from ..meters.shares import shares_of_runs
 from ..project import Project
 from .eligible_runs import eligible_runs
-from .weather import FILE, update_weather
+from .weather import FILE, update_weather, weather_has_changed
+
+
+def unread_side_files(project: Project, lake: Lake) -> list[str]:
+    """The paths that the next `run` will read."""
+    return unread_meter_files(project, lake) + [FILE] * weather_has_changed(project, lake)
 
 
 def update_side_files(project: Project, lake: Lake) -> list[str]:

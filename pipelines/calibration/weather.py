@@ -18,18 +18,25 @@ def stored_weather(lake: Lake) -> pl.DataFrame:
     return _WEATHER.to_frame() if stored is None else stored
 
 
+def _version(project: Project) -> str:
+    stat = (project.root / FILE).stat() if (project.root / FILE).is_file() else None
+    return f"{stat.st_size}:{stat.st_mtime_ns}:{project.settings.timezone}" if stat else ""
+
+
+def weather_has_changed(project: Project, lake: Lake) -> bool:
+    known = lake.record("weather_file")
+    return _version(project) != ("" if known is None else known.item())
+
+
 def update_weather(project: Project, lake: Lake) -> bool:
     """Store the file if it has changed, and return whether it has. Like a line, it no longer counts once deleted."""
-    path, known = project.root / FILE, lake.record("weather_file")
-    stat = path.stat() if path.is_file() else None
-    version = f"{stat.st_size}:{stat.st_mtime_ns}:{project.settings.timezone}" if stat else ""
-    if version == ("" if known is None else known.item()):
+    if not weather_has_changed(project, lake):
         return False
-    slots = _WEATHER.to_frame()
-    if stat:
+    version, slots = _version(project), _WEATHER.to_frame()
+    if version:
         from ..readers.meters import read_weather
 
-        slots = _by_slot(read_weather(path, project.settings.timezone))
+        slots = _by_slot(read_weather(project.root / FILE, project.settings.timezone))
     lake.put_record("weather", slots)
     lake.put_record("weather_file", pl.DataFrame({"version": [version]}, _VERSION))
     return True

@@ -43,21 +43,30 @@ def _find_files(project: Project) -> dict[str, os.stat_result]:
     return found
 
 
+def _versions(project: Project) -> dict[str, str]:
+    """The files, the newest last: where two give a reading for the same time, the newer file's is used."""
+    versions = {}
+    for path, stat in sorted(_find_files(project).items(), key=lambda entry: (entry[1].st_mtime_ns, entry[0])):
+        source = (meter_of(project, path) or Meter()).as_source()
+        settings = digest([source.model_dump(mode="json", exclude_defaults=True), project.settings.timezone])
+        versions[path] = f"{stat.st_size}:{stat.st_mtime_ns}:{settings}"
+    return versions
+
+
+def unread_meter_files(project: Project, lake: Lake) -> list[str]:
+    """The files that are new or have changed since they were last read."""
+    known = dict(read_record(lake, "meter_files").select("path", "version").iter_rows())
+    return sorted(path for path, version in _versions(project).items() if known.get(path) != version)
+
+
 def store_files(project: Project, lake: Lake) -> tuple[int, int]:
     """Read the new and changed files, and return their number and that of their rows.
 
     The rows of a file that is gone stay. A file that cannot be read keeps its earlier rows, and is tried again.
     """
     known = {path: (version, error) for path, version, error in read_record(lake, "meter_files").iter_rows()}
-    files, changed = {}, {}
-    # Where two files give a reading for the same time, the newer file's is used.
-    for path, stat in sorted(_find_files(project).items(), key=lambda entry: (entry[1].st_mtime_ns, entry[0])):
-        meter = meter_of(project, path)
-        assert meter
-        settings = digest([meter.as_source().model_dump(mode="json", exclude_defaults=True), project.settings.timezone])
-        files[path] = f"{stat.st_size}:{stat.st_mtime_ns}:{settings}", None
-        if known.get(path) != files[path]:
-            changed[path] = meter
+    files: dict[str, tuple[str, str | None]] = {path: (version, None) for path, version in _versions(project).items()}
+    changed = {path: meter_of(project, path) or Meter() for path in files if known.get(path) != files[path]}
     read = {}
     if changed:
         from ..readers.meters import read_meter_file

@@ -12,7 +12,18 @@ from .zones import Zone
 AMOUNTS = ("energy", "consumed", "regenerated", "fuel")  # the channels that a meter file may have
 METER_COLUMNS = tuple(name for name, (channel, _) in COLUMNS.items() if channel in ("vehicle", "time", *AMOUNTS))
 LONGEST_INTERVAL_S = 366 * 86_400
-_READING_KEYS = ("columns", "sheet", "timezone", "encoding", "decimal", "date_order", "time_format")
+_READING_KEYS = (
+    "columns",
+    "sheet",
+    "timezone",
+    "encoding",
+    "decimal",
+    "date_order",
+    "time_format",
+    "no_value",
+    "where",
+    "records",
+)
 
 
 class Meter(Strict):
@@ -25,6 +36,9 @@ class Meter(Strict):
     since_previous: bool = False  # each value is the amount since the vehicle's previous row
     vehicle: str | None = None  # for files without that column
     scale: dict[str, float] = Field(default_factory=dict)
+    no_value: list[float | str] = Field(default_factory=list)
+    where: dict[str, list[str | int] | str | int] = Field(default_factory=dict)
+    records: str | None = None
     sheet: str | None = None
     timezone: Zone | None = None
     encoding: str | None = None
@@ -58,4 +72,4 @@ class Meter(Strict):
 
     def as_source(self) -> Source:
         """The keys that say how to read a file, which mean the same as under `[[source]]`."""
-        return Source(**self.model_dump(include=set(_READING_KEYS)))
+        return Source(**self.model_dump(include=set(_READING_KEYS), exclude_defaults=True))
