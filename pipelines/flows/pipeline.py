@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 import polars as pl
 
 from .. import warehouse
-from ..calibration import calibrate_project
+from ..calibration import calibrate_project, update_side_files
 from ..checks.stage import check_inputs
 from ..ingest.forget import Selection, forget, restore
 from ..ingest.ingest_files import ingest_files
@@ -100,16 +100,14 @@ def forget_some(
         summary.notes = [describe_choice("Brought back" if undo else "Forgot", choice)]
         if undo:
             summary.intake = ingest_files(project, lake)
-        process_pending(project, lake)
-        store_line_tables(project, lake)
-        check_inputs(project, lake)
+        process_stage(project, lake, engine, Summary())
         summary.published = warehouse.publish(project, lake)
         _refresh_outputs(project, lake, engine, summary)
     return summary
 
 
 def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary, recompute: bool = False) -> None:
-    """Process the runs that are new or stale, and store the lines that they were processed with."""
+    """Process the runs that are new or stale, check them, and store the lines, meter readings and weather."""
 
     def work() -> pl.DataFrame:
         runs = process_pending(project, lake, engine.parallel_map, recompute)
@@ -118,6 +116,7 @@ def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary
 
     summary.note_runs(engine.stage("process", work))
     summary.note_check_flags(engine.stage("check", lambda: check_inputs(project, lake)))
+    summary.notes += update_side_files(project, lake)
 
 
 def _savings_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
