@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from .. import warehouse
+from ..calibration import unread_side_files
 from ..ingest.scan_files import unread
 from ..ingest.sources import Sources
 from ..lake import Lake, open_lake
@@ -16,6 +17,7 @@ from ..process.dependencies import current_dependencies
 from ..project import Project
 from ..published_findings import published_findings
 from ..warehouse.database import database_path
+from ..warehouse.replacement import newest_file
 from .summary import failures
 
 
@@ -39,14 +41,17 @@ def status_of(project: Project) -> Status:
     """The status, without waiting for a running flow. Like any reader, it rebuilds a damaged database."""
     lake, database, running = open_lake(project), database_path(project), is_busy(project)
     files, new = lake.index("files"), unread(Sources(project), lake.log_files())
+    side_files = unread_side_files(project, lake)
     calibrations, outdated, checks = _published_state(project) if database.exists() else ([], 0, [])
     current = database.exists() and warehouse.is_current(project, lake)
     runs = lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
     behind = {
         "there are new or changed logs": bool(new) or WAITING in files["status"],
+        "there are new or changed meter or weather files": bool(side_files),
         "some logs are read and not yet processed": lake.pending,
         "a line, a train or a setting has changed": bool(lake.version) and _is_edited(project, lake),
         "the database is not built from the lake as it is now": not current,
+        "the database file has old figures, as another program has it open": newest_file(database) != database,
         "a calibration of an earlier release is due for a refit": any(
             fit["stale"] and not fit["chosen_by_hand"] for fit in calibrations
         ),
@@ -58,7 +63,7 @@ def status_of(project: Project) -> Status:
         newest_run_at=runs["arrival_time"].item(),
         running=running,
         behind=[reason for reason, applies in behind.items() if applies],
-        unread=new,
+        unread=[*new, *side_files],
         runs=runs["len"].item(),
         samples=sum(batch.samples for batch in lake.manifest.batches.values()),
         files=dict(files.group_by("status").len().sort("status").rows()),
