@@ -1,4 +1,4 @@
-"""The ledger's rows as the lake keeps them."""
+"""The rows of the savings as the lake stores them: one per leg. Parts of an earlier release lack some columns."""
 
 import polars as pl
 
@@ -7,21 +7,38 @@ SCHEMA = pl.Schema(
     {
         "run_id": pl.String,
         "leg": pl.UInt32,
-        "basis": pl.String,  # a digest of the line, the train and its calibration
+        "basis": pl.String,  # a digest of the method, the line, the train and its calibration
+        "context": pl.String,  # a digest of the reference runs and the weather
+        "inputs": pl.String,  # a digest of all that the leg took from its context
         "calibration_id": pl.Int64,
         "reason": pl.String,
+        "note": pl.String,
+        "held_up": pl.Boolean,
         "energy_kwh": pl.Float64,
         "optimal_kwh": pl.Float64,
+        "practical_kwh": pl.Float64,
+        "assessed_kwh": pl.Float64,
         "fuel_l": pl.Float64,
         "optimal_l": pl.Float64,
+        "practical_l": pl.Float64,
+        "assessed_l": pl.Float64,
+        "assessed_km": pl.Float64,
+        "excess_share": pl.Float64,
         "braking_share": pl.Float64,
         "uneven_share": pl.Float64,
         "speed_share": pl.Float64,
+        "practical_braking_share": pl.Float64,
+        "practical_uneven_share": pl.Float64,
+        "practical_speed_share": pl.Float64,
         "place_km": pl.List(pl.Int32),
         "place_origin": pl.List(pl.String),
         "place_destination": pl.List(pl.String),
         "place_share": pl.List(pl.Float64),
-        "optimum_position_m": pl.List(pl.Float32),  # enough points to draw it
+        "place_practical_share": pl.List(pl.Float64),
+        "place_coast_km": pl.List(pl.Float64),  # NaN where no earlier coasting serves the place
+        "place_driver_coast_km": pl.List(pl.Float64),
+        # Enough points to draw the practical optimum. The speed is NaN between two parts of a leg.
+        "optimum_position_m": pl.List(pl.Float32),
         "optimum_speed_kmh": pl.List(pl.Float32),
     }
 )

@@ -15,19 +15,19 @@ from ..parallel_map import map_in_threads
 from . import traces
 
 CACHE = "report.traces.json"
-_NO_HOMES = pl.LazyFrame(schema={"run_id": pl.String, "batch": pl.Int64})
+_NO_RUNS = pl.LazyFrame(schema={"run_id": pl.String, "batch": pl.Int64})
 
 Block = dict[str, Any]
 
 
 def trace_blocks(lake: Lake, runs: pl.DataFrame, points: int) -> list[Block]:
-    """A block for each batch that holds some of `runs`, which names each run by its place among them."""
+    """One block for each batch that has some of `runs`. A block names each run by its index in `runs`."""
     path, packing = lake.root.parent / CACHE, digest(Path(traces.__file__).read_text(encoding="utf-8"))
     kept, shown = _load(path), runs.select("run_id", "located", "direction")
     wanted: dict[str, tuple[Batch, pl.DataFrame]] = {}
     batches = [batch for batch in lake.batches() if batch.has("runs")]
-    homes = pl.concat([_NO_HOMES, *map(_homes, range(len(batches)), batches)])
-    placed = lake.collect(shown.lazy().join(homes, on="run_id").sort("batch", "run_id"))
+    batch_of_run = pl.concat([_NO_RUNS, *map(_runs_in, range(len(batches)), batches)])
+    placed = lake.collect(shown.lazy().join(batch_of_run, on="run_id").sort("batch", "run_id"))
     for (number,), own in placed.partition_by("batch", include_key=False, as_dict=True).items():
         parts = batches[number].stored.parts
         wanted[digest([packing, points, parts["samples"], parts.get(TABLE), own.rows()])] = batches[number], own
@@ -41,7 +41,7 @@ def trace_blocks(lake: Lake, runs: pl.DataFrame, points: int) -> list[Block]:
     return [block | {"runs": [(index[run_id], *rest) for run_id, *rest in block["runs"]]} for block in blocks.values()]
 
 
-def _homes(number: int, batch: Batch) -> pl.LazyFrame:
+def _runs_in(number: int, batch: Batch) -> pl.LazyFrame:
     return scan_parts([batch.root / batch.stored.parts["runs"]]).select("run_id", batch=pl.lit(number, pl.Int64))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ...models.line import Line
+from ...models.phases import STANDSTILL
 from ...models.units import KM, KMH, Floats
 from ..lake.savings_schema import TABLE
 from ..lake.store import Batch
@@ -15,14 +16,13 @@ from ..lake.store import Batch
 SPEED_STEP_KMH = 0.5
 # Places are rounded to this share of the mean gap between two points: fine enough to draw, and cheap to pack.
 PLACE_STEP = 0.25
-_STANDSTILL = 3  # in frames.PHASE
 
 
 def pack_batch(batch: Batch, shown: pl.DataFrame, points: int) -> dict[str, Any]:
     """The traces of the batch's runs that are among `shown` (run_id, located, direction), about `points` each.
 
-    `runs` holds, for each run: its id, its count of points, its first place in km, and the km of one step of place.
-    `data` is deflated, and holds five series in turn: place, speed, raw speed, optimum, phase (see `_deflated`).
+    `runs` has for each run its id, its number of points, its first place in km, and the km of one step of place.
+    `data` is deflated, and has five series in turn: place, speed, raw speed, optimum, phase (see `_deflated`).
     """
     samples = batch.read("samples")
     runs = samples["run_id"].rle().struct.unnest().select(run_id="value", count=pl.col("len").cast(pl.Int64))
@@ -48,9 +48,9 @@ def pack_batch(batch: Batch, shown: pl.DataFrame, points: int) -> dict[str, Any]
 
 
 def _thinned(phase: np.ndarray, runs: pl.DataFrame, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to draw, and the run of each: every so many of those in motion, and where motion starts and ends."""
+    """The rows to draw, and the run of each: evenly spaced ones in motion, and those where motion starts and ends."""
     starts = runs["count"].cum_sum().to_numpy() - runs["count"].to_numpy()
-    standing = phase == _STANDSTILL
+    standing = phase == STANDSTILL
     turns = np.flatnonzero(standing[1:] != standing[:-1])
     halts = _union(len(phase), turns + ~standing[turns], np.append(starts, np.append(starts[1:], len(phase)) - 1))
     moving = np.flatnonzero(~standing)
@@ -73,7 +73,7 @@ def _union(size: int, *rows: np.ndarray) -> np.ndarray:
 
 
 def _optimum(batch: Batch, runs: pl.DataFrame, run: np.ndarray, position: Floats) -> Floats:
-    """The optimum's speed at each point, where its leg has one."""
+    """The practical optimum's speed at each point, where its leg has one."""
     speed = np.full(len(run), np.nan)
     if not batch.has(TABLE):
         return speed
@@ -103,19 +103,22 @@ def _deflated(series: tuple[np.ndarray, ...]) -> str:
 
 
 def line_profile(line: Line, points: int) -> dict[str, Any]:
-    """Stations, limits and height above the line's start, by true km, with at most about `points` entries each."""
+    """Stations, limits by direction, and heights, by position in km. Each has at most about `points` entries."""
 
     def edges_of(all_m: Floats) -> Floats:
         inside = all_m[(all_m > line.start_m) & (all_m < line.end_m)]
         return np.concatenate(([line.start_m], inside[:: len(inside) // points + 1], [line.end_m]))
 
-    edges = edges_of(line.limits.edges_m)
-    kmh = line.limits.at((edges[:-1] + edges[1:]) / 2) / KMH
-    limits = np.column_stack((edges[:-1] / KM, edges[1:] / KM, kmh))[np.isfinite(kmh)]
+    def limits_toward(direction: int) -> list[list[float]]:
+        limits = line.limits_toward(direction)
+        edges = edges_of(limits.edges_m)
+        kmh = limits.at((edges[:-1] + edges[1:]) / 2) / KMH
+        return np.column_stack((edges[:-1] / KM, edges[1:] / KM, kmh))[np.isfinite(kmh)].round(3).tolist()
+
     heights = []
     if line.gradients:
         edges = edges_of(line.gradients.edges_m)
         height = line.gradients.integral(edges) - line.gradients.integral(line.start_m)
         heights = np.column_stack(((edges / KM).round(3), height.round(1))).tolist()
     stations = [(round(station.position_m / KM, 3), station.name) for station in line.stations[:points]]
-    return {"limits": limits.round(3).tolist(), "heights": heights, "stations": stations}
+    return {"limits": {each: limits_toward(each) for each in (1, -1)}, "heights": heights, "stations": stations}

@@ -1,1 +1,1 @@
-"""The savings ledger: each driven leg beside its optimum."""
+"""Savings: each driven leg compared with its optimum and its practical optimum."""

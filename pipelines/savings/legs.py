@@ -1,32 +1,35 @@
-"""Driven legs, from the warehouse to the model and back."""
+"""Driven legs: read from the warehouse, cut into sound parts, and compared with their optima."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...models.driving.leg import Leg
-from ...models.driving.locations import posts_at
 from ...models.errors import DrawbarError, InfeasibleError
 from ...models.line import Line
-from ...models.savings import Driven, Saving, assess
+from ...models.powertrain import Powertrain, at_temperature
+from ...models.savings.adjusted_leg import AdjustedLeg
+from ...models.savings.comparison import Comparison, compare, least_fuel_l, leg_of
+from ...models.savings.driven import SHORTEST_PART_M, Driven, sound_parts
+from ...models.savings.practical_limits import PracticalLimits, is_unusual_stop, practical_limits
+from ...models.savings.usual_driving import UsualDriving
 from ...models.train import Train
-from ...models.units import KM, KMH, KWH, TONNE, Floats
+from ...models.units import KM, KWH, Floats
+from ...transforms.flags import DOUBTFUL
+from ..digest import digest
 from ..warehouse.relation import read_sql
+from .reference_runs import LOCAL_FLAGS, UNPLACED_FLAGS
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-# The optimum has one mass. A change of this share under way already moves a climb's energy by as much.
-MASS_CHANGE = 0.01
-# The optimum is kept for drawing at about this many points for each km, within these bounds.
-POINTS_PER_KM, FEWEST_POINTS, MOST_POINTS = 6, 60, 1500
+CAUSE_COLUMNS = ("braking_share", "uneven_share", "speed_share")
 
 
 @dataclass(frozen=True)
 class DrivenLeg:
-    """A row of `legs`, and its stretches as columns in the order of `Driven`."""
+    """A row of `legs`, and its stretches with one row of the array for each field of `Driven`."""
 
     row: dict[str, Any]
     stretches: Floats
@@ -44,56 +47,124 @@ def driven_legs(db: "DuckDBPyConnection", run_ids: list[str]) -> list[DrivenLeg]
     ]
 
 
-def assess_leg(driven: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str, Train]) -> Saving | str:
-    """The leg's saving, or the reason why it has none."""
-    row = driven.row
+@dataclass(frozen=True)
+class PreparedLeg:
+    """All that the optimizer needs for a leg. Without `parts`, `reason` says why it cannot be assessed."""
+
+    row: dict[str, Any]
+    whole: Driven
+    parts: list[tuple[AdjustedLeg, Driven, PracticalLimits]] = field(default_factory=list)
+    reason: str | None = None
+    held_up: bool | None = None
+    train: Train | None = None
+
+    def fingerprint(self) -> str:
+        """With the same line, train and logs, an equal fingerprint means an equal result."""
+        prices = [self.row[key] for key in ("energy_kwh", "temperature_c")]
+        return digest([self.reason, self.held_up, prices, [limits.fingerprint() for _, _, limits in self.parts]])
+
+
+def prepare(leg: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str, Train], usual: UsualDriving) -> PreparedLeg:
+    row, whole = leg.row, Driven(*leg.stretches)
     try:
-        placed = row["line"] in lines and "not_located" not in row["flags"].split(",")
-        if row["doubtful"] or not placed or row["train_type"] not in trains:
-            raise InfeasibleError(f"Its figures are doubtful ({row['flags'].replace(',', ', ') or 'no energy'}).")
-        if row["mass_change"] > MASS_CHANGE:
-            raise InfeasibleError("The logged mass changes between its stops.")
-        leg = Leg(
-            lines[row["line"]],
-            trains[row["train_type"]].with_mass(row["mass_t"] * TONNE),
-            row["start_position_m"],
-            row["end_position_m"],
-            row["start_speed_kmh"] * KMH,
-            row["end_speed_kmh"] * KMH,
-        )
-        distance, duration, speed, squared, traction, braking, energy, derating = driven.stretches
-        return assess(
-            leg, Driven(distance, duration, speed, squared, traction * KWH, braking * KWH, energy * KWH, derating)
-        )
+        parts = _parts(row, whole, row["line"] in lines and row["train_type"] in trains)
+        line, train = lines[row["line"]], at_temperature(trains[row["train_type"]], row["temperature_c"])
+        laid = [(leg_of(line, train, part), part) for part in parts]
+        limited = [(each, part, practical_limits(each, part, usual)) for each, part in laid]
     except DrawbarError as error:
-        return str(error)
+        return PreparedLeg(row, whole, reason=str(error))
+    held_up = any(limits.slowdowns for _, _, limits in limited) or _stopped_unusually(row, whole, line, usual)
+    return PreparedLeg(row, whole, limited, held_up=held_up, train=train)
 
 
-def entry(driven: DrivenLeg, saving: Saving | str) -> dict[str, Any]:
-    """The leg's row of the ledger, but for its basis."""
-    known = {key: driven.row[key] for key in ("run_id", "leg", "calibration_id")}
-    if isinstance(saving, str):
-        return known | {"reason": saving, "energy_kwh": driven.row["energy_kwh"], "fuel_l": driven.row["fuel_l"]}
-    optimum, lossy = saving.optimum, saving.place_shares > 0
-    points = int(np.clip(POINTS_PER_KM * optimum.leg.length_m / KM, FEWEST_POINTS, MOST_POINTS))
-    times = np.linspace(0, optimum.time_s[-1], points)
-    distance = np.interp(times, optimum.time_s, optimum.distance_m)
-    return known | {
-        **saving.figures(),
-        **_places(optimum.leg, saving.place_m[lossy]),
-        "place_share": saving.place_shares[lossy].tolist(),
-        "optimum_position_m": optimum.leg.position_at(distance).tolist(),
-        "optimum_speed_kmh": (np.interp(times, optimum.time_s, optimum.speed_ms) / KMH).tolist(),
-    }
+def _parts(row: dict[str, Any], whole: Driven, has_files: bool) -> list[Driven]:
+    flags = set(row["flags"].split(","))
+    doubt = f"Its figures are doubtful ({row['flags'].replace(',', ', ') or 'no energy'})."
+    spoiled = row["doubtful"] and flags & (DOUBTFUL - LOCAL_FLAGS)
+    if spoiled or row["energy_kwh"] is None or not has_files:
+        raise InfeasibleError(doubt)
+    if flags & UNPLACED_FLAGS:
+        raise InfeasibleError("The log has no positions on the line, so the limits that applied are not known.")
+    if row["doubtful"]:
+        fault = doubt
+    elif not whole.has_one_mass:
+        fault = "The logged mass changes between its stops."
+    elif not whole.matches_chainage:
+        fault = (
+            f"It ran {whole.length_m:,.0f} m, but its ends are {abs(whole.end_m[-1] - whole.start_m[0]):,.0f} m apart."
+        )
+    else:
+        return [whole]
+    if not (parts := sound_parts(whole)):
+        raise InfeasibleError(f"{fault} No sound part of it is {SHORTEST_PART_M / KM:g} km long.")
+    return parts
 
 
-def _places(leg: Leg, positions_m: Floats) -> dict[str, list[Any]]:
-    """The kilometre post below each position, and the stations behind it and ahead of it."""
-    stations = leg.line.stations
-    names = np.array([None, *(station.name for station in stations), None], dtype=object)
-    below = np.searchsorted([station.position_m for station in stations], positions_m)
-    if len(stations) > 1:  # a train that stops a little past the last station is still in the last section
-        below = np.clip(below, 1, len(stations) - 1)
-    behind, ahead = (names[below].tolist(), names[below + 1].tolist())[:: leg.direction]
-    posts = np.floor(posts_at(leg.line, positions_m) / KM).astype(int).tolist()
-    return {"place_km": posts, "place_origin": behind, "place_destination": ahead}
+def _stopped_unusually(row: dict[str, Any], whole: Driven, line: Line, usual: UsualDriving) -> bool:
+    """Whether the leg ends away from a station, where most runs do not stop or too few have passed to tell."""
+    if row["ends_run"] or row["destination"] is not None:
+        return False
+    unusual = is_unusual_stop(whole.direction, row["end_position_m"], usual)
+    return bool(line.stations) if unusual is None else unusual
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A leg with the comparison of each of its parts. Without any, `reason` says why."""
+
+    leg: PreparedLeg
+    comparisons: list[Comparison]
+    reason: str | None
+
+    def note(self) -> str | None:
+        notes = [note for each in self.comparisons for note in each.notes]
+        if self.comparisons and self.comparisons[0].driven is not self.leg.whole:
+            notes.insert(0, "Only its sound part was compared.")
+        if not all(each.limits.from_fleet for each in self.comparisons):
+            notes.append("Too few other runs passed here, so its own speeds count as the usual ones.")
+        # Notes of several parts that differ only in their figures are given once.
+        return " ".join({"".join(filter(str.isalpha, note)): note for note in notes}.values()) or None
+
+    def figures(self) -> dict[str, Any]:
+        """By the names of the table `savings`."""
+        row, train, parts = self.leg.row, self.leg.train, self.comparisons
+        known = {"energy_kwh": row["energy_kwh"], "fuel_l": row["fuel_l"], "held_up": self.leg.held_up}
+        if not parts or train is None:
+            return known | {"reason": self.reason}
+        powertrain = Powertrain.of(train)
+        figures = known | {
+            "note": self.note(),
+            "assessed_km": row["distance_km"] * sum(each.driven.length_m for each in parts) / self.leg.whole.length_m,
+            "assessed_kwh": sum(float(each.driven.energy_j.sum()) for each in parts) / KWH,
+            "optimal_kwh": row["energy_kwh"] - sum(each.optimum.saved_j for each in parts) / KWH,
+            "practical_kwh": row["energy_kwh"] - sum(each.practical.saved_j for each in parts) / KWH,
+        }
+        # Net energy can be near zero on a descent, so the excess is a share of what traction drew.
+        drawn = sum(powertrain.traction_input_j(float(each.driven.traction_j.sum())) for each in parts)
+        if train.diesel:
+            fuel_l = least_fuel_l(powertrain, self.leg.whole)
+            drawn = sum(least_fuel_l(powertrain, each.driven) for each in parts)
+            figures |= {
+                "fuel_l": fuel_l,
+                "assessed_l": drawn,
+                "optimal_l": fuel_l - sum(each.optimum.saved_l for each in parts),
+                "practical_l": fuel_l - sum(each.practical.saved_l for each in parts),
+            }
+        figures["excess_share"] = sum(each.practical.saved for each in parts) / drawn if drawn > 0 else 0.0
+        for prefix, causes in (
+            ("", np.sum([each.by_cause(each.optimum) for each in parts], axis=0)),
+            ("practical_", np.sum([each.by_cause(each.practical) for each in parts], axis=0)),
+        ):
+            shares = (causes / (causes.sum() or 1.0)).tolist()
+            figures |= {prefix + column: share for column, share in zip(CAUSE_COLUMNS, shares, strict=True)}
+        return figures
+
+
+def assess(leg: PreparedLeg) -> Assessment:
+    comparisons, reason = [], leg.reason
+    for part in leg.parts:
+        try:
+            comparisons.append(compare(*part))
+        except DrawbarError as error:
+            reason = str(error)
+    return Assessment(leg, comparisons, None if comparisons else reason)

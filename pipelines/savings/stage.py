@@ -1,5 +1,6 @@
-"""The pipeline's savings stage: solves the legs that are new, or whose line, train or calibration has changed."""
+"""The savings stage of the pipeline. It solves the legs that are new, and those whose inputs have changed."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,72 +11,101 @@ from ..calibration import active_trains
 from ..digest import digest
 from ..lake import Lake
 from ..lake.savings_schema import SCHEMA, TABLE
-from ..lake.store import Batch
 from ..parallel_map import ParallelMap
 from ..process.dependencies import current_dependencies
 from ..project import Project
+from .reference_runs import References, references
 
 if TYPE_CHECKING:
     from ...models.line import Line
+    from ...models.savings.usual_driving import UsualDriving
     from ...models.train import Train
     from .legs import DrivenLeg
 
 # Raise this in a release whose savings differ: every leg is then solved again.
-METHOD_VERSION = "1"
-# Enough to hide a cluster's cost for a task, and few enough to keep every core busy to the end.
-LEGS_PER_JOB = 12
+METHOD_VERSION = "2"
+# Enough to hide the cost of a task on a cluster, and few enough to keep every core busy to the end.
+LEGS_PER_JOB = 24
+
+
+@dataclass(frozen=True)
+class _Task:
+    leg: "DrivenLeg"
+    usual: "UsualDriving"
+    stored_inputs: str | None  # the fingerprint of the stored result, if the line and the train are still the same
 
 
 def update_savings(project: Project, lake: Lake, parallel_map: ParallelMap) -> list[str]:
-    """Bring the savings in the lake up to date from the published warehouse, and say what was done."""
-    basis = current_dependencies(project)
-    active = active_trains(project, lake)
-    for name, (_, calibration_id) in active.items():
-        basis[f"train_type/{name}"] += f"/{calibration_id}"
+    """Bring the savings in the lake up to date with the published warehouse, and say what was done."""
+    active, fleet = active_trains(project, lake), references(lake)
     trains = {name: train for name, (train, _) in active.items()}
+    runs = _with_digests(project, fleet, {name: number for name, (_, number) in active.items()})
+    by_batch = runs.partition_by("batch", as_dict=True)
     assessed, unassessed, batches = 0, 0, lake.batches()
     for number, batch in enumerate(batches, 1):
         if not batch.has("legs"):
             continue
-        key = digest([METHOD_VERSION, basis, batch.stored.parts["legs"]])
+        wanted = by_batch[batch.name,]
+        key = digest([batch.stored.parts["legs"], sorted(wanted.select("basis", "context").unique().rows())])
         if batch.key(TABLE) == key:
             continue
-        wanted = _bases(batch, basis)
         stored = batch.read(TABLE) if batch.has(TABLE) else SCHEMA.to_frame()
-        kept = stored.join(wanted, on=["run_id", "basis"], how="semi")
-        run_ids = batch.read("legs").join(kept, on="run_id", how="anti")["run_id"].unique().to_list()
-        new = _solved(project, run_ids, trains, parallel_map, f"Savings, batch {number} of {len(batches)}")
-        new = new.drop("basis").join(wanted, on="run_id").select(SCHEMA.names())
-        lake.put_part(batch, TABLE, pl.concat([kept, new]).sort("run_id", "leg"), key)
+        stored = stored.join(wanted, on=["run_id", "basis"], how="semi")
+        pending = wanted.join(stored, on=["run_id", "context"], how="anti").join(batch.read("legs"), "run_id", "semi")
+        new = _solved(
+            project, pending, stored, fleet, trains, parallel_map, f"Savings, batch {number} of {len(batches)}"
+        )
+        rows = pl.concat([stored.join(new, on=["run_id", "leg"], how="anti"), new]).drop("basis", "context")
+        lake.put_part(batch, TABLE, rows.join(wanted, on="run_id").select(SCHEMA.names()).sort("run_id", "leg"), key)
         assessed, unassessed = assessed + new["reason"].null_count(), unassessed + new["reason"].count()
     missed = f"; {unassessed:,} have none, for the `reason` in the table `savings`" if unassessed else ""
     return [f"Legs compared with their optimum: {assessed:,}{missed}."] if assessed or unassessed else []
 
 
-def _bases(batch: Batch, basis: dict[str, str]) -> pl.DataFrame:
-    runs = batch.read("runs")
-    digests = [
-        digest([METHOD_VERSION, basis.get(f"line/{line}"), basis.get(f"train_type/{train_type}")])
-        for line, train_type in runs.select("line", "train_type").iter_rows()
+def _with_digests(project: Project, fleet: References, calibrations: dict[str, int | None]) -> pl.DataFrame:
+    """A new `basis` means that a run must be solved again. A new `context` means that it may have to be."""
+    files, runs = current_dependencies(project), fleet.runs
+    pairs = runs.select("line", "train_type").unique()
+    bases = [
+        digest([METHOD_VERSION, files.get(f"line/{line}"), files.get(f"train_type/{name}"), calibrations.get(name)])
+        for line, name in pairs.iter_rows()
     ]
-    return runs.select("run_id", basis=pl.Series(digests, dtype=pl.String))
+    pairs = pairs.with_columns(basis=pl.Series(bases, dtype=pl.String))
+    runs = runs.join(pairs, on=["line", "train_type"], nulls_equal=True)
+    return runs.with_columns(context=pl.col("reference") + fleet.lake.manifest.records.get("weather", ""))
 
 
 def _solved(
-    project: Project, run_ids: list[str], trains: dict[str, "Train"], parallel_map: ParallelMap, label: str
+    project: Project,
+    runs: pl.DataFrame,
+    stored: pl.DataFrame,
+    fleet: References,
+    trains: dict[str, "Train"],
+    parallel_map: ParallelMap,
+    label: str,
 ) -> pl.DataFrame:
-    if not run_ids:
+    """Rows for those legs of `runs` whose stored result is missing or no longer valid."""
+    if runs.is_empty():
         return SCHEMA.to_frame()
     from .legs import driven_legs
 
     with warehouse.connect(project) as db:
-        legs = driven_legs(db, run_ids)
-    lines = {name: project.line(name) for name in {leg.row["line"] for leg in legs} if name in project.line_paths}
-    jobs = [legs[start : start + LEGS_PER_JOB] for start in range(0, len(legs), LEGS_PER_JOB)]
-    return pl.concat([SCHEMA.to_frame(), *parallel_map(partial(_entries, lines, trains), jobs, label)])
+        legs = driven_legs(db, runs["run_id"].to_list())
+    lines = {name: project.line(name) for name in runs["line"].unique() if name in project.line_paths}
+    usual = {run_id: fleet.usual_driving(name) for run_id, name in runs.select("run_id", "reference").iter_rows()}
+    known = {(run_id, leg): inputs for run_id, leg, inputs in stored.select("run_id", "leg", "inputs").iter_rows()}
+    tasks = [_Task(leg, usual[leg.row["run_id"]], known.get((leg.row["run_id"], leg.row["leg"]))) for leg in legs]
+    jobs = [tasks[start : start + LEGS_PER_JOB] for start in range(0, len(tasks), LEGS_PER_JOB)]
+    return pl.concat([SCHEMA.to_frame(), *parallel_map(partial(_rows, lines, trains), jobs, label)])
 
 
-def _entries(lines: dict[str, "Line"], trains: dict[str, "Train"], legs: list["DrivenLeg"]) -> pl.DataFrame:
-    from .legs import assess_leg, entry
+def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], tasks: list[_Task]) -> pl.DataFrame:
+    from .legs import assess, prepare
+    from .stored_rows import stored_row
 
-    return pl.from_dicts([entry(leg, assess_leg(leg, lines, trains)) for leg in legs], SCHEMA)
+    rows = []
+    for task in tasks:
+        leg = prepare(task.leg, lines, trains, task.usual)
+        if (inputs := leg.fingerprint()) != task.stored_inputs:
+            rows.append(stored_row(assess(leg)) | {"inputs": inputs})
+    return pl.from_dicts(rows, SCHEMA)

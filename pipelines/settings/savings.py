@@ -1,4 +1,4 @@
-"""`[savings]`: how a possible saving is valued."""
+"""`[savings]`: how a saving is valued, and what the report shows."""
 
 from pydantic import NonNegativeFloat
 
@@ -11,3 +11,4 @@ DIESEL_CO2_KG_PER_LITRE = 2.68
 class Savings(Strict):
     co2_kg_per_kwh: NonNegativeFloat | None = None  # grids differ fifty-fold, so there is no default
     co2_kg_per_litre: NonNegativeFloat = DIESEL_CO2_KG_PER_LITRE
+    drivers_in_report: bool = False  # the report is often passed on, and names are personal data

@@ -1,10 +1,13 @@
--- The kilometres in which better driving could have saved most.
--- An upper bound: signals and traffic are not known.
+-- The 50 kilometres in which better driving could have saved most.
+-- attainable_* is what driving as well as the best quarter of comparable legs would save; saving_* is the upper bound.
 SELECT
     line, direction, from_km, count(DISTINCT run_id) AS runs,
+    round(sum(attainable_kwh), 1) AS attainable_kwh, round(sum(attainable_l), 1) AS attainable_l,
+    round(sum(attainable_cost), 2) AS attainable_cost,
+    round(median(coast_from_km), 1) AS coast_from_km,
     round(sum(saving_kwh), 1) AS saving_kwh, round(sum(saving_l), 1) AS saving_l,
     round(sum(saving_cost), 2) AS saving_cost
 FROM saving_places
 GROUP BY ALL
-ORDER BY saving_kwh DESC, line, direction, from_km
+ORDER BY attainable_kwh DESC NULLS LAST, saving_kwh DESC, line, direction, from_km
 LIMIT 50;

@@ -1,4 +1,4 @@
--- The cube's largest cells by ends and train type, each with the energies of its runs.
+-- The largest groups of runs with the same ends and train type, each with the energies of its runs.
 SELECT
     cell.origin, cell.destination, cell.train_type, n, mean_kwh, sigma_kwh, r2,
     list(energy_kwh ORDER BY energy_kwh) AS energies_kwh

@@ -1,17 +1,27 @@
--- The saving in each stretch of three kilometres, largest first; the stretches overlap.
-WITH kilometres AS (
+-- The saving in each three kilometres of a section, largest first. These ranges overlap.
+-- Savings that an earlier release stored have only their upper bound, which is then used.
+WITH known AS (SELECT count(attainable_kwh) > 0 AS attainable FROM savings),
+kilometres AS (
     SELECT
-        line, direction, from_km, min(origin) AS origin, min(destination) AS destination,
-        sum(saving_kwh) AS weight, sum(saving_kwh) FILTER (saving_l IS NULL) AS saving_kwh,
-        sum(saving_l) AS saving_l, if(count(saving_cost) = count(*), sum(saving_cost), NULL) AS saving_cost
-    FROM saving_places
-    GROUP BY ALL
+        line, direction, origin, destination, from_km,
+        sum(if(attainable, attainable_kwh, saving_kwh)) AS weight,
+        sum(if(attainable, attainable_kwh, saving_kwh)) FILTER (saving_l IS NULL) AS saving_kwh,
+        sum(if(attainable, attainable_l, saving_l)) AS saving_l,
+        if(count(saving_cost) = count(*), sum(if(attainable, attainable_cost, saving_cost)), NULL) AS saving_cost,
+        quantile_disc(coast_from_km, 0.5) FILTER (attainable_kwh > 0) AS coast_km,
+        quantile_disc(driver_coast_from_km, 0.5) FILTER (attainable_kwh > 0) AS driver_km,
+        sum(attainable_kwh) FILTER (coast_from_km IS NOT NULL) AS coasting_weight
+    FROM saving_places, known
+    GROUP BY line, direction, origin, destination, from_km
 )
 SELECT
     line, direction, min(from_km) OVER near AS from_km, max(from_km) OVER near + 1 AS to_km, origin, destination,
     sum(saving_kwh) OVER near AS saving_kwh, sum(saving_l) OVER near AS saving_l,
-    sum(saving_cost) OVER near AS saving_cost, sum(weight) OVER near / nullif(sum(weight) OVER (), 0) AS share
+    sum(saving_cost) OVER near AS saving_cost, sum(weight) OVER near / nullif(sum(weight) OVER (), 0) AS share,
+    arg_max(coast_km, coasting_weight) OVER near AS coast_km, arg_max(driver_km, coasting_weight) OVER near AS driver_km
 FROM kilometres
-WINDOW near AS (PARTITION BY line, direction ORDER BY from_km RANGE BETWEEN 1 PRECEDING AND 1 FOLLOWING)
-ORDER BY round(share, 9) DESC, weight DESC, line, direction, from_km
+WINDOW near AS (
+    PARTITION BY line, direction, origin, destination ORDER BY from_km RANGE BETWEEN 1 PRECEDING AND 1 FOLLOWING
+)
+ORDER BY round(share, 9) DESC, round(weight, 6) DESC, line, direction, from_km, origin
 LIMIT 50;

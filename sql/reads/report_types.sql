@@ -3,6 +3,8 @@ WITH driven AS (
     SELECT
         train_type, count(*) AS runs, count(*) FILTER (doubtful) AS doubtful,
         count(*) FILTER (cost IS NULL) AS unpriced,
+        count(*) FILTER (list_has_any(string_split(flags, ','), ['no_line', 'no_gradients', 'elevation_gradient']))
+            AS without_line,
         min(local_time(departure_time))::DATE AS first_day, max(local_time(arrival_time))::DATE AS last_day,
         sum(distance_km) AS distance_km,
         sum(energy_kwh) FILTER (fuel_l IS NULL) AS electricity_kwh, sum(fuel_l) AS fuel_l, sum(cost) AS cost,
@@ -10,18 +12,25 @@ WITH driven AS (
     FROM runs
     GROUP BY train_type
 ),
-spared AS (
+-- The assessed share of a leg is applied to its figure in `legs`, where a diesel's fuel is not at the best mix of notches.
+saved AS (
     SELECT
-        train_type, count(*) AS assessed, sum(distance_km) AS assessed_km, count(*) FILTER (outdated) AS outdated,
-        sum(energy_kwh) FILTER (fuel_l IS NULL) AS assessed_kwh, sum(fuel_l) AS assessed_l,
-        sum(saving_kwh) FILTER (fuel_l IS NULL) AS saving_kwh, sum(saving_l) AS saving_l,
+        savings.train_type, count(*) AS assessed, count(*) FILTER (outdated) AS outdated,
+        count(*) FILTER (held_up) AS held_up, sum(assessed_km) AS assessed_km,
+        sum(assessed_kwh) FILTER (assessed_l IS NULL) AS assessed_kwh, sum(assessed_l) AS assessed_l,
+        sum(assessed_l * legs.fuel_l / nullif(savings.fuel_l, 0)) AS covered_l,
+        sum(saving_kwh) FILTER (assessed_l IS NULL) AS saving_kwh, sum(saving_l) AS saving_l,
         sum(saving_cost) AS saving_cost, sum(saving_co2_kg) AS saving_co2_kg,
+        sum(attainable_kwh) FILTER (assessed_l IS NULL) AS attainable_kwh, sum(attainable_l) AS attainable_l,
+        sum(attainable_cost) AS attainable_cost, sum(attainable_co2_kg) AS attainable_co2_kg,
         count(*) FILTER (saving_cost IS NULL) AS saving_unpriced,
         count(*) FILTER (saving_co2_kg IS NULL) AS saving_without_co2,
-        sum(saving_kwh * braking_share) AS braking, sum(saving_kwh * uneven_share) AS uneven,
-        sum(saving_kwh * speed_share) AS speed
+        sum(coalesce(attainable_kwh * practical_braking_share, saving_kwh * braking_share)) AS braking,
+        sum(coalesce(attainable_kwh * practical_uneven_share, saving_kwh * uneven_share)) AS uneven,
+        sum(coalesce(attainable_kwh * practical_speed_share, saving_kwh * speed_share)) AS speed
     FROM savings
+    JOIN legs USING (run_id, leg)
     WHERE reason IS NULL
-    GROUP BY train_type
+    GROUP BY savings.train_type
 )
-SELECT * FROM driven LEFT JOIN spared USING (train_type) ORDER BY cost DESC NULLS LAST, runs DESC, train_type;
+SELECT * FROM driven LEFT JOIN saved USING (train_type) ORDER BY cost DESC NULLS LAST, runs DESC, train_type;

@@ -1,7 +1,10 @@
--- A saving is valued at the mean price that its own leg paid.
+-- A saving is valued at the mean price that its own leg paid. steps/attainable_savings.sql fills in what is attainable.
 CREATE TEMP VIEW new_savings AS
 WITH prices AS (
-    SELECT run_id, leg, exact_sum(per_kwh * duration_s) / nullif(exact_sum(duration_s), 0) AS per_kwh
+    SELECT
+        run_id, leg,
+        exact_sum(per_kwh * duration_s) / nullif(exact_sum(duration_s), 0) AS per_kwh,
+        exact_sum(cost) / nullif(exact_sum(fuel_l), 0) AS per_litre
     FROM phases
     SEMI JOIN lake_savings USING (run_id, leg)
     GROUP BY run_id, leg
@@ -11,16 +14,25 @@ SELECT
     legs.distance_km, legs.running_time_s,
     entry.energy_kwh, entry.optimal_kwh, entry.energy_kwh - entry.optimal_kwh AS saving_kwh,
     entry.fuel_l, entry.optimal_l, entry.fuel_l - entry.optimal_l AS saving_l,
-    if(trains.diesel, saving_l * getvariable('per_litre'), saving_kwh * prices.per_kwh)::DOUBLE AS saving_cost,
-    if(trains.diesel, saving_l * co2.kg_per_litre, saving_kwh * co2.kg_per_kwh) AS saving_co2_kg,
+    if(trains.diesel, saving_l * prices.per_litre, saving_kwh * prices.per_kwh)::DOUBLE AS saving_cost,
+    co2_kg_of(saving_kwh, saving_l) AS saving_co2_kg,
     braking_share, uneven_share, speed_share,
     entry.reason, entry.calibration_id,
-    entry.calibration_id IS DISTINCT FROM legs.calibration_id AS outdated
+    entry.calibration_id IS DISTINCT FROM legs.calibration_id AS outdated,
+    -- An earlier release compared only whole legs, and stored no assessed part.
+    if(entry.reason IS NULL, coalesce(entry.assessed_km, legs.distance_km), NULL) AS assessed_km,
+    if(entry.reason IS NULL, coalesce(entry.assessed_kwh, entry.energy_kwh), NULL) AS assessed_kwh,
+    if(entry.reason IS NULL, coalesce(entry.assessed_l, entry.fuel_l), NULL) AS assessed_l,
+    held_up, practical_kwh, practical_l, excess_share,
+    NULL::DOUBLE AS attainable_share, NULL::DOUBLE AS attainable_kwh, NULL::DOUBLE AS attainable_l,
+    NULL::DOUBLE AS attainable_cost, NULL::DOUBLE AS attainable_co2_kg, NULL::VARCHAR AS attainable_basis,
+    practical_braking_share, practical_uneven_share, practical_speed_share, note,
+    place_of(legs.origin, legs.line, legs.start_position_m) || ' to '
+        || place_of(legs.destination, legs.line, legs.end_position_m) AS route
 FROM lake_savings AS entry
 JOIN legs USING (run_id, leg)
 LEFT JOIN prices USING (run_id, leg)
 LEFT JOIN trains ON trains.train_type = legs.train_type
-CROSS JOIN given_co2 AS co2
 ORDER BY run_id, leg;
 
 CREATE TABLE IF NOT EXISTS savings AS FROM new_savings LIMIT 0;

@@ -11,10 +11,14 @@ PANEL = "Analysis"
 def command(
     run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="A run of the table `runs`.")],
     project: ProjectOption = Path(),
+    advice: Annotated[
+        bool,
+        typer.Option("--advice", help="Print every instruction for the practical optimum, not only the main changes."),
+    ] = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Show one run beside its optimum: what was lost, why and where, and how to drive it."""
+    """Compare one run with its optimum: what could be saved, why and where, and what to change."""
     from ...output import print_json
     from ...project import open_project
     from ...savings.explanation import explain
@@ -28,4 +32,5 @@ def command(
         print_json(explanation.as_json())
     else:
         explanation.show_saving()
-        explanation.show_advice()
+        if advice:
+            explanation.show_advice()

@@ -14,8 +14,9 @@ def command(project: ProjectOption = Path()) -> None:
 
     opened = open_project(project)
     with warehouse.connect(opened):
-        pass  # says so if there is no warehouse, and mends one that is lost or moved
+        pass  # this reports a missing warehouse, and repairs one that is lost or moved
     with writing(opened) as lake:
-        warehouse.publish(opened, lake)
+        if not warehouse.is_current(opened, lake):
+            warehouse.publish(opened, lake)
         refresh_report(opened, lake, always=True)
     print(report_path(opened))

@@ -4,7 +4,21 @@ const DATA = JSON.parse(document.getElementById("data").textContent);
 const COLOURS = DATA.colours;
 const byId = (id) => document.getElementById(id);
 const figure = (value, most = 0, least = 0) =>
-  value.toLocaleString("en", { maximumFractionDigits: most, minimumFractionDigits: least }).replace("-", "−");
+  value.toLocaleString("en", { maximumFractionDigits: most, minimumFractionDigits: least, signDisplay: "negative" }).replace("-", "−");
+
+const inOrder = new Intl.Collator("en", { numeric: true }).compare;
+
+// Rows from an object of columns.
+const rowsOf = (columns) => Object.values(columns)[0].map((_, index) => ({
+  index, ...Object.fromEntries(Object.entries(columns).map(([column, values]) => [column, values[index]])),
+}));
+
+// Fills a select element. It is hidden where there is nothing to choose.
+function addOptions(id, values) {
+  const names = [...new Set(values)].filter(Boolean).sort(inOrder);
+  for (const name of names) add(byId(id), "option", { value: name }, name);
+  byId(id).hidden = names.length < 2;
+}
 
 function add(parent, tag, attributes = {}, text = null) {
   const drawn = tag === "svg" || parent instanceof SVGElement;
@@ -22,7 +36,7 @@ function ticks([from, to], count, finest = 0) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
 }
 
-// Empties `holder` and draws axes in it. `x` and `y` have a `range` and a `label`; `y` may have `names` in its place.
+// Empties `holder` and draws axes in it. `x` and `y` have a `range` and a `label`; either may have `names` in place of figures.
 function chart(holder, title, height, x, y) {
   holder.replaceChildren();
   const width = Math.max(holder.clientWidth, 280), left = y.names ? 128 : 54, right = width - (y.names ? 56 : 12);
@@ -31,7 +45,9 @@ function chart(holder, title, height, x, y) {
   const scale = ([from, to], start, end) => (value) => start + ((value - from) / (to - from || 1)) * (end - start);
   const toX = scale(x.range, left, right), toY = scale(y.range, bottom, top);
   const label = (text, attributes) => add(svg, "text", { "text-anchor": "middle", ...attributes }, text);
-  for (const value of ticks(x.range, (right - left) / 70)) {
+  const every = Math.ceil(58 / (toX(1) - toX(0)));
+  x.names?.forEach((name, i) => i % every || label(name, { x: toX(i + 0.5), y: bottom + 16 }));
+  for (const value of x.names ? [] : ticks(x.range, (right - left) / 70)) {
     add(svg, "line", { x1: toX(value), x2: toX(value), y1: top, y2: bottom, stroke: "#e9edf0" });
     label(figure(value, 3), { x: toX(value), y: bottom + 16 });
   }

@@ -1,4 +1,4 @@
-// Energy by phase and cause, the cube's histograms, and the resistance curves.
+// Energy by phase and cause, the histograms of similar runs, model against meter, and the resistance curves.
 const PHASES = { traction: "Traction", coast: "Coasting", brake: "Braking", standstill: "Standstill" };
 
 function bars(holder, title, rows) {
@@ -37,7 +37,19 @@ function drawCell(holder, { edges_kwh: edges, counts, n, mean_kwh: mean, sigma_k
   const along = Array.from({ length: 81 }, (_, i) => range[0] + ((range[1] - range[0]) * i) / 80);
   const gaussian = { stroke: "#000", "stroke-width": 1.6 };
   plot.lines([along.map((kwh) => [kwh, peak * Math.exp(-(((kwh - mean) / sigma) ** 2) / 2)])], gaussian);
-  legend(holder, [["Gaussian", gaussian]]);
+  legend(holder, [["Normal distribution", gaussian]]);
+}
+
+function drawMeters(holder) {
+  const metered = rowsOf(DATA.runs).filter((run) => run.metered !== null && (run.fuel_l ?? run.energy_kwh) !== null);
+  const points = metered.map((run) => [run.metered, run.fuel_l ?? run.energy_kwh]), values = points.flat();
+  const unit = [...new Set(metered.map((run) => (run.fuel_l === null ? "kWh" : "l")))].join(" or ");
+  const range = [Math.min(0, ...values), 1.05 * Math.max(...values, 1e-3)];
+  const plot = chart(holder, "Model against meter", 280, { range, label: `Meter (${unit})` }, { range, label: `Model (${unit})` });
+  const equal = { stroke: "#000", "stroke-dasharray": "5 3" }, dot = { stroke: COLOURS.main, "stroke-width": 6, "stroke-linecap": "round", opacity: 0.7 };
+  plot.lines([range.map((value) => [value, value])], equal);
+  plot.lines(points.map((point) => [point, point]), dot);
+  legend(holder, [["Run", dot], ["Model equals meter", equal]]);
 }
 
 function drawCurve(holder, curve) {
@@ -46,7 +58,7 @@ function drawCurve(holder, curve) {
   const most = Math.max(...curve.map((row) => Math.max(row.high_kn ?? 0, row.catalogue_kn)), 1e-3);
   const x = { range: [0, curve.at(-1).speed_kmh], label: "Speed (km/h)" };
   const plot = chart(holder, "Resistance by speed", 220, x, { range: [0, 1.05 * most], label: "Resistance (kN)" });
-  const entries = [["Catalogue", { stroke: COLOURS.second, "stroke-width": 2, "stroke-dasharray": "6 4" }]];
+  const entries = [["Train file", { stroke: COLOURS.second, "stroke-width": 2, "stroke-dasharray": "6 4" }]];
   plot.lines([points("catalogue_kn")], entries[0][1]);
   if (curve[0].low_kn !== null) {
     const measured = { stroke: COLOURS.main, "stroke-width": 2.5 }, carried = { stroke: COLOURS.main, "stroke-dasharray": "2 3" };
@@ -59,11 +71,12 @@ function drawCurve(holder, curve) {
 }
 
 if (DATA.energy.length) {
-  for (const type of new Set(DATA.energy.map((row) => row.train_type))) add(byId("energy-type"), "option", { value: type }, type);
+  addOptions("energy-type", DATA.energy.map((row) => row.train_type));
   byId("energy-type").addEventListener("change", drawEnergy);
   keepDrawn(drawEnergy);
 }
 keepDrawn(() => {
+  if (byId("meter-runs")) drawMeters(byId("meter-runs"));
   document.querySelectorAll(".cell").forEach((holder, i) => drawCell(holder, DATA.cells[i]));
   document.querySelectorAll(".curve").forEach((holder, i) => drawCurve(holder, DATA.curves[i]));
 });

@@ -1,28 +1,32 @@
 // The table of runs: filters, sorting, pages, and the export.
 const PAGE_ROWS = 10;
-const RUNS = DATA.runs.run_id.map((_, index) => ({
-  index, ...Object.fromEntries(Object.entries(DATA.runs).map(([column, values]) => [column, values[index]])),
-}));
+const RUNS = rowsOf(DATA.runs);
 // Column, heading, and the decimals of a figure. A column that no run fills is left out.
 const COLUMNS = [
-  ["run_id", "Run"], ["train_type", "Type"], ["departure", "Departure"], ["origin", "From"], ["destination", "To"],
+  ["run_id", "Run"], ["train_type", "Type"], ["driver", "Driver"], ["departure", "Departure"], ["origin", "From"], ["destination", "To"],
   ["distance_km", "km", 1], ["stops", "Stops", 0], ["mass_t", "Mass (t)", 0], ["energy_kwh", "kWh", 0], ["fuel_l", "Fuel (l)", 0],
-  ["cost", DATA.currency || "Cost", 0], ["saving_percent", "Saving (%)", 1], ["doubtful", "Doubt"],
+  ["cost", DATA.currency || "Cost", 0], ["attainable_percent", "Saving (%)", 1], ["saving_percent", "At most (%)", 1],
+  ["doubtful", "Doubtful"],
 ].filter(([column]) => RUNS.some((run) => run[column] !== null && run[column] !== false));
+// A phone shows only these.
+const SAVING = COLUMNS.some(([column]) => column === "attainable_percent") ? "attainable_percent" : "saving_percent";
+const NARROW = ["run_id", "energy_kwh", "fuel_l", SAVING];
+const classOf = (column, decimals) => `${decimals === undefined ? "" : "figure"} ${NARROW.includes(column) ? "" : "wide"}`;
 const view = { rows: RUNS, page: 0, column: "departure", descending: true, chosen: null };
-const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 function filterRuns() {
   const words = byId("search").value.toLowerCase().split(/\s+/), type = byId("run-type"), quality = byId("run-quality").selectedIndex;
-  const text = (run) => (run.text ??= [run.run_id, run.train_type, run.line, run.departure, run.origin, run.destination, run.flags].join(" ").toLowerCase());
+  const text = (run) => (run.text ??= [run.run_id, run.train_type, run.driver, run.line, run.departure, run.origin, run.destination, run.flags].join(" ").toLowerCase());
   const order = (a, b) => (typeof a === "string" ? inOrder(a, b) : a - b) * (view.descending ? -1 : 1);
   view.rows = RUNS
     .filter((run) => (!type.selectedIndex || run.train_type === type.value) && (!quality || run.doubtful === (quality === 2)))
-    .filter((run) => words.every((word) => text(run).includes(word)))
+    .filter((run) => inDates(run.departure) && words.every((word) => text(run).includes(word)))
     .sort(({ [view.column]: a }, { [view.column]: b }) => (a === null || b === null ? (a === null) - (b === null) : order(a, b)));
   view.page = 0;
   choose(view.rows[0] ?? null);
 }
+
+const remarksOn = (run) => run.flags.split(",").map((flag) => DATA.flags[flag] ?? "").join(" ");
 
 function drawTable() {
   const [head, body] = byId("run-table").children, first = view.page * PAGE_ROWS, rows = view.rows.slice(first, first + PAGE_ROWS);
@@ -37,7 +41,7 @@ function drawTable() {
     for (const [column, , decimals] of COLUMNS) {
       const isFigure = decimals !== undefined, value = column === "doubtful" ? (run.doubtful ? "yes" : "") : run[column];
       const text = value === null ? "–" : isFigure ? figure(value, Math.abs(value) < 10 ? 1 : decimals, decimals) : value;
-      add(row, "td", isFigure ? { class: "figure" } : { title: column === "doubtful" ? run.flags : text }, text);
+      add(row, "td", { class: classOf(column, decimals), title: column === "doubtful" ? remarksOn(run) : text }, text);
     }
   }
   byId("run-count").textContent = rows.length ? `${figure(first + 1)}–${figure(first + rows.length)} of ${figure(view.rows.length)}` : "No run matches";
@@ -51,9 +55,9 @@ async function choose(run) {
   byId("run").hidden = !run;
   const trace = run && (await traceOf(run));
   if (!run || run !== view.chosen) return;
-  const saving = run.saving_percent === null ? "" : `, at most ${figure(run.saving_percent, 1)}% to save`;
+  const saving = run[SAVING] === null ? "" : `, ${SAVING === "saving_percent" ? "at most " : ""}${figure(run[SAVING], 1)}% to save`;
   byId("run-title").textContent = `${run.run_id}: ${run.origin ?? "?"} to ${run.destination ?? "?"}${saving}`;
-  byId("run-flags").textContent = run.flags.split(",").map((flag) => DATA.flags[flag] ?? "").join(" ");
+  byId("run-flags").textContent = remarksOn(run);
   drawRun(run, trace);
 }
 
@@ -68,14 +72,14 @@ function exportRuns() {
 
 const headings = add(byId("run-table").tHead, "tr");
 for (const [column, heading, decimals] of COLUMNS) {
-  add(add(headings, "th", { class: decimals === undefined ? "" : "figure" }), "button", { type: "button" }, heading).addEventListener("click", () => {
+  add(add(headings, "th", { class: classOf(column, decimals) }), "button", { type: "button" }, heading).addEventListener("click", () => {
     view.descending = view.column === column ? !view.descending : decimals !== undefined;
     view.column = column;
     filterRuns();
   });
 }
-for (const type of [...new Set(DATA.runs.train_type)].filter(Boolean).sort(inOrder)) add(byId("run-type"), "option", { value: type }, type);
-for (const id of ["search", "run-type", "run-quality"]) byId(id).addEventListener("input", filterRuns);
+addOptions("run-type", DATA.runs.train_type);
+for (const id of ["search", "run-type", "run-quality", "from-day", "to-day"]) byId(id)?.addEventListener("input", filterRuns);
 for (const [id, pages] of [["back", -1], ["forward", 1]]) {
   byId(id).addEventListener("click", () => {
     view.page += pages;

@@ -31,7 +31,7 @@ const STROKES = {
 };
 const phaseStroke = (phase) => ({ stroke: COLOURS[phase], "stroke-width": 2.4 });
 
-// The unbroken stretches of a trace for which `speedOf` gives a speed. With `onward`, each ends at the next point.
+// The continuous parts of a trace for which `speedOf` gives a speed. With `onward`, each ends at the next point.
 function strokesOf(trace, speedOf, onward = false) {
   const strokes = [];
   trace.forEach((point, i) => {
@@ -76,12 +76,12 @@ function letZoom(plot, zoomTo) {
 }
 
 function drawRun(run, trace, zoom = null) {
-  const line = (run.located && Object.hasOwn(DATA.lines, run.line) && DATA.lines[run.line]) || { limits: [], heights: [], stations: [] };
+  const line = (run.located && Object.hasOwn(DATA.lines, run.line) && DATA.lines[run.line]) || { limits: {}, heights: [], stations: [] };
   const places = trace.map(({ km }) => km), whole = [Math.min(...places) - 0.02, Math.max(...places) + 0.02];
   if (run.located && run.direction < 0) whole.reverse();
   const x = { range: zoom ?? whole, label: run.located ? "Position on the line (km)" : "Distance travelled (km)" };
   const inView = (a, b = a) => Math.max(a, b) >= Math.min(...x.range) && Math.min(a, b) <= Math.max(...x.range);
-  const limits = line.limits.filter(([from, to]) => inView(from, to)), fastest = Math.max(10, ...trace.map((p) => Math.max(p.speed, p.optimum)));
+  const limits = (line.limits[run.direction] ?? []).filter(([from, to]) => inView(from, to)), fastest = Math.max(10, ...trace.map((p) => Math.max(p.speed, p.optimum)));
   const most = Math.max(fastest, ...limits.map(([, , kmh]) => Math.min(kmh, 1.5 * fastest)));
   const plot = chart(byId("run-speed"), "Speed along the run", 320, x, { range: [0, 1.08 * most], label: "Speed (km/h)", headroom: 20 });
   drawStations(plot, line.stations.filter(([km]) => inView(km)));

@@ -1,0 +1,81 @@
+"""The practical optimum as changes to what the driver did: one for each place where it shuts off power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..units import Floats
+from .comparison import Comparison
+
+# A force below this, per kg of the train, is no traction.
+POWER_OFF_MS2 = 1e-3
+# A shorter time without power is not worth an instruction.
+SHORTEST_COAST_S = 10.0
+# A driver cannot follow a smaller change of the place where coasting starts.
+EARLIER_M = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Coasts:
+    """Each time that the practical optimum runs without power. All places are distances along the leg."""
+
+    from_m: Floats
+    to_m: Floats
+    speed_ms: Floats  # where it starts
+    driver_from_m: Floats  # where the driver's last traction before `to_m` ended
+
+    @property
+    def earlier(self) -> np.ndarray:
+        """Whether the driver should have shut off power earlier."""
+        return self.driver_from_m - self.from_m >= EARLIER_M
+
+    def serving(self, edges_m: Floats) -> np.ndarray:
+        """For each interval, the index of the first earlier coast that overlaps it, or −1."""
+        earlier = np.flatnonzero(self.earlier)
+        first = np.append(earlier, -1)[np.searchsorted(self.to_m[earlier], edges_m[:-1], side="right")]
+        return np.where(np.append(self.from_m, np.inf)[first] < edges_m[1:], first, -1)
+
+
+def coasts_of(comparison: Comparison) -> Coasts:
+    run, driven = comparison.practical.run, comparison.driven
+    off = np.concatenate(([False], run.force_n[:-1] < POWER_OFF_MS2 * run.leg.forces.inertia_kg, [False]))
+    first, stop = np.flatnonzero(off[1:] != off[:-1]).reshape(-1, 2).T
+    long = run.time_s[stop] - run.time_s[first] >= SHORTEST_COAST_S
+    first, stop = first[long], stop[long]
+    nodes_m, pulling = comparison.losses.distance_m, np.flatnonzero(driven.traction_j > 0)
+    # Traction that starts in the last metres of a coast belongs to the acceleration that follows it.
+    last = np.searchsorted(nodes_m[pulling], run.distance_m[stop] - EARLIER_M)
+    driver_from_m = np.minimum(np.append(0.0, nodes_m[pulling + 1])[last], run.distance_m[stop])
+    return Coasts(run.distance_m[first], run.distance_m[stop], run.speed_ms[first], driver_from_m)
+
+
+@dataclass(frozen=True)
+class Change:
+    """What to do differently between two positions on the line. `saved` is in litres for a diesel, else in J."""
+
+    from_m: float
+    to_m: float
+    saved: float
+    top_ms: float
+    driver_top_ms: float
+    coast_from_m: float | None  # None if the driver shut off power early enough
+    coast_ms: float | None
+    driver_coast_from_m: float | None
+
+
+def changes_of(comparison: Comparison) -> list[Change]:
+    """The leg, cut at the end of each coast, with the saving of each piece."""
+    leg, run, cells, coasts = comparison.leg, comparison.practical.run, comparison.driven.cells, coasts_of(comparison)
+    edges_m = np.unique(np.concatenate(([0.0], coasts.to_m, [run.distance_m[-1]])))
+    rows = np.searchsorted(run.distance_m, edges_m)
+    cell = cells.index_at(leg.direction * leg.position_at(edges_m))
+    changes = []
+    for k, saved in enumerate(comparison.between(edges_m, comparison.practical).tolist()):
+        coast = None, None, None
+        if k < len(coasts.to_m) and coasts.earlier[k]:
+            places = leg.position_at(np.array([coasts.from_m[k], coasts.driver_from_m[k]])).tolist()
+            coast = places[0], float(coasts.speed_ms[k]), places[1]
+        tops = run.speed_ms[rows[k] : rows[k + 1] + 1].max(), cells.high_ms[cell[k] : cell[k + 1] + 1].max()
+        start_m, end_m = leg.position_at(edges_m[k : k + 2]).tolist()
+        changes.append(Change(start_m, end_m, saved, float(tops[0]), float(tops[1]), *coast))
+    return changes

@@ -1,0 +1,172 @@
+"""What a driver could not have avoided: the slowdowns of the leg, and the usual speeds and braking of the fleet."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..driving.journey import TimingPoint
+from ..driving.leg import Leg
+from ..errors import InfeasibleError
+from ..units import KMH, Floats
+from .adjusted_leg import AdjustedLeg, SpeedSteps, cell_steps
+from .driven import Driven
+from .shown_ability import effort_shares
+from .speed_cells import CELL_M, SpeedCells, lowest_nearby, rounded_up
+from .usual_driving import SPEED_STEP_MS, UsualDriving, braking_rate_ms2
+
+# A speed is unusually low if it is below this share of the usual speed, and at least this far below it. Drivers who
+# coast or who power and coast in turn stay above that; a signal at caution asks for a half or a third.
+SLOW_SHARE, SLOW_BY_MS = 0.7, 12 * KMH
+# A leg that is slow throughout has time to spare. Its pace is its speed over the usual speed in its faster cells.
+PACE_QUANTILE = 0.8
+# A driver who later gains this much speed again was not coasting toward a stop.
+REGAINED_MS = 8 * KMH
+# A train that slows under this share of its greatest effort is slowed by a climb, not by a signal.
+PULLING_HARD = 0.5
+# Under traction, a lower acceleration means that the driver is holding the speed.
+HOLDING_MS2 = 0.03
+# Top speeds apply to blocks of this many cells. Finer steps would only make the optimizer slower.
+BLOCK_CELLS = 5
+# The lowest speed of a slowdown is kept over this distance on each side of it.
+LOWEST_POINT_M = 1.0
+# The optimum approaches a slowdown at this share of the driver's speed. The rest is a margin for the optimizer.
+APPROACH_SHARE = 0.997
+# The least speed is `SLOW_SHARE` of the leg's mean speed, unless the driver was slower than that on more than this
+# share of the distance outside slowdowns, as a heavy train is on climbs.
+LEAST_SPEED_QUANTILE = 0.05
+# A lower limit on deceleration would forbid coasting up a steep climb.
+GENTLEST_BRAKING_MS2 = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class PracticalLimits:
+    """The limits that the practical optimum keeps in addition to those of the files."""
+
+    caps: tuple[SpeedSteps, ...]
+    braking_ms2: float
+    least_ms: float
+    slowdowns: tuple[tuple[float, float], ...]  # the position and the lowest speed of each
+    approaches: tuple[tuple[float, float], ...]  # the distance and the speed at which the driver braked for each
+    from_fleet: bool  # False if too few runs passed most of the leg, so that its own speeds were used instead
+
+    def applied_to(self, leg: AdjustedLeg) -> AdjustedLeg:
+        """A driver cannot foresee a signal, so the optimum must also approach it as fast as the driver did."""
+        braking = leg.train.braking
+        braking = replace(braking, max_deceleration_ms2=min(braking.max_deceleration_ms2, self.braking_ms2))
+        leg = replace(leg, train=replace(leg.train, braking=braking), caps=self.caps, min_speed_ms=self.least_ms)
+        if not self.approaches:
+            return leg
+        points = [
+            TimingPoint(distance_m, min_speed_ms=APPROACH_SHARE * min(speed_ms, np.interp(distance_m, *leg.fastest)))
+            for distance_m, speed_ms in self.approaches
+        ]
+        start = TimingPoint(0.0, 0.0, 0.0, leg.start_ms, leg.start_ms)
+        end = TimingPoint(leg.length_m, min_speed_ms=leg.end_ms, max_speed_ms=leg.end_ms)
+        return replace(leg, points=(start, *points, end))
+
+    def fingerprint(self) -> str:
+        """Equal limits have equal fingerprints."""
+        scalars = np.array([self.braking_ms2, self.least_ms, self.from_fleet, *np.ravel(self.approaches)])
+        numbers = np.concatenate([scalars, *(values for steps in self.caps for values in steps)])
+        return hashlib.sha256(numbers.tobytes()).hexdigest()
+
+
+def practical_limits(leg: Leg, driven: Driven, usual: UsualDriving) -> PracticalLimits:
+    """No cap and no braking rate is below what the leg itself did, so its running time can be kept."""
+    cells = driven.cells
+    usual_ms, top_ms = usual.over(cells.first, len(cells.low_ms))
+    unknown = np.isnan(usual_ms)
+    if unknown.any():
+        usual_ms[unknown], top_ms[unknown] = _own_usual_speeds(leg, cells)[unknown], cells.high_ms.max()
+    ratios = np.sort(cells.high_ms / np.maximum(usual_ms, SLOW_BY_MS))
+    usual_ms *= min(ratios[int(PACE_QUANTILE * len(ratios))], 1.0)
+    threshold_ms = np.minimum(SLOW_SHARE * usual_ms, usual_ms - SLOW_BY_MS)
+
+    ends = cells.index_at(leg.direction * driven.end_m)
+    held = np.flatnonzero(_kept_down(leg, driven) & (driven.end_ms < threshold_ms[ends]))
+    cap_ms = _by_block(cells.first, np.maximum(top_ms, rounded_up(cells.high_ms, SPEED_STEP_MS)))
+    slowed, lowest = np.zeros(len(cap_ms), dtype=np.bool_), []
+    if held.size:
+        slow = cells.low_ms < threshold_ms
+        zone = np.cumsum(~slow)  # neighbouring slow cells share a number
+        slowed = slow & np.isin(zone, zone[ends[held]])
+        cap_ms[slowed] = rounded_up(cells.high_ms[slowed], KMH)
+        in_zones = (held[zone[ends[held]] == number] for number in np.unique(zone[ends[held]]))
+        lowest = [stretches[driven.end_ms[stretches].argmin()] for stretches in in_zones]
+    caps = [cell_steps(leg, cells.first, cap_ms)]
+    if lowest:
+        caps.append(_lowest_points(leg, driven.end_m[lowest], driven.end_ms[lowest]))
+    braking_ms2 = max(usual.braking_ms2 or 0.0, braking_rate_ms2(driven.start_ms, driven.end_ms, driven.duration_s))
+    return PracticalLimits(
+        tuple(caps),
+        max(braking_ms2, GENTLEST_BRAKING_MS2),
+        _least_speed_ms(driven, slowed),
+        tuple(zip(driven.end_m[lowest].tolist(), driven.end_ms[lowest].tolist(), strict=True)),
+        _approaches(leg, driven, lowest, slowed[ends]),
+        from_fleet=bool(unknown.mean() < 0.5),
+    )
+
+
+def is_unusual_stop(direction: int, position_m: float, usual: UsualDriving) -> bool | None:
+    """Whether most runs pass this place without stopping. None where too few runs have passed it."""
+    usual_ms = usual.over(int(direction * position_m // CELL_M), 1)[0, 0]
+    return None if np.isnan(usual_ms) else bool(usual_ms > SLOW_BY_MS)
+
+
+def _own_usual_speeds(leg: Leg, cells: SpeedCells) -> Floats:
+    """Without a fleet to compare with: the leg's own speeds with the dips filled, as far as the limits allow."""
+    filled = np.minimum(np.maximum.accumulate(cells.high_ms), np.maximum.accumulate(cells.high_ms[::-1])[::-1])
+    try:
+        distance_m, allowed_ms = leg.ceiling
+    except InfeasibleError:  # the leg starts above a limit
+        distance_m, allowed_ms = leg.track["from_m"], leg.track["limit_ms"]
+    middles_m = (cells.numbers + 0.5) * CELL_M - leg.direction * leg.origin_m
+    return lowest_nearby(np.minimum(filled, np.interp(middles_m, distance_m, allowed_ms)))
+
+
+def _kept_down(leg: Leg, driven: Driven) -> np.ndarray:
+    """The stretches at whose end the driver held the speed, or had slowed and was about to gain speed again."""
+    gained, effort = driven.end_ms - driven.start_ms, effort_shares(leg, driven)
+    later_ms = np.maximum.accumulate(driven.end_ms[::-1])[::-1]
+    turns = (gained <= 0) & np.append(gained[1:] > 0, False) & (later_ms >= driven.end_ms + REGAINED_MS)
+    holds = (driven.traction_j > 0) & (np.abs(gained) < HOLDING_MS2 * driven.duration_s) & (driven.distance_m > CELL_M)
+    return (turns | holds) & (effort < PULLING_HARD)
+
+
+def _by_block(first_cell: int, speeds: Floats) -> Floats:
+    """The highest speed of each cell's block."""
+    block = (first_cell % BLOCK_CELLS + np.arange(len(speeds))) // BLOCK_CELLS
+    return np.maximum.reduceat(speeds, np.searchsorted(block, np.arange(block[-1] + 1)))[block]
+
+
+def _lowest_points(leg: Leg, position_m: Floats, speed_ms: Floats) -> SpeedSteps:
+    """Caps of almost no length. They are at least walking speed, because the optimizer cannot pass a cap of zero."""
+    distance_m = leg.direction * (position_m - leg.origin_m)
+    edges = np.column_stack((distance_m - LOWEST_POINT_M, distance_m + LOWEST_POINT_M)).ravel()
+    speeds = np.column_stack((np.maximum(speed_ms, SPEED_STEP_MS), np.full(len(speed_ms), np.inf))).ravel()
+    return SpeedSteps(np.append(0.0, edges), np.append(np.inf, speeds))
+
+
+def _approaches(leg: Leg, driven: Driven, lowest: list[int], slowed: np.ndarray) -> tuple[tuple[float, float], ...]:
+    """Where the braking for each slowdown began. `slowed` marks the stretches that end in a slowdown."""
+    braking, found = (driven.braking_j > 0) & (driven.end_ms < driven.start_ms), {}
+    for index in lowest:
+        while index > 0 and not braking[index] and slowed[index - 1]:
+            index -= 1
+        while index > 0 and braking[index] and braking[index - 1]:
+            index -= 1
+        distance_m = float(leg.direction * (driven.start_m[index] - leg.origin_m))
+        if braking[index] and CELL_M < distance_m < leg.length_m - CELL_M:
+            found[distance_m // CELL_M] = distance_m, float(driven.start_ms[index])
+    return tuple(sorted(found.values()))
+
+
+def _least_speed_ms(driven: Driven, slowed: np.ndarray) -> float:
+    least_ms, low_ms = SLOW_SHARE * driven.length_m / driven.time_s, driven.cells.low_ms
+    fast = np.flatnonzero(low_ms >= least_ms)
+    if not fast.size:
+        return 0.0
+    cruise = slice(fast[0], fast[-1] + 1)
+    speeds = np.sort(np.append(low_ms[cruise][~slowed[cruise]], least_ms))
+    return min(float(speeds[int(LEAST_SPEED_QUANTILE * len(speeds))]), least_ms)

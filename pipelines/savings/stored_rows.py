@@ -1,0 +1,70 @@
+"""An assessed leg as a row of the lake: its figures, its saving by kilometre, and its practical optimum for drawing."""
+
+from typing import Any
+
+import numpy as np
+
+from ...models.driving.locations import posts_at
+from ...models.savings.changes import coasts_of
+from ...models.savings.comparison import Comparison
+from ...models.units import KM, KMH, Floats
+from .legs import Assessment
+
+# The practical optimum is stored with about this many points per km, within these bounds.
+POINTS_PER_KM, FEWEST_POINTS, MOST_POINTS = 6, 60, 1500
+
+
+def stored_row(assessment: Assessment) -> dict[str, Any]:
+    row = {key: assessment.leg.row[key] for key in ("run_id", "leg", "calibration_id")} | assessment.figures()
+    if not assessment.comparisons:
+        return row
+    position_m, speed_kmh = np.concatenate([_drawn(each) for each in assessment.comparisons], axis=1)[:, :-1].tolist()
+    return row | _places(assessment.comparisons) | {"optimum_position_m": position_m, "optimum_speed_kmh": speed_kmh}
+
+
+def _drawn(comparison: Comparison) -> Floats:
+    """Positions and speeds at even times. A last point without a speed separates it from the next part."""
+    run = comparison.practical.run
+    points = int(min(max(POINTS_PER_KM * run.leg.length_m / KM, FEWEST_POINTS), MOST_POINTS))
+    times = np.arange(points + 1) * (run.time_s[-1] / (points - 1))
+    position_m = run.leg.position_at(np.interp(times, run.time_s, run.distance_m))
+    speed_kmh = np.interp(times, run.time_s, run.speed_ms) / KMH
+    speed_kmh[-1] = np.nan
+    return np.array([position_m, speed_kmh])
+
+
+def _by_kilometre(comparison: Comparison) -> Floats:
+    """Five rows: the middle of each kilometre, its two savings, and where the optimum and the driver start to coast."""
+    edges_m, coasts = comparison.kilometres_m, coasts_of(comparison)
+    serving, position_at = coasts.serving(edges_m), comparison.leg.position_at
+    return np.array(
+        [
+            position_at((edges_m[:-1] + edges_m[1:]) / 2),
+            comparison.between(edges_m, comparison.optimum),
+            comparison.between(edges_m, comparison.practical),
+            position_at(np.append(coasts.from_m, np.nan)[serving]),
+            position_at(np.append(coasts.driver_from_m, np.nan)[serving]),
+        ]
+    )
+
+
+def _places(comparisons: list[Comparison]) -> dict[str, list[Any]]:
+    places = np.concatenate([_by_kilometre(each) for each in comparisons], axis=1)
+    places = places[:, places[1] + places[2] > 0]
+    middle_m, saved, practical = places[:3]
+    line, direction = comparisons[0].leg.line, comparisons[0].leg.direction
+    names = np.array([None, *(station.name for station in line.stations), None], dtype=object)
+    below = np.searchsorted([station.position_m for station in line.stations], middle_m)
+    if len(line.stations) > 1:  # a train that stops a little past the last station is still in the last section
+        below = np.minimum(np.maximum(below, 1), len(line.stations) - 1)
+    behind, ahead = (names[below].tolist(), names[below + 1].tolist())[::direction]
+    middle_km, coast_km, driver_coast_km = posts_at(line, places[[0, 3, 4]]) / KM
+    return {
+        "place_km": np.floor(middle_km).astype(int).tolist(),
+        "place_origin": behind,
+        "place_destination": ahead,
+        "place_share": (saved / (saved.sum() or 1.0)).tolist(),
+        "place_practical_share": (practical / (practical.sum() or 1.0)).tolist(),
+        "place_coast_km": coast_km.tolist(),
+        "place_driver_coast_km": driver_coast_km.tolist(),
+    }
