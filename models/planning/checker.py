@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from .problem import Form, PlannedTrain, Problem, Section
 
@@ -44,12 +44,15 @@ class Pricing:
 
 @dataclass(frozen=True)
 class CapacityUse:
-    """`peak` is the most in any rolling hour, and `full_h` how long the past hour held all that is allowed."""
+    """`peak` is the most in any rolling hour, and `full_h` for how long the past hour had all that is allowed.
+
+    For a fractional rate, they are the highest rate between two successive trains, and the time at the least spacing.
+    """
 
     kind: str
     place: str
-    per_hour: int
-    peak: int
+    per_hour: float
+    peak: float
     full_h: float
 
 
@@ -65,7 +68,8 @@ class TimetableCheck:
     @property
     def binding(self) -> list[CapacityUse]:
         """The capacities that are reached, those that stay full longest first."""
-        return sorted((use for use in self.capacities if use.peak >= use.per_hour), key=lambda use: -use.full_h)
+        reached = (use for use in self.capacities if use.peak >= use.per_hour or (use.per_hour % 1 and use.full_h))
+        return sorted(reached, key=lambda use: -use.full_h)
 
 
 def check_timetable(problem: Problem, trains: Sequence[PlannedTrain]) -> TimetableCheck:
@@ -74,6 +78,7 @@ def check_timetable(problem: Problem, trains: Sequence[PlannedTrain]) -> Timetab
     ways = tuple(audit.walk(train) for train in trains)
     audit.check_combinations()
     carried = audit.check_demand()
+    audit.check_ready_times()
     audit.check_slots()
     capacities = tuple(audit.check_capacities())
     return TimetableCheck(tuple(audit.faults), _price(problem, trains, ways, carried), capacities, ways)
@@ -175,13 +180,30 @@ class _Audit:
         for train in self.trains:
             if not train.combines:
                 sent[train.origin, self.joins.get(train.id, train).destination] += UNITS[train.form]
-        asked = Counter({(demand.origin, demand.destination): demand.units for demand in self.problem.demand})
+        asked: Counter[tuple[str, str]] = Counter()
+        for demand in self.problem.demand:
+            asked[demand.origin, demand.destination] += demand.units
         for pair in {**asked, **sent}:
             if sent[pair] > asked[pair] or (sent[pair] < asked[pair] and self.problem.costs.per_unit_left is None):
                 self.faults.append(
                     f"The units carried from {pair[0]} to {pair[1]} are {sent[pair]}, but the demand is {asked[pair]}."
                 )
         return (sent & asked).total()
+
+    def check_ready_times(self) -> None:
+        """No more units may have left by any time than are ready by then."""
+        ready: dict[tuple[str, str], list[float]] = defaultdict(list)
+        for demand in sorted(self.problem.demand, key=lambda demand: demand.ready_min):
+            ready[demand.origin, demand.destination] += [demand.ready_min] * demand.units
+        sent: Counter[tuple[str, str]] = Counter()
+        for train in sorted((each for each in self.trains if not each.combines), key=lambda each: each.departure_min):
+            pair = train.origin, self.joins.get(train.id, train).destination
+            sent[pair] += UNITS[train.form]
+            ready_min = ready[pair][sent[pair] - 1] if sent[pair] <= len(ready[pair]) else 0.0
+            if ready_min and self.slot(train.departure_min) < ready_min / self.problem.slot_min - RULE_SLACK:
+                self.faults.append(
+                    f"{train.id} leaves at {clock(train.departure_min)}, but its load is ready at {clock(ready_min)}."
+                )
 
     def check_slots(self) -> None:
         for (kind, name), events in self.events.items():
@@ -200,6 +222,9 @@ class _Audit:
         for (kind, name), events in self.events.items():
             if (allowed := self._allowed(kind, name)) is None:
                 continue
+            if allowed % 1:
+                yield self._check_spacing(kind, name, allowed, sorted(events))
+                continue
             slots, amounts, trains = zip(*sorted(events), strict=True)
             before = [0, *accumulate(amounts)]
             ends = [bisect_left(slots, slot + hour - RULE_SLACK) for slot in slots]
@@ -208,15 +233,28 @@ class _Audit:
             if peak > allowed:
                 worst = loads.index(peak)
                 self.faults.append(
-                    f"{kind.capitalize()} {'' if kind == 'section' else 'at '}{place} allows {allowed} an hour, but "
+                    f"{_subject(kind, place)} allows {allowed:g} an hour, but "
                     f"has {peak} in the hour from {self.when(slots[worst])} ({', '.join(trains[worst : ends[worst]])})."
                 )
             yield CapacityUse(kind, place, allowed, peak, _time_full(slots, amounts, hour, allowed) / hour)
 
+    def _check_spacing(self, kind: str, name: str, rate: float, events: list[tuple[float, int, str]]) -> CapacityUse:
+        slot_min, place, peak, full_slots = self.problem.slot_min, self._place(kind, name), 0.0, 0.0
+        for (slot, amount, train), (next_slot, _, next_train) in pairwise(events):
+            gap, least = next_slot - slot, 60 * amount / rate / slot_min
+            if gap < least - RULE_SLACK:
+                self.faults.append(
+                    f"{_subject(kind, place)} allows {rate:g} an hour, so {next_train} must follow {train} by "
+                    f"{least * slot_min:.4g} min, but it follows by {gap * slot_min:g}."
+                )
+            peak = max(peak, round(60 * amount / (max(gap, 1) * slot_min), 2))
+            full_slots += gap * (gap < least + 1 - RULE_SLACK)
+        return CapacityUse(kind, place, rate, peak, full_slots * slot_min / 60)
+
     def _place(self, kind: str, name: str) -> str:
         return f"{name}–{self.leaving[name].destination}" if kind == "section" else name
 
-    def _allowed(self, kind: str, name: str) -> int | None:
+    def _allowed(self, kind: str, name: str) -> float | None:
         if kind == "section":
             return self.leaving[name].trains_per_hour
         station = self.problem.stations[name]
@@ -225,8 +263,12 @@ class _Audit:
         return {"loading": station.loads_per_hour, "unloading": station.unloads_per_hour}.get(kind)
 
 
-def _time_full(slots: Sequence[float], amounts: Sequence[int], hour: float, allowed: int) -> float:
-    """For how many slots the past hour holds `allowed` or more."""
+def _subject(kind: str, place: str) -> str:
+    return f"{kind.capitalize()} {'' if kind == 'section' else 'at '}{place}"
+
+
+def _time_full(slots: Sequence[float], amounts: Sequence[int], hour: float, allowed: float) -> float:
+    """For how many slots the past hour has `allowed` or more."""
     changes = [change for slot, n in zip(slots, amounts, strict=True) for change in ((slot, n), (slot + hour, -n))]
     full, load, last = 0.0, 0, 0.0
     for slot, amount in sorted(changes):

@@ -48,36 +48,36 @@ def plan_trains(problem: Problem, time_limit_s: float = 60.0, gap: float = 0.0, 
     """The best plan, or the best so far when time is up, `gap` is proven or Ctrl-C is pressed."""
     started = time.monotonic()
     deadline = Deadline(started + time_limit_s)
-    standings = SearchBounds(build_service_model(problem), gap)
-    interrupted = run_search(standings, deadline, watch)
-    require_timetable(problem, standings, deadline, interrupted)
-    return checked_plan(problem, standings, interrupted, time.monotonic() - started)
+    search_bounds = SearchBounds(build_service_model(problem), gap)
+    interrupted = run_search(search_bounds, deadline, watch)
+    require_timetable(problem, search_bounds, deadline, interrupted)
+    return checked_plan(problem, search_bounds, interrupted, time.monotonic() - started)
 
 
-def run_search(standings: SearchBounds, deadline: Deadline, watch: Watch | None) -> bool:
+def run_search(search_bounds: SearchBounds, deadline: Deadline, watch: Watch | None) -> bool:
     """Search, and return whether Ctrl-C ended it."""
     try:
-        search(standings, deadline, watch and (lambda: watch(standings.objective, standings.bound)))
+        search(search_bounds, deadline, watch and (lambda: watch(search_bounds.objective, search_bounds.bound)))
     except KeyboardInterrupt:
         return True
     return False
 
 
-def require_timetable(problem: Problem, standings: SearchBounds, deadline: Deadline, interrupted: bool) -> None:
-    if standings.workings is not None:
+def require_timetable(problem: Problem, search_bounds: SearchBounds, deadline: Deadline, interrupted: bool) -> None:
+    if search_bounds.workings is not None:
         return
-    if math.isinf(standings.bound):
-        raise InfeasibleError(why_impossible(problem, standings.offer, deadline))
+    if math.isinf(search_bounds.bound):
+        raise InfeasibleError(why_impossible(problem, search_bounds.service_model, deadline))
     raise DrawbarError(
         f"No plan was found before {'the interruption' if interrupted else 'the time limit'}, and none is ruled out. "
         "Allow more time, lengthen horizon_h, or set costs.per_unit_left so that units may stay behind."
     )
 
 
-def checked_plan(problem: Problem, standings: SearchBounds, interrupted: bool, solve_s: float) -> Plan:
-    """The best timetable of `standings`, once the checker has passed it and agrees on its price."""
-    workings, objective, bound = standings.best()
-    trains = _timetable(standings.offer, workings, problem.slot_min)
+def checked_plan(problem: Problem, search_bounds: SearchBounds, interrupted: bool, solve_s: float) -> Plan:
+    """The best timetable of `search_bounds`, once the checker has passed it and agrees on its price."""
+    workings, objective, bound = search_bounds.best()
+    trains = _timetable(search_bounds.service_model, workings, problem.slot_min)
     verdict = check_timetable(problem, trains)
     priced = verdict.pricing.objective
     if verdict.faults or not math.isclose(priced, objective, rel_tol=AGREEMENT, abs_tol=1e-4):
@@ -85,21 +85,21 @@ def checked_plan(problem: Problem, standings: SearchBounds, interrupted: bool, s
         raise DrawbarError(f"The checker refused the solver's plan, which is a fault in Drawbar. {fault}")
     if bound >= objective:
         return Plan(trains, verdict, priced, "optimal", solve_s)
-    status = "interrupted" if interrupted else "time_limit" if standings.open_spans() else "within_gap"
+    status = "interrupted" if interrupted else "time_limit" if search_bounds.open_spans() else "within_gap"
     return Plan(trains, verdict, min(bound, priced), status, solve_s)
 
 
-def _timetable(offer: ServiceModel, workings: Sequence[Working], slot_min: float) -> tuple[PlannedTrain, ...]:
-    """The trains from minute 0, numbered in order of departure."""
-    first, _ = offer.extent(workings)
+def _timetable(service_model: ServiceModel, workings: Sequence[Working], slot_min: float) -> tuple[PlannedTrain, ...]:
+    """The trains from minute 0, or as early as the ready times allow, numbered in order of departure."""
+    delay = service_model.delay(workings)
     parts = {working[-1]: working[:-1] for working in workings}
     trains = [train for working in workings for train in working]
-    trains.sort(key=lambda train: (train[1] - offer.services[train[0]].lead, train[0]))
+    trains.sort(key=lambda train: (train[1] - service_model.services[train[0]].lead, train[0]))
     ids = {train: f"T{number}" for number, train in enumerate(trains, 1)}
 
     def planned(index: int, path: int) -> PlannedTrain:
-        service = offer.services[index]
-        leaves, arrives = (round((path - slots - first) * slot_min, 9) for slots in (service.lead, service.tail))
+        service = service_model.services[index]
+        leaves, arrives = (round((path - slots + delay) * slot_min, 9) for slots in (service.lead, service.tail))
         combines = tuple(ids[part] for part in parts.get((index, path), ()))
         return PlannedTrain(ids[index, path], service.form, service.origin, service.end, leaves, arrives, combines)
 

@@ -1,4 +1,7 @@
-"""What a planner states, and the trains that answer it. Plain values only: the model and the checker both read them."""
+"""A planning problem and its timetable, as plain values: the model and the checker both read them.
+
+A whole rate applies over every rolling hour. A fractional one is a least spacing between successive trains.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -13,7 +16,7 @@ class Section:
     destination: str
     length_km: float
     run_min: float
-    trains_per_hour: int
+    trains_per_hour: float
     energy_kwh: dict[Form, float]
 
 
@@ -21,10 +24,10 @@ class Section:
 class PlanStation:
     """Loading and unloading are in units, and None is no limit."""
 
-    loads_per_hour: int | None = None
-    unloads_per_hour: int | None = None
+    loads_per_hour: float | None = None
+    unloads_per_hour: float | None = None
     loads_long: bool = False
-    combinations_per_hour: int = 0
+    combinations_per_hour: float = 0
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Demand:
     origin: str
     destination: str
     units: int
+    ready_min: float = 0.0  # no train of these units leaves earlier
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ class Weights:
 
 @dataclass(frozen=True)
 class Problem:
-    """`stations` has every station that a section names, and `demand` each origin and destination once."""
+    """`stations` has every station that a section names, and `demand` each origin, destination and ready time once."""
 
     slot_min: float
     horizon_h: float
@@ -76,7 +80,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class PlannedTrain:
-    """A line of a timetable. A combined long train names its two short trains in `combines`."""
+    """A row of a timetable. A combined long train names its two short trains in `combines`."""
 
     id: str
     form: Form

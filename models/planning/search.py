@@ -27,24 +27,24 @@ FIRST_PLAN_S = 3.0  # however short the time limit, a late plan is of more use t
 POLL_S = 0.1
 _THREAD = "drawbar-plan"
 
-Wishes = list[list[float]] | None  # a rough path for each train of each service, if a coarse model found any
+RoughPaths = list[list[float]] | None  # a rough path for each train of each service, if a coarse model found any
 
 
-def search(standings: SearchBounds, deadline: Deadline, watch: Callable[[], None] | None = None) -> None:
-    """Improve `standings` until nothing is open or time is up, calling `watch` ten times a second.
+def search(search_bounds: SearchBounds, deadline: Deadline, watch: Callable[[], None] | None = None) -> None:
+    """Improve `search_bounds` until nothing is open or time is up, calling `watch` ten times a second.
 
     It returns, or passes a KeyboardInterrupt on, at once: HiGHS is told to stop, and is not waited for.
     """
-    patience_s = FIRST_PLAN_S if standings.workings is None else 0.0
-    work = _Search(standings, Deadline(max(deadline.at, time.monotonic() + patience_s)))
+    patience_s = FIRST_PLAN_S if search_bounds.workings is None else 0.0
+    work = _Search(search_bounds, Deadline(max(deadline.at, time.monotonic() + patience_s)))
     alone = deadline.within(ALONE_S)
     try:
         jobs = [_start(work.prove)]
-        while seconds := (work.deadline if standings.workings is None else deadline).seconds_left:
+        while seconds := (work.deadline if search_bounds.workings is None else deadline).seconds_left:
             done, _ = wait(jobs, min(POLL_S, seconds), FIRST_COMPLETED)
             for job in done:
                 job.result()
-            if done or not standings.open_spans():
+            if done or not search_bounds.open_spans():
                 return
             if len(jobs) == 1 and not alone.seconds_left:
                 jobs.append(_start(work.improve))
@@ -55,12 +55,12 @@ def search(standings: SearchBounds, deadline: Deadline, watch: Callable[[], None
 
 
 def unfinished_threads() -> list[threading.Thread]:
-    """Threads of past searches that have not stopped yet. HiGHS is deaf while it solves its first relaxation."""
+    """Threads of past searches that still run. HiGHS cannot be interrupted in its first relaxation."""
     return [thread for thread in threading.enumerate() if thread.name == _THREAD]
 
 
 @atexit.register
-def _wait_for_lingering() -> None:
+def _wait_for_threads() -> None:
     """Python would crash if HiGHS called back while it shuts down."""
     for thread in unfinished_threads():
         thread.join()
@@ -81,95 +81,97 @@ def _start(task: Callable[[], None]) -> Future[None]:
 
 
 class _Search:
-    def __init__(self, standings: SearchBounds, deadline: Deadline) -> None:
-        self.standings, self.offer, self.deadline = standings, standings.offer, deadline
+    def __init__(self, search_bounds: SearchBounds, deadline: Deadline) -> None:
+        self.search_bounds, self.service_model, self.deadline = search_bounds, search_bounds.service_model, deadline
 
     def prove(self) -> None:
         """Always take the span with the lowest bound, and use the cheapest tool that it has not yet seen."""
-        standings, relaxed = self.standings, set()
-        wishes: dict[TimeGrid, dict[int, Wishes]] = {TimeGrid.ENDS: {}, TimeGrid.HOURS: {}}
+        search_bounds, relaxed = self.search_bounds, set()
+        rough_paths: dict[TimeGrid, dict[int, RoughPaths]] = {TimeGrid.ENDS: {}, TimeGrid.HOURS: {}}
         tried: set[tuple[int, TimeGrid]] = set()
-        standings.propose(direct_timetable(self.offer))
-        if standings.open_spans():
-            wishes[TimeGrid.ENDS][self.offer.horizon] = self._estimate(self.offer.horizon, TimeGrid.ENDS, math.inf)
-        while self.deadline.seconds_left and (spans := standings.open_spans()):
+        search_bounds.propose(direct_timetable(self.service_model))
+        if search_bounds.open_spans():
+            rough_paths[TimeGrid.ENDS][self.service_model.horizon] = self._estimate(
+                self.service_model.horizon, TimeGrid.ENDS, math.inf
+            )
+        while self.deadline.seconds_left and (spans := search_bounds.open_spans()):
             span = spans[0]
             if span not in relaxed:
                 relaxed.add(probe := _halfway(spans, relaxed))
-                program = TimeSpaceModel(self.offer, probe, TimeGrid.ENDS).program
-                standings.raise_floor(probe, program.relax(self.deadline.within(COARSE_S)))
+                program = TimeSpaceModel(self.service_model, probe, TimeGrid.ENDS).program
+                search_bounds.raise_floor(probe, program.relax(self.deadline.within(COARSE_S)))
                 continue
-            for grain, seen in wishes.items():
+            for grid, seen in rough_paths.items():
                 if span not in seen:
-                    probe = _halfway(spans, seen) if grain is TimeGrid.ENDS else span
-                    seen[probe] = self._estimate(probe, grain, standings.cutoff(span))
+                    probe = _halfway(spans, seen) if grid is TimeGrid.ENDS else span
+                    seen[probe] = self._estimate(probe, grid, search_bounds.cutoff(span))
                     break
-                if (span, grain) not in tried:
-                    tried.add((span, grain))
+                if (span, grid) not in tried:
+                    tried.add((span, grid))
                     self._try_greedily(span, seen[span])
                     break
             else:
                 self._try_exactly(span, self.deadline)
-                while standings.is_open(span) and self.deadline.seconds_left:  # too large for the exact model
+                while search_bounds.is_open(span) and self.deadline.seconds_left:  # too large for the exact model
                     self.deadline.cancelled.wait(POLL_S)
 
     def improve(self) -> None:
         """Go round the open spans, sharing the time between quick timetables and the exact model."""
         quick, exact = Counter[int](), Counter[int]()
         owed_s = 0.0
-        while self.deadline.seconds_left and (spans := self.standings.open_spans()):
+        while self.deadline.seconds_left and (spans := self.search_bounds.open_spans()):
             started, exactly = time.monotonic(), owed_s > FIRST_TRY_S
             visits = exact if exactly else quick
             rounds = min(visits[span] for span in spans)
             fresh = [span for span in spans if visits[span] == rounds]
             span = fresh[len(fresh) // 3]  # promising, but with some room to spare
             visits[span] += 1
-            wishes = self._estimate(span, TimeGrid.ENDS, self.standings.cutoff(span), rounds)
+            rough_paths = self._estimate(span, TimeGrid.ENDS, self.search_bounds.cutoff(span), rounds)
             if exactly:
-                allowed_s, counts = FIRST_TRY_S * (1 + rounds), [len(trains) for trains in wishes or ()]
+                allowed_s, counts = FIRST_TRY_S * (1 + rounds), [len(trains) for trains in rough_paths or ()]
                 if not counts or self._try_exactly(span, self.deadline.within(allowed_s), counts, rounds):
                     self._try_exactly(span, self.deadline.within(allowed_s), seed=rounds)
             else:
-                self._try_greedily(span, wishes, GREEDY_TRIES * (2 + rounds), seed=quick.total())
+                self._try_greedily(span, rough_paths, GREEDY_TRIES * (2 + rounds), seed=quick.total())
             owed_s += (time.monotonic() - started) * (-1 if exactly else 1)
 
-    def _estimate(self, span: int, grain: TimeGrid, cutoff: float, retries: int = 0) -> Wishes:
+    def _estimate(self, span: int, grid: TimeGrid, cutoff: float, retries: int = 0) -> RoughPaths:
         """Bound the span with a coarse model, and make one quick timetable of its trains."""
-        model = TimeSpaceModel(self.offer, span, grain)
+        model = TimeSpaceModel(self.service_model, span, grid)
         outcome = model.program.solve(self.deadline.within(COARSE_S * (1 + retries)), cutoff, seed=retries, small=True)
-        self.standings.raise_floor(span, outcome.bound)
+        self.search_bounds.raise_floor(span, outcome.bound)
         if outcome.values is None:
             return None
-        wishes = model.wishes(outcome.values)
-        self.standings.propose(next(timetables(self.offer, wishes, span)))
-        return wishes
+        rough_paths = model.rough_paths(outcome.values)
+        self.search_bounds.propose(next(timetables(self.service_model, rough_paths, span)))
+        return rough_paths
 
-    def _try_greedily(self, span: int, wishes: Wishes, tries: int = GREEDY_TRIES, seed: int = 0) -> None:
-        for workings in islice(timetables(self.offer, wishes, span, seed), tries) if wishes else ():
-            self.standings.propose(workings)
-            if not (self.standings.is_open(span) and self.deadline.seconds_left):
+    def _try_greedily(self, span: int, rough_paths: RoughPaths, tries: int = GREEDY_TRIES, seed: int = 0) -> None:
+        for workings in islice(timetables(self.service_model, rough_paths, span, seed), tries) if rough_paths else ():
+            self.search_bounds.propose(workings)
+            if not (self.search_bounds.is_open(span) and self.deadline.seconds_left):
                 return
 
     def _try_exactly(self, span: int, deadline: Deadline, counts: list[int] | None = None, seed: int = 0) -> bool:
         """Run the exact model, on given counts of trains or on any. Returns whether it came to an end."""
-        standings = self.standings
-        if not standings.is_open(span):
+        search_bounds = self.search_bounds
+        if not search_bounds.is_open(span):
             return True
-        if not fits_exactly(self.offer, span):
+        if not fits_exactly(self.service_model, span):
             return False
-        model = TimeSpaceModel(self.offer, span, TimeGrid.SLOTS, counts)
+        model = TimeSpaceModel(self.service_model, span, TimeGrid.SLOTS, counts)
         outcome = model.program.solve(
             deadline,
-            standings.cutoff(span),
-            lambda values: standings.propose(model.workings(values)),
-            lambda: standings.is_open(span),
+            search_bounds.cutoff(span),
+            lambda values: search_bounds.propose(model.workings(values)),
+            lambda: search_bounds.is_open(span),
             seed=seed,
         )
         if outcome.values is not None:
-            standings.propose(model.workings(outcome.values))
+            search_bounds.propose(model.workings(outcome.values))
         if counts is None:
-            standings.raise_floor(span, outcome.bound)
-        return not standings.is_open(span) or (outcome.finished and counts is not None)
+            search_bounds.raise_floor(span, outcome.bound)
+        return not search_bounds.is_open(span) or (outcome.finished and counts is not None)
 
 
 def _halfway(spans: Sequence[int], seen: Collection[int]) -> int:

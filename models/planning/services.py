@@ -8,7 +8,7 @@ their paths are equal, and share a rolling hour when their paths are less than a
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 from typing import TypeAlias
@@ -46,6 +46,7 @@ class Service:
     lead: int
     tail: int
     cost: float
+    ready: int = 0  # the first slot of the horizon in which it may leave
 
     @property
     def units(self) -> int:
@@ -54,21 +55,32 @@ class Service:
 
 @dataclass(frozen=True)
 class Limit:
-    """In any `window` consecutive paths, the trains of each service times its weight add up to at most `most`."""
+    """In any `window` consecutive paths, the trains of each service times its weight add up to at most `most`.
+
+    A least spacing has `most` = 1. If long trains need a longer one, `own_windows` gives that of each service.
+    """
 
     kind: str
     place: str
     weights: dict[int, int]
     window: int
     most: int
+    per_hour: float | None = None  # as the problem states it
+    own_windows: dict[int, int] = field(default_factory=dict)
+
+    def window_of(self, service: int) -> int:
+        """For how many paths a train of this service counts, from its own on."""
+        return self.own_windows.get(service, self.window)
 
     def implies(self, other: "Limit") -> bool:
-        if self.most * math.ceil(other.window / self.window) > other.most:
+        if self.own_windows or self.most * math.ceil(other.window / self.window) > other.most:
             return False
         return all(self.weights.get(index, 0) >= weight for index, weight in other.weights.items())
 
     def capacity(self, paths: Integers) -> Integers:
         """The most that can pass in so many consecutive paths. All of a limit's trains need a path of their own."""
+        if self.own_windows:  # in paths that the trains occupy, of which the last train's may lie beyond
+            return paths - 1 + self.window
         heaviest = max(self.weights.values())
         windows, rest = np.divmod(paths, self.window)
         return windows * min(self.most, self.window * heaviest) + np.minimum(self.most, rest * heaviest)
@@ -99,8 +111,12 @@ class ServiceModel:
     unit_left_cost: float | None
 
     def paths(self, span: int) -> list[range]:
-        """The paths open to each service when all trains must run between slot 0 and slot `span`."""
-        paths = [range(service.lead, span + service.tail + 1) for service in self.services]
+        """The paths open to each service when all trains must run between slot 0 and slot `span`.
+
+        A timetable can always be moved later, until it ends with the horizon. Ready times count from there.
+        """
+        start = self.horizon - span
+        paths = [range(each.lead + max(each.ready - start, 0), span + each.tail + 1) for each in self.services]
         for yard in self.yards:
             starts = [paths[feeder].start for feeder in yard.feeders]
             first = min(starts) + self.min_gap + self.work
@@ -117,6 +133,9 @@ class ServiceModel:
             longs = {index: 1 for index, weight in limit.weights.items() if weight == 2}
             if longs and limit.most % 2:
                 limits.append(Limit(limit.kind, limit.place, longs, limit.window, limit.most // 2))
+            for window in set(limit.own_windows.values()):
+                slower = {index: 1 for index, own in limit.own_windows.items() if own >= window}
+                limits.append(Limit(limit.kind, limit.place, slower, window, 1))
         limits.sort(key=lambda limit: (-sum(limit.weights.values()), limit.most, -limit.window))
         kept: list[Limit] = []
         for limit in limits:
@@ -129,6 +148,11 @@ class ServiceModel:
         trains = [(self.services[index], path) for working in workings for index, path in working]
         first = min((path - service.lead for service, path in trains), default=0)
         return first, max((path - service.tail for service, path in trains), default=0)
+
+    def delay(self, workings: Sequence[Working]) -> int:
+        """By how many slots the trains must be moved so that they start as early as their ready times allow."""
+        trains = [(self.services[index], path) for working in workings for index, path in working]
+        return max((service.ready - (path - service.lead) for service, path in trains), default=0)
 
     def cost(self, workings: Sequence[Working]) -> float:
         """The objective without the span."""
@@ -156,7 +180,7 @@ def build_service_model(problem: Problem, short_only: bool = False) -> ServiceMo
     hour = max(1, slots_up(60, slot))  # the most slots that start within sixty minutes
     max_gap = slots_down(rule.max_gap_min, slot)
     services = [service for index, demand in enumerate(problem.demand) for service in routes.direct(index, demand)]
-    services.sort(key=lambda service: service.units)  # so a timetable of short trains means the same in both offers
+    services.sort(key=lambda service: service.units)  # short trains get the same indices in both models
     yards = []
     if short_only:
         services = [service for service in services if service.form == "short"]
@@ -166,8 +190,8 @@ def build_service_model(problem: Problem, short_only: bool = False) -> ServiceMo
             services += [*feeders, combined]
             if len(services) > MAX_SERVICES:
                 raise DrawbarError(
-                    f"The demands and the combining stations on their ways make over {MAX_SERVICES:,} kinds of train, "
-                    "which is the limit. Merge demands, or combine at fewer stations."
+                    f"The demands and the combining stations on their routes make over {MAX_SERVICES:,} kinds of "
+                    "train, which is the limit. Merge demands, or combine at fewer stations."
                 )
     return ServiceModel(
         services=tuple(services),
@@ -185,7 +209,7 @@ def build_service_model(problem: Problem, short_only: bool = False) -> ServiceMo
 
 
 class _Routes:
-    """The ways through the tree, and the services along them."""
+    """The routes through the tree, and the services along them."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -202,12 +226,14 @@ class _Routes:
 
     def service(self, role: Role, form: Form, origin: str, end: str, destination: str, demand: int | None) -> Service:
         costs, weights = self.problem.costs, self.problem.weights
-        way = list(self.sections(origin, end))
+        route = list(self.sections(origin, end))
         combined = role is Role.COMBINED
-        running = sum(section.length_km for section in way) * costs.per_train_km[form]
-        energy = sum(section.energy_kwh[form] for section in way) + combined * costs.combination_kwh
+        running = sum(section.length_km for section in route) * costs.per_train_km[form]
+        energy = sum(section.energy_kwh[form] for section in route) + combined * costs.combination_kwh
         cost = weights.distance * (running + combined * costs.per_combination) + weights.energy * energy * costs.per_kwh
-        return Service(role, form, origin, end, destination, demand, self.to_port[origin], self.to_port[end], cost)
+        ready = 0 if demand is None else slots_up(self.problem.demand[demand].ready_min, self.problem.slot_min)
+        slots = self.to_port[origin], self.to_port[end]
+        return Service(role, form, origin, end, destination, demand, *slots, cost, ready)
 
     def direct(self, index: int, demand: Demand) -> Iterator[Service]:
         ends = (demand.origin, demand.destination, demand.destination, index)
@@ -229,6 +255,18 @@ class _Routes:
                 yield [*feeders, self.service(Role.COMBINED, "long", yard, goal, goal, None)]
 
 
+def _rate_limit(kind: str, place: str, weights: dict[int, int], per_hour: float, hour: int, slot_min: float) -> Limit:
+    """A whole rate limits each rolling hour. A fractional one keeps the next train back by this one's share of it."""
+    if per_hour % 1 == 0:
+        return Limit(kind, place, weights, hour, int(per_hour), per_hour)
+    windows = {
+        index: max(1, slots_up(min(60 * units / per_hour, slot_min * 2 * MAX_SLOTS), slot_min))
+        for index, units in weights.items()
+    }
+    differ = len(set(windows.values())) > 1
+    return Limit(kind, place, dict.fromkeys(weights, 1), max(windows.values()), 1, per_hour, windows if differ else {})
+
+
 def _limits(problem: Problem, routes: _Routes, services: list[Service], hour: int) -> Iterator[Limit]:
     users: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for index, service in enumerate(services):
@@ -245,7 +283,7 @@ def _limits(problem: Problem, routes: _Routes, services: list[Service], hour: in
         station = problem.stations[name]
         if kind == "section":
             place = f"{name}–{routes.onward[name].destination}"
-            yield Limit(kind, place, weights, hour, routes.onward[name].trains_per_hour)
+            yield _rate_limit(kind, place, weights, routes.onward[name].trains_per_hour, hour, problem.slot_min)
             yield Limit("entering", place, weights, 1, 1)
         elif kind == "ending":
             yield Limit(kind, name, weights, 1, 1)
@@ -256,4 +294,4 @@ def _limits(problem: Problem, routes: _Routes, services: list[Service], hour: in
                 "combining": station.combinations_per_hour,
             }
             if (most := hourly[kind]) is not None:
-                yield Limit(kind, name, weights, hour, most)
+                yield _rate_limit(kind, name, weights, most, hour, problem.slot_min)

@@ -35,14 +35,16 @@ def sweep_weights(
     spent = dict.fromkeys(mixed + short, 0.0)
     interrupted = False
     for _ in range(2):  # the second round gives the hard ones the time that the easy ones did not need
-        waiting = [standings for standings in spent if standings.open_spans()]
-        for done, standings in enumerate(waiting):
+        waiting = [search_bounds for search_bounds in spent if search_bounds.open_spans()]
+        for done, search_bounds in enumerate(waiting):
             if interrupted or not deadline.seconds_left:
                 break
             started = time.monotonic()
-            interrupted = run_search(standings, deadline.within(deadline.seconds_left / (len(waiting) - done)), None)
-            spent[standings] += time.monotonic() - started
-            _share(standings, short if standings in short else mixed, mixed)
+            interrupted = run_search(
+                search_bounds, deadline.within(deadline.seconds_left / (len(waiting) - done)), None
+            )
+            spent[search_bounds] += time.monotonic() - started
+            _share(search_bounds, short if search_bounds in short else mixed, mixed)
             if watch is not None:
                 watch(sum(not each.open_spans() for each in spent) / len(spent))
     require_timetable(problem, mixed[0], deadline, interrupted)
@@ -67,10 +69,10 @@ def _weightings(own: Weights) -> list[Weights]:
 
 
 def _share(finder: SearchBounds, alike: list[SearchBounds], mixed: list[SearchBounds]) -> None:
-    """Weights change no rule: a timetable holds under all of them, and so does a span that is too short."""
+    """Weights change no rule: a timetable is valid under all of them, and a span that is too short stays so."""
     if finder.workings is not None:
-        for standings in {*alike, *mixed}:
-            standings.propose(finder.workings)
+        for search_bounds in {*alike, *mixed}:
+            search_bounds.propose(finder.workings)
     too_short = sum(map(math.isinf, finder.bounds()))
-    for standings in alike if too_short else ():
-        standings.raise_floor(too_short - 1, math.inf)
+    for search_bounds in alike if too_short else ():
+        search_bounds.raise_floor(too_short - 1, math.inf)

@@ -1,16 +1,20 @@
 """Solves a problem file within a time limit, with progress."""
 
+import logging
 import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...models.planning.planner import Plan, plan_trains
+from ...models.planning.slot_rounding import rounding_warnings
 from ...models.planning.sweep import ENERGY_SHARES, SweepPoint, sweep_weights
 from ..progress import progress
 from ..project import Project
 from .project_values import state_problem
 from .provenance import StatedProblem
+
+log = logging.getLogger(__name__)
 
 LEAST_SEARCH_S = 0.5  # most problems are solved by then, so a search gets it however little time is left
 CHECK_S = 15e-6  # for a train on a section; kept back from the search
@@ -34,7 +38,9 @@ def plan_file(path: Path, project: Project | None = None, time_limit_s: float = 
             best = f"best {objective:,.0f}, gap {(objective - bound) / max(1.0, abs(objective)):.2%}"
             advance(shown - since, f"Planning: {best if math.isfinite(objective) else 'no plan yet'} (Ctrl-C stops)")
 
-        return Planned(stated, plan_trains(stated.problem, seconds, gap, watch))
+        plan = plan_trains(stated.problem, seconds, gap, watch)
+    _warn_of_rounding(stated)
+    return Planned(stated, plan)
 
 
 def sweep_file(
@@ -49,7 +55,14 @@ def sweep_file(
             advance(done - shown)
             shown = done
 
-        return stated, sweep_weights(stated.problem, seconds, gap, watch)
+        points = sweep_weights(stated.problem, seconds, gap, watch)
+    _warn_of_rounding(stated)
+    return stated, points
+
+
+def _warn_of_rounding(stated: StatedProblem) -> None:
+    for warning in rounding_warnings(stated.problem):
+        log.warning("%s", warning)
 
 
 def _state_in_time(path: Path, project: Project | None, time_limit_s: float, plans: int) -> tuple[StatedProblem, float]:

@@ -70,7 +70,7 @@ def print_sweep(stated: StatedProblem, points: Sequence[SweepPoint]) -> None:
         print("No such plan was found in time.")
     print("\nThe first three columns are the weights; * marks the file's own.")
     if stated.problem.costs.per_unit_left is None:
-        print("All demand must be carried, so only the span can give. With costs.per_unit_left, the units can too.")
+        print("All demand must be carried, so only the span changes. With costs.per_unit_left, the units change too.")
 
 
 def _weights(stated: StatedProblem, point: SweepPoint) -> list[str]:
@@ -101,7 +101,7 @@ def _print_details(stated: StatedProblem, verdict: TimetableCheck) -> None:
     _print_sources(stated)
     if verdict.binding:
         rows = [[_capacity(use), use.per_hour, use.peak, f"{use.full_h:.2f}"] for use in verdict.binding]
-        print_table(["Capacity that binds", "An hour", "Peak", "Hours full"], rows)
+        print_table(["Capacity that binds", "Per hour", "Peak", "Hours full"], rows)
     else:
         print("No capacity binds.")
     pricing, weights = verdict.pricing, stated.problem.weights

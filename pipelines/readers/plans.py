@@ -1,7 +1,5 @@
 """Planning problems in TOML."""
 
-import logging
-import math
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,8 +13,6 @@ from ...models.planning.problem import FORMS, Combining, Costs, Demand, Form, Pl
 from ...models.planning.services import MAX_SLOTS
 from ..settings.strict import Strict
 from .documents import read_toml
-
-log = logging.getLogger(__name__)
 
 # The busiest coal lines have under a hundred stations, and carry about two hundred units a day.
 MAX_SECTIONS = 500
@@ -83,6 +79,7 @@ class _DemandEntry(Strict):
     origin: Name = Field(alias="from")
     destination: Name = Field(alias="to")
     units: Annotated[int, BeforeValidator(_no_flag), Field(ge=0, le=MAX_UNITS)]
+    ready_min: Measure = 0
 
 
 class _Combining(Strict):
@@ -178,9 +175,9 @@ def stated_problem(
     """The problem, given each section's running time and energies by the station that it leaves."""
     stations = {name: PlanStation() for section in file.sections for name in (section.origin, section.destination)}
     stations |= {entry.name: _station(entry) for entry in file.stations}
-    units: Counter[tuple[str, str]] = Counter()
+    units: Counter[tuple[str, str, float]] = Counter()
     for entry in file.demand:
-        units[entry.origin, entry.destination] += entry.units
+        units[entry.origin, entry.destination, entry.ready_min] += entry.units
     costs = file.costs
     return Problem(
         slot_min=file.slot_min,
@@ -192,12 +189,12 @@ def stated_problem(
                 entry.destination,
                 entry.length_km,
                 run_min[entry.origin],
-                _whole(entry.trains_per_hour, f"trains_per_hour of {entry.name}"),
+                _rate(entry.trains_per_hour),
                 energy_kwh[entry.origin],
             )
             for entry in file.sections
         ),
-        demand=tuple(Demand(*pair, count) for pair, count in units.items()),
+        demand=tuple(Demand(origin, goal, count, ready_min) for (origin, goal, ready_min), count in units.items()),
         combining=Combining(**file.combining.model_dump()) if file.combining else Combining(0, 0, 0),
         costs=Costs(
             per_kwh=per_kwh,
@@ -213,11 +210,9 @@ def stated_problem(
 
 def _station(entry: _StationEntry) -> PlanStation:
     hourly = entry.model_dump(exclude={"name", "loads_long"}, exclude_none=True)
-    whole = {key: _whole(value, f"{key} of {entry.name}") for key, value in hourly.items()}
-    return PlanStation(loads_long=entry.loads_long, **whole)
+    return PlanStation(loads_long=entry.loads_long, **{key: _rate(value) for key, value in hourly.items()})
 
 
-def _whole(capacity: float, what: str) -> int:
-    if capacity % 1:
-        log.warning("%s is %g, but it holds over every rolling hour, so it allows %d.", what, capacity, capacity)
-    return math.floor(capacity)
+def _rate(per_hour: float) -> float:
+    """A whole rate is an int, so that it is written as one."""
+    return per_hour if per_hour % 1 else int(per_hour)

@@ -36,14 +36,14 @@ class _Plain:
     def way(self, origin, end):
         return [] if origin == end else [self.onward[origin], *self.way(self.onward[origin].destination, end)]
 
-    def trains(self, origin, end, form, combined=False, final=True):
+    def trains(self, origin, end, form, combined=False, final=True, ready_min=0):
         """(column, departure, arrival) of the train at each slot."""
         costs, weights, way = self.problem.costs, self.problem.weights, self.way(origin, end)
         runs = [math.ceil(section.run_min / self.problem.slot_min - 1e-9) for section in way]
         running = sum(s.length_km for s in way) * costs.per_train_km[form] + combined * costs.per_combination
         energy = sum(s.energy_kwh[form] for s in way) + combined * costs.combination_kwh
         units = 2 if form == "long" else 1
-        for leaves in range(self.slots - sum(runs) + 1):
+        for leaves in range(math.ceil(ready_min / self.problem.slot_min - 1e-9), self.slots - sum(runs) + 1):
             train, now = self.column(weights.distance * running + weights.energy * energy * costs.per_kwh), leaves
             for section, run in zip(way, runs, strict=True):
                 self.uses["section", section.origin][now][train] = 1
@@ -60,12 +60,14 @@ class _Plain:
         stations, left = self.problem.stations, self.problem.costs.per_unit_left
         origin, goal = demand.origin, demand.destination
         carried = {self.column(left or 0, 0 if left is None else demand.units): 1}
-        carried |= {train: 1 for train, _, _ in self.trains(origin, goal, "short")}
+        carried |= {train: 1 for train, _, _ in self.trains(origin, goal, "short", ready_min=demand.ready_min)}
         if stations[origin].loads_long:
-            carried |= {train: 2 for train, _, _ in self.trains(origin, goal, "long")}
+            carried |= {train: 2 for train, _, _ in self.trains(origin, goal, "long", ready_min=demand.ready_min)}
         for section in self.way(origin, goal)[1:]:
             if stations[section.origin].combinations_per_hour:
-                for train, _, arrives in self.trains(origin, section.origin, "short", final=False):
+                for train, _, arrives in self.trains(
+                    origin, section.origin, "short", final=False, ready_min=demand.ready_min
+                ):
                     carried[train] = arrivals[section.origin, goal][arrives][train] = 1
         self.rows.append((carried, demand.units, demand.units))
 
@@ -93,6 +95,13 @@ class _Plain:
         else:
             most = getattr(self.problem.stations[name], f"{kind}_per_hour", None)
         for start in by_slot if most is not None else ():
+            if most % 1:
+                since = {slot: (start - slot) * self.problem.slot_min for slot in by_slot if slot <= start}
+                near = [
+                    t for slot in since for t, units in by_slot[slot].items() if since[slot] < 60 * units / most - 1e-9
+                ]
+                self.rows.append((dict.fromkeys(near, 1), 0, 1))
+                continue
             hour = [row for slot, row in by_slot.items() if 0 <= (slot - start) * self.problem.slot_min < 60]
             self.rows.append(({train: weight for row in hour for train, weight in row.items()}, 0, most))
 

@@ -90,6 +90,26 @@ def awkward_problem(chance, units, slots, slot_choices):
     )
 
 
+def with_spacings_and_ready_times(chance, problem):
+    """The problem with about half of its rates made fractional, and half of its demands ready only later."""
+
+    def rate(whole):
+        return whole and whole + chance.choice([0, 0, -0.25, 0.5, 0.7])
+
+    hourly = ("loads_per_hour", "unloads_per_hour", "combinations_per_hour")
+    return replace(
+        problem,
+        stations={
+            name: replace(station, **{key: rate(getattr(station, key)) for key in hourly})
+            for name, station in problem.stations.items()
+        },
+        sections=tuple(replace(each, trains_per_hour=rate(each.trains_per_hour)) for each in problem.sections),
+        demand=tuple(
+            replace(each, ready_min=chance.choice([0, 0, 0.3, 0.5]) * 60 * problem.horizon_h) for each in problem.demand
+        ),
+    )
+
+
 def two_mines(**changes):
     """A and B join at the yard Y, and go on to the port P. Each section is 10 km, 10 min, and 100 or 150 kWh."""
     problem = Problem(

@@ -47,7 +47,7 @@ def command(
         float, typer.Option(metavar="PERCENT", help="Stop once the plan is proven this close to the best.")
     ] = 0.0,
     sweep: Annotated[
-        bool, typer.Option("--sweep", help="Move the weight of energy from 0 to 1, beside plans of short trains only.")
+        bool, typer.Option("--sweep", help="Vary the weight of energy from 0 to 1, and compare with short trains only.")
     ] = False,
     check: Annotated[
         Path | None,
@@ -153,7 +153,7 @@ def _refuse_bad_outputs(outputs: _Outputs, inputs: list[Path]) -> None:
 
 @contextmanager
 def _leaving_promptly() -> Iterator[None]:
-    """Let the process end without waiting for a solver that has been told to stop and has not heard yet."""
+    """Let the process end without waiting for a solver that has been told to stop and is still running."""
     from ....models.planning.search import unfinished_threads
 
     def leave(status: int) -> None:

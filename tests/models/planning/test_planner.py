@@ -22,7 +22,7 @@ from drawbar.models.planning.time_space_model import TimeGrid, TimeSpaceModel
 from drawbar.pipelines.planning.project_values import state_problem
 from support.places import PLANS
 from support.plain_plan import solve_plainly
-from support.planning import awkward_problem, invented_problem, two_mines
+from support.planning import awkward_problem, invented_problem, two_mines, with_spacings_and_ready_times
 
 seeds = st.integers(0, 10**6)
 NEVER = Deadline(math.inf)
@@ -103,33 +103,42 @@ def test_small_problems_agree_with_the_plain_formulation(seed):
     assert best_objective(problem) == pytest.approx(solve_plainly(problem)[0])
 
 
+@settings(max_examples=25)
+@given(seeds)
+def test_spacings_and_ready_times_agree_with_the_plain_formulation(seed):
+    chance = random.Random(seed)
+    problem = awkward_problem(chance, units=6, slots=18, slot_choices=[12, 15, 25, 45])
+    problem = with_spacings_and_ready_times(chance, problem)
+    assert best_objective(problem) == pytest.approx(solve_plainly(problem)[0])
+
+
 @settings(max_examples=30)
 @given(seeds)
 def test_coarse_bounds_never_pass_the_exact_cost_and_both_kinds_of_timetable_keep_the_rules(seed):
     chance = random.Random(seed)
     problem = awkward_problem(chance, units=8, slots=24, slot_choices=[5, 7.5, 10, 25, 70])
-    offer = build_service_model(problem)
-    span = chance.randint(offer.horizon // 2, offer.horizon)
-    models = [TimeSpaceModel(offer, span, grain) for grain in TimeGrid]
+    service_model = build_service_model(problem)
+    span = chance.randint(service_model.horizon // 2, service_model.horizon)
+    models = [TimeSpaceModel(service_model, span, grain) for grain in TimeGrid]
     *coarse, exact = [model.program.solve(NEVER, small=True) for model in models]
     assert max(models[0].program.relax(NEVER), *(outcome.bound for outcome in coarse)) <= exact.bound + 1e-6
     if exact.values is not None:
         solved = models[-1].workings(exact.values)
-        assert offer.cost(solved) == pytest.approx(exact.bound)
-        for workings in [solved, *islice(timetables(offer, models[0].wishes(coarse[0].values), span), 3)]:
-            standings = SearchBounds(offer)
-            standings.propose(workings)
-            if standings.workings is not None:
-                assert not planner.checked_plan(problem, standings, False, 0).verdict.faults
+        assert service_model.cost(solved) == pytest.approx(exact.bound)
+        for workings in [solved, *islice(timetables(service_model, models[0].rough_paths(coarse[0].values), span), 3)]:
+            search_bounds = SearchBounds(service_model)
+            search_bounds.propose(workings)
+            if search_bounds.workings is not None:
+                assert not planner.checked_plan(problem, search_bounds, False, 0).verdict.faults
 
 
 @pytest.mark.parametrize("marks", [2, 3, 5])
 def test_a_bound_stays_true_when_a_large_problem_gets_fewer_marks(monkeypatch, marks):
     monkeypatch.setattr(time_space_model, "MAX_COARSE_MARKS", marks)
     assert best_objective(stated("small")) == pytest.approx(20052.58)
-    offer = build_service_model(stated("coal-branch"))
-    bound = TimeSpaceModel(offer, 125, TimeGrid.HOURS).program.solve(NEVER, small=True).bound
-    assert bound + 125 * offer.slot_cost <= 258632.585
+    service_model = build_service_model(stated("coal-branch"))
+    bound = TimeSpaceModel(service_model, 125, TimeGrid.HOURS).program.solve(NEVER, small=True).bound
+    assert bound + 125 * service_model.slot_cost <= 258632.585
 
 
 @pytest.mark.parametrize("price", [1e6, 1e9, 1e12])
@@ -167,9 +176,9 @@ def test_the_same_problem_gives_the_same_timetable(monkeypatch):
 
 def test_the_second_thread_alone_finds_and_proves_the_optimum(monkeypatch):
     monkeypatch.setattr(search, "FIRST_TRY_S", 0.05)
-    standings = SearchBounds(build_service_model(stated("small")))
-    search._Search(standings, NEVER).improve()
-    assert standings.objective == standings.bound == pytest.approx(20052.58)
+    search_bounds = SearchBounds(build_service_model(stated("small")))
+    search._Search(search_bounds, NEVER).improve()
+    assert search_bounds.objective == search_bounds.bound == pytest.approx(20052.58)
 
 
 def test_a_loose_gap_stops_early_with_a_true_bound():
@@ -194,10 +203,10 @@ def test_no_time_at_all_is_not_called_impossible():
 
 
 def test_a_plan_that_breaks_a_rule_is_never_returned():
-    standings = SearchBounds(build_service_model(two_mines(demand=(Demand("A", "P", 3),))))
-    standings.propose([((0, path),) for path in (4, 5, 6)])
+    search_bounds = SearchBounds(build_service_model(two_mines(demand=(Demand("A", "P", 3),))))
+    search_bounds.propose([((0, path),) for path in (4, 5, 6)])
     with pytest.raises(DrawbarError, match=r"checker refused.*Loading at A"):
-        planner.checked_plan(two_mines(demand=(Demand("A", "P", 3),)), standings, False, 0)
+        planner.checked_plan(two_mines(demand=(Demand("A", "P", 3),)), search_bounds, False, 0)
 
 
 @pytest.mark.parametrize(

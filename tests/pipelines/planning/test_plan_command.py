@@ -129,11 +129,11 @@ def test_a_broken_or_impossible_problem_gets_one_message(tmp_path, old, new, wor
     assert words in outcome.err
 
 
-def test_a_fractional_capacity_is_rounded_down_aloud_and_repeated_demands_add_up(tmp_path):
+def test_a_fractional_capacity_that_does_not_bind_changes_nothing_and_repeated_demands_add_up(tmp_path):
     twice = ("units = 4 },", 'units = 1 }, { from = "S1", to = "S7", units = 3 },')
     outcome = drawbar("plan", variant(tmp_path, (FIRST_SECTION, FIRST_SECTION + ".5"), twice), "--json")
     assert outcome.json()["objective"] == pytest.approx(20052.58)
-    assert "S1–S2 is 4.5, but it holds over every rolling hour, so it allows 4" in outcome.err
+    assert 4.5 in [use["per_hour"] for use in outcome.json()["capacities"]]
 
 
 @settings(max_examples=25)
@@ -173,9 +173,9 @@ from drawbar.models.planning.search_bounds import SearchBounds
 from drawbar.pipelines.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 propose = SearchBounds.propose
-def announce(standings, workings):
-    propose(standings, workings)
-    if standings.workings:
+def announce(search_bounds, workings):
+    propose(search_bounds, workings)
+    if search_bounds.workings:
         SearchBounds.propose = propose
         print("found", file=sys.stderr, flush=True)
 SearchBounds.propose = announce
