@@ -18,7 +18,7 @@ from jinja2 import StrictUndefined, Template
 from drawbar.models import InfeasibleError
 from drawbar.models.driving.leg import Leg, build_leg
 from drawbar.models.driving.profile import Profile
-from drawbar.models.entry_points import run_flat_out, run_leg
+from drawbar.models.methods import run_flat_out, run_leg
 from drawbar.models.optimizer.exact import solve_relaxed
 from drawbar.models.strategies.hold_coast import braking_speed
 from drawbar.models.units import KMH

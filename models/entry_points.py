@@ -1,52 +1,15 @@
 """`simulate` and `optimize`: a line and a train in, a profile out."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import partial
-from time import perf_counter
+from collections.abc import Iterable
 
-from .driving.flat_out import flat_out
 from .driving.journey import Journey
-from .driving.leg import NOTCH_HOLD_S, Leg, build_leg
+from .driving.leg import NOTCH_HOLD_S, build_leg
 from .driving.profile import Profile
-from .driving.trajectory import Trajectory
 from .line import Line
-from .optimizer.exact import solve
+from .methods import run_flat_out, run_leg, train_at
 from .train import Train
 
 Place = str | float
-Method = Callable[[Leg, float | None], Trajectory]
-
-
-def _finished(leg: Leg, method: Method, time_s: float | None, max_jerk_ms3: float | None) -> Profile:
-    started = perf_counter()
-    if max_jerk_ms3 is None:
-        run = method(leg, time_s)
-    else:
-        from .studies.jerk import limit_jerk
-
-        run = limit_jerk(leg, method, time_s, max_jerk_ms3)
-    return replace(Profile.of(run), solve_s=perf_counter() - started)
-
-
-def run_flat_out(leg: Leg, max_jerk_ms3: float | None = None) -> Profile:
-    """The fastest run over a leg."""
-    run = _finished(leg, lambda asked, _: flat_out(asked), None, max_jerk_ms3)
-    return replace(run, min_time_s=run.running_time_s)
-
-
-def _by_strategy(strategy: str, seed: int, leg: Leg, time_s: float | None) -> Trajectory:
-    from .strategies.registry import run_strategy
-
-    run = run_strategy(strategy, leg, time_s, seed=seed)
-    return replace(run, strategy=strategy, min_time_s=flat_out(leg).running_time_s)
-
-
-def run_leg(
-    leg: Leg, time_s: float | None, strategy: str = "exact", seed: int = 0, max_jerk_ms3: float | None = None
-) -> Profile:
-    """The run that a strategy finds over a leg. A journey that has its own latest arrival needs no `time_s`."""
-    return _finished(leg, solve if strategy == "exact" else partial(_by_strategy, strategy, seed), time_s, max_jerk_ms3)
 
 
 def simulate(
@@ -65,11 +28,68 @@ def simulate(
     mass_t: float | None = None,
     notch_hold_s: float = NOTCH_HOLD_S,
     max_jerk_ms3: float | None = None,
+    min_kmh: float | None = None,
+    temperature_c: float | None = None,
 ) -> Profile:
-    """The flat-out run. The arguments are those of `optimize`."""
+    """The fastest run that the train, the limits and a journey's earliest times allow.
+
+    Parameters
+    ----------
+    line : Line
+        From `read_line`, or from a project.
+    train : Train
+        From `read_train`, or from a project.
+    origin, destination : str or float, optional
+        A station, a chainage with its unit such as "12.5km", or a chainage in m. Default: the ends of the line, or
+        of the journey.
+    point_mass : bool
+        Take the train's length as zero.
+    start_kmh, end_kmh : float
+        The exact speeds at the two ends, in km/h.
+    regen : bool
+        If False, the electric brake still brakes, but returns no energy.
+    journey : Journey, optional
+        Stops and time windows, from `read_journey`.
+    headwind_kmh : float
+        The wind against the train in km/h; negative from behind.
+    temporary_limits : iterable of (from, to, km/h)
+        Further speed limits. Their ends are places, as `origin` is.
+    mass_t : float, optional
+        The whole train's mass in tonnes, in place of its own.
+    notch_hold_s : float
+        The minimum time in s for which a diesel holds a notch.
+    max_jerk_ms3 : float, optional
+        A limit on the rate of change of acceleration, in m/s³.
+    min_kmh : float, optional
+        The least speed of each leg in km/h, from when it is first reached until the final braking.
+    temperature_c : float, optional
+        The air temperature in °C. It sets the heating or cooling load, and the air density.
+
+    Returns
+    -------
+    Profile
+        The run, with its time in s, its energy in kWh, a diesel's fuel in litres, and advice for the driver.
+
+    Raises
+    ------
+    InfeasibleError
+        If the train stalls, its brakes cannot hold it on a descent, or it cannot keep a given speed. `position_m`
+        gives the place.
+    DrawbarError
+        If a place is not on the line, or an argument is out of range.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from drawbar.pipelines import read_line, read_train
+    >>> cases = files("drawbar.data") / "cases"
+    >>> line, train = read_line(cases / "lines/level-20km"), read_train(cases / "trains/regional-emu.toml")
+    >>> round(simulate(line, train, "A", "B").running_time_s)
+    498
+    """
     leg = build_leg(
         line,
-        train,
+        train_at(train, temperature_c),
         origin,
         destination,
         point_mass=point_mass,
@@ -81,6 +101,7 @@ def simulate(
         temporary_limits=temporary_limits,
         mass_t=mass_t,
         notch_hold_s=notch_hold_s,
+        min_kmh=min_kmh,
     )
     return run_flat_out(leg, max_jerk_ms3)
 
@@ -104,15 +125,75 @@ def optimize(
     mass_t: float | None = None,
     notch_hold_s: float = NOTCH_HOLD_S,
     max_jerk_ms3: float | None = None,
+    min_kmh: float | None = None,
+    temperature_c: float | None = None,
 ) -> Profile:
-    """The run of least energy, or for a diesel least fuel, that arrives within `time_s`.
+    """The run that is on time with the least energy, or for a diesel the least fuel.
 
-    A place is a station, a post such as "12.5km", or a post in metres; the default is the line's ends. A journey
-    sets its own ends. A temporary limit is (from, to, km/h). What cannot be done raises `InfeasibleError`.
+    Parameters
+    ----------
+    line : Line
+        From `read_line`, or from a project.
+    train : Train
+        From `read_train`, or from a project.
+    origin, destination : str or float, optional
+        A station, a chainage with its unit such as "12.5km", or a chainage in m. Default: the ends of the line, or
+        of the journey.
+    time_s : float, optional
+        The longest running time in s. It is needed unless the journey has a latest time at its end.
+    strategy : str
+        "exact", or one of the papers' methods: "hold-coast", "annealing", "genetic" or "refinement".
+    seed : int
+        The seed of the random searches "annealing" and "genetic".
+    point_mass : bool
+        Take the train's length as zero.
+    start_kmh, end_kmh : float
+        The exact speeds at the two ends, in km/h.
+    regen : bool
+        If False, the electric brake still brakes, but returns no energy.
+    journey : Journey, optional
+        Stops and time windows, from `read_journey`.
+    headwind_kmh : float
+        The wind against the train in km/h; negative from behind.
+    temporary_limits : iterable of (from, to, km/h)
+        Further speed limits. Their ends are places, as `origin` is.
+    mass_t : float, optional
+        The whole train's mass in tonnes, in place of its own.
+    notch_hold_s : float
+        The minimum time in s for which a diesel holds a notch.
+    max_jerk_ms3 : float, optional
+        A limit on the rate of change of acceleration, in m/s³.
+    min_kmh : float, optional
+        The least speed of each leg in km/h, from when it is first reached until the final braking.
+    temperature_c : float, optional
+        The air temperature in °C. It sets the heating or cooling load, and the air density.
+
+    Returns
+    -------
+    Profile
+        The run, with its time in s, its energy in kWh, a diesel's fuel in litres, and advice for the driver.
+
+    Raises
+    ------
+    InfeasibleError
+        If no run keeps the deadline, a window or a given speed, the train stalls, or its brakes cannot hold it on a
+        descent. `min_time_s` gives the least possible time in s and `position_m` the place, where they apply.
+    DrawbarError
+        If a place is not on the line, an argument is out of range, or the strategy does not suit the train.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from drawbar.pipelines import read_line, read_train
+    >>> cases = files("drawbar.data") / "cases"
+    >>> line, train = read_line(cases / "lines/level-20km"), read_train(cases / "trains/regional-emu.toml")
+    >>> run = optimize(line, train, "A", "B", time_s=800)
+    >>> round(run.running_time_s), round(run.energy_kwh)
+    (800, 95)
     """
     leg = build_leg(
         line,
-        train,
+        train_at(train, temperature_c),
         origin,
         destination,
         point_mass=point_mass,
@@ -124,5 +205,6 @@ def optimize(
         temporary_limits=temporary_limits,
         mass_t=mass_t,
         notch_hold_s=notch_hold_s,
+        min_kmh=min_kmh,
     )
     return run_leg(leg, time_s, strategy, seed, max_jerk_ms3)

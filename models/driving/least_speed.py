@@ -3,6 +3,8 @@
 A lower speed limit overrides it. Near stops and lower limits, the train brakes and accelerates flat out.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..units import KMH, Floats
@@ -15,6 +17,8 @@ MARGIN, TOLERANCE = 2e-3, 1e-6
 SAG_SHARE = 0.95
 # A train that gravity alone accelerates by this much, in m/s², need not use power to reach the least speed.
 ROLLING_MS2 = 0.02
+# A retarding force above this share of the inertia, in m/s², is braking. It may end below this speed in m/s.
+BRAKING_MS2, RELEASE_MS = 0.002, 0.5
 
 
 def _spans_below(speed: Floats, least_ms: float) -> list[tuple[int, int]]:
@@ -86,3 +90,30 @@ def check_least_speed(leg: Leg) -> None:
             f"{leg.train.name} cannot keep a least speed of {leg.min_speed_ms / KMH:g} km/h: even flat out it falls to "
             f"{speed[lowest] / KMH:.1f} km/h at {{place}}. Ask for a lower speed.",
         )
+
+
+def lowest_speed_row(run: Trajectory) -> int:
+    """The row of the lowest speed between the end of the first acceleration and the final braking of any leg."""
+    speed, change = run.speed_ms, np.diff(run.speed_ms)
+    ceiling = np.sqrt(np.interp(run.distance_m[1:] - 1e-9, run.leg.ceiling[0], run.leg.ceiling[1] ** 2))
+    brakes = (change < 0) & (
+        (run.force_n[:-1] < -BRAKING_MS2 * run.leg.forces.inertia_kg) | (speed[1:] >= 0.99 * ceiling)
+    )
+    ends, lowest = np.unique([0, *np.flatnonzero(speed == 0), len(speed) - 1]).tolist(), []
+    for first, last in pairwise(ends):
+        if run.distance_m[first] == run.distance_m[last]:
+            continue
+        accelerated = first + int(np.argmax(np.append(change[first:last] <= 0, True)))
+        # Within a jerk limit the brakes come off just before the stop, so the final braking may end with other rows.
+        braking = last
+        while (
+            braking > accelerated
+            and change[braking - 1] < 0
+            and not brakes[braking - 1]
+            and speed[braking] < RELEASE_MS
+        ):
+            braking -= 1
+        while braking > accelerated and brakes[braking - 1]:
+            braking -= 1
+        lowest.append(accelerated + int(speed[accelerated : braking + 1].argmin()))
+    return min(lowest, key=lambda row: speed[row])

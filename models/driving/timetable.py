@@ -1,5 +1,6 @@
-"""A leg's timing points on one clock, and a run set against them."""
+"""A leg's timing points on one clock, and a run compared with them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 
@@ -43,7 +44,7 @@ def timing_points(leg: Leg, time_s: float | None) -> tuple[TimingPoint, ...]:
 
 
 def with_waits(profile: Trajectory, departures: Floats | None = None) -> Trajectory:
-    """A journey's run with its waits put in: at each stop, the least allowed, or until its entry in `departures`."""
+    """A journey's run with its waits added: at each stop, the shortest allowed, or until its entry in `departures`."""
     leg = profile.leg
     if not leg.points:
         return profile
@@ -74,6 +75,18 @@ def with_waits(profile: Trajectory, departures: Floats | None = None) -> Traject
         drawn_j=profile.drawn_j[source] + leg.powertrain.auxiliary_j(waited),
         notch=notch,
     )
+
+
+def with_added_stops(leg: Leg, departures: Mapping[float, float]) -> Leg:
+    """A journey's leg that stops at each of these distances, and does not leave before the time given for it."""
+    if not departures:
+        return leg
+    points = {float(point.place): point for point in leg.points}
+    for distance, time_s in departures.items():
+        points[distance] = replace(
+            points.get(distance, TimingPoint(distance, max_speed_ms=0.0)), earliest_departure_s=time_s
+        )
+    return replace(leg, points=tuple(points[distance] for distance in sorted(points)))
 
 
 def point_rows(profile: Trajectory, points: tuple[TimingPoint, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -153,7 +166,29 @@ def check_times(fastest: Trajectory, points: tuple[TimingPoint, ...]) -> None:
                 min_time_s=least,
             )
         return
-    # No run is faster than this one anywhere, so a train held to a passing time cannot make it up.
+    delay_s, late = _delays(fastest, points)
+    for point, what, earliest, why in late:
+        raise InfeasibleError(
+            f"{leg.train.name} cannot {what}: the earliest is {earliest:.1f} s{why}. "
+            f"The least possible time of the journey is {_shown(least + delay_s)}.",
+            min_time_s=least + delay_s,
+            position_m=leg.position_at(point.place),
+        )
+
+
+def least_time_bound(fastest: Trajectory) -> float:
+    """A lower bound on the time of a journey that is nowhere before an earliest time."""
+    return fastest.running_time_s + _delays(fastest, fastest.leg.points[1:])[0]
+
+
+def _delays(
+    fastest: Trajectory, points: tuple[TimingPoint, ...]
+) -> tuple[float, list[tuple[TimingPoint, str, float, str]]]:
+    """By how much the earliest times delay the fastest run at its end, and what it is then too late for.
+
+    No run is faster than this one anywhere, so a train that is held back at a point cannot make up the time.
+    """
+    leg = fastest.leg
     delay_s, cause, late = 0.0, "", []
     arrivals, departures = (fastest.time_s[rows] for rows in point_rows(fastest, points))
     for point, arrival, departure in zip(points, arrivals, departures, strict=True):
@@ -167,10 +202,4 @@ def check_times(fastest: Trajectory, points: tuple[TimingPoint, ...]) -> None:
             cause = cause if delay_s > 1e-9 else ""
         if departure + delay_s > point.latest_departure_s + 1e-9:
             late.append((point, f"leave {place} by {point.latest_departure_s:.10g} s", departure + delay_s, cause))
-    for point, what, earliest, why in late:
-        raise InfeasibleError(
-            f"{leg.train.name} cannot {what}: the earliest is {earliest:.1f} s{why}. "
-            f"The least possible time of the journey is {_shown(least + delay_s)}.",
-            min_time_s=least + delay_s,
-            position_m=leg.position_at(point.place),
-        )
+    return delay_s, late

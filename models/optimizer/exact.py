@@ -3,10 +3,14 @@
 from dataclasses import replace
 
 from ..driving.flat_out import check_deadline
+from ..driving.journey import TimingPoint
 from ..driving.leg import Leg
-from ..driving.timetable import timing_points, with_passages
+from ..driving.timetable import start_time, timing_points, with_passages
 from ..driving.trajectory import Trajectory
+from ..errors import InfeasibleError
+from .crawling import without_crawling
 from .relaxed import relaxed_optimum
+from .speed_caps import capped_legs
 
 # With less slack than this in s, a diesel runs flat out: its rows in notches differ from the relaxed ones by as much.
 NO_SLACK_S = 0.05
@@ -17,14 +21,41 @@ def solve_relaxed(leg: Leg, time_s: float | None) -> Trajectory:
     return with_passages(*relaxed_optimum(leg, timing_points(leg, time_s)))
 
 
-def solve(leg: Leg, time_s: float | None) -> Trajectory:
-    """The least energy within `time_s` and the leg's timetable; for a diesel, the least fuel in whole notches."""
-    if leg.train.diesel is None:
-        return solve_relaxed(leg, time_s)
+def _in_notches(leg: Leg, time_s: float | None, points: tuple[TimingPoint, ...]) -> Trajectory:
     from .rounding import in_whole_notches
 
-    fastest, points = check_deadline(leg, time_s), timing_points(leg, time_s)
+    fastest = check_deadline(leg, time_s)
     if points[-1].latest_s - fastest.time_s[-1] < NO_SLACK_S and not leg.points:
         return replace(fastest, strategy="exact")
     relaxed, prices = relaxed_optimum(leg, points)
     return with_passages(in_whole_notches(relaxed, prices, points, fastest), prices)
+
+
+def _solve_diesel(leg: Leg, time_s: float | None) -> Trajectory:
+    points = timing_points(leg, time_s)
+    try:
+        return _in_notches(leg, time_s, points)
+    except InfeasibleError as error:
+        if error.min_time_s is not None or not leg.points:
+            raise
+        least_s = relaxed_optimum(leg, points)[0].min_time_s  # raises if even variable power cannot keep the windows
+        for capped in capped_legs(leg, points):
+            try:
+                return replace(_in_notches(capped, time_s, points), leg=leg, min_time_s=least_s)
+            except InfeasibleError:
+                continue
+        raise
+
+
+def solve(leg: Leg, time_s: float | None) -> Trajectory:
+    """The least energy within `time_s` and the leg's timetable; for a diesel, the least fuel in whole notches."""
+    if leg.train.diesel is not None:
+        return _solve_diesel(leg, time_s)
+    run = solve_relaxed(leg, time_s)
+    # A later departure must not move the deadline.
+    start_s = start_time(leg)
+    return without_crawling(
+        run,
+        timing_points(leg, time_s),
+        lambda other: solve_relaxed(other, time_s and time_s - (start_time(other) - start_s)),
+    )

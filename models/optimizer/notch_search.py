@@ -11,6 +11,7 @@ import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, step
 from ..driving.forces import Forces, allowed_deceleration, running_resistance, traction_limit
+from ..driving.least_speed import MARGIN, floor_at
 from ..driving.leg import Leg
 from ..driving.notches import wheel_powers
 from ..driving.trajectory import Trajectory
@@ -160,6 +161,12 @@ def build_steps(relaxed: Trajectory, points_m: Floats, least_ms: Floats, prices:
     steps["top_ms"][steps["plan_ms"] < 1e-6] = 0.0
     at_point = np.searchsorted(nodes, points_m) - 1
     steps["least_ms"][at_point] = np.minimum(least_ms * (1 + 1e-3), steps["top_ms"][at_point])
+    if leg.min_speed_ms:
+        # Whole notches cannot follow the flat-out run exactly, so they get some time to reach the least speed.
+        applies = floor_at(leg, nodes[1:]) >= leg.min_speed_ms**2 / 2
+        applies &= np.interp(times[1:] - leg.notch_hold_s / 2, times[1:], applies, left=0.0) > 0.99
+        least = np.minimum(leg.min_speed_ms * (1 + MARGIN), steps["top_ms"]) * applies
+        steps["least_ms"] = np.maximum(steps["least_ms"], least)
     steps["price"] = prices[np.searchsorted(points_m, nodes[1:])]
     return nodes, steps
 

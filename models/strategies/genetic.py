@@ -27,7 +27,7 @@ MOTOR, CRUISE, COAST, BRAKE = range(4)
 SEGMENTS = 20
 MOTORING = (MOTOR,) * SEGMENTS
 POPULATION, GENERATIONS, CROSSOVER_SHARE = 32, 60, 0.9
-# How often a mutation picks each mode. The simulator brakes for limits and the stop, so the mode is seldom of use.
+# How often a mutation picks each mode. The simulator brakes for limits and the stop, so braking is seldom useful.
 MODE_ODDS = (0.35, 0.2, 0.4, 0.05)
 # The braking mode ends at this share of the mean speed; the thesis's 8 m/s would stop a slow leg's search.
 LEAST_BRAKED = 0.5
@@ -68,7 +68,7 @@ def ranked(scores: Floats) -> list[int]:
     return order
 
 
-def _founder(trials: Trials, random: np.random.Generator) -> Genes:
+def _random_genes(trials: Trials, random: np.random.Generator) -> Genes:
     motor, cruise = np.sort(random.integers(1, SEGMENTS + 1, size=2)).tolist()
     modes = (MOTOR,) * motor + (CRUISE,) * (cruise - motor) + (COAST,) * (SEGMENTS - cruise)
     return Genes(modes, random.uniform(min(trials.mean_ms / trials.top_ms, 1.0), 1.0))
@@ -96,28 +96,36 @@ def _slack_s(trials: Trials) -> float:
     return max(trials.deadline_s - trajectory_of(trials.leg, *trials.leg.fastest).running_time_s, 0.0)
 
 
-def _evolve(trials: Trials, random: np.random.Generator) -> list[Genes]:
-    """The last generation, nearest the deadline first."""
-    deadline, reach = trials.deadline_s, WINDOW * _slack_s(trials)
+def _evolve(trials: Trials, random: np.random.Generator, window: float = WINDOW) -> list[Genes]:
+    """The last generation, nearest the deadline first. It covers a share of the slack on each side of the deadline."""
+    deadline, reach = trials.deadline_s, window * _slack_s(trials)
 
     @cache
     def score(genes: Genes) -> tuple[float, float]:
         run = _drive(trials, genes)
         if run is None:
             return 1e30, 1e30
-        # Arriving before the window is no merit, and a run that comes after it ranks by its lateness alone.
+        # Arriving before the window earns nothing, and a run that comes after it ranks by its lateness alone.
         time = run.running_time_s
         return (max(time, deadline - reach), run.energy_kwh) if time <= deadline + reach else (time, 1e20 * time)
 
-    def fittest(crowd: list[Genes]) -> list[Genes]:
-        crowd = list(dict.fromkeys(crowd))
-        return [crowd[k] for k in ranked(np.array([score(genes) for genes in crowd]))[:POPULATION]]
+    def fittest(candidates: list[Genes]) -> list[Genes]:
+        candidates = list(dict.fromkeys(candidates))
+        return [candidates[k] for k in ranked(np.array([score(genes) for genes in candidates]))[:POPULATION]]
 
-    population = fittest([Genes(MOTORING, 1.0), *(_founder(trials, random) for _ in range(2 * POPULATION))])
+    population = fittest([Genes(MOTORING, 1.0), *(_random_genes(trials, random) for _ in range(2 * POPULATION))])
     for _ in range(GENERATIONS):
         parents = random.integers(len(population), size=(POPULATION, 2, 2)).min(axis=2)  # tournaments of two
         population = fittest(population + [_child(population[a], population[b], random) for a, b in parents])
     return sorted(population, key=lambda genes: abs(score(genes)[0] - deadline))
+
+
+def evolved_front(leg: Leg, longest_s: float, seed: int) -> list[Trajectory]:
+    """The runs of one search over all times from the least to `longest_s`, before any smoothing."""
+    trials = Trials(leg, longest_s)
+    middle = Trials(leg, longest_s - _slack_s(trials) / 2)
+    runs = (_drive(middle, genes) for genes in _evolve(middle, np.random.default_rng(seed), window=1.0))
+    return [run for run in runs if run is not None and trials.on_time(run)]
 
 
 def smoothings(modes: tuple[int, ...]) -> Iterator[tuple[int, ...]]:

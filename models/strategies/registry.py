@@ -38,6 +38,8 @@ def why_not_applicable(name: str, leg: Leg) -> str | None:
     diesel = leg.train.diesel is not None
     if leg.points:
         return "it drives one leg to one deadline, not a journey"
+    if leg.min_speed_ms:
+        return "it cannot keep a least speed"
     if STRATEGIES[name].for_diesels == diesel:
         return None
     if diesel:
@@ -45,8 +47,8 @@ def why_not_applicable(name: str, leg: Leg) -> str | None:
     return f"it chooses a diesel's notches, and {leg.train.name} has none"
 
 
-def run_strategy(name: str, leg: Leg, time_s: float | None, seed: int = 0) -> Trajectory:
-    """The run that a strategy finds for a deadline. The same seed gives the same run."""
+def check_strategy(name: str, leg: Leg, seed: int) -> None:
+    """Raise if there is no such strategy, it does not apply to the leg, or the seed is invalid."""
     if name not in STRATEGIES:
         names = ["exact", *STRATEGIES]
         hint = "".join(f" Did you mean {near}?" for near in get_close_matches(str(name), names, 1))
@@ -56,6 +58,11 @@ def run_strategy(name: str, leg: Leg, time_s: float | None, seed: int = 0) -> Tr
         raise DrawbarError(f"The strategy {name} does not apply: {why}. Use {' or '.join(others)}.")
     if not isinstance(seed, Integral) or seed < 0:
         raise DrawbarError(f"The seed is {seed}. It must be a whole number, 0 or more.")
+
+
+def run_strategy(name: str, leg: Leg, time_s: float | None, seed: int = 0) -> Trajectory:
+    """The run that a strategy finds for a deadline. The same seed gives the same run."""
+    check_strategy(name, leg, seed)
     fastest = check_deadline(leg, time_s)
     assert time_s is not None
     strategy, trials = STRATEGIES[name], Trials(leg, float(time_s))

@@ -1,4 +1,4 @@
-"""The time–energy front of a leg, what a second buys along it, and its cheapest point for a value of time."""
+"""The time–energy front of a leg, what a second saves along it, and its cheapest point for a value of time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ..driving.trajectory import Trajectory
 from ..errors import DrawbarError
 
 POINTS, FEWEST_POINTS, MOST_POINTS = 20, 2, 1000
-# Unless told otherwise the front ends at this many times the least time, and is lengthened to this many to take in
+# Unless told otherwise the front ends at this many times the least time, and is lengthened up to this many to include
 # the cheapest point. Timetables allow 5 to 15%.
 REACH, FARTHEST_REACH = 1.5, 16.0
 # Slack grows with this power of a point's number: the front bends most near the least time.
@@ -24,11 +24,12 @@ Solver = Callable[[float], Trajectory]
 
 @dataclass(frozen=True, eq=False)
 class FrontPoint:
-    """`saving_per_s` is what one more second buys here: kWh, or litres for a diesel."""
+    """`saving_per_s` is what one more second saves here: kWh, or litres for a diesel."""
 
     profile: Trajectory
     saving_per_s: float | None
     cheapest: bool = False
+    optimum: float | None = None  # the least consumption in the same time, if the point is that of a search
 
 
 def undominated(runs: list[Trajectory]) -> list[Trajectory]:
@@ -62,6 +63,23 @@ def _cheapest(solve: Solver, runs: list[Trajectory], total: Callable[[Trajectory
     return min(tried, key=total)
 
 
+def _check_points(points: int) -> None:
+    if not FEWEST_POINTS <= points <= MOST_POINTS:
+        raise DrawbarError(f"A front has from {FEWEST_POINTS} to {MOST_POINTS:,} points, not {points}.")
+
+
+def front_among(runs: list[Trajectory], solve: Solver, points: int, time_value: float | None) -> list[FrontPoint]:
+    """At most `points` of the undominated runs of a search, each with the optimum that `solve` finds for its time."""
+    _check_points(points)
+    runs = undominated(runs)
+    runs = [runs[k] for k in np.unique(np.linspace(0, len(runs) - 1, points).round().astype(int))]
+    totals = [run.consumption + (time_value or 0.0) * run.running_time_s for run in runs]
+    return [
+        FrontPoint(run, saving, time_value is not None and total == min(totals), solve(run.running_time_s).consumption)
+        for run, saving, total in zip(runs, _savings_per_s(runs), totals, strict=True)
+    ]
+
+
 def pareto_front(
     solve: Solver,
     least_s: float,
@@ -74,8 +92,7 @@ def pareto_front(
     `time_value` is what a second is worth in kWh, or litres for a diesel. The point where consumption and time
     together cost least is then added and marked.
     """
-    if not FEWEST_POINTS <= points <= MOST_POINTS:
-        raise DrawbarError(f"A front has from {FEWEST_POINTS} to {MOST_POINTS:,} points, not {points}.")
+    _check_points(points)
 
     def total(run: Trajectory) -> float:
         return run.consumption + (time_value or 0.0) * run.running_time_s

@@ -1,4 +1,4 @@
-"""How a leg's energy answers to one change at a time, after Kim (2010), section 6.4."""
+"""How a leg's energy depends on one factor, or on two at once, after Kim (2010), section 6.4."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from ..driving.track import UNBOUNDED_MS
 from ..driving.trajectory import Trajectory
 from ..errors import DrawbarError, InfeasibleError
 from ..piecewise import Piecewise
-from ..train import Davis
+from ..train import Davis, Train
 from ..units import FOOT, KMH, PERCENT, TONNE, Floats
 
 Solver = Callable[[Leg, float], Trajectory]
@@ -32,35 +32,46 @@ COASTING_MS2 = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The run that every change is set against, and how it was found."""
+    """The run that every change is compared with, and how it was found."""
 
     base: Trajectory
     deadline_s: float
     solve: Solver
 
-    def on(self, **changes: object) -> Trajectory:
-        return self.solve(replace(self.base.leg, **changes), self.deadline_s)
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A leg and its deadline. The optimum's last coasting may be changed to start at another speed or distance."""
+
+    leg: Leg
+    deadline_s: float
+    coasting_ms: float | None = None
+    coasting_m: float | None = None
+
+    def with_train(self, train: Train) -> "Scenario":
+        return replace(self, leg=replace(self.leg, train=train))
 
 
 @dataclass(frozen=True)
 class Factor:
-    """Settings are in `unit`. `usual` gives those tried by default; `standing` the one of the base run."""
+    """Settings are in `unit`. `base` gives that of the base run, and `usual` those that are tried by default."""
 
     unit: str
-    standing: Callable[[Study], float]
+    base: Callable[[Study], float]
     usual: Callable[[Study, float], Iterable[float]]
-    run: Callable[[Study, float], Trajectory]
+    change: Callable[[Scenario, float], Scenario]
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The run at one setting, or the reason why there is none."""
+    """The run at one setting, or the reason why there is none. `by` is a second factor and its setting."""
 
     factor: str
     setting: float
     is_base: bool
     profile: Trajectory | None
     reason: str | None = None
+    by: tuple[str, float] | None = None
 
 
 def with_dip(leg: Leg, depth_m: float) -> Leg:
@@ -101,18 +112,17 @@ def _usual_tops(study: Study, top_kmh: float) -> list[float]:
     return [*lower[(lower >= 1) & (lower < top_kmh - 0.05)], *higher]
 
 
-def _at_top_speed(study: Study, kmh: float) -> Trajectory:
+def _at_top_speed(scenario: Scenario, kmh: float) -> Scenario:
     """The train may go no faster, and the leg's highest limit, if it is lower, is raised to this speed."""
-    leg, top = study.base.leg, checked("A top speed", kmh, 1, UNBOUNDED_MS / KMH, "km/h") * KMH
-    limits, standing = leg.line.limits_toward(leg.direction), leg.track["limit_ms"].max()
-    raised = replace(limits, values=np.where(limits.values >= standing, np.maximum(limits.values, top), limits.values))
-    return study.on(
-        line=replace(leg.line.toward(leg.direction), limits=raised), train=replace(leg.train, max_speed_ms=top)
-    )
+    leg, top = scenario.leg, checked("A top speed", kmh, 1, UNBOUNDED_MS / KMH, "km/h") * KMH
+    line, highest = leg.line.toward(leg.direction), leg.track["limit_ms"].max()
+    values = np.where(line.limits.values >= highest, np.maximum(line.limits.values, top), line.limits.values)
+    line = replace(line, limits=replace(line.limits, values=values))
+    return replace(scenario, leg=replace(leg, line=line, train=replace(leg.train, max_speed_ms=top)))
 
 
-def _at_mass(study: Study, mass_t: float) -> Trajectory:
-    return study.on(train=study.base.leg.train.with_mass(checked("A mass", mass_t, 0.1, 1e6, "t") * TONNE))
+def _at_mass(scenario: Scenario, mass_t: float) -> Scenario:
+    return scenario.with_train(scenario.leg.train.with_mass(checked("A mass", mass_t, 0.1, 1e6, "t") * TONNE))
 
 
 def _usual_masses(study: Study, mass_t: float) -> list[float]:
@@ -120,9 +130,9 @@ def _usual_masses(study: Study, mass_t: float) -> list[float]:
     return [share * mass_t for share in (0.8, 0.9, 1.1, 1.2) if share * mass_t > fixed_t]
 
 
-def _at_resistance(study: Study, percent: float) -> Trajectory:
-    train, share = study.base.leg.train, checked("A resistance", percent, 0, 1000, "%") * PERCENT
-    return study.on(train=replace(train, resistance=Davis(*(share * term for term in train.resistance.terms))))
+def _at_resistance(scenario: Scenario, percent: float) -> Scenario:
+    train, share = scenario.leg.train, checked("A resistance", percent, 0, 1000, "%") * PERCENT
+    return scenario.with_train(replace(train, resistance=Davis(*(share * term for term in train.resistance.terms))))
 
 
 def _last_powered(run: Trajectory) -> int:
@@ -145,22 +155,23 @@ def _row_orders(run: Trajectory, rows: int) -> Floats:
     return np.column_stack((run.distance_m[:rows], power, brake, np.zeros(rows), np.full(rows, inf)))
 
 
-def _coasting_from(study: Study, distance_m: float) -> Trajectory:
-    """The base run with its last coast begun elsewhere; until a later point, the speed or the notch is held."""
-    base, leg = study.base, study.base.leg
-    checked("A coasting point", distance_m, 0, leg.length_m, "m")
-    rows = min(_last_powered(base), int(np.searchsorted(base.distance_m, distance_m)))
+def _with_coasting(base: Trajectory, speed_ms: float | None, distance_m: float | None) -> Trajectory:
+    """A run with its last coasting begun at another speed or place. Until that place, the speed or notch is held."""
+    leg, powered = base.leg, _last_powered(base)
+    from_m = float(base.distance_m[powered]) if distance_m is None else distance_m
+    if speed_ms is not None:
+        return drive(leg, [Order(0.0, speed_ms), Order(from_m, 0.0)])
+    rows = min(powered, int(np.searchsorted(base.distance_m, from_m)))
     if base.notch is not None:
         changes = np.flatnonzero(np.diff(base.notch[:rows], prepend=-1))
-        return drive_notches(leg, np.append(base.distance_m[changes], distance_m), np.append(base.notch[changes], 0))
-    hold = Order(min(base.distance_m[rows], distance_m), base.speed_ms[rows])
-    return drive(leg, np.vstack((_row_orders(base, rows), hold, Order(distance_m, 0.0))))
+        return drive_notches(leg, np.append(base.distance_m[changes], from_m), np.append(base.notch[changes], 0))
+    hold = Order(min(base.distance_m[rows], from_m), base.speed_ms[rows])
+    return drive(leg, np.vstack((_row_orders(base, rows), hold, Order(from_m, 0.0))))
 
 
-def _with_depth(study: Study, depth_m: float) -> Trajectory:
-    leg = study.base.leg
-    deepest = 4 * DEEPEST_DIP_SHARE * leg.length_m
-    return study.solve(with_dip(leg, checked("A dip", depth_m, -deepest, deepest, "m")), study.deadline_s)
+def _at_depth(scenario: Scenario, depth_m: float) -> Scenario:
+    deepest = 4 * DEEPEST_DIP_SHARE * scenario.leg.length_m
+    return replace(scenario, leg=with_dip(scenario.leg, checked("A dip", depth_m, -deepest, deepest, "m")))
 
 
 FACTORS = {
@@ -168,7 +179,7 @@ FACTORS = {
         "s",
         lambda study: study.deadline_s,
         lambda _, time_s: (share * time_s for share in (0.9, 0.95, 1.05, 1.1, 1.2)),
-        lambda study, time_s: study.solve(study.base.leg, checked("A schedule", time_s, 0.1, LONGEST_TIME_S, "s")),
+        lambda scenario, time_s: replace(scenario, deadline_s=checked("A schedule", time_s, 0.1, LONGEST_TIME_S, "s")),
     ),
     "top-speed": Factor("km/h", _top_kmh, _usual_tops, _at_top_speed),
     "mass": Factor("t", lambda study: study.base.leg.train.mass_kg / TONNE, _usual_masses, _at_mass),
@@ -177,30 +188,63 @@ FACTORS = {
         "m",
         lambda study: float(study.base.distance_m[_last_powered(study.base)]),
         _usual_coasting_points,
-        _coasting_from,
+        lambda scenario, m: replace(scenario, coasting_m=checked("A coasting point", m, 0, scenario.leg.length_m, "m")),
     ),
     "dip": Factor(
         "m",
         lambda _: 0.0,
         lambda study, _: np.linspace(0, min(DEEPEST_DIP_M, DEEPEST_DIP_SHARE * study.base.leg.length_m), 6)[1:],
-        _with_depth,
+        _at_depth,
+    ),
+    "coasting-speed": Factor(
+        "km/h",
+        lambda study: float(study.base.speed_ms[_last_powered(study.base)]) / KMH,
+        lambda _, kmh: [round(share * kmh, 1) for share in (0.85, 0.9, 0.95, 1.05) if share * kmh >= 1],
+        lambda scenario, kmh: replace(
+            scenario, coasting_ms=checked("A coasting speed", kmh, 1, UNBOUNDED_MS / KMH, "km/h") * KMH
+        ),
     ),
 }
+# The factors that are varied unless others are asked for.
+USUAL_FACTORS = tuple(name for name in FACTORS if name != "coasting-speed")
+
+
+def _settings(study: Study, name: str, given: Iterable[float] | None) -> list[float]:
+    """The given or usual settings of a factor and that of the base run, in increasing order."""
+    if name not in FACTORS:
+        raise DrawbarError(f'There is no factor "{name}". The factors are {", ".join(FACTORS)}.')
+    base = FACTORS[name].base(study)
+    return sorted({base, *map(float, FACTORS[name].usual(study, base) if given is None else given)})
+
+
+def _response(study: Study, name: str, setting: float, by: tuple[str, float] | None = None) -> Response:
+    unchanged = scenario = Scenario(study.base.leg, study.deadline_s)
+    try:
+        for factor, value in filter(None, (by, (name, setting))):
+            if value != FACTORS[factor].base(study):
+                scenario = FACTORS[factor].change(scenario, value)
+        same_optimum = scenario.leg is unchanged.leg and scenario.deadline_s == unchanged.deadline_s
+        run = study.base if same_optimum else study.solve(scenario.leg, scenario.deadline_s)
+        if scenario.coasting_ms is not None or scenario.coasting_m is not None:
+            run = _with_coasting(run, scenario.coasting_ms, scenario.coasting_m)
+    except InfeasibleError as error:
+        return Response(name, setting, False, None, str(error), by)
+    return Response(name, setting, scenario is unchanged, run, by=by)
 
 
 def responses(study: Study, name: str, settings: Iterable[float] | None = None) -> list[Response]:
-    """The run at each setting of a factor, the base run's included, by rising setting.
+    """The run at each setting of a factor, the base run's included, by increasing setting.
 
-    All keep the deadline, but for `schedule`, which sets it, and `coasting-point`, which moves the arrival.
+    All keep the deadline, except for `schedule`, which sets it, and the coasting factors, which move the arrival.
     """
-    if name not in FACTORS:
-        raise DrawbarError(f'There is no factor "{name}". The factors are {", ".join(FACTORS)}.')
-    factor, found = FACTORS[name], []
-    standing = factor.standing(study)
-    for setting in sorted({standing, *map(float, factor.usual(study, standing) if settings is None else settings)}):
-        try:
-            run = study.base if setting == standing else factor.run(study, setting)
-            found.append(Response(name, setting, setting == standing, run))
-        except InfeasibleError as error:
-            found.append(Response(name, setting, False, None, str(error)))
-    return found
+    return [_response(study, name, setting) for setting in _settings(study, name, settings)]
+
+
+def response_grid(
+    study: Study, name: str, settings: Iterable[float] | None, by: str, by_settings: Iterable[float] | None
+) -> list[list[Response]]:
+    """The responses to one factor, for each setting of a second factor."""
+    if name == by:
+        raise DrawbarError(f"The two factors are both {name}. Choose two different ones.")
+    columns = _settings(study, name, settings)
+    return [[_response(study, name, x, (by, y)) for x in columns] for y in _settings(study, by, by_settings)]

@@ -22,19 +22,17 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-TimeOption = Annotated[
-    float | None, typer.Option("--time", metavar="SECONDS", help="The deadline: the most running time.")
-]
 StrategyOption = Annotated[
     str, typer.Option("--strategy", metavar="NAME", help="exact, hold-coast, annealing, genetic or refinement.")
 ]
 SeedOption = Annotated[int, typer.Option("--seed", metavar="N", help="The seed of a random search.")]
 JerkOption = Annotated[
-    float | None, typer.Option("--max-jerk", metavar="M/S3", help="A comfort limit on the change of acceleration.")
+    float | None,
+    typer.Option("--max-jerk", metavar="M/S3", help="A comfort limit on how fast the acceleration changes."),
 ]
 
 _TEMPORARY_LIMIT = re.compile(r"(.+?)\.\.(.+)=\s*(\d+\.?\d*)\s*(?:km/?h)?", re.IGNORECASE)
-_PLACE = "a station, or a post such as 12.5km"
+_PLACE = "a station, or a chainage such as 12.5km"
 
 
 def _option(name: str, metavar: str | None, text: str) -> Any:
@@ -47,10 +45,10 @@ class LegOptions:
     train: Annotated[
         str | None, _option("--train", "TRAIN", "A path, or a name in the project, which uses its active calibration.")
     ] = None
-    origin: Annotated[str | None, _option("--from", "PLACE", f"Where to start: {_PLACE}. Else the line's start.")] = (
-        None
-    )
-    destination: Annotated[str | None, _option("--to", "PLACE", "Where to end. Else the line's end.")] = None
+    origin: Annotated[
+        str | None, _option("--from", "PLACE", f"Where to start: {_PLACE}. Default: the line's start.")
+    ] = None
+    destination: Annotated[str | None, _option("--to", "PLACE", "Where to end. Default: the line's end.")] = None
     start_kmh: Annotated[float, _option("--start-kmh", "KMH", "The speed at the start.")] = 0.0
     end_kmh: Annotated[float, _option("--end-kmh", "KMH", "The speed at the end.")] = 0.0
     journey: Annotated[
@@ -66,13 +64,22 @@ class LegOptions:
         _option("--limit", "FROM..TO=KMH", "A temporary limit, such as 3km..4.5km=40. May be repeated."),
     ] = None
     mass_t: Annotated[
-        float | None, _option("--mass-t", "TONNES", "The whole train's mass, in place of its file's.")
+        float | None, _option("--mass-t", "TONNES", "The whole train's mass, in place of that in its file.")
     ] = None
-    notch_hold_s: Annotated[float, _option("--notch-hold", "SECONDS", "The least time a diesel holds a notch.")] = 20.0
+    notch_hold_s: Annotated[
+        float, _option("--notch-hold", "SECONDS", "The minimum time for which a diesel holds a notch.")
+    ] = 20.0
+    min_kmh: Annotated[
+        float, _option("--min-kmh", "KMH", "The least speed, from when it is first reached until the final braking.")
+    ] = 0.0
+    temperature_c: Annotated[
+        float | None, _option("--temperature", "°C", "The air temperature: it sets heating, cooling and air density.")
+    ] = None
     project: ProjectOption = Path()
 
     def load(self) -> "Trip":
         from ...models.driving.leg import build_leg
+        from ...models.methods import train_at
         from ..studies.trip import Trip
 
         project = self._project()
@@ -84,7 +91,7 @@ class LegOptions:
             journey = read_journey(self.journey)
         leg = build_leg(
             line,
-            train,
+            train_at(train, self.temperature_c),
             self.origin,
             self.destination,
             start_kmh=self.start_kmh,
@@ -96,6 +103,7 @@ class LegOptions:
             temporary_limits=[_temporary_limit(text) for text in self.limits or ()],
             mass_t=self.mass_t,
             notch_hold_s=self.notch_hold_s,
+            min_kmh=self.min_kmh,
         )
         unit_price, currency = _price(project, train, train_type)
         return Trip(leg, unit_price, currency, calibration_id, journey.clock_s if journey else None)
@@ -135,7 +143,7 @@ def _name_in(project: "Project | None", kind: str, text: str | None) -> str | No
     path = Path(text)
     if text in names or not (path.exists() or path.suffix or path.name != text):
         if project is None:
-            raise DrawbarError(f'"{text}" is no file or folder. If it is a {kind} of a project, add -p PROJECT.')
+            raise DrawbarError(f'"{text}" is not a file or folder. If it is a {kind} of a project, add -p PROJECT.')
         return text
     return None
 

@@ -79,7 +79,7 @@ def optimized(line: Line, train: Train, stations: Sequence[str], known_s: dict[P
     """
     from ...models.driving.flat_out import flat_out
     from ...models.driving.leg import build_leg
-    from ...models.entry_points import run_leg
+    from ...models.methods import run_leg
 
     places = {station.name: station.position_m for station in line.stations}
     distances = np.array([abs(places[name] - places[stations[0]]) for name in stations])

@@ -1,4 +1,4 @@
-"""A run along the line: speed by regime under its limits, power, and the lie of the land."""
+"""A run along the line: speed by regime under its limits, power, cumulative energy and elevation."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,8 +9,8 @@ from ...models.driving.locations import END_TOLERANCE_M, posts_at
 from ...models.driving.profile import Profile
 from ...models.driving.track import UNBOUNDED_MS
 from ...models.line import Line
-from ...models.units import KM, KMH, KW, Floats
-from .canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, canvas
+from ...models.units import KM, KMH, KW, KWH, Floats
+from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ def _draw_speed(axes: "Axes", run: Profile, km: Floats) -> None:
     axes.step(edges, np.append(limits, limits[-1]), where="post", color="black", linewidth=0.8, label="limit")
     for regime, colour in REGIME_COLOURS.items():
         if (rows := np.flatnonzero(run.regime[:-1] == regime)).size:
-            # Each spell with its last node, then a gap.
+            # Each span of the regime with its last node, then a gap.
             ends = np.flatnonzero(np.diff(rows, append=-2) != 1) + 1
             nodes = np.insert(
                 rows, np.repeat(ends, 2), np.column_stack([rows[ends - 1] + 1, -np.ones_like(ends)]).ravel()
@@ -51,8 +51,14 @@ def _draw_power(axes: "Axes", run: Profile, km: Floats) -> None:
         notches.set_ylim(top * low / high if high > 0 else 0, top)
 
 
+def _draw_energy(axes: "Axes", run: Profile, km: Floats) -> None:
+    used, unit = (run.drawn_j / KWH, "energy (kWh)") if run.burnt_l is None else (run.burnt_l, "fuel (l)")
+    axes.plot(km, used, color=PURPLE, linewidth=1.5)
+    axes.set(ylabel=f"Cumulative {unit}")
+
+
 def draw_land(axes: "Axes", line: Line, km: Floats) -> None:
-    """The elevation and the stations at true positions `km`, on an axis that shows the posts."""
+    """The elevation and the stations at true positions `km`, on an axis that shows the chainage."""
     low_m, high_m = km.min() * KM - END_TOLERANCE_M, km.max() * KM + END_TOLERANCE_M
     height = line.gradients.integral(km * KM) if line.gradients else np.zeros(len(km))
     height = height - height[0]
@@ -67,12 +73,13 @@ def draw_land(axes: "Axes", line: Line, km: Floats) -> None:
 
 
 def plot_run(run: Profile, path: Path) -> None:
-    """Draw a run from left to right, whichever way the posts count."""
+    """Draw a run from left to right, whichever way the chainage runs."""
     leg, km = run.leg, run.leg.position_at(run.distance_m) / KM
-    with canvas(path, 11, 8) as figure:
-        speed, power, land = figure.subplots(3, sharex=True, height_ratios=(5, 3, 2))
+    with canvas(path, 11, 10) as figure:
+        speed, power, energy, land = figure.subplots(4, sharex=True, height_ratios=(5, 3, 3, 2))
         _draw_speed(speed, run, km)
         _draw_power(power, run, km)
+        _draw_energy(energy, run, km)
         draw_land(land, leg.line, km)
         margin = (km[-1] - km[0]) * 0.02
         land.set_xlim(km[0] - margin, km[-1] + margin)

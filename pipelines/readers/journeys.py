@@ -1,9 +1,9 @@
-"""Journeys: TTOBench's timing points in JSON, or a timetable with one row a point."""
+"""Journeys: TTOBench's timing points in JSON, or a timetable with one row per point."""
 
 import re
 from dataclasses import replace
 from difflib import get_close_matches
-from math import inf, isfinite, isnan, nan
+from math import ceil, inf, isfinite, isnan, nan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 5000
 DAY_S = 24 * HOUR
+# A time of day that is up to this much before the previous one, in s, is on the same day; further back, on the next.
+LONGEST_STEP_BACK_S = 4 * HOUR
 
 _DURATIONS = {"s": 1.0, "min": MINUTE}
-# The columns of times, by the field that each sets. Without a unit, a column holds times of day.
+# The columns of times, by the field that each sets. Without a unit, a column has times of day.
 _TIMES = {
     "earliest_s": ("earliest", "earliest_arrival"),
     "latest_s": ("latest", "latest_arrival", "arrival"),
@@ -31,12 +33,37 @@ _KNOWN = ["station", "position_km", "stop", "dwell_s", "min_speed_kmh", "max_spe
 _KNOWN += [f"{name}_s" for names in _TIMES.values() for name in names]
 _HEADER_STARTS = ("station", "name", "position", "earliest", "latest", "arrival", "departure", "dwell")
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments")
-_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _YES, _NO = {"yes", "y", "true", "1", "stop"}, {"no", "n", "false", "0", "pass"}
 
 
 def read_journey(path: str | Path) -> Journey:
-    """A journey from a TTOBench JSON file, or from a timetable in CSV or a workbook."""
+    """Read a journey: the stops and time windows of one train. `docs/driving.md` describes the columns.
+
+    Parameters
+    ----------
+    path : str or Path
+        A timetable in CSV or a workbook, with one row per point, or TTOBench's `.json`. Times are times of day, or
+        numbers in the unit that ends the column's name, as in `latest_s`.
+
+    Returns
+    -------
+    Journey
+        Its points in SI units, for the argument `journey` of `optimize` and `simulate`. Times of day become seconds
+        from the first departure.
+
+    Raises
+    ------
+    DrawbarError
+        If the file cannot be read, a column is unknown, or a row contradicts itself. The message names the row.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> journey = read_journey(files("drawbar.data") / "cases/journeys/level-20km.csv")
+    >>> [(point.place, point.is_stop, point.latest_s) for point in journey.points[1:]]
+    [(5000.0, False, inf), (8000.0, True, 360.0), ('B', True, 1080.0)]
+    """
     path = Path(path)
     journey = _read_ttobench(path) if path.suffix.lower() == ".json" else _read_timetable(path)
     if not 2 <= len(journey.points) <= MOST_POINTS:
@@ -55,13 +82,13 @@ def _checked(point: TimingPoint, where: str) -> TimingPoint:
         "the earliest time is after the latest": point.earliest_s > point.latest_s,
         "the latest departure comes before the train may leave": opens > point.latest_departure_s,
         "a speed or a dwell is negative": min(point.min_speed_ms, point.max_speed_ms, point.dwell_s) < 0,
-        "the least speed is above the most, which at a stop is zero": point.min_speed_ms > point.max_speed_ms,
+        "the least speed is above the highest, which at a stop is zero": point.min_speed_ms > point.max_speed_ms,
         "the train does not stop, but has a dwell or a departure": leaves and not point.is_stop,
-        "a figure is endless": inf in (point.min_speed_ms, opens, point.dwell_s) or point.latest_s == -inf,
+        "a value is infinite": inf in (point.min_speed_ms, opens, point.dwell_s) or point.latest_s == -inf,
     }
     for fault, found in faults.items():
         if found:
-            raise DrawbarError(f"{where}: {fault}. Mend it, or leave it empty.")
+            raise DrawbarError(f"{where}: {fault}. Correct it, or leave it empty.")
     return point
 
 
@@ -82,7 +109,7 @@ def _read_ttobench(path: Path) -> Journey:
             twice = False
         elif twice or not (point.is_stop and points[-1].is_stop):
             raise DrawbarError(
-                f"{where}: only a stop may repeat a position, once, with a most speed of 0 in both rows."
+                f"{where}: only a stop may repeat a position, once, with a highest speed of 0 in both rows."
             )
         else:
             stop = replace(points[-1], earliest_departure_s=point.earliest_s, latest_departure_s=point.latest_s)
@@ -136,13 +163,28 @@ def _times(columns: _Columns, path: Path) -> tuple[dict[str, list[float]], float
         return times, None
     if start is None:
         raise DrawbarError(f"{path}: with times of day, the first row needs its departure.")
-    previous = start
+    reached = start
     for row in range(len(columns.table)):
-        for column in (column for column in times.values() if not isnan(column[row])):
-            # The nearest day: a timetable may run past midnight.
-            previous = column[row] + DAY_S * round((previous - column[row]) / DAY_S)
-            column[row] = previous - start
+        on_clock = {}
+        for field in (field for field in times if not isnan(times[field][row])):
+            after = min(on_clock.values(), default=reached) - LONGEST_STEP_BACK_S
+            on_clock[field] = times[field][row] + DAY_S * ceil((after - times[field][row]) / DAY_S)
+            if times[field][row] >= DAY_S:  # as in 33:00, which states its day
+                on_clock[field] = max(on_clock[field], times[field][row])
+            times[field][row] = on_clock[field] - start
+        reached = on_clock.get("earliest_departure_s", min(on_clock.values(), default=reached))
     return times, start
+
+
+def _check_departures(table: "Table", times: dict[str, list[float]]) -> None:
+    """A timetable's `departure` follows its `arrival`. Windows named `earliest` and `latest` may overlap."""
+    if all(table.find(name) or table.quantity((name,), _DURATIONS) for name in ("arrival", "departure")):
+        for row, (arrival, departure) in enumerate(zip(times["latest_s"], times["earliest_departure_s"], strict=True)):
+            if departure < arrival:
+                raise DrawbarError(
+                    f"{table.where(row)}: the departure is {arrival - departure:g} s before the arrival. Correct one "
+                    "of them. For a stop of almost a day, count the hours on, as in 32:00."
+                )
 
 
 def _stops(word: str | None, where: str, otherwise: bool) -> bool:
@@ -160,6 +202,7 @@ def _read_timetable(path: Path) -> Journey:
     words, dwells = columns.texts("stop"), columns.numbers(("dwell", "min_dwell"), _DURATIONS)
     slowest, fastest = columns.numbers(("min_speed",), SPEEDS), columns.numbers(("max_speed",), SPEEDS)
     times, clock_s = _times(columns, path)
+    _check_departures(table, times)
     for name in _REMARKS:
         columns.texts(name)
     for header in (header for header in columns.left if header.strip() or any(table.texts(header))):

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...models.driving.leg import Leg
 from ...models.driving.trajectory import Trajectory
-from ...models.entry_points import run_leg
 from ...models.errors import InfeasibleError
+from ...models.methods import run_leg
 from ...models.strategies import STRATEGIES, why_not_applicable
 from ..output import print_json, print_table
 from ..progress import progress

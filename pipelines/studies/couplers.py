@@ -1,13 +1,14 @@
-"""The forces in a train's couplers along a run, set against their limits."""
+"""The forces in a train's couplers along a run, compared with their limits."""
 
 import logging
-from math import isfinite
+from dataclasses import replace
+from math import inf, isfinite
 from pathlib import Path
 
 from ...models.driving.leg import Leg
 from ...models.driving.locations import posts_at
 from ...models.driving.profile import Profile
-from ...models.entry_points import run_flat_out, run_leg
+from ...models.methods import run_flat_out, run_leg
 from ...models.studies.couplers import Extremes, InTrainForces, consist, draft_gear, in_train_forces
 from ...models.units import KM, KN
 from ..output import print_json, print_table, write_csv
@@ -19,16 +20,22 @@ log = logging.getLogger(__name__)
 
 
 def forces_along(leg: Leg, time_s: float | None, strategy: str, seed: int, max_jerk_ms3: float | None) -> InTrainForces:
-    """The forces on the best run for the deadline, or a journey's own; with neither, on the flat-out run."""
+    """The forces on the best run for the deadline, or a journey's own; with neither, flat out.
+
+    The best run keeps the couplers' limits. The flat-out run ignores them, to show what full force would do.
+    """
     timed = time_s is not None or strategy != "exact" or any(isfinite(point.latest_s) for point in leg.points[-1:])
     with progress("Driving the train"):
-        run = run_leg(leg, time_s, strategy, seed, max_jerk_ms3) if timed else run_flat_out(leg, max_jerk_ms3)
+        if timed:
+            run = run_leg(leg, time_s, strategy, seed, max_jerk_ms3)
+        else:
+            run = run_flat_out(replace(leg, coupler_share=inf), max_jerk_ms3)
         forces = in_train_forces(run)
     if leg.train.couplers.stiffness_n_per_m is None or leg.train.couplers.damping_ns_per_m is None:
         stiffness, damping = draft_gear(leg.train)
         log.info(
             "Using couplers of %.0f kN/m and %.1f kN·s/m. The defaults are Kim's, for commuter cars, and damp so "
-            "little that a long train's swings add up: give your own under [couplers] in the train file.",
+            "little that a long train's oscillations add up: give your own under [couplers] in the train file.",
             stiffness / KN,
             damping / KN,
         )
@@ -72,7 +79,7 @@ def deliver_forces(trip: Trip, forces: InTrainForces, as_json: bool, out: Path |
     for name in ("draft", "buff"):
         if (peak := peaks[name])["over_limit"]:
             log.warning(
-                "The %s force reaches %.0f kN in coupler %d, with the head at %s: past the limit of %.0f kN.",
+                "The %s force reaches %.0f kN in coupler %d, with the head at %s: above the limit of %.0f kN.",
                 *(name, peak["force_kn"], peak["coupler"], leg.describe(peak["distance_m"]), peak["limit_kn"]),
             )
     if plot is not None:

@@ -1,18 +1,19 @@
-"""The time–energy front, in money too."""
+"""The time–energy front, also in money."""
 
 import logging
 from dataclasses import replace
 from pathlib import Path
 
-from ...models.driving.leg import checked
+from ...models.driving.flat_out import check_deadline
+from ...models.driving.leg import Leg, checked
 from ...models.driving.trajectory import Trajectory
-from ...models.entry_points import run_flat_out, run_leg
 from ...models.errors import DrawbarError
-from ...models.studies.pareto import FrontPoint, pareto_front
+from ...models.methods import least_time_s, run_flat_out, run_leg
+from ...models.studies.pareto import REACH, FrontPoint, front_among, pareto_front
 from ...models.units import HOUR
 from ..output import print_json, print_table
 from ..progress import progress
-from .results import Record, amount_form, figure, heading, write_records
+from .results import Record, amount_form, figure, heading, percent_over, write_records
 from .trip import Trip
 
 log = logging.getLogger(__name__)
@@ -28,13 +29,30 @@ def priced(trip: Trip, price: float | None) -> Trip:
 
 
 def _time_value(trip: Trip, value_per_hour: float | None) -> float | None:
-    """A second's worth in kWh or litres."""
+    """The value of a second in kWh or litres."""
     if value_per_hour is None:
         return None
     if not trip.unit_price:
         unit = "litre" if trip.leg.train.diesel else "kWh"
         raise DrawbarError(f"--value-of-time needs a price for a {unit}. Give --price, or [prices] in drawbar.toml.")
     return checked("The value of time", value_per_hour, 0, MOST_MONEY, "an hour") / HOUR / trip.unit_price
+
+
+def _genetic_front(leg: Leg, longest_s: float, points: int, time_value: float | None, seed: int) -> list[FrontPoint]:
+    """The front that one genetic search finds by itself, as in Gebremariam (2014)."""
+    from ...models.strategies.genetic import evolved_front
+    from ...models.strategies.registry import check_strategy
+
+    check_strategy("genetic", leg, seed)
+    fastest = run_flat_out(leg)
+    leg, least_s = fastest.leg, fastest.running_time_s
+    check_deadline(leg, longest_s)
+    with progress("Evolving the front"):
+        runs = [
+            replace(run, strategy="genetic", min_time_s=least_s)
+            for run in (fastest, *evolved_front(leg, longest_s, seed))
+        ]
+        return front_among(runs, lambda time_s: run_leg(leg, max(time_s, least_s)), points, time_value)
 
 
 def trace_front(
@@ -47,7 +65,9 @@ def trace_front(
     max_jerk_ms3: float | None,
 ) -> list[FrontPoint]:
     time_value = _time_value(trip, value_per_hour)
-    least_s = run_flat_out(trip.leg, max_jerk_ms3).running_time_s
+    least_s = least_time_s(trip.leg, max_jerk_ms3)
+    if strategy == "genetic" and max_jerk_ms3 is None:
+        return _genetic_front(trip.leg, REACH * least_s if longest_s is None else longest_s, points, time_value, seed)
     with progress("Tracing the front", points if time_value is None else None) as advance:
 
         def solve(time_s: float) -> Trajectory:
@@ -69,6 +89,8 @@ def _record(trip: Trip, point: FrontPoint, value_per_hour: float | None) -> Reco
         "price_per_s": saving,
         "money_per_s": None if saving is None or trip.unit_price is None else saving * trip.unit_price,
     }
+    if point.optimum is not None:
+        record["gap_percent"] = percent_over(run.consumption, point.optimum)
     if value_per_hour is None or cost is None:
         return record
     return record | {"total_cost": cost + value_per_hour * run.running_time_s / HOUR, "cheapest": point.cheapest}
@@ -96,9 +118,10 @@ def deliver_front(
     columns = {
         "running_time_s": ("Time s", ",.1f"),
         used: (trip.unit, amount_form(records[0][used])),
-        "price_per_s": (f"{trip.unit} a second buys", ",.4f"),
+        "gap_percent": ("Above optimum %", "z.2f"),
+        "price_per_s": (f"{trip.unit} saved per s", ",.4f"),
         "cost": (money, ",.2f"),
-        "money_per_s": (f"{money} a second buys", ",.4f"),
+        "money_per_s": (f"{money} saved per s", ",.4f"),
         "total_cost": (f"{money} with time", ",.2f"),
     }
     shown = {key: column for key, column in columns.items() if records[0].get(key) is not None}

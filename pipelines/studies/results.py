@@ -32,5 +32,8 @@ def write_records(records: list[Record], path: Path) -> None:
     """Write the records as CSV, without the lists in them."""
     import polars as pl
 
-    flat = [{key: value for key, value in record.items() if key not in ("advice", "points")} for record in records]
+    flat = [
+        {key: value for key, value in record.items() if key not in ("advice", "points", "warnings")}
+        for record in records
+    ]
     write_csv(pl.DataFrame(flat, infer_schema_length=None), path)

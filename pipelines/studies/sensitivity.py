@@ -1,15 +1,14 @@
-"""Energy against one change at a time."""
+"""Energy against one factor, or two at once."""
 
 import logging
 from math import ceil
 from pathlib import Path
 
-from ...models.driving.flat_out import flat_out
 from ...models.driving.leg import Leg
 from ...models.driving.trajectory import Trajectory
-from ...models.entry_points import run_leg
 from ...models.errors import DrawbarError
-from ...models.studies.sensitivity import FACTORS, Response, Study, responses
+from ...models.methods import least_time_s, run_leg
+from ...models.studies.sensitivity import FACTORS, USUAL_FACTORS, Response, Study, response_grid, responses
 from ..output import print_json, print_table
 from ..progress import progress
 from .results import Record, amount_form, figure, heading, percent_over, write_records
@@ -31,17 +30,21 @@ def _asked(texts: list[str]) -> dict[str, list[float] | None]:
         except ValueError:
             raise DrawbarError(f'--vary "{text}" is not FACTOR=A,B,… Write it as in mass=900,1200.') from None
         asked[name] = (asked.get(name) or []) + given or None
-    return asked or dict.fromkeys(FACTORS)
+    return asked or dict.fromkeys(USUAL_FACTORS)
 
 
-def vary_factors(leg: Leg, time_s: float | None, texts: list[str], strategy: str, seed: int) -> list[list[Response]]:
-    """The responses to each factor that is asked for."""
+def vary_factors(
+    leg: Leg, time_s: float | None, texts: list[str], by: str | None, strategy: str, seed: int
+) -> list[list[Response]]:
+    """The responses to each factor that is asked for; with `by`, to one factor at each setting of that second one."""
     if leg.points:
-        raise DrawbarError("Sensitivity is that of one leg. Give --from and --to in place of --journey.")
+        raise DrawbarError("Sensitivity applies to one leg. Give --from and --to in place of --journey.")
     asked = _asked(texts)
+    if by is not None and len(asked) != 1:
+        raise DrawbarError("--by needs exactly one other factor, as in --vary dip --by top-speed.")
     if time_s is None:
-        time_s = float(ceil((1 + SUPPLEMENT) * flat_out(leg).running_time_s))
-        log.info("Using a deadline of %.0f s, the least time and a tenth.", time_s)
+        time_s = float(ceil((1 + SUPPLEMENT) * least_time_s(leg)))
+        log.info("Using a deadline of %.0f s, 10%% over the least time.", time_s)
     with progress("Varying the leg") as advance:
 
         def solve(changed: Leg, deadline_s: float) -> Trajectory:
@@ -49,6 +52,8 @@ def vary_factors(leg: Leg, time_s: float | None, texts: list[str], strategy: str
             return run_leg(changed, deadline_s, strategy, seed)
 
         study = Study(solve(leg, time_s), time_s, solve)
+        if by is not None:
+            return response_grid(study, *asked.popitem(), *_asked([by]).popitem())
         return [responses(study, name, settings) for name, settings in asked.items()]
 
 
@@ -58,6 +63,7 @@ def _record(trip: Trip, response: Response, base: Trajectory) -> Record:
         "factor": response.factor,
         "setting": response.setting,
         "unit": FACTORS[response.factor].unit,
+        **({"by_factor": by[0], "by_setting": by[1], "by_unit": FACTORS[by[0]].unit} if (by := response.by) else {}),
         "base": response.is_base,
         "running_time_s": run and run.running_time_s,
         "energy_kwh": run and run.energy_kwh,
@@ -75,9 +81,9 @@ def deliver_responses(
     base = next(response.profile for response in flat if response.is_base and response.profile)
     records = [_record(trip, response, base) for response in flat]
     if plot is not None:
-        from ..plots.studies import plot_responses
+        from ..plots.studies import plot_response_grid, plot_responses
 
-        plot_responses(factors, trip.unit, heading(trip.leg), plot)
+        (plot_response_grid if flat[0].by else plot_responses)(factors, trip.unit, heading(trip.leg), plot)
     if out is not None:
         write_records(records, out)
     if as_json:
@@ -85,6 +91,7 @@ def deliver_responses(
         return
     rows = [
         [
+            *([figure(response.by[1], ",.1f")] if response.by else []),
             response.factor,
             figure(response.setting, ",.1f"),
             record["unit"],
@@ -96,4 +103,5 @@ def deliver_responses(
         for response, record in zip(flat, records, strict=True)
     ]
     print(f"{heading(trip.leg)}\n")
-    print_table(["Factor", "Setting", "Unit", "Time s", trip.unit, "Change %", "Note"], rows)
+    second = [f"{flat[0].by[0]} ({FACTORS[flat[0].by[0]].unit})"] if flat[0].by else []
+    print_table([*second, "Factor", "Setting", "Unit", "Time s", trip.unit, "Change %", "Note"], rows)

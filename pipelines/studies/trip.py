@@ -1,5 +1,6 @@
 """A leg with its prices, and a run over it as the driving commands show it."""
 
+import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,11 @@ from ...models.driving.leg import Leg
 from ...models.driving.locations import posts_at
 from ...models.driving.profile import Profile
 from ...models.driving.trajectory import Trajectory
-from ...models.units import KM
+from ...models.units import KM, KN
 from ..output import print_json, print_table, write_csv
+from .results import heading
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,16 @@ class Trip:
         return None if self.unit_price is None else self.unit_price * run.consumption
 
     def as_json(self, run: Trajectory) -> dict[str, Any]:
+        run = Profile.of(run)
         result = {
             "running_time_s": run.running_time_s,
             "min_time_s": run.min_time_s,
             "energy_kwh": run.energy_kwh,
+            "traction_kwh": run.traction_kwh,
+            "regenerated_kwh": run.regenerated_kwh,
+            "auxiliary_kwh": run.auxiliary_kwh,
             "fuel_l": run.fuel_l,
+            "lowest_speed_kmh": run.lowest_speed_kmh,
             "cost": self.cost(run),
             "currency": self.currency or None,
             "solve_s": run.solve_s,
@@ -42,13 +51,14 @@ class Trip:
             "jerk_cost": run.jerk_cost,
             "distance_m": self.leg.length_m,
             "calibration_id": self.calibration_id,
-            "advice": [asdict(line) for line in Profile.of(run).advice],
+            "advice": [asdict(line) for line in run.advice],
+            "warnings": list(run.warnings),
         }
         return result | ({"points": [asdict(passage) for passage in run.passages]} if run.passages else {})
 
     def show(self, run: Profile) -> None:
         leg = self.leg
-        print(f"{leg.train.name}, {leg.describe(0)} to {leg.describe(leg.length_m)}, {leg.length_m / KM:,.3f} km\n")
+        print(f"{heading(leg)}\n")
         for name, figure in self._figures(run):
             print(f"{name:<14}{figure}")
         if run.passages:
@@ -78,6 +88,8 @@ class Trip:
             print_json(self.as_json(run))
         else:
             self.show(run)
+        for warning in run.warnings:
+            log.warning("%s", warning)
 
     def _figures(self, run: Profile) -> list[tuple[str, str]]:
         cost, time = self.cost(run), f"{run.running_time_s:,.1f} s"
@@ -86,6 +98,20 @@ class Trip:
         figures = [("Running time", time), ("Energy", f"{_to_the_thousandth(run.energy_kwh)} kWh")]
         if run.fuel_l is not None:
             figures = [figures[0], ("Fuel", f"{_to_the_thousandth(run.fuel_l)} l"), ("Engine output", figures[1][1])]
+        if run.regenerated_kwh or run.auxiliary_kwh:
+            parts = {
+                "traction": run.traction_kwh,
+                "regenerated": -run.regenerated_kwh,
+                "auxiliaries": run.auxiliary_kwh,
+            }
+            figures += [(f"  {name}", f"{_to_the_thousandth(kwh)} kWh") for name, kwh in parts.items() if kwh]
+        figures.append(
+            ("Lowest speed", f"{run.lowest_speed_kmh:.1f} km/h at km {run.lowest_speed_position_m / KM:.3f}")
+        )
+        if (
+            effort_n := run.leg.forces.max_force_n
+        ) < run.leg.train.traction.max_force_n and effort_n <= 1.001 * run.force_n.max():
+            figures.append(("Couplers", f"limit the tractive effort to {effort_n / KN:,.0f} kN"))
         if cost is not None:
             figures.append(("Cost", f"{cost:,.2f} {self.currency}".rstrip()))
         if run.price_per_s is not None:
@@ -110,7 +136,7 @@ class Trip:
             ]
             for number, passage in enumerate(run.passages)
         ]
-        print_table(["Station", "km", "Arrive", "Leave", "km/h", self.unit, f"{self.unit} a second"], rows)
+        print_table(["Station", "km", "Arrive", "Leave", "km/h", self.unit, f"{self.unit} per second"], rows)
 
     def _time(self, time_s: float) -> str:
         whole = round(time_s + (self.clock_s or 0))
@@ -120,16 +146,24 @@ class Trip:
         return f"{sign}{hours}:{minutes:02}:{seconds:02}"
 
     def _words(self, line: Advice) -> str:
+        words = self._instruction(line)
+        if line.lowest_kmh is not None and line.lowest_position_m is not None:
+            words += f", slowest {line.lowest_kmh:.0f} km/h at km {line.lowest_position_m / KM:.3f}"
+        return words + " (neutral section: power off)" * line.neutral_section
+
+    def _instruction(self, line: Advice) -> str:
         target = f"{line.to_kmh:.0f} km/h" if line.to_kmh else "a stop"
         if line.regime == "stop":
-            return f"stop, and leave at {self._time(line.departure_s or 0)}"
+            return f"{'stop' if line.distance_m else 'wait'}, and leave at {self._time(line.departure_s or 0)}"
         if line.regime == "power":
             return f"{'full power' if line.notch is None else f'power in notch {line.notch}'}, to {target}"
+        if line.regime == "hold" and line.notches:
+            return f"hold about {target}, in notches {line.notches[0]} to {line.notches[1]}"
         if line.regime == "hold":
-            return f"hold at {target}"
+            return f"hold at {target}{', as far as the electric brake can' * line.electric_only}"
         return f"{line.regime}{' electrically' * line.electric_only} to {target}"
 
 
 def _to_the_thousandth(value: float) -> str:
-    """Four digits or more, as befits a figure that is exact to 0.1%."""
+    """Four digits or more, because the figure is accurate to 0.1%."""
     return f"{value:,.{3 if abs(value) < 10 else 2 if abs(value) < 1000 else 0}f}"

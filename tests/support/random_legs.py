@@ -14,6 +14,7 @@ from drawbar.models.line import Line, Tunnel
 from drawbar.models.optimizer.exact import solve, solve_relaxed
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Braking, Davis, Diesel, Traction, Train, Vehicle
+from support.advice_checks import advice_faults
 from support.replay import G, faults_of
 
 # Deadlines as multiples of the least time.
@@ -190,13 +191,17 @@ def _turnover(run):
     return run.fuel_l or np.abs(np.diff(run.drawn_j)).sum() / 3.6e6 + 1e-7 * run.leg.train.mass_kg
 
 
+def _all_faults(run, time_s=None):
+    return faults_of(run, time_s) + advice_faults(run)
+
+
 def _judge_deadlines(random, leg, fastest):
     """Two deadlines: both runs are sound, and neither costs more than one with less time."""
-    faults, before = faults_of(fastest), fastest
+    faults, before = _all_faults(fastest), fastest
     for stretch in np.sort(random.choice(STRETCHES, 2, replace=False)):
         time_s = fastest.running_time_s * stretch
         run = solve(leg, time_s)
-        found = faults_of(run, time_s)
+        found = _all_faults(run, time_s)
         if run.consumption > before.consumption + (NOTCH_GAP if run.fuel_l else ACCURACY) * _turnover(before):
             found.append(f"more time costs more: {run.consumption:.6g} against {before.consumption:.6g}")
         # The floor keeps the deceleration limit on climbs, where the least hold of a notch may not allow it.
@@ -219,7 +224,7 @@ def judge(seed):
         return _refusal(leg, error)
     log.addHandler(warnings)
     try:
-        faults = faults_of(solve(leg, None)) if leg.points else _judge_deadlines(random, leg, fastest)
+        faults = _all_faults(solve(leg, None)) if leg.points else _judge_deadlines(random, leg, fastest)
     except InfeasibleError as error:
         faults = [f"refused what is possible: {error}"]
     finally:

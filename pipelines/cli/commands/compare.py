@@ -2,8 +2,7 @@
 
 from typing import Annotated
 
-import typer
-
+from ..deadline import deadline_s, time_option
 from ..leg_options import JerkOption, LegOptions, SeedOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
@@ -13,14 +12,15 @@ PANEL = "Driving"
 @with_leg_options
 def command(
     options: LegOptions,
-    time: Annotated[float, typer.Option("--time", metavar="SECONDS", help="The deadline: the most running time.")],
+    time: Annotated[str, time_option("The longest running time.")],
     seed: SeedOption = 0,
     max_jerk: JerkOption = None,
     as_json: JsonOption = False,
     out: OutOption = None,
     plot: PlotOption = None,
 ) -> None:
-    """Set the papers' strategies beside the optimum on one leg: energy, time, gap and solve time."""
+    """Compare the papers' strategies with the optimum on one leg: energy, time, gap and solve time."""
     from ...studies.comparison import compare
 
-    compare(options.load(), time, seed, max_jerk, as_json, out, plot)
+    trip = options.load()
+    compare(trip, deadline_s(time, trip.leg, max_jerk) or 0.0, seed, max_jerk, as_json, out, plot)

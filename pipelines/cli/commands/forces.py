@@ -2,8 +2,7 @@
 
 from typing import Annotated
 
-import typer
-
+from ..deadline import deadline_s, time_option
 from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
@@ -13,10 +12,7 @@ PANEL = "Driving"
 @with_leg_options
 def command(
     options: LegOptions,
-    time: Annotated[
-        float | None,
-        typer.Option("--time", metavar="SECONDS", help="Drive the best run for this deadline. Else flat out."),
-    ] = None,
+    time: Annotated[str | None, time_option("Drive the optimum for this time, not with full force.")] = None,
     strategy: StrategyOption = "exact",
     seed: SeedOption = 0,
     max_jerk: JerkOption = None,
@@ -28,4 +24,5 @@ def command(
     from ...studies.couplers import deliver_forces, forces_along
 
     trip = options.load()
-    deliver_forces(trip, forces_along(trip.leg, time, strategy, seed, max_jerk), as_json, out, plot)
+    time_s = deadline_s(time, trip.leg, max_jerk)
+    deliver_forces(trip, forces_along(trip.leg, time_s, strategy, seed, max_jerk), as_json, out, plot)

@@ -1,6 +1,9 @@
 """`drawbar optimize`."""
 
-from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, TimeOption, with_leg_options
+from typing import Annotated
+
+from ..deadline import deadline_s, time_option
+from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
 PANEL = "Driving"
@@ -9,7 +12,7 @@ PANEL = "Driving"
 @with_leg_options
 def command(
     options: LegOptions,
-    time_s: TimeOption = None,
+    time: Annotated[str | None, time_option("The longest running time.")] = None,
     strategy: StrategyOption = "exact",
     seed: SeedOption = 0,
     max_jerk: JerkOption = None,
@@ -17,11 +20,11 @@ def command(
     out: OutOption = None,
     plot: PlotOption = None,
 ) -> None:
-    """Find the way to drive that uses the least energy or fuel and is on time."""
-    from ....models.entry_points import run_leg
+    """Find the driving that is on time with the least energy or fuel."""
+    from ....models.methods import run_leg
     from ...progress import progress
 
     trip = options.load()
     with progress("Optimizing"):
-        run = run_leg(trip.leg, time_s, strategy, seed, max_jerk)
+        run = run_leg(trip.leg, deadline_s(time, trip.leg, max_jerk), strategy, seed, max_jerk)
     trip.deliver(run, as_json, out, plot)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..deadline import deadline_s, time_option
 from ..leg_options import JerkOption, LegOptions, SeedOption, StrategyOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
@@ -13,10 +14,7 @@ PANEL = "Driving"
 @with_leg_options
 def command(
     options: LegOptions,
-    time: Annotated[
-        float | None,
-        typer.Option("--time", metavar="SECONDS", help="Where the front ends. Else at 1.5 times the least time."),
-    ] = None,
+    time: Annotated[str | None, time_option("Where the front ends; by default at +50%.")] = None,
     points: Annotated[int, typer.Option("--points", metavar="N", help="How many deadlines to solve.")] = 20,
     value_of_time: Annotated[
         float | None,
@@ -26,7 +24,9 @@ def command(
     ] = None,
     price: Annotated[
         float | None,
-        typer.Option("--price", metavar="MONEY", help="The price of a kWh, or a diesel's litre. Else the project's."),
+        typer.Option(
+            "--price", metavar="MONEY", help="The price of a kWh, or a diesel's litre. Default: the project's."
+        ),
     ] = None,
     strategy: StrategyOption = "exact",
     seed: SeedOption = 0,
@@ -35,9 +35,9 @@ def command(
     out: OutOption = None,
     plot: PlotOption = None,
 ) -> None:
-    """Trace least energy against running time, with what each second buys."""
+    """Show the least energy for each running time, and what each further second saves."""
     from ...studies.pareto import deliver_front, priced, trace_front
 
     trip = priced(options.load(), price)
-    front = trace_front(trip, time, points, value_of_time, strategy, seed, max_jerk)
+    front = trace_front(trip, deadline_s(time, trip.leg, max_jerk), points, value_of_time, strategy, seed, max_jerk)
     deliver_front(trip, front, value_of_time, as_json, out, plot)

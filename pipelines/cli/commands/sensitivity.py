@@ -1,9 +1,10 @@
-"""`drawbar sensitivity`: energy against one change at a time."""
+"""`drawbar sensitivity`: energy against one factor, or two at once."""
 
 from typing import Annotated
 
 import typer
 
+from ..deadline import deadline_s, time_option
 from ..leg_options import LegOptions, SeedOption, StrategyOption, with_leg_options
 from ..options import JsonOption, OutOption, PlotOption
 
@@ -13,17 +14,19 @@ PANEL = "Driving"
 @with_leg_options
 def command(
     options: LegOptions,
-    time: Annotated[
-        float | None, typer.Option("--time", metavar="SECONDS", help="The deadline. Else the least time and a tenth.")
-    ] = None,
+    time: Annotated[str | None, time_option("The longest running time; by default +10%.")] = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(
             "--vary",
             metavar="FACTOR[=A,B,…]",
-            help="schedule (s), top-speed (km/h), mass (t), resistance (%), coasting-point (m) or dip (m), "
-            "with your own settings if you wish. May be repeated. Else all six.",
+            help="schedule (s), top-speed (km/h), mass (t), resistance (%), coasting-point (m), dip (m) or "
+            "coasting-speed (km/h), with your own settings if you wish. May be repeated. Default: the first six.",
         ),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option("--by", metavar="FACTOR[=A,B,…]", help="A second factor: try --vary at each of its settings."),
     ] = None,
     strategy: StrategyOption = "exact",
     seed: SeedOption = 0,
@@ -31,8 +34,9 @@ def command(
     out: OutOption = None,
     plot: PlotOption = None,
 ) -> None:
-    """Show how energy answers to the schedule, top speed, mass, resistance, coasting point and a dip."""
+    """Show how the energy depends on the schedule, top speed, mass, resistance, coasting and a dip."""
     from ...studies.sensitivity import deliver_responses, vary_factors
 
     trip = options.load()
-    deliver_responses(trip, vary_factors(trip.leg, time, vary or [], strategy, seed), as_json, out, plot)
+    factors = vary_factors(trip.leg, deadline_s(time, trip.leg), vary or [], by, strategy, seed)
+    deliver_responses(trip, factors, as_json, out, plot)

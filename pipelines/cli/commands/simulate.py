@@ -18,7 +18,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Run flat out: the least possible time, and its energy. Every strategy gives the same run."""
-    from ....models.entry_points import run_flat_out
+    from ....models.methods import run_flat_out
     from ...progress import progress
 
     trip = options.load()

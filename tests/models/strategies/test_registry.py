@@ -7,7 +7,7 @@ import pytest
 from drawbar.models import DrawbarError, InfeasibleError, Profile
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
-from drawbar.models.entry_points import run_leg
+from drawbar.models.methods import run_leg
 from drawbar.models.strategies import STRATEGIES, annealing, genetic, run_strategy, why_not_applicable
 from support.paper_cases import case_leg, feasible_cases
 from support.random_legs import random_leg

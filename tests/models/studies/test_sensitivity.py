@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drawbar.models.entry_points import run_leg
+from drawbar.models.methods import run_leg
 from drawbar.models.studies.sensitivity import Study, responses, with_dip
 from support.paper_cases import case_leg
 from support.replay import assert_drivable

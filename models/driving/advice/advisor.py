@@ -1,0 +1,243 @@
+"""Chooses the simplest instructions that keep a run's times and give its energy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...units import KMH, Floats
+from ..interpolation import speeds_at, times_at
+from ..leg import Leg
+from ..locations import posts_at
+from ..timetable import point_rows, with_added_stops
+from ..trajectory import Trajectory
+from .draft import Draft, drafts_of
+from .following import is_approach
+from .instructions import (
+    APPROACH,
+    BRAKE,
+    BRAKE_ABOVE,
+    FROM,
+    HOLD,
+    OPEN_BRAKING,
+    POWER,
+    POWER_BELOW,
+    REGIMES,
+    SHORTEST_S,
+    SLIGHT_CHANGE_MS,
+    Advice,
+    Instruction,
+    orders_for,
+)
+from .sections import StopToStop, sections_of
+from .short_instructions import durations, without_short_instructions
+from .timing import KEPT_S, timed
+from .wording import (
+    described,
+    with_neutral_sections,
+    without_futile_braking,
+)
+
+# The search for simple advice ends when it gives the run's time and energy within this share.
+CLOSE_ENOUGH = 0.004
+# Advice that misses them by this share is worse than the clumsy drafts of last resort may be.
+FAR_OFF = 0.1
+# Times are shown in whole seconds, so a miss of less than this in s does not show.
+ROUNDING_S = 0.5
+# Such a miss counts as much as this share of the energy, and each further instruction as much as the second share.
+SLIGHT_MISS_COST, INSTRUCTION_COST = 0.02, 0.0005
+# How often the orders are adjusted and worded again, and then how often they are only adjusted.
+WORDINGS, ADJUSTMENTS = 2, 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """Instructions for a section, and how well they do when they are followed."""
+
+    instructions: list[Instruction]
+    driven: Trajectory
+    window_miss_s: float
+    too_short: int
+    miss: float  # in time or energy, whichever is the larger share
+
+    @property
+    def rank(self) -> tuple[float, int, float]:
+        cost = self.miss + SLIGHT_MISS_COST * (self.window_miss_s > KEPT_S) + INSTRUCTION_COST * len(self.instructions)
+        return max(self.window_miss_s, 0.9 * ROUNDING_S), self.too_short, cost
+
+    @property
+    def is_sound(self) -> bool:
+        return self.window_miss_s <= KEPT_S and not self.too_short
+
+
+def _judged(section: StopToStop, instructions: list[Instruction]) -> _Candidate | None:
+    """The instructions as they are driven; None if the train stalls."""
+    driven = section.drive(orders_for(section.leg, instructions))
+    if driven is None:
+        return None
+    if (reworded := _consistent(section, driven, instructions)) != instructions:
+        instructions, driven = reworded, section.drive(orders_for(section.leg, reworded))
+        if driven is None:
+            return None
+    times = section.passing_times(driven.distance_m, driven.speed_ms)
+    time_miss = abs(driven.running_time_s / section.checkpoints[-1].planned_s - 1)
+    miss = max(time_miss, abs(driven.consumption - section.consumption) / section.turnover)
+    too_short = int((durations(driven, instructions) < SHORTEST_S).sum()) if len(instructions) > 1 else 0
+    return _Candidate(instructions, driven, float(section.window_misses(times).max()), too_short, miss)
+
+
+def _consistent(section: StopToStop, driven: Trajectory, instructions: list[Instruction]) -> list[Instruction]:
+    """Each braking instruction as a driver reads it: by the speed at its end, which may be a limit or a stop."""
+    ends = [*(each.from_m for each in instructions[1:]), section.to_m]
+    read = []
+    for each, end_m, end_ms in zip(instructions, ends, speeds_at(driven, ends).tolist(), strict=True):
+        if each.kind in (APPROACH, BRAKE):
+            approach = not each.electric_only and is_approach(section.leg, end_ms, end_m)
+            if approach != (each.kind == APPROACH) or (not approach and end_ms > each.speed_ms + SLIGHT_CHANGE_MS / 4):
+                each = each._replace(kind=APPROACH if approach else BRAKE, speed_ms=end_ms)
+        read.append(each)
+    return with_neutral_sections(section, without_futile_braking(driven, read))
+
+
+def _adjustable(section: StopToStop, candidate: _Candidate) -> Floats:
+    """The orders in a form that stays consistent when they move: each ends at a speed or at a place, never both."""
+    lines, driven = candidate.instructions, candidate.driven
+    orders = orders_for(section.leg, lines)
+    rows = np.searchsorted(driven.distance_m, orders[:, FROM])
+    for k, (line, after) in enumerate(pairwise(lines)):
+        if (line.kind, line.notch, after.kind) == (POWER, None, HOLD):
+            if driven.speed_ms[rows[k] : rows[k + 1] + 1].max() <= after.speed_ms * (1 + 1e-6):
+                orders[k, POWER_BELOW] = after.speed_ms
+        elif line.kind == BRAKE and after.kind != HOLD:
+            orders[k, BRAKE_ABOVE] *= OPEN_BRAKING
+    return orders
+
+
+def _candidates(section: StopToStop, run: Trajectory, orders: Floats, keep_pulses: bool) -> Iterator[_Candidate]:
+    """The instructions after each round of adjusting a draft to the timetable and editing it."""
+    candidate, speeds = None, speeds_at(run, orders[:, FROM])
+    for turn in range(WORDINGS + ADJUSTMENTS):
+        rewords = turn < WORDINGS or candidate is None
+        if candidate:
+            orders = _adjustable(section, candidate) if rewords else orders_for(section.leg, candidate.instructions)
+            speeds = speeds_at(candidate.driven, orders[:, FROM])
+        orders = timed(section, orders, speeds)
+        if (driven := section.drive(orders)) is None:
+            return
+        if rewords or candidate is None:
+            lines = described(driven, orders, in_notches=run.notch is not None)
+        else:
+            lines = [
+                line._replace(from_m=order[FROM], speed_ms=order[BRAKE_ABOVE] if line.kind in (HOLD, BRAKE) else 0.0)
+                for line, order in zip(candidate.instructions, orders.tolist(), strict=True)
+            ]
+        lines = without_short_instructions(section, driven, with_neutral_sections(section, lines), keep_pulses)
+        if candidate := _judged(section, lines):
+            yield candidate
+        else:
+            orders = orders_for(section.leg, lines)
+            speeds = speeds_at(driven, orders[:, FROM])
+
+
+def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate | None:
+    best = None
+    for tried, draft in enumerate(drafts, 1):
+        if draft.last_resort and best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < FAR_OFF:
+            break
+        orders, previous = draft.orders(), None
+        first = np.searchsorted(orders[:, FROM], section.from_m, side="right") - 1
+        orders = orders[max(first, 0) : np.searchsorted(orders[:, FROM], section.to_m)].copy()
+        orders[0, FROM] = section.from_m
+        for candidate in _candidates(section, run, orders, draft.keep_pulses):
+            best = candidate if best is None or candidate.rank < best.rank else best
+            time_miss = abs(candidate.driven.running_time_s / section.checkpoints[-1].planned_s - 1)
+            if (candidate.is_sound and time_miss < CLOSE_ENOUGH / 2) or candidate.rank == previous:
+                break
+            previous = candidate.rank
+        if best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < CLOSE_ENOUGH and (best.is_sound or tried > 1):
+            break
+    return best
+
+
+def _lines(section: StopToStop, candidate: _Candidate, run: Trajectory) -> Iterator[Advice]:
+    """The section's advice, with the speeds and times that a driver who follows it will see."""
+    leg, driven, instructions = section.leg, candidate.driven, candidate.instructions
+    edges = [*(each.from_m for each in instructions), section.to_m]
+    speeds, times, rows = speeds_at(driven, edges), times_at(driven, edges), np.searchsorted(driven.distance_m, edges)
+    for k, each in enumerate(instructions):
+        start_ms, end_ms = (each.speed_ms, each.speed_ms) if each.kind == HOLD else speeds[k : k + 2]
+        end_ms = each.speed_ms if each.kind == BRAKE else end_ms
+        line = Advice(
+            REGIMES[each.kind],
+            _chainage(leg, each.from_m),
+            float(start_ms / KMH),
+            float(each.from_m),
+            section.departure_s + float(times[k]),
+            float(end_ms / KMH),
+            None if run.notch is None else each.notch or 0,
+            each.electric_only,
+            neutral_section=any(start < edges[k + 1] and each.from_m < end for start, end in section.neutral_m),
+        )
+        if each.kind == HOLD and run.notch is not None:
+            first = np.searchsorted(run.distance_m, each.from_m, side="right") - 1
+            used = run.notch[first : max(np.searchsorted(run.distance_m, edges[k + 1]), first + 1)]
+            low, high = int(used.min()), int(used.max())
+            line = replace(line, notch=low if low == high else None, notches=None if low == high else (low, high))
+        lowest = rows[k] + driven.speed_ms[rows[k] : rows[k + 1] + 1].argmin()
+        if 0 < driven.speed_ms[lowest] < speeds[k : k + 2].min() - SLIGHT_CHANGE_MS:
+            place = _chainage(leg, driven.distance_m[lowest])
+            line = replace(line, lowest_kmh=float(driven.speed_ms[lowest] / KMH), lowest_position_m=place)
+        yield line
+
+
+def _chainage(leg: Leg, distance_m: float) -> float:
+    return float(posts_at(leg.line, leg.position_at(distance_m)))
+
+
+def _timetabled_leg(run: Trajectory, model: Trajectory) -> Leg:
+    """The run's leg with the stops of `model`, each with its departure, and with windows that the run itself keeps."""
+    leg = run.leg
+    if not leg.points:
+        return leg
+    departures = {}
+    for source in (model, run):
+        stops = [point for point in source.leg.points[1:-1] if point.is_stop]
+        times = source.time_s[point_rows(source, tuple(stops))[1]].tolist()
+        departures |= dict(zip((float(point.place) for point in stops), times, strict=True))
+    points = [
+        replace(point, earliest_s=min(point.earliest_s, arrival), latest_s=max(point.latest_s, arrival))
+        for point, arrival in zip(leg.points, run.time_s[point_rows(run, leg.points)[0]].tolist(), strict=True)
+    ]
+    points[-1] = replace(points[-1], latest_s=max(float(run.time_s[-1]), points[-1].opens_s + 0.05))
+    return with_added_stops(replace(leg, points=tuple(points)), departures | {0.0: float(model.time_s[0])})
+
+
+def advise(run: Trajectory) -> tuple[Advice, ...]:
+    """The simplest advice that keeps the run's timetable and gives its energy, or else the one that comes nearest."""
+    model = run.advised_as or run
+    leg = _timetabled_leg(run, model)
+    advice, drafts, arrival_s = [], drafts_of(model), float(run.time_s[0])
+    for section in sections_of(leg, model):
+        if section.from_m > 0 or section.departure_s > arrival_s:
+            stop = Advice("stop", _chainage(leg, section.from_m), 0.0, section.from_m, arrival_s, 0.0)
+            advice.append(replace(stop, notch=None if model.notch is None else 0, departure_s=section.departure_s))
+        best = _best(section, model, drafts)
+        assert best, "full power is always among the drafts"
+        advice += _lines(section, best, model)
+        arrival_s = section.departure_s + best.driven.running_time_s
+    if model is not run and len(leg.points) == len(run.leg.points) and model.time_s[0] == run.time_s[0]:
+        return _with_times_of(run, advice)
+    return tuple(advice)
+
+
+def _with_times_of(run: Trajectory, advice: list[Advice]) -> tuple[Advice, ...]:
+    """The advice with the times of a run that follows it gently, within a jerk limit."""
+    distances = [line.distance_m for line in advice]
+    arrivals = run.time_s[np.searchsorted(run.distance_m, distances)]
+    times = np.where([line.regime == "stop" for line in advice], arrivals, times_at(run, distances))
+    # An instruction keeps its shortest time, even where the gentle run passes its ends sooner.
+    for k in range(1, len(advice)):
+        if advice[k - 1].regime != "stop":
+            times[k] = max(times[k], times[k - 1] + min(advice[k].time_s - advice[k - 1].time_s, SHORTEST_S))
+    return tuple(replace(line, time_s=time) for line, time in zip(advice, times.tolist(), strict=True))

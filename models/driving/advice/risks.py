@@ -1,0 +1,60 @@
+"""Warnings about advice: where a small error would stall the train, and where following it misses a time."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...units import KMH
+from ..interpolation import speeds_at
+from ..timetable import point_rows
+from ..trajectory import Trajectory
+from .advisor import ROUNDING_S
+from .following import drive_advice, instructions_of
+from .instructions import COAST, FROM, POWER, Advice, orders_for
+from .sections import sections_of
+
+# A careful driver meets a speed to about this, in m/s.
+DRIVER_ERROR_MS = 2 * KMH
+
+
+def _stall_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[str]:
+    """For each section, the first place where a train that starts an instruction a little too slowly would stall."""
+    leg, instructions = driven.leg, instructions_of(driven.leg, advice)
+    orders, edges = orders_for(leg, instructions), [*(each.from_m for each in instructions), leg.length_m]
+    rows, speeds = np.searchsorted(driven.distance_m, edges), speeds_at(driven, edges)
+    for section in sections_of(leg, driven):
+        for k in range(*np.searchsorted(orders[:, FROM], [section.from_m, section.to_m])):
+            lowest_ms, slower_ms = driven.speed_ms[rows[k] : rows[k + 1] + 1].min(), speeds[k] - DRIVER_ERROR_MS
+            # The train can only stall if the error takes away more kinetic energy than it has at its slowest.
+            if (
+                instructions[k].kind not in (COAST, POWER)
+                or slower_ms <= 0
+                or speeds[k] ** 2 - slower_ms**2 < lowest_ms**2
+            ):
+                continue
+            (distance, _), arrives = section.from_speed(edges[k], slower_ms).rows(orders[k:])
+            if not arrives:
+                yield (
+                    f"The speed falls to {lowest_ms / KMH:.1f} km/h after {leg.describe(edges[k])}. A train that is "
+                    f"{DRIVER_ERROR_MS / KMH:g} km/h too slow there stalls at {leg.describe(distance[-1])}. "
+                    "Set a least speed with --min-kmh."
+                )
+                break
+
+
+def _timetable_warnings(run: Trajectory, driven: Trajectory) -> Iterator[str]:
+    points = run.leg.points[1:]
+    planned, reached = (each.time_s[point_rows(each, points)[0]] for each in (run, driven))
+    for point, planned_s, time_s in zip(points, planned, reached, strict=True):
+        late_s, early_s = time_s - max(point.latest_s, planned_s), min(point.opens_s, planned_s) - time_s
+        if max(late_s, early_s) > ROUNDING_S:
+            by = f"{late_s:.1f} s late" if late_s > early_s else f"{early_s:.1f} s early"
+            yield f"A driver who follows the advice exactly is {by} at {run.leg.describe(float(point.place))}."
+    if not points and (late_s := driven.running_time_s - run.running_time_s) > ROUNDING_S:
+        yield f"A driver who follows the advice exactly arrives {late_s:.1f} s later than the run."
+
+
+def advice_warnings(run: Trajectory, advice: Sequence[Advice]) -> tuple[str, ...]:
+    """What a driver who gets this advice for this run should also be told."""
+    driven = drive_advice(run.leg, advice)
+    return *_timetable_warnings(run, driven), *_stall_warnings(driven, advice)

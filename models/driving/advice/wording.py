@@ -1,0 +1,116 @@
+"""Describes what a driven section does as instructions."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ...units import Floats
+from ..interpolation import speeds_at
+from ..trajectory import MIXED_NOTCHES, Trajectory
+from .following import ceiling_at
+from .instructions import (
+    APPROACH,
+    BRAKE,
+    BRAKE_ABOVE,
+    COAST,
+    ELECTRIC_ONLY,
+    FROM,
+    HOLD,
+    POWER,
+    POWER_BELOW,
+    SLIGHT_CHANGE_MS,
+    Instruction,
+    without_repeats,
+)
+from .sections import StopToStop
+
+# A coasting train may be braked at a limit for this long, in s, before that gets an instruction of its own.
+BRIEF_BRAKING_S = 10.0
+# A force below this share of the train's inertia, in m/s², is a rounding error.
+NO_FORCE_MS2 = 1e-5
+
+
+def spans_of(codes: np.ndarray) -> list[tuple[int, int]]:
+    """The first index and the end of each span of equal codes."""
+    return list(pairwise([0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]))
+
+
+def _row_instructions(run: Trajectory, orders: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
+    """For each row: the kind of instruction that drives it, the speed that it holds, and if it is electric only."""
+    order = orders[np.searchsorted(orders[:, FROM], run.distance_m[:-1] + 1e-4, side="right") - 1]
+    v0, v1, force_ms2 = run.speed_ms[:-1], run.speed_ms[1:], run.force_n[:-1] / run.leg.forces.inertia_kg
+    at_ceiling = run.speed_ms >= ceiling_at(run.leg, run.distance_m) * (1 - 1e-9)
+    brakes, slows = force_ms2 < -NO_FORCE_MS2, v1 < v0
+    at_limit = v1 >= run.pieces["limit_ms"] * (1 - 1e-9)
+    at_target = np.isclose(v1, order[:, POWER_BELOW], 1e-9, 0) | np.isclose(v1, order[:, BRAKE_ABOVE], 1e-9, 0)
+    holds = (at_limit | at_target) & (v1 > 0) & (brakes | (order[:, POWER_BELOW] >= v1 * (1 - 1e-9)))
+    approaches = at_ceiling[1:] & slows & (brakes | at_ceiling[:-1] | (v1 == 0))
+    ordered_brake = brakes & (v1 > order[:, BRAKE_ABOVE])
+    # On a steep descent the speed rises although the train brakes. That is a hold which the brakes cannot keep.
+    runs_away = brakes & ~slows & (ordered_brake | (at_ceiling[1:] & at_ceiling[:-1])) & ~holds
+    kinds = np.select(
+        [holds & ~(slows & at_ceiling[1:]), approaches, runs_away, ordered_brake, v1 < order[:, POWER_BELOW]],
+        [HOLD, APPROACH, HOLD, BRAKE, POWER],
+        COAST,
+    )
+    last_controlled = np.maximum.accumulate(np.where(runs_away, 0, np.arange(1, len(v0) + 1)))
+    electric = (order[:, ELECTRIC_ONLY] > 0) & ordered_brake & ~at_ceiling[1:]
+    return kinds, np.where(kinds == HOLD, run.speed_ms[last_controlled], 0.0), electric
+
+
+def described(run: Trajectory, orders: Floats, in_notches: bool) -> list[Instruction]:
+    """Instructions that give the same run as `orders`. They name the braking that the simulator does by itself."""
+    kinds, held_ms, electric = _row_instructions(run, orders)
+    notch = np.zeros(len(kinds), np.int64)
+    if in_notches and run.notch is not None:
+        top = len(run.leg.powertrain.notch_wheel_power_w) - 1
+        notch = np.where(kinds == POWER, np.where(run.notch[:-1] == MIXED_NOTCHES, top, run.notch[:-1]), 0)
+        kinds = np.where((kinds == POWER) & (notch == 0), COAST, kinds)
+    changes = np.any([np.diff(each, prepend=each[0]) != 0 for each in (kinds, held_ms, electric, notch)], axis=0)
+    spans, found = spans_of(np.cumsum(changes)), []
+    for k, (first, end) in enumerate(spans):
+        kind, speeds = int(kinds[first]), run.speed_ms[first : end + 1]
+        target_ms = held_ms[first] if kind == HOLD else speeds[-1]
+        before, after = spans[max(k - 1, 0)][0], spans[min(k + 1, len(spans) - 1)][0]
+        between_holds = held_ms[before] == held_ms[after] > 0
+        if kind == POWER and between_holds and np.abs(speeds - held_ms[before]).max() < SLIGHT_CHANGE_MS:
+            continue
+        brief = run.time_s[end] - run.time_s[first] < BRIEF_BRAKING_S and run.force_n[first:end].max() <= 0
+        if kind == HOLD and brief and kinds[before] == COAST and target_ms >= run.pieces["limit_ms"][first]:
+            continue
+        given_notch = int(notch[first]) if in_notches and kind in (POWER, COAST) else None
+        found.append(
+            Instruction(kind, float(run.distance_m[first]), float(target_ms), given_notch, bool(electric[first]))
+        )
+    return without_repeats(found)
+
+
+def with_neutral_sections(section: StopToStop, instructions: list[Instruction]) -> list[Instruction]:
+    """The instructions with coasting in each neutral section, unless the train brakes there with all its brakes."""
+    for start, end in section.neutral_m:
+        inside = [each for each in instructions if start < each.from_m < end]
+        first = [each for each in instructions if each.from_m <= start][-1]._replace(from_m=start)
+        unpowered = [
+            each if each.kind in (APPROACH, BRAKE) and not each.electric_only else Instruction(COAST, each.from_m)
+            for each in (first, *inside)
+        ]
+        resumed = [[first, *inside][-1]._replace(from_m=end)] if end < section.to_m else []
+        before, after = (
+            [each for each in instructions if each.from_m < start],
+            [e for e in instructions if e.from_m >= end],
+        )
+        instructions = without_repeats(before + unpowered + resumed + after)
+    return instructions
+
+
+def without_futile_braking(run: Trajectory, instructions: list[Instruction]) -> list[Instruction]:
+    """Braking that ends no slower than it began is worded as holding the speed, or as coasting along a limit."""
+    speeds = speeds_at(run, [*(each.from_m for each in instructions), run.distance_m[-1]])
+    return without_repeats(
+        [
+            each._replace(kind=COAST if each.kind == APPROACH else HOLD, speed_ms=float(start))
+            if each.kind in (APPROACH, BRAKE) and end >= start > 0
+            else each
+            for each, (start, end) in zip(instructions, pairwise(speeds), strict=True)
+        ]
+    )

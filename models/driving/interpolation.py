@@ -1,0 +1,27 @@
+"""A run's speed, time and distance between its rows, on each of which the acceleration is constant."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..units import Floats
+from .trajectory import Trajectory
+
+
+def speeds_at(run: Trajectory, distance_m: ArrayLike) -> Floats:
+    """The speed in m/s at each distance."""
+    return np.sqrt(np.interp(np.asarray(distance_m, dtype=np.float64), run.distance_m, run.speed_ms**2))
+
+
+def times_at(run: Trajectory, distance_m: ArrayLike) -> Floats:
+    """The time in s at each distance; at a stop, that of the departure."""
+    row = np.maximum(np.searchsorted(run.distance_m, distance_m, side="right") - 1, 0)
+    mean_ms = (run.speed_ms[row] + speeds_at(run, distance_m)) / 2
+    return run.time_s[row] + (distance_m - run.distance_m[row]) / (mean_ms + 1e-300)
+
+
+def distances_at(run: Trajectory, time_s: ArrayLike) -> Floats:
+    """The distance in m at each time."""
+    time = np.clip(time_s, run.time_s[0], run.time_s[-1])
+    row = np.searchsorted(run.time_s, time, side="right") - 1
+    mean_ms = (run.speed_ms[row] + np.interp(time, run.time_s, run.speed_ms)) / 2
+    return run.distance_m[row] + mean_ms * (time - run.time_s[row])

@@ -1,0 +1,82 @@
+"""Alternatives to an optimum that crawls, which no driver can do for long.
+
+A train that has too much time may lose it anywhere at the same cost, and the solver then picks any place.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+
+from ..driving.journey import TimingPoint
+from ..driving.leg import SHORTEST_LEG_M, Leg
+from ..driving.regimes import HOLD, PART_BRAKE, PART_POWER, kinds_of
+from ..driving.timetable import with_added_stops
+from ..driving.trajectory import Trajectory
+from ..errors import InfeasibleError
+from ..units import KMH, KWH
+from .speed_caps import capped_legs
+
+# Keeping a speed below the first in m/s, for more than this time in s, is crawling. Below the second it is standing.
+CRAWLING_MS, STANDING_MS, LONGEST_CRAWL_S = 5 * KMH, 1.5 * KMH, 3.0
+# The least speeds in m/s that are tried in turn, after a speed cap, until one costs nothing.
+LEAST_SPEEDS_MS = tuple(kmh * KMH for kmh in (30, 20, 10, 5))
+# It costs nothing if it adds less than this share of the energy that is drawn and returned, plus this in J/kg.
+FREE_SHARE, FREE_J_PER_KG = 2e-4, 0.002
+
+Solver = Callable[[Leg], Trajectory]
+
+
+def _crawls(run: Trajectory, below_ms: float) -> list[tuple[int, int]]:
+    """The first and last row of each span below a speed in which the train keeps that slow on purpose."""
+    slow = (run.speed_ms[:-1] + run.speed_ms[1:] < 2 * below_ms) & (np.diff(run.distance_m) > 0)
+    if np.diff(run.time_s)[slow].sum() <= LONGEST_CRAWL_S:
+        return []
+    held_s = np.append(0, np.cumsum(np.diff(run.time_s) * np.isin(kinds_of(run), (HOLD, PART_POWER, PART_BRAKE))))
+    edges = np.flatnonzero(np.diff(slow, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [(first, last) for first, last in edges if held_s[last] - held_s[first] > LONGEST_CRAWL_S]
+
+
+def _attempt(solve: Solver, leg: Leg) -> Trajectory | None:
+    try:
+        return solve(leg)
+    except InfeasibleError:
+        return None
+
+
+def _with_waits_for(run: Trajectory, crawls: list[tuple[int, int]]) -> Leg:
+    """The leg with a stop in place of each crawl. A crawl from the start becomes a later departure."""
+    leg, departures = run.leg, {}
+    places = np.array([float(point.place) for point in leg.points])
+    for first, last in crawls:
+        middle_m = float(run.distance_m[first] + run.distance_m[last]) / 2
+        if first == 0:
+            departures[0.0] = min(float(run.time_s[last]) - LONGEST_CRAWL_S, leg.points[0].latest_departure_s)
+        elif np.abs(places - middle_m).min() >= SHORTEST_LEG_M:
+            departures[middle_m] = float(run.time_s[first])
+    return with_added_stops(leg, departures)
+
+
+def without_crawling(run: Trajectory, points: tuple[TimingPoint, ...], solve: Solver) -> Trajectory:
+    """An equally cheap run that does not crawl. If there is none, the advice has the train stop and wait instead."""
+    leg = run.leg
+    if leg.min_speed_ms or not _crawls(run, CRAWLING_MS):
+        return run
+    turnover = run.fuel_l or float(np.abs(np.diff(run.drawn_j)).sum()) / KWH
+    allowed = run.consumption + FREE_SHARE * turnover + FREE_J_PER_KG * leg.forces.inertia_kg / KWH
+    with_floors = (replace(leg, min_speed_ms=least_ms) for least_ms in LEAST_SPEEDS_MS)
+    for changed in chain(islice(capped_legs(leg, points), 1), with_floors):
+        other = _attempt(solve, changed)
+        if other and other.consumption <= allowed and not _crawls(other, CRAWLING_MS):
+            return replace(other, leg=leg, min_time_s=run.min_time_s)
+    if not (standing := _crawls(run, STANDING_MS)):
+        return run
+    if (
+        leg.points
+        and (waiting := _attempt(solve, _with_waits_for(run, standing)))
+        and not _crawls(waiting, STANDING_MS)
+    ):
+        return replace(run, advised_as=waiting)
+    moving = _attempt(solve, replace(leg, min_speed_ms=STANDING_MS))
+    return replace(moving, leg=leg) if moving else run
