@@ -118,7 +118,7 @@ def find_quantities(place: str, header: Header, source: Source) -> dict[str, Fou
     for quantity, listed in choices(source).items():
         try:
             headers = [header, header.with_snapshots()] if quantity == "time" and header.of_snapshots else [header]
-            matches = (match_choice(place, each, choice) for each in headers for choice in listed)
+            matches = (_match(place, each, choice) for each in headers for choice in listed)
             if match := next(filter(None, matches), None):
                 found[quantity] = match
         except RepeatedColumnError:
@@ -174,7 +174,7 @@ def missing_column(place: str, header: Header, wanted: str, named_by: str) -> Dr
     return DrawbarError(f'{place}: has no column "{wanted}", which {named_by}. {hint}')
 
 
-def match_choice(place: str, header: Header, choice: HeaderChoice) -> FoundColumns | None:
+def _match(place: str, header: Header, choice: HeaderChoice) -> FoundColumns | None:
     picks = []
     for wanted in choice.headers:
         spellings = choice.spellings(wanted)
@@ -222,6 +222,3 @@ def _only(place: str, header: Header, columns: list[int], wanted: str) -> int:
 def _listed(header: Header) -> str:
     names = [name[:60] for name in header.names if name]
     return f"Its columns are: {', '.join(names[:_MOST_COLUMNS_SHOWN])}{', …' * (len(names) > _MOST_COLUMNS_SHOWN)}."
-
-
-_match = match_choice
