@@ -45,7 +45,7 @@ def process(
     rows = order_rows(with_power(log), names)
     if not len(rows):
         return _no_runs(rows.rejections())
-    rows, doubled = deduplicate_timestamps(rows)
+    rows, two_recorders = deduplicate_timestamps(rows)
     if not len(rows):
         return _no_runs(rows.rejections())
     rows, pairings, pairing = split_by_line_and_train(rows, lines, trains, options.split_gap_s)
@@ -54,7 +54,7 @@ def process(
     sensors = read_sensors(rows, pairings, pairing)
     pairings, pairing = unroll_lines(pairings, pairing, sensors.position, rows.bounds)
     tracks = split_at_reversals(rows, sensors, pairings, pairing, options.reversal_m)
-    batch = _follow_runs(tracks, pairings, names, names.at(doubled), options)
+    batch = _smooth_runs(tracks, pairings, names, names.at(two_recorders), options)
     return schemas.Processed(
         _samples(batch, sensors.places.raw_position), rows.rejections(), **build_tables(batch, options)
     )
@@ -65,8 +65,8 @@ def _no_runs(rejected: pl.DataFrame) -> schemas.Processed:
     return schemas.Processed(**empty | {"rejected": rejected})
 
 
-def _follow_runs(
-    tracks: Tracks, pairings: list[LineAndTrain], names: Names, doubled: Indices, options: Options
+def _smooth_runs(
+    tracks: Tracks, pairings: list[LineAndTrain], names: Names, two_recorders: Indices, options: Options
 ) -> SmoothedBatch:
     rows, runs = tracks.rows, tracks.runs
     nodes = place_nodes(tracks)
@@ -83,7 +83,7 @@ def _follow_runs(
         log_run=log_run,
         log_run_ids=log_run_ids,
         run_ids=log_run_ids.zip_with(part == 1, log_run_ids + "#" + part.cast(pl.String)),
-        flags=np.isin(log_run, doubled) * BITS["two_recorders"] | wrong_mass * BITS["implausible_mass"],
+        flags=np.isin(log_run, two_recorders) * BITS["two_recorders"] | wrong_mass * BITS["implausible_mass"],
         pairings=pairings,
         tracks=tracks,
         nodes=nodes,

@@ -22,7 +22,7 @@ LOG = pl.Schema(
         "driver": pl.String,
         "vehicle": pl.String,
         "time": TIME,
-        "state": PHASE,  # the controller's word as a phase; null where it leaves the phase open
+        "state": PHASE,  # the logged state as a phase; null where it leaves the phase open
         **{each.column: pl.Float64 for each in CHANNELS.values() if each.kind == "number"},
     }
 )
@@ -58,7 +58,7 @@ PHASES = pl.Schema(
         "section": pl.UInt32,  # null outside any whole station-to-station passage
         "phase": PHASE,
         "inferred": pl.Boolean,  # the phase came from the residual force, not from the recorder
-        "doubtful": pl.Boolean,  # an outage, a jump or no known gradient: no evidence for a calibration
+        "doubtful": pl.Boolean,  # an outage, a jump or no known gradient: unfit for a calibration
         "start_time": TIME,
         "end_time": TIME,
         "duration_s": pl.Float64,

@@ -13,9 +13,17 @@ SET VARIABLE under_way_factor = 20;
 -- After a longer gap, the train has probably made journeys that were not logged.
 SET VARIABLE longest_gap_s = 4 * 86400;
 
+-- An update needs only the runs that a changed run can follow, and all runs that start after those.
+SET VARIABLE parking_from = (
+    SELECT min(start_time) FROM lake_run_ends
+    WHERE end_time >= getvariable('changed_from') - to_seconds(getvariable('longest_gap_s'))
+);
+
 CREATE TEMP TABLE run_ends AS
 -- The key is the id as logged, then "@" and a time.
-SELECT *, regexp_replace(run_key, '@[^@]*$', '') AS logged_id FROM lake_run_ends;
+SELECT *, regexp_replace(run_key, '@[^@]*$', '') AS logged_id
+FROM lake_run_ends
+WHERE start_time >= getvariable('parking_from');
 
 -- Each run with the next run of its vehicle. Where no vehicle is named: the next of its id, or of its file.
 CREATE TEMP VIEW successive_runs AS
@@ -37,6 +45,7 @@ WITH pairs AS (
     SELECT
         run.run_id, next.run_id AS next_id, run.end_time AS start_time, next.start_time AS end_time,
         epoch(next.start_time) - epoch(run.end_time) AS duration_s,
+        run.vehicle, run.end_counter_kwh, run.end_counter_l,
         run.logged_id = next.logged_id AS same_id,
         greatest(run.end_speed_kmh, next.start_speed_kmh) > getvariable('under_way_kmh') AS under_way,
         -- A degree of latitude is 111 km.
@@ -64,9 +73,25 @@ metered AS (
         CASE WHEN gained_l BETWEEN 0 AND parked_hours * getvariable('most_parked_l_per_h') THEN gained_l END AS metered_fuel_l,
         coalesce(metered_kwh, metered_fuel_l) IS NOT NULL AS counted
     FROM pairs
+),
+-- With no vehicle named, only the counter shows that the train made another run, under another id and in another file.
+-- Matching by day keeps this join small.
+gap_days AS (
+    SELECT *, unnest(range(epoch_us(start_time) // 86400000000, epoch_us(end_time) // 86400000000 + 1)) AS day
+    FROM metered
+    WHERE vehicle IS NULL AND counted AND duration_s <= getvariable('longest_gap_s')
+),
+interrupted AS (
+    SELECT gap.run_id
+    FROM gap_days AS gap
+    JOIN run_ends AS other ON epoch_us(other.start_time) // 86400000000 = gap.day
+    WHERE other.start_time > gap.start_time AND other.end_time < gap.end_time AND (
+        (other.start_counter_kwh >= gap.end_counter_kwh AND other.end_counter_kwh <= gap.end_counter_kwh + gained_kwh)
+        OR (other.start_counter_l >= gap.end_counter_l AND other.end_counter_l <= gap.end_counter_l + gained_l)
+    )
 )
 SELECT run_id, start_time, end_time, duration_s, metered_kwh, metered_fuel_l
-FROM metered, given_parking
+FROM metered ANTI JOIN interrupted USING (run_id), given_parking
 WHERE duration_s > parked_after_s
     AND duration_s <= getvariable('longest_gap_s')
     AND CASE WHEN in_place THEN same_id OR counted ELSE under_way AND counted END

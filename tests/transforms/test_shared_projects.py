@@ -1,5 +1,7 @@
 """`drawbar run` on whole projects: one simulated with known truth, and three of real logs."""
 
+import shutil
+
 import numpy as np
 import polars as pl
 import pytest
@@ -15,6 +17,32 @@ def run_project(project):
     outcome = drawbar("run", "-p", project, "--no-savings")
     assert outcome.status == 0, outcome.err
     return outcome
+
+
+@pytest.mark.parametrize(
+    ("case", "figure", "right", "tolerance"),
+    [
+        ("stops-blank-speed", "SELECT stops AS x FROM runs", 2, 0),
+        ("position-step-at-10hz", "SELECT max(speed_kmh) AS x FROM samples", 396, 0.5),
+        ("clock-drops-a-second", "SELECT distance_km AS x FROM runs WHERE flags = ''", 12.825, 0.005),
+        ("first-fixes-from-masts", "SELECT max(speed_kmh) AS x FROM samples", 100.8, 1),
+        ("ring-laps", "SELECT sum(energy_kwh) AS x FROM legs WHERE origin <> destination", 138.75, 0.3),
+        ("resaved-copy", "SELECT count(*) AS x FROM runs", 6, 0),
+    ],
+)
+def test_a_faulty_log_gives_the_right_figure(tmp_path, case, figure, right, tolerance):
+    project = shutil.copytree(shared(f"faults/files/{case}"), tmp_path / case, copy_function=shutil.copyfile)
+    project.chmod(0o755)
+    assert drawbar("ingest", "-p", project).status == 0
+    assert query(project, figure) == [{"x": pytest.approx(right, abs=tolerance)}]
+
+
+def test_the_hungarian_phone_traces_are_not_flagged_for_being_phone_traces(tmp_path):
+    project = copy_project("hungary-gnss", tmp_path)
+    assert drawbar("ingest", "-p", project).status == 0
+    runs = table(project, "SELECT flags, distance_km FROM runs")
+    assert not runs["flags"].str.contains("wheel_slip|inconsistent").any()
+    assert runs["distance_km"].to_list() == pytest.approx([125] * 10, rel=0.02)
 
 
 def table(project, sql):

@@ -43,12 +43,12 @@ class RowSample:
         return type(self)(self.rows[places.rows], places.bounds)
 
     def total(self, values: Floats | Mask) -> Floats:
-        """Each span's sum of one value a row."""
+        """Each span's sum of one value per row."""
         sums = np.add.reduceat(np.append(values, 0.0), self.bounds[:-1])
         return np.where(self.counts > 0, sums, 0.0)
 
     def quantile(self, values: Floats, share: Floats | float) -> Floats:
-        """Each span's quantile of one value a row, without NaN; zero for a span with none."""
+        """Each span's quantile of one value per row, without NaN; zero for a span with none."""
         result = np.zeros(len(self.bounds) - 1)
         _select(self.bounds, values.astype(np.float64), share + result, result)
         return result

@@ -37,7 +37,7 @@ def blocks_of(rows: Indices) -> Indices:
 
 
 def each_row(values: NDArray[Any], bounds: Indices) -> NDArray[Any]:
-    """One value a span, repeated for each of its rows."""
+    """One value per span, repeated for each of its rows."""
     return np.repeat(values, np.diff(bounds))
 
 

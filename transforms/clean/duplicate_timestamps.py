@@ -18,9 +18,9 @@ FROZEN_M = 200.0
 TOP_SPEED_MS = 100.0
 COARSE_TICK_US = 10_000_000
 # Two recorders' rows zigzag: this share of steps goes backward by more than noise does.
-ZIGZAG_SHARE = 0.2
-ZIGZAG_SAMPLE = 60
-ZIGZAGS = {"position_m": 30.0, "energy_kwh": 50.0, "fuel_l": 20.0}
+SWING_SHARE = 0.2
+SWING_SAMPLE = 60
+SWINGS = {"position_m": 30.0, "energy_kwh": 50.0, "fuel_l": 20.0}
 # Fewer odd rows than this are stray readings, not a second recorder.
 LEAST_ROWS = 10
 # Two exports of one recorder agree to within rounding.
@@ -49,21 +49,21 @@ _MERGED = [*_READINGS, "state", "driver", "vehicle"]
 def deduplicate_timestamps(rows: Rows) -> tuple[Rows, Indices]:
     """Rows whose times rise strictly, and the place in the log of one row of each run that has two recorders."""
     runs, first_rows = rows.bounds, rows.source[rows.bounds[:-1]]
-    doubled = np.zeros(len(runs) - 1, dtype=np.bool_)
+    two_recorders = np.zeros(len(runs) - 1, dtype=np.bool_)
     file = rows.files()
     # Files that merely follow each other each make one block of rows.
     blocks = np.flatnonzero(changes(file) | starts_of(runs))
     run_files, counts = np.unique(span_of(blocks, runs) << 32 | file[blocks], return_counts=True)
     if np.any(counts > 1):
         overlap, differs = _overlaps(rows, file, np.unique(run_files[counts > 1] >> 32))
-        doubled = count_in(differs, runs) >= np.maximum(LEAST_ROWS, count_in(overlap, runs) / 2)
+        two_recorders = count_in(differs, runs) >= np.maximum(LEAST_ROWS, count_in(overlap, runs) / 2)
         rows = rows.without(overlap, OVERLAP)
-    doubled |= _zigzags(rows)
-    return _merge_same_times(rows), first_rows[doubled]
+    two_recorders |= _alternating(rows)
+    return _merge_same_times(rows), first_rows[two_recorders]
 
 
 def _overlaps(rows: Rows, file: Indices, runs: Indices) -> tuple[Mask, Mask]:
-    """The rows that an earlier file of their run covers, and those of them that tell another story."""
+    """The rows that an earlier file of their run covers, and those of them that disagree with it."""
     overlap, differs = np.zeros((2, len(rows)), dtype=np.bool_)
     readings = {name: rows.reading(name) for name in _READINGS if rows.has(name)}
     taken = np.zeros(len(rows), dtype=np.bool_)
@@ -95,21 +95,21 @@ def _compare(time: Indices, readings: dict[str, Floats], kept: Indices, own: Ind
     return same | inside, differs
 
 
-def _zigzags(rows: Rows) -> Mask:
+def _alternating(rows: Rows) -> Mask:
     """The runs in which a position or a meter keeps swinging between two series."""
     found = np.zeros(len(rows.bounds) - 1, dtype=np.bool_)
-    sample = RowSample(np.arange(len(rows)), rows.bounds).places(2, ZIGZAG_SAMPLE)
-    for name in filter(rows.has, ZIGZAGS):
+    sample = RowSample(np.arange(len(rows)), rows.bounds).places(2, SWING_SAMPLE)
+    for name in filter(rows.has, SWINGS):
         out, back = np.diff(rows.reading(name, (sample.rows + np.arange(3)[:, None]).ravel()).reshape(3, -1), axis=0)
-        swings = (out * back < 0) & (np.minimum(np.abs(out), np.abs(back)) > ZIGZAGS[name])
+        swings = (out * back < 0) & (np.minimum(np.abs(out), np.abs(back)) > SWINGS[name])
         # The rows of a frozen clock are in no order, and say nothing about recorders.
         swings &= rows.time_us[sample.rows + 2] > rows.time_us[sample.rows]
-        found |= sample.total(swings) >= np.maximum(LEAST_ROWS, ZIGZAG_SHARE * sample.counts)
+        found |= sample.total(swings) >= np.maximum(LEAST_ROWS, SWING_SHARE * sample.counts)
     return found
 
 
 def _merge_same_times(rows: Rows) -> Rows:
-    """Keeps the first row of each time, completed from the others."""
+    """Keep the first row of each time, completed from the others."""
     later = ~(changes(rows.time_us) | starts_of(rows.bounds))
     if not later.any():
         return rows

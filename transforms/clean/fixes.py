@@ -1,4 +1,4 @@
-"""Faults of satellite receivers and phones: inaccurate fixes, fixes from masts, and spells of lost tracking."""
+"""Faults of satellite receivers and phones: inaccurate fixes, fixes from masts, and episodes of lost tracking."""
 
 import numpy as np
 
@@ -20,9 +20,9 @@ NETWORK_MARGIN_M = 100.0
 IMPOSSIBLE = 2.0  # multiple of the train's hardest acceleration
 SPEED_MARGIN_MS = 2.0  # a smaller change of speed is noise
 DISAGREEMENT_MS = 4.0  # between the speed by the fixes and the logged speed
-LEAST_ERROR_M = 25.0  # of the fixes in one spell, in total
-RECOVERY_S = 15.0  # a spell ends when the fixes and the speed have agreed for this long
-LONGEST_SPELL_S = 120.0  # bridging a longer one would lose more than it corrects
+LEAST_ERROR_M = 25.0  # of the fixes in one episode, in total
+RECOVERY_S = 15.0  # an episode ends when the fixes and the speed have agreed for this long
+LONGEST_EPISODE_S = 120.0  # bridging a longer one would lose more than it corrects
 
 
 def inaccurate_fixes(accuracy_m: Floats, bounds: Indices) -> Mask:
@@ -45,14 +45,14 @@ def network_fixes(latitude: Floats, longitude: Floats, time: Floats, speed: Floa
     top = np.fmax.reduceat(speed, bounds[:-1])[span_of(b, bounds)]
     moved = np.hypot(*offset_m(latitude[a], longitude[a], latitude[b], longitude[b]))
     series = np.cumsum(changes(lacking) | opens)
-    wild = series[inner[moved > TOP_SPEEDS * top * (time[b] - time[a]) + NETWORK_MARGIN_M]]
-    return fixes.rows[np.isin(series, wild)]
+    impossible_series = series[inner[moved > TOP_SPEEDS * top * (time[b] - time[a]) + NETWORK_MARGIN_M]]
+    return fixes.rows[np.isin(series, impossible_series)]
 
 
 def lost_tracking(
     place: tuple[Floats, Floats], time: Floats, logged: Floats, guide: Floats, bounds: Indices, hardest_ms2: Floats
 ) -> Mask:
-    """The rows of each spell in which a receiver's fixes and speeds are both false.
+    """The rows of each episode in which a receiver's fixes and speeds are both false.
 
     A phone that leaves a station often snaps back to it, reports a low speed, and then races to catch up. `logged`
     is the speed as logged and `guide` the speed without spikes. `hardest_ms2` is NaN for spans without fixes.
@@ -61,7 +61,7 @@ def lost_tracking(
     rows = np.flatnonzero(~np.isnan(east + logged) & each_row(~np.isnan(hardest_ms2), bounds))
     a, b = rows[:-1], rows[1:]
     span, step_s = span_of(b, bounds), time[b] - time[a]
-    near = (a >= bounds[span]) & (step_s <= LONGEST_SPELL_S)
+    near = (a >= bounds[span]) & (step_s <= LONGEST_EPISODE_S)
     error_m = np.abs(np.hypot(east[b] - east[a], north[b] - north[a]) - (guide[a] + guide[b]) / 2 * step_s)
     # Over a long step, unseen changes of speed account for a·t²/4.
     disagrees = near & (error_m > DISAGREEMENT_MS * np.maximum(step_s, 1) + hardest_ms2[span] * step_s**2 / 4)
@@ -69,8 +69,10 @@ def lost_tracking(
     odd = np.flatnonzero(disagrees | impossible)
     if not (len(odd) and impossible.any()):
         return np.zeros(len(time), dtype=np.bool_)
-    spells = bounds_of(changes(span[odd]) | (time[a[odd]] - np.roll(time[b[odd]], 1) > RECOVERY_S))
-    first, last = a[odd[spells[:-1]]], b[odd[spells[1:] - 1]]
-    lost = any_in(impossible[odd], spells) & (np.add.reduceat((error_m * disagrees)[odd], spells[:-1]) > LEAST_ERROR_M)
-    lost &= (time[last] - time[first] <= LONGEST_SPELL_S) & (count_in(disagrees[odd], spells) > 1)
+    episodes = bounds_of(changes(span[odd]) | (time[a[odd]] - np.roll(time[b[odd]], 1) > RECOVERY_S))
+    first, last = a[odd[episodes[:-1]]], b[odd[episodes[1:] - 1]]
+    lost = any_in(impossible[odd], episodes) & (
+        np.add.reduceat((error_m * disagrees)[odd], episodes[:-1]) > LEAST_ERROR_M
+    )
+    lost &= (time[last] - time[first] <= LONGEST_EPISODE_S) & (count_in(disagrees[odd], episodes) > 1)
     return covered(first[lost] + 1, last[lost], len(time))

@@ -1,4 +1,4 @@
-"""Which train ran on which line, and where a log is cut because that changed or the recorder fell silent."""
+"""Which train ran on which line, and where a log is cut because that changed or the log has a long gap."""
 
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -71,7 +71,7 @@ class LineAndTrain:
 
 
 def by_line_and_train(pairings: list[LineAndTrain], numbers: Indices) -> Iterator[tuple[LineAndTrain, Indices]]:
-    """Each duty that occurs in `numbers`, with its places there."""
+    """Each pairing that occurs in `numbers`, with its places there."""
     for number in np.flatnonzero(np.bincount(numbers)):
         yield pairings[number], np.flatnonzero(numbers == number)
 
@@ -106,16 +106,16 @@ def _codes(names: Names, rows: Rows) -> Indices:
 def split_by_line_and_train(
     rows: Rows, lines: Mapping[str, Line], trains: Mapping[str, Train], gap_s: float
 ) -> tuple[Rows, list[LineAndTrain], Indices]:
-    """Spans of one duty with no long silence, the duties, and the number of each span's."""
+    """The rows in spans of one pairing with no long gap, the pairings, and each span's pairing."""
     rows = _without_unset_clock(rows)
     line_names, train_names = _names(rows, "line", lines), _names(rows, "train_type", trains)
     width = len(train_names.texts) + 1
     pair = (_codes(line_names, rows) + 1) * width + _codes(train_names, rows) + 1
     rows = rows.split(changes(pair))
     measured = np.zeros(len(rows), dtype=np.bool_)
-    for column in filter(rows.has, ("position_m", "speed_ms", "latitude")):
+    for column in filter(rows.has, ("position_m", "speed_ms", "latitude", "step_m")):
         measured |= rows.log[column].is_not_null().to_numpy()[rows.source]
-    rows = rows.split(_after_silence(rows, measured, gap_s))
+    rows = rows.split(_after_gap(rows, measured, gap_s))
 
     counts = count_in(measured, rows.bounds)
     dropped = each_row(counts < 2, rows.bounds)
@@ -138,7 +138,7 @@ def _without_unset_clock(rows: Rows) -> Rows:
     return rows.without(each_row(late, rows.bounds) & (rows.time_us < UNSET_US), UNSET) if late.any() else rows
 
 
-def _after_silence(rows: Rows, measured: Mask, gap_s: float) -> Mask:
+def _after_gap(rows: Rows, measured: Mask, gap_s: float) -> Mask:
     starts, known = starts_of(rows.bounds), np.flatnonzero(measured)
     starts[known[1:][np.diff(rows.time_us[known]) > gap_s * 1e6]] = True
     return starts

@@ -31,7 +31,7 @@ def train_masses(rows: Rows, pairings: list[LineAndTrain], pairing: Indices) -> 
 
 
 def resistance(speed: Floats, mass: Floats, pairing: Indices, pairings: list[LineAndTrain]) -> Floats:
-    """The deceleration by the catalogue's running resistance, at each speed, mass and duty."""
+    """The deceleration by the catalogue's running resistance, at each speed, mass and pairing."""
     deceleration = np.full(len(speed), UNKNOWN_RESISTANCE_MS2)
     for each, own in by_line_and_train(pairings, pairing):
         if train := each.train:

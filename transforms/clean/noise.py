@@ -1,4 +1,4 @@
-"""What each run says about its own recorder: its pace, its noise, and how its speeds compare with its positions."""
+"""What each run shows of its recorder: the sampling period, the noise, and how speeds compare with positions."""
 
 import numpy as np
 
@@ -27,13 +27,13 @@ STEADY_SHARE = 0.3  # windows that scatter by more than this share show no one r
 
 
 def moving_rows(values: Floats, speed: Floats, bounds: Indices) -> RowSample:
-    """The rows that have a value, but for those where the train is known to stand."""
+    """The rows that have a value, except those where the train is known to be at rest."""
     return RowSample.where(~(np.isnan(values) | (speed < MOVING_MS)), bounds)
 
 
-def rows_in(seconds: Floats | float, pace: Floats) -> Indices:
+def rows_in(seconds: Floats | float, period: Floats) -> Indices:
     """About how many rows of each span take this long; at least one."""
-    return np.maximum(np.rint(seconds / np.maximum(pace, 1e-3)), 1).astype(np.int64)
+    return np.maximum(np.rint(seconds / np.maximum(period, 1e-3)), 1).astype(np.int64)
 
 
 def _pairs(rows: RowSample, lag: Indices | int) -> tuple[RowSample, Indices, Indices]:
@@ -55,10 +55,10 @@ def acceleration_scale(rows: RowSample, time: Floats, speed: Floats, lag: Indice
     return places.quantile(np.abs(speed[b] - speed[a]) / (time[b] - time[a]), share)
 
 
-def drift(rows: RowSample, along: Floats, way: Floats, lag: int) -> Floats:
-    """Each span's scatter, in m, of the way by position about the way by speed over `lag` of `rows`."""
+def drift(rows: RowSample, along: Floats, distance: Floats, lag: int) -> Floats:
+    """Each span's scatter, in m, of the distance by position about the distance by speed over `lag` of `rows`."""
     places, a, b = _pairs(rows, lag)
-    return places.spread(along[b] - along[a] - way[b] + way[a])
+    return places.spread(along[b] - along[a] - distance[b] + distance[a])
 
 
 def independent_after_s(fastest_gain_ms2: Floats) -> Floats:
@@ -70,7 +70,7 @@ def reading_noise(
     rows: RowSample,
     time: Floats,
     values: Floats,
-    pace: Floats,
+    period: Floats,
     ordinary: float,
     apart_s: Floats,
     *,
@@ -81,7 +81,7 @@ def reading_noise(
     Errors that readings less than `apart_s` apart share count for more. No error up to `ordinary` is an outlier.
     `kinked` says that the true values have a corner at each change of force, as speeds do.
     """
-    lag = np.clip(rows.counts // 20, 1, rows_in(apart_s, pace))
+    lag = np.clip(rows.counts // 20, 1, rows_in(apart_s, period))
     places, errors = _errors(rows, time, values, np.ones_like(lag))
     noise = close = places.spread(errors, ordinary)
     if np.any(lag > 1):
@@ -90,7 +90,7 @@ def reading_noise(
         if kinked:
             calm = CALM_MARGIN * places.quantile(np.abs(errors), CALM_SHARE) / CALM_SIGMAS
             noise = np.minimum(noise, np.maximum(calm, close))
-    wander = np.maximum(noise**2 - close**2, 0) / (WALK_SEEN * np.maximum((lag - 1) * pace, 1e-3))
+    wander = np.maximum(noise**2 - close**2, 0) / (WALK_SEEN * np.maximum((lag - 1) * period, 1e-3))
     return noise * np.clip(noise / np.maximum(close, 1e-9), 1.0, np.sqrt(lag)), wander
 
 
@@ -118,16 +118,16 @@ def _cubic_errors(rows: Indices, places: Indices, lag: Indices, time: Floats, va
 
 
 def speed_ratios(
-    rows: RowSample, east: Floats, north: Floats, way: Floats, longest_m: Floats | float
+    rows: RowSample, east: Floats, north: Floats, distance: Floats, longest_m: Floats | float
 ) -> tuple[Floats, Floats]:
     """Each span's distance by position over its distance by speed, and the standard error; NaN where unknown."""
     places, a, b = _pairs(rows, 1)
-    step_m = np.maximum(places.quantile(way[b] - way[a], 0.5), 1e-3)
+    step_m = np.maximum(places.quantile(distance[b] - distance[a], 0.5), 1e-3)
     lag = np.maximum(np.minimum(rows.counts / WINDOWS, longest_m / step_m), SHORTEST_WINDOW_M / step_m)
     lag = np.ceil(lag).astype(np.int64)
     windows = rows.places(lag, rows.counts // lag)
     a, b = rows.rows[windows.rows], rows.rows[windows.rows + each_row(lag, windows.bounds)]
-    ratios = np.hypot(east[b] - east[a], north[b] - north[a]) / np.maximum(way[b] - way[a], 1e-9)
+    ratios = np.hypot(east[b] - east[a], north[b] - north[a]) / np.maximum(distance[b] - distance[a], 1e-9)
     median = windows.quantile(ratios, 0.5)
     off = np.abs(ratios - each_row(median, windows.bounds))
     scatter = windows.spread(off)

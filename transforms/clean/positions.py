@@ -1,6 +1,6 @@
-"""Logged positions: stale readings, spikes, jumps and reversals, and the way along the track that is left.
+"""Logged positions: stale readings, spikes, jumps and reversals, and the distance along the track that is left.
 
-A position is a point in a plane, so that fixes and posts (whose second coordinate is zero) share the tests.
+A position is a point in a plane, so that fixes and chainages (whose second coordinate is zero) share the tests.
 """
 
 import numpy as np
@@ -21,20 +21,20 @@ from ..arrays.spans import (
     starts_of,
 )
 
-# A step may miss the way by speed by: noise, a fixed margin, a share of the way, and unseen changes of speed.
+# A step may miss the distance by speed by: noise, a fixed margin, a share of the distance, and unseen changes of speed.
 NOISE_SIGMAS = 7.0  # of one reading; five of the difference of two
 MARGIN_M = 4.0
-WAY_SHARE = 0.03
-ROUGH_WAY_SHARE = 0.4  # where the speed itself came from the positions
+DISTANCE_SHARE = 0.03
+ROUGH_DISTANCE_SHARE = 0.4  # where the speed itself came from the positions
 UNSEEN_MS2 = 0.6  # at least: any train can brake this hard
 UNSEEN_GAIN_MS2 = 0.2  # at least, for running faster than the speeds say
-BRISK_MARGIN = 2.0  # both are at least this multiple of the run's own brisk acceleration
+PEAK_MARGIN = 2.0  # both are at least this multiple of the run's own peak acceleration
 TOP_SPEED_MS = 40.0  # however long the step, the train ran no more than this above its speed at the ends
 # False positions that last longer than this, or than this many rows, count as a jump there and a jump back.
 LONGEST_FAULT_S = 300.0
 LONGEST_FAULT_ROWS = 300
 SPIKE_ROWS = 3  # fewer rows than this between two jumps are spikes
-SILENCE_S = 20.0  # after a longer step, a spike of ordinary size passes, so the row before bears out nothing
+GAP_S = 20.0  # after a longer step, a spike of ordinary size passes, so the row before it confirms nothing
 REVERSING_MS = 3.0  # a train that is faster than this must brake before it can reverse
 STALE_M = 20.0  # a smaller step after a standstill is noise
 STALE_SPEEDS = 3.0  # a leap faster than this multiple of the speed before it is a jump
@@ -42,7 +42,7 @@ DWELL_M = 15.0  # rows this near to a turning point are the dwell there
 
 
 def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indices, hardest_ms2: Floats) -> Mask:
-    """Rows that only repeat the last position while the train runs on, as in a tunnel or between coarse posts."""
+    """Rows that only repeat the last position while the train runs on, as in a tunnel or with coarse chainage."""
     placed = np.flatnonzero(~np.isnan(east))
     repeats = np.flatnonzero(~changes(east[placed])[1:])
     repeats = repeats[north[placed[repeats]] == north[placed[repeats + 1]]]
@@ -57,15 +57,15 @@ def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indi
     before = placed[np.maximum(begin - np.array([[1], [2]]), own[span])]
     after = placed[np.minimum(end + np.array([[1], [2]]), own[span + 1] - 1)]
     first, last = placed[begin], placed[end]
-    lagging, astray = _judge_blocks(time, east, north, before, first, last, after, hardest_ms2[span])
-    mask = covered(first[lagging | astray] + 1, last[lagging | astray] + 1, len(time))
-    mask[first[astray]] = True
+    lagging, misplaced = _classify_blocks(time, east, north, before, first, last, after, hardest_ms2[span])
+    mask = covered(first[lagging | misplaced] + 1, last[lagging | misplaced] + 1, len(time))
+    mask[first[misplaced]] = True
     mask &= ~(speed == 0)
     mask[placed[repeats + 1]] |= speed[placed[repeats + 1]] > REVERSING_MS
     return mask
 
 
-def _judge_blocks(
+def _classify_blocks(
     time: Floats,
     east: Floats,
     north: Floats,
@@ -77,16 +77,17 @@ def _judge_blocks(
 ) -> tuple[Mask, Mask]:
     """Of blocks of one position, those that lag behind the train, and those that it never was at (a phone's mast)."""
 
-    def gap(a: Indices, b: Indices) -> tuple[Floats, Floats]:
+    def separation(a: Indices, b: Indices) -> tuple[Floats, Floats]:
         """The distance between two rows, and the most that a train covers in their time from or to rest."""
         return np.hypot(east[b] - east[a], north[b] - north[a]), hardest_ms2 * (time[b] - time[a]) ** 2 / 2
 
-    (way_in, most_in), (way_out, most_out) = gap(before, first), gap(last, after)
-    leaps = (way_in > most_in + MARGIN_M) & (way_out > np.maximum(most_out, STALE_M))
-    # After a lag the position carries on the way that the train was going, and at about its speed.
+    (distance_in, most_in), (distance_out, most_out) = separation(before, first), separation(last, after)
+    leaps = (distance_in > most_in + MARGIN_M) & (distance_out > np.maximum(most_out, STALE_M))
+    # After a lag the position continues in the train's direction, and at about its speed.
     onward = sum((axis[first] - axis[before[0]]) * (axis[after[0]] - axis[last]) for axis in (east, north)) > 0
     lasted = time[after[0]] - time[first]
-    lagging = leaps[0] & onward & (way_out[0] * (time[first] - time[before[0]]) < STALE_SPEEDS * way_in[0] * lasted)
+    steady = distance_out[0] * (time[first] - time[before[0]]) < STALE_SPEEDS * distance_in[0] * lasted
+    lagging = leaps[0] & onward & steady
     # A span's first and last block have one side only. They lag if the block beside them does, for about as long.
     touches = after[0, :-1] == first[1:]
     opens = (before[0] == first)[:-1] & touches & lagging[1:] & (lasted[:-1] < 2 * lasted[1:])
@@ -100,44 +101,45 @@ def find_jumps(
     place: tuple[Floats, Floats],
     guide: Floats,
     rough: Mask,
-    way: Floats,
+    distance: Floats,
     noise: Floats,
-    brisk: Floats,
+    peak_ms2: Floats,
     hardest_ms2: Floats,
 ) -> Mask:
-    """Blanks false positions in the first coordinate, and marks the rows at which the position has jumped for good.
+    """Blank false positions in the first coordinate, and mark the rows at which the position has jumped for good.
 
-    A position is false when it strays from the way by speed and a later one comes back to it.
+    A position is false when it strays from the distance by speed and a later one comes back to it.
     """
-    unseen = np.maximum(BRISK_MARGIN * brisk, UNSEEN_MS2)
-    forward = np.maximum(BRISK_MARGIN * brisk, UNSEEN_GAIN_MS2) / unseen
-    jump, slack = np.zeros(len(time), dtype=np.bool_), np.zeros(len(time))
-    _gather_slack(bounds, time, place[0], rough, way, unseen, slack)
-    east, tolerance = place[0], (guide, way, slack, NOISE_SIGMAS * noise + MARGIN_M, forward, hardest_ms2)
+    unseen = np.maximum(PEAK_MARGIN * peak_ms2, UNSEEN_MS2)
+    forward = np.maximum(PEAK_MARGIN * peak_ms2, UNSEEN_GAIN_MS2) / unseen
+    jump, tolerance = np.zeros(len(time), dtype=np.bool_), np.zeros(len(time))
+    _accumulate_tolerance(bounds, time, place[0], rough, distance, unseen, tolerance)
+    east, allowances = place[0], (guide, distance, tolerance, NOISE_SIGMAS * noise + MARGIN_M, forward, hardest_ms2)
     offered = east.copy()
-    _compare(bounds, time, *place, *tolerance, jump)
+    _compare(bounds, time, *place, *allowances, jump)
     if jump.any():
-        suspects = _taken_on_trust(bounds, time, east, jump)
+        suspects = _unchecked_after_gap(bounds, time, east, jump)
         if len(suspects):
             east[:], jump[:] = offered, False
             east[suspects] = np.nan
-            _compare(bounds, time, *place, *tolerance, jump)
+            _compare(bounds, time, *place, *allowances, jump)
         _drop_short_pieces(bounds, east, jump)
     return jump
 
 
 @kernel
-def _gather_slack(
-    bounds: Indices, time: Floats, east: Floats, rough: Mask, way: Floats, unseen: Floats, slack: Floats
+def _accumulate_tolerance(
+    bounds: Indices, time: Floats, east: Floats, rough: Mask, distance: Floats, unseen: Floats, tolerance: Floats
 ) -> None:
-    """The running sum of how far each step may differ from the way by speed."""
+    """The running sum of how far each step may differ from the distance by speed."""
     for span in range(len(bounds) - 1):
         seen = bounds[span]  # the last row with a reading
         for i in range(bounds[span] + 1, bounds[span + 1]):
             step = time[i] - time[seen]
             # A change of speed there and back moves the train by a·t²/4.
-            rate, share = (unseen[span], ROUGH_WAY_SHARE) if rough[i] else (unseen[span] / 4, WAY_SHARE)
-            slack[i] = slack[seen] + min(rate * step, TOP_SPEED_MS) * step + share * (way[i] - way[seen])
+            rate, share = (unseen[span], ROUGH_DISTANCE_SHARE) if rough[i] else (unseen[span] / 4, DISTANCE_SHARE)
+            unseen_m = min(rate * step, TOP_SPEED_MS) * step
+            tolerance[i] = tolerance[seen] + unseen_m + share * (distance[i] - distance[seen])
             if not (rough[i] and np.isnan(east[i])):
                 seen = i
 
@@ -149,14 +151,14 @@ def _compare(
     east: Floats,
     north: Floats,
     guide: Floats,
-    way: Floats,
-    slack: Floats,
+    distance: Floats,
+    tolerance: Floats,
     margin: Floats,
     forward: Floats,
     hardest_ms2: Floats,
     jump: Mask,
 ) -> None:
-    """Tests each row against the last good one. `forward` is the share of the slack that a step may be too long by."""
+    """Test each row against the last good one. A step may be too long by the share `forward` of the tolerance."""
     for span in range(len(bounds) - 1):
         good, reach, stop = -1, 1, bounds[span + 1]
         mark, heading_east, heading_north = -1, 0.0, 0.0
@@ -172,10 +174,11 @@ def _compare(
                     # Going straight back at speed is no reversal. In a plane the track may have turned meanwhile.
                     back = to_east * heading_east + to_north * heading_north < -0.9 * moved
                     fast = guide[good] + guide[j] > 2 * REVERSING_MS + hardest_ms2[span] * (time[j] - time[good])
-                    excess = (-moved if back and (fast or j >= i + SPIKE_ROWS) else moved) - (way[j] - way[good])
-                    room = margin[span] + (slack[j] - slack[good]) * (forward[span] if excess > 0 else 1.0)
+                    onward = -moved if back and (fast or j >= i + SPIKE_ROWS) else moved
+                    excess = onward - (distance[j] - distance[good])
+                    room = margin[span] + (tolerance[j] - tolerance[good]) * (forward[span] if excess > 0 else 1.0)
                     # Room grows with time, so after more than a spike the position must be seen to come back.
-                    returned = 2 * abs(excess) < least_miss - 2 * (way[j] - way[j - 1])
+                    returned = 2 * abs(excess) < least_miss - 2 * (distance[j] - distance[j - 1])
                     found = abs(excess) <= room and (j < i + SPIKE_ROWS or returned)
                     least_miss = min(least_miss, abs(excess))
                 j += 1
@@ -188,21 +191,21 @@ def _compare(
                 if good < 0 or not found or moved > margin[span]:
                     scale = 1 / moved if found and good >= 0 else 0.0
                     mark, heading_east, heading_north = i, to_east * scale, to_north * scale
-                silence = time[i] - time[good]
-                trusted = silence > SILENCE_S and silence > SPIKE_ROWS * (time[min(i + 1, stop - 1)] - time[i])
-                # A row that none before it bears out may itself be the false one, and overrules no others; one that
-                # passed only for the silence before it overrules no more than a spike.
-                reach = 1 if good < 0 or not found else SPIKE_ROWS if trusted else LONGEST_FAULT_ROWS
+                gap = time[i] - time[good]
+                unchecked = gap > GAP_S and gap > SPIKE_ROWS * (time[min(i + 1, stop - 1)] - time[i])
+                # A row that no earlier row confirms may itself be the false one, and overrules no others; one that
+                # passed only for the gap before it overrules no more than a spike.
+                reach = 1 if good < 0 or not found else SPIKE_ROWS if unchecked else LONGEST_FAULT_ROWS
                 jump[i], good = not found, i
 
 
-def _taken_on_trust(bounds: Indices, time: Floats, east: Floats, jump: Mask) -> Indices:
-    """Rows between a silence and a jump. Almost any position passes after a silence, so they are the false ones."""
+def _unchecked_after_gap(bounds: Indices, time: Floats, east: Floats, jump: Mask) -> Indices:
+    """Rows between a gap and a jump. Almost any position passes after a gap, so they are the false ones."""
     placed = np.flatnonzero(~np.isnan(east))
     at = np.flatnonzero(jump[placed[2:]]) + 2
     before, row, after = placed[at - 2], placed[at - 1], placed[at]
-    silent = time[row] - time[before] > SPIKE_ROWS * (time[after] - time[row])
-    return row[silent & (span_of(before, bounds) == span_of(after, bounds))]
+    after_gap = time[row] - time[before] > SPIKE_ROWS * (time[after] - time[row])
+    return row[after_gap & (span_of(before, bounds) == span_of(after, bounds))]
 
 
 def _drop_short_pieces(bounds: Indices, east: Floats, jump: Mask) -> None:
@@ -227,25 +230,26 @@ def find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: Flo
 def _find_headings(bounds: Indices, position: Floats, jump: Mask, reversal_m: Floats, heading: Codes) -> None:
     for span in range(len(bounds) - 1):
         first, stop = bounds[span], bounds[span + 1]
-        done, piece, sense, known, lowest, highest, net, last = first, first, 0, 0, -1, -1, 0.0, -1
+        done, piece, direction, known, lowest, highest, net, last = first, first, 0, 0, -1, -1, 0.0, -1
         for i in range(first, stop):
             if np.isnan(position[i]):
                 continue
             if last < 0 or jump[i]:
-                piece, sense, lowest, highest = i, 0, i, i
+                piece, direction, lowest, highest = i, 0, i, i
             else:
                 net += position[i] - position[last]
             last = i
             lowest = i if position[i] < position[lowest] else lowest
             highest = i if position[i] > position[highest] else highest
-            rises = sense <= 0 and position[i] - position[lowest] > reversal_m[span]
-            if rises or (sense >= 0 and position[highest] - position[i] > reversal_m[span]):
-                turn = piece if sense == 0 else _mid_dwell(position, lowest if rises else highest, max(done, piece), i)
+            rises = direction <= 0 and position[i] - position[lowest] > reversal_m[span]
+            if rises or (direction >= 0 and position[highest] - position[i] > reversal_m[span]):
+                extreme = lowest if rises else highest
+                turn = piece if direction == 0 else _mid_dwell(position, extreme, max(done, piece), i)
                 if known != 0:
                     for j in range(done, turn):
                         heading[j] = known
                     done = turn
-                sense = known = 1 if rises else -1
+                direction = known = 1 if rises else -1
                 lowest = highest = i
         for j in range(done, stop):
             heading[j] = known if known != 0 else (-1 if net < 0 else 1)
@@ -265,24 +269,24 @@ def _mid_dwell(position: Floats, extreme: int, first: int, stop: int) -> int:
     return middle
 
 
-def follow(bounds: Indices, position: Floats, jump: Mask, heading: Codes, way: Floats) -> tuple[Floats, Floats]:
-    """The way along the track at each row, and `base`, so that position = base + heading × way along.
+def follow(bounds: Indices, position: Floats, jump: Mask, heading: Codes, distance: Floats) -> tuple[Floats, Floats]:
+    """The distance along the track at each row, and `base`, so that position = base + heading × along.
 
-    Across a jump, and at rows with no position, the way goes on by speed.
+    Across a jump, and at rows with no position, the distance comes from the speed.
     """
     along, base = np.empty(len(position)), np.empty(len(position))
-    _follow(bounds, position, jump, heading, way, along, base)
+    _follow(bounds, position, jump, heading, distance, along, base)
     return along, base
 
 
 @kernel
 def _follow(
-    bounds: Indices, position: Floats, jump: Mask, heading: Codes, way: Floats, along: Floats, base: Floats
+    bounds: Indices, position: Floats, jump: Mask, heading: Codes, distance: Floats, along: Floats, base: Floats
 ) -> None:
     for span in range(len(bounds) - 1):
         good, origin = -1, 0.0
         for i in range(bounds[span], bounds[span + 1]):
-            along[i] = way[i] if good < 0 else along[good] + way[i] - way[good]
+            along[i] = distance[i] if good < 0 else along[good] + distance[i] - distance[good]
             if not np.isnan(position[i]):
                 if good < 0 or jump[i] or heading[i] != heading[good]:
                     origin = position[i] - heading[i] * along[i]

@@ -1,4 +1,4 @@
-"""Log rows as arrays, run by run and in time order, with a record of each row that is set aside."""
+"""Log rows as arrays, run by run and in time order, with a record of each row that is rejected."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -19,7 +19,7 @@ FEW_ROWS_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Names:
-    """A text column as blocks of like rows, so that no work is done on each row's text."""
+    """A text column as blocks of equal values, so that no work is done on each row's text."""
 
     texts: list[str]  # sorted
     bounds: Indices
@@ -125,7 +125,7 @@ def order_rows(log: pl.DataFrame, runs: Names) -> Rows:
 
 
 def _in_time_order(rows: Rows) -> Rows:
-    """Sorts only the runs that need it."""
+    """Sort only the runs that need it."""
     place = rows.files() << 32 | rows.log["row"].to_numpy()[rows.source]
     time, late = rows.time_us.copy(), np.zeros(len(rows), dtype=np.bool_)
     late[1:] = (time[1:] < time[:-1]) | (place[1:] < place[:-1])
@@ -139,8 +139,8 @@ def _in_time_order(rows: Rows) -> Rows:
     # In a file that is written newest first, rows of one time are in reverse too.
     files = bounds_of(changes(run) | changes(file))
     forward = np.sign(np.diff(chosen_time, prepend=0)) * ~starts_of(files)
-    sense = np.where(np.add.reduceat(forward, files[:-1]) < 0, -1, 1)
-    order = chosen[filed[np.lexsort((each_row(sense, files) * np.arange(len(chosen)), file, chosen_time, run))]]
+    direction = np.where(np.add.reduceat(forward, files[:-1]) < 0, -1, 1)
+    order = chosen[filed[np.lexsort((each_row(direction, files) * np.arange(len(chosen)), file, chosen_time, run))]]
     source = rows.source.copy()
     source[chosen], time[chosen] = source[order], time[order]
     return replace(rows, source=source, time_us=time)

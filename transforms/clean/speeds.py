@@ -1,4 +1,4 @@
-"""Logged speeds: which to believe, and a first guess of the speed at every row."""
+"""Logged speeds: which are valid, and a first guess of the speed at every row."""
 
 import numpy as np
 
@@ -20,13 +20,13 @@ from ..arrays.spans import (
 from .noise import rows_in, step_time
 
 HIGHEST_MS = 1000.0  # above any train's speed even in a wrong unit: a fill value
-# A step is abrupt when it is more than noise, and than this multiple of the run's own brisk acceleration.
+# A step is abrupt when it is more than noise, and than this multiple of the run's own peak acceleration.
 NOISE_SIGMAS = 6.0
-BRISK_MARGIN = 1.5
+PEAK_MARGIN = 1.5
 LEAST_ACCELERATION_MS2 = 0.15
-# Over a long step any train may do its utmost unseen: the allowance rises to this in 20 s.
-UTMOST_MS2 = 1.0
-UTMOST_AFTER_S = 20.0
+# Over a long step any train may accelerate hard unseen: the allowance rises to this in 20 s.
+UNSEEN_MS2 = 1.0
+UNSEEN_AFTER_S = 20.0
 # A false speed that lasts longer than this, or than this many rows, is not looked for.
 LONGEST_SLIP_S = 60.0
 LONGEST_DROPOUT_S = 300.0  # to zero, as in a tunnel
@@ -37,8 +37,8 @@ DEAD_SENSOR_M = 100.0
 SHORT_HOLE_S = 10.0
 SHORT_HOLE_ROWS = 3
 # Positions give no speed above this multiple of the run's upper quartile, plus the margin.
-WILD_SPEEDS = 5.0
-WILD_MS = 100.0
+IMPOSSIBLE_QUARTILES = 5.0
+IMPOSSIBLE_MARGIN_MS = 100.0
 # Empty speeds mean rest if they last this long, and the position moves no faster and no further than this.
 LEAST_REST_S = 3.0
 REST_DRIFT_MS = 0.3
@@ -75,7 +75,7 @@ def dead_sensor(speed: Floats, east: Floats, north: Floats, bounds: Indices) -> 
 def blank_at_rest(
     time: Floats, logged: Floats, east: Floats, north: Floats, bounds: Indices, hardest_ms2: Floats
 ) -> Indices:
-    """The rows with an empty speed at which the train stood: the position stays, and the speeds around allow a stop."""
+    """The rows whose empty speed means rest: the position stays, and the speeds around them allow a stop."""
     missing, before, after = known_around(~np.isnan(logged), bounds)
     placed = ~np.isnan(east[missing])
     missing, before, after = missing[placed], before[placed], after[placed]
@@ -94,16 +94,16 @@ def blank_at_rest(
 
 
 @inner
-def _abrupt(change: float, step_s: float, noise: float, brisk: float) -> bool:
-    usual = max(BRISK_MARGIN * brisk, LEAST_ACCELERATION_MS2, UTMOST_MS2 * min(step_s / UTMOST_AFTER_S, 1.0))
+def _abrupt(change: float, step_s: float, noise: float, peak_ms2: float) -> bool:
+    usual = max(PEAK_MARGIN * peak_ms2, LEAST_ACCELERATION_MS2, UNSEEN_MS2 * min(step_s / UNSEEN_AFTER_S, 1.0))
     return abs(change) > NOISE_SIGMAS * noise + usual * step_s
 
 
 @kernel
 def drop_false_speeds(
-    bounds: Indices, time: Floats, speed: Floats, noise: Floats, brisk: Floats, pull: Floats, silence_s: Floats
+    bounds: Indices, time: Floats, speed: Floats, noise: Floats, peak_ms2: Floats, pull: Floats, gap_s: Floats
 ) -> None:
-    """Blanks speeds that leave the trend abruptly and come back as abruptly: spikes, dropouts, spinning wheels.
+    """Blank speeds that leave the trend abruptly and come back as abruptly: spikes, dropouts, spinning wheels.
 
     A burst of power and then of braking looks alike, so for more than one row the rise must be beyond `pull`.
     """
@@ -113,16 +113,16 @@ def drop_false_speeds(
             if np.isnan(speed[i]):
                 continue
             out = speed[i] - speed[good]
-            if good >= 0 and _abrupt(out, time[i] - time[good], noise[span], brisk[span]):
+            if good >= 0 and _abrupt(out, time[i] - time[good], noise[span], peak_ms2[span]):
                 last, end = i, stop if i == stop - 1 else i
                 until_s = time[i] + (LONGEST_DROPOUT_S if speed[i] == 0 else LONGEST_SLIP_S)
                 for j in range(i + 1, min(stop, i + (LONGEST_FAULT_ROWS if confirmed else 2))):
                     back = speed[j] - speed[last]
-                    if last == i and time[j] - time[i] > silence_s[span]:
-                        end = i + 1  # the last reading before a silence, which none after it can bear out
+                    if last == i and time[j] - time[i] > gap_s[span]:
+                        end = i + 1  # the last reading before a gap, which no later one can confirm
                     if time[j] > until_s or end > i:
                         break
-                    if -2 < back / out < -0.5 and _abrupt(back, time[j] - time[last], noise[span], brisk[span]):
+                    if -2 < back / out < -0.5 and _abrupt(back, time[j] - time[last], noise[span], peak_ms2[span]):
                         rise = out / (time[i] - time[good]) if out > 0 else back / (time[j] - time[last])
                         end = j if last == i or rise > pull[span] else i
                         break
@@ -133,9 +133,9 @@ def drop_false_speeds(
                 for j in range(i, end):
                     speed[j] = np.nan
                 if end == i and not confirmed:
-                    speed[good] = np.nan  # the first reading, or the first after a silence, was the false one
+                    speed[good] = np.nan  # the first reading, or the first after a gap, was the false one
             if not np.isnan(speed[i]):
-                good, confirmed = i, good >= 0 and time[i] - time[good] <= silence_s[span]
+                good, confirmed = i, good >= 0 and time[i] - time[good] <= gap_s[span]
 
 
 def guide_speeds(time: Floats, speed: Floats, east: Floats, north: Floats, bounds: Indices) -> tuple[Floats, Mask]:
@@ -168,7 +168,7 @@ def _secant_speeds(rows: Indices, time: Floats, east: Floats, north: Floats, bou
     secant = np.hypot(east[b] - east[a], north[b] - north[a]) / np.maximum(time[b] - time[a], 1e-6)
     sample = RowSample(here, own).thinned()
     usual = each_row(sample.quantile(secant[sample.rows], 0.75), own)
-    secant = np.where(secant > WILD_SPEEDS * usual + WILD_MS, np.nan, secant)
+    secant = np.where(secant > IMPOSSIBLE_QUARTILES * usual + IMPOSSIBLE_MARGIN_MS, np.nan, secant)
     five = []
     for shift in range(-2, 3):
         other = here + shift * width

@@ -5,11 +5,11 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, blocks_of, covered, ranks, span_of
 from .noise import rows_in
-from .positions import MARGIN_M, NOISE_SIGMAS, SPIKE_ROWS, WAY_SHARE
+from .positions import DISTANCE_SHARE, MARGIN_M, NOISE_SIGMAS, SPIKE_ROWS
 
 WINDOW_S = 30.0  # a slip is over within about this long
 LONGEST_WINDOW_S = 50.0  # a window that takes longer holds an outage, in which the speed is not known
-SLOWEST_PACE_S = 6.0  # with rows further apart, a slip cannot be told from a change of speed
+LONGEST_PERIOD_S = 6.0  # with rows further apart, a slip cannot be told from a change of speed
 
 
 def _blocks(rows: Indices) -> tuple[Indices, Indices]:
@@ -19,24 +19,31 @@ def _blocks(rows: Indices) -> tuple[Indices, Indices]:
 
 
 def gradual_slips(
-    bounds: Indices, time: Floats, east: Floats, north: Floats, speed: Floats, way: Floats, noise: Floats, pace: Floats
+    bounds: Indices,
+    time: Floats,
+    east: Floats,
+    north: Floats,
+    speed: Floats,
+    distance: Floats,
+    noise: Floats,
+    period: Floats,
 ) -> Mask:
-    """Rows of a hump or a dip in the speeds that the positions do not share."""
+    """Rows of a rise or a dip in the speeds that the positions do not share."""
     # Windows overlap by two thirds.
-    stride = rows_in(WINDOW_S / 3, pace)
-    counts = np.where(pace <= SLOWEST_PACE_S, np.maximum((np.diff(bounds) - 1) // stride - 2, 0), 0)
+    stride = rows_in(WINDOW_S / 3, period)
+    counts = np.where(period <= LONGEST_PERIOD_S, np.maximum((np.diff(bounds) - 1) // stride - 2, 0), 0)
     span = np.repeat(np.arange(len(counts)), counts)
     a = bounds[span] + ranks(counts) * stride[span]
     b = a + 3 * stride[span]
-    moved, reckoned = np.sqrt((east[b] - east[a]) ** 2 + (north[b] - north[a]) ** 2), way[b] - way[a]
-    odd = np.abs(reckoned - moved) > NOISE_SIGMAS * noise[span] + MARGIN_M + WAY_SHARE * reckoned
+    moved, by_speed = np.sqrt((east[b] - east[a]) ** 2 + (north[b] - north[a]) ** 2), distance[b] - distance[a]
+    odd = np.abs(by_speed - moved) > NOISE_SIGMAS * noise[span] + MARGIN_M + DISTANCE_SHARE * by_speed
     odd &= time[b] - time[a] < LONGEST_WINDOW_S
     if not odd.any():
         return np.zeros(len(time), dtype=np.bool_)
     first, last = _blocks(np.flatnonzero(covered(a[odd], b[odd], len(time))))
     a, b = first, last + 1
     moved, by_ends = np.hypot(east[b] - east[a], north[b] - north[a]), (speed[a] + speed[b]) / 2 * (time[b] - time[a])
-    excess = way[b] - way[a] - moved
+    excess = distance[b] - distance[a] - moved
     slipped = (np.abs(by_ends - moved) < np.abs(excess) / 2) & (time[last] - time[first] < 4 * WINDOW_S)
     slipped &= np.abs(excess) > NOISE_SIGMAS * noise[span_of(first, bounds)] + MARGIN_M
     return covered(first[slipped] + 1, last[slipped] + 1, len(time))

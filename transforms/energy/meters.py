@@ -31,6 +31,7 @@ from ..smooth.nodes import Nodes
 # A step is false if its rate, up or down, is over this multiple of the run's own high rate (this quantile).
 RATE_MARGIN = 6.0
 HIGH_RATE = 0.95
+LEAST_STEPS = 20  # in motion, for those steps alone to give the high rate
 SPIKE_ROWS = 10  # a reading that comes back within this many rows was a spike
 # Between readings further apart than this, in s, the total is right but not its share among the stretches.
 SPARSE_S = 30.0
@@ -87,8 +88,8 @@ def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) ->
     missing, before, after = known_around(~np.isnan(total), bounds)
     inside = before < after
     total[missing[inside]] = between(total, time, missing[inside], before[inside], after[inside])
-    vague = inside & (estimated[before] | (time[after] - time[before] > SPARSE_S))
-    estimated[missing[vague]] = estimated[before[vague]] = True
+    uncertain = inside & (estimated[before] | (time[after] - time[before] > SPARSE_S))
+    estimated[missing[uncertain]] = estimated[before[uncertain]] = True
     of_runs = _run_totals(nodes, phase != STANDSTILL, total)
     return MeterTotals(total, estimated, of_runs, reset, present & np.isnan(of_runs), end_readings, intervals)
 
@@ -99,7 +100,7 @@ def _net_count(
     """A counter less the counter of what was returned: as logged, and repaired to count from each run's start."""
     bounds, time, logged = nodes.bounds, nodes.seconds, taken.copy()
     _drop_stale(bounds, time, taken, nodes.step_s * (phase == TRACTION))
-    limits = RATE_MARGIN * _high_rates(bounds, time, taken)
+    limits = RATE_MARGIN * _high_rates(bounds, time, taken, phase != STANDSTILL)
     if returned is not None:
         # Some meters show returned energy as a negative figure. A run that lacks the counter returned nothing.
         returned = np.where(each_row(any_in(~np.isnan(returned), bounds), bounds), np.abs(returned), 0.0)
@@ -144,7 +145,7 @@ def _run_totals(nodes: Nodes, moving: Mask, total: Floats) -> Floats:
 
 @kernel
 def _repair_counter(bounds: Indices, time: Floats, total: Floats, limits: Floats, estimated: Mask) -> None:
-    """Turns readings into the total since each run's first, and marks the readings after which it is estimated."""
+    """Turn readings into the total since each run's first, and mark the readings after which it is estimated."""
     for run in range(len(bounds) - 1):
         stop, limit = bounds[run + 1], limits[run]
         good, reading, changed_s, rate = -1, 0.0, 0.0, 0.0
@@ -173,21 +174,24 @@ def _repair_counter(bounds: Indices, time: Floats, total: Floats, limits: Floats
 
 
 def _drop_stale(bounds: Indices, time: Floats, total: Floats, pulling_s: Floats) -> None:
-    """Blanks readings that only repeat the last one while the train goes on pulling."""
+    """Blank readings that only repeat the last one while the train is under traction."""
     read = RowSample.where(~np.isnan(total), bounds)
     blocks = bounds_of(changes(total[read.rows]) | starts_of(read.bounds))
     long = np.flatnonzero(np.diff(blocks) > 1)
     first, last = read.rows[blocks[long]], read.rows[blocks[long + 1] - 1]
     stale = reduce_between(np.add, pulling_s, first, last) > STALE_S
-    # Once a counter has been seen to lag, none of its long pauses can be believed.
+    # Once a counter has been seen to lag, none of its long pauses can be used.
     stale |= np.isin(span_of(first, bounds), span_of(first[stale], bounds)) & (time[last] - time[first] > SPARSE_S)
     total[covered(first[stale] + 1, last[stale] + 1, len(total))] = np.nan
 
 
-def _high_rates(bounds: Indices, time: Floats, total: Floats) -> Floats:
-    """Each run's high rate over the steps in which its counter moved."""
+def _high_rates(bounds: Indices, time: Floats, total: Floats, moving: Mask) -> Floats:
+    """Each run's high rate over the steps in which its counter moved. Hours at rest do not lower it."""
     read = RowSample.where(~np.isnan(total), bounds)
-    moved = RowSample.where(changes(total[read.rows]) & ~starts_of(read.bounds), read.bounds).thinned()
+    counted = changes(total[read.rows]) & ~starts_of(read.bounds)
+    in_motion = counted & moving[read.rows]
+    enough = RowSample.where(in_motion, read.bounds).counts >= LEAST_STEPS
+    moved = RowSample.where(np.where(each_row(enough, read.bounds), in_motion, counted), read.bounds).thinned()
     a, b = read.rows[moved.rows - 1], read.rows[moved.rows]
     # Of a few steps, the high one would be the false one itself.
     share = np.clip(1 - 4 / np.maximum(moved.counts, 1), 0.5, HIGH_RATE)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.phases import BRAKE
 from ...models.units import HOUR, Floats
-from ..arrays.spans import any_in, between, each_row, known_around
+from ..arrays.spans import Codes, Mask, any_in, between, each_row, known_around
 from ..clean.rows import Rows
 from ..clean.speeds import integrate
 from ..smooth.nodes import Nodes
@@ -18,14 +18,16 @@ AUXILIARY_HOLE_S = 600.0  # heating and compressors cycle in about this time
 AIR_RANGE_C = (-70.0, 60.0)
 
 
-def logged_signals(rows: Rows, nodes: Nodes, stretches: Stretches, distance_m: Floats) -> dict[str, Floats]:
+def logged_signals(
+    rows: Rows, nodes: Nodes, stretches: Stretches, distance_m: Floats, phase: Codes
+) -> dict[str, Floats]:
     """The columns of `schemas.PHASES` that come from logged signals. A signal that no row has gives no column.
 
-    `distance_m` is the distance travelled at each node.
+    `distance_m` is the distance travelled at each node, and `phase` the phase there.
     """
     columns = {}
     if rows.has("effort_kn"):
-        effort = _effort(rows, nodes)
+        effort = _effort(rows, nodes, phase == BRAKE)
         pull, brake = np.maximum(effort, 0), np.maximum(-effort, 0)
         # A recorder whose effort is never negative does not log braking.
         brake[each_row(~any_in(brake > 0, nodes.bounds), nodes.bounds)] = np.nan
@@ -45,14 +47,13 @@ def logged_signals(rows: Rows, nodes: Nodes, stretches: Stretches, distance_m: F
     return columns
 
 
-def _effort(rows: Rows, nodes: Nodes) -> Floats:
+def _effort(rows: Rows, nodes: Nodes, braking: Mask) -> Floats:
     """The effort in kN at each node, negative in braking. NaN where it is unknown."""
     bounds, effort = nodes.bounds, nodes.reading(rows, "effort_kn")
     drop_spikes(bounds, effort)
     # A sensor that reads zero throughout a run is not connected.
     effort[each_row(~any_in(np.abs(effort) > 0, bounds), bounds)] = np.nan
-    # Some recorders log the size of the force, and leave its sign to the state.
-    braking = rows.states()[nodes.row] == BRAKE
+    # Some recorders log the size of the force, and not its sign.
     effort[braking & each_row(~any_in(effort < 0, bounds), bounds)] *= -1
     _interpolate(nodes, effort, EFFORT_HOLE_S)
     return effort

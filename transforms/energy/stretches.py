@@ -96,13 +96,13 @@ def _accumulate(
     totals: Floats,
     cut: Mask,
 ) -> None:
-    """Fills `totals` with ∫ds, ∫v ds, ∫v² ds and the way along, taking the acceleration as even over a step."""
+    """Fill `totals` with ∫ds, ∫v ds, ∫v² ds and the place along the track. The acceleration is even over a step."""
     for run in range(len(bounds) - 1):
         first, last = bounds[run], bounds[run + 1] - 1
-        distance = once = twice = owed = elapsed = 0.0
+        distance = once = twice = overshoot = elapsed = 0.0
         start = first
         for i in range(first, last + 1):
-            totals[0, i], totals[1, i], totals[2, i], totals[3, i] = distance, once, twice, along[i] + owed
+            totals[0, i], totals[1, i], totals[2, i], totals[3, i] = distance, once, twice, along[i] + overshoot
             longest = STANDING_STRETCH_S if phase[i] == STANDSTILL else stretch_s
             heavier = abs(mass[i] - mass[start]) > MASS_STEP * mass[start]
             cut[i] = i in (first, last) or kind[i] != kind[start] or heavier or elapsed + step_s[i] > longest
@@ -112,8 +112,8 @@ def _accumulate(
             if i == last or phase[i] == STANDSTILL:
                 continue
             # An estimate that steps back is made up for by the next steps, so noise adds no distance.
-            step = max(along[i + 1] - along[i] - owed, 0.0)
-            owed += step - (along[i + 1] - along[i])
+            step = max(along[i + 1] - along[i] - overshoot, 0.0)
+            overshoot += step - (along[i + 1] - along[i])
             v0, v1 = speed[i], speed[i + 1]
             distance += step
             once += step * (v0 * v0 + v0 * v1 + v1 * v1) / max(1.5 * (v0 + v1), 1e-9)

@@ -22,7 +22,7 @@ from .stretches import Stretches, Travel
 
 @dataclass(frozen=True)
 class Work:
-    """One value a stretch, or a row each for its start and its end. Work is in J, NaN where the train is unknown."""
+    """One value per stretch, or a row each for its start and its end. Work is in J, NaN where the train is unknown."""
 
     position_m: Floats
     speed_ms: Floats
@@ -71,8 +71,8 @@ def work_by_cause(
     for each, own in by_line_and_train(pairings, runs.pairing[stretches.run]):
         on_line = own[runs.located[stretches.run[own]] & moved[own]]
         if each.line:
-            for sense in (1, -1):
-                _add_line(work, on_line[heading[on_line] == sense], sense, each.line, each.train)
+            for direction in (1, -1):
+                _add_line(work, on_line[heading[on_line] == direction], direction, each.line, each.train)
         weight = work.mass_kg[own] * G if each.train else np.nan
         inertia = weight / G * (each.train or Train).rotating_mass_factor
         work.kinetic[own] = inertia * (work.speed_ms[1, own] ** 2 - work.speed_ms[0, own] ** 2) / 2
@@ -83,11 +83,11 @@ def work_by_cause(
 
 
 def _add_line(work: Work, own: Indices, heading: int, line: Line, train: Train | None) -> None:
-    """Fills in what the line's tables say of some stretches. Curves are left for each newton of weight."""
+    """Fill in what the line's tables say of some stretches. Curves are left for each newton of weight."""
     ends, distance = work.position_m[:, own], work.distance_m[own]
 
     def integral(table: Piecewise, length_m: float = 0.0) -> Floats:
-        """Over the way of the head, of the table's mean under the train."""
+        """The integral, over the path of the train's front, of the table's mean under the train."""
         start, end = table.integral_under(ends, heading * length_m)
         return heading * (end - start)
 

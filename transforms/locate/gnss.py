@@ -1,4 +1,4 @@
-"""From latitude and longitude to a position along the track: on the line's geometry, or else on the fixes' own way."""
+"""From latitude and longitude to a position: on the line's geometry, or else along the fixes' own track."""
 
 from functools import lru_cache
 from typing import Any
@@ -73,17 +73,17 @@ def flatten(bounds: Indices, latitude: Floats, longitude: Floats) -> tuple[Float
 
 @kernel
 def unroll(
-    bounds: Indices, time: Floats, east: Floats, north: Floats, jump: Mask, way: Floats, noise: Floats
+    bounds: Indices, time: Floats, east: Floats, north: Floats, jump: Mask, distance: Floats, noise: Floats
 ) -> Floats:
     """Fixes as signed metres along their own track, which falls again after a reversal.
 
     Each fix is projected on the chord that it belongs to, so noise across the track adds nothing and noise along
-    it cancels. Across a jump the way goes on by speed.
+    it cancels. Across a jump the distance comes from the speed.
     """
     position = np.full(len(time), np.nan)
     for span in range(len(bounds) - 1):
         chord_m = min(max(CHORD_SIGMAS * noise[span], CHORD_M[0]), CHORD_M[1])
-        corner, last, sense, axis, last_speed = -1, -1, 1.0, (0.0, 0.0), 0.0
+        corner, last, direction, axis, last_speed = -1, -1, 1.0, (0.0, 0.0), 0.0
         settled, furthest = 1.0, 0.0  # the sense that the train is known to keep, and how far it has come in it
         for i in range(bounds[span], bounds[span + 1] + 1):
             ended = i == bounds[span + 1]
@@ -99,18 +99,18 @@ def unroll(
                 unset = axis[0] == 0 and axis[1] == 0
                 if length > 0 and (unset or abs(cosine) > SAME_BEARING or (speed > WANDER_MS and length >= chord_m)):
                     if not unset and (abs(cosine) > SAME_BEARING) and min(speed, last_speed) < TURNING_MS:
-                        sense = 1.0 if cosine > 0 else -1.0
-                    axis = (sense * x / length, sense * y / length)
+                        direction = 1.0 if cosine > 0 else -1.0
+                    axis = (direction * x / length, direction * y / length)
                 # An arc is longer than its chord by a 24th of the square of the angle that it turns.
-                bow = 1 + (1 - cosine * sense) / 12 if cosine * sense > 0 and length >= chord_m else 1.0
+                bow = 1 + (1 - cosine * direction) / 12 if cosine * direction > 0 and length >= chord_m else 1.0
                 _project(corner, end, (bow * axis[0], bow * axis[1]), east, north, position)
                 corner, last_speed = end, speed
                 onward = settled * (position[end] - furthest)
                 if onward > 0 or onward < -SETTLED_M:
-                    settled, furthest = sense, position[end]
+                    settled, furthest = direction, position[end]
             if fresh and not ended:
-                sense = settled
-                position[i] = 0.0 if last < 0 else position[last] + sense * (way[i] - way[last])
+                direction = settled
+                position[i] = 0.0 if last < 0 else position[last] + direction * (distance[i] - distance[last])
                 corner, axis = i, (0.0, 0.0)
             last = i
     return position

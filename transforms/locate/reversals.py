@@ -1,4 +1,4 @@
-"""Runs, each in one direction, with their way along the track and what is known of their recorders."""
+"""Runs, each in one direction, with their distance along the track and what is known of their recorders."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from .sensors import SPARSE_S, Sensors
 FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
 WORST_NOISE_M = 150.0  # no sensor is this noisy: too many false readings have passed for noise
 REVERSAL_SIGMAS = 12.0  # a move back must also be beyond the reach of noise
-# A silence is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
+# A gap is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
 OUTAGE_S = 10.0
 OUTAGE_STEPS = 3.0
 SLOW_STEPS = 0.9  # quantile
@@ -28,20 +28,21 @@ SLOW_STEPS = 0.9  # quantile
 SPARSE_SHARE = 0.4
 SPARSE_POSITIONS_S = 25.0
 SPARSEST_S = 180.0  # with any sensors
-# Positions alone blur a peak of speed by about √(noise × acceleration × √pace). At this share of the top speed,
+# Positions alone blur a peak of speed by about √(noise × acceleration × √period). At this share of the top speed,
 # simulated stopping trains show a tenth too much energy.
 BLUR_SHARE = 0.08
 DRIFT_ROWS = 8  # position and speed drift apart over this many rows enough to tell drift from noise
-# A run's liveliness is this quantile of its acceleration over this many seconds, and at least that of heavy haul.
-LIVELY = 0.8
-LIVELY_OVER_S = 10.0
+# A run's acceleration scale is this quantile of its acceleration over this many seconds. It is at least that of a
+# heavy-haul train.
+SCALE_QUANTILE = 0.8
+SCALE_OVER_S = 10.0
 LEAST_ACCELERATION_SCALE_MS2 = 0.03
 GAIN_SCALES = 3.0  # a train that is lighter than its file says can gain speed at this multiple of its scale
 
 
 @dataclass(frozen=True)
 class Runs:
-    """One value a run."""
+    """One value per run."""
 
     pairing: Indices
     flags: Indices  # bits, of what concerns the whole run
@@ -51,24 +52,24 @@ class Runs:
     hardest_ms2: Floats
     fastest_gain_ms2: Floats
     has_speed: Mask
-    pace_s: Floats
+    period_s: Floats
     slow_step_s: Floats
     outage_s: Floats
     position_noise: Floats
     speed_noise: Floats
-    drift: Floats  # the variance that the position gains against the speed, in m² a second
+    drift: Floats  # the variance that the position gains against the speed, in m² per second
     acceleration_scale_ms2: Floats
     ratio: Floats
 
 
 @dataclass(frozen=True)
 class Tracks:
-    """One value a row: position = base + heading × along."""
+    """One value per row: position = base + heading × along."""
 
     rows: Rows
     runs: Runs
     along: Floats
-    placed: Mask  # `along` was read, not reckoned
+    placed: Mask  # `along` comes from a logged position, not from the speed
     base: Floats
     heading: Codes
     speed: Floats
@@ -88,7 +89,7 @@ def split_at_reversals(
     heading = find_headings(
         bounds, sensors.position, jump, np.maximum(reversal_m, REVERSAL_SIGMAS * sensors.position_noise)
     )
-    along, base = follow(bounds, sensors.position, jump, heading, sensors.way)
+    along, base = follow(bounds, sensors.position, jump, heading, sensors.distance)
     placed = ~np.isnan(sensors.position)
     marks = jump * BITS["position_jump"]
     slips = np.flatnonzero(sensors.slipped)
@@ -102,14 +103,14 @@ def split_at_reversals(
         line, first, stop = pairings[pairing[span]].line, bounds[span], bounds[span + 1]
         if line and sensors.located[span] and not sensors.places.fixes[span]:
             jumps = first + np.flatnonzero(jump[first:stop])
-            reset, unknown = carry_over_resets(line, jumps, int(stop), along, base, heading, sensors.way)
+            reset, unknown = carry_over_resets(line, jumps, int(stop), along, base, heading, sensors.distance)
             flags[span] |= reset * BITS["odometer_reset"]
             marks[unknown] |= BITS["unknown_break"]
 
     moving = moving_rows(sensors.guide, sensors.guide, bounds)
     slow_step = step_time(moving, sensors.time, SLOW_STEPS)
     acceleration_scale_ms2 = acceleration_scale(
-        moving, sensors.time, sensors.guide, rows_in(LIVELY_OVER_S, sensors.pace), LIVELY
+        moving, sensors.time, sensors.guide, rows_in(SCALE_OVER_S, sensors.period), SCALE_QUANTILE
     )
     has_speed = any_in(~np.isnan(sensors.speed), bounds)
     flags |= _too_coarse(moving, sensors, has_speed, acceleration_scale_ms2) * BITS["coarse"]
@@ -124,7 +125,7 @@ def split_at_reversals(
         "hardest_ms2": sensors.hardest_ms2,
         "fastest_gain_ms2": np.clip(GAIN_SCALES * acceleration_scale_ms2, by_file, sensors.hardest_ms2),
         "has_speed": has_speed,
-        "pace_s": sensors.pace,
+        "period_s": sensors.period,
         "slow_step_s": slow_step,
         "outage_s": np.maximum(OUTAGE_S, OUTAGE_STEPS * slow_step),
         "position_noise": sensors.position_noise,
@@ -143,22 +144,22 @@ def _too_coarse(moving: RowSample, sensors: Sensors, has_speed: Mask, accelerati
     """The spans whose rows are too far apart, or too noisy, to show how the train was driven."""
     sample = moving.thinned()
     top = sample.quantile(sensors.guide[sample.rows], SLOW_STEPS)
-    change = acceleration_scale(moving, sensors.time, sensors.guide, 1, SLOW_STEPS) * sensors.pace
-    blur = np.sqrt(sensors.position_noise * acceleration_scale_ms2 * np.sqrt(sensors.pace))
-    by_position = (sensors.pace > SPARSE_POSITIONS_S) | (blur > BLUR_SHARE * top)
-    by_speed = ((change > SPARSE_SHARE * top) & (sensors.pace > SPARSE_S)) | (sensors.pace > SPARSEST_S)
+    change = acceleration_scale(moving, sensors.time, sensors.guide, 1, SLOW_STEPS) * sensors.period
+    blur = np.sqrt(sensors.position_noise * acceleration_scale_ms2 * np.sqrt(sensors.period))
+    by_position = (sensors.period > SPARSE_POSITIONS_S) | (blur > BLUR_SHARE * top)
+    by_speed = ((change > SPARSE_SHARE * top) & (sensors.period > SPARSE_S)) | (sensors.period > SPARSEST_S)
     return (top > REVERSING_MS) & (by_speed | (~has_speed & by_position))
 
 
 def _drift(bounds: Indices, sensors: Sensors, along: Floats) -> Floats:
     """What the positions gain against the speeds beyond the noise of either."""
-    scatter = drift(moving_rows(sensors.position, sensors.guide, bounds), along, sensors.way, DRIFT_ROWS)
-    noise = 2 * sensors.position_noise**2 + DRIFT_ROWS * (sensors.speed_noise * sensors.pace) ** 2
-    return np.maximum(scatter**2 - noise, 0) / np.maximum(DRIFT_ROWS * sensors.pace, 1e-3)
+    scatter = drift(moving_rows(sensors.position, sensors.guide, bounds), along, sensors.distance, DRIFT_ROWS)
+    noise = 2 * sensors.position_noise**2 + DRIFT_ROWS * (sensors.speed_noise * sensors.period) ** 2
+    return np.maximum(scatter**2 - noise, 0) / np.maximum(DRIFT_ROWS * sensors.period, 1e-3)
 
 
 def _reversals(bounds: Indices, sensors: Sensors, heading: Codes) -> Mask:
-    """Where the heading changes, but for posts that count the other way after a junction taken at speed."""
+    """Where the heading changes, except where the chainage counts the other way after a junction taken at speed."""
     starts = starts_of(bounds)
     turns = np.flatnonzero(changes(heading) & ~starts)
     stopping_ms = sensors.hardest_ms2[span_of(turns, bounds)] * (sensors.time[turns] - sensors.time[turns - 1])

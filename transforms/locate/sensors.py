@@ -29,7 +29,7 @@ from .places import Places, read_places
 
 # No sensor is taken to be better than this. Fixes wander by a metre or more, however smooth they look.
 LEAST_SPEED_NOISE_MS = 0.03
-LEAST_POST_NOISE_M = 0.3
+LEAST_CHAINAGE_NOISE_M = 0.3
 LEAST_FIX_NOISE_M = 1.0
 # Between rows further apart than this, what looks like noise beyond the second figure is the train's own doing.
 SPARSE_S = 8.0
@@ -38,28 +38,28 @@ SPARSE_SPEED_NOISE_MS = 0.3
 SPEED_ROUNDING_MS = 0.5
 POSITION_ROUNDING_M = 1.0
 # Position and speed are compared over windows up to this long. In a plane they must be short, for the curves.
-POST_WINDOW_M = 3000.0
+CHAINAGE_WINDOW_M = 3000.0
 FIX_WINDOW_M = 200.0
 # Worn wheels and a wrong wheel diameter stay within this factor. The nearest two units differ by 1.6.
 SAME_UNIT = 1.15
 # No two units of speed differ by more than 3.6. Beyond this factor the positions are at fault, and are not used.
 SPEED_UNITS = 5.0
-SILENT_STEPS = 3.0  # a reading says nothing of one that is more usual steps away than this
+GAP_STEPS = 3.0  # a reading says nothing of one that is more usual steps away than this
 # Only a recorder on the train logs these. A phone does not.
 ON_BOARD = ("state", "notch", "brake_pipe_kpa", "engine_rpm", "current_a", "power_kw", "effort_kn")
-BRISK = 0.95  # a run's brisk acceleration is this quantile
-BRISK_OVER_S = 5.0  # long enough for noise not to count
+PEAK = 0.95  # a run's peak acceleration is this quantile
+PEAK_OVER_S = 5.0  # long enough for noise not to count
 
 
 @dataclass(frozen=True)
 class Sensors:
-    """Readings that can be believed; NaN for the others. The second group has one value a span."""
+    """The valid readings; NaN for the others. The second group has one value per span."""
 
     time: Floats  # s since the span's start
-    position: Floats  # m: posts, or the way along the fixes' own track
+    position: Floats  # m: chainage, or the distance along the fixes' own track
     speed: Floats  # m/s, scaled to agree with the positions
     guide: Floats  # a speed for every row
-    way: Floats  # its integral
+    distance: Floats  # its integral
     jump: Mask  # the position has jumped since the last one
     slipped: Mask
     places: Places
@@ -68,9 +68,9 @@ class Sensors:
     located: Mask  # positions are those of the line
     wheel_sensor: Mask
     hardest_ms2: Floats
-    pace: Floats  # s between rows
+    period: Floats  # s between rows
     position_noise: Floats
-    position_wander: Floats  # m² a second
+    position_wander: Floats  # m² per second
     speed_noise: Floats
     ratio: Floats  # distance by position over distance by speed
     wrong_unit: Mask
@@ -84,7 +84,7 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices) -> 
     places = read_places(rows, time, logged, pairings, pairing)
     east, north, raw_position, planar = places.east, places.north, places.raw_position, places.planar
     pull, hardest = np.array([(each.fastest_gain_ms2, each.hardest_ms2) for each in pairings])[pairing].T.copy()
-    speed, speed_noise, pace = _believed_speeds(bounds, time, logged, dead_sensor(logged, east, north, bounds), pull)
+    speed, speed_noise, period = _valid_speeds(bounds, time, logged, dead_sensor(logged, east, north, bounds), pull)
     blanked = np.isnan(speed) & ~np.isnan(logged)
     slipped, counted = abrupt_slips(bounds, time, east, north, logged, blanked)
     frozen = stale(time, east, north, speed, bounds, hardest)
@@ -100,41 +100,41 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices) -> 
     ratio, wrong_unit, scale = _reconcile(bounds, time, east, north, speed, planar)
 
     guide, rough = guide_speeds(time, speed, east, north, bounds)
-    way, moving = integrate(bounds, time, guide), moving_rows(east, guide, bounds)
+    distance, moving = integrate(bounds, time, guide), moving_rows(east, guide, bounds)
     axes = (east, north) if planar.any() else (east,)
-    noise, wander = _position_noise(moving, time, axes, pace, places.fixes, pull)
-    humps = gradual_slips(bounds, time, east, north, speed, way, noise, np.where(planar, np.inf, pace))
-    if humps.any():
-        speed[humps] = np.nan
+    noise, wander = _position_noise(moving, time, axes, period, places.fixes, pull)
+    gradual = gradual_slips(bounds, time, east, north, speed, distance, noise, np.where(planar, np.inf, period))
+    if gradual.any():
+        speed[gradual] = np.nan
         guide, rough = guide_speeds(time, speed, east, north, bounds)
-        way = integrate(bounds, time, guide)
-    steps = find_position_steps(moving, axes, time, speed, way)
-    way = with_clock_steps(way, steps, bounds)
+        distance = integrate(bounds, time, guide)
+    steps = find_position_steps(moving, axes, time, speed, distance)
+    distance = with_clock_steps(distance, steps, bounds)
 
     offered = count_in(~np.isnan(east), bounds)
-    brisk = acceleration_scale(moving, time, guide, rows_in(BRISK_OVER_S, pace), BRISK)
-    jump = find_jumps(bounds, time, (east, north), guide, rough, way, noise, brisk, hardest)
+    peak_ms2 = acceleration_scale(moving, time, guide, rows_in(PEAK_OVER_S, period), PEAK)
+    jump = find_jumps(bounds, time, (east, north), guide, rough, distance, noise, peak_ms2, hardest)
     jump[1:] |= counted[:-1] & ~np.isnan(east[1:])
     placed = count_in(~np.isnan(east), bounds)
     false_positions = (offered - placed + 2 * count_in(jump, bounds)) / np.maximum(offered, 1)
     if planar.any():
         plane = each_row(planar, bounds)
-        east[plane] = raw_position[plane] = gnss.unroll(bounds, time, east, north, jump, way, noise)[plane]
-        _scale_to_fixes(bounds, east, speed, way, planar)
+        east[plane] = raw_position[plane] = gnss.unroll(bounds, time, east, north, jump, distance, noise)[plane]
+        _scale_to_fixes(bounds, east, speed, distance, planar)
     return Sensors(
         time=time,
         position=east,
         speed=speed,
         guide=guide,
-        way=way,
+        distance=distance,
         jump=jump,
-        slipped=slipped | humps,
+        slipped=slipped | gradual,
         places=places,
         steps=steps,
         located=(placed > 0) & ~planar & ~places.summed,
         wheel_sensor=_has_wheel_sensor(rows, places.fixes),
         hardest_ms2=hardest,
-        pace=pace,
+        period=period,
         position_noise=noise,
         position_wander=wander,
         speed_noise=speed_noise * scale,
@@ -153,24 +153,24 @@ def _has_wheel_sensor(rows: Rows, fixes: Mask) -> Mask:
     return on_board
 
 
-def _believed_speeds(
+def _valid_speeds(
     bounds: Indices, time: Floats, logged: Floats, dead: Mask, pull: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The speeds without the false ones, and each span's noise of speed and time between rows."""
     speed = np.where(dead, np.nan, logged)
-    pace, moving = step_time(moving_rows(time, speed, bounds), time, 0.5), moving_rows(speed, speed, bounds)
-    noise, _ = reading_noise(moving, time, speed, pace, SPEED_ROUNDING_MS, independent_after_s(pull), kinked=True)
-    noise = np.clip(noise, LEAST_SPEED_NOISE_MS, np.where(pace > SPARSE_S, SPARSE_SPEED_NOISE_MS, np.inf))
-    silence_s = np.maximum(SPARSE_S, SILENT_STEPS * pace)
-    drop_false_speeds(bounds, time, speed, noise, acceleration_scale(moving, time, speed, 1, BRISK), pull, silence_s)
-    return speed, noise, pace
+    period, moving = step_time(moving_rows(time, speed, bounds), time, 0.5), moving_rows(speed, speed, bounds)
+    noise, _ = reading_noise(moving, time, speed, period, SPEED_ROUNDING_MS, independent_after_s(pull), kinked=True)
+    noise = np.clip(noise, LEAST_SPEED_NOISE_MS, np.where(period > SPARSE_S, SPARSE_SPEED_NOISE_MS, np.inf))
+    gap_s = np.maximum(SPARSE_S, GAP_STEPS * period)
+    drop_false_speeds(bounds, time, speed, noise, acceleration_scale(moving, time, speed, 1, PEAK), pull, gap_s)
+    return speed, noise, period
 
 
 def _reconcile(
     bounds: Indices, time: Floats, east: Floats, north: Floats, speed: Floats, planar: Mask
 ) -> tuple[Floats, Mask, Floats]:
-    """Scales the speeds to the positions, or blanks absurd positions. Returns the ratio, a wrong unit, the scale."""
-    window_m = np.where(planar, FIX_WINDOW_M, POST_WINDOW_M)
+    """Scale the speeds to the positions, or blank absurd positions. Returns the ratio, a wrong unit, the scale."""
+    window_m = np.where(planar, FIX_WINDOW_M, CHAINAGE_WINDOW_M)
     both = moving_rows(east + speed, speed, bounds)
     ratio, error = speed_ratios(both, east, north, integrate(bounds, time, speed), window_m)
     wrong_unit, absurd = _differs(ratio, error, SAME_UNIT), _differs(ratio, error, SPEED_UNITS)
@@ -180,24 +180,24 @@ def _reconcile(
     return ratio, wrong_unit, scale
 
 
-def _scale_to_fixes(bounds: Indices, along: Floats, speed: Floats, way: Floats, planar: Mask) -> None:
+def _scale_to_fixes(bounds: Indices, along: Floats, speed: Floats, distance: Floats, planar: Mask) -> None:
     """Worn wheels show against fixes only once those are unrolled, for a chord is shorter than its curve."""
     ratio, error = speed_ratios(
-        moving_rows(along + speed, speed, bounds), along, np.zeros(len(way)), way, POST_WINDOW_M
+        moving_rows(along + speed, speed, bounds), along, np.zeros(len(distance)), distance, CHAINAGE_WINDOW_M
     )
     worn = planar & _differs(ratio, error, 1.0) & ~_differs(ratio, error, SAME_UNIT)
     speed *= each_row(np.where(worn, ratio, 1.0), bounds)
 
 
 def _position_noise(
-    moving: RowSample, time: Floats, axes: tuple[Floats, ...], pace: Floats, fixes: Mask, pull: Floats
+    moving: RowSample, time: Floats, axes: tuple[Floats, ...], period: Floats, fixes: Mask, pull: Floats
 ) -> tuple[Floats, Floats]:
     """Each span's noise and wander of position, along its worse axis."""
     # The errors of fixes are shared over seconds, whatever the train.
     apart_s = np.where(fixes, INDEPENDENT_S, independent_after_s(pull))
-    of_axes = [reading_noise(moving, time, axis, pace, POSITION_ROUNDING_M, apart_s) for axis in axes]
+    of_axes = [reading_noise(moving, time, axis, period, POSITION_ROUNDING_M, apart_s) for axis in axes]
     noise, wander = np.max(of_axes, axis=0)
-    return np.maximum(noise, np.where(fixes, LEAST_FIX_NOISE_M, LEAST_POST_NOISE_M)), wander
+    return np.maximum(noise, np.where(fixes, LEAST_FIX_NOISE_M, LEAST_CHAINAGE_NOISE_M)), wander
 
 
 def _differs(ratio: Floats, error: Floats, factor: float) -> Mask:

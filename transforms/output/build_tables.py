@@ -107,7 +107,7 @@ def _phases(
         **{name: stretches.metered(meter, rough=parked) for name, meter in batch.meters.items()},
         **meter_intervals(batch.meters, stretches, nodes.time_us, parked),
         **work_columns(totals.work),
-        **logged_signals(batch.tracks.rows, nodes, stretches, batch.travel.distance_m),
+        **logged_signals(batch.tracks.rows, nodes, stretches, batch.travel.distance_m, batch.motion.shown),
     )
 
 

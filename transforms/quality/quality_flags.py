@@ -16,13 +16,13 @@ from ..smooth.track_forces import Terrain
 OVER_TOP_SPEED = 1.5
 FASTEST_TRAIN_MS = 450 * KMH
 FASTEST_MEAN_MS = 5 * KMH  # a run of over this far that is never faster has its unit or its clock wrong
-LONG_WAY_M = 20_000.0
+LONG_RUN_M = 20_000.0
 # A passage is off the profile when more than both of these lies beyond the tables: a platform's length is not.
 OFF_PROFILE_M = 100.0
 OFF_PROFILE_SHARE = 0.005
 # Long gaps make a passage doubtful when they hold over this share of its distance. Their climb is known anyway.
 UNSEEN_SHARE = 0.02
-CUT_SHORT_MS = 5.0  # a run that ends at a long silence faster than this was still under way, not drawing to a stop
+CUT_SHORT_MS = 5.0  # a run that ends at a long gap faster than this was still under way, not drawing to a stop
 # A gain of this much speed comes from false readings if it is faster than either of these multiples: of the train's
 # hardest acceleration, or of its fastest gain of speed.
 LEAP_MS = 5.0
@@ -41,17 +41,19 @@ def run_flags(
     runs: Runs, pairings: list[LineAndTrain], terrain: Terrain, bounds: Indices, work: Work, meters: list[MeterTotals]
 ) -> Indices:
     """The flags that concern the whole of each run. `bounds` are those of the stretches."""
-    trained, lined = (np.array([bool(getattr(d, name)) for d in pairings])[runs.pairing] for name in ("train", "line"))
+    has_train, has_line = (
+        np.array([bool(getattr(d, name)) for d in pairings])[runs.pairing] for name in ("train", "line")
+    )
     top = np.array([d.train.max_speed_ms if d.train else np.inf for d in pairings])[runs.pairing]
     fastest = np.maximum.reduceat(work.speed_ms.max(axis=0), bounds[:-1])
-    crawls = (fastest < FASTEST_MEAN_MS) & (np.add.reduceat(work.distance_m, bounds[:-1]) > LONG_WAY_M)
+    crawls = (fastest < FASTEST_MEAN_MS) & (np.add.reduceat(work.distance_m, bounds[:-1]) > LONG_RUN_M)
     by_elevation = np.isin(np.arange(len(top)), list(terrain.heights))
     raised = {
-        "no_train": ~trained,
-        "no_line": ~lined,
-        "not_located": lined & ~runs.located & ~runs.level,
+        "no_train": ~has_train,
+        "no_line": ~has_line,
+        "not_located": has_line & ~runs.located & ~runs.level,
         "level_line": runs.level,
-        "no_gradients": lined & runs.located & ~terrain.surveyed & ~by_elevation,
+        "no_gradients": has_line & runs.located & ~terrain.surveyed & ~by_elevation,
         "learned_line": runs.located & np.array([bool(d.line and d.line.learned) for d in pairings])[runs.pairing],
         "elevation_gradient": by_elevation,
         "implausible_speed": (fastest > np.minimum(OVER_TOP_SPEED * top, FASTEST_TRAIN_MS)) | crawls,
@@ -72,14 +74,14 @@ def stretch_marks(marks: Indices, runs: Runs, run: Indices, work: Work) -> Indic
     return marks | leaps * BITS["inconsistent"]
 
 
-def cut_short(silent: Mask, bounds: Indices, work: Work) -> Mask:
-    """The runs that a long silence cut off in motion. `silent` says that one lies between a run and the next."""
+def cut_short(after_gap: Mask, bounds: Indices, work: Work) -> Mask:
+    """The runs that a long gap cut off in motion. `after_gap` says that one lies between a run and the next."""
     ends, begins = work.speed_ms[1, bounds[1:] - 1] > CUT_SHORT_MS, work.speed_ms[0, bounds[:-1]] > CUT_SHORT_MS
-    return (np.append(silent, False) & ends) | (np.append(False, silent) & begins)
+    return (np.append(after_gap, False) & ends) | (np.append(False, after_gap) & begins)
 
 
 def doubtful_stretches(flags: Indices, bounds: Indices, marks: Indices, outage: Mask, work: Work) -> Mask:
-    """The stretches that are no evidence for a calibration."""
+    """The stretches that are unfit for a calibration."""
     return each_row(flags & _DOUBTFUL != 0, bounds) | (marks != 0) | outage | (work.off_profile_m > 1.0)
 
 

@@ -1,8 +1,8 @@
 """The Kalman filter and the Rauch–Tung–Striebel pass (Rauch, Tung and Striebel 1965), for many runs at once.
 
-The state is the way along the track s, the speed v, and u: the acceleration that the train would have on straight,
+The state is the distance along the track s, the speed v, and u: the acceleration that the train would have on straight,
 level track. Gradient and curves enter as a known input, so u changes only when the driving does. Fu and Chen (2021)
-hold the acceleration constant in a phase; here it wanders slowly, and a kick frees it where the phase changes.
+hold the acceleration constant in a phase; here it wanders slowly, and a kick lets it jump where the phase changes.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ PRIOR = (1e6, 1e4, 1.0)
 
 
 class Model(NamedTuple):
-    """One value a node. Those of a step belong to the step that starts there. Variances are in SI units."""
+    """One value per node. Those of a step belong to the step that starts there. Variances are in SI units."""
 
     step_s: Floats  # zero for a standstill, in which nothing moves
     slope_ms2: Floats  # the deceleration by gradient and curves

@@ -1,7 +1,7 @@
 """The motion of each run and its phases, estimated together in three passes of the smoother.
 
-The first finds the standstills, the second the phases that the recorder leaves open, and the third frees the
-acceleration at every change of phase. Between passes, u is given more room where it changed and less where it did not.
+The first finds the standstills, and the second the phases that the recorder leaves open. The third lets the
+acceleration jump at every change of phase. Between passes, u may vary more where it changed and less where it did not.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from .phase_inference import ONLY, choose_phases, phase_candidates
 from .standstills import find_standstills, shifts_at_rest
 from .track_forces import Terrain
 
-# All in units of the run's liveliness. At first u wanders by one unit in this many seconds.
+# All in units of the run's acceleration scale. At first u wanders by one unit in this many seconds.
 WANDER_S = 50.0
 # Later it wanders by this share of that, plus this much of what it was seen to change (a Laplace prior on changes).
 CALM_SHARE = 0.05
@@ -34,11 +34,11 @@ KICK = 2.0
 BUILD_UP = 1.5
 BUILD_UP_S = 10.0
 # The jump may also be this multiple of all that the train can pull at a moderate speed: bursts are too short to
-# count in its liveliness.
+# count in its acceleration scale.
 PULL = 1.5
 MODERATE_MS = 15.0
 AT_REST = 1e-6  # (m/s)², the variance of a standing train's speed
-JUMP_VARIANCE = 1e4  # m²: the way across a jump is not measured
+JUMP_VARIANCE = 1e4  # m²: the distance across a jump is not measured
 SHIFT_MARGIN = 10.0  # so wide that a small shift of the position leaves the speed alone
 OUTLIER_SIGMAS = 3.5  # a lone reading further off than this counts for less and less
 LONE_S = 15.0  # if its neighbours lie within this time; further apart, the train may really have done it
@@ -47,7 +47,7 @@ CHANGE_SIGMAS = 0.7
 LEAST_CHANGE_MS = 0.05
 SPEED_FROM_POSITION_S = 12.0  # positions alone give a speed about as good as their noise over this time
 OVERSHOOT_S = 1.0  # and it overshoots at a change of force by this much of the acceleration
-# A smoothed change of force lies where the force is half way. Once it is freed, only a faint tail is left to cut.
+# A smoothed change of force lies where the force is half way. Once u may jump there, only a faint tail is left to cut.
 BLURRED_EDGE = 0.5
 SHARP_EDGE = 0.2
 # A recorder writes by the clock, not at each change, if its steps are even and those at a change are no shorter.
@@ -57,7 +57,7 @@ UNSHORTENED = 0.85
 
 @dataclass(frozen=True)
 class Motion:
-    """One value a node, or the step that starts there."""
+    """One value per node, or the step that starts there."""
 
     along_m: Floats
     speed_ms: Floats
@@ -80,12 +80,12 @@ def estimate_motion(
     model = _first_model(nodes, runs, terrain, acceleration_scale_ms2)
     pull = np.array([each.pull_ms2(MODERATE_MS) or 0.0 for each in pairings])[runs.pairing]
     kick = np.maximum(KICK * runs.acceleration_scale_ms2, PULL * pull)
-    _free(model, runs, kick, bounds, switches)
+    _allow_changes(model, runs, kick, bounds, switches)
     state = smooth(bounds, model, start)
 
     still = find_standstills(nodes, runs, state[0], state[1])
-    _hold(model, nodes, runs, still, acceleration_scale_ms2)
-    _reweigh(model, state, acceleration_scale_ms2, nodes.outage)
+    _freeze_standstills(model, nodes, runs, still, acceleration_scale_ms2)
+    _reweight(model, state, acceleration_scale_ms2, nodes.outage)
     state = smooth(bounds, model, start)
 
     choices = phase_candidates(bounds, allowed, still, _change_costs(runs))
@@ -98,8 +98,8 @@ def estimate_motion(
             choices, step_s, (speed[steps + 1] - speed[steps]) / step_s + slope + drag, drag, edge_share
         )
 
-    _reweigh(model, state, acceleration_scale_ms2, nodes.outage)
-    _free(model, runs, kick, bounds, changes(phases(state[1], BLURRED_EDGE)) | switches)
+    _reweight(model, state, acceleration_scale_ms2, nodes.outage)
+    _allow_changes(model, runs, kick, bounds, changes(phases(state[1], BLURRED_EDGE)) | switches)
     state = smooth(bounds, model, start)
     phase = phases(state[1], SHARP_EDGE)
 
@@ -127,9 +127,9 @@ def _open_late_changes(nodes: Nodes, runs: Runs, logged: Codes, allowed: Codes) 
     shown = np.flatnonzero(changes(logged) & ~starts_of(nodes.bounds))
     before, run = np.searchsorted(nodes.row, nodes.row[shown] - 1), span_of(shown, nodes.bounds)
     step_s = (nodes.time_us[shown] - nodes.time_us[before]) / 1e6
-    share = np.minimum(step_s / np.maximum(runs.pace_s[run], 1e-6), 1.5)
+    share = np.minimum(step_s / np.maximum(runs.period_s[run], 1e-6), 1.5)
     total, count = np.bincount(run, share, len(runs.pairing)), np.bincount(run, minlength=len(runs.pairing))
-    late = ((total > UNSHORTENED * count) & (runs.slow_step_s < EVEN_STEPS * runs.pace_s))[run]
+    late = ((total > UNSHORTENED * count) & (runs.slow_step_s < EVEN_STEPS * runs.period_s))[run]
     either = allowed.copy()
     either[covered(before[late], shown[late], len(either))] |= np.repeat(logged[shown[late]], (shown - before)[late])
     mixed = before[late & (shown - before == 1)]
@@ -168,8 +168,8 @@ def _first_model(nodes: Nodes, runs: Runs, terrain: Terrain, acceleration_scale_
     )
 
 
-def _free(model: Model, runs: Runs, kick: Floats, bounds: Indices, changed: Mask) -> None:
-    """Lets u jump at each change, and move fast just after it."""
+def _allow_changes(model: Model, runs: Runs, kick: Floats, bounds: Indices, changed: Mask) -> None:
+    """Let u jump at each change, and move fast just after it."""
     steps = np.flatnonzero(changed & ~starts_of(bounds))
     run = span_of(steps, bounds)
     model.kick[steps] = kick[run] ** 2
@@ -181,8 +181,8 @@ def _free(model: Model, runs: Runs, kick: Floats, bounds: Indices, changed: Mask
         steps, rate, left_s = steps[going] + 1, rate[going], left_s[going]
 
 
-def _hold(model: Model, nodes: Nodes, runs: Runs, still: Mask, acceleration_scale_ms2: Floats) -> None:
-    """Stops the clock in each standstill, with the speed known to be zero."""
+def _freeze_standstills(model: Model, nodes: Nodes, runs: Runs, still: Mask, acceleration_scale_ms2: Floats) -> None:
+    """Stop the clock in each standstill, with the speed known to be zero."""
     steps = np.flatnonzero(still)
     model.step_s[steps] = 0.0
     model.slip[steps] *= nodes.marks[steps] & BITS["position_jump"] != 0
@@ -193,8 +193,8 @@ def _hold(model: Model, nodes: Nodes, runs: Runs, still: Mask, acceleration_scal
         model.kick[ends] = (KICK * acceleration_scale_ms2[ends]) ** 2
 
 
-def _reweigh(model: Model, state: Floats, acceleration_scale_ms2: Floats, outage: Mask) -> None:
-    """Sets how far u may wander from how far it did, and trusts lone outliers less."""
+def _reweight(model: Model, state: Floats, acceleration_scale_ms2: Floats, outage: Mask) -> None:
+    """Set how far u may wander from how far it did, and give lone outliers less weight."""
     wander = np.abs(state[2, 1:] - state[2, :-1])
     wander *= SEEN_SHARE
     wander += CALM_SHARE / WANDER_S * acceleration_scale_ms2[:-1] * model.step_s[:-1]

@@ -1,4 +1,4 @@
-"""The moments at which the motion is estimated: every row, and more inside each silence."""
+"""The moments at which the motion is estimated: every row, and more inside each gap."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,33 +15,33 @@ from ..locate.reversals import Tracks
 LONG_STEP_S = 20.0
 MOVING_STEP_S = 12.0
 STANDING_STEP_S = 300.0
-# More steps than these, to a usual row and to any one silence, would cost memory and show nothing.
-STEPS_A_ROW = 4
-STEPS_A_SILENCE = 40
+# More steps than these, per usual row and per gap, would cost memory and show nothing.
+STEPS_PER_ROW = 4
+STEPS_PER_GAP = 40
 # A train that moves unseen for longer than this may have done anything. A minute or two is just bridged.
 LONG_GAP_S = 180.0
-DOUBTED_STOP_S = 10.0  # a stop that needs more acceleration than the train has must last this long to be believed
+UNLIKELY_STOP_S = 10.0  # a stop that needs more acceleration than the train has must last this long to be accepted
 # Within a short gap, a train did not run faster than this multiple of its top logged speed, plus the margin.
 TOP_SPEED_MARGIN = 1.05
 TOP_SPEED_MARGIN_MS = 1.0
-SAME_PLACE_M = 30.0  # a train at rest on both sides of a silence has not moved if it is this near
+SAME_PLACE_M = 30.0  # a train at rest on both sides of a gap has not moved if it is this near
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """One value a node. Those of a step belong to the step that starts there; a run's last node has none."""
+    """One value per node. Those of a step belong to the step that starts there; a run's last node has none."""
 
     bounds: Indices
     row: Indices  # the node's row, or the last row before it
     logged: Mask  # the node is a row
     time_us: Indices
     step_s: Floats
-    guess_m: Floats  # about the way along the track
+    guess_m: Floats  # about the distance along the track
     along_m: Floats  # as read, or NaN
     speed_ms: Floats  # likewise
     base: Floats
     heading: Codes
-    hidden_stop: Mask  # the node lies in a standstill that a silence must have held
+    hidden_stop: Mask  # the node lies in a standstill that a gap must have contained
     outage: Mask  # of the step
     marks: Indices  # flag bits, of the step
     shifted: Indices  # the steps in which the position shifts against the speed
@@ -65,10 +65,10 @@ def place_nodes(tracks: Tracks) -> Nodes:
     start, end = rows.time_us[rows.bounds[:-1]], rows.time_us[rows.bounds[1:] - 1]
     shift = np.cumsum(end - start + 1) - end
     clock = rows.time_us + each_row(shift, rows.bounds)
-    a, b, outage = _silences(tracks, clock)
+    a, b, outage = _gaps(tracks, clock)
     halt, leave = _hidden_stops(tracks, clock, a, b)
 
-    added = _fill(clock[a], halt, leave, clock[b], tracks.runs.pace_s[span_of(a, rows.bounds)])
+    added = _fill(clock[a], halt, leave, clock[b], tracks.runs.period_s[span_of(a, rows.bounds)])
     after = np.searchsorted(clock, added)
     added, after = added[clock[after] != added], after[clock[after] != added]
     places = after + np.arange(len(added))
@@ -83,8 +83,8 @@ def place_nodes(tracks: Tracks) -> Nodes:
     guess, speed = tracks.along[row], tracks.speed[row]
     along = np.where(tracks.placed[row] & logged, guess, np.nan)
     first, last = np.searchsorted(node_clock, clock[a]), np.searchsorted(node_clock, clock[b])
-    inside, silence = np.flatnonzero(covered(first + 1, last, len(row))), np.repeat(np.arange(len(a)), last - first - 1)
-    guess[inside], speed[places] = between(guess, node_clock, inside, first[silence], last[silence]), np.nan
+    inside, gap = np.flatnonzero(covered(first + 1, last, len(row))), np.repeat(np.arange(len(a)), last - first - 1)
+    guess[inside], speed[places] = between(guess, node_clock, inside, first[gap], last[gap]), np.nan
     stood = leave > halt
     stops = covered(np.searchsorted(node_clock, halt[stood]), np.searchsorted(node_clock, leave[stood]) + 1, len(row))
 
@@ -113,7 +113,7 @@ def place_nodes(tracks: Tracks) -> Nodes:
     )
 
 
-def _silences(tracks: Tracks, clock: Indices) -> tuple[Indices, Indices, Mask]:
+def _gaps(tracks: Tracks, clock: Indices) -> tuple[Indices, Indices, Mask]:
     """The rows with a reading on both sides of each long step, and whether the step is an outage."""
     bounds = tracks.rows.bounds
     read = tracks.placed | ~np.isnan(tracks.speed)
@@ -136,7 +136,7 @@ def _beyond_top_speed(tracks: Tracks, clock: Indices, a: Indices, b: Indices) ->
 
 
 def _hidden_stops(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> tuple[Indices, Indices]:
-    """When the train halted in each silence and when it left; both at the silence's end where it did not stop.
+    """When the train stopped in each gap and when it left. Both are the gap's end if it did not stop.
 
     It stopped if braking to rest and starting again, at one rate that gives the distance, leaves time over.
     """
@@ -149,16 +149,16 @@ def _hidden_stops(tracks: Tracks, clock: Indices, a: Indices, b: Indices) -> tup
     halt = clock[a] + 1000 * np.rint(1000 * before / braking).astype(np.int64)
     leave = clock[b] - 1000 * np.rint(1000 * after / starting).astype(np.int64)
     # A stop that the train could barely have made is more likely a late position.
-    shortest_us = 1e6 * DOUBTED_STOP_S * ((rate > starting) & (after > 0) & (before > 0))
+    shortest_us = 1e6 * UNLIKELY_STOP_S * ((rate > starting) & (after > 0) & (before > 0))
     stood = (leave - halt > shortest_us) & ((before + after > 0) | (distance < SAME_PLACE_M))
     return np.where(stood, halt, clock[b]), np.where(stood, leave, clock[b])
 
 
-def _fill(start: Indices, halt: Indices, leave: Indices, end: Indices, pace_s: Floats) -> Indices:
-    """Moments that cut the slowing, the standing and the starting of each silence into even steps."""
+def _fill(start: Indices, halt: Indices, leave: Indices, end: Indices, period_s: Floats) -> Indices:
+    """Moments that cut the braking, the standstill and the start within each gap into even steps."""
     begin = np.column_stack((start, halt, leave)).ravel()
     length = np.column_stack((halt, leave, end)).ravel() - begin
-    moving_s = np.maximum(MOVING_STEP_S, np.maximum(pace_s / STEPS_A_ROW, (end - start) / 1e6 / STEPS_A_SILENCE))
+    moving_s = np.maximum(MOVING_STEP_S, np.maximum(period_s / STEPS_PER_ROW, (end - start) / 1e6 / STEPS_PER_GAP))
     step_s = np.column_stack((moving_s, np.full(len(start), STANDING_STEP_S), moving_s)).ravel()
     counts = np.ceil(length / step_s / 1e6).astype(np.int64)
     piece = np.repeat(np.arange(len(counts)), counts)

@@ -1,4 +1,4 @@
-"""When the train stood. Jitter at rest is no movement, and a steady creep is no rest."""
+"""Standstills. Jitter at rest is no movement, and a steady creep is no rest."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ CREEP_M = 100.0  # a "rest" that covers more than this is a creep, as through a 
 
 
 def find_standstills(nodes: Nodes, runs: Runs, along: Floats, speed: Floats) -> Mask:
-    """The steps in which the train stood, from a first estimate of its motion."""
+    """The steps in which the train was at rest, from a first estimate of its motion."""
     bounds = nodes.bounds
     certain = nodes.hidden_stop | (nodes.speed_ms == 0)
     limit = np.where(runs.has_speed, REST_MS + runs.speed_noise, REST_BY_POSITION_MS)

@@ -1,4 +1,4 @@
-"""What the line does to a train: the pull of gradients and curves at each step, and their work over each stretch."""
+"""What the line does to a train: the deceleration by gradients and curves at each step."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,7 +14,7 @@ from ..clean.line_and_train import LineAndTrain
 from ..locate.reversals import Tracks
 from .nodes import Nodes
 
-GRID_M = 10.0  # the smoother reads the pull from a table this fine; work is exact
+GRID_M = 10.0  # the smoother reads the deceleration from a table this fine; work is exact
 GRID_POINTS = 200_000
 # A receiver's height is two or three times noisier than its position and wanders for minutes, so it is smoothed
 # over a kilometre or so. No adhesion railway is steeper than the last figure.
@@ -28,7 +28,7 @@ STEEPEST = 0.06
 class Terrain:
     slope_ms2: Floats  # of each step: the deceleration by gradient and curves
     surveyed: Mask  # of each run: its gradients are the line's
-    # Of each run whose gradients come from its own elevation: the height over the way along the track.
+    # Of each run whose gradients come from its own elevation: the height over the distance along the track.
     heights: dict[int, tuple[Floats, Floats]]
 
 
@@ -36,7 +36,7 @@ def read_terrain(tracks: Tracks, nodes: Nodes, pairings: list[LineAndTrain]) -> 
     runs = tracks.runs
     middle = (nodes.guess_m + np.append(nodes.guess_m[1:], 0.0)) / 2
     tables = [(0.0, 1.0, np.zeros((2, 1)))]
-    tables += [_pull_table(each.line, each.train) if each.line else tables[0] for each in pairings]
+    tables += [_deceleration_table(each.line, each.train) if each.line else tables[0] for each in pairings]
     origin, spacing = (np.array([table[k] for table in tables]) for k in (0, 1))
     sizes = np.array([table[2].shape[1] for table in tables])
     own = np.where(runs.located, runs.pairing + 1, 0)
@@ -53,7 +53,7 @@ def read_terrain(tracks: Tracks, nodes: Nodes, pairings: list[LineAndTrain]) -> 
 
 
 @lru_cache(maxsize=64)
-def _pull_table(line: Line, train: Train | None) -> tuple[float, float, Floats]:
+def _deceleration_table(line: Line, train: Train | None) -> tuple[float, float, Floats]:
     """The first position, the spacing, and the deceleration there toward rising and toward falling positions."""
     length = train.length_m if train else 0.0
     spacing = max(GRID_M, (line.end_m - line.start_m + 2 * length) / GRID_POINTS)
@@ -82,7 +82,7 @@ def _logged_heights(tracks: Tracks, wanted: Mask) -> dict[int, tuple[Floats, Flo
 
 
 def smoothed_heights(along_m: Floats, elevation_m: Floats) -> tuple[Floats, Floats]:
-    """Evenly spaced places along the way, and the height at each, without spikes and jitter."""
+    """Evenly spaced places along the track, and the height at each, without spikes and jitter."""
     spacing = max(ELEVATION_BIN_M, np.ptp(along_m) / GRID_POINTS)
     bins: Indices = np.rint((along_m - along_m.min()) / spacing).astype(np.int64)
     counts = np.bincount(bins)

@@ -1,4 +1,4 @@
-"""How rows are cut into parts, chapters and batches makes no difference to the result."""
+"""How rows are cut into parts, partitions and batches makes no difference to the result."""
 
 import polars as pl
 import pytest
