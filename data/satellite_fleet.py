@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from ..models.geodesy import offset_m
+from ..models.geodesy import nearest_on_track, offset_m
 from ..models.line import Line, Station
 from ..models.piecewise import Piecewise
 from ..models.train import Train
@@ -20,6 +20,7 @@ ORIGIN_DEGREES = (47.0, 9.0)
 # fixed error in height of each run.
 POSITION_DRIFT_M, HEIGHT_DRIFT_M, DRIFT_S, HEIGHT_OFFSET_M = 3.0, 1.5, 120, 8.0
 SPEED_NOISE_KMH = 0.4
+ERROR_STEP_M = 200.0
 
 # The signed curvature in 1/m: positive to the left.
 _TURNS = Piecewise.steps(np.array([0, 2, 2.8, 7, 8, 12.5, 13.2, 18]) * KM, [0, 1 / 900, 0, -1 / 700, 0, 1 / 1200, 0])
@@ -79,6 +80,17 @@ def coordinates(
     latitude, longitude = ORIGIN_DEGREES
     latitudes = latitude + (north + north_m) / offset_m(latitude - 0.5, longitude, latitude + 0.5, longitude)[1]
     return latitudes, longitude + (east + east_m) / offset_m(latitudes, longitude, latitudes, longitude + 1)[0]
+
+
+def gradient_error(learned: Line) -> float | None:
+    """The RMS error of a learned line's gradients over 200 m. None if it has no gradients or no geometry."""
+    if not (learned.gradients and learned.geometry and TRUE_LINE.gradients):
+        return None
+    true_m = np.arange(TRUE_LINE.stations[0].position_m, TRUE_LINE.stations[-1].position_m, ERROR_STEP_M)
+    track = np.column_stack((learned.geometry.longitude, learned.geometry.latitude))
+    learned_m, _ = nearest_on_track(track, learned.geometry.position_m, np.column_stack(coordinates(true_m)[::-1]))
+    height_errors = learned.gradients.integral(learned_m) - TRUE_LINE.gradients.integral(true_m)
+    return float(np.sqrt(np.mean(np.diff(height_errors) ** 2))) / ERROR_STEP_M
 
 
 def _drift(random: np.random.Generator, seconds: int) -> Floats:

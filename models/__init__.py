@@ -1,20 +1,22 @@
 """Physics and optimization: no files, no database, SI units."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import DrawbarError, InfeasibleError
+from .lazy_exports import lazy_exports
 
 if TYPE_CHECKING:
+    from .calibration.api import calibrate
     from .driving.profile import Profile
     from .entry_points import optimize, simulate
 
-__all__ = ["DrawbarError", "InfeasibleError", "Profile", "optimize", "simulate"]
-_HOMES = {"Profile": ".driving.profile", "optimize": ".entry_points", "simulate": ".entry_points"}
-
-
-def __getattr__(name: str) -> Any:
-    """Import numba on first use: every command passes through this package, and most do not drive."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+__all__ = ["DrawbarError", "InfeasibleError", "Profile", "calibrate", "optimize", "simulate"]
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "calibrate": ".calibration.api",
+        "Profile": ".driving.profile",
+        "optimize": ".entry_points",
+        "simulate": ".entry_points",
+    },
+)

@@ -22,6 +22,15 @@ def test_the_calibration_that_it_prints_is_near_the_truth(demo):
         assert (resistance, efficiency) == pytest.approx((true_resistance, true_efficiency), rel=0.02)
 
 
+def test_satellite_logs_alone_give_the_line_and_an_attainable_saving(demo):
+    assert re.search(
+        r"found 17\.\d km of track, and the stations (Ash, Birch, Cedar, Elm|Elm, Cedar, Birch, Ash)", demo[1]
+    )
+    assert float(re.search(r"within ([\d.]+)‰", demo[1])[1]) < 2
+    attainable, at_most = map(float, re.search(r"or ([\d.]+)% of the energy. Upper bound: ([\d.]+)%", demo[1]).groups())
+    assert 1 < attainable < at_most
+
+
 def test_every_command_that_it_suggests_works(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^  drawbar (.+)$", demo[1], re.MULTILINE)
@@ -33,7 +42,7 @@ def test_every_command_that_it_suggests_works(demo, tmp_path, monkeypatch):
 
 def test_a_second_demo_in_the_same_folder_says_the_same(demo):
     def findings(text):
-        return text.split("== A day's plan")[0]
+        return re.sub(r"== A day's plan.*?==", "", text, flags=re.DOTALL)
 
     assert findings(drawbar("demo", demo[0]).out) == findings(demo[1])
 

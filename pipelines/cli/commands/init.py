@@ -35,7 +35,8 @@ def command(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where 
     print(
         f"\nNext, in {folder.resolve()}:\n"
         "  1. Put your logs in logs/, and your line in lines/NAME/ (see examples/line) or as lines/NAME.xlsx.\n"
+        "     With no line, `drawbar learn-line` learns one from the logs after step 3.\n"
         "  2. In trains/, edit the train that is most like yours and delete the others.\n"
-        "  3. drawbar inspect logs/FILE >> drawbar.toml\n"
+        "  3. drawbar inspect logs/FILE --write\n"
         "  4. drawbar run"
     )
