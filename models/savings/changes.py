@@ -13,6 +13,8 @@ POWER_OFF_MS2 = 1e-3
 SHORTEST_COAST_S = 10.0
 # A driver cannot follow a smaller change of the place where coasting starts.
 EARLIER_M = 100.0
+# Brief later traction, up to this share of the work, does not move the place where a driver shut off power.
+MINOR_WORK_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Coasts:
     from_m: Floats
     to_m: Floats
     speed_ms: Floats  # where it starts
-    driver_from_m: Floats  # where the driver's last traction before `to_m` ended
+    driver_from_m: Floats  # where the driver shut off power instead
 
     @property
     def earlier(self) -> np.ndarray:
@@ -42,11 +44,14 @@ def coasts_of(comparison: Comparison) -> Coasts:
     first, stop = np.flatnonzero(off[1:] != off[:-1]).reshape(-1, 2).T
     long = run.time_s[stop] - run.time_s[first] >= SHORTEST_COAST_S
     first, stop = first[long], stop[long]
-    nodes_m, pulling = comparison.losses.distance_m, np.flatnonzero(driven.traction_j > 0)
-    # Traction that starts in the last metres of a coast belongs to the acceleration that follows it.
-    last = np.searchsorted(nodes_m[pulling], run.distance_m[stop] - EARLIER_M)
-    driver_from_m = np.minimum(np.append(0.0, nodes_m[pulling + 1])[last], run.distance_m[stop])
-    return Coasts(run.distance_m[first], run.distance_m[stop], run.speed_ms[first], driver_from_m)
+    from_m, to_m, nodes_m = run.distance_m[first], run.distance_m[stop], comparison.losses.distance_m
+    work_j = np.concatenate(([0.0], driven.traction_j.cumsum()))
+    # Traction in the last metres of a coast belongs to the acceleration that follows it.
+    before_j, after_j = np.interp((from_m, np.maximum(to_m - EARLIER_M, from_m)), nodes_m, work_j)
+    shut_off = np.flatnonzero(np.append(driven.traction_j == 0, True))
+    last = np.searchsorted(work_j[shut_off], after_j - MINOR_WORK_SHARE * (after_j - before_j))
+    driver_from_m = nodes_m[shut_off[np.minimum(last, len(shut_off) - 1)]]
+    return Coasts(from_m, to_m, run.speed_ms[first], np.minimum(driver_from_m, to_m))
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,9 @@ from .usual_driving import SPEED_STEP_MS, UsualDriving, braking_rate_ms2
 # A speed is unusually low if it is below this share of the usual speed, and at least this far below it. Drivers who
 # coast or who power and coast in turn stay above that; a signal at caution asks for a half or a third.
 SLOW_SHARE, SLOW_BY_MS = 0.7, 12 * KMH
+# A dip below this share of the leg's speed on both sides, and at least this deep, is kept even if most runs have it.
+# No driver slows so much by choice: it is a restriction that the line's tables lack.
+DIP_SHARE, DIP_MS = 0.8, 20 * KMH
 # A leg that is slow throughout has time to spare. Its pace is its speed over the usual speed in its faster cells.
 PACE_QUANTILE = 0.8
 # A driver who later gains this much speed again was not coasting toward a stop.
@@ -46,7 +49,7 @@ class PracticalLimits:
     caps: tuple[SpeedSteps, ...]
     braking_ms2: float
     least_ms: float
-    slowdowns: tuple[tuple[float, float], ...]  # the position and the lowest speed of each
+    hold_ups: tuple[tuple[float, float], ...]  # the position and the lowest speed of each unusual slowdown
     approaches: tuple[tuple[float, float], ...]  # the distance and the speed at which the driver braked for each
     from_fleet: bool  # False if too few runs passed most of the leg, so that its own speeds were used instead
 
@@ -74,38 +77,45 @@ class PracticalLimits:
 
 def practical_limits(leg: Leg, driven: Driven, usual: UsualDriving) -> PracticalLimits:
     """No cap and no braking rate is below what the leg itself did, so its running time can be kept."""
-    cells = driven.cells
+    cells, own_ms = driven.cells, _own_usual_speeds(leg, driven.cells)
     usual_ms, top_ms = usual.over(cells.first, len(cells.low_ms))
     unknown = np.isnan(usual_ms)
-    if unknown.any():
-        usual_ms[unknown], top_ms[unknown] = _own_usual_speeds(leg, cells)[unknown], cells.high_ms.max()
+    usual_ms[unknown], top_ms[unknown] = own_ms[unknown], cells.high_ms.max()
     ratios = np.sort(cells.high_ms / np.maximum(usual_ms, SLOW_BY_MS))
     usual_ms *= min(ratios[int(PACE_QUANTILE * len(ratios))], 1.0)
-    threshold_ms = np.minimum(SLOW_SHARE * usual_ms, usual_ms - SLOW_BY_MS)
+    unusual_ms = np.minimum(SLOW_SHARE * usual_ms, usual_ms - SLOW_BY_MS)
+    slow_ms = np.maximum(unusual_ms, np.minimum(DIP_SHARE * own_ms, own_ms - DIP_MS))
 
     ends = cells.index_at(leg.direction * driven.end_m)
-    held = np.flatnonzero(_kept_down(leg, driven) & (driven.end_ms < threshold_ms[ends]))
+    slowed, lowest = _slowdowns(leg, driven, ends, slow_ms)
+    held_up = [index for index in lowest if driven.end_ms[index] < unusual_ms[ends[index]]]
     cap_ms = _by_block(cells.first, np.maximum(top_ms, rounded_up(cells.high_ms, SPEED_STEP_MS)))
-    slowed, lowest = np.zeros(len(cap_ms), dtype=np.bool_), []
-    if held.size:
-        slow = cells.low_ms < threshold_ms
-        zone = np.cumsum(~slow)  # neighbouring slow cells share a number
-        slowed = slow & np.isin(zone, zone[ends[held]])
-        cap_ms[slowed] = rounded_up(cells.high_ms[slowed], KMH)
-        in_zones = (held[zone[ends[held]] == number] for number in np.unique(zone[ends[held]]))
-        lowest = [stretches[driven.end_ms[stretches].argmin()] for stretches in in_zones]
-    caps = [cell_steps(leg, cells.first, cap_ms)]
+    points = ()
     if lowest:
-        caps.append(_lowest_points(leg, driven.end_m[lowest], driven.end_ms[lowest]))
+        cap_ms[slowed] = rounded_up(cells.high_ms[slowed], KMH)
+        points = (_lowest_points(leg, driven.end_m[lowest], driven.end_ms[lowest]),)
     braking_ms2 = max(usual.braking_ms2 or 0.0, braking_rate_ms2(driven.start_ms, driven.end_ms, driven.duration_s))
     return PracticalLimits(
-        tuple(caps),
+        (cell_steps(leg, cells.first, cap_ms), *points),
         max(braking_ms2, GENTLEST_BRAKING_MS2),
         _least_speed_ms(driven, slowed),
-        tuple(zip(driven.end_m[lowest].tolist(), driven.end_ms[lowest].tolist(), strict=True)),
-        _approaches(leg, driven, lowest, slowed[ends]),
-        from_fleet=bool(unknown.mean() < 0.5),
+        tuple((float(driven.end_m[index]), float(driven.end_ms[index])) for index in held_up),
+        _approaches(leg, driven, held_up, slowed[ends]) if held_up else (),
+        from_fleet=2 * np.count_nonzero(unknown) < len(unknown),
     )
+
+
+def _slowdowns(leg: Leg, driven: Driven, ends: np.ndarray, slow_ms: Floats) -> tuple[np.ndarray, list[int]]:
+    """The cells of the slowdowns, and the stretch that ends at the lowest speed of each.
+
+    `ends` is the cell in which each stretch ends, and `slow_ms` the speed in each cell below which the leg is slow.
+    """
+    slow, seeds = driven.cells.low_ms < slow_ms, driven.end_ms < slow_ms[ends]
+    if not (seeds.any() and (seeds := np.flatnonzero(seeds & _kept_down(leg, driven))).size):
+        return np.zeros_like(slow), []
+    zone = np.cumsum(~slow)  # neighbouring slow cells share a number
+    in_zones = (seeds[zone[ends[seeds]] == number] for number in np.unique(zone[ends[seeds]]))
+    return slow & np.isin(zone, zone[ends[seeds]]), [int(each[driven.end_ms[each].argmin()]) for each in in_zones]
 
 
 def is_unusual_stop(direction: int, position_m: float, usual: UsualDriving) -> bool | None:
@@ -115,7 +125,7 @@ def is_unusual_stop(direction: int, position_m: float, usual: UsualDriving) -> b
 
 
 def _own_usual_speeds(leg: Leg, cells: SpeedCells) -> Floats:
-    """Without a fleet to compare with: the leg's own speeds with the dips filled, as far as the limits allow."""
+    """The leg's own speeds with the dips filled, as far as the limits allow."""
     filled = np.minimum(np.maximum.accumulate(cells.high_ms), np.maximum.accumulate(cells.high_ms[::-1])[::-1])
     try:
         distance_m, allowed_ms = leg.ceiling

@@ -43,7 +43,7 @@ def gather(db: "DuckDBPyConnection") -> dict[str, Any]:
         "days": read(db, "days").to_dict(as_series=False),
         "energy": named_query(db, "energy_by_phase").to_dicts(),
         "outliers": read(db, "outliers").to_dicts(),
-        "meters": [],
+        "meters": read(db, "meters").to_dicts(),
         "cells": [_histogram(cell) for cell in read(db, "cells").to_dicts()],
         "fits": [fit for fit in fits if any(term["measured"] for term in fit["parameters"] or ())],
         "checks": db.table("checks").limit(MAX_CHECKS).pl().to_dicts(),

@@ -31,6 +31,8 @@ PLACES = 3
 MAIN_SHARE, MOST_CHANGES = 0.75, 8
 # A smaller difference in top speed is not worth an instruction.
 SLOWER_MS = 3 * KMH
+# A coast that starts within this distance follows the acceleration directly, so it says the top speed too.
+SOON_M = 1.5 * KM
 
 _IDENTITY = ("leg", "origin", "destination", "distance_km", "running_time_s")
 _AMOUNTS = [
@@ -167,7 +169,7 @@ class Explanation:
         """Legs with the same remark share a line."""
         remarks: dict[str, list[str]] = {}
         for leg in self.legs:
-            slowdowns = [each for part in leg.assessment.comparisons for each in part.limits.slowdowns]
+            slowdowns = [each for part in leg.assessment.comparisons for each in part.limits.hold_ups]
             places = [f"to {speed / KMH:.0f} km/h at km {self._km(at):z.1f}" for at, speed in slowdowns]
             more = f", and {len(places) - PLACES} more" if len(places) > PLACES else ""
             held = places and f"Held up {', '.join(places[:PLACES])}{more}."
@@ -198,7 +200,8 @@ class Explanation:
 
     def _instruction(self, change: Change) -> str:
         start, end, steps = f"km {self._km(change.from_m):z.1f}", f"km {self._km(change.to_m):z.1f}", []
-        if change.driver_top_ms - change.top_ms >= SLOWER_MS and change.top_ms > (change.coast_ms or 0) + SLOWER_MS:
+        coasts_soon = change.coast_from_m is not None and abs(change.coast_from_m - change.from_m) < SOON_M
+        if change.driver_top_ms - change.top_ms >= SLOWER_MS and not coasts_soon:
             speeds = f"{change.top_ms / KMH:.0f} km/h, not {change.driver_top_ms / KMH:.0f}"
             steps.append(f"from {start} run at up to {speeds}")
         if change.coast_from_m is not None and change.coast_ms is not None and change.driver_coast_from_m is not None:

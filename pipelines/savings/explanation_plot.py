@@ -34,7 +34,7 @@ def _draw_optimum(speed: "Axes", saving: "Axes", explanation: Explanation) -> No
         saving.bar(
             middles_km, factor * part.between(edges_m, part.practical), 0.9 * np.diff(edges_m) / KM, color=ORANGE
         )
-    if slowdowns := [each for part, _ in explanation.parts for each in part.limits.slowdowns]:
+    if slowdowns := [each for part, _ in explanation.parts for each in part.limits.hold_ups]:
         position_m, speed_ms = np.array(slowdowns).T
         speed.plot(position_m / KM, speed_ms / KMH, "ko", markerfacecolor="none", markersize=9, label="held up")
     for number, change in enumerate(explanation.changes, 1):

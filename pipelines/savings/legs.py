@@ -73,7 +73,7 @@ def prepare(leg: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str, Trai
         limited = [(each, part, practical_limits(each, part, usual)) for each, part in laid]
     except DrawbarError as error:
         return PreparedLeg(row, whole, reason=str(error))
-    held_up = any(limits.slowdowns for _, _, limits in limited) or _stopped_unusually(row, whole, line, usual)
+    held_up = any(limits.hold_ups for _, _, limits in limited) or _stopped_unusually(row, whole, line, usual)
     return PreparedLeg(row, whole, limited, held_up=held_up, train=train)
 
 

@@ -4,7 +4,7 @@ SELECT
     list(energy_kwh ORDER BY energy_kwh) AS energies_kwh
 FROM (
     FROM cube
-    WHERE origin IS NOT NULL AND destination IS NOT NULL AND train_type IS NOT NULL AND sigma_kwh > 0 AND n >= 3
+    WHERE origin IS NOT NULL AND destination IS NOT NULL AND train_type IS NOT NULL AND sigma_kwh > 0 AND n >= 5
         AND coalesce(departure_period, arrival_period, speed_band) IS NULL AND stops IS NULL
     ORDER BY n DESC, train_type, origin, destination
     LIMIT 6

@@ -45,7 +45,7 @@ function chart(holder, title, height, x, y) {
   const scale = ([from, to], start, end) => (value) => start + ((value - from) / (to - from || 1)) * (end - start);
   const toX = scale(x.range, left, right), toY = scale(y.range, bottom, top);
   const label = (text, attributes) => add(svg, "text", { "text-anchor": "middle", ...attributes }, text);
-  const every = Math.ceil(58 / (toX(1) - toX(0)));
+  const every = Math.ceil(52 / (toX(1) - toX(0)));
   x.names?.forEach((name, i) => i % every || label(name, { x: toX(i + 0.5), y: bottom + 16 }));
   for (const value of x.names ? [] : ticks(x.range, (right - left) / 70)) {
     add(svg, "line", { x1: toX(value), x2: toX(value), y1: top, y2: bottom, stroke: "#e9edf0" });

@@ -1,8 +1,8 @@
 // Energy by phase and cause, the histograms of similar runs, model against meter, and the resistance curves.
 const PHASES = { traction: "Traction", coast: "Coasting", brake: "Braking", standstill: "Standstill" };
 
-function bars(holder, title, rows) {
-  const large = Math.max(...rows.map(([, kwh]) => Math.abs(kwh))) >= 1e4, size = large ? 1000 : 1;
+function bars(holder, title, rows, large) {
+  const size = large ? 1000 : 1;
   const values = rows.map(([, kwh]) => kwh / size);
   const x = { range: [Math.min(0, ...values), Math.max(...values, 1e-3)], label: `Energy (${large ? "MWh" : "kWh"})` };
   const plot = chart(holder, title, 50 + 26 * rows.length, x, { range: [rows.length, 0], names: rows.map(([name]) => name) });
@@ -17,7 +17,8 @@ function drawEnergy() {
   const choice = byId("energy-type");
   const rows = DATA.energy.filter((row) => !choice.selectedIndex || row.train_type === choice.value);
   const sum = (column, phase) => rows.reduce((total, row) => total + (phase && row.phase !== phase ? 0 : row[column]), 0);
-  bars(byId("by-phase"), "Energy by phase", Object.entries(PHASES).map(([phase, name]) => [name, sum("energy_kwh", phase), COLOURS[phase]]));
+  const large = sum("energy_kwh", "traction") >= 1e4;
+  bars(byId("by-phase"), "Energy by phase", Object.entries(PHASES).map(([phase, name]) => [name, sum("energy_kwh", phase), COLOURS[phase]]), large);
   const causes = [
     ["Running resistance", sum("resistance_kwh")], ["Brakes", sum("braking_kwh")], ["Drive losses", sum("losses_kwh")],
     ["Auxiliaries", sum("auxiliary_kwh")], ["Curves and tunnels", sum("curves_kwh") + sum("tunnels_kwh")],
@@ -25,7 +26,7 @@ function drawEnergy() {
     ["Regenerated", -sum("regenerated_kwh")], ["Not explained", -sum("unexplained_kwh")],
   ];
   const felt = causes.filter(([, kwh], i) => !i || Math.abs(kwh) > Math.abs(sum("energy_kwh")) / 2000);
-  bars(byId("by-cause"), "Energy by cause", felt.map(([name, kwh]) => [name, kwh, kwh < 0 ? COLOURS.second : COLOURS.main]));
+  bars(byId("by-cause"), "Energy by cause", felt.map(([name, kwh]) => [name, kwh, kwh < 0 ? COLOURS.second : COLOURS.main]), large);
 }
 
 function drawCell(holder, { edges_kwh: edges, counts, n, mean_kwh: mean, sigma_kwh: sigma }) {

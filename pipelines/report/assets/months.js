@@ -14,7 +14,7 @@ function drawMonths(holder, days, unit) {
   }
   const rates = [...totals.values()].map(([used, tonneKm]) => (1000 * used) / tonneKm);
   // Fewer months than this would give bars too wide to read as bars.
-  const spare = Math.max(6 - rates.length, 0) / 2, x = { range: [-spare, rates.length + spare], names: [...totals.keys()], label: "Departure (month)" };
+  const spare = Math.max(4 - rates.length, 0) / 2, x = { range: [-spare, rates.length + spare], names: [...totals.keys()], label: "Departure (month)" };
   const y = { range: [1.15 * Math.min(0, ...rates), 1.15 * Math.max(...rates, 1e-3)], label: `Use (${unit} per 1,000 t·km)` };
   const plot = chart(add(holder, "div"), `${unit} per tonne-km by month`, 240, x, y);
   rates.forEach((rate, i) => {
