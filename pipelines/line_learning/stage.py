@@ -36,7 +36,9 @@ class LearningResult:
         """The runs that were not compared with a learned track show by their flags whether they leave it."""
         if self.line and self.line.geometry and (self.sampled or "geometry" not in self.learned.tables):
             leaves = pl.col("flags").str.contains_any(["not_located", "off_profile"])
-            self.learned.other_routes += lake.collect(lake.scan("runs").filter(leaves, line=self.name))["run_id"]
+            self.learned.other_routes += lake.collect(lake.scan("runs").filter(leaves, line=self.name))[
+                "run_id"
+            ].to_list()
 
 
 def learn_project_line(

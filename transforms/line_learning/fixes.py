@@ -19,6 +19,7 @@ SHORTEST_RUN_M = 500.0
 # Two fixes agree with the motion if their distance is within this share of the distance run, plus the slack.
 CHORD_SHARE = (0.5, 1.15)
 CHORD_SLACK_M = 30.0
+JUMP_SHARE = 0.05  # a long series of fixes may lie this share of its length further away
 SHORTEST_PIECE = 3  # fixes between two jumps; fewer are taken as false
 # A train does not turn by more than a right angle between two chords of this length. A drifting receiver does.
 TURN_CHORD_M = 100.0
@@ -108,7 +109,8 @@ def _consistent(points: Floats, distance_m: Floats) -> Mask:
         ends = np.where(neighbours < first, first, stop - 1)
         chords = np.linalg.norm(points[ends] - points[neighbours], axis=1)
         # The distance across a jump is itself an estimate, so the test is a loose one.
-        good[first:stop] = np.all(chords <= 2 * np.abs(distance_m[ends] - distance_m[neighbours]) + CHORD_SLACK_M)
+        slack_m = CHORD_SLACK_M + JUMP_SHARE * np.ptp(distance_m[first:stop])
+        good[first:stop] = np.all(chords <= 2 * np.abs(distance_m[ends] - distance_m[neighbours]) + slack_m)
     return good
 
 

@@ -46,7 +46,7 @@ class LearnedGradients:
     edges_m: Floats
     gradients: Floats  # rise over run
     sigmas: Floats
-    height_sigmas_m: Floats  # at each edge, against the mean height
+    height_sigmas_m: Floats  # at each edge, against the first
     measured: np.ndarray  # of each cell
     doubtful: np.ndarray  # of each cell: it rests on heights alone, and is far steeper than the rest
     measured_share: float  # of the distance that the fleet runs
@@ -192,7 +192,7 @@ def _result(
         edges_m=edges_m,
         gradients=fit.solution[:cells],
         sigmas=sigmas,
-        height_sigmas_m=np.hypot(_height_sigmas_m(fit, widths), tilt_sigma * (edges_m - edges_m.mean())),
+        height_sigmas_m=np.hypot(_height_sigmas_m(fit, widths), tilt_sigma * (edges_m - edges_m[0])),
         measured=measured,
         doubtful=doubtful > 0,
         measured_share=float((traffic * widths) @ measured / max(traffic @ widths, 1.0)),
@@ -230,7 +230,7 @@ def _height_sigmas_m(fit: GradientFit, widths_m: Floats) -> Floats:
     variances = []
     for errors in (fit.model_errors, fit.run_errors):
         heights = np.pad(np.cumsum(errors[: len(widths_m)] * widths_m[:, None], axis=0), ((1, 0), (0, 0)))
-        variances.append(((heights - heights.mean(axis=0)) ** 2).sum(axis=1))
+        variances.append((heights**2).sum(axis=1))
     return np.sqrt(np.maximum(*variances))
 
 

@@ -15,8 +15,10 @@ FAST_RUNS = 0.9  # this quantile of the runs leaves out a false reading, and sti
 LEVEL_KMH = 5.0  # limits are multiples of this
 OVERSHOOT_KMH = 1.5  # by drivers and by speed sensors
 LONGEST_STEP_S = 130.0  # between two rows that are further apart, the speed is unknown
+FALSE_SPEED_KMH = 5.0
 SLOWEST_KMH = 10.0
 # The speed is steady where it varies by less than this over three cells, and is not on a longer slope.
+# The bottom of a dip counts too: it is a short restriction.
 STEADY_KMH = 5.0
 SLOPE_CELLS = 6
 # The cost of each cell, for each km/h that the limit is under the fast runs, or over them where they are steady.
@@ -51,6 +53,11 @@ class SpeedGrid:
 
 def speed_grid(samples: pl.DataFrame, edges_m: Floats) -> SpeedGrid:
     """From `schemas.SAMPLES` with each run's `direction` and `half`."""
+    # Across an outage, or by false fixes, the smoothed speed may be one that the train never had.
+    error = (pl.col("speed_kmh") - pl.col("raw_speed_kmh")).abs()
+    measured = pl.col("raw_speed_kmh").is_not_null().any().over("run_id")
+    mostly_measured = samples.select(measured.mean()).item() > 0.5
+    samples = samples.filter((error <= FALSE_SPEED_KMH) | (~measured & (not mostly_measured)))
     middles, runs = (edges_m[1:] + edges_m[:-1]) / 2, samples.partition_by("run_id", maintain_order=True)
     speeds = np.full((len(runs), len(middles)), np.nan, dtype=np.float32)
     for row, run in zip(speeds, runs, strict=True):
@@ -118,7 +125,9 @@ def _steady(speed_kmh: Floats) -> Mask:
     flat = maximum_filter1d(speed, 3) - minimum_filter1d(speed, 3) < STEADY_KMH
     padded = np.pad(speed, SLOPE_CELLS // 2, mode="edge")
     before, after = speed - padded[:-SLOPE_CELLS], padded[SLOPE_CELLS:] - speed
-    return flat & ~((before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > STEADY_KMH / 2))
+    on_slope = (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > STEADY_KMH / 2)
+    in_dip = (speed < minimum_filter1d(speed, SLOPE_CELLS + 1) + STEADY_KMH) & (np.minimum(-before, after) > STEADY_KMH)
+    return (flat & ~on_slope) | in_dip
 
 
 def _cheapest_levels(increasing: Floats, decreasing: Floats) -> np.ndarray:

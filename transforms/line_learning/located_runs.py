@@ -19,7 +19,7 @@ BATCH_ROWS = 400_000  # bounds the memory that processing takes
 ON_TRACK_SHARE = 0.9  # a run with fewer of its fixes on the track has left it; the others have false fixes
 # With one of these flags, neither the positions nor the speeds of a run can be used.
 UNUSABLE = "not_located|unit_mismatch|implausible_speed|no_movement|two_recorders"
-_SAMPLE_COLUMNS = ("run_id", "time", "position_m", "speed_kmh", "latitude", "longitude", "elevation_m")
+_SAMPLE_COLUMNS = ("run_id", "time", "position_m", "speed_kmh", "raw_speed_kmh", "latitude", "longitude", "elevation_m")
 _OF_RUN = ("number", "direction", "half", "train_type")
 
 

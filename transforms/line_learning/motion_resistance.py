@@ -36,6 +36,7 @@ class MotionResistance:
     runs: int
     resistance: Davis | None = None
     half_width: float = 0.0  # of the 95% interval, as a share
+    speed_kmh: float = 0.0  # the median of the evidence
     reason: str = ""
 
 
@@ -59,7 +60,7 @@ def resistance_from_motion(phases: pl.DataFrame, train: Train) -> MotionResistan
     if worst > HELD_OUT_TOLERANCE:
         return MotionResistance(runs, reason=f"held-out runs differ by {worst:.0%}")
     scaled = Davis(*(ratio * term for term in train.resistance.terms))
-    return MotionResistance(runs, scaled, max(worst, LEAST_HALF_WIDTH))
+    return MotionResistance(runs, scaled, max(worst, LEAST_HALF_WIDTH), float(np.median(near["speed_kmh"].to_numpy())))
 
 
 def _windows(stretches: pl.DataFrame, train: Train) -> pl.DataFrame:
@@ -72,6 +73,7 @@ def _windows(stretches: pl.DataFrame, train: Train) -> pl.DataFrame:
         .agg(
             ratio=-known_kwh.sum() / pl.col("resistance_kwh").sum(),
             position_m=pl.col("start_position_m").mean(),
+            speed_kmh=pl.col("start_speed_kmh").mean(),
             usable=(pl.len() == WINDOW_STRETCHES) & (change_kmh.abs() >= LEAST_CHANGE_KMH),
         )
         .filter("usable", pl.col("ratio").is_finite())

@@ -31,15 +31,15 @@ def on_path(path: Polyline, points: Floats) -> tuple[Floats, Mask]:
     return position, across <= np.maximum(OFF_TRACK_M, CHORD_SAG * path.chord_at(position) * inside)
 
 
-def find_route(fixes: Fixes) -> Polyline:
-    """Start from the run with the most votes. Then extend or replace an end for as long as that wins votes."""
+def find_route(fixes: Fixes, start: Polyline | None = None) -> Polyline:
+    """From `start`, or the run with the most votes: extend or replace an end for as long as that wins votes."""
     voters = fixes.thinned(VOTE_M)
     steps = np.where(changes(voters.run), 0.0, np.diff(voters.distance_m, prepend=0.0))
     votes = np.minimum(steps, LONGEST_VOTE_M) * voters.weight
     paths = [_one_lap(Polyline.through(fixes.points[own])) for own in fixes.by_run()]
     by_length = np.argsort([-path.length_m for path in paths], kind="stable")
     tried = {*by_length[:FIRST_CANDIDATES], *by_length[:: max(len(paths) // FIRST_CANDIDATES, 1)]}
-    route = max((paths[k] for k in sorted(tried)), key=lambda path: _score(path, voters.points, votes))
+    route = start or max((paths[k] for k in sorted(tried)), key=lambda path: _score(path, voters.points, votes))
     for _ in range(MAX_ROUNDS):
         better = _with_better_end(route, paths, voters, votes)
         if better is None:
@@ -57,15 +57,15 @@ def _score(path: Polyline, points: Floats, votes: Floats) -> float:
 
 def _with_better_end(route: Polyline, paths: list[Polyline], voters: Fixes, votes: Floats) -> Polyline | None:
     position, on_route = on_path(route, voters.points)
-    others, other_votes = voters.points[~on_route], votes[~on_route]
     exits = sorted(_exits(route, paths, voters, position, on_route), key=lambda found: -found[2].length_m)
     best, best_gain, tried = None, 0.0, []
     for sense, junction_m, branch in exits:
         if any(at == sense and on_path(path, branch.points[-1:])[1][0] for at, path in tried):
             continue
         tried.append((sense, branch))
-        lost = votes[on_route & (sense * (position - junction_m) > 0)].sum()
-        gain = other_votes[on_path(branch, others)[1]].sum() - lost
+        beyond = on_route & (sense * (position - junction_m) > 0)
+        at_stake = beyond | ~on_route
+        gain = votes[at_stake][on_path(branch, voters.points[at_stake])[1]].sum() - votes[beyond].sum()
         if gain > best_gain:
             trunk = route.points[sense * (route.position_m - junction_m) < 0][::sense]
             joined = _one_lap(Polyline.through(np.concatenate((trunk, branch.points))))

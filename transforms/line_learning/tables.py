@@ -168,6 +168,7 @@ def _add_resistances(learned: LearnedLine, survey: Survey, found: gradients.Lear
             "source": "motion",
             "terms_kn": [float(f"{term:.4g}") for term in motion.resistance.in_kn],
             "half_width_percent": round(100 * motion.half_width, 1),
+            "speed_kmh": round(motion.speed_kmh, 1),
             "runs": motion.runs,
         }
         learned.notes.append(

@@ -28,7 +28,7 @@ LONGEST_DETOUR = 1.6  # a half circle over its diameter
 BRANCH_M, DETOUR_M = 500.0, 3000.0
 FEWEST_OFF_TRACK = 3  # fixes in a row
 RING_GAP_M = 1000.0  # ends that are nearer than this are joined, if runs pass from one to the other
-MAX_FIXES = 300_000  # more add time and no accuracy
+MAX_FIXES = 150_000  # more add time and no accuracy
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,13 @@ class LearnedTrack:
 
 def learn_track(fixes: Fixes) -> LearnedTrack:
     """Chainage starts at 0 in the west, or in the south if the ends differ more in latitude."""
-    route = find_route(fixes)
     if len(fixes) > MAX_FIXES:
-        fixes = fixes.thinned(NODE_M * len(fixes) / MAX_FIXES)
-    path = _oriented(_fit(_closed(route, fixes), fixes, ROUNDS))
+        fixes = fixes.thinned(1.0 + np.sum([np.ptp(fixes.distance_m[own]) for own in fixes.by_run()]) / MAX_FIXES)
+    path = _fit(_closed(find_route(fixes), fixes), fixes, ROUNDS)
+    # One run may end on a side platform, from which the others seem to branch off. The fitted track lies between.
+    if (longer := find_route(fixes, path)) is not path:
+        path = _fit(_closed(longer, fixes), fixes, ROUNDS)
+    path = _oriented(path)
     on_track = fixes.take(path.project(fixes.points)[1] < OFF_TRACK_M)
     return LearnedTrack(_with_tunnels(path, on_track), len(on_track.by_run()), _halves_differ_m(path, on_track))
 

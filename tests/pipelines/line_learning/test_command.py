@@ -115,7 +115,7 @@ def test_recorder_logs_alone_give_a_calibration_and_savings(tmp_path):
     assert result["line"] == "Valley"
     assert sorted(contents(project / "lines" / "Valley")) == FILES[2:]
     assert drawbar("run", "-p", project).status == 0
-    [fit] = query(project, "SELECT a_kn, b_kn_per_kmh, c_kn_per_kmh2 FROM trains")
+    [fit] = query(project, "SELECT resistance_a_kn, resistance_b_kn_per_kmh, resistance_c_kn_per_kmh2 FROM trains")
     found, true = (np.polyval(terms[::-1], 90.0) for terms in (list(fit.values()), RESISTANCE_KN))
     assert found == pytest.approx(true, rel=0.07)
     assert query(project, "SELECT count(saving_kwh) / count(*) AS share FROM savings")[0]["share"] > 0.9

@@ -39,7 +39,7 @@ def gradient_difference(one, other, offset_m, over_m):
 
 def resistance_errors(project):
     """As shares, at 60 to 110 km/h. None if the train file's resistance is in use."""
-    [train] = query(project, "SELECT a_kn, b_kn_per_kmh, c_kn_per_kmh2 FROM trains")
+    [train] = query(project, "SELECT resistance_a_kn, resistance_b_kn_per_kmh, resistance_c_kn_per_kmh2 FROM trains")
     if list(train.values()) == pytest.approx([2.2, 0.012, 0.00052]):
         return None
     true = json.loads(shared(f"{SUBURBAN}/truth/fleet.json").read_text())["resistance_kn_at_190_t"]
