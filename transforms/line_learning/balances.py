@@ -12,7 +12,7 @@ import polars as pl
 from ...models.powertrain import Powertrain
 from ...models.train import Train
 from ...models.units import KMH, KWH, PERMILLE, TONNE, Floats, G
-from .equations import COASTING, EFFORT, LONGEST_STEP_M, METERED, Equations, Unknown
+from .equations import COASTING, EFFORT, LONGEST_STEP_M, METERED, HeightEquations, Unknown
 
 SLOWEST_KMH = 10.0
 SETTLING_S = 3.0  # power and brakes still act for this long after the controller has changed
@@ -34,7 +34,7 @@ def scale_of(source: str) -> str:
     return f"scale of {source}"
 
 
-def balance_equations(phases: pl.DataFrame, trains: Mapping[str, Train]) -> Iterator[tuple[str, Equations]]:
+def balance_equations(phases: pl.DataFrame, trains: Mapping[str, Train]) -> Iterator[tuple[str, HeightEquations]]:
     """From `schemas.PHASES` with each run's `number`, `direction`, `half` and `train_type`: by type and source."""
     since_s = (pl.col("start_time") - pl.col("start_time").min().over("number", "phase_number")).dt.total_milliseconds()
     phases = phases.with_columns(settled=since_s / 1e3 >= SETTLING_S, idle_kw=_idle_kw())
@@ -89,7 +89,7 @@ def _metered_work_j(stretches: pl.DataFrame, train: Train) -> Floats:
     return input_j * powertrain.efficiency
 
 
-def _equations(source: str, stretches: pl.DataFrame, work_j: Floats, name: str, train: Train) -> Equations:
+def _equations(source: str, stretches: pl.DataFrame, work_j: Floats, name: str, train: Train) -> HeightEquations:
     def column(label: str) -> Floats:
         return stretches[label].to_numpy()
 
@@ -109,7 +109,7 @@ def _equations(source: str, stretches: pl.DataFrame, work_j: Floats, name: str, 
     keys: list[Unknown] = [(name, each) for each in unknowns]
     speed = (column("start_speed_kmh") + column("end_speed_kmh")) / 2 * KMH
     start, end = column("start_position_m"), column("end_position_m")
-    return Equations(
+    return HeightEquations(
         source,
         stretches["number"].to_numpy(),
         stretches["half"].to_numpy(),

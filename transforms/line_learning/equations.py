@@ -16,7 +16,7 @@ Unknown = tuple[str, str]  # a train type and one of its parameters
 
 
 @dataclass(frozen=True)
-class Equations:
+class HeightEquations:
     """One source's steps, run by run and in time order: rise_m = the line's rise + Σ unknown × its column + noise."""
 
     source: str

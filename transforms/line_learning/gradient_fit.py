@@ -10,7 +10,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from ...models.units import PERMILLE, Floats
 from ..arrays.spans import Indices, Mask, bounds_of, changes
-from .equations import HEIGHTS, Equations, Unknown
+from .equations import HEIGHTS, HeightEquations, Unknown
 from .robust import cauchy_weights, robust_sigma, upper_bands
 
 ROUNDS = 5  # of weighting the runs and the steps by their errors
@@ -33,11 +33,11 @@ class GradientSystem:
     unknowns: list[Unknown]
     matrix: sparse.csr_array
     rise_m: Floats
-    parts: list[Equations]
+    parts: list[HeightEquations]
     prior: Floats  # the precision matrix of the trains' unknowns
 
     @classmethod
-    def of(cls, parts: list[Equations], edges_m: Floats) -> Self:
+    def of(cls, parts: list[HeightEquations], edges_m: Floats) -> Self:
         sigmas = {key: sigma for part in parts for key, sigma in part.prior_sigmas.items()}
         blocks = []
         for part in parts:
@@ -150,7 +150,7 @@ def _weights(system: GradientSystem, errors_m: Floats, strict: bool) -> Floats:
     return np.concatenate([_part_weights(part, errors, strict) for part, errors in parts])
 
 
-def _part_weights(part: Equations, errors_m: Floats, strict: bool) -> Floats:
+def _part_weights(part: HeightEquations, errors_m: Floats, strict: bool) -> Floats:
     """The inverse variance of each step, from its own run's noise, and lower for an outlier."""
     bounds = bounds_of(changes(part.run))
     scaled, distance = errors_m / np.sqrt(part.variance), part.distance_m

@@ -11,7 +11,7 @@ from ...models.piecewise import Piecewise
 from ...models.train import Train
 from ...models.units import KM, PERMILLE, Floats
 from .balances import LEVEL, LEVEL_SIGMA, OFFSET, OFFSET_SIGMA, TERMS, balance_equations, scale_of
-from .equations import COASTING, EFFORT, HEIGHTS, METERED, Equations
+from .equations import COASTING, EFFORT, HEIGHTS, METERED, HeightEquations
 from .gradient_fit import GradientFit, GradientSystem, fit_gradients
 from .heights import height_equations
 from .robust import robust_sigma
@@ -103,7 +103,7 @@ def learn_gradients(
     return None, unused
 
 
-def _resistance_loads(system: GradientSystem, parts: list[tuple[str, Equations]]) -> dict[str, Floats]:
+def _resistance_loads(system: GradientSystem, parts: list[tuple[str, HeightEquations]]) -> dict[str, Floats]:
     """For each train type, the combination of unknowns that is the error of its mean resistance over its weight."""
     loads = {}
     for name in dict.fromkeys(name for name, part in parts if part.columns):
@@ -115,7 +115,7 @@ def _resistance_loads(system: GradientSystem, parts: list[tuple[str, Equations]]
     return loads
 
 
-def _mean_directions(parts: list[tuple[str, Equations]]) -> dict[str, float]:
+def _mean_directions(parts: list[tuple[str, HeightEquations]]) -> dict[str, float]:
     """For each train type: 1 if all its evidence runs toward increasing chainage, 0 if half of it does."""
     steps: dict[str, list[Floats]] = {}
     for name, part in parts:
@@ -125,7 +125,7 @@ def _mean_directions(parts: list[tuple[str, Equations]]) -> dict[str, float]:
     }
 
 
-def _both_ways(parts: list[tuple[str, Equations]]) -> bool:
+def _both_ways(parts: list[tuple[str, HeightEquations]]) -> bool:
     return any(abs(mean) <= 1 - 2 * SMALLER_DIRECTION for mean in _mean_directions(parts).values())
 
 
@@ -134,7 +134,7 @@ def _prior_sigma(system: GradientSystem, name: str, load: Floats) -> float:
 
 
 def _without_tilt(
-    system: GradientSystem, parts: list[tuple[str, Equations]], loads: dict[str, Floats]
+    system: GradientSystem, parts: list[tuple[str, HeightEquations]], loads: dict[str, Floats]
 ) -> tuple[GradientSystem, float]:
     """If each type runs one way, a tilt of the line and a change of resistance have the same effect.
 
@@ -151,7 +151,7 @@ def _without_tilt(
     return replace(system, prior=system.prior + fixed), max(precisions.values()) ** -0.5
 
 
-def _wrong_part(system: GradientSystem, fit: GradientFit, parts: list[tuple[str, Equations]]) -> int | None:
+def _wrong_part(system: GradientSystem, fit: GradientFit, parts: list[tuple[str, HeightEquations]]) -> int | None:
     """A source that many of its runs do not fit, or only with an impossible scale. Meters are suspected first."""
     values = dict(zip(system.unknowns, fit.solution[system.cells :], strict=True))
     scales = [abs(values.get((name, scale_of(part.source)), 0.0)) for name, part in parts]

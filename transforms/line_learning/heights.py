@@ -5,7 +5,7 @@ import polars as pl
 from scipy.ndimage import uniform_filter1d
 
 from ...models.units import KMH, Floats
-from .equations import HEIGHTS, LONGEST_STEP_M, Equations
+from .equations import HEIGHTS, LONGEST_STEP_M, HeightEquations
 
 BIN_M = 100.0
 SLOWEST_KMH = 2 / KMH
@@ -17,7 +17,7 @@ LAG_BINS = 5  # the gradients are compared over so many bins
 LEAST_LAG_GAIN = 0.95  # a lag is used if it brings the directions' difference under this share
 
 
-def height_equations(samples: pl.DataFrame) -> tuple[Equations, float] | None:
+def height_equations(samples: pl.DataFrame) -> tuple[HeightEquations, float] | None:
     """From `schemas.SAMPLES` with each run's `number`, `direction` and `half`. Also returns the lag in s."""
     height = pl.col("elevation_m")
     rows = samples.filter(height.is_not_null() & (height != 0)).filter(
@@ -35,7 +35,7 @@ def height_equations(samples: pl.DataFrame) -> tuple[Equations, float] | None:
     number, half = (np.repeat([run[name][0] for run in runs], counts) for name in ("number", "half"))
     # A bin's mean height is that of a train of the bin's length. Its error wanders with time.
     reach = np.full(len(start), BIN_M)
-    return Equations(HEIGHTS, number, half, start + BIN_M / 2, end + BIN_M / 2, reach, rise, duration), lag_s
+    return HeightEquations(HEIGHTS, number, half, start + BIN_M / 2, end + BIN_M / 2, reach, rise, duration), lag_s
 
 
 def _steps(run: pl.DataFrame, lag_s: float) -> Floats:

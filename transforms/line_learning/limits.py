@@ -56,7 +56,7 @@ def speed_grid(samples: pl.DataFrame, edges_m: Floats) -> SpeedGrid:
     # Across an outage, or by false fixes, the smoothed speed may be one that the train never had.
     error = (pl.col("speed_kmh") - pl.col("raw_speed_kmh")).abs()
     measured = pl.col("raw_speed_kmh").is_not_null().any().over("run_id")
-    mostly_measured = samples.select(measured.mean()).item() > 0.5
+    mostly_measured = samples.select(measured.sum()).item() > len(samples) / 2
     samples = samples.filter((error <= FALSE_SPEED_KMH) | (~measured & (not mostly_measured)))
     middles, runs = (edges_m[1:] + edges_m[:-1]) / 2, samples.partition_by("run_id", maintain_order=True)
     speeds = np.full((len(runs), len(middles)), np.nan, dtype=np.float32)
@@ -89,16 +89,16 @@ def _limits(grid: SpeedGrid, chosen: Mask, stops_m: Floats, train_length_m: floa
     near_stop = maximum_filter1d(near_stop, 2 * int(2 + train_length_m / cell_m) + 1)
     ways = [grid.speed_kmh[chosen & (grid.direction == sense)] for sense in (1, -1)]
     enough = [(~np.isnan(way)).sum(axis=0) >= FEWEST_RUNS for way in ways]
-    # Where a direction has too few runs, the other decides. Where both have, all runs give a lower bound.
-    fallback = np.where(enough[0] | enough[1], np.nan, _fast_kmh(grid.speed_kmh[chosen]))
-    fast = [np.where(sure, _fast_kmh(way), fallback) for way, sure in zip(ways, enough, strict=True)]
+    # Where a direction has too few runs, both get the speed of all runs.
+    pooled, runs = ~(enough[0] & enough[1]), (~np.isnan(grid.speed_kmh[chosen])).sum(axis=0)
+    fast = [np.where(pooled, _fast_kmh(grid.speed_kmh[chosen]), _fast_kmh(way)) for way in ways]
     top = np.nanmax(np.append(fast, SLOWEST_KMH))
     levels = np.arange(SLOWEST_KMH, top + LEVEL_KMH, LEVEL_KMH)
     odd, costs = ODD_KMH * (levels % 10 != 0), []
-    for sense, speed, sure in zip((1, -1), fast, enough, strict=True):
+    for sense, speed in zip((1, -1), fast, strict=True):
         speed = _under_train(speed[::sense], round(train_length_m / cell_m))[::sense]
         over = levels - (speed[:, None] - OVERSHOOT_KMH)
-        over_cost = np.where(_steady(speed) & sure & ~near_stop, OVER_COST, IDLE_COST)
+        over_cost = np.where(_steady(speed) & (runs >= FEWEST_RUNS) & ~near_stop, OVER_COST, IDLE_COST)
         costs.append(
             np.nan_to_num(np.where(over < 0, -over * UNDER_COST, over * over_cost[:, None]) + odd * over_cost[:, None])
         )

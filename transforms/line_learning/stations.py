@@ -13,7 +13,7 @@ NEAR_TRAIN_SHARE = 0.25
 BIN_M = 10.0
 CORE_PERCENT = 8  # of the passing runs stop near each point of a cluster, so scattered stops do not join two stations
 AT_REST_KMH = 10.0  # a log that starts or ends below this speed does so at a stop
-FEWEST_RUNS = 3  # two stops at one place may be chance, unless there are only two runs
+FEWEST_RUNS = 3  # two stops at one place may be chance, unless they are most of the runs
 # The least share of the passing runs that stop at a station. Signals and passing loops hold trains mainly in one
 # direction, so the share must be larger if the other direction stops much less often, or has no runs.
 OFTEN = 0.2
@@ -76,7 +76,7 @@ def _as_station(stops: pl.DataFrame, spans: pl.DataFrame, near_m: float) -> tupl
         often = share >= OFTEN and shares.min() >= BALANCE * shares.max()
     one_way = np.any((shares >= ONE_WAY_SHARE) & (stopping >= ONE_WAY_RUNS))
     runs_end = stops.filter("terminal")["run_id"].n_unique() >= max(2, OFTEN * passing.sum())
-    if stopping.sum() >= np.clip(passing.sum(), 2, FEWEST_RUNS) and (often or one_way or runs_end):
+    if stopping.sum() >= (2 if share > 0.5 else FEWEST_RUNS) and (often or one_way or runs_end):
         return round(middle), int(stopping.sum()), float(share)
     return None
 

@@ -20,7 +20,7 @@ from .motion_resistance import MotionResistance, resistance_from_motion
 
 CELL_M = 100.0
 MAX_CELLS = 20_000  # a longer line gets longer cells, which bounds the time and the memory
-SHORTEST_LINE_M = 3 * CELL_M
+SHORTEST_LINE_M = 5 * CELL_M
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ def survey_line(
     report("Finding stations and limits")
     length_m = float(np.median([trains[name].length_m if name in trains else 0 for name in located.runs["train_type"]]))
     found = stations.find_stations(located.ends, located.spans, length_m)
-    speeds = speed_grid(located.samples, edges_m)
+    coarse = located.runs.filter(pl.col("flags").str.contains("coarse"))  # their rows miss the peaks of speed
+    speeds = speed_grid(located.samples.join(coarse, on="number", how="anti", maintain_order="left"), edges_m)
     survey = Survey(
         located,
         speeds,

@@ -6,7 +6,7 @@ import pytest
 
 from drawbar.data.line_learning_fleet import HEIGHT_LAG_S, MASS_KG, RESISTANCE_KN
 from drawbar.models.piecewise import Piecewise
-from drawbar.transforms.line_learning.equations import Equations
+from drawbar.transforms.line_learning.equations import HeightEquations
 from support.line_learning import LINE, RECEIVER, RECORDER, gradient_errors, learn, rms, runs
 
 POSTS = ("position_m", "speed_kmh")
@@ -23,7 +23,7 @@ def test_a_step_rises_as_the_centre_of_the_train_does(reach_m):
     random = np.random.default_rng(0)
     edges, gradients = np.arange(0.0, 5001, 100), random.normal(0, 0.01, 50)
     start, end = random.uniform(1000, 4000, (2, 40))
-    steps = Equations("", *np.zeros((2, 40), dtype=int), start, end, np.full(40, reach_m), *np.zeros((2, 40)))
+    steps = HeightEquations("", *np.zeros((2, 40), dtype=int), start, end, np.full(40, reach_m), *np.zeros((2, 40)))
     heights = Piecewise.steps(edges, gradients).integral_under([start, end], reach_m)
     assert steps.rise_matrix(edges) @ gradients == pytest.approx(heights[1] - heights[0], abs=1e-3)
 
