@@ -1,4 +1,4 @@
-"""How near calibrations come to the truth of small simulated fleets, and how often their 95% intervals hold it.
+"""How near calibrations come to the truth of small simulated fleets, and how often their 95% intervals contain it.
 
 python benchmarks/calibration.py [--fleets 45] [--seed 1000] [--inputs PROJECT] [--only NAME ...]
 """
@@ -119,12 +119,12 @@ def measure(inputs: Path, scenario: Scenario, seeds: range) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=45, help="for each scenario")
+    parser.add_argument("--fleets", type=int, default=45, help="per scenario")
     parser.add_argument("--seed", type=int, default=1000, help="of the first fleet")
     parser.add_argument("--inputs", type=Path, help="a project whose first line and trains replace the demo's")
     parser.add_argument("--only", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     arguments = parser.parse_args()
-    print("Each parameter: intervals that hold the truth; median and largest error.\n")
+    print("Each parameter: intervals that contain the truth; median and largest error.\n")
     print("| Fleet | Measured | Resistance | Efficiency | Auxiliary load | Unmetered runs | Rise found; false alarms |")
     print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as demo:

@@ -70,7 +70,10 @@ def evidence_of(train: Train, stretches: pl.DataFrame, readings: pl.DataFrame | 
 
     `readings` come from meter files: `vehicle`, `start_time`, `end_time`, `metered_kwh`, `metered_fuel_l` and `net`.
     """
-    usable = stretches.filter(IS_COMPLETE)
+    meters = (("metered_kwh", "interval_kwh", KWH), ("metered_fuel_l", "interval_fuel_l", 1.0))
+    usable = stretches.filter(IS_COMPLETE).with_columns(
+        _unless_held(quantity, interval) for quantity, interval, _ in meters
+    )
     logged = stretches.filter(ENDS_INTERVAL).select(
         "run",
         start_time="interval_start_time",
@@ -80,7 +83,7 @@ def evidence_of(train: Train, stretches: pl.DataFrame, readings: pl.DataFrame | 
         net=True,
     )
     found: list[Intervals | None] = []
-    for quantity, interval, unit in (("metered_kwh", "interval_kwh", KWH), ("metered_fuel_l", "interval_fuel_l", 1.0)):
+    for quantity, interval, unit in meters:
         intervals = _intervals(train, usable, logged.filter(_has(quantity)), pl.col("run"), quantity, unit)
         if readings is not None:
             # A meter in the log overrides a meter file.
@@ -89,6 +92,13 @@ def evidence_of(train: Train, stretches: pl.DataFrame, readings: pl.DataFrame | 
             intervals = intervals.followed_by(filed) if intervals and filed else intervals or filed
         found.append(intervals)
     return Evidence(observations_of(train, usable.filter("sound", SHOWS_RESISTANCE | IS_METERED)), *found)
+
+
+def _unless_held(quantity: str, interval: str) -> pl.Expr:
+    """A counter that is mostly read by intervals repeats its last value in between. Those repeats are no readings."""
+    interval_s = (pl.col("interval_end_time") - pl.col("interval_start_time")).dt.total_seconds().filter(_has(interval))
+    is_held = interval_s.sum() > pl.col("duration_s").filter(_has(quantity)).sum()
+    return pl.when(~is_held.over("run")).then(quantity).alias(quantity)
 
 
 def _intervals(

@@ -49,6 +49,12 @@ class Fit:
         celsius = self.meters[0].stretches.temperature_c if isinstance(self.meters[0], IntervalFit) else np.zeros(0)
         return (float(np.nanmin(celsius)), float(np.nanmax(celsius))) if np.isfinite(celsius).any() else None
 
+    @property
+    def joint_share(self) -> float | None:
+        """The errors of values that were fitted together offset each other, and leave this share of their effect."""
+        first = self.meters[0]
+        return first.fit.joint_share if isinstance(first, IntervalFit) and first.fit else None
+
     def step(self) -> tuple[int, float] | None:
         """The first run of a clearly different resistance, and the share by which it changed."""
         return find_step(self.curve.run_factors) if self.curve else None
@@ -144,7 +150,8 @@ def _fit_energy(
     ):
         return None
     metered, returns = comparable_stretches(setting.train, metered, setting.values)
-    counts_load = with_auxiliaries(metered, setting.values.auxiliary_w)[1]
+    is_minor = energy is not None and energy.total(energy.stretches.duration_s).sum() > metered.duration_s.sum()
+    counts_load = bool(is_minor) or with_auxiliaries(metered, setting.values.auxiliary_w)[1]
     pulls, brakes = pulling_and_braking(metered, returns)
     band = (metered.speed_ms // SPEED_BAND_MS).astype(np.int64) * with_resistance
     group = 4 * (band * setting.fold_of_run.size + metered.run) + pulls + 2 * brakes

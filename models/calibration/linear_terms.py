@@ -85,6 +85,7 @@ class TermFit:
     coefficients: dict[str, float]
     suggested: dict[str, float]  # with all terms free
     half_widths: dict[str, float]
+    joint_share: float  # the error of the readings' total, over what it would be if the terms' errors were independent
 
     def from_runs(self, chosen: Mask) -> dict[str, float]:
         """The coefficients from these runs alone."""
@@ -139,13 +140,16 @@ def fit_terms(readings: Readings, terms: Mapping[str, Term], fold_of_run: Indice
         worst = max(imprecise, key=lambda name: imprecise[name])
         absorbed += [worst] * terms[worst].drop_first
         free, result = [name for name in free if name != worst], None
+    joint_share = 1.0
     if uncertain := [name for name in terms if name not in absorbed]:
         whole = result[1] if result and uncertain == free else solved(uncertain)[1]
         suggested = dict(zip(uncertain, whole.coefficients.tolist(), strict=True))
         half_widths = dict(zip(uncertain, whole.half_width(np.eye(len(uncertain))).tolist(), strict=True))
+        totals = np.array([readings.columns[name].sum() for name in uncertain])
+        joint_share = float(whole.error(totals) / np.linalg.norm(whole.error(np.diag(totals))))
     for name in free:
         half_widths[name] += abs(coefficients[name] - suggested[name])
-    return TermFit(terms, free, *(result or (None, None)), coefficients, suggested, half_widths)
+    return TermFit(terms, free, *(result or (None, None)), coefficients, suggested, half_widths, joint_share)
 
 
 def present(readings: Readings, terms: Mapping[str, Term]) -> tuple[Readings, dict[str, Term]]:

@@ -39,6 +39,7 @@ def history_row(train: Train, runs: pl.DataFrame, chosen: pl.DataFrame, fit: "Fi
             for run, reason in sorted(fit.set_aside.items() if fit else ())
         ],
         **dict(zip(("temperature_low_c", "temperature_high_c"), (fit and fit.temperatures_c) or (), strict=False)),
+        "joint_share": fit and fit.joint_share,
         **_counts(fit),
         **_terms(train, curve),
         "parameters": [_resistance(train, runs, fit)],

@@ -81,6 +81,6 @@ def _finish(axes: "Axes", note: str, is_residual: bool) -> None:
         axes.set(xticks=[], yticks=[])
         return
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", frameon=True)
     if is_residual:
         axes.axhline(0, color="black", linewidth=0.8)

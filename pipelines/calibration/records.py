@@ -58,7 +58,7 @@ HISTORY = pl.Schema(
         "mass_t": pl.Float64,
         **{f"{name}{end}": pl.Float64 for name in (*TERMS, *METERED) for end in ("", "_low", "_high")},
         **dict.fromkeys(("speed_low_kmh", "speed_median_kmh", "speed_high_kmh", "resistance_km"), pl.Float64),
-        **dict.fromkeys(("temperature_low_c", "temperature_high_c"), pl.Float64),
+        **dict.fromkeys(("temperature_low_c", "temperature_high_c", "joint_share"), pl.Float64),
         **dict.fromkeys(_COUNTS, pl.Int32),
         **dict.fromkeys(("first_run_time", "last_run_time", "since_time", "until_time"), TIME),
         **{f"{who}_{test}_error_percent": pl.Float64 for test in TESTS for who in CANDIDATES},

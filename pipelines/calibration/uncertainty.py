@@ -22,6 +22,8 @@ UNMEASURED = {
 # What no value of the train explains, as a share of all the energy drawn and returned: wind, the load, and how much
 # the supply takes back. It is assumed without a meter, and with one it counts as this many held-out runs.
 USUAL_SCATTER, USUAL_SCATTER_RUNS = 0.04, 1
+# The errors of a joint fit offset each other for a usual run, and less for others. At least this share of them counts.
+LEAST_JOINT_SHARE = 0.5
 
 UNCERTAINTY = pl.Schema(
     {"train_type": pl.String}
@@ -47,6 +49,10 @@ def _uncertainty(train: Train, fit: Row, held_out_errors: pl.Series) -> Row:
     found = {each["parameter"]: each for each in fit.get("parameters", ()) if each["measured"]}
     sigmas = {
         name: max(each["high"] - each["value"], each["value"] - each["low"]) / Z_95 for name, each in found.items()
+    }
+    joint = min(max(fit.get("joint_share") or 1.0, LEAST_JOINT_SHARE), 1.0)
+    sigmas = {
+        name: sigma * (1.0 if name in ("resistance_kn", "fuel_factor") else joint) for name, sigma in sigmas.items()
     }
     shares = UNMEASURED | {name: sigmas[name] / each["value"] for name, each in found.items() if each["value"]}
     load_kw = (train.traction.auxiliary_w + train.traction.mean_climate_w) / KW

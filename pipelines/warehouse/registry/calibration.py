@@ -49,6 +49,7 @@ _CALIBRATIONS = {
     "speed_high_kmh": Column("2.5% of it is faster than this.", "km/h"),
     "temperature_low_c": Column("The lowest temperature of the metered runs; NULL if unknown.", "°C"),
     "temperature_high_c": Column("The highest.", "°C"),
+    "joint_share": Column("The share of the values' errors left in the energy, as they offset each other.", "ratio"),
     "runs": Column("Runs of the type in the window.", "count"),
     "resistance_runs": Column("Runs used for the resistance.", "count"),
     "resistance_km": Column("Distance used for the resistance.", "km"),

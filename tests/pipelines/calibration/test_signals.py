@@ -63,7 +63,7 @@ CASES = {
     "logged_load": Case(with_logged_heating),
     "effort": Case(lambda log: log.drop("state"), fleet={"logs_effort": True}),
     "billing": Case(without_meter),
-    "seldom": Case(keeping_readings(TIME.dt.truncate("5m").is_first_distinct())),
+    "seldom": Case(lambda log: log.with_columns(pl.col("^energy_kwh$").first().over(TIME.dt.truncate("5m")))),
     "ends": Case(keeping_readings((TIME.min() == TIME) | (TIME.max() == TIME)), DIESEL, {}),
     "tickets": Case(without_meter, DIESEL, {"metered_every": 1}),
     "in_wh": Case(lambda log: log.with_columns(pl.col("^energy_kwh$") * 1000)),
