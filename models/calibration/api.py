@@ -26,24 +26,39 @@ class Calibration:
 
 def _prepared(phases: Any) -> pl.DataFrame:
     """With all columns, and with the runs numbered by time. `place` is each row's number in the given frame."""
-    frame = phases if isinstance(phases, pl.DataFrame) else pl.DataFrame(phases)
+    frame = phases if isinstance(phases, pl.DataFrame) else pl.DataFrame(phases).fill_nan(None)
     if missing := [name for name in REQUIRED_COLUMNS if name not in frame.columns]:
         raise DrawbarError(f"The phases have no column {', '.join(missing)}. Pass `phases` as `analyze` gives them.")
-    absent = {name: pl.lit(None, kind) for name, kind in OPTIONAL_COLUMNS.items() if name not in frame.columns}
+    optional = {
+        name: (pl.col(name) if name in frame.columns else pl.lit(None)).cast(kind)
+        for name, kind in OPTIONAL_COLUMNS.items()
+    }
     run = pl.struct(pl.col("start_time").min().over("run_id"), "run_id").rank("dense").cast(pl.Int64) - 1
-    frame = frame.with_columns(**absent, run=run, sound=~pl.col("doubtful")).with_row_index("place")
+    frame = frame.with_columns(**optional, run=run, sound=~pl.col("doubtful")).with_row_index("place")
     return with_neighbours(frame.sort("run", "stretch").lazy()).collect()
 
 
 def calibrate(phases: Any, train: Train) -> Calibration:
     """Measure a train type's resistance, efficiency, regeneration and auxiliary loads from its logged runs.
 
-    `phases` is a polars, pandas or Arrow frame of that type's stretches, from `analyze` or the warehouse.
-    `train` gives the values that the logs cannot measure. All of its values are kept if they do better than the fit on
-    held-out runs. Raises `DrawbarError` if a column is missing, or if the phases are of several train types.
+    Args:
+        phases: The stretches of one train type, from `analyze` or the table `phases`: a polars, pandas or Arrow frame.
+        train: The catalogue values. They are kept where the logs cannot measure a value, and altogether if they do
+            better than the fit on held-out runs.
 
-        fit = calibrate(analyze(log, line=line, train=train).phases, train)
-        fit.train.traction.efficiency, fit.parameters
+    Returns:
+        `.train`, the train with the measured values, and `.parameters`, a polars frame with one row per parameter:
+        its value and 95% interval in the unit that its name gives, and the reason.
+
+    Raises:
+        DrawbarError: If a column is missing, or if the phases are of several train types.
+
+    Example:
+        >>> project = open_project("railway")
+        >>> phases = project.sql("FROM phases WHERE train_type = 'long'")
+        >>> fit = calibrate(phases, read_train("railway/trains/long.toml"))
+        >>> fit.parameters.filter("measured")["parameter"][0]
+        'resistance_kn'
     """
     from .fit import fit_train
 

@@ -42,6 +42,10 @@ _NO_GRADIENTS = {"no_line", "no_gradients", "not_located"}
 _OF_SOME_STRETCHES = {"off_profile", "long_gap", "no_movement"}  # those stretches are marked as doubtful
 # Why a run's motion cannot be used: the flags, and the message.
 OBSTACLES = {
+    "checks": (
+        {"line_mismatch", "implausible_energy"},
+        "a motion that does not fit the gradients or the train (see the table `checks`)",
+    ),
     "faults": (
         DOUBTFUL - _NO_GRADIENTS - _OF_SOME_STRETCHES - {"elevation_gradient"},
         "a doubtful flag in `runs.flags`",
@@ -54,7 +58,7 @@ OBSTACLES = {
 _SOUND = (
     pl.when(pl.col("obstacle").is_null())
     .then(~pl.col("doubtful"))
-    .otherwise((pl.col("obstacle") != "faults") & (pl.col("phase") == "standstill"))
+    .otherwise(~pl.col("obstacle").is_in(["checks", "faults"]) & (pl.col("phase") == "standstill"))
     & IS_COMPLETE
 ).fill_null(False)
 

@@ -216,6 +216,12 @@ def test_python_calibrates_the_warehouse_s_stretches_as_the_project_does(fleet):
     assert fit.parameters.filter(parameter="efficiency")["measured"].item()
 
 
+def test_python_calibrates_no_stretches_to_the_given_train(fleet):
+    train = open_project(fleet[0]).train("heated")
+    fit = calibrate(table(fleet[0], "phases").clear().to_arrow(), train)
+    assert (fit.train, fit.parameters["measured"].any()) == (train, False)
+
+
 def test_an_exported_train_keeps_its_heating(fleet, tmp_path):
     assert drawbar("calibrate", "--export", tmp_path / "logged_load.toml", "-p", fleet[0]).status == 0
     exported, active = read_train(tmp_path / "logged_load.toml"), active_train(open_project(fleet[0]), "logged_load")[0]
