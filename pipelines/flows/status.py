@@ -13,7 +13,7 @@ from ..ingest.sources import Sources
 from ..lake import Lake, open_lake
 from ..lake.index import WAITING
 from ..lake.store import is_busy
-from ..process.dependencies import current_dependencies
+from ..process.dependencies import ANY, PROCESSING_VERSION, current_dependencies
 from ..project import Project
 from ..published_findings import published_findings
 from ..warehouse.database import database_path
@@ -45,11 +45,13 @@ def status_of(project: Project) -> Status:
     calibrations, outdated, checks = _published_state(project) if database.exists() else ([], 0, [])
     current = database.exists() and warehouse.is_current(project, lake)
     runs = lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
+    is_upgraded = lake.manifest.basis.get("version", PROCESSING_VERSION) != PROCESSING_VERSION
     behind = {
         "there are new or changed logs": bool(new) or WAITING in files["status"],
         "there are new or changed meter or weather files": bool(side_files),
         "some logs are read and not yet processed": lake.pending,
-        "a line, a train or a setting has changed": bool(lake.version) and _is_edited(project, lake),
+        "the runs were processed by an earlier release": is_upgraded,
+        "a line, a train or a setting has changed": bool(lake.version) and _is_edited(project, lake, is_upgraded),
         "the database is not built from the lake as it is now": not current,
         "the database file has old figures, as another program has it open": newest_file(database) != database,
         "a calibration of an earlier release is due for a refit": any(
@@ -80,7 +82,11 @@ def _published_state(project: Project) -> tuple[list[dict[str, Any]], int, list[
         return active, warehouse.outdated_savings(db), [found._asdict() for found in published_findings(db)]
 
 
-def _is_edited(project: Project, lake: Lake) -> bool:
+def _is_edited(project: Project, lake: Lake, is_upgraded: bool) -> bool:
+    stored, current = lake.manifest.basis, current_dependencies(project)
+    if is_upgraded:
+        # Only the digests of the files mean the same in both releases.
+        return any(stored.get(key) != current[key] for key in (f"line{ANY}", f"train_type{ANY}"))
     sources = Sources(project)
     wanted = ((file.wanted, sources.of(file.path).get(file.sheet)) for file in lake.log_files() if file.rows_read)
-    return current_dependencies(project) != lake.manifest.basis or any(now and now.key != key for key, now in wanted)
+    return current != stored or any(now and now.key != key for key, now in wanted)
