@@ -35,6 +35,7 @@ _IDENTITY = ("log_run_id", "group_id", "first")
 # How far a reading may change when another program saves the file with fewer digits.
 _SAMPLE_TOLERANCES = {"raw_position_m": 0.6, "raw_speed_kmh": 0.1, "latitude": 1e-5, "longitude": 1e-5}
 _RUN_TOLERANCES = {"mass_t": 0.6, "metered_kwh": 1.0, "metered_fuel_l": 1.0}
+_NO_READING = 1e30  # far from any reading, and equal to itself
 _SAMPLED_ROWS = 24
 _MOST_WARNINGS = 10
 
@@ -101,7 +102,7 @@ def _find_copies(stored: pl.DataFrame) -> pl.DataFrame:
     suspects = stored.filter(pl.len().over(*alike) > 1).sort(pl.col("group_id").str.len_chars(), "group_id")
     copies = []
     for _, runs in suspects.group_by(*alike):
-        readings = np.nan_to_num(np.array(runs["readings"].to_list()), nan=np.finfo(np.float32).max)
+        readings = np.nan_to_num(np.array(runs["readings"].to_list()), nan=_NO_READING)
         originals: list[int] = []
         for k, identity in enumerate(runs.select(_IDENTITY).iter_rows()):
             same = np.flatnonzero((np.abs(readings[originals] - readings[k]) <= 1).all(axis=1))

@@ -43,11 +43,11 @@ def _segments(geometry: Geometry) -> tuple[Any, Floats, Floats]:
     )
 
 
-def snap(latitude: Floats, longitude: Floats, geometry: Geometry) -> Floats:
-    """The position on the line of each fix; NaN for one that is off the track."""
+def snap(latitude: Floats, longitude: Floats, geometry: Geometry, within_m: float = OFF_TRACK_M) -> Floats:
+    """The position on the line of each fix; NaN for one that is further than `within_m` from the track."""
     tree, positions, growth = _segments(geometry)
     points = cartesian(latitude, longitude)
-    distance, nearest = tree.query(points, distance_upper_bound=OFF_TRACK_M)
+    distance, nearest = tree.query(points, distance_upper_bound=within_m)
     near, snapped = np.isfinite(distance), np.full(len(points), np.nan)
     segment = nearest[near]
     snapped[near] = positions[segment] + ((points[near] - tree.data[segment]) * growth[segment]).sum(axis=1)

@@ -1,6 +1,7 @@
 """Each row's place as logged, from the best source that its run has: chainage, satellite fixes or distance per row."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -37,6 +38,7 @@ ON_GEOMETRY_M = 2000.0
 # lost the track, so the distance must be longer.
 BRANCH_AT_END_M = 500.0
 BRANCH_BETWEEN_M = 2000.0
+NEAR_TRACK_M = 300.0  # a poor receiver drifts this far from the track and comes back. That is no branch, however long
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,12 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
     fixes = planar = summed = np.zeros(len(pairing), dtype=np.bool_)
     if rows.has("latitude") and rows.has("longitude"):
         latitude, longitude = _usable_fixes(rows, time, speed, count_in(~np.isnan(raw), bounds) < 2)
-        snapped, fixes = _snapped(latitude, longitude, bounds, pairings, pairing), any_in(~np.isnan(latitude), bounds)
-        on_line, on_branch = _compare_with_geometry(latitude, longitude, snapped, speed, bounds)
-        planar = fixes & ~on_line
+        fixes = any_in(~np.isnan(latitude), bounds)
+        snap = partial(_snapped, longitude=longitude, bounds=bounds, pairings=pairings, pairing=pairing)
+        snapped = snap(latitude, gnss.OFF_TRACK_M)
+        nearby = snap(np.where(np.isnan(snapped), latitude, np.nan), NEAR_TRACK_M)
+        on_line, on_branch, drifted = _compare_with_geometry(latitude, longitude, snapped, nearby, speed, bounds)
+        snapped[drifted], planar = nearby[drifted], fixes & ~on_line
         by_fix = each_row(fixes, bounds)
         east[by_fix] = raw[by_fix] = snapped[by_fix]
         if planar.any():
@@ -94,12 +99,16 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
 
 
 def _compare_with_geometry(
-    latitude: Floats, longitude: Floats, snapped: Floats, speed: Floats, bounds: Indices
-) -> tuple[Mask, Indices]:
-    """The spans that are on the line's geometry, and the rows at which those are on a branch."""
+    latitude: Floats, longitude: Floats, snapped: Floats, nearby: Floats, speed: Floats, bounds: Indices
+) -> tuple[Mask, Indices, Indices]:
+    """The spans that are on the line's geometry, their rows on a branch, and the rows that must use `nearby`.
+
+    `snapped` has the positions of the fixes on the track, and `nearby` those of the fixes that are only near it. These
+    are used where the receiver drifted off and came back, if there is no speed to bridge that part.
+    """
     on_line = any_in(~np.isnan(snapped), bounds)
     if not on_line.any():
-        return on_line, bounds[:0]
+        return on_line, bounds[:0], bounds[:0]
     fixes = RowSample.where(~np.isnan(latitude), bounds)
     on, opens = ~np.isnan(snapped[fixes.rows]), starts_of(fixes.bounds)
     series = bounds_of(changes(on) | opens)
@@ -110,11 +119,14 @@ def _compare_with_geometry(
     corners = [pick.reduceat(axis, series[:-1]) for pick in (np.minimum, np.maximum) for axis in axes]
     extent = np.hypot(*offset_m(*corners)) * (np.diff(series) >= SPIKE_ROWS)
 
-    follows = np.isin(np.arange(len(on_line)), span[is_on & (extent > ON_GEOMETRY_M)])
-    on_line &= (fixes.total(on) >= ON_GEOMETRY_SHARE * fixes.counts) | (follows & any_in(speed > 0, bounds))
     at_end = opens[series[:-1]] | np.append(opens, True)[series[1:]]
-    branch = ~is_on & on_line[span] & (extent > np.where(at_end, BRANCH_AT_END_M, BRANCH_BETWEEN_M))
-    return on_line, np.flatnonzero(covered(first[branch] + 1, last[branch] + 1, len(speed)))
+    drifts = ~at_end & ~any_in(np.isnan(nearby[fixes.rows]), series)
+    has_speed = any_in(speed > 0, bounds)
+    follows = np.isin(np.arange(len(on_line)), span[is_on & (extent > ON_GEOMETRY_M)])
+    on_line &= (fixes.total(on | each_row(drifts, series)) >= ON_GEOMETRY_SHARE * fixes.counts) | (follows & has_speed)
+    branch = ~is_on & ~drifts & on_line[span] & (extent > np.where(at_end, BRANCH_AT_END_M, BRANCH_BETWEEN_M))
+    drifted = fixes.rows[each_row(drifts & ~has_speed[span], series)]
+    return on_line, np.flatnonzero(covered(first[branch] + 1, last[branch] + 1, len(speed))), drifted
 
 
 def _usable_fixes(rows: Rows, time: Floats, speed: Floats, wanted: Mask) -> tuple[Floats, Floats]:
@@ -129,12 +141,17 @@ def _usable_fixes(rows: Rows, time: Floats, speed: Floats, wanted: Mask) -> tupl
 
 
 def _snapped(
-    latitude: Floats, longitude: Floats, bounds: Indices, pairings: list[LineAndTrain], pairing: Indices
+    latitude: Floats,
+    within_m: float,
+    longitude: Floats,
+    bounds: Indices,
+    pairings: list[LineAndTrain],
+    pairing: Indices,
 ) -> Floats:
     snapped = np.full(len(latitude), np.nan)
     for each, spans in by_line_and_train(pairings, pairing):
         if each.line and each.line.geometry:
             chosen = rows_of(spans, bounds)[0]
             chosen = chosen[~np.isnan(latitude[chosen])]
-            snapped[chosen] = gnss.snap(latitude[chosen], longitude[chosen], each.line.geometry)
+            snapped[chosen] = gnss.snap(latitude[chosen], longitude[chosen], each.line.geometry, within_m)
     return snapped

@@ -71,3 +71,12 @@ def test_a_run_that_leaves_for_a_branch_is_sound_only_on_the_line(leaves_s):
     assert result.legs["flags"].to_list() == ["", "off_profile"]
     assert result.legs["destination"][0] == "B"
     assert only_run(result)["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, rel=0.01)
+
+
+@pytest.mark.parametrize("dropped", [[], ["speed_ms"]])
+def test_a_receiver_that_drifts_beside_the_track_is_on_no_branch(dropped):
+    aside_m = np.interp(LOG["t"], [150, 250, 550, 650], [0, 150, 150, 0])
+    log = as_fixes(LOG, 500_000).with_columns(pl.col("latitude") + aside_m / 110_574)
+    result = run(log.drop(dropped), replace(LINE, geometry=geometry(30_000, 500_000)))
+    assert only_run(result)["flags"] == ""
+    assert (result.samples["speed_kmh"] / 3.6 - LOG["true_ms"]).abs().max() < 0.7
