@@ -1,4 +1,4 @@
-"""Time and memory of `drawbar run --no-savings`, beside polars turning the same CSV files into Parquet.
+"""Time and memory of `drawbar run --no-savings`, compared with polars converting the same CSV files to Parquet.
 
     python benchmarks/pipeline.py                                        # 10 million rows, large and small files
     python benchmarks/pipeline.py --rows 100e6 --layouts one interleaved
@@ -28,7 +28,7 @@ from drawbar.pipelines.project import open_project
 
 LAYOUTS = {
     "large": "four large files",
-    "small": "one file a run",
+    "small": "one file per run",
     "one": "one file",
     "interleaved": "one file, all runs at once, in time order",
 }
@@ -40,7 +40,7 @@ files = sorted(glob.glob(sys.argv[1] + "/*.csv"))
 schema = pl.scan_csv(files[0], try_parse_dates=True, schema_overrides={"energy_kwh": pl.Float64}).collect_schema()
 pl.scan_csv(files, schema=schema).sink_parquet(sys.argv[2])
 """
-# The floor of a small run, and a gauge of the machine's pace.
+# The floor of a small run, which also shows the speed of the machine.
 IMPORTS = "import duckdb, jinja2, numba, polars, pyarrow, pydantic, typer"
 # One at a time. Enough that small batches are merged once.
 FILES_ADDED = 9
@@ -63,10 +63,10 @@ def measure(*command: object) -> Cost:
         "print(time.perf_counter() - start, use.ru_utime + use.ru_stime, use.ru_maxrss)"
     )
     direct = os.environ | {"PREFECT_API_URL": ""}
-    told = subprocess.run(
+    output = subprocess.run(
         [sys.executable, "-c", watcher, *map(str, command)], check=True, stdout=subprocess.PIPE, env=direct
     )
-    wall_s, cpu_s, peak = map(float, told.stdout.split())
+    wall_s, cpu_s, peak = map(float, output.stdout.split())
     return Cost(wall_s, cpu_s, peak / 2 ** (30 if sys.platform == "darwin" else 20))
 
 
@@ -74,10 +74,10 @@ def run(project: Path) -> Cost:
     return measure(*DRAWBAR, "run", "--no-savings", "-p", project)
 
 
-def fleet_log(folder: Path) -> pl.DataFrame:
+def fleet_log(folder: Path, runs: int = 300) -> pl.DataFrame:
     copy_demo_inputs(folder)
     project = open_project(folder)
-    runs = simulate_fleet(project.line(LINE), project.trains(), Fleet(runs=300, days=1))
+    runs = simulate_fleet(project.line(LINE), project.trains(), Fleet(runs=runs, days=1))
     return pl.concat([run.log for run in runs], how="diagonal_relaxed")
 
 
@@ -134,7 +134,7 @@ def bench(folder: Path, log: pl.DataFrame, count: int, layout: str) -> str:
     )
 
 
-def beside_plain_script(folder: Path, log: pl.DataFrame, rows: int) -> str:
+def compare_with_plain_script(folder: Path, log: pl.DataFrame, rows: int) -> str:
     """Also warms numba's cache."""
     copy_demo_inputs(folder)
     sample = log.filter(pl.col("run_id").is_in(log["run_id"].head(rows).implode()))
@@ -158,10 +158,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         log = fleet_log(scratch / "fleet")
-        sample = beside_plain_script(scratch / "sample", log, options.sample)
+        sample = compare_with_plain_script(scratch / "sample", log, options.sample)
         print(
             "| Logs | Files | Million rows | polars, s | Drawbar, s | Ratio | CPU, s | Peak, GiB "
-            "| Imports, s | One more file, s | At worst, s | Nothing new, s | Bytes a row |"
+            "| Imports, s | One more file, s | At worst, s | Nothing new, s | Bytes per row |"
         )
         print("|---" * 13 + "|")
         for rows in options.rows:

@@ -32,7 +32,7 @@ _KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read.
 class IngestResult:
     files: tuple[int, ...] = ()  # the numbers of those that were read
     rows_read: int = 0
-    replaced: int = 0  # files that grew, were corrected or were read again
+    replaced: int = 0  # files that grew or were corrected
     moved: int = 0
     copies: int = 0
     archived: int = 0
@@ -56,6 +56,7 @@ def ingest_files(
     if _refuse_long_runs(transaction, fresh, replaced, project.settings.processing.options.split_gap_s):
         fresh = [file for file in fresh if transaction.files[file.file].status == OK]
         replaced = {old: new for old, new in replaced.items() if transaction.files[new].status == OK}
+    changed = sum(transaction.files[old].sha256 != transaction.files[new].sha256 for old, new in replaced.items())
     for number in replaced:
         del transaction.files[number]
     _archive(transaction, sorted(matched.away - replaced.keys()), sources)
@@ -68,9 +69,7 @@ def ingest_files(
     transaction.commit(next_file=None if transaction.files == transaction.before else matched.next_file)
     rows = sum(file.rows_read for file in fresh)
     numbers = tuple(file.file for file in fresh)
-    return IngestResult(
-        numbers, rows, len(replaced), len(matched.moved), new_statuses[DUPLICATE], new_statuses[ARCHIVED]
-    )
+    return IngestResult(numbers, rows, changed, len(matched.moved), new_statuses[DUPLICATE], new_statuses[ARCHIVED])
 
 
 def _read(project: Project, transaction: Transaction, parallel_map: ParallelMap) -> None:
