@@ -14,7 +14,7 @@ from ..calibration import calibrate_project, update_side_files
 from ..checks.stage import check_inputs
 from ..ingest.forget import Selection, forget, restore
 from ..ingest.ingest_files import ingest_files
-from ..lake import Lake, writing
+from ..lake import Lake, savings_schema, writing
 from ..line_tables import store_line_tables
 from ..parallel_map import ParallelMap, map_in_threads
 from ..process.process_pending import process_pending
@@ -70,39 +70,33 @@ def ingest_only(folder: str | Path, engine: Engine) -> Summary:
 def calibrate_only(
     folder: str | Path, engine: Engine, since: datetime | None, until: datetime | None, train_type: str | None
 ) -> Summary:
-    with flow_session(folder, engine) as (project, lake, summary):
+    with _amending(folder, engine) as (project, lake, summary):
         process_stage(project, lake, engine, summary)
         summary.calibration = engine.stage(
             "calibrate",
             lambda: calibrate_project(project, lake, refit_all=True, since=since, until=until, train_type=train_type),
         )
-        summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
-        _refresh_outputs(project, lake, engine, summary)
-        summary.note_findings(project)
     return summary
 
 
 def choose_calibration(folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], list[str]]) -> Summary:
     """Make a choice of calibration by hand, and reprice the runs."""
-    with flow_session(folder, engine) as (project, lake, summary):
+    with _amending(folder, engine) as (project, lake, summary):
         summary.notes = choose(project, lake)
-        summary.published = warehouse.publish(project, lake)
-        _refresh_outputs(project, lake, engine, summary)
+        process_stage(project, lake, engine, summary)
     return summary
 
 
 def forget_some(
     folder: str | Path, engine: Engine, choose: Callable[[Project, Lake], Selection], undo: bool
 ) -> Summary:
-    with flow_session(folder, engine) as (project, lake, summary):
+    with _amending(folder, engine) as (project, lake, summary):
         choice = choose(project, lake)
         (restore if undo else forget)(project, lake, choice)
         summary.notes = [describe_choice("Brought back" if undo else "Forgot", choice)]
         if undo:
             summary.intake = ingest_files(project, lake)
         process_stage(project, lake, engine, Summary())
-        summary.published = warehouse.publish(project, lake)
-        _refresh_outputs(project, lake, engine, summary)
     return summary
 
 
@@ -132,14 +126,18 @@ def _report_stage(project: Project, lake: Lake, engine: Engine, summary: Summary
         summary.notes.append(f"Wrote {report_path(project)}.")
 
 
-def _refresh_outputs(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
-    """Keep the savings and the report in step with the figures, in a project that has them."""
-    with warehouse.connect(project) as db:
-        outdated = warehouse.outdated_savings(db)
-    if outdated:
-        _savings_stage(project, lake, engine, summary)
-    if report_path(project).exists():
-        _report_stage(project, lake, engine, summary)
+@contextmanager
+def _amending(folder: str | Path, engine: Engine) -> Iterator[tuple[Project, Lake, Summary]]:
+    """A flow that changes stored results. It ends by updating the warehouse, and any savings and report."""
+    with flow_session(folder, engine) as (project, lake, summary):
+        had_savings = bool(lake.parts(savings_schema.TABLE))
+        yield project, lake, summary
+        summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        if had_savings:
+            _savings_stage(project, lake, engine, summary)
+        if report_path(project).exists():
+            _report_stage(project, lake, engine, summary)
+        summary.note_findings(project)
 
 
 @contextmanager

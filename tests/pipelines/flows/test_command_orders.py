@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from drawbar.pipelines.warehouse import catalog
 from support.cli import drawbar, query
-from support.lakes import log, make_project, put
+from support.lakes import edit, log, make_project, put
 
 NUMBERS = st.sampled_from([0, 3, 6, 1])  # the first three are of one type, which is enough to calibrate it
 
@@ -51,9 +51,9 @@ class Commands(RuleBasedStateMachine):
         if numbers:
             succeeds(self.project, "run")
 
-    @rule(number=NUMBERS, edit=st.sampled_from([pl.DataFrame.clone, standing_still, lambda rows: rows.head(1)]))
-    def add_or_edit_a_file(self, number, edit):
-        put(self.project, f"{number}.csv", edit(log(number)))
+    @rule(number=NUMBERS, change=st.sampled_from([pl.DataFrame.clone, standing_still, lambda rows: rows.head(1)]))
+    def add_or_edit_a_file(self, number, change):
+        put(self.project, f"{number}.csv", change(log(number)))
 
     @rule(number=NUMBERS)
     def remove_a_file(self, number):
@@ -131,6 +131,9 @@ def test_savings_follow_a_calibration_or_are_called_outdated(tmp_path):
 
     succeeds(tmp_path, "calibrate", "--release")
     assert saving() == calibrated
+    edit(tmp_path / "lines" / "ridge" / "stations.csv", "Port", "Harbour")
+    succeeds(tmp_path, "calibrate")
+    assert saving()["kwh"] == pytest.approx(calibrated["kwh"])
     for number in (0, 3, 6, 9):  # twice the evidence, so that `run` refits
         again = log(number).with_columns(pl.col("time").dt.offset_by("20d"), pl.col("run_id") + "b")
         put(tmp_path, f"{number}b.csv", again)
