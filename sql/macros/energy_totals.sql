@@ -8,7 +8,7 @@ WITH uses AS (
     SELECT start_time AS time, vehicle, true AS parked, energy_kwh, fuel_l, cost, co2_kg FROM parked
 )
 SELECT
-    if(by_month, strftime(local_time(time), '%Y-%m'), vehicle) AS name,
+    CASE WHEN by_month THEN strftime(local_time(time), '%Y-%m') ELSE vehicle END AS name,
     count(*) FILTER (NOT parked) AS runs,
     round(sum(distance_km), 1) AS train_km,
     round(sum(uses.energy_kwh), 1) AS energy_kwh,
