@@ -58,12 +58,12 @@ def resistance_prior(
     return Prior(mean, level_sigma**2 * np.outer(mean, mean) + np.diag(own**2), np.zeros(3))
 
 
-def _with_changes(balance: Balance, beside: tuple[int, int]) -> Balance:
-    """With an offset of the speed at the start and at the end, beside each of two other phases."""
+def _with_changes(balance: Balance, adjacent: tuple[int, int]) -> Balance:
+    """With an offset of the speed at the start and at the end, next to each of two other phases."""
     stretches = balance.stretches
     momentum = stretches.mass_kg[:, None] * np.column_stack((stretches.start_speed_ms, stretches.end_speed_ms))
     momentum *= np.isnan(stretches.logged_traction_j)[:, None] | (balance.source != EFFORT)  # effort shows the delay
-    changes = np.hstack([momentum * (stretches.neighbours == phase) for phase in beside])
+    changes = np.hstack([momentum * (stretches.neighbours == phase) for phase in adjacent])
     each = np.ones(changes.shape[1])
     prior = balance.prior.extended(0 * each, CHANGE_PRIOR_SIGMA_MS * each, -LARGEST_CHANGE_MS * each)
     return replace(balance, terms=np.hstack((balance.terms, changes)), prior=prior)

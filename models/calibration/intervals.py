@@ -80,4 +80,4 @@ def pulling_and_braking(metered: Observations, returns: bool) -> tuple[Mask, Mas
     pulls, brakes = metered.phase == TRACTION, (metered.phase == BRAKE) & returns
     rolls = ~pulls & ~brakes & (metered.phase != STANDSTILL)
     after_traction = (metered.neighbours == TRACTION).any(axis=1)
-    return pulls | (rolls & metered.beside(pulls)), brakes | (rolls & ~after_traction & metered.beside(brakes))
+    return pulls | (rolls & metered.next_to(pulls)), brakes | (rolls & ~after_traction & metered.next_to(brakes))

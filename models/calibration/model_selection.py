@@ -20,7 +20,7 @@ def mean_errors(errors: Floats) -> list[float | None]:
 def is_worse(new: Floats, old: Floats, allow_chance: bool) -> bool:
     """Whether the two tests' mean errors add up to more, on the runs that both were tested on.
 
-    Two sound fits of one fleet differ only by chance, and then the one with the later evidence should stand. So with
+    Two sound fits of one fleet differ only by chance, and then the one with the later evidence is better. So with
     `allow_chance` the new one is worse only by more than `LEAST_LOSS` and the standard error of the difference.
     """
     losses = [column[np.isfinite(column)] for column in (np.abs(new) - np.abs(old)).T]

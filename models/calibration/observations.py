@@ -81,7 +81,7 @@ class Observations:
         """For each stretch but the last, whether the next one begins where it ends."""
         return (np.diff(self.run) == 0) & (np.diff(self.number) == 1)
 
-    def beside(self, chosen: Mask) -> Mask:
+    def next_to(self, chosen: Mask) -> Mask:
         """The stretches that touch a chosen one."""
         joined, touching = self.joined, np.zeros(len(self), dtype=np.bool_)
         touching[1:] = joined & chosen[:-1]
@@ -132,7 +132,7 @@ class Observations:
         """The net energy that the train draws with these values."""
         work_j = self.traction_j(values), self.electric_braking_j(train, values)
         powertrain = values.powertrain(train)
-        return powertrain.supply_j(*work_j, 0.0) + self.auxiliary_j(powertrain)
+        return powertrain.supply_j(*work_j, 0 * self.duration_s) + self.auxiliary_j(powertrain)
 
     def fuel_l(self, train: Train, values: TrainParameters) -> Floats:
         return values.powertrain(train).fuel_l(self.traction_j(values), self.duration_s, self.derating)

@@ -77,14 +77,14 @@ _NOT_IN_WORK = ("name", "traction", "braking", "diesel", "couplers", "max_speed_
 def fit_inputs(train: Train) -> dict[str, Any]:
     """All that a fit depends on in a train. A new field is included unless it has its default value."""
 
-    def plain(value: Any) -> Any:
+    def as_json(value: Any) -> Any:
         if is_dataclass(value):
             given = ((field, getattr(value, field.name)) for field in fields(value) if field.name != "name")
-            return {field.name: plain(each) for field, each in given if each != field.default}
-        return [plain(each) for each in value] if isinstance(value, tuple) else value
+            return {field.name: as_json(each) for field, each in given if each != field.default}
+        return [as_json(each) for each in value] if isinstance(value, tuple) else value
 
-    work = {name: value for name, value in plain(train).items() if name not in _NOT_IN_WORK}
-    return work | plain(Powertrain.of(train))
+    work = {name: value for name, value in as_json(train).items() if name not in _NOT_IN_WORK}
+    return work | as_json(Powertrain.of(train))
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ class RatioEstimator:
         return self.stretches.by_run(over, runs), self.stretches.by_run(under, runs)
 
     def work_in_coasting(self, values: TrainParameters, runs: int) -> Floats:
-        """For the efficiency, each run's work in the coasting beside its traction, where there should be none."""
+        """For the efficiency, each run's work in the coasting next to its traction, where there should be none."""
         coasts = (self.stretches.phase == COAST) & ~self.stretches.inferred & (self.name == "efficiency")
         wheel = self.stretches.wheel_j(values)
         return self.stretches.by_run(wheel * (coasts & (wheel > -self.stretches.resistance_j(values))), runs)

@@ -82,7 +82,7 @@ def solve(rows: Floats, prior: Prior) -> Floats:
 
 @dataclass(frozen=True)
 class Solution:
-    """Coefficients, and the three covariances behind their intervals."""
+    """Coefficients, and the three covariances that give their intervals."""
 
     coefficients: Floats
     without_fold: dict[int, Floats]

@@ -40,7 +40,7 @@ class ResistanceFit:
     used: Observations
     stretches_set_aside: int
     run_factors: Floats  # each run's resistance over the curve; NaN where it shows none
-    own_shares: Floats  # by run: how much of its departure from the curve is real, as far as its coasting can tell
+    own_shares: Floats  # by run: how much of its departure from the curve is real, as far as its coasting shows
     stands_out: Mask  # by run
     speeds_ms: tuple[float, ...]  # low, median and high
     systematic_sigma_n: float  # the error that all runs share, as from the gradients; the same at every speed
@@ -201,7 +201,7 @@ def _sound_stretches(balance: Balance, runs: int) -> Mask:
         short = -excess[sound & (excess <= 0)]
         noise = max(MAD_TO_SIGMA * float(np.median(short)) if short.size else 0.0, LEAST_NOISE)
         limit = BAD_STRETCH_SIGMAS * noise
-        sound = credible & (np.abs(excess) < limit) & ~stretches.beside(excess >= limit)
+        sound = credible & (np.abs(excess) < limit) & ~stretches.next_to(excess >= limit)
         if sound.any():
             coefficients = solve(balance.take(sound).equations().scaled(noise).condensed(), balance.prior)
     return sound & coefficients[:3].any()

@@ -41,7 +41,7 @@ def inlier_runs(figures: Floats, errors: Floats, least_share: float) -> Mask:
     """The majority of runs that agree on a figure. `errors` are each run's own; NaN figures are left out.
 
     The set starts as the tightest half and takes in all that lie near it, until none does. So a minority of any size
-    stays out if a gap parts it from the rest, while a wide but unbroken scatter stays in. No run is left out for
+    stays out if a gap divides it from the rest, while a wide but unbroken scatter stays in. No run is left out for
     departing by less than `least_share`.
     """
     known = np.isfinite(figures)

@@ -79,13 +79,13 @@ def eligible_runs(lake: Lake) -> pl.DataFrame:
 def with_side_files(lake: Lake, runs: pl.DataFrame) -> pl.DataFrame:
     """Eligible runs with what the meter files and the weather add to them."""
     shares = meter_records.read_record(lake, "meter_shares").drop("own")
-    runs = with_weather(runs.lazy(), stored_weather(lake)).join(
+    joined = with_weather(runs.lazy(), stored_weather(lake)).join(
         shares.lazy(), on="run_id", how="left", maintain_order="left"
     )
     in_file = IS_METERED & pl.col("obstacle").is_null()
     from_file = in_file * (pl.col("motion_fingerprint") + _checksum(metered_kwh=3, metered_fuel_l=5))
     is_evidence = pl.col("coasts") | pl.col("metered") | in_file
-    return runs.with_columns(
+    return joined.with_columns(
         meter_file=in_file,
         metered=pl.col("metered") | in_file,
         by_interval=pl.col("by_interval") | in_file,

@@ -1,4 +1,4 @@
-"""Choices by hand: rolling back to an earlier fit or to the train file, and writing the values in use to a file."""
+"""Manual choices: rolling back to an earlier fit or to the train file, and writing the values in use to a file."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -71,7 +71,7 @@ def export_targets(project: Project, path: Path, train_type: str | None) -> dict
         targets = {names[0] if len(names) == 1 else path.stem: path}
     else:
         raise DrawbarError(
-            f"A train file holds one type, and the project has {', '.join(names)}. "
+            f"A train file describes one type, and the project has {', '.join(names)}. "
             "Say which with --train NAME, or export all of them to a folder."
         )
     for target in targets.values():

@@ -68,9 +68,8 @@ def _draw_meter(axes: "Axes", runs: pl.DataFrame, name: str, colour: str) -> Non
 def _draw_curve(axes: "Axes", fit: Row | None, name: str, colour: str) -> None:
     if fit and fit["speed_median_kmh"] is not None:
         curve = pl.DataFrame(fit["curve"])
-        axes.fill_between(
-            *curve.select("speed_kmh", "low_kn", "high_kn").to_numpy().T, color=colour, alpha=0.2, linewidth=0
-        )
+        speed, low, high = curve.select("speed_kmh", "low_kn", "high_kn").to_numpy().T
+        axes.fill_between(speed, low, high, color=colour, alpha=0.2, linewidth=0)
         _draw(axes, curve, "speed_kmh", "resistance_kn", "-", name, colour)
         _draw(axes, curve, "speed_kmh", "catalogue_kn", "--", None, colour)
 

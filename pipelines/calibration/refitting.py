@@ -1,31 +1,30 @@
-"""Refitting: which train types are due, and whether a new fit takes the place of the active one."""
+"""Refitting: which train types are due, and their fits."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from ...models.calibration.evidence import evidence_of
-from ...models.calibration.model_selection import is_worse, mean_errors
 from ...models.calibration.observations import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
 from ...models.calibration.parameters import PARAMETERS, TrainParameters
 from ...models.errors import DrawbarError
 from ...models.train import Train
-from ...models.units import PERCENT, Floats
-from ..digest import digest
+from ...models.units import Floats
 from ..lake import Lake
 from ..progress import progress
 from ..project import Project
 from ..zone_rules import to_local, zone_info
+from .activation import decide_activation
 from .active_calibration import CalibrationState, parameters_of, train_key
-from .eligible_runs import MAX_COASTING_RUNS, read_file_readings, read_stretches, sample, within
+from .eligible_runs import MAX_COASTING_RUNS, read_file_readings, read_stretches, within
 from .history_rows import carried_over, history_row, with_motion_resistance
-from .learned_lines import LearnedResistance, line_errors, motion_resistance
-from .records import CANDIDATES, FIT_RUNS, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
+from .job import FitJob
+from .learned_lines import line_errors
+from .records import FIT_RUNS, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
 from .text import headline
 
 if TYPE_CHECKING:
@@ -43,42 +42,6 @@ class Refit:
 
     def __str__(self) -> str:
         return self.summary
-
-
-@dataclass(frozen=True)
-class _Job:
-    """One train type's runs within a window."""
-
-    project: Project
-    name: str
-    runs: pl.DataFrame
-    since: datetime | None
-    until: datetime | None
-
-    @property
-    def train(self) -> Train:
-        return self.project.train(self.name)
-
-    @cached_property
-    def motion(self) -> tuple[str, LearnedResistance] | None:
-        """A resistance from the motion alone is used only where the logs offer nothing better."""
-        has_better = self.runs["coasts"].any() or self.runs["metered"].any()
-        return None if has_better else motion_resistance(self.project, self.runs)
-
-    @cached_property
-    def chosen(self) -> pl.DataFrame:
-        return sample(self.runs).with_row_index("run")
-
-    @cached_property
-    def key(self) -> str:
-        """The same wherever the fit would be. With no evidence, the runs still decide the reasons given."""
-        runs = self.runs if self.chosen.is_empty() else self.chosen
-        motion = [self.motion[1].model_dump(), int(runs["motion_fingerprint"].sum())] if self.motion else []
-        return digest([train_key(self.train), runs.select("run_id", "obstacle", "fingerprint").rows(), *motion])
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return {"coasting_runs": int(self.runs["coasts"].sum()), "metered_runs": int(self.runs["metered"].sum())}
 
 
 def calibrate_project(
@@ -106,7 +69,7 @@ def calibrate_project(
         if name in project.train_paths and train_type in (None, name):
             choice = state.choice(name)
             window = (_in_utc(project, since), _in_utc(project, until)) if refit_all else (choice.since, choice.until)
-            jobs.append(_Job(project, name, within(runs, *window), *window))
+            jobs.append(FitJob(project, name, within(runs, *window), *window))
     if not refit_all:
         jobs = [_without_empty_window(state, job) for job in jobs if _is_due(state, job)]
     elif jobs and all(job.runs.is_empty() for job in jobs):
@@ -135,14 +98,14 @@ def _no_runs(project: Project, runs: pl.DataFrame) -> str:
     return f"No run departs in that window. The runs are from {days.min()} to {days.max()}: widen --since or --until."
 
 
-def _without_empty_window(state: CalibrationState, job: _Job) -> _Job:
+def _without_empty_window(state: CalibrationState, job: FitJob) -> FitJob:
     """A window whose runs are all gone no longer applies."""
     if len(job.runs):
         return job
-    return _Job(job.project, job.name, state.eligible.filter(train_type=job.name), None, None)
+    return FitJob(job.project, job.name, state.eligible.filter(train_type=job.name), None, None)
 
 
-def _is_due(state: CalibrationState, job: _Job) -> bool:
+def _is_due(state: CalibrationState, job: FitJob) -> bool:
     choice = state.choice(job.name)
     latest, active = state.fit(choice.latest_id), state.fit(choice.active_id)
     if latest is None or state.stale(latest) or (active and not choice.by_hand and state.stale(active)):
@@ -154,7 +117,7 @@ def _is_due(state: CalibrationState, job: _Job) -> bool:
     return coasting or counts["metered_runs"] >= max(2 * choice.metered_runs, MIN_METERED_RUNS)
 
 
-def _refit(state: CalibrationState, jobs: list[_Job]) -> list[Refit]:
+def _refit(state: CalibrationState, jobs: list[FitJob]) -> list[Refit]:
     refits = {job.name: refit for job in jobs if (refit := _without_fitting(state, job))}
     fresh = [job for job in jobs if job.name not in refits]
     choices = dict(state.choices)
@@ -170,7 +133,7 @@ def _refit(state: CalibrationState, jobs: list[_Job]) -> list[Refit]:
         row = _row(state, job, fit)
         if row["calibration_id"] is None:
             last_id = row["calibration_id"] = last_id + 1
-        in_use = _judge(state, job, fit, held_out, row)
+        in_use = decide_activation(state, job, fit, held_out, row)
         choices[job.name] = _chosen(state, job, row["calibration_id"], in_use)
         rows.append(row)
         fit_runs.append(_runs_of(row["calibration_id"], job, held_out))
@@ -181,7 +144,7 @@ def _refit(state: CalibrationState, jobs: list[_Job]) -> list[Refit]:
     return [refits[job.name] for job in jobs]
 
 
-def _without_fitting(state: CalibrationState, job: _Job) -> Refit | None:
+def _without_fitting(state: CalibrationState, job: FitJob) -> Refit | None:
     if job.runs.is_empty():
         return Refit(job.name, None, f"{job.name}: no run departs in that window, so nothing was changed.")
     active = state.current(job.name)
@@ -193,15 +156,15 @@ def _without_fitting(state: CalibrationState, job: _Job) -> Refit | None:
     return None
 
 
-def _fits(state: CalibrationState, jobs: list[_Job]) -> list["Fit | None"]:
+def _fits(state: CalibrationState, jobs: list[FitJob]) -> list["Fit | None"]:
     """None for a job without evidence. Without any, scikit-learn is not even imported."""
     with_evidence = [job for job in jobs if len(job.chosen)]
     if not with_evidence:
         return [None] * len(jobs)
     fits: dict[str, Fit] = {}
-    with progress("Calibrating", len(with_evidence)) as advance, ThreadPoolExecutor(1) as beside:
+    with progress("Calibrating", len(with_evidence)) as advance, ThreadPoolExecutor(1) as pool:
         # Importing scikit-learn takes a second, which the reading can use.
-        reading = beside.submit(read_stretches, state.lake, pl.concat(job.chosen for job in with_evidence))
+        reading = pool.submit(read_stretches, state.lake, pl.concat(job.chosen for job in with_evidence))
         from threadpoolctl import threadpool_limits
 
         from ...models.calibration.fit import fit_train
@@ -237,7 +200,7 @@ def _with_earlier_readings(train: Train, fit: "Fit", active: Row | None) -> Trai
     return train if known == given else known.applied_to(train)
 
 
-def _row(state: CalibrationState, job: _Job, fit: "Fit | None") -> Row:
+def _row(state: CalibrationState, job: FitJob, fit: "Fit | None") -> Row:
     """The history has one row for the same evidence, and only the last of successive attempts that measured nothing."""
     row = history_row(job.train, job.runs, job.chosen, fit, state.project.settings.timezone)
     if job.motion:
@@ -254,62 +217,7 @@ def _row(state: CalibrationState, job: _Job, fit: "Fit | None") -> Row:
     return row | {"calibration_id": latest["calibration_id"] if latest and replaces else None}
 
 
-def _judge(state: CalibrationState, job: _Job, fit: "Fit | None", held_out: Floats, row: Row) -> int | None:
-    """The fit that is in use from now on; None for the train file. The errors and the outcome go into `row`.
-
-    The active fit stays only if it is clearly better, so that the order in which logs arrive does not matter.
-    """
-    active = state.current(job.name)
-    errors = dict.fromkeys(CANDIDATES, held_out)
-    if fit:
-        errors = {"heldout": held_out, "catalogue": fit.errors(TrainParameters.of(job.train))}
-        errors["previous"] = _unseen_errors(state, job, fit, active) if active else np.full_like(held_out, np.nan)
-    for who, each in errors.items():
-        for test, error in zip(TESTS, mean_errors(each), strict=True):
-            row[f"{who}_{test}_error_percent"] = None if error is None else error / PERCENT
-    in_use = active["calibration_id"] if active else None
-    if not measured(row):
-        objection = "nothing could be measured"
-    else:
-        objection = _reason_to_keep_active(state, job, row, held_out, errors["previous"])
-        if is_worse(held_out, errors["catalogue"], allow_chance=False):
-            retires = active and not (objection or job.since or job.until)
-            objection = "it does worse than the train file on held-out runs"
-            if retires:
-                objection, in_use = (
-                    f"{objection}. Calibration {in_use} does no better, so the file's values apply again",
-                    None,
-                )
-    row["outcome"] = f"not made active: {objection}" if objection else "made active"
-    return in_use if objection else row["calibration_id"]
-
-
-def _reason_to_keep_active(
-    state: CalibrationState, job: _Job, row: Row, held_out: Floats, previous: Floats
-) -> str | None:
-    """Why what is in use should stay so."""
-    active = state.current(job.name)
-    name = f"calibration {active['calibration_id']}" if active else "the train file"
-    if state.choice(job.name).by_hand:
-        return f"{name} was chosen by hand"
-    if active and is_worse(held_out, previous, allow_chance=True):
-        return f"it does worse than {name} on held-out runs"
-    if active and "resistance_kn" in set(measured(active)) - set(measured(row)):
-        return f"it does not measure the resistance, and {name} did"
-    return None
-
-
-def _unseen_errors(state: CalibrationState, job: _Job, fit: "Fit", active: Row) -> Floats:
-    """The active fit's errors. On a run that it was fitted to, it is judged as it was when that run was held out."""
-    errors = fit.errors(parameters_of(active, job.train))
-    seen = state.fit_runs.filter(calibration_id=active["calibration_id"])
-    then = (
-        job.chosen.join(seen, on=["run_id", "fingerprint"], how="left", maintain_order="left").select(TESTS).to_numpy()
-    )
-    return np.where(np.isfinite(then) & np.isfinite(errors), then, errors)
-
-
-def _chosen(state: CalibrationState, job: _Job, number: int, in_use: int | None) -> CalibrationChoice:
+def _chosen(state: CalibrationState, job: FitJob, number: int, in_use: int | None) -> CalibrationChoice:
     """A window applies to later refits only if its fit became active."""
     choice = replace(state.choice(job.name), latest_id=number, active_id=in_use)
     if in_use == number or (job.since, job.until) in ((None, None), (choice.since, choice.until)):
@@ -317,7 +225,7 @@ def _chosen(state: CalibrationState, job: _Job, number: int, in_use: int | None)
     return choice
 
 
-def _runs_of(number: int, job: _Job, held_out: Floats) -> pl.DataFrame:
+def _runs_of(number: int, job: FitJob, held_out: Floats) -> pl.DataFrame:
     errors = (pl.Series(test, column, nan_to_null=True) for test, column in zip(TESTS, held_out.T, strict=True))
     runs = job.chosen.with_columns(*errors)
     if job.motion:

@@ -38,9 +38,7 @@ def uncertainty_table(state: CalibrationState) -> pl.DataFrame:
     rows = []
     for name in state.project.train_paths:
         fit = state.active(name)
-        errors = (
-            state.fit_runs.filter(calibration_id=fit["calibration_id"])["energy"] if fit else pl.Series([], dtype=float)
-        )
+        errors = state.fit_runs.filter(calibration_id=fit["calibration_id"] if fit else 0)["energy"]
         rows.append({"train_type": name} | _uncertainty(state.project.train(name), fit or {}, errors.drop_nulls()))
     return pl.DataFrame(rows, UNCERTAINTY)
 

@@ -9,7 +9,7 @@ from .records import QUANTITIES, SCHEMAS
 COVERED_SHARE = 0.98  # of the time from departure to arrival, for the readings to give a run's total
 # Of a run's readings, the share that may as well belong to other runs; above it, the run's part is only an estimate.
 LARGEST_SHARED = 0.1
-# Intervals without any logged run show what the vehicle uses when it is not in service. Some of them hold runs that
+# Intervals without any logged run show what the vehicle uses when it is not in service. Some of them have runs that
 # have no log, so a low quantile of the month is taken.
 IDLE_QUANTILE = 0.25
 # Without such intervals, the train is taken to stand with its auxiliary load for up to this long outside the log.
