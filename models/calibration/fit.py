@@ -8,7 +8,7 @@ from ..train import Train
 from ..units import KMH, Floats
 from .balances import METERED
 from .interval_fit import IntervalFit, fit_energy, fit_fuel
-from .interval_terms import RESISTANCE_TERMS, Setting, mean_degrees
+from .interval_terms import RESISTANCE_TERMS, FitContext, mean_degrees
 from .intervals import Intervals, pulling_and_braking
 from .line_errors import LineErrors
 from .meter_fit import RESISTANCE_PRIOR_SIGMA, MeterFit, fit_meters
@@ -102,10 +102,10 @@ def fit_train(
     fold_of_run = _folds(stretches, runs, [each for each in (energy, fuel) if each])
     line, given = line or LineErrors.none(runs), TrainParameters.of(train)
     degrees = mean_degrees(stretches.followed_by(energy.stretches) if energy else stretches)
-    setting = Setting(train, given, RESISTANCE_PRIOR_SIGMA, np.ones(runs), fold_of_run, degrees)
+    context = FitContext(train, given, RESISTANCE_PRIOR_SIGMA, np.ones(runs), fold_of_run, degrees)
     found, joint = fit_resistance(train, stretches, fold_of_run, line), None
     if (isinstance(found, str) or found.source == METERED) and not line.inseparable.any():
-        joint = _fit_energy(setting, stretches, energy, with_resistance=True)
+        joint = _fit_energy(context, stretches, energy, with_resistance=True)
         other = joint and _resistance_of(train, joint, line)
         if isinstance(other, ResistanceFit):
             found = other
@@ -114,11 +114,11 @@ def fit_train(
     curve, set_aside = found if isinstance(found, ResistanceFit) else None, {}
     if curve:
         values, sigma = replace(given, resistance=curve.davis()), _resistance_sigma(curve)
-        setting = replace(setting, values=values, resistance_sigma=sigma, own_factors=curve.own_factors)
+        context = replace(context, values=values, resistance_sigma=sigma, own_factors=curve.own_factors)
         for run in np.flatnonzero(curve.stands_out):
             set_aside[int(run)] = f"its resistance differs from the others' by {curve.run_factors[run] - 1:+.0%}"
-    by_interval = joint or _fit_energy(setting, stretches, energy, with_resistance=False)
-    meters, values = _with_other_meters(setting, stretches, curve, by_interval, fuel), setting.values
+    by_interval = joint or _fit_energy(context, stretches, energy, with_resistance=False)
+    meters, values = _with_other_meters(context, stretches, curve, by_interval, fuel), context.values
     for meter in meters:
         values, set_aside = _with_measured(values, meter), meter.set_aside | set_aside
     return Fit(train, values, curve, curve.reason if curve else str(found), meters, set_aside, fold_of_run)
@@ -141,7 +141,7 @@ def _resistance_of(train: Train, joint: IntervalFit, line: LineErrors) -> Resist
 
 
 def _fit_energy(
-    setting: Setting, stretches: Observations, energy: Intervals | None, with_resistance: bool
+    context: FitContext, stretches: Observations, energy: Intervals | None, with_resistance: bool
 ) -> IntervalFit | None:
     """None where ratios by phase are enough: the load is constant, and the meter is read for every stretch."""
     metered = stretches.take(np.isfinite(stretches.metered_j))
@@ -149,19 +149,19 @@ def _fit_energy(
         energy or np.isfinite([metered.temperature_c, metered.logged_auxiliary_j, metered.logged_traction_j]).any()
     ):
         return None
-    metered, returns = comparable_stretches(setting.train, metered, setting.values)
+    metered, returns = comparable_stretches(context.train, metered, context.values)
     is_minor = energy is not None and energy.total(energy.stretches.duration_s).sum() > metered.duration_s.sum()
-    counts_load = bool(is_minor) or with_auxiliaries(metered, setting.values.auxiliary_w)[1]
+    counts_load = bool(is_minor) or with_auxiliaries(metered, context.values.auxiliary_w)[1]
     pulls, brakes = pulling_and_braking(metered, returns)
     band = (metered.speed_ms // SPEED_BAND_MS).astype(np.int64) * with_resistance
-    group = 4 * (band * setting.fold_of_run.size + metered.run) + pulls + 2 * brakes
+    group = 4 * (band * context.fold_of_run.size + metered.run) + pulls + 2 * brakes
     intervals = Intervals.grouped(metered, metered.metered_j, group, returns)
     intervals = intervals.followed_by(energy) if energy else intervals
-    return fit_energy(setting, intervals, counts_load, with_resistance) if intervals else None
+    return fit_energy(context, intervals, counts_load, with_resistance) if intervals else None
 
 
 def _with_other_meters(
-    setting: Setting,
+    context: FitContext,
     stretches: Observations,
     curve: ResistanceFit | None,
     energy_fit: IntervalFit | None,
@@ -169,17 +169,17 @@ def _with_other_meters(
 ) -> list[MeterFit | IntervalFit]:
     """The fits of all meters. Each starts from the values of those before it."""
     fits: list[MeterFit | IntervalFit] = []
-    values, unread = setting.values, np.full(len(stretches), np.nan)
+    values, unread = context.values, np.full(len(stretches), np.nan)
     if energy_fit:
         fits.append(energy_fit)
         values, stretches = _with_measured(values, energy_fit), replace(stretches, metered_j=unread)
-    if fuel := fuel if setting.train.diesel else None:
+    if fuel := fuel if context.train.diesel else None:
         fuelled = stretches.take(np.isfinite(stretches.metered_fuel_l))
         fuel = Intervals.grouped(fuelled, fuelled.metered_fuel_l, fuelled.run).followed_by(fuel)
         stretches = replace(stretches, metered_fuel_l=unread)
-    fits.append(fit_meters(setting.train, stretches, values, curve, setting.fold_of_run.size))
+    fits.append(fit_meters(context.train, stretches, values, curve, context.fold_of_run.size))
     if fuel:
-        fits.append(fit_fuel(replace(setting, values=_with_measured(values, fits[-1])), fuel))
+        fits.append(fit_fuel(replace(context, values=_with_measured(values, fits[-1])), fuel))
     return fits
 
 

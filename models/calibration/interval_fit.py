@@ -13,7 +13,7 @@ from ..plurals import counted
 from ..train import Davis, Train
 from ..units import Floats
 from . import interval_terms as model
-from .interval_terms import CLIMATE, RESISTANCE_TERMS, UNLOGGED, UNLOGGED_TIME, Setting, TermsOf, coefficient
+from .interval_terms import CLIMATE, RESISTANCE_TERMS, UNLOGGED, UNLOGGED_TIME, FitContext, TermsOf, coefficient
 from .intervals import Intervals
 from .linear_terms import Readings, Term, TermFit, best_fit, departures, fit_terms, present
 from .observations import MIN_METERED_RUNS, Mask, Observations
@@ -69,51 +69,51 @@ class IntervalFit:
         return self.readings(values.resistance).misfit_by_run(coefficients, runs)
 
 
-def fit_energy(setting: Setting, intervals: Intervals, counts_load: bool, with_resistance: bool) -> IntervalFit:
+def fit_energy(context: FitContext, intervals: Intervals, counts_load: bool, with_resistance: bool) -> IntervalFit:
     """Without `counts_load`, the meter is known to count traction only.
 
     `with_resistance` fits the resistance too. Its terms are then the first three of the solution.
     """
-    intervals, values = intervals.best_logged(), setting.values
+    intervals, values = intervals.best_logged(), context.values
     terms = model.energy_terms(values, intervals)
     if with_resistance:
-        terms = model.resistance_terms(setting.train, intervals.stretches) | terms
-    found = _fit(setting, intervals, terms, partial(model.energy_readings, setting, counts_load))
+        terms = model.resistance_terms(context.train, intervals.stretches) | terms
+    found = _fit(context, intervals, terms, partial(model.energy_readings, context, counts_load))
     fitted = found.fit.coefficients if found.fit else {}
     if fitted.get("regen_efficiency", np.inf) < UNCOUNTED_SHARE * values.regen_efficiency:
-        return fit_energy(setting, replace(intervals, net=intervals.net & False), counts_load, with_resistance)
+        return fit_energy(context, replace(intervals, net=intervals.net & False), counts_load, with_resistance)
     load_w = fitted.get("auxiliary_w", np.inf) + sum(
-        fitted.get(name, 0) * x for name, x in setting.mean_degrees.items()
+        fitted.get(name, 0) * x for name, x in context.mean_degrees.items()
     )
     if load_w < UNCOUNTED_SHARE * values.auxiliary_w:
-        return fit_energy(setting, intervals, False, with_resistance)
+        return fit_energy(context, intervals, False, with_resistance)
     estimates = dict(found.estimates)
     if not counts_load:
         estimates["auxiliary_w"] = Estimate(values.auxiliary_w, UNCOUNTED_LOAD)
     elif "auxiliary_w" not in estimates:
-        estimates = _from_logged_load(setting, terms, found) | estimates
+        estimates = _from_logged_load(context, terms, found) | estimates
     has_climate = counts_load and np.isfinite(found.stretches.temperature_c).any()
     for name in ("efficiency", "regen_efficiency", *(CLIMATE if has_climate else ())):
         estimates.setdefault(name, Estimate(getattr(values, name), _ABSENT[name]))
-    return replace(found, estimates=estimates | _mean_climate(setting, estimates))
+    return replace(found, estimates=estimates | _mean_climate(context, estimates))
 
 
-def fit_fuel(setting: Setting, intervals: Intervals) -> IntervalFit:
+def fit_fuel(context: FitContext, intervals: Intervals) -> IntervalFit:
     """The factor corrects the fuel for whatever resistance is in use, so that adds nothing to its interval."""
-    setting = replace(setting, resistance_sigma=0.0)
+    context = replace(context, resistance_sigma=0.0)
     return _fit(
-        setting, intervals.best_logged(), model.fuel_terms(setting.train), partial(model.fuel_readings, setting)
+        context, intervals.best_logged(), model.fuel_terms(context.train), partial(model.fuel_readings, context)
     )
 
 
-def _fit(setting: Setting, intervals: Intervals, terms: dict[str, Term], terms_of: TermsOf) -> IntervalFit:
+def _fit(context: FitContext, intervals: Intervals, terms: dict[str, Term], terms_of: TermsOf) -> IntervalFit:
     """A run's meter is read at the resistance that the run itself shows, so that a day's wind is not an efficiency."""
-    runs, own = setting.fold_of_run.size, intervals.with_resistance(setting.own_factors)
-    readings, linear = present(terms_of(own, setting.values.resistance), terms)
+    runs, own = context.fold_of_run.size, intervals.with_resistance(context.own_factors)
+    readings, linear = present(terms_of(own, context.values.resistance), terms)
     names, metered = [name for name in linear if name in _UNITS], np.bincount(own.run, minlength=runs) > 0
 
     def all_kept(reason: str, **others: Estimate) -> IntervalFit:
-        estimates = {name: Estimate(getattr(setting.values, name), reason) for name in names} | others
+        estimates = {name: Estimate(getattr(context.values, name), reason) for name in names} | others
         return IntervalFit(estimates, metered & False, own.take(own.run < 0).stretches, partial(terms_of, intervals))
 
     if metered.sum() < MIN_METERED_RUNS or not names:
@@ -125,9 +125,9 @@ def _fit(setting: Setting, intervals: Intervals, terms: dict[str, Term], terms_o
     own = own.take(used[own.run])
     if not readings.take(used[readings.run]).model(dict.fromkeys(names, 1.0)).any():
         return all_kept("the runs whose meters agree show no work")
-    fit = fit_terms(*_allowing_for_resistance(setting, own, terms, terms_of), setting.fold_of_run)
+    fit = fit_terms(*_allowing_for_resistance(context, own, terms, terms_of), context.fold_of_run)
     source = f"the meter readings of {counted(used.sum(), 'run')}"
-    estimates = {name: _estimate(setting, fit, name, source) for name in names if name in fit.terms}
+    estimates = {name: _estimate(context, fit, name, source) for name in names if name in fit.terms}
     if "efficiency" in fit.free and not estimates["efficiency"].measured:
         return all_kept(IMPOSSIBLE_METER, efficiency=estimates["efficiency"])
     figure = "its meter gives a figure {:+.0%} from the others': a wrong mass, or a faulty meter"
@@ -144,7 +144,7 @@ def _implausible(readings: Readings, terms: dict[str, Term], runs: int) -> str |
 
 
 def _allowing_for_resistance(
-    setting: Setting, intervals: Intervals, terms: dict[str, Term], terms_of: TermsOf
+    context: FitContext, intervals: Intervals, terms: dict[str, Term], terms_of: TermsOf
 ) -> tuple[Readings, dict[str, Term]]:
     """With the resistance's terms if they are fitted; else with its level, which only widens the intervals."""
     around = {name: term.given for name, term in terms.items()}
@@ -152,14 +152,14 @@ def _allowing_for_resistance(
         for _ in range(LINEARISATIONS):
             around |= best_fit(*present(model.with_resistance_columns(terms_of, intervals, terms, around), terms))
         return present(model.with_resistance_columns(terms_of, intervals, terms, around), terms)
-    readings = terms_of(intervals, setting.values.resistance)
-    effect = (readings.model(around) - terms_of(intervals, Davis()).model(around)) * setting.resistance_sigma
+    readings = terms_of(intervals, context.values.resistance)
+    effect = (readings.model(around) - terms_of(intervals, Davis()).model(around)) * context.resistance_sigma
     level = {"level": Term(0.0, 1.0, least=-10.0, is_modelled=False)}
     return present(replace(readings, columns={**readings.columns, "level": effect}), terms | level)
 
 
-def _estimate(setting: Setting, fit: TermFit, name: str, source: str) -> Estimate:
-    given, unit = getattr(setting.values, name), _UNITS[name]
+def _estimate(context: FitContext, fit: TermFit, name: str, source: str) -> Estimate:
+    given, unit = getattr(context.values, name), _UNITS[name]
     if name not in fit.half_widths:
         return Estimate(given, f"{source} have too few runs at such temperatures")
     value = coefficient(name, fit.coefficients[name] if name in fit.free else fit.suggested[name])
@@ -172,24 +172,24 @@ def _estimate(setting: Setting, fit: TermFit, name: str, source: str) -> Estimat
     return Estimate(value, f"from {source}", _physical(name, value - half), _physical(name, value + half))
 
 
-def _from_logged_load(setting: Setting, terms: dict[str, Term], found: IntervalFit) -> dict[str, Estimate]:
+def _from_logged_load(context: FitContext, terms: dict[str, Term], found: IntervalFit) -> dict[str, Estimate]:
     """The whole load against the temperature, which the optimizer and runs without a logged load need."""
     if not (found.fit and f"{UNLOGGED}auxiliary_w" in found.fit.free):
-        return {"auxiliary_w": Estimate(setting.values.auxiliary_w, "no meter shows what its logged part leaves out")}
+        return {"auxiliary_w": Estimate(context.values.auxiliary_w, "no meter shows what its logged part leaves out")}
     stretches = found.stretches.take(np.isfinite(found.stretches.logged_auxiliary_j))
-    whole_j = stretches.auxiliary_j(found.values(setting.values, found.used_runs).powertrain(setting.train))
+    whole_j = stretches.auxiliary_j(found.values(context.values, found.used_runs).powertrain(context.train))
     by_run = Intervals.grouped(stretches, whole_j, stretches.run)
-    columns = model.load_columns(setting, stretches, stretches.duration_s)
+    columns = model.load_columns(context, stretches, stretches.duration_s)
     columns = {name: by_run.total(each) for name, each in columns.items()}
     readings = Readings(by_run.run, columns, by_run.metered, columns["auxiliary_w"] * terms["auxiliary_w"].sigma)
-    fit = fit_terms(*present(readings, terms), setting.fold_of_run)
+    fit = fit_terms(*present(readings, terms), context.fold_of_run)
     return {
-        name: _estimate(setting, fit, name, f"the logged loads of {counted(len(by_run), 'run')}") for name in fit.terms
+        name: _estimate(context, fit, name, f"the logged loads of {counted(len(by_run), 'run')}") for name in fit.terms
     }
 
 
-def _mean_climate(setting: Setting, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
-    parts = [(estimates[name], degrees) for name, degrees in setting.mean_degrees.items() if name in estimates]
+def _mean_climate(context: FitContext, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    parts = [(estimates[name], degrees) for name, degrees in context.mean_degrees.items() if name in estimates]
     if not any(each.measured for each, _ in parts):
         return {}
     value = sum(each.value * degrees for each, degrees in parts)

@@ -29,7 +29,7 @@ TermsOf: TypeAlias = Callable[[Intervals, Davis], Readings]
 
 
 @dataclass(frozen=True)
-class Setting:
+class FitContext:
     """What a fit to intervals starts from."""
 
     train: Train
@@ -65,19 +65,19 @@ def energy_terms(values: TrainParameters, intervals: Intervals) -> dict[str, Ter
     return terms | {UNLOGGED_TIME: Term(0.0, usual_w, may_drop=False)}
 
 
-def load_columns(setting: Setting, stretches: Observations, seconds: Floats, part: str = "") -> dict[str, Floats]:
+def load_columns(context: FitContext, stretches: Observations, seconds: Floats, part: str = "") -> dict[str, Floats]:
     """At an unknown temperature, the whole load has the mean heating and cooling, and the unlogged part has none."""
     columns = {f"{part}auxiliary_w": seconds}
     if np.isfinite(stretches.temperature_c).any():
-        for name, mean in setting.mean_degrees.items():
+        for name, mean in context.mean_degrees.items():
             degrees = np.nan_to_num(CLIMATE[name](stretches.temperature_c), nan=0.0 if part else mean)
             columns[part + name] = seconds * degrees
     return columns
 
 
-def energy_readings(setting: Setting, counts_load: bool, intervals: Intervals, resistance: Davis) -> Readings:
+def energy_readings(context: FitContext, counts_load: bool, intervals: Intervals, resistance: Davis) -> Readings:
     """Without `counts_load`, the meter counts traction only."""
-    train, stretches, given = setting.train, intervals.stretches, setting.values
+    train, stretches, given = context.train, intervals.stretches, context.values
     values, logged = replace(given, resistance=resistance), np.isfinite(stretches.logged_auxiliary_j)
     returns = intervals.net[intervals.interval] & (train.diesel is None)
     columns = {
@@ -86,8 +86,8 @@ def energy_readings(setting: Setting, counts_load: bool, intervals: Intervals, r
     }
     known_j = np.zeros(len(stretches))
     if counts_load:
-        columns |= load_columns(setting, stretches, stretches.duration_s * ~logged)
-        columns |= load_columns(setting, stretches, stretches.duration_s * logged, UNLOGGED)
+        columns |= load_columns(context, stretches, stretches.duration_s * ~logged)
+        columns |= load_columns(context, stretches, stretches.duration_s * logged, UNLOGGED)
         climate_w = 0.0 if columns.keys() & CLIMATE else given.mean_climate_w
         known_j = np.where(logged, stretches.logged_auxiliary_j, climate_w * stretches.duration_s)
     powertrain = given.powertrain(train)
@@ -105,12 +105,12 @@ def fuel_terms(train: Train) -> dict[str, Term]:
     return {"fuel_factor": Term(1.0, FUEL_SIGMA), UNLOGGED_TIME: Term(0.0, idling / 2, may_drop=False)}
 
 
-def fuel_readings(setting: Setting, intervals: Intervals, resistance: Davis) -> Readings:
+def fuel_readings(context: FitContext, intervals: Intervals, resistance: Davis) -> Readings:
     model, given = (
         intervals.total(
-            intervals.stretches.fuel_l(setting.train, replace(setting.values, resistance=each, fuel_factor=1.0))
+            intervals.stretches.fuel_l(context.train, replace(context.values, resistance=each, fuel_factor=1.0))
         )
-        for each in (resistance, setting.values.resistance)
+        for each in (resistance, context.values.resistance)
     )
     columns = {"fuel_factor": model, UNLOGGED_TIME: intervals.unlogged_s}
     return Readings(intervals.run, columns, intervals.metered, np.maximum(given, 1e-6))
