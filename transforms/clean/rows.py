@@ -73,11 +73,14 @@ class Rows:
     def files(self) -> Indices:
         return self.log["file"].to_numpy()[self.source].astype(np.int64)
 
-    def states(self) -> Codes:
-        """Each row's logged phase as its index in `schemas.PHASE`, or OPEN."""
+    def states(self, rows: Indices | None = None) -> Codes:
+        """The logged phase, at all rows or at some, as its index in `schemas.PHASE`; or OPEN."""
+        places = self.source if rows is None else self.source[rows]
         if not self.has("state"):
-            return np.full(len(self), OPEN, dtype=np.int8)
-        return self.log["state"].cast(PHASE).to_physical().cast(pl.Int8).fill_null(OPEN).to_numpy()[self.source]
+            return np.full(len(places), OPEN, dtype=np.int8)
+        return (
+            self.log["state"].gather(places).cast(PHASE).to_physical().cast(pl.Int8).fill_null(OPEN).to_numpy().copy()
+        )
 
     def seconds(self) -> Floats:
         """Time since each span's start."""

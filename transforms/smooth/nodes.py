@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.units import Floats
 from ..arrays.spans import Codes, Indices, Mask, between, covered, each_row, ranks, span_of
 from ..clean.rows import Rows
 from ..flags import BITS
 from ..locate.reversals import Tracks
+from .stop_times import stops_within_steps
 
 # Steps longer than this are looked into, and cut so that a phase can change inside them.
 LONG_STEP_S = 20.0
@@ -65,8 +68,7 @@ def place_nodes(tracks: Tracks) -> Nodes:
     start, end = rows.time_us[rows.bounds[:-1]], rows.time_us[rows.bounds[1:] - 1]
     shift = np.cumsum(end - start + 1) - end
     clock = rows.time_us + each_row(shift, rows.bounds)
-    a, b, outage = _gaps(tracks, clock)
-    halt, leave = _hidden_stops(tracks, clock, a, b)
+    a, b, outage, halt, leave = _steps_to_cut(tracks, clock)
 
     added = _fill(clock[a], halt, leave, clock[b], tracks.runs.period_s[span_of(a, rows.bounds)])
     after = np.searchsorted(clock, added)
@@ -111,6 +113,20 @@ def place_nodes(tracks: Tracks) -> Nodes:
         shifted=np.append(np.searchsorted(row, tracks.steps.rows), last[too_far]) - 1,
         shift_m=np.append(tracks.steps.excess_m, excess_m[too_far]),
     )
+
+
+def _steps_to_cut(tracks: Tracks, clock: Indices) -> tuple[Indices, Indices, Mask, Indices, Indices]:
+    """For each step that needs more nodes: its two rows, whether it is an outage, and when it is at rest."""
+    a, b, outage = _gaps(tracks, clock)
+    halt, leave = _hidden_stops(tracks, clock, a, b)
+    first, begins, ends = stops_within_steps(tracks, clock)
+    new = ~np.isin(first, a)
+    order = np.argsort(np.append(a, first[new]))
+
+    def merged(of_gaps: NDArray[Any], of_steps: NDArray[Any]) -> NDArray[Any]:
+        return np.append(of_gaps, of_steps[new])[order]
+
+    return merged(a, first), merged(b, first + 1), merged(outage, ~new), merged(halt, begins), merged(leave, ends)
 
 
 def _gaps(tracks: Tracks, clock: Indices) -> tuple[Indices, Indices, Mask]:
