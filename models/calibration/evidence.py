@@ -8,7 +8,7 @@ import polars as pl
 from ..phases import PHASE_NAMES
 from ..train import Train
 from ..units import KMH, KWH, PERMILLE, TONNE, Floats
-from .intervals import Intervals
+from .intervals import MeterIntervals
 from .observations import SHORTEST_STRETCH_S, Observations, integrals_at_mass
 from .overlaps import overlaps, span_s, vehicle_key
 
@@ -51,8 +51,8 @@ class Evidence:
     """`energy` and `fuel` are the readings of meters that were not read for every stretch."""
 
     stretches: Observations
-    energy: Intervals | None
-    fuel: Intervals | None
+    energy: MeterIntervals | None
+    fuel: MeterIntervals | None
 
 
 def with_neighbours(stretches: pl.LazyFrame) -> pl.LazyFrame:
@@ -82,7 +82,7 @@ def evidence_of(train: Train, stretches: pl.DataFrame, readings: pl.DataFrame | 
         metered_fuel_l="interval_fuel_l",
         net=True,
     )
-    found: list[Intervals | None] = []
+    found: list[MeterIntervals | None] = []
     for quantity, interval, unit in meters:
         intervals = _intervals(train, usable, logged.filter(_has(quantity)), pl.col("run"), quantity, unit)
         if readings is not None:
@@ -103,7 +103,7 @@ def _unless_held(quantity: str, interval: str) -> pl.Expr:
 
 def _intervals(
     train: Train, stretches: pl.DataFrame, readings: pl.DataFrame, key: pl.Expr, quantity: str, unit: float
-) -> Intervals | None:
+) -> MeterIntervals | None:
     if readings.is_empty():
         return None
     pairs = overlaps(stretches, readings, key)
@@ -113,7 +113,7 @@ def _intervals(
     usable = (logged_s > 0) & (doubtful_s <= LARGEST_DOUBTFUL_SHARE * logged_s)
     if "excluded" in pieces.columns:
         usable[number[pieces["excluded"].to_numpy()]] = False
-    intervals = Intervals(
+    intervals = MeterIntervals(
         observations_of(train, pieces),
         number,
         np.minimum(seconds / pieces["duration_s"].to_numpy(), 1.0),

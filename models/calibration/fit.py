@@ -9,7 +9,7 @@ from ..units import KMH, Floats
 from .balances import METERED
 from .interval_fit import IntervalFit, fit_energy, fit_fuel
 from .interval_terms import RESISTANCE_TERMS, FitContext, mean_degrees
-from .intervals import Intervals, pulling_and_braking
+from .intervals import MeterIntervals, pulling_and_braking
 from .line_errors import LineErrors
 from .meter_fit import RESISTANCE_PRIOR_SIGMA, MeterFit, fit_meters
 from .observations import Indices, Mask, Observations
@@ -91,8 +91,8 @@ def fit_train(
     train: Train,
     stretches: Observations,
     runs: int,
-    energy: Intervals | None = None,
-    fuel: Intervals | None = None,
+    energy: MeterIntervals | None = None,
+    fuel: MeterIntervals | None = None,
     line: LineErrors | None = None,
 ) -> Fit:
     """Fit what the stretches of `runs` runs, numbered by time, can measure. The rest of `train` is kept as it is.
@@ -141,7 +141,7 @@ def _resistance_of(train: Train, joint: IntervalFit, line: LineErrors) -> Resist
 
 
 def _fit_energy(
-    context: FitContext, stretches: Observations, energy: Intervals | None, with_resistance: bool
+    context: FitContext, stretches: Observations, energy: MeterIntervals | None, with_resistance: bool
 ) -> IntervalFit | None:
     """None where ratios by phase are enough: the load is constant, and the meter is read for every stretch."""
     metered = stretches.take(np.isfinite(stretches.metered_j))
@@ -155,7 +155,7 @@ def _fit_energy(
     pulls, brakes = pulling_and_braking(metered, returns)
     band = (metered.speed_ms // SPEED_BAND_MS).astype(np.int64) * with_resistance
     group = 4 * (band * context.fold_of_run.size + metered.run) + pulls + 2 * brakes
-    intervals = Intervals.grouped(metered, metered.metered_j, group, returns)
+    intervals = MeterIntervals.grouped(metered, metered.metered_j, group, returns)
     intervals = intervals.followed_by(energy) if energy else intervals
     return fit_energy(context, intervals, counts_load, with_resistance) if intervals else None
 
@@ -165,7 +165,7 @@ def _with_other_meters(
     stretches: Observations,
     curve: ResistanceFit | None,
     energy_fit: IntervalFit | None,
-    fuel: Intervals | None,
+    fuel: MeterIntervals | None,
 ) -> list[MeterFit | IntervalFit]:
     """The fits of all meters. Each starts from the values of those before it."""
     fits: list[MeterFit | IntervalFit] = []
@@ -175,7 +175,7 @@ def _with_other_meters(
         values, stretches = _with_measured(values, energy_fit), replace(stretches, metered_j=unread)
     if fuel := fuel if context.train.diesel else None:
         fuelled = stretches.take(np.isfinite(stretches.metered_fuel_l))
-        fuel = Intervals.grouped(fuelled, fuelled.metered_fuel_l, fuelled.run).followed_by(fuel)
+        fuel = MeterIntervals.grouped(fuelled, fuelled.metered_fuel_l, fuelled.run).followed_by(fuel)
         stretches = replace(stretches, metered_fuel_l=unread)
     fits.append(fit_meters(context.train, stretches, values, curve, context.fold_of_run.size))
     if fuel:
@@ -183,7 +183,7 @@ def _with_other_meters(
     return fits
 
 
-def _folds(stretches: Observations, runs: int, intervals: list[Intervals]) -> Indices:
+def _folds(stretches: Observations, runs: int, intervals: list[MeterIntervals]) -> Indices:
     """Runs go to the folds in turn, ordered by kind, so that no fold has all the metered or coasting ones."""
     metered = stretches.by_run(np.isfinite(stretches.metered_j) | np.isfinite(stretches.metered_fuel_l), runs) > 0
     for each in intervals:

@@ -14,7 +14,7 @@ from ..train import Davis, Train
 from ..units import Floats
 from . import interval_terms as model
 from .interval_terms import CLIMATE, RESISTANCE_TERMS, UNLOGGED, UNLOGGED_TIME, FitContext, TermsOf, coefficient
-from .intervals import Intervals
+from .intervals import MeterIntervals
 from .linear_terms import Readings, Term, TermFit, best_fit, departures, fit_terms, present
 from .observations import MIN_METERED_RUNS, Mask, Observations
 from .parameters import PARAMETERS, Estimate, TrainParameters
@@ -69,7 +69,7 @@ class IntervalFit:
         return self.readings(values.resistance).misfit_by_run(coefficients, runs)
 
 
-def fit_energy(context: FitContext, intervals: Intervals, counts_load: bool, with_resistance: bool) -> IntervalFit:
+def fit_energy(context: FitContext, intervals: MeterIntervals, counts_load: bool, with_resistance: bool) -> IntervalFit:
     """Without `counts_load`, the meter is known to count traction only.
 
     `with_resistance` fits the resistance too. Its terms are then the first three of the solution.
@@ -98,7 +98,7 @@ def fit_energy(context: FitContext, intervals: Intervals, counts_load: bool, wit
     return replace(found, estimates=estimates | _mean_climate(context, estimates))
 
 
-def fit_fuel(context: FitContext, intervals: Intervals) -> IntervalFit:
+def fit_fuel(context: FitContext, intervals: MeterIntervals) -> IntervalFit:
     """The factor corrects the fuel for whatever resistance is in use, so that adds nothing to its interval."""
     context = replace(context, resistance_sigma=0.0)
     return _fit(
@@ -106,7 +106,7 @@ def fit_fuel(context: FitContext, intervals: Intervals) -> IntervalFit:
     )
 
 
-def _fit(context: FitContext, intervals: Intervals, terms: dict[str, Term], terms_of: TermsOf) -> IntervalFit:
+def _fit(context: FitContext, intervals: MeterIntervals, terms: dict[str, Term], terms_of: TermsOf) -> IntervalFit:
     """A run's meter is read at the resistance that the run itself shows, so that a day's wind is not an efficiency."""
     runs, own = context.fold_of_run.size, intervals.with_resistance(context.own_factors)
     readings, linear = present(terms_of(own, context.values.resistance), terms)
@@ -144,7 +144,7 @@ def _implausible(readings: Readings, terms: dict[str, Term], runs: int) -> str |
 
 
 def _allowing_for_resistance(
-    context: FitContext, intervals: Intervals, terms: dict[str, Term], terms_of: TermsOf
+    context: FitContext, intervals: MeterIntervals, terms: dict[str, Term], terms_of: TermsOf
 ) -> tuple[Readings, dict[str, Term]]:
     """With the resistance's terms if they are fitted; else with its level, which only widens the intervals."""
     around = {name: term.given for name, term in terms.items()}
@@ -178,7 +178,7 @@ def _from_logged_load(context: FitContext, terms: dict[str, Term], found: Interv
         return {"auxiliary_w": Estimate(context.values.auxiliary_w, "no meter shows what its logged part leaves out")}
     stretches = found.stretches.take(np.isfinite(found.stretches.logged_auxiliary_j))
     whole_j = stretches.auxiliary_j(found.values(context.values, found.used_runs).powertrain(context.train))
-    by_run = Intervals.grouped(stretches, whole_j, stretches.run)
+    by_run = MeterIntervals.grouped(stretches, whole_j, stretches.run)
     columns = model.load_columns(context, stretches, stretches.duration_s)
     columns = {name: by_run.total(each) for name, each in columns.items()}
     readings = Readings(by_run.run, columns, by_run.metered, columns["auxiliary_w"] * terms["auxiliary_w"].sigma)

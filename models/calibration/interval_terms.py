@@ -10,7 +10,7 @@ from ..powertrain import cooling_degrees, heating_degrees
 from ..train import Davis, Train
 from ..units import Floats
 from .balances import resistance_prior
-from .intervals import Intervals
+from .intervals import MeterIntervals
 from .linear_terms import Readings, Term
 from .observations import Indices, Observations
 from .parameters import TrainParameters
@@ -25,7 +25,7 @@ UNLOGGED = "unlogged_"  # before a load's name: the part of it that a logged aux
 UNLOGGED_TIME = "unlogged time"  # what the vehicle uses per second while it has no log; no part of the train's model
 RESISTANCE_TERMS = ("a", "b", "c")
 
-TermsOf: TypeAlias = Callable[[Intervals, Davis], Readings]
+TermsOf: TypeAlias = Callable[[MeterIntervals, Davis], Readings]
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def coefficient(name: str, value: float | None) -> float:
     return 1 / max(value or 0.0, 1e-3) if name == "efficiency" else value or 0.0
 
 
-def energy_terms(values: TrainParameters, intervals: Intervals) -> dict[str, Term]:
+def energy_terms(values: TrainParameters, intervals: MeterIntervals) -> dict[str, Term]:
     stretches = intervals.stretches
     pulled_w = intervals.total(stretches.traction_j(values)).sum() / intervals.total(stretches.duration_s).sum()
     usual_w = max(values.auxiliary_w, LEAST_AUXILIARY_SHARE * abs(pulled_w), 1.0)
@@ -75,7 +75,7 @@ def load_columns(context: FitContext, stretches: Observations, seconds: Floats, 
     return columns
 
 
-def energy_readings(context: FitContext, counts_load: bool, intervals: Intervals, resistance: Davis) -> Readings:
+def energy_readings(context: FitContext, counts_load: bool, intervals: MeterIntervals, resistance: Davis) -> Readings:
     """Without `counts_load`, the meter counts traction only."""
     train, stretches, given = context.train, intervals.stretches, context.values
     values, logged = replace(given, resistance=resistance), np.isfinite(stretches.logged_auxiliary_j)
@@ -105,7 +105,7 @@ def fuel_terms(train: Train) -> dict[str, Term]:
     return {"fuel_factor": Term(1.0, FUEL_SIGMA), UNLOGGED_TIME: Term(0.0, idling / 2, may_drop=False)}
 
 
-def fuel_readings(context: FitContext, intervals: Intervals, resistance: Davis) -> Readings:
+def fuel_readings(context: FitContext, intervals: MeterIntervals, resistance: Davis) -> Readings:
     model, given = (
         intervals.total(
             intervals.stretches.fuel_l(context.train, replace(context.values, resistance=each, fuel_factor=1.0))
@@ -123,7 +123,7 @@ def resistance_terms(train: Train, stretches: Observations) -> dict[str, Term]:
 
 
 def with_resistance_columns(
-    terms_of: TermsOf, intervals: Intervals, terms: Mapping[str, Term], around: Mapping[str, float]
+    terms_of: TermsOf, intervals: MeterIntervals, terms: Mapping[str, Term], around: Mapping[str, float]
 ) -> Readings:
     """The energy is the product of the resistance and other values, so it is linearised `around` these coefficients."""
     resistance = np.array([around[name] for name in RESISTANCE_TERMS])

@@ -14,7 +14,7 @@ LOGGED_SHARE = 0.98  # of an interval's time, for it to count as wholly logged
 
 
 @dataclass(frozen=True)
-class Intervals:
+class MeterIntervals:
     """A stretch that lies in two intervals is listed twice."""
 
     stretches: Observations

@@ -49,19 +49,22 @@ def _amounts(
     rows = rows.with_columns(pl.col("regenerated").abs(), start_time=start, end_time=end)
     if not (meter.interval_s or meter.since_previous):
         rows = _counter_steps(rows, meter, names, warnings)
-    net = pl.coalesce("energy", pl.col("consumed") - pl.col("regenerated").fill_null(0))
+    has_both = pl.col("regenerated").count().over("key", "path") > 0
+    net = pl.coalesce("energy", pl.col("consumed") - pl.when(has_both).then("regenerated").otherwise(0))
+    if "regenerated" in names and len(incomplete := rows.filter(pl.col("start_time").is_not_null(), net.is_null())):
+        warnings.append(
+            f"{incomplete['path'][0]}: {counted(len(incomplete), 'interval')} left out for an empty cell of consumed "
+            f"or regenerated energy, first at {incomplete['time'][0]:%Y-%m-%d %H:%M} UTC. Write 0 where there was none."
+        )
     amount = pl.col("fuel") if quantity == "metered_fuel_l" else net
-    is_net = pl.col("energy").is_not_null() | (pl.col("regenerated").count().over("key") > 0)
+    is_net = pl.col("energy").is_not_null() | has_both
     chosen = rows.select("vehicle", "start_time", "end_time", amount.alias(quantity), net=is_net, file="path")
     return chosen.drop_nulls(["start_time", quantity])
 
 
 def _counter_steps(rows: pl.DataFrame, meter: Meter, names: tuple[str, ...], warnings: list[str]) -> pl.DataFrame:
     """The gain of each counter since the previous reading. Intervals in which one was reset are left out."""
-    # A counter of returned energy that misses a reading must not pass for one that stood still.
-    is_missing = pl.col("regenerated").is_null() != pl.col("regenerated").shift().is_null()
-    steps = rows.with_columns(pl.col(names).diff().over("key"), is_missing=is_missing.over("key"))
-    steps = steps.drop_nulls("start_time").filter(~pl.col("is_missing") | pl.lit("regenerated" not in names))
+    steps = rows.with_columns(pl.col(names).diff().over("key")).drop_nulls("start_time")
     floors = {name: pl.lit(0.0) for name in names}
     if "energy" in names:
         floors["energy"] = -RESET_FACTOR * pl.col("energy").clip(0).quantile(0.95).over("key")

@@ -104,6 +104,13 @@ def test_an_interval_with_a_reset_is_left_out_with_a_warning(tmp_path):
     assert "reset" in meter_warnings(lake_of(folder))[0]
 
 
+def test_a_missing_amount_of_regenerated_energy_is_not_taken_for_zero(tmp_path):
+    folder = project_with(tmp_path, HALF_HOURS.replace("1800", "3600"))
+    write(folder, "vehicle,time,consumed_kwh,regenerated_kwh", "7,@01:00,70,10", "7,@03:00,50,n/a")
+    assert shares(folder) == {"A": 60}
+    assert "1 interval left out for an empty cell" in meter_warnings(lake_of(folder))[0]
+
+
 def test_hourly_readings_keep_both_hours_of_the_autumn_change(tmp_path):
     folder = project_with(tmp_path, 'timezone = "Europe/Berlin"\n' + HALF_HOURS.replace("1800", "3600"))
     hours = enumerate(("01", "02", "02", "03"))
