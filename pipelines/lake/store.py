@@ -20,7 +20,7 @@ from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
 from .parts import new_name, read_part, scan_parts, write_part
 
 TABLES = schemas.TABLES
-# All tables that a batch may have.
+# The tables of a batch that are read with the columns of this release. Other parts are read as they were stored.
 BATCH_TABLES = TABLES | {savings_schema.TABLE: savings_schema.SCHEMA}
 SCRATCH = "scratch"
 # A database that an analyst still has open reads the `samples` parts that were current when it was built.

@@ -18,9 +18,6 @@ Inputs = dict[str, pl.DataFrame | Parts]
 _MAX_REPLACED_SHARE = 0.5
 # A table made by such a statement changes only when its one input does.
 _PLAIN_COPY = re.compile(r"CREATE TABLE \w+ AS FROM (\w+)(?: ORDER BY [\w, ]+)?;\s*")
-_UNDECLARED = {
-    **{"savings": "savings", "saving_places": "savings", "rejected_rows": "rejected"},
-}
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class BuildPlan:
 
 def growing_tables() -> dict[str, str]:
     """The tables that an update adds rows to, each with the lake table that its rows come from."""
-    return {r.name: source for r in relations() if (source := r.grows_from or _UNDECLARED.get(r.name))}
+    return {each.name: each.grows_from for each in relations() if each.grows_from}
 
 
 def stamp_of(inputs: Inputs, lake: Lake) -> Stamp:
