@@ -1,4 +1,4 @@
-"""`optimize` beside a direct NLP in CasADi and IPOPT on the papers' electric cases; diesels; and growth with length.
+"""`optimize` against a direct NLP in CasADi and IPOPT on the papers' electric cases; diesels; growth with length.
 
     uv run --with casadi python benchmarks/optimizer.py
 

@@ -3,7 +3,8 @@
     uv run python benchmarks/robustness.py [--cases 10000] [--first-seed 0] [--processes 2]
 
 A failure is a crash, a solver that does not converge, a broken limit or window, a late arrival, figures that the
-replay does not give, more time costing more, or a refusal without cause. The cases are those of the property test.
+replay does not give, more time costing more, a refusal without cause, or advice that breaks a rule when it is driven:
+see tests/support/advice_checks.py. The cases are those of the property test.
 """
 
 import argparse
@@ -41,17 +42,19 @@ def main() -> None:
     parser.add_argument("--processes", type=int, default=2)
     given = parser.parse_args()
     seeds, started = range(given.first_seed, given.first_seed + given.cases), time.perf_counter()
-    counted, failed = Counter(), Counter()
+    counted, failed, excused = Counter(), Counter(), 0
     with ProcessPoolExecutor(given.processes) as pool:
         for seed, found in zip(seeds, pool.map(verdict, seeds, chunksize=25), strict=True):
             counted[found.kind] += 1
+            excused += found.cramped
             if found.faults:
                 failed[found.kind] += 1
-                print(f"seed {seed}: {found.faults[0]}", file=sys.stderr)
+                print(f"seed {seed}: {found.faults[0]}", file=sys.stderr, flush=True)
     print("| Cases | Count | Failures |\n|---|--:|--:|")
     for kind, words in KINDS.items():
         print(f"| {words} | {counted[kind]:,} | {failed[kind]} |")
     print(f"| **All, in {time.perf_counter() - started:.0f} s** | {counted.total():,} | **{failed.total()}** |")
+    print(f"\nIn {excused:,} cases neutral sections leave under 3 s for an instruction, and the advice warns of it.")
     sys.exit(bool(failed))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..units import Floats
+from .leg import Leg
 from .trajectory import Trajectory
 
 
@@ -25,3 +26,11 @@ def distances_at(run: Trajectory, time_s: ArrayLike) -> Floats:
     row = np.searchsorted(run.time_s, time, side="right") - 1
     mean_ms = (run.speed_ms[row] + np.interp(time, run.time_s, run.speed_ms)) / 2
     return run.distance_m[row] + mean_ms * (time - run.time_s[row])
+
+
+def ceiling_at(leg: Leg, distance_m: Floats | float) -> Floats:
+    """The highest safe speed on arriving at each distance."""
+    nodes, speeds = leg.ceiling
+    after = np.clip(np.searchsorted(nodes, np.asarray(distance_m) - 1e-9), 1, len(nodes) - 1)
+    share = np.minimum((distance_m - nodes[after - 1]) / (nodes[after] - nodes[after - 1] + 1e-300), 1.0)
+    return np.sqrt((1 - share) * speeds[after - 1] ** 2 + share * speeds[after] ** 2)

@@ -8,11 +8,16 @@ from itertools import pairwise
 import numpy as np
 
 from ..units import KMH, Floats
+from .interpolation import ceiling_at
 from .leg import Leg
 from .trajectory import Trajectory
 
 # The optimizer plans this share above the least speed, and a run may be this share below it: both cover rounding.
 MARGIN, TOLERANCE = 2e-3, 1e-6
+# A run may coast this share below it just before it brakes.
+DRIFT_SHARE = 0.005
+# A run must reach the least speed wherever the flat-out run exceeds it by this share.
+REACH_SHARE = 0.05
 # Where even full power falls below the least speed, the floor is this share of the flat-out run's kinetic energy.
 SAG_SHARE = 0.95
 # A train that gravity alone accelerates by this much, in m/s², need not use power to reach the least speed.
@@ -27,11 +32,16 @@ def _spans_below(speed: Floats, least_ms: float) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
+def _braking(run: Trajectory) -> np.ndarray:
+    """For each row, whether the train slows down on its brakes, or at its deceleration limit for a limit or a stop."""
+    brakes = run.force_n[:-1] < -BRAKING_MS2 * run.leg.forces.inertia_kg
+    return (np.diff(run.speed_ms) < 0) & (brakes | (run.speed_ms[1:] >= 0.99 * ceiling_at(run.leg, run.distance_m[1:])))
+
+
 def _sagging(leg: Leg) -> np.ndarray:
     """For each node of the flat-out run, whether it has lost speed under full power, not by braking."""
     distance, speed = leg.fastest
-    ceiling = np.sqrt(np.interp(distance - 1e-9, leg.ceiling[0], leg.ceiling[1] ** 2))
-    return (np.diff(speed, prepend=speed[0]) < 0) & (speed < 0.999 * ceiling - 0.01)
+    return (np.diff(speed, prepend=speed[0]) < 0) & (speed < 0.999 * ceiling_at(leg, distance) - 0.01)
 
 
 def _rolling_start(leg: Leg, first: int) -> Floats:
@@ -64,17 +74,31 @@ def floor_at(leg: Leg, distance_m: Floats) -> Floats:
     return np.interp(distance_m, distance, floor)
 
 
+def _is_excused(leg: Leg, from_m: float, to_m: float, drifts: bool) -> bool:
+    """Whether a run may be below the least speed between two distances: at a stop, a low limit or a steep climb."""
+    nodes = slice(np.searchsorted(leg.fastest[0], from_m), np.searchsorted(leg.fastest[0], to_m, side="right"))
+    speed = leg.fastest[1, nodes]
+    slow = np.flatnonzero(speed < leg.min_speed_ms * (1 + MARGIN))
+    if not slow.size or speed[slow[0] : slow[-1] + 1].max() > leg.min_speed_ms * (1 + REACH_SHARE):
+        return False
+    return not drifts or bool(_sagging(leg)[nodes][slow].any())
+
+
 def first_dip(run: Trajectory) -> tuple[float, float] | None:
-    """The distance and speed at which a run first falls below the least speed where the flat-out run does not."""
-    leg = run.leg
+    """The distance and speed at which a run is first below the least speed without need."""
+    leg, last = run.leg, len(run.distance_m) - 1
     if not leg.min_speed_ms:
         return None
-    excused_m = leg.fastest[0, leg.fastest[1] < leg.min_speed_ms * (1 + MARGIN)]
+    drifts = np.append(False, (np.diff(run.speed_ms) < 0) & ~_braking(run))
+    drifts &= run.speed_ms < np.minimum(leg.min_speed_ms, 0.9 * np.append(0, run.pieces["limit_ms"])) * (
+        1 - DRIFT_SHARE
+    )
     for first, end in _spans_below(run.speed_ms, leg.min_speed_ms):
-        from_m, to_m = run.distance_m[max(first - 1, 0)], run.distance_m[min(end, len(run.distance_m) - 1)]
-        if np.searchsorted(excused_m, from_m) == np.searchsorted(excused_m, to_m, side="right"):
-            lowest = first + run.speed_ms[first:end].argmin()
-            return float(run.distance_m[lowest]), float(run.speed_ms[lowest])
+        if not _is_excused(
+            leg, run.distance_m[max(first - 1, 0)], run.distance_m[min(end, last)], drifts[first:end].any()
+        ):
+            middle = (first + end - 1) // 2
+            return float(run.distance_m[middle]), float(run.speed_ms[middle])
     return None
 
 
@@ -95,10 +119,7 @@ def check_least_speed(leg: Leg) -> None:
 def lowest_speed_row(run: Trajectory) -> int:
     """The row of the lowest speed between the end of the first acceleration and the final braking of any leg."""
     speed, change = run.speed_ms, np.diff(run.speed_ms)
-    ceiling = np.sqrt(np.interp(run.distance_m[1:] - 1e-9, run.leg.ceiling[0], run.leg.ceiling[1] ** 2))
-    brakes = (change < 0) & (
-        (run.force_n[:-1] < -BRAKING_MS2 * run.leg.forces.inertia_kg) | (speed[1:] >= 0.99 * ceiling)
-    )
+    brakes = _braking(run)
     ends, lowest = np.unique([0, *np.flatnonzero(speed == 0), len(speed) - 1]).tolist(), []
     for first, last in pairwise(ends):
         if run.distance_m[first] == run.distance_m[last]:

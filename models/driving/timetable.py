@@ -137,7 +137,7 @@ class Miss:
 def first_miss(run: Trajectory, points: tuple[TimingPoint, ...], times: bool = True) -> Miss | None:
     """The first point that the run passes too slowly or, with `times`, outside its windows."""
     if dip := first_dip(run):
-        return Miss(TimingPoint(dip[0]), f"falls to {dip[1] / KMH:.1f} km/h")
+        return Miss(TimingPoint(dip[0]), f"runs at {dip[1] / KMH:.1f} km/h, below the least speed")
     rows = zip(*point_rows(run, points), strict=True) if run.leg.points else [(-1, -1)]
     for point, (arrival, departure) in zip(points, rows, strict=True):
         if run.speed_ms[arrival] < point.min_speed_ms * (1 - SPEED_TOLERANCE):

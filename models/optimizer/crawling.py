@@ -6,6 +6,7 @@ A train that has too much time may lose it anywhere at the same cost, and the so
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain, islice
+from math import inf
 
 import numpy as np
 
@@ -24,6 +25,10 @@ CRAWLING_MS, STANDING_MS, LONGEST_CRAWL_S = 5 * KMH, 1.5 * KMH, 3.0
 LEAST_SPEEDS_MS = tuple(kmh * KMH for kmh in (30, 20, 10, 5))
 # It costs nothing if it adds less than this share of the energy that is drawn and returned, plus this in J/kg.
 FREE_SHARE, FREE_J_PER_KG = 2e-4, 0.002
+# The advice stops and waits instead if that adds less than this share.
+WAITING_SHARE = 0.01
+# A later departure is tried this many seconds before the end of the crawl, until the train can be on time.
+DEPARTURES_SOONER_S = (0.0, 2.0, 5.0, 15.0)
 
 Solver = Callable[[Leg], Trajectory]
 
@@ -45,14 +50,16 @@ def _attempt(solve: Solver, leg: Leg) -> Trajectory | None:
         return None
 
 
-def _with_waits_for(run: Trajectory, crawls: list[tuple[int, int]]) -> Leg:
-    """The leg with a stop in place of each crawl. A crawl from the start becomes a later departure."""
+def _with_waits_for(run: Trajectory, crawls: list[tuple[int, int]], sooner_s: float) -> Leg:
+    """The leg with a stop in place of each crawl. A crawl from the start becomes a departure just before its end."""
     leg, departures = run.leg, {}
     places = np.array([float(point.place) for point in leg.points])
     for first, last in crawls:
         middle_m = float(run.distance_m[first] + run.distance_m[last]) / 2
         if first == 0:
-            departures[0.0] = min(float(run.time_s[last]) - LONGEST_CRAWL_S, leg.points[0].latest_departure_s)
+            departures[0.0] = min(
+                max(float(run.time_s[last]) - sooner_s, float(run.time_s[0])), leg.points[0].latest_departure_s
+            )
         elif np.abs(places - middle_m).min() >= SHORTEST_LEG_M:
             departures[middle_m] = float(run.time_s[first])
     return with_added_stops(leg, departures)
@@ -61,7 +68,7 @@ def _with_waits_for(run: Trajectory, crawls: list[tuple[int, int]]) -> Leg:
 def without_crawling(run: Trajectory, points: tuple[TimingPoint, ...], solve: Solver) -> Trajectory:
     """An equally cheap run that does not crawl. If there is none, the advice has the train stop and wait instead."""
     leg = run.leg
-    if leg.min_speed_ms or not _crawls(run, CRAWLING_MS):
+    if leg.min_speed_ms or not (crawls := _crawls(run, CRAWLING_MS)):
         return run
     turnover = run.fuel_l or float(np.abs(np.diff(run.drawn_j)).sum()) / KWH
     allowed = run.consumption + FREE_SHARE * turnover + FREE_J_PER_KG * leg.forces.inertia_kg / KWH
@@ -70,13 +77,10 @@ def without_crawling(run: Trajectory, points: tuple[TimingPoint, ...], solve: So
         other = _attempt(solve, changed)
         if other and other.consumption <= allowed and not _crawls(other, CRAWLING_MS):
             return replace(other, leg=leg, min_time_s=run.min_time_s)
-    if not (standing := _crawls(run, STANDING_MS)):
-        return run
-    if (
-        leg.points
-        and (waiting := _attempt(solve, _with_waits_for(run, standing)))
-        and not _crawls(waiting, STANDING_MS)
-    ):
-        return replace(run, advised_as=waiting)
-    moving = _attempt(solve, replace(leg, min_speed_ms=STANDING_MS))
-    return replace(moving, leg=leg) if moving else run
+    # Only a run that all but stands may cost more by stopping.
+    allowed = inf if _crawls(run, STANDING_MS) else run.consumption + WAITING_SHARE * turnover
+    for sooner_s in DEPARTURES_SOONER_S if leg.points else ():
+        if waiting := _attempt(solve, _with_waits_for(run, crawls, sooner_s)):
+            usable = waiting.consumption <= allowed and not _crawls(waiting, STANDING_MS)
+            return replace(run, advised_as=waiting) if usable else run
+    return run

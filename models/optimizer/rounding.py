@@ -13,26 +13,28 @@ from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
 from .notch_search import build_steps, find_schedule
 
-# The searches to try: the charge for drifting from the plan's times, the share of slack kept in hand, and the seconds
-# of mean fuel flow added to the price of a second. A run of few holds may have no good schedule near the plan.
+# The searches to try: the charge for drifting from the plan's times, the share of slack kept in reserve, and the
+# seconds of mean fuel flow added to the price of a second. A short run may have no good schedule near the plan.
 SEARCHES = ((1, 0, 0), (8, 0.1, 0), (0, 0, 0.5), (0, 0, 2), (60, 0.4, 0), (0, 0, 8), (500, 0.9, 0))
-# Over this many steps, luck evens out: two searches are enough if they find a run at all.
+# Over this many steps, two searches are enough if they find a run at all.
 MANY_STEPS = 1000
 # A run this close to the floor ends the searching.
 GOOD_ENOUGH = 0.01
 # An arrival this close in s before its aim ends the tuning.
 CLOSE_S = 0.01
 MOST_TRIALS = 24
+# A window that the relaxed run passes within this time in s probably binds.
+NEAR_S = 1.0
 
 
 def _shifted(relaxed: Trajectory, schedule: Floats, from_m: float, to_m: float, seconds: float) -> Floats:
     """The schedule with its changes between two distances moved toward more power: up sooner, down later."""
     distance, notch = schedule
     inside = (distance > from_m) & (distance < to_m)
-    way = (
+    shift_m = (
         -seconds * np.sign(np.diff(notch, prepend=notch[0])) * np.interp(distance, relaxed.distance_m, relaxed.speed_ms)
     )
-    moved = np.where(inside, np.clip(distance + way, from_m + (seconds < 0), to_m), distance)
+    moved = np.where(inside, np.clip(distance + shift_m, from_m + (seconds < 0), to_m), distance)
     return np.array([np.maximum.accumulate(moved), notch])
 
 
@@ -58,8 +60,8 @@ def _tuned(
         if run and not first_miss(run, (point,), times=False):
             miss_s = run.time_s[point_rows(run, (point,))[0][0]] - aim_s
             # At the journey's end only fuel matters; before it, the legs to come need the plan's time.
-            worth = run.consumption if to_m == run.leg.length_m else abs(miss_s)
-            if (rank := (max(miss_s, point.opens_s - aim_s - miss_s, 0.0), worth)) < least:
+            cost = run.consumption if to_m == run.leg.length_m else abs(miss_s)
+            if (rank := (max(miss_s, point.opens_s - aim_s - miss_s, 0.0), cost)) < least:
                 best, least = tried, rank
         if -CLOSE_S <= miss_s <= 0:
             break
@@ -77,8 +79,10 @@ def _tuned(
     return best
 
 
-def _on_time(relaxed: Trajectory, schedule: Floats, points: tuple[TimingPoint, ...]) -> Trajectory | None:
-    """The schedule tuned to each timing point in turn, and driven."""
+def _on_time(
+    relaxed: Trajectory, schedule: Floats, points: tuple[TimingPoint, ...], near_s: float
+) -> Trajectory | None:
+    """The schedule tuned to each stop in turn and to each passing point whose window is within `near_s`, and driven."""
     arrivals, departures = (relaxed.time_s[rows] for rows in point_rows(relaxed, points))
     from_m = 0.0
     for point, arrival, departure in zip(points, arrivals, departures, strict=True):
@@ -86,7 +90,7 @@ def _on_time(relaxed: Trajectory, schedule: Floats, points: tuple[TimingPoint, .
             aim_s = point.latest_s
         elif point.is_stop:
             aim_s = min(point.latest_s, departure - point.dwell_s)
-        elif point.latest_s < inf or point.opens_s > -inf or point.min_speed_ms:
+        elif min(point.latest_s - arrival, arrival - point.opens_s) < near_s or point.min_speed_ms:
             aim_s = arrival
         else:
             continue
@@ -105,13 +109,16 @@ def in_whole_notches(
     best, plan_s = None if miss else fastest, steps["plan_s"].copy()
     slack = max(1 - fastest.running_time_s / relaxed.running_time_s, 0.0)
     price, flow = steps["price"].copy(), relaxed.consumption / relaxed.running_time_s
-    for searched, (urgency, in_hand, dearer) in enumerate(SEARCHES):
+    for searched, (urgency, reserve, added_price) in enumerate(SEARCHES):
         if best and best is not fastest and searched >= 2 and len(steps) > MANY_STEPS:
             break
-        steps["price"] = price + dearer * flow
-        steps["plan_s"] = plan_s * (1 - in_hand * min(slack, 0.02))
+        steps["price"] = price + added_price * flow
+        steps["plan_s"] = plan_s * (1 - reserve * min(slack, 0.02))
         schedule = find_schedule(relaxed, nodes, steps, urgency)
-        run = None if schedule is None else _on_time(relaxed, schedule, points)
+        run = None if schedule is None else _on_time(relaxed, schedule, points, inf)
+        if schedule is not None and len(points) > 1 and (run is None or first_miss(run, points)):
+            # Between two passing points there may be no change of notch to move.
+            run = _on_time(relaxed, schedule, points, NEAR_S)
         if run and not (miss := first_miss(run, points)) and (best is None or run.consumption < best.consumption):
             best = run
         if best and best.consumption <= (1 + GOOD_ENOUGH) * relaxed.consumption:

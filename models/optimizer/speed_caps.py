@@ -43,7 +43,7 @@ def _capped(leg: Leg, points: tuple[TimingPoint, ...], k: int, part: tuple[float
             return False
         return run.time_s[point_rows(run, (point,))[0][0]] < aim_s
 
-    low, high = LOWEST_CAP_MS, float(leg.fastest[1].max())
+    low, high = LOWEST_CAP_MS, float(leg.track["limit_ms"].max())
     if not is_early(high):
         return leg
     for _ in range(BISECTIONS):

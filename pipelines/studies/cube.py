@@ -7,7 +7,7 @@ import polars as pl
 from ...models.errors import DrawbarError
 from ..output import print_json, print_table, write_csv
 from ..project import Project
-from ..warehouse import connect
+from ..warehouse.query_output import query_frame
 from .results import figure
 
 DIMENSIONS = ("origin", "destination", "departure_period", "arrival_period", "train_type", "stops", "speed_band")
@@ -30,8 +30,7 @@ ORDER BY n DESC, {dimensions}
 def finest_cells(project: Project, sections: bool, train_type: str | None) -> pl.DataFrame:
     """One row per cell, the fullest first."""
     tables = {"cube": "section_cube", "passages": "sections"} if sections else {"cube": "cube", "passages": "runs"}
-    with connect(project) as db:
-        cells = db.execute(_CELLS, tables).pl()
+    cells = query_frame(project, _CELLS, tables)
     if train_type is None:
         return cells
     if train_type not in (known := sorted(set(cells["train_type"]))):

@@ -12,6 +12,8 @@ ROUNDING_S = 0.5
 SHORTEST_S = 3.0
 # A coasting train may be braked for this long in s at a time.
 LONGEST_BRAKING_S = 15.0
+# No fault, but counted: instructions of 3 s do not fit between the neutral sections, and the advice warns of that.
+CRAMPED = "cramped"
 
 
 def _timetable_faults(run, driven, advice):
@@ -38,9 +40,12 @@ def _longest_braking_s(driven, rows):
     return max(np.diff(driven.time_s[edges])[::2], default=0.0)
 
 
-def _line_faults(leg, driven, advice):
+def _line_faults(run, driven, advice):
+    leg = run.leg
     neutral = [sorted(leg.direction * (end - leg.origin_m) for end in span) for span in leg.line.neutral_m]
-    ends = [(line.distance_m, line.time_s) for line in advice[1:]] + [(leg.length_m, driven.time_s[-1])]
+    ends = [(line.distance_m, line.time_s) for line in advice[1:]] + [
+        (leg.length_m, max(driven.time_s[-1], run.time_s[-1] if run.jerk_cost else 0))
+    ]
     stops = {0.0, leg.length_m, *(line.distance_m for line in advice if line.regime == "stop")}
     for line, (end_m, end_s) in zip(advice, ends, strict=True):
         if line.regime == "stop":
@@ -83,8 +88,10 @@ def advice_faults(run):
         return [f"advice: {error}"]
     late = list(_timetable_faults(run, driven, advice))
     if late and _is_cramped(run) and any("late" in warning for warning in Profile.of(run).warnings):
-        late = []
-    faults = [*late, *_line_faults(run.leg, driven, advice)]
+        late = [CRAMPED]
+    faults = [*late, *_line_faults(run, driven, advice)]
+    if faults and _is_cramped(run) and any("lasts only" in warning for warning in Profile.of(run).warnings):
+        faults = [CRAMPED if fault.endswith("is too short") else fault for fault in faults]
     if any(a.distance_m > b.distance_m for a, b in pairwise(advice)):
         faults.append("is out of order")
-    return [f"advice: {fault}" for fault in faults]
+    return [fault if fault is CRAMPED else f"advice: {fault}" for fault in faults]

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from drawbar.models import InfeasibleError
+from drawbar.models import InfeasibleError, Profile
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.driving.leg import build_leg
@@ -14,7 +14,7 @@ from drawbar.models.line import Line, Tunnel
 from drawbar.models.optimizer.exact import solve, solve_relaxed
 from drawbar.models.piecewise import Piecewise
 from drawbar.models.train import Braking, Davis, Diesel, Traction, Train, Vehicle
-from support.advice_checks import advice_faults
+from support.advice_checks import CRAMPED, advice_faults
 from support.replay import G, faults_of
 
 # Deadlines as multiples of the least time.
@@ -111,14 +111,17 @@ def random_train(random, mass_kg, diesel):
     )
 
 
-def random_leg(random):
+def random_leg(random, diesels=0.12):
     """One in twenty legs is 50 m long, one in 250 is 500 km, and one train in twelve weighs 20,000 t."""
     length_m = random.choice(
         [50, _spread(random, 50, 80_000), _spread(random, 800, 20_000), 5e5], p=[0.05, 0.5, 0.446, 0.004]
     )
     mass_kg = _sometimes(random, 1 / 12, 2e7, _spread(random, 2e4, 1e7))
     steepest = _sometimes(random, 0.1, 0.045, _spread(random, 0.002, 0.012 if mass_kg > 1.2e6 else 0.04))
-    line, train = random_line(random, float(length_m), steepest), random_train(random, mass_kg, random.random() < 0.12)
+    line, train = (
+        random_line(random, float(length_m), steepest),
+        random_train(random, mass_kg, random.random() < diesels),
+    )
     return build_leg(
         line,
         train,
@@ -129,6 +132,17 @@ def random_leg(random):
         regen=random.random() < 0.9,
         headwind_kmh=_sometimes(random, 0.2, random.uniform(-60, 60), 0.0),
     )
+
+
+def with_further_limits(random, leg):
+    """The leg with, now and then, an electric brake that fades and a deceleration limit that depends on the speed."""
+    braking = leg.train.braking
+    if random.random() < 0.2 and braking.regen_max_force_n < inf and braking.friction_max_force_n > 0:
+        braking = replace(braking, regen_fade_ms=random.uniform(1, 12))
+    if random.random() < 0.15:
+        curve = zip(np.sort(random.uniform(0, 50, 3)).tolist(), random.uniform(0.25, 1.2, 3).tolist(), strict=True)
+        braking = replace(braking, deceleration_curve=tuple(curve))
+    return replace(leg, train=replace(leg.train, braking=braking))
 
 
 def random_journey(random, leg):
@@ -144,7 +158,7 @@ def random_journey(random, leg):
         options = {"point_mass": leg.point_mass, "regen": leg.regen, "headwind_kmh": leg.headwind_ms * 3.6}
         return build_leg(leg.line, train, journey=Journey(tuple(points)), **options)
 
-    slower = replace(leg.train, max_speed_ms=flat_out(leg).speed_ms.max() * random.uniform(0.6, 0.98))
+    slower = replace(leg.train, max_speed_ms=flat_out(leg).speed_ms.max() * random.uniform(0.35, 0.98))
     known = flat_out(laid(slower, points)).passages
     for k in range(1, len(points)):
         early, late = random.choice([2.0, 15.0, 90.0, inf], 2)
@@ -158,6 +172,7 @@ def random_journey(random, leg):
 class Verdict:
     kind: str  # solved, journey, or why it was refused
     faults: list[str] = field(default_factory=list)
+    cramped: bool = False
 
 
 class _Warnings(logging.Handler):
@@ -177,7 +192,9 @@ def _refusal(leg, error):
     gravity_n, braking, traction = train.mass_kg * G * steepest, train.braking, train.traction
     pull = [traction.max_force_n, traction.adhesion * train.powered_mass_kg * G * 0.99]
     pull += [force for _, force in traction.effort_curve[:2]]
-    brake = min(braking.max_force_n, braking.regen_max_force_n + braking.friction_max_force_n)
+    brake = min(
+        braking.max_force_n, (0 if braking.regen_fade_ms else braking.regen_max_force_n) + braking.friction_max_force_n
+    )
     wind_n = train.resistance.c * leg.headwind_ms**2
     possible = {
         "stall": "no power" in text or "held" in text or gravity_n + train.mass_kg * G * 0.0062 + wind_n >= min(pull),
@@ -192,7 +209,10 @@ def _turnover(run):
 
 
 def _all_faults(run, time_s=None):
-    return faults_of(run, time_s) + advice_faults(run)
+    faults = faults_of(run, time_s) + advice_faults(run)
+    if (lowest_kmh := Profile.of(run).lowest_speed_kmh) < 0.99 * 3.6 * run.leg.min_speed_ms:
+        faults.append(f"falls to {lowest_kmh:.2f} km/h, below its least speed of {3.6 * run.leg.min_speed_ms:.2f}")
+    return faults
 
 
 def _judge_deadlines(random, leg, fastest):
@@ -205,21 +225,26 @@ def _judge_deadlines(random, leg, fastest):
         if run.consumption > before.consumption + (NOTCH_GAP if run.fuel_l else ACCURACY) * _turnover(before):
             found.append(f"more time costs more: {run.consumption:.6g} against {before.consumption:.6g}")
         # The floor keeps the deceleration limit on climbs, where the least hold of a notch may not allow it.
-        gentle = (np.diff(run.speed_ms) / np.diff(run.time_s)).min() >= -1.001 * leg.train.braking.max_deceleration_ms2
+        gentle = (np.diff(run.speed_ms) / np.diff(run.time_s)).min() >= -1.001 * min(
+            [leg.train.braking.max_deceleration_ms2, *(ms2 for _, ms2 in leg.train.braking.deceleration_curve)]
+        )
         if run.fuel_l and gentle and run.fuel_l < solve_relaxed(leg, time_s + 0.05).fuel_l * (1 - ACCURACY):
             found.append("whole notches beat the floor")
         faults, before = faults + [f"at {stretch} times the least: {fault}" for fault in found], run
     return faults
 
 
-def judge(seed):
-    """Draw the case of this seed, solve it, and list what is wrong with the answer."""
+def judge(seed, journeys=0.15, diesels=0.12):
+    """Draw the case of this seed, solve it, and list what is wrong with the answer and its advice."""
     random, warnings, log = np.random.default_rng(seed), _Warnings(), logging.getLogger("drawbar")
-    leg = random_leg(random)
+    further = np.random.default_rng([seed, 1])
+    leg = with_further_limits(further, random_leg(random, diesels))
     try:
         fastest = flat_out(leg)
-        if random.random() < 0.15 and leg.length_m > 800:
+        if random.random() < journeys and leg.length_m > 800:
             leg = random_journey(random, leg)
+        elif further.random() < 0.15 and not leg.end_ms:
+            leg = replace(leg, min_speed_ms=further.uniform(0.2, 0.9) * Profile.of(fastest).lowest_speed_kmh / 3.6)
     except InfeasibleError as error:
         return _refusal(leg, error)
     log.addHandler(warnings)
@@ -229,4 +254,5 @@ def judge(seed):
         faults = [f"refused what is possible: {error}"]
     finally:
         log.removeHandler(warnings)
-    return Verdict("journey" if leg.points else "solved", faults + warnings.messages)
+    real = [fault for fault in faults if not fault.endswith(CRAMPED)]
+    return Verdict("journey" if leg.points else "solved", real + warnings.messages, len(real) < len(faults))

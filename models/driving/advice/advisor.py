@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 
@@ -18,11 +19,11 @@ from .instructions import (
     APPROACH,
     BRAKE,
     BRAKE_ABOVE,
+    COAST,
     FROM,
     HOLD,
     OPEN_BRAKING,
     POWER,
-    POWER_BELOW,
     REGIMES,
     SHORTEST_S,
     SLIGHT_CHANGE_MS,
@@ -32,7 +33,7 @@ from .instructions import (
 )
 from .sections import StopToStop, sections_of
 from .short_instructions import durations, without_short_instructions
-from .timing import KEPT_S, timed
+from .timing import KEPT_S, timed, with_power_up_to_holds
 from .wording import (
     described,
     with_neutral_sections,
@@ -47,6 +48,8 @@ FAR_OFF = 0.1
 ROUNDING_S = 0.5
 # Such a miss counts as much as this share of the energy, and each further instruction as much as the second share.
 SLIGHT_MISS_COST, INSTRUCTION_COST = 0.02, 0.0005
+# No lower speed, in m/s, is given as a speed to hold.
+SLOWEST_HOLD_MS = 1.01 * KMH
 # How often the orders are adjusted and worded again, and then how often they are only adjusted.
 WORDINGS, ADJUSTMENTS = 2, 2
 
@@ -88,7 +91,7 @@ def _judged(section: StopToStop, instructions: list[Instruction]) -> _Candidate 
 
 
 def _consistent(section: StopToStop, driven: Trajectory, instructions: list[Instruction]) -> list[Instruction]:
-    """Each braking instruction as a driver reads it: by the speed at its end, which may be a limit or a stop."""
+    """The instructions as a driver reads them: braking by the speed at its end, which may be a limit or a stop."""
     ends = [*(each.from_m for each in instructions[1:]), section.to_m]
     read = []
     for each, end_m, end_ms in zip(instructions, ends, speeds_at(driven, ends).tolist(), strict=True):
@@ -96,22 +99,19 @@ def _consistent(section: StopToStop, driven: Trajectory, instructions: list[Inst
             approach = not each.electric_only and is_approach(section.leg, end_ms, end_m)
             if approach != (each.kind == APPROACH) or (not approach and end_ms > each.speed_ms + SLIGHT_CHANGE_MS / 4):
                 each = each._replace(kind=APPROACH if approach else BRAKE, speed_ms=end_ms)
+        elif each.kind == HOLD and each.speed_ms < SLOWEST_HOLD_MS:
+            each = each._replace(speed_ms=SLOWEST_HOLD_MS)
         read.append(each)
     return with_neutral_sections(section, without_futile_braking(driven, read))
 
 
 def _adjustable(section: StopToStop, candidate: _Candidate) -> Floats:
     """The orders in a form that stays consistent when they move: each ends at a speed or at a place, never both."""
-    lines, driven = candidate.instructions, candidate.driven
-    orders = orders_for(section.leg, lines)
-    rows = np.searchsorted(driven.distance_m, orders[:, FROM])
-    for k, (line, after) in enumerate(pairwise(lines)):
-        if (line.kind, line.notch, after.kind) == (POWER, None, HOLD):
-            if driven.speed_ms[rows[k] : rows[k + 1] + 1].max() <= after.speed_ms * (1 + 1e-6):
-                orders[k, POWER_BELOW] = after.speed_ms
-        elif line.kind == BRAKE and after.kind != HOLD:
+    orders = orders_for(section.leg, candidate.instructions)
+    for k, (line, after) in enumerate(pairwise(candidate.instructions)):
+        if line.kind == BRAKE and after.kind != HOLD:
             orders[k, BRAKE_ABOVE] *= OPEN_BRAKING
-    return orders
+    return with_power_up_to_holds(candidate.driven, orders)
 
 
 def _candidates(section: StopToStop, run: Trajectory, orders: Floats, keep_pulses: bool) -> Iterator[_Candidate]:
@@ -140,7 +140,19 @@ def _candidates(section: StopToStop, run: Trajectory, orders: Floats, keep_pulse
             speeds = speeds_at(driven, orders[:, FROM])
 
 
-def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate | None:
+def _unedited(section: StopToStop, run: Trajectory) -> _Candidate:
+    """Full power, with instructions of any length: where neutral sections leave no room for longer ones."""
+    orders = orders_for(section.leg, [Instruction(POWER, section.from_m)])
+    driven = section.drive(orders)
+    candidate = driven and _judged(section, described(driven, orders, in_notches=run.notch is not None))
+    if candidate is None:
+        raise section.leg.infeasible(
+            section.from_m, "No advice was found on which the train does not stall after {place}."
+        )
+    return candidate
+
+
+def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:
     best = None
     for tried, draft in enumerate(drafts, 1):
         if draft.last_resort and best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < FAR_OFF:
@@ -157,6 +169,8 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
             previous = candidate.rank
         if best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < CLOSE_ENOUGH and (best.is_sound or tried > 1):
             break
+    if best is None or best.window_miss_s == inf:
+        return min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
     return best
 
 
@@ -167,7 +181,11 @@ def _lines(section: StopToStop, candidate: _Candidate, run: Trajectory) -> Itera
     speeds, times, rows = speeds_at(driven, edges), times_at(driven, edges), np.searchsorted(driven.distance_m, edges)
     for k, each in enumerate(instructions):
         start_ms, end_ms = (each.speed_ms, each.speed_ms) if each.kind == HOLD else speeds[k : k + 2]
-        end_ms = each.speed_ms if each.kind == BRAKE else end_ms
+        after = instructions[min(k + 1, len(instructions) - 1)]
+        if each.kind == BRAKE:
+            end_ms = min(each.speed_ms, start_ms)
+        elif each.kind in (POWER, COAST) and after.kind == HOLD and abs(after.speed_ms - end_ms) < SLIGHT_CHANGE_MS:
+            end_ms = after.speed_ms
         line = Advice(
             REGIMES[each.kind],
             _chainage(leg, each.from_m),
@@ -223,7 +241,6 @@ def advise(run: Trajectory) -> tuple[Advice, ...]:
             stop = Advice("stop", _chainage(leg, section.from_m), 0.0, section.from_m, arrival_s, 0.0)
             advice.append(replace(stop, notch=None if model.notch is None else 0, departure_s=section.departure_s))
         best = _best(section, model, drafts)
-        assert best, "full power is always among the drafts"
         advice += _lines(section, best, model)
         arrival_s = section.departure_s + best.driven.running_time_s
     if model is not run and len(leg.points) == len(run.leg.points) and model.time_s[0] == run.time_s[0]:

@@ -15,8 +15,9 @@ from ..regimes import COAST, ELECTRIC_BRAKE, FULL_BRAKE, FULL_POWER, HOLD, PART_
 from ..simulator import Order
 from ..trajectory import Trajectory
 from .following import is_approach
-from .instructions import OPEN_BRAKING, SAME_SPEED
+from .instructions import FROM, OPEN_BRAKING, SAME_SPEED
 from .notch_draft import notch_orders, orders_with_holds
+from .timing import with_power_up_to_holds
 from .wording import spans_of
 
 # Each draft leaves out the regimes that are shorter than one of these times in s.
@@ -165,8 +166,8 @@ def _orders(run: Trajectory, spell: _Spell) -> list[Order]:
 
 def _simplified_orders(run: Trajectory, spells: list[_Spell], shortest_s: float) -> Floats:
     orders = np.array([order for spell in _simplified(run, spells, shortest_s) for order in _orders(run, spell)])
-    orders[:, 0] = np.maximum.accumulate(orders[:, 0])
-    return orders
+    orders[:, FROM] = np.maximum.accumulate(orders[:, FROM])
+    return with_power_up_to_holds(run, orders)
 
 
 def _tracking_orders(run: Trajectory) -> Floats:

@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from ...units import KMH, Floats
+from ..interpolation import ceiling_at
 from ..leg import Leg
 from ..notches import wheel_powers
 from ..simulator import drive
@@ -16,14 +17,6 @@ from .instructions import APPROACH, BRAKE, FROM, MOST_POWER, REGIMES, SAME_SPEED
 
 # A driver may be this share too slow at a point that has a least speed.
 SPEED_SHORTFALL = 0.02
-
-
-def ceiling_at(leg: Leg, distance_m: Floats | float) -> Floats:
-    """The highest safe speed on arriving at each distance."""
-    nodes, speeds = leg.ceiling
-    after = np.clip(np.searchsorted(nodes, np.asarray(distance_m) - 1e-9), 1, len(nodes) - 1)
-    share = np.minimum((distance_m - nodes[after - 1]) / (nodes[after] - nodes[after - 1] + 1e-300), 1.0)
-    return np.sqrt((1 - share) * speeds[after - 1] ** 2 + share * speeds[after] ** 2)
 
 
 def is_approach(leg: Leg, speed_ms: float, at_m: float) -> bool:

@@ -6,11 +6,10 @@ import numpy as np
 
 from ...units import KMH, Floats
 from ..forces import available_power, traction_limit
-from ..interpolation import distances_at
+from ..interpolation import ceiling_at, distances_at
 from ..notches import wheel_powers
 from ..simulator import Order
 from ..trajectory import Trajectory
-from .following import ceiling_at
 from .instructions import FROM
 from .wording import NO_FORCE_MS2, spans_of
 

@@ -1,16 +1,18 @@
 """Warnings about advice: where a small error would stall the train, and where following it misses a time."""
 
 from collections.abc import Iterator, Sequence
+from math import inf
 
 import numpy as np
 
+from ...errors import InfeasibleError
 from ...units import KMH
 from ..interpolation import speeds_at
 from ..timetable import point_rows
 from ..trajectory import Trajectory
 from .advisor import ROUNDING_S
 from .following import drive_advice, instructions_of
-from .instructions import COAST, FROM, POWER, Advice, orders_for
+from .instructions import COAST, FROM, POWER, SHORTEST_S, Advice, orders_for
 from .sections import sections_of
 
 # A careful driver meets a speed to about this, in m/s.
@@ -54,7 +56,20 @@ def _timetable_warnings(run: Trajectory, driven: Trajectory) -> Iterator[str]:
         yield f"A driver who follows the advice exactly arrives {late_s:.1f} s later than the run."
 
 
+def _brevity_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[str]:
+    ends = [*(line.time_s for line in advice[1:]), inf]
+    for line, end_s in zip(advice, ends, strict=True):
+        if line.regime != "stop" and end_s - line.time_s < SHORTEST_S - 1e-6:
+            yield (
+                f"The instruction at {driven.leg.describe(line.distance_m)} lasts only {end_s - line.time_s:.1f} s: "
+                "the next stop or neutral section leaves no more time."
+            )
+
+
 def advice_warnings(run: Trajectory, advice: Sequence[Advice]) -> tuple[str, ...]:
     """What a driver who gets this advice for this run should also be told."""
-    driven = drive_advice(run.leg, advice)
-    return *_timetable_warnings(run, driven), *_stall_warnings(driven, advice)
+    try:
+        driven = drive_advice(run.leg, advice)
+    except InfeasibleError as error:
+        return (f"The advice does not give the run. {error}",)
+    return *_timetable_warnings(run, driven), *_brevity_warnings(driven, advice), *_stall_warnings(driven, advice)

@@ -10,7 +10,8 @@ from math import inf
 import numpy as np
 
 from ...units import Floats
-from .instructions import BRAKE_ABOVE, FROM, LENGTHENED_S, MOST_POWER, POWER_BELOW
+from ..trajectory import Trajectory
+from .instructions import BRAKE_ABOVE, FROM, LENGTHENED_S, MOST_POWER, POWER_BELOW, SAME_SPEED
 from .sections import Checkpoint, StopToStop
 
 # A haste of 1 moves each change of regime by a second, and raises each held speed by this share.
@@ -44,6 +45,17 @@ class _Adjustment:
         share = np.minimum(spare / (np.maximum(moved[:-1], 0) + np.maximum(-moved[1:], 0) + 1e-300), 1.0)
         orders[:, FROM] += moved * np.where(moved > 0, np.append(share, 1.0), np.append(1.0, share))
         return orders
+
+
+def with_power_up_to_holds(run: Trajectory, orders: Floats) -> Floats:
+    """The orders with full power before a hold ordered up to the held speed, so that the two change together."""
+    below, rows, orders = orders[:, POWER_BELOW], np.searchsorted(run.distance_m, orders[:, FROM]), orders.copy()
+    for k in np.flatnonzero(
+        (below[:-1] == inf) & (orders[:-1, MOST_POWER] == inf) & (below == orders[:, BRAKE_ABOVE])[1:]
+    ):
+        if run.speed_ms[rows[k] : rows[k + 1]].max(initial=0.0) <= below[k + 1] * (1 + SAME_SPEED):
+            orders[k, POWER_BELOW] = below[k + 1]
+    return orders
 
 
 def _adjustment(section: StopToStop, orders: Floats, speeds: Floats, from_m: float, to_m: float) -> _Adjustment:

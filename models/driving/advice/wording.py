@@ -5,9 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...units import Floats
-from ..interpolation import speeds_at
+from ..interpolation import ceiling_at, speeds_at
 from ..trajectory import MIXED_NOTCHES, Trajectory
-from .following import ceiling_at
 from .instructions import (
     APPROACH,
     BRAKE,

@@ -15,6 +15,12 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
     assert {seed: faults for seed in range(first, first + 50) if (faults := judge(seed).faults)} == {}
 
 
+def test_the_advice_of_random_journeys_keeps_every_window_departure_and_neutral_section():
+    verdicts = {seed: judge(seed, journeys=1, diesels=0.4) for seed in range(1000, 1040)}
+    assert {seed: verdict.faults for seed, verdict in verdicts.items() if verdict.faults} == {}
+    assert sum(verdict.kind == "journey" for verdict in verdicts.values()) >= 15
+
+
 def test_the_random_legs_cover_the_extremes():
     seen = Counter()
     for seed in range(SEEDS):

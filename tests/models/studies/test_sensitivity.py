@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from drawbar.models.methods import run_leg
-from drawbar.models.studies.sensitivity import Study, responses, with_dip
+from drawbar.models.studies.sensitivity import Study, response_grid, responses, with_dip
 from support.paper_cases import case_leg
 from support.replay import assert_drivable
 
@@ -48,6 +48,15 @@ def test_the_base_runs_own_coasting_point_gives_it_back(line, train, time_s):
     run = responses(study, "coasting-point", [point + 0.01])[1].profile
     assert run.running_time_s == pytest.approx(time_s, rel=2e-3)
     assert run.consumption == pytest.approx(study.base.consumption, rel=2e-3)
+
+
+def test_coasting_from_a_higher_speed_or_a_later_point_takes_more_energy_and_less_time():
+    study = study_of("level-20km", "regional-emu", 800)
+    grid = response_grid(study, "coasting-point", [16_000, 18_000], "coasting-speed", [100, 110])
+    energy, time = np.array([[(r.profile.energy_kwh, r.profile.running_time_s) for r in row] for row in grid]).T
+    assert energy.shape == (3, 3)
+    assert all((np.diff(energy, axis=k) > 0).all() and (np.diff(time, axis=k) < 0).all() for k in (0, 1))
+    assert grid[-1][-1].profile.speed_ms.max() == pytest.approx(110 / 3.6)
 
 
 def test_a_higher_top_speed_lifts_only_the_highest_limit():

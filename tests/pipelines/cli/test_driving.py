@@ -49,6 +49,7 @@ def test_an_impossible_deadline_fails_with_the_least_time_and_writes_nothing(tmp
         (["--start-kmh", 30, "--end-kmh", 50], {"start_kmh": 30, "end_kmh": 50}),
         (["--no-regen"], {"regen": False}),
         (["--headwind-kmh", -20], {"headwind_kmh": -20}),
+        (["--temperature", -20], {"temperature_c": -20}),
         (["--mass-t", 160], {"mass_t": 160}),
         (
             ["--limit", "3km..4.5km=40", "--limit", "19km..B=60"],
@@ -64,6 +65,22 @@ def test_each_flag_changes_the_run_as_its_argument_does(flags, options):
     assert (
         drawbar("simulate", *files(), "--json", *flags).json()["energy_kwh"] == simulate(*given, **options).energy_kwh
     )
+
+
+def test_the_time_may_be_seconds_a_clock_time_or_a_margin():
+    in_seconds, by_clock, by_margin = (
+        drawbar("optimize", *files(), "--time", text, "--json").json() for text in ("800", "0:13:20", "+5%")
+    )
+    assert by_clock["energy_kwh"] == in_seconds["energy_kwh"]
+    assert by_margin["running_time_s"] == approx(1.05 * by_margin["min_time_s"], abs=0.05)
+
+
+def test_the_summary_names_the_parts_of_the_energy_and_the_lowest_speed():
+    result = drawbar("optimize", *files(), "--time", 800, "--json").json()
+    assert result["traction_kwh"] - result["regenerated_kwh"] + result["auxiliary_kwh"] == approx(result["energy_kwh"])
+    assert result["lowest_speed_kmh"] == approx(65.0, abs=0.5)  # the braking speed of Yang et al.'s theory
+    text = drawbar("optimize", *files(), "--time", 800).out
+    assert "regenerated" in text and "Lowest speed  65." in text
 
 
 def test_advice_is_printed_by_kilometre_post():
@@ -89,6 +106,7 @@ def test_the_plot_shows_speed_limits_regimes_power_and_elevation(tmp_path):
     assert "notch 8" in drawbar("simulate", *leg, "--plot", tmp_path / "run.svg").out
     drawing = (tmp_path / "run.svg").read_text()
     assert all(word in drawing for word in ("Speed", "limit", "brake", "Power at the wheel", "Notch", "Elevation"))
+    assert "Cumulative fuel" in drawing
 
 
 @pytest.mark.parametrize(
@@ -97,6 +115,10 @@ def test_the_plot_shows_speed_limits_regimes_power_and_elevation(tmp_path):
         (["optimize", *files()], "Give --time"),
         (["optimize", *files(), "--time", "nan"], "The time is nan"),
         (["optimize", *files(), "--time", 800, "--strategy", "exakt"], "Did you mean exact"),
+        (["optimize", *files(), "--time", "13:20"], "0:13:20"),
+        (["optimize", *files(), "--time", 800, "--min-kmh", -3], "least speed is -3"),
+        (["optimize", *files(), "--time", 800, "--temperature", 280], "temperature is 280"),
+        (["optimize", *files(), "--time", 800, "--min-kmh", 30, "--strategy", "genetic"], "least speed"),
         (["simulate", *files(), "--strategy", "exakt"], "no strategy"),
         (["simulate", *files(), "--limit", "3km-4km"], "FROM..TO=KMH"),
         (["simulate", *files(), "--journey", "absent.csv"], "absent.csv"),

@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -195,3 +196,66 @@ def test_control_c_prints_the_best_plan_so_far(tmp_path):
     answer = json.loads(out)
     assert (process.returncode, err, answer["status"], answer["units_carried"]) == (0, "", "interrupted", 1290)
     assert answer["bound"] < answer["objective"]
+
+
+def one_mine(folder, loading, demand, sections=1, run_min=60, horizon_h=24):
+    """A mine, and a line of equal sections to the quay that is 60 km long in all."""
+    names = ["Pit", *(f"H{k}" for k in range(1, sections)), "Quay"]
+    rows = ", ".join(
+        f'{{ from = "{a}", to = "{b}", length_km = {60 / sections}, run_min = {run_min / sections}, '
+        f"trains_per_hour = 4, energy_kwh = {{ short = {3000 / sections}, long = {5880 / sections} }} }}"
+        for a, b in pairwise(names)
+    )
+    demands = ", ".join(f'{{ from = "Pit", to = "Quay", {each} }}' for each in demand)
+    (folder / "plan.toml").write_text(
+        f'slot_min = 5\nhorizon_h = {horizon_h}\nstations = [{{ name = "Pit", {loading} }}]\nsections = [{rows}]\n'
+        f"demand = [{demands}]\nweights = {{ distance = 0.4, energy = 0.3, time = 0.3 }}\n"
+        "costs = { per_kwh = 0.2, per_span_hour = 500, per_train_km = { short = 20, long = 30 } }\n"
+    )
+    return folder / "plan.toml"
+
+
+@pytest.mark.parametrize(
+    ("loading", "units", "spacing_min", "objective"),
+    [("loads_per_hour = 0.5", 6, 120, 5610), ("loads_per_hour = 1.5, loads_long = true", 12, 80, 7586.8)],
+)
+def test_a_fractional_rate_is_a_least_spacing(tmp_path, loading, units, spacing_min, objective):
+    outcome = drawbar("plan", one_mine(tmp_path, loading, [f"units = {units}"]), "--json")
+    assert [train["departure_min"] for train in outcome.json()["trains"]] == [k * spacing_min for k in range(6)]
+    assert outcome.json()["objective"] == pytest.approx(objective) and not outcome.err
+
+
+def test_a_short_train_takes_half_the_spacing_of_a_long_one(tmp_path):
+    path = one_mine(tmp_path, "loads_per_hour = 1.5, loads_long = true", ["units = 5"])
+    assert drawbar("plan", path, "--json").json()["span_h"] == pytest.approx((40 + 80 + 60) / 60)
+
+
+def test_the_check_names_a_train_that_follows_too_soon_or_leaves_before_its_load_is_ready(tmp_path):
+    path = one_mine(tmp_path, "loads_per_hour = 0.5", ["units = 1", "units = 1, ready_min = 200"])
+    rows = "id,form,from,to,departure_min,arrival_min\nT1,short,Pit,Quay,0,60\nT2,short,Pit,Quay,115,175\n"
+    (tmp_path / "day.csv").write_text(rows)
+    text = drawbar("plan", path, "--check", tmp_path / "day.csv").out
+    assert "T2 must follow T1 by 120 min" in text and "its load is ready at 03:20" in text
+
+
+def test_no_train_leaves_before_its_demand_is_ready(tmp_path):
+    demand = ["units = 2", "units = 1, ready_min = 302"]
+    answer = drawbar("plan", one_mine(tmp_path, "loads_per_hour = 1", demand), "--json").json()
+    assert [train["departure_min"] for train in answer["trains"]] == [185, 245, 305]
+    refused = drawbar("plan", one_mine(tmp_path, "loads_per_hour = 1", demand, horizon_h=6))
+    assert "ready at minute 302" in refused.err and "horizon_h = 6.09" in refused.err
+
+
+def test_rounding_to_slots_is_named_with_a_slot_that_works(tmp_path):
+    given = {"loading": "loads_per_hour = 4", "demand": ["units = 2"], "sections": 12, "run_min": 72}
+    found = drawbar("plan", one_mine(tmp_path, **given))
+    refused = drawbar("plan", path := one_mine(tmp_path, **given, horizon_h=2))
+    assert (found.status, refused.status) == (0, 1)
+    assert all("from 72 to 120 min" in each.err and "slot_min = 3" in each.err for each in (found, refused))
+    path.write_text(path.read_text().replace("slot_min = 5", "slot_min = 3"))
+    assert (drawbar("plan", path).status, drawbar("plan", path).err) == (0, "")
+
+
+def test_a_spacing_that_the_slots_lengthen_gets_a_warning(tmp_path):
+    outcome = drawbar("plan", one_mine(tmp_path, "loads_per_hour = 7.5", ["units = 2"]))
+    assert "spacing of 8 min" in outcome.err and "6 an hour" in outcome.err

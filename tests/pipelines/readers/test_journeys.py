@@ -97,3 +97,30 @@ def test_any_table_of_timing_points_is_read_or_refused_with_a_message(tmp_path, 
         assert "journey.json" in str(error)
     else:
         assert all(p.earliest_s <= p.latest_s and 0 <= p.min_speed_ms <= p.max_speed_ms for p in points)
+
+
+@pytest.mark.parametrize(
+    ("departure", "arrival", "expected_s"),
+    [("09:00", "09:05", 47_100), ("20:05", "20:10", 600), ("43:00", "19:05", 83_100)],
+)
+def test_a_long_stop_runs_on_into_the_next_day(tmp_path, departure, arrival, expected_s):
+    text = f"station,arrival,departure\nAsh,,20:00\nMid,20:05,{departure}\nBirch,{arrival},\n"
+    _, middle, end = timetable(tmp_path, text).points
+    assert (middle.earliest_departure_s, end.latest_s) == (expected_s - 300, expected_s)
+
+
+def test_a_wide_window_does_not_move_the_next_point_to_another_day(tmp_path):
+    text = "station,earliest,latest,departure\nAsh,,,08:00\nMid,08:10,20:00,\nBirch,08:30,21:00,\n"
+    assert timetable(tmp_path, text).points[-1].earliest_s == 1800
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "station,arrival,departure\nAsh,,20:00\nMid,20:05,20:04\nBirch,20:15,\n",
+        "station,arrival_s,departure_s\nAsh,,0\nMid,300,240\nBirch,900,\n",
+    ],
+)
+def test_a_departure_before_its_arrival_is_refused(tmp_path, text):
+    with pytest.raises(DrawbarError, match=r"3.*departure is 60 s before the arrival"):
+        timetable(tmp_path, text)

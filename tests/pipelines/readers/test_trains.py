@@ -28,6 +28,9 @@ adhesion_loss_per_kmh = 0.001
 regen_efficiency = 0.7
 regen_max_power_kw = 900
 friction_max_force_kn = 80
+regen_max_force_kn = 90
+regen_fade_kmh = 18
+deceleration_kmh_ms2 = [[0, 1.0], [144, 0.6]]
 [couplers]
 stiffness_kn_per_m = 1000
 max_buff_kn = 500
@@ -89,6 +92,8 @@ def test_a_file_as_editors_save_it_gives_the_same_train(tmp_path, encoding, newl
         ("mass_t = 80", "mass_t = 80000", "in tonnes"),
         ("[braking]", "[braking]\nauxiliary_kw = 5", r"belongs under \[traction\]"),
         ("efficiency = 0.82", "efficiency = 82", "traction.efficiency is 82, but it should be less than or equal to 1"),
+        ("[braking]", "[braking]\nregen_fade_kmh = 10", "needs regen_max_force_kn"),
+        ("[braking]", "[braking]\ndeceleration_kmh_ms2 = [[80, 0.2], [0, 0.3]]", "must rise"),
         ("efficiency = 0.82", "efficiency = nan", "traction.efficiency is nan"),
         ("efficiency = 0.82", "efficiency = 0,82", "line 24.*decimal point"),
         ("[25, 35,", "[35,", "one value each for every notch"),
@@ -111,6 +116,11 @@ def test_a_damaged_file_gives_a_train_or_a_message(tmp_path_factory, start, cut,
         assert read_train(path).mass_kg > 0
     except DrawbarError as error:
         assert str(path) in str(error)
+
+
+def test_the_braking_curves_are_converted_to_si(tmp_path):
+    braking = read_train(saved(tmp_path, EVERY_KEY)).braking
+    assert flat((braking.regen_fade_ms, braking.deceleration_curve)) == pytest.approx([5, 0, 1.0, 40, 0.6])
 
 
 def test_no_break_spaces_from_a_web_page_are_spaces(tmp_path):

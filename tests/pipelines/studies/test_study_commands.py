@@ -91,6 +91,56 @@ def test_forces_warn_past_the_limit_in_the_train_file(tmp_path):
     assert written(tmp_path)["draft_kn"].max() == result["max_draft_kn"]
 
 
+def test_the_optimum_keeps_the_couplers_limit_with_its_oscillations(tmp_path):
+    train = tmp_path / "train.toml"
+    gear = "\n[couplers]\nstiffness_kn_per_m = 5000\ndamping_kns_per_m = 300\nmax_draft_kn = 300\n"
+    train.write_text((CASES / "trains" / "sd40-2-boxcars.toml").read_text() + gear)
+    leg = *FREIGHT[:2], "--train", train, "--to", "15km"
+    outcome = drawbar("forces", *leg, "--time", "+20%", "--json")
+    assert 250 < outcome.json()["max_draft_kn"] <= 300 and "above the limit" not in outcome.err
+    least_s = drawbar("simulate", *leg, "--json").json()["min_time_s"]
+    assert (
+        least_s
+        == outcome.json()["min_time_s"]
+        > drawbar("simulate", *FREIGHT, *leg[-2:], "--json").json()["min_time_s"]
+    )
+    assert "limit the tractive effort" in drawbar("optimize", *leg, "--time", repr(least_s)).out
+
+
+def test_the_genetic_search_gives_its_own_front_just_above_the_optimum(tmp_path, monkeypatch):
+    monkeypatch.setattr(genetic, "GENERATIONS", 10)
+    front = drawbar("pareto", *RYE, "--strategy", "genetic", "--points", 8, "--json", *files_in(tmp_path)).json()
+    times = [point["running_time_s"] for point in front]
+    assert len(written(tmp_path)) == len(front) == 8
+    assert times == sorted(times) and times[0] == pytest.approx(139.7, abs=0.1) and 170 < times[-1] <= 1.5 * times[0]
+    assert all(-0.1 < point["gap_percent"] < 25 for point in front)
+
+
+def test_two_factors_at_once_equal_the_same_changes_made_by_hand(tmp_path):
+    options = "--time", 160, "--vary", "mass=500", "--by", "top-speed=60,110"
+    rows = drawbar("sensitivity", *RYE, *options, "--json", *files_in(tmp_path)).json()
+    cells = {(row["setting"], row["by_setting"]): row for row in rows}
+    assert len(written(tmp_path)) == len(cells) == 6 and sum(row["base"] for row in rows) == 1
+    by_hand = drawbar("optimize", *RYE, "--time", 160, "--mass-t", 500, "--limit", "Harrison..Rye=110", "--json").json()
+    assert cells[500, 110]["energy_kwh"] == pytest.approx(by_hand["energy_kwh"], rel=1e-3)
+    assert "least possible time" in cells[500, 60]["reason"]
+
+
+def test_sections_has_each_section_in_both_directions(tmp_path):
+    (tmp_path / "gradients.csv").write_text("from_km,to_km,gradient_permille\n0,2,10\n2,5,0\n")
+    (tmp_path / "limits.csv").write_text("from_km,to_km,limit_kmh,direction\n0,5,80,increasing\n0,5,60,decreasing\n")
+    (tmp_path / "stations.csv").write_text("name,position_km\nA,0\nB,2\nC,5\n")
+    given = "--line", tmp_path, "--train", CASES / "trains/regional-emu.toml"
+    rows = drawbar("sections", *given, "--time", "+8%", "--headwind-kmh", 20, "--json").json()
+    assert [row["from"] + row["to"] for row in rows] == ["AB", "BC", "CB", "BA"]
+    assert rows[1]["top_speed_kmh"] > 60 >= round(rows[2]["top_speed_kmh"], 6)
+    alone = drawbar(
+        "optimize", *given, "--from", "B", "--to", "A", "--headwind-kmh", -20, "--time", "+8%", "--json"
+    ).json()
+    assert (rows[3]["energy_kwh"], rows[3]["min_time_s"]) == (alone["energy_kwh"], alone["min_time_s"])
+    assert drawbar("sections", *given).out.count("Total") == 2
+
+
 def test_a_jerk_limit_spares_the_couplers():
     sudden, gentle = (drawbar("forces", *FREIGHT, *more, "--json").json() for more in ((), ("--max-jerk", 0.02)))
     swings = [result["max_draft_kn"] - result["steady_draft"]["force_kn"] for result in (sudden, gentle)]
@@ -126,6 +176,9 @@ def test_sensitivity_takes_the_users_settings():
         (("sensitivity", "--vary", "colour"), "The factors are"),
         (("sensitivity", "--vary", "mass=heavy"), "FACTOR=A,B"),
         (("sensitivity", "--vary", "dip=nan"), "A dip"),
+        (("sensitivity", "--by", "dip"), "exactly one other factor"),
+        (("sensitivity", "--vary", "dip", "--by", "dip"), "two different"),
+        (("sections", "--time", 150), "a margin"),
         (("forces", "--strategy", "genetic"), "--time"),
     ],
 )
