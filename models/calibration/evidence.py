@@ -15,6 +15,9 @@ from .overlaps import overlaps, span_s, vehicle_key
 # An interval is still used if up to this share of its time is in doubtful stretches, such as short gaps in the log.
 LARGEST_DOUBTFUL_SHARE = 0.1
 
+# For each kind of meter: its column by stretch, its column by interval, and the size of their unit.
+_METERS = (("metered_kwh", "interval_kwh", KWH), ("metered_fuel_l", "interval_fuel_l", 1.0))
+
 REQUIRED_COLUMNS = (
     *("run_id", "stretch", "phase_number", "phase", "inferred", "doubtful", "start_time", "end_time", "duration_s"),
     *("start_position_m", "end_position_m", "start_speed_kmh", "end_speed_kmh", "mass_t", "derating"),
@@ -33,12 +36,18 @@ def _has(*names: str) -> pl.Expr:
     return pl.any_horizontal(pl.col(name).is_finite().fill_null(False) for name in names)
 
 
+def _is_seldom_read(quantity: str, interval: str) -> pl.Expr:
+    """Whether more of a run's time lies in intervals between readings than in metered stretches."""
+    interval_s = (pl.col("interval_end_time") - pl.col("interval_start_time")).dt.total_seconds().filter(_has(interval))
+    return interval_s.sum() > pl.col("duration_s").filter(_has(quantity)).sum()
+
+
 KNOWN_KWH = pl.col("kinetic_kwh") + pl.col("gravity_kwh") + pl.col("curves_kwh") + pl.col("tunnels_kwh")
 IS_COMPLETE = (pl.col("duration_s") > 0) & (
     (KNOWN_KWH + pl.col("mass_t") + pl.col("speed_squared_integral_m3_s2")).is_finite().fill_null(False)
 )
 IS_METERED = _has("metered_kwh", "metered_fuel_l")
-ENDS_INTERVAL = _has("interval_kwh", "interval_fuel_l")
+IS_READ_BY_INTERVAL = pl.any_horizontal(_is_seldom_read(*names[:2]) for names in _METERS)  # of a whole run
 # The stretch shows the resistance without a meter.
 SHOWS_RESISTANCE = (pl.col("duration_s") >= SHORTEST_STRETCH_S) & (
     ((pl.col("phase") == "coast") & ~pl.col("inferred"))
@@ -70,11 +79,12 @@ def evidence_of(train: Train, stretches: pl.DataFrame, readings: pl.DataFrame | 
 
     `readings` come from meter files: `vehicle`, `start_time`, `end_time`, `metered_kwh`, `metered_fuel_l` and `net`.
     """
-    meters = (("metered_kwh", "interval_kwh", KWH), ("metered_fuel_l", "interval_fuel_l", 1.0))
-    usable = stretches.filter(IS_COMPLETE).with_columns(
-        _unless_held(quantity, interval) for quantity, interval, _ in meters
-    )
-    logged = stretches.filter(ENDS_INTERVAL).select(
+    # A counter that is seldom read may repeat its last value in between, and one in every row may have a gap.
+    for quantity, interval, _ in _METERS:
+        seldom = _is_seldom_read(quantity, interval).over("run")
+        stretches = stretches.with_columns(pl.when(~seldom).then(quantity), pl.when(seldom).then(interval))
+    usable = stretches.filter(IS_COMPLETE)
+    logged = stretches.select(
         "run",
         start_time="interval_start_time",
         end_time="interval_end_time",
@@ -83,7 +93,7 @@ def evidence_of(train: Train, stretches: pl.DataFrame, readings: pl.DataFrame | 
         net=True,
     )
     found: list[MeterIntervals | None] = []
-    for quantity, interval, unit in meters:
+    for quantity, interval, unit in _METERS:
         intervals = _intervals(train, usable, logged.filter(_has(quantity)), pl.col("run"), quantity, unit)
         if readings is not None:
             # A meter in the log overrides a meter file.
@@ -92,13 +102,6 @@ def evidence_of(train: Train, stretches: pl.DataFrame, readings: pl.DataFrame | 
             intervals = intervals.followed_by(filed) if intervals and filed else intervals or filed
         found.append(intervals)
     return Evidence(observations_of(train, usable.filter("sound", SHOWS_RESISTANCE | IS_METERED)), *found)
-
-
-def _unless_held(quantity: str, interval: str) -> pl.Expr:
-    """A counter that is mostly read by intervals repeats its last value in between. Those repeats are no readings."""
-    interval_s = (pl.col("interval_end_time") - pl.col("interval_start_time")).dt.total_seconds().filter(_has(interval))
-    is_held = interval_s.sum() > pl.col("duration_s").filter(_has(quantity)).sum()
-    return pl.when(~is_held.over("run")).then(quantity).alias(quantity)
 
 
 def _intervals(

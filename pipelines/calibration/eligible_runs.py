@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from ...models.calibration.evidence import (
-    ENDS_INTERVAL,
     IS_COMPLETE,
     IS_METERED,
+    IS_READ_BY_INTERVAL,
     KNOWN_KWH,
     SHOWS_RESISTANCE,
     with_neighbours,
@@ -116,7 +116,7 @@ def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
     kind = 1 + pl.col("phase").to_physical().cast(pl.Int64) + 4 * pl.col("inferred")
     # Stored fits are compared with this figure, so a further column may only add to it.
     mark = (figure * 1e3).round().cast(pl.Int64, strict=False) * kind + _checksum(**_SIGNAL_WEIGHTS)
-    by_interval = ENDS_INTERVAL.any() & pl.col("obstacle").first().is_null()
+    by_interval = IS_READ_BY_INTERVAL & pl.col("obstacle").first().is_null()
     offers = (
         batch.read("phases")
         .lazy()
