@@ -1,4 +1,4 @@
-"""The savings ledger's speed beside the bare solver's, and the report's size and opening time.
+"""The speed of the savings stage relative to the optimizer alone, and the size and opening time of the report.
 
     uv run python benchmarks/savings.py [--legs 900] [--report-runs 10000]
 
@@ -36,17 +36,17 @@ def prepared(folder: Path, runs: int) -> Project:
     return project
 
 
-def ledger_seconds(project: Project) -> float:
+def stage_seconds(project: Project) -> float:
     with writing(project) as lake:
         start = time.perf_counter()
         update_savings(project, lake, map_in_threads)
         return time.perf_counter() - start
 
 
-def ledger(scratch: Path, legs: int) -> None:
-    ledger_seconds(prepared(scratch / "warm", 3))
-    project = prepared(scratch / "ledger", legs)
-    seconds = ledger_seconds(project)
+def stage(scratch: Path, legs: int) -> None:
+    stage_seconds(prepared(scratch / "warm", 3))
+    project = prepared(scratch / "stage", legs)
+    seconds = stage_seconds(project)
     with warehouse.connect(project) as db:
         rows = db.sql("SELECT train_type, running_time_s FROM savings WHERE reason IS NULL").fetchall()
     start = time.perf_counter()
@@ -62,7 +62,7 @@ def report(scratch: Path, runs: int) -> None:
     from playwright.sync_api import sync_playwright
 
     project = prepared(scratch / "report", runs)
-    ledger_seconds(project)
+    stage_seconds(project)
     with writing(project) as lake:
         start = time.perf_counter()
         refresh_report(project, lake, always=True)
@@ -85,6 +85,6 @@ if __name__ == "__main__":
     parser.add_argument("--report-runs", type=int, default=10_000)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        ledger(Path(folder), arguments.legs)
+        stage(Path(folder), arguments.legs)
         if arguments.report_runs:
             report(Path(folder), arguments.report_runs)

@@ -136,12 +136,17 @@ def _own_usual_speeds(leg: Leg, cells: SpeedCells) -> Floats:
 
 
 def _kept_down(leg: Leg, driven: Driven) -> np.ndarray:
-    """The stretches at whose end the driver held the speed, or had slowed and was about to gain speed again."""
+    """The stretches at whose end the driver waited to gain speed again, or held a speed after braking down to it.
+
+    A driver who coasts toward a stop, and takes a little power on the way, does neither.
+    """
     gained, effort = driven.end_ms - driven.start_ms, effort_shares(leg, driven)
-    later_ms = np.maximum.accumulate(driven.end_ms[::-1])[::-1]
-    turns = (gained <= 0) & np.append(gained[1:] > 0, False) & (later_ms >= driven.end_ms + REGAINED_MS)
+    regains = np.maximum.accumulate(driven.end_ms[::-1])[::-1] >= driven.end_ms + REGAINED_MS
+    last_braking = np.maximum.accumulate(np.where(driven.braking_j > 0, np.arange(len(gained)), -1))
+    braked_down = (last_braking >= 0) & (driven.end_ms[last_braking] < driven.end_ms + REGAINED_MS)
+    turns = (gained <= 0) & np.append(gained[1:] > 0, False)
     holds = (driven.traction_j > 0) & (np.abs(gained) < HOLDING_MS2 * driven.duration_s) & (driven.distance_m > CELL_M)
-    return (turns | holds) & (effort < PULLING_HARD)
+    return ((turns | holds) & regains | holds & braked_down) & (effort < PULLING_HARD)
 
 
 def _by_block(first_cell: int, speeds: Floats) -> Floats:

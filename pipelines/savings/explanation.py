@@ -1,5 +1,6 @@
 """One run compared with its optima, leg by leg, with the changes that would save most."""
 
+import textwrap
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +28,7 @@ from .legs import Assessment, assess, driven_legs, prepare
 from .reference_runs import UNPLACED_FLAGS, references
 
 PLACES = 3
+WIDTH = 100  # characters
 # Changes are listed until they hold this share of the saving, but no more than a driver can remember.
 MAIN_SHARE, MOST_CHANGES = 0.75, 8
 # A smaller difference in top speed is not worth an instruction.
@@ -195,8 +197,9 @@ class Explanation:
             return
         share = sum(each.saved for each in self.changes) / sum(part.practical.saved * by for part, by in self.parts)
         print(f"\nThese changes give {share:.0%} of the saving. The running time stays the same.")
-        rows = [(number, self._instruction(each), amount(each.saved)) for number, each in enumerate(self.changes, 1)]
-        print_table(["", "Change", self.unit], rows)
+        for number, change in enumerate(self.changes, 1):
+            text = f"{number}. {self._instruction(change)} This saves {amount(change.saved, self.unit)}."
+            print(textwrap.fill(text, WIDTH, subsequent_indent="   "))
 
     def _instruction(self, change: Change) -> str:
         start, end, steps = f"km {self._km(change.from_m):z.1f}", f"km {self._km(change.to_m):z.1f}", []

@@ -192,3 +192,15 @@ def test_braking_at_full_speed_for_the_stop_gives_one_change_which_is_to_coast_e
     [change] = changes_of(saving)
     assert change.saved == pytest.approx(saving.practical.saved_j) and change.saved > 0
     assert change.driver_coast_from_m == pytest.approx(29_375, abs=10) and 26_000 < change.coast_from_m < 29_000
+
+
+@pytest.mark.parametrize(("slowing_m", "held_up"), [(9000, False), (500, True)])
+def test_a_low_speed_before_the_end_is_a_hold_up_only_if_the_driver_braked_for_it(slowing_m, held_up):
+    speed = np.sqrt(np.interp(ALONG, [0, 29_000 - slowing_m, 29_000], [625, 625, 121]))
+    rows = driven(price_trace(replace(FLYING, end_ms=11.0), ALONG, speed))
+    last = rows.part(0, 2901)  # the last kilometre is one stretch, as in a log
+    for name in ("distance_m", "duration_s", "speed_integral", "speed_squared_integral", "traction_j"):
+        getattr(last, name)[-1] *= 100
+    last.end_m[-1] = 30_000
+    limits = practical_limits(leg_of(LEVEL, TRAIN, last), last, fleet(*[STEADY] * 4))
+    assert bool(limits.hold_ups) == held_up
