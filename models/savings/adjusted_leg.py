@@ -28,7 +28,8 @@ class SpeedSteps(NamedTuple):
 def cell_steps(leg: Leg, first_cell: int, speed_ms: Floats) -> SpeedSteps:
     """Steps from one speed per cell."""
     changes = np.flatnonzero(np.concatenate(([True], speed_ms[1:] != speed_ms[:-1])))
-    return SpeedSteps((first_cell + changes) * CELL_M - leg.direction * leg.origin_m, speed_ms[changes])
+    along_m = (first_cell + changes).astype(np.float64) * CELL_M
+    return SpeedSteps(along_m - leg.direction * leg.origin_m, speed_ms[changes])
 
 
 @dataclass(frozen=True, eq=False)

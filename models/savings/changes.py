@@ -47,7 +47,7 @@ def coasts_of(comparison: Comparison) -> Coasts:
     from_m, to_m, nodes_m = run.distance_m[first], run.distance_m[stop], comparison.losses.distance_m
     work_j = np.concatenate(([0.0], driven.traction_j.cumsum()))
     # Traction in the last metres of a coast belongs to the acceleration that follows it.
-    before_j, after_j = np.interp((from_m, np.maximum(to_m - EARLIER_M, from_m)), nodes_m, work_j)
+    before_j, after_j = (np.interp(at_m, nodes_m, work_j) for at_m in (from_m, np.maximum(to_m - EARLIER_M, from_m)))
     shut_off = np.flatnonzero(np.append(driven.traction_j == 0, True))
     last = np.searchsorted(work_j[shut_off], after_j - MINOR_WORK_SHARE * (after_j - before_j))
     driver_from_m = nodes_m[shut_off[np.minimum(last, len(shut_off) - 1)]]

@@ -101,7 +101,7 @@ def practical_limits(leg: Leg, driven: Driven, usual: UsualDriving) -> Practical
         _least_speed_ms(driven, slowed),
         tuple((float(driven.end_m[index]), float(driven.end_ms[index])) for index in held_up),
         _approaches(leg, driven, held_up, slowed[ends]) if held_up else (),
-        from_fleet=2 * np.count_nonzero(unknown) < len(unknown),
+        from_fleet=bool(2 * np.count_nonzero(unknown) < len(unknown)),
     )
 
 

@@ -57,7 +57,7 @@ class ExplainedLeg:
     @cached_property
     def figures(self) -> dict[str, Any]:
         """By the names of the table `savings`."""
-        figures = {key: self.row[key] for key in _IDENTITY} | dict.fromkeys(
+        figures: dict[str, Any] = {key: self.row[key] for key in _IDENTITY} | dict.fromkeys(
             (*_AMOUNTS, "assessed_km", "reason", "note")
         )
         figures |= self.assessment.figures() | {"attainable_basis": self.attainable_basis}
@@ -174,7 +174,7 @@ class Explanation:
             slowdowns = [each for part in leg.assessment.comparisons for each in part.limits.hold_ups]
             places = [f"to {speed / KMH:.0f} km/h at km {self._km(at):z.1f}" for at, speed in slowdowns]
             more = f", and {len(places) - PLACES} more" if len(places) > PLACES else ""
-            held = places and f"Held up {', '.join(places[:PLACES])}{more}."
+            held = f"Held up {', '.join(places[:PLACES])}{more}." if places else None
             for remark in filter(None, (leg.figures["reason"], held, leg.figures["note"])):
                 remarks.setdefault(remark, []).append(str(leg.row["leg"]))
         for remark, numbers in remarks.items():

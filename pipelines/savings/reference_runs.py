@@ -28,7 +28,7 @@ UNPLACED_FLAGS = frozenset({"not_located", "level_line"})
 # The set has the largest of these sizes that the runs can fill. A median of more runs is hardly more exact.
 SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 24, 32, 48, 64)
 # A month or a year with a full set of its own uses that, so that the reference follows changes of the timetable.
-PERIODS = ("%Y-%m", "%Y")
+PERIODS = ("1mo", "1y")
 # A run whose chainage spans more than its distance plus this has a jump that makes its positions useless.
 LONGEST_JUMP_M = 50 * KM
 
@@ -64,7 +64,7 @@ def references(lake: Lake) -> References:
     sound = runs.filter(~spoiled).drop_nulls(["departure_time", *_GROUP]).sort("departure_time", "run_id")
     runs, members = runs.with_columns(reference=pl.lit(None, pl.String)), {}
     for period in (*PERIODS, None):
-        when = (pl.col("departure_time").dt.strftime(period) if period else pl.lit("")).alias("period")
+        when = (pl.col("departure_time").dt.truncate(period) if period else pl.lit(0)).alias("period")
         keys = [*_GROUP, "period"]
         size = pl.len().over(keys).cast(pl.Int64)
         wanted = pl.max_horizontal(pl.when(size >= each).then(each) for each in (SIZES[-1:] if period else SIZES))
