@@ -31,8 +31,8 @@ PULLING_HARD = 0.5
 HOLDING_MS2 = 0.03
 # Top speeds apply to blocks of this many cells. Finer steps would only make the optimizer slower.
 BLOCK_CELLS = 5
-# The lowest speed of a slowdown is kept over this distance on each side of it.
-LOWEST_POINT_M = 1.0
+# The lowest speed of a slowdown is kept for as long as the driver stayed this near it, and a little on each side.
+NEAR_LOWEST_MS, LOWEST_POINT_M = 0.5, 1.0
 # The optimum approaches a slowdown at this share of the driver's speed. The rest is a margin for the optimizer.
 APPROACH_SHARE = 0.997
 # The least speed is `SLOW_SHARE` of the leg's mean speed, unless the driver was slower than that on more than this
@@ -90,13 +90,13 @@ def practical_limits(leg: Leg, driven: Driven, usual: UsualDriving) -> Practical
     slowed, lowest = _slowdowns(leg, driven, ends, slow_ms)
     held_up = [index for index in lowest if driven.end_ms[index] < unusual_ms[ends[index]]]
     cap_ms = _by_block(cells.first, np.maximum(top_ms, rounded_up(cells.high_ms, SPEED_STEP_MS)))
-    points = ()
     if lowest:
-        cap_ms[slowed] = rounded_up(cells.high_ms[slowed], KMH)
-        points = (_lowest_points(leg, driven.end_m[lowest], driven.end_ms[lowest]),)
+        # Caps along a braking curve would turn it into steps.
+        steady = slowed & (cells.high_ms - cells.low_ms < SPEED_STEP_MS)
+        cap_ms[steady] = rounded_up(cells.high_ms[steady], KMH)
     braking_ms2 = max(usual.braking_ms2 or 0.0, braking_rate_ms2(driven.start_ms, driven.end_ms, driven.duration_s))
     return PracticalLimits(
-        (cell_steps(leg, cells.first, cap_ms), *points),
+        (cell_steps(leg, cells.first, cap_ms), *(_lowest_speed_cap(leg, driven, index) for index in lowest)),
         max(braking_ms2, GENTLEST_BRAKING_MS2),
         _least_speed_ms(driven, slowed),
         tuple((float(driven.end_m[index]), float(driven.end_ms[index])) for index in held_up),
@@ -155,12 +155,17 @@ def _by_block(first_cell: int, speeds: Floats) -> Floats:
     return np.maximum.reduceat(speeds, np.searchsorted(block, np.arange(block[-1] + 1)))[block]
 
 
-def _lowest_points(leg: Leg, position_m: Floats, speed_ms: Floats) -> SpeedSteps:
-    """Caps of almost no length. They are at least walking speed, because the optimizer cannot pass a cap of zero."""
-    distance_m = leg.direction * (position_m - leg.origin_m)
-    edges = np.column_stack((distance_m - LOWEST_POINT_M, distance_m + LOWEST_POINT_M)).ravel()
-    speeds = np.column_stack((np.maximum(speed_ms, SPEED_STEP_MS), np.full(len(speed_ms), np.inf))).ravel()
-    return SpeedSteps(np.append(0.0, edges), np.append(np.inf, speeds))
+def _lowest_speed_cap(leg: Leg, driven: Driven, lowest: int) -> SpeedSteps:
+    """A cap over the distance that the driver ran near the lowest speed of a slowdown, however short that is."""
+    faster = np.flatnonzero(driven.end_ms > driven.end_ms[lowest] + NEAR_LOWEST_MS)
+    near = slice(faster[faster < lowest].max(initial=-1) + 1, faster[faster > lowest].min(initial=len(driven.end_ms)))
+    # Slower stretches next to it belong to a start or a stop.
+    ends = np.arange(near.start, near.stop)[driven.end_ms[near] >= driven.end_ms[lowest]]
+    first_m, last_m = leg.direction * (driven.end_m[ends[[0, -1]]] - leg.origin_m)
+    speed_ms = max(driven.end_ms[ends].max(), SPEED_STEP_MS)  # the optimizer cannot pass a cap of zero
+    return SpeedSteps(
+        np.array([0.0, first_m - LOWEST_POINT_M, last_m + LOWEST_POINT_M]), np.array([np.inf, speed_ms, np.inf])
+    )
 
 
 def _approaches(leg: Leg, driven: Driven, lowest: list[int], slowed: np.ndarray) -> tuple[tuple[float, float], ...]:

@@ -267,7 +267,7 @@ def explain(project: Project, run_id: str) -> Explanation:
     lines = {line_name: project.line(line_name)} if line_name in project.line_paths else {}
     trains = {train_name: active_train(project, train_name)[0]} if train_name in project.train_paths else {}
     fleet = references(lake)
-    usual = fleet.usual_driving(fleet.runs.filter(run_id=run_id)["reference"].first() or "")  # pyright: ignore[reportArgumentType]
+    usual = fleet.usual_driving(next(iter(fleet.runs.filter(run_id=run_id)["reference"]), ""))
     explained = [
         ExplainedLeg(assess(prepare(leg, lines, trains, usual)), *shares.get(leg.row["leg"], (None, None)))
         for leg in legs

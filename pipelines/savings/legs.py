@@ -57,6 +57,7 @@ class PreparedLeg:
     reason: str | None = None
     held_up: bool | None = None
     train: Train | None = None
+    line: Line | None = None
 
     def fingerprint(self) -> str:
         """With the same line, train and logs, an equal fingerprint means an equal result."""
@@ -74,7 +75,7 @@ def prepare(leg: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str, Trai
     except DrawbarError as error:
         return PreparedLeg(row, whole, reason=str(error))
     held_up = any(limits.hold_ups for _, _, limits in limited) or _stopped_unusually(row, whole, line, usual)
-    return PreparedLeg(row, whole, limited, held_up=held_up, train=train)
+    return PreparedLeg(row, whole, limited, held_up=held_up, train=train, line=line)
 
 
 def _parts(row: dict[str, Any], whole: Driven, has_files: bool) -> list[Driven]:

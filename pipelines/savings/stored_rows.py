@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...models.driving.locations import posts_at
+from ...models.line import Line
 from ...models.savings.changes import coasts_of
 from ...models.savings.comparison import Comparison
 from ...models.units import KM, KMH, Floats
@@ -16,10 +17,14 @@ POINTS_PER_KM, FEWEST_POINTS, MOST_POINTS = 6, 60, 1500
 
 def stored_row(assessment: Assessment) -> dict[str, Any]:
     row = {key: assessment.leg.row[key] for key in ("run_id", "leg", "calibration_id")} | assessment.figures()
-    if not assessment.comparisons:
+    if not assessment.comparisons or assessment.leg.line is None:
         return row
     position_m, speed_kmh = np.concatenate([_drawn(each) for each in assessment.comparisons], axis=1)[:, :-1].tolist()
-    return row | _places(assessment.comparisons) | {"optimum_position_m": position_m, "optimum_speed_kmh": speed_kmh}
+    return (
+        row
+        | _places(assessment.comparisons, assessment.leg.line)
+        | {"optimum_position_m": position_m, "optimum_speed_kmh": speed_kmh}
+    )
 
 
 def _drawn(comparison: Comparison) -> Floats:
@@ -48,7 +53,7 @@ def _by_kilometre(comparison: Comparison) -> Floats:
     )
 
 
-def _places(comparisons: list[Comparison]) -> dict[str, list[Any]]:
+def _places(comparisons: list[Comparison], logged_line: Line) -> dict[str, list[Any]]:
     places = np.concatenate([_by_kilometre(each) for each in comparisons], axis=1)
     places = places[:, places[1] + places[2] > 0]
     middle_m, saved, practical = places[:3]
@@ -58,7 +63,10 @@ def _places(comparisons: list[Comparison]) -> dict[str, list[Any]]:
     if len(line.stations) > 1:  # a train that stops a little past the last station is still in the last section
         below = np.minimum(np.maximum(below, 1), len(line.stations) - 1)
     behind, ahead = (names[below].tolist(), names[below + 1].tolist())[::direction]
-    middle_km, coast_km, driver_coast_km = posts_at(line, places[[0, 3, 4]]) / KM
+    positions_m = places[[0, 3, 4]]
+    if logged_line.lap_m is not None:  # the savings of all laps add up at one place
+        positions_m = logged_line.start_m + (positions_m - logged_line.start_m) % logged_line.lap_m
+    middle_km, coast_km, driver_coast_km = posts_at(logged_line, positions_m) / KM
     return {
         "place_km": np.floor(middle_km).astype(int).tolist(),
         "place_origin": behind,

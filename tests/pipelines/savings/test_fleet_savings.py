@@ -103,7 +103,7 @@ def test_the_order_of_the_files_does_not_matter_and_a_later_run_solves_only_its_
 
 def test_colder_weather_solves_the_legs_again_with_denser_air(fleet, tmp_path):
     folder = shutil.copytree(fleet[0], tmp_path / "copy")
-    hours = pl.datetime_range(pl.datetime(2026, 3, 14), pl.datetime(2026, 3, 16), "1h", eager=True)
+    hours = pl.datetime_range(pl.datetime(2026, 3, 14, 10), pl.datetime(2026, 3, 16), "1h", eager=True)
     pl.DataFrame({"time": hours, "temperature_c": -25.0}).write_csv(folder / "weather.csv")
     assert "compared with their optimum: 1." in run(folder)
     [row], before = query(folder, f"FROM savings WHERE run_id = '{LAST}'"), fleet[2][LAST]
