@@ -1,5 +1,6 @@
 """A driven leg, or a sound part of one, compared with its optimum and with its practical optimum."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,9 +97,9 @@ def compare(leg: AdjustedLeg, driven: Driven, limits: PracticalLimits) -> Compar
             "It used less than the model's optimum. The train, its mass or the line differ from their files."
         )
     optimum = replace(optimum, saved_j=max(optimum.saved_j, 0.0), saved_l=max(optimum.saved_l, 0.0))
-    try:
-        found = _alternative(_solved(limits.applied_to(shown), driven.time_s, np.inf), priced)
-    except InfeasibleError:
+    if run := _practical_run(shown, limits, driven.time_s):
+        found = _alternative(run, priced)
+    else:
         found = Alternative(optimum.run, 0.0, 0.0)
         notes.append("The model stalls at the speeds that the driver had to keep, so nothing counts as attainable.")
     saved_j, saved_l = min(max(found.saved_j, 0.0), optimum.saved_j), min(max(found.saved_l, 0.0), optimum.saved_l)
@@ -117,6 +118,15 @@ def _optimum(leg: AdjustedLeg, driven: Driven) -> tuple[AdjustedLeg, Alternative
         if shown.permitted or not _beats(optimum, driven):
             return shown, optimum, notes
     raise failure
+
+
+def _practical_run(leg: AdjustedLeg, limits: PracticalLimits, time_s: float) -> Trajectory | None:
+    """If the limits leave no time to spare, this is the flat-out run."""
+    with suppress(InfeasibleError):
+        for limited in limits.applied_to(leg):
+            with suppress(InfeasibleError):
+                return solve_relaxed(limited, time_s) if limited.points else _solved(limited, time_s, np.inf)
+    return None
 
 
 def _solved(leg: Leg, time_s: float, tolerance_s: float = TIME_NOISE_S) -> Trajectory:

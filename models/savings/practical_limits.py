@@ -1,6 +1,7 @@
 """What a driver could not have avoided: the slowdowns of the leg, and the usual speeds and braking of the fleet."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,28 +52,45 @@ class PracticalLimits:
     least_ms: float
     hold_ups: tuple[tuple[float, float], ...]  # the position and the lowest speed of each unusual slowdown
     approaches: tuple[tuple[float, float], ...]  # the distance and the speed at which the driver braked for each
+    releases: tuple[tuple[float, float], ...]  # the distance and the time at which the driver left each
     from_fleet: bool  # False if too few runs passed most of the leg, so that its own speeds were used instead
 
-    def applied_to(self, leg: AdjustedLeg) -> AdjustedLeg:
-        """A driver cannot foresee a signal, so the optimum must also approach it as fast as the driver did."""
+    def applied_to(self, leg: AdjustedLeg) -> Iterator[AdjustedLeg]:
+        """The leg with these limits, in the order to try: the model may be unable to keep all of them.
+
+        A driver cannot foresee a signal, and cannot pass it before it clears. So at first the optimum must approach
+        each hold-up as fast as the driver did, and must not leave it earlier.
+        """
         braking = leg.train.braking
         braking = replace(braking, max_deceleration_ms2=min(braking.max_deceleration_ms2, self.braking_ms2))
         leg = replace(leg, train=replace(leg.train, braking=braking), caps=self.caps, min_speed_ms=self.least_ms)
-        if not self.approaches:
-            return leg
-        points = [
+        approaches = [
             TimingPoint(distance_m, min_speed_ms=APPROACH_SHARE * min(speed_ms, np.interp(distance_m, *leg.fastest)))
             for distance_m, speed_ms in self.approaches
         ]
-        start = TimingPoint(0.0, 0.0, 0.0, leg.start_ms, leg.start_ms)
-        end = TimingPoint(leg.length_m, min_speed_ms=leg.end_ms, max_speed_ms=leg.end_ms)
-        return replace(leg, points=(start, *points, end))
+        if self.releases:
+            yield _with_points(
+                leg, approaches + [TimingPoint(at_m, earliest_s=time_s) for at_m, time_s in self.releases]
+            )
+        if approaches:
+            yield _with_points(leg, approaches)
+        yield leg
 
     def fingerprint(self) -> str:
         """Equal limits have equal fingerprints."""
-        scalars = np.array([self.braking_ms2, self.least_ms, self.from_fleet, *np.ravel(self.approaches)])
+        scalars = np.array(
+            [self.braking_ms2, self.least_ms, self.from_fleet, *np.ravel(self.approaches + self.releases)]
+        )
         numbers = np.concatenate([scalars, *(values for steps in self.caps for values in steps)])
         return hashlib.sha256(numbers.tobytes()).hexdigest()
+
+
+def _with_points(leg: AdjustedLeg, points: list[TimingPoint]) -> AdjustedLeg:
+    """The leg as a journey through these points, of which each cell keeps one."""
+    by_cell = {float(point.place) // CELL_M: point for point in points}
+    start = TimingPoint(0.0, 0.0, 0.0, leg.start_ms, leg.start_ms)
+    end = TimingPoint(leg.length_m, min_speed_ms=leg.end_ms, max_speed_ms=leg.end_ms)
+    return replace(leg, points=(start, *(by_cell[cell] for cell in sorted(by_cell)), end))
 
 
 def practical_limits(leg: Leg, driven: Driven, usual: UsualDriving) -> PracticalLimits:
@@ -101,6 +119,7 @@ def practical_limits(leg: Leg, driven: Driven, usual: UsualDriving) -> Practical
         _least_speed_ms(driven, slowed),
         tuple((float(driven.end_m[index]), float(driven.end_ms[index])) for index in held_up),
         _approaches(leg, driven, held_up, slowed[ends]) if held_up else (),
+        _releases(leg, driven, held_up) if held_up else (),
         from_fleet=bool(2 * np.count_nonzero(unknown) < len(unknown)),
     )
 
@@ -180,6 +199,12 @@ def _approaches(leg: Leg, driven: Driven, lowest: list[int], slowed: np.ndarray)
         if braking[index] and CELL_M < distance_m < leg.length_m - CELL_M:
             found[distance_m // CELL_M] = distance_m, float(driven.start_ms[index])
     return tuple(sorted(found.values()))
+
+
+def _releases(leg: Leg, driven: Driven, lowest: list[int]) -> tuple[tuple[float, float], ...]:
+    distance_m, time_s = leg.direction * (driven.end_m[lowest] - leg.origin_m), driven.duration_s.cumsum()[lowest]
+    inside = (distance_m > CELL_M) & (distance_m < leg.length_m - CELL_M)
+    return tuple(zip(distance_m[inside].tolist(), time_s[inside].tolist(), strict=True))
 
 
 def _least_speed_ms(driven: Driven, slowed: np.ndarray) -> float:
