@@ -136,3 +136,21 @@ def test_savings_corrections_and_merged_batches_are_updated_likewise(tmp_path, m
     assert (len(tables["runs"]), len({row["run_id"] for row in tables["savings"]})) == (11, 11)
     assert tables["saving_places"]
     assert "logs/moved.csv" in {row["path"] for row in tables["rejected_rows"]}
+
+
+def test_an_update_adds_the_parking_between_new_runs_and_keeps_the_earlier_parking(tmp_path):
+    """A train makes six journeys, two days apart, and stays where it arrived. Another one later makes two."""
+    out = lakes.log(0).drop("energy_kwh", strict=False)
+    km = pl.col("position_km")
+    ways = [out, out.with_columns(km.min() + km.max() - km)]
+    lakes.make_project(tmp_path)
+    journeys = [lakes.later(ways[number % 2], days=2 * number) for number in range(7)]
+    lakes.put(tmp_path, "first.csv", pl.concat(journeys[:6]))
+    lakes.update(tmp_path)
+    publish(tmp_path)
+    lakes.put(tmp_path, "last.csv", pl.concat(journeys[5:]).pipe(lakes.later, days=4).with_columns(run_id=pl.lit("B")))
+    lakes.update(tmp_path)
+    with whole_builds() as whole:
+        publish(tmp_path)
+    assert not whole.called
+    assert len(assert_as_if_built_whole(tmp_path)["parked"]) == 5 + 1
