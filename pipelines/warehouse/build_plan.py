@@ -54,7 +54,7 @@ def _digest_of(given: pl.DataFrame | Parts) -> str:
 
 
 def _weighted_parts(lake: Lake) -> dict[str, int]:
-    """The parts behind the growing tables, each with the samples of its batch as its weight.
+    """The parts behind the growing tables, with their weights. Only `phases` counts, as it is most of the file.
 
     A key has the form TABLE/FILE/BATCH. The last field changes whenever any processed part of the batch is rewritten,
     so that all rows of the batch are then replaced together.
@@ -62,7 +62,8 @@ def _weighted_parts(lake: Lake) -> dict[str, int]:
     sources, weights = set(growing_tables().values()), {}
     for batch in lake.manifest.batches.values():
         processed = digest([batch.parts.get(table) for table in TABLES])[:8]
-        weights |= {f"{part}/{processed}": batch.samples for table, part in batch.parts.items() if table in sources}
+        for table in sources & batch.parts.keys():
+            weights[f"{batch.parts[table]}/{processed}"] = batch.samples if table == "phases" else 0
     return weights
 
 
