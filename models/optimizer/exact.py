@@ -15,6 +15,8 @@ from .speed_caps import capped_legs
 
 # With less slack than this in s, a diesel runs flat out: its rows in notches differ from the relaxed ones by as much.
 NO_SLACK_S = 0.05
+# A leg without windows can only crawl if it takes at least this multiple of its least time.
+CRAWLING_SLACK = 1.5
 # Whole notches may be unable to follow a relaxed run that just keeps a window. These margins in s are then tried,
 # after the earliest time and before the latest.
 WINDOW_MARGINS_S = ((2.0, 2.0), (0.0, 5.0), (8.0, 8.0), (0.0, 12.0), (5.0, 0.0), (0.0, 25.0))
@@ -69,6 +71,8 @@ def solve(leg: Leg, time_s: float | None) -> Trajectory:
     if leg.train.diesel is not None:
         return _solve_diesel(leg, time_s)
     run = solve_relaxed(leg, time_s)
+    if not leg.points and run.running_time_s < CRAWLING_SLACK * (run.min_time_s or 0.0):
+        return run
     # A later departure must not move the deadline.
     start_s = start_time(leg)
     return without_crawling(

@@ -9,7 +9,7 @@ from .milp import Deadline
 from .problem import Problem
 from .search import search
 from .search_bounds import SearchBounds
-from .services import MAX_SLOTS, Limit, Role, ServiceModel, build_service_model
+from .services import MAX_SLOTS, Limit, Role, ServiceModel, build_service_model, least_delay
 from .slot_rounding import NOTABLE_SHARE, finer_problems, worst_route
 from .time_space_model import TimeGrid, TimeSpaceModel
 
@@ -33,7 +33,11 @@ def why_impossible(problem: Problem, service_model: ServiceModel, deadline: Dead
     rounding = _rounding_hint(problem, deadline)
     longer = SearchBounds(replace(service_model, horizon=MAX_SLOTS, slot_cost=1.0))
     search(longer, deadline.within(STEP_S))
-    slots = service_model.extent(longer.workings)[1] + service_model.delay(longer.workings) if longer.workings else 0
+    slots = (
+        service_model.extent(longer.workings)[1] + least_delay(problem, service_model, longer.workings)
+        if longer.workings
+        else 0
+    )
     hours = math.ceil(slots * problem.slot_min / 0.6 - 1e-9) / 100
     horizon = f"With horizon_h = {hours:g} all the demand fits" if hours else "Lengthen horizon_h"
     return f"{reason} {horizon}; or set costs.per_unit_left, to carry what can be carried.{rounding}"

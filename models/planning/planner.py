@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -14,7 +13,7 @@ from .milp import Deadline
 from .problem import PlannedTrain, Problem
 from .search import search
 from .search_bounds import SearchBounds
-from .services import ServiceModel, Working, build_service_model, slots_up
+from .services import ServiceModel, Working, build_service_model, least_delay
 
 Status = Literal["optimal", "within_gap", "time_limit", "interrupted"]
 Watch = Callable[[float, float], None]  # takes the best objective so far, infinite at first, and the bound
@@ -90,26 +89,9 @@ def checked_plan(problem: Problem, search_bounds: SearchBounds, interrupted: boo
     return Plan(trains, verdict, min(bound, priced), status, solve_s)
 
 
-def _least_delay(problem: Problem, service_model: ServiceModel, workings: Sequence[Working]) -> int:
-    """`ServiceModel.delay`, if the trains between two stations take their units in the order of the ready times."""
-    waiting: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for demand in sorted(problem.demand, key=lambda demand: -demand.ready_min):
-        waiting[demand.origin, demand.destination] += [slots_up(demand.ready_min, problem.slot_min)] * demand.units
-    trains = [(service_model.services[index], path) for working in workings for index, path in working]
-    return max(
-        (
-            waiting[service.origin, service.destination].pop() - (path - service.lead)
-            for service, path in sorted(trains, key=lambda train: train[1])
-            if service.demand is not None
-            for _ in range(service.units)
-        ),
-        default=0,
-    )
-
-
 def _timetable(service_model: ServiceModel, workings: Sequence[Working], problem: Problem) -> tuple[PlannedTrain, ...]:
     """The trains from minute 0, or as early as the ready times allow, numbered in order of departure."""
-    delay, slot_min = _least_delay(problem, service_model, workings), problem.slot_min
+    delay, slot_min = least_delay(problem, service_model, workings), problem.slot_min
     parts = {working[-1]: working[:-1] for working in workings}
     trains = [train for working in workings for train in working]
     trains.sort(key=lambda train: (train[1] - service_model.services[train[0]].lead, train[0]))

@@ -173,6 +173,23 @@ def slots_down(minutes: float, slot_min: float) -> int:
     return math.floor(minutes / slot_min + ROUNDING)
 
 
+def least_delay(problem: Problem, service_model: ServiceModel, workings: Sequence[Working]) -> int:
+    """`ServiceModel.delay`, if the trains between two stations take their units in the order of the ready times."""
+    waiting: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for demand in sorted(problem.demand, key=lambda demand: -demand.ready_min):
+        waiting[demand.origin, demand.destination] += [slots_up(demand.ready_min, problem.slot_min)] * demand.units
+    trains = [(service_model.services[index], path) for working in workings for index, path in working]
+    return max(
+        (
+            waiting[service.origin, service.destination].pop() - (path - service.lead)
+            for service, path in sorted(trains, key=lambda train: train[1])
+            if service.demand is not None
+            for _ in range(service.units)
+        ),
+        default=0,
+    )
+
+
 def build_service_model(problem: Problem, short_only: bool = False) -> ServiceModel:
     routes = _Routes(problem)
     slot, rule = problem.slot_min, problem.combining

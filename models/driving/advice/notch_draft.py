@@ -17,6 +17,8 @@ from .wording import NO_FORCE_MS2, spans_of
 STEADY_SHARE, STEADY_MS = 0.08, 1.5 * KMH
 # It takes this many notches in a row, such as high, low, high, low, to call them alternating.
 FEWEST_NOTCHES = 4
+# A notch that is kept for longer than this in s is an instruction of its own.
+LONGEST_NOTCH_S = 300.0
 # A hold may replace them if it needs at most this share more work at the wheel, which is lost in the brakes.
 MOST_ADDED_WORK = 0.01
 
@@ -69,6 +71,7 @@ def _holds(run: Trajectory) -> list[tuple[Order, float]]:
     while k + FEWEST_NOTCHES < len(rows):
         spread = np.maximum.accumulate(pair_ms[k:]) - np.minimum.accumulate(pair_ms[k:])
         count = 1 + int(np.searchsorted(spread, 2 * max(STEADY_SHARE * pair_ms[k], STEADY_MS)))
+        count = min(count, int(np.argmax(np.append(np.diff(time[k:]) > LONGEST_NOTCH_S, True))))
         hold = None
         while count >= FEWEST_NOTCHES:
             if run.speed_ms[rows[k] + 1 : rows[k + count]].all() and (

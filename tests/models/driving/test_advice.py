@@ -9,6 +9,7 @@ from drawbar.models.driving.advice import drive_advice
 from drawbar.models.driving.journey import Journey, TimingPoint
 from support.advice_checks import advice_faults
 from support.cli import drawbar
+from support.driving import case_line, case_train
 from support.driving_cases import arguments, options
 
 
@@ -99,6 +100,12 @@ def test_a_diesel_that_alternates_notches_is_told_to_hold_about_that_speed():
     )
     assert len(run.advice) <= 9 and followed(run).fuel_l == approx(run.fuel_l, rel=0.005)
     assert "hold about 2" in drawbar("optimize", *options("diesel-steady-climb"), "--time", 1500).out
+
+
+def test_a_long_notch_stays_an_instruction_beside_the_alternating_ones():
+    run = optimize(case_line("freight-60km"), case_train("sd40-2-boxcars"), time_s=3600)
+    assert [line.notches for line in run.advice if line.regime == "hold"] == [(3, 7)]
+    assert len(run.advice) <= 10 and followed(run).fuel_l == approx(run.fuel_l, rel=0.004)
 
 
 def test_a_diesel_on_its_brakes_is_told_to_hold_and_not_to_coast():

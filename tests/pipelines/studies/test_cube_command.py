@@ -17,7 +17,7 @@ def project(tmp_path_factory):
 def test_the_cells_add_up_to_the_sound_passages_and_are_drawn_by_direction(project, tmp_path, flags, table):
     cells = drawbar("cube", "-p", project, *flags, "--json", "--plot", tmp_path / "cube.svg").json()
     query = f"SELECT count(*) AS n, sum(energy_kwh) AS kwh FROM {table} WHERE NOT doubtful"
-    [total] = drawbar("sql", query, "-p", project, "--json").json()
+    [total] = drawbar("sql", query, "-p", project, "--format", "json").json()
     assert sum(cell["n"] for cell in cells) == total["n"] > 0
     assert sum(cell["n"] * cell["mean_kwh"] for cell in cells) == pytest.approx(total["kwh"])
     drawing = (tmp_path / "cube.svg").read_text()
