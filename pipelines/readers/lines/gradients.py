@@ -41,7 +41,7 @@ def read_gradients(columns: Columns, chainage: Chainage) -> Intervals:
 def read_gradient_sigma(columns: Columns, gradients: Intervals) -> Piecewise | None:
     """The standard error of each gradient, if the table states it. An empty cell means a surveyed gradient."""
     sigma = columns.read(header_words.SIGMA, replace(measures.GRADIENT, units=GRADIENTS))
-    if sigma is None:
+    if sigma is None or np.isnan(sigma).all():
         return None
     columns.refuse(sigma < 0, "a standard error cannot be negative. Correct it.")
     of_rows = np.nan_to_num(sigma)[np.searchsorted(columns.table.rows, gradients.rows)]
