@@ -16,9 +16,11 @@ from .robust import cauchy_weights, robust_sigma, upper_bands
 ROUNDS = 5  # of weighting the runs and the steps by their errors
 # The prior σ for the change of gradient from one 100 m cell to the next. Held-out runs choose among these.
 CHANGE_SIGMAS = np.array([0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8]) * PERMILLE
+# Receivers err alike at one place, as under a bridge. Held-out runs take that for gradient, so heights get less room.
+HEIGHTS_SMOOTHING = 0.7
 UNSEEN_SIGMA = 25 * PERMILLE  # where no run gives evidence, the gradient returns to level within about a kilometre
 BLOCK_STEPS = 6  # errors of neighbouring steps cancel or add, so a run's noise is measured on sums of so many
-BEST_RUN = 0.6  # no run is taken to have less than this share of its source's usual noise
+BEST_RUN = 0.8  # no run is taken to have less than this share of its source's usual noise
 LEAST_NOISE_M = 0.005
 # A run whose energy balance is further than this from the fit has a wrong meter or mass, or is on another track.
 WORST_BALANCE = 4 * PERMILLE
@@ -122,6 +124,7 @@ def fit_gradients(system: GradientSystem) -> GradientFit:
         weights = _weights(system, system.rise_m - system.matrix @ solution, strict=done >= ROUNDS // 2)
     halves = [system.normal(weights * half) for half in (~second, second)]
     change_sigma = min(CHANGE_SIGMAS, key=lambda sigma: _held_out_loss(system, halves, sigma))
+    change_sigma *= HEIGHTS_SMOOTHING if all(part.source == HEIGHTS for part in system.parts) else 1.0
     posterior = Posterior(system, halves[0][0] + halves[1][0], change_sigma)
     solution = posterior.solve(halves[0][1] + halves[1][1])
     pulls = _by_run(system.joined("run"), weights * (system.rise_m - system.matrix @ solution)) @ system.matrix

@@ -14,7 +14,7 @@ LEAST_HEIGHTS = 3  # a run with fewer different heights has a fill value, or a d
 LAGS_S = np.arange(0.0, 21.0)
 LAG_RUNS = 20  # in each direction
 LAG_BINS = 5  # the gradients are compared over so many bins
-LEAST_LAG_GAIN = 0.95  # a lag is used if it brings the directions' difference under this share
+LEAST_LAG_GAIN = 0.98  # a lag is used if it brings the directions' difference under this share
 
 
 def height_equations(samples: pl.DataFrame) -> tuple[HeightEquations, float] | None:
