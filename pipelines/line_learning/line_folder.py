@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from ...models.errors import DrawbarError
-from ...models.line import ChainageBreak, Line
+from ...models.line import ChainageBreak, Geometry, Line
 from ...transforms.line_learning.learn import KnownLine
 from ...transforms.line_learning.learned_line import KINDS, UNBOUNDED_M, LearnedLine
 from ..output import write_csv
@@ -61,16 +61,15 @@ class LineFolder:
                 (copy / "stations.csv").write_text("name,position_m\nnone,0\n", encoding="utf-8")
                 placed = kinds - {"stations"}
             line = _read_partial(copy, placed) if kinds else KnownLine.nothing(self.path.name).line
-        earlier = line.geometry or (self.learned_before("geometry").geometry if "geometry" in self.unedited else None)
+        earlier = line.geometry or (self._learned_geometry() if "geometry" in self.unedited else None)
         return KnownLine(line, placed, earlier), kinds
 
-    def learned_before(self, *kinds: str) -> Line:
-        """The line of some learned tables alone, with the user's chainage breaks."""
-        with self._copy(leave_out=set(KINDS) - set(kinds)) as copy:
+    def _learned_geometry(self) -> Geometry | None:
+        with self._copy(leave_out=()) as copy:
             for file in copy.iterdir():
-                if file.stem not in (*kinds, "breaks"):
+                if file.stem not in ("geometry", "breaks"):
                     file.unlink()
-            return read_line(copy)
+            return read_line(copy).geometry
 
     def as_it_would_be(self, contents: Mapping[str, bytes]) -> Line:
         """Reading the new tables before they are written makes sure that the project stays usable."""
@@ -81,9 +80,8 @@ class LineFolder:
 
     def write(self, learned: LearnedLine, contents: Mapping[str, bytes]) -> list[Path]:
         """Write the new tables, and remove earlier ones that the logs no longer support. Returns the backups."""
-        record = LearningRecord(
-            {kind: entry for kind, entry in self.record.tables.items() if self.has_file(kind)}, self.record.resistance
-        )
+        present = {kind: entry for kind, entry in self.record.tables.items() if self.has_file(kind)}
+        record = replace(self.record, tables=present)
         backups = []
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -98,6 +96,8 @@ class LineFolder:
                     record.tables[kind] = {**learned.tables[kind].facts, "sha256": checksum(content)}
                     if kind == "gradients":
                         record.resistance = learned.resistances
+                    elif kind == "stations":
+                        record.named_places = learned.named_places
             finally:
                 record.tables = {kind: record.tables[kind] for kind in KINDS if kind in record.tables}
                 record.resistance = record.resistance if "gradients" in record.tables else {}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ..readers.documents import read_toml
 from ..readers.lines.assembly import LEARNED_FILE
@@ -18,15 +18,22 @@ _HEADER = """\
 """
 
 
+class _Place(BaseModel):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+
+
 class _RecordFile(BaseModel):
     tables: Entries = {}
     resistance: Entries = {}
+    named_places: dict[str, _Place] = {}
 
 
 @dataclass
 class LearningRecord:
     tables: Entries = field(default_factory=dict)  # by kind
     resistance: Entries = field(default_factory=dict)  # by train type
+    named_places: Entries = field(default_factory=dict)  # the coordinates of each station that got a name
 
     def text(self) -> str:
         blocks = [

@@ -11,8 +11,7 @@ from ...models.line import Line
 from ...models.plurals import counted
 from ...transforms.line_learning.learn import LearningJob, learn_line
 from ...transforms.line_learning.learned_line import KINDS, LearnedLine
-from ...transforms.line_learning.polyline import Polyline
-from ...transforms.line_learning.station_names import StationList, is_default
+from ...transforms.line_learning.station_names import StationList
 from ..lake import Lake
 from ..progress import progress
 from ..project import Project
@@ -90,15 +89,9 @@ def _folder_of(project: Project, name: str) -> Path:
 
 def _earlier_names(folder: LineFolder) -> StationList | None:
     """The names that --stations gave before, so that a later call without it keeps them."""
-    if not {"geometry", "stations"} <= folder.unedited:
+    if not (named := folder.record.named_places):
         return None
-    line = folder.learned_before("geometry", "stations")
-    named = [station for station in line.stations if not is_default(station.name)]
-    if not (named and line.geometry):
-        return None
-    position = np.array([station.position_m for station in named])
-    places = Polyline(Polyline.of(line.geometry).at(position), position).as_geometry()
-    return StationList([station.name for station in named], places.latitude, places.longitude)
+    return StationList(list(named), *np.array([(each["latitude"], each["longitude"]) for each in named.values()]).T)
 
 
 def _moves_geometry(line: Line, before: Line, contents: dict[str, bytes]) -> bool:

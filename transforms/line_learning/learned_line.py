@@ -26,6 +26,7 @@ class LearnedLine:
     tables: dict[str, LearnedTable] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # by kind: why, and what would be needed
     resistances: dict[str, dict[str, Any]] = field(default_factory=dict)  # by train type
+    named_places: dict[str, dict[str, Any]] = field(default_factory=dict)  # coordinates by station name
     notes: list[str] = field(default_factory=list)
     other_routes: list[str] = field(default_factory=list)  # the runs that leave the route
     runs: int = 0

@@ -50,7 +50,3 @@ def with_defaults(names: Sequence[str | None], position_m: Floats) -> list[str]:
         name if filled.count(name) == 1 else f"{name} ({position:.0f} m)"
         for name, position in zip(filled, position_m, strict=True)
     ]
-
-
-def is_default(name: str) -> bool:
-    return name.startswith("km ") and name[3:4] in "-0123456789"

@@ -187,6 +187,11 @@ def _add_stations(
     if places:
         coordinates = _coordinates(found["position_m"].to_numpy(), survey, line)
         names = nearest_names(coordinates, places, regular=found["share"].to_numpy() >= REGULAR_SHARE)
+        learned.named_places = {
+            name: {"latitude": round(latitude, 5), "longitude": round(longitude, 5)}
+            for name, (latitude, longitude) in zip(names, coordinates.tolist(), strict=True)
+            if name
+        }
     found = found.with_columns(name=pl.Series(names, dtype=pl.String))
     if places:
         found = _listed_or_regular(learned, found)

@@ -151,6 +151,16 @@ def test_a_geometry_with_no_positions_keeps_its_place(tmp_path):
     assert [station.position_m for station in read_line(folder).stations] == pytest.approx(LINE.stations_m[1:], abs=20)
 
 
+def test_stations_given_by_coordinates_get_a_track_and_a_straight_track_has_no_curves(tmp_path):
+    straight = runs(8).with_columns(latitude=pl.lit(50.0), longitude=10 + TRUE / 71_700)
+    folder = write_logs(tmp_path, straight, RECEIVER[:3]) / "lines" / "main"
+    folder.mkdir(parents=True)
+    (folder / "stations.csv").write_text("name,latitude,longitude\nAsh,50,10.05\nElm,50,10.15\n")
+    result = learn_line(tmp_path)
+    assert (statuses(result)["stations"], result["tables"]["curves"]["rows"]) == ("kept", 0)
+    assert [each["position_m"] for each in result["stations"]] == pytest.approx([3285, 10_455], abs=20)
+
+
 def test_logs_that_support_no_table_leave_no_line_and_say_what_is_needed(tmp_path):
     outcome = drawbar("learn-line", "-p", write_logs(tmp_path, runs(8).head(400), ("speed_kmh",)))
     assert outcome.status == 0

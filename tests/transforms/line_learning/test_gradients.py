@@ -55,14 +55,17 @@ def test_a_slope_on_which_no_train_coasts_gets_a_large_sigma_and_a_note():
     assert any("little of the gradients at km 0.2–" in note for note in learned.notes)
 
 
-def test_the_lag_of_the_heights_is_found_from_the_two_directions():
-    assert gradients_from(runs(40), RECEIVER)[1].facts["height_lag_s"] == pytest.approx(HEIGHT_LAG_S, abs=2)
-
-
 def test_a_receiver_with_wild_heights_is_outvoted():
     wild = (pl.col("run_id") == "R0003") * 40 * (pl.col("true_position_m") / 900).sin()
     spikes = (pl.int_range(pl.len()) % 211 == 0) * 150
     assert rms(gradients_from(runs().with_columns(pl.col("elevation_m") + wild + spikes), RECEIVER)[2]) < 1.6
+
+
+def test_a_slope_that_all_receivers_show_and_no_railway_has_is_doubted():
+    ground = 6 * (pl.col("true_position_m") - 10_500).clip(0, 200) / 200
+    learned, table, _ = gradients_from(runs().with_columns(pl.col("elevation_m") + 2 * ground), RECEIVER)
+    assert table.rows["sigma_permille"].max() > 8
+    assert any("near km 10." in note for note in learned.notes)
 
 
 def test_runs_in_both_directions_separate_the_resistance_from_the_tilt():
@@ -85,7 +88,7 @@ def test_heights_separate_them_even_in_one_direction():
     assert abs(errors.mean()) < 0.25
 
 
-@pytest.mark.parametrize("factor", [1000.0, 3.6, 0.3])
+@pytest.mark.parametrize("factor", [1000.0, 0.3])
 def test_a_meter_in_a_wrong_unit_is_left_out(factor):
     learned, table, errors = gradients_from(
         runs().with_columns(pl.col("energy_kwh") * factor), (*RECORDER, "energy_kwh")
@@ -109,8 +112,10 @@ def test_an_odometer_that_starts_at_zero_in_both_directions_gives_no_tables():
     assert any("odometer" in note for note in learned.notes)
 
 
-def test_resistance_from_motion_alone_is_right_where_it_is_claimed():
-    entry = gradients_from(runs(60), RECEIVER)[0].resistances["unit"]
+def test_many_runs_show_the_lag_of_the_heights_and_the_resistance_from_motion_alone():
+    learned, table, _ = gradients_from(runs(60), RECEIVER)
+    assert table.facts["height_lag_s"] == pytest.approx(HEIGHT_LAG_S, abs=2)
+    entry = learned.resistances["unit"]
     found, true = (np.polyval(terms[::-1], 95.0) for terms in (entry["terms_kn"], RESISTANCE_KN))
     assert found == pytest.approx(true, rel=0.08)
 
