@@ -90,7 +90,7 @@ def simulate_line(length_m: float, seed: int) -> SimulatedLine:
 def simulate_runs(line: SimulatedLine, count: int, seed: int, one_way: bool = False) -> pl.DataFrame:
     """One row per second, with every column that a recorder might have, and `true_position_m`."""
     random = np.random.default_rng(seed)
-    sense = np.ones(count) if one_way else (-1.0) ** np.arange(count)
+    sense = np.resize(np.array([1.0] if one_way else [1.0, -1.0]), count)
     position, speed, force, active = _drive(line, sense, random)
     times = np.arange(len(position))[:, None]
 
@@ -98,7 +98,7 @@ def simulate_runs(line: SimulatedLine, count: int, seed: int, one_way: bool = Fa
         noise, keep = random.standard_normal(position.shape, dtype=np.float32), np.exp(-1 / WANDER_S)
         for step in range(1, len(noise)):
             noise[step] = keep * noise[step - 1] + np.sqrt(1 - keep**2) * noise[step]
-        return sigma * noise
+        return sigma * noise.astype(np.float64)
 
     latitude, longitude = line.place(position)
     lagged = position[np.maximum(times[:, 0] - HEIGHT_LAG_S, 0)]

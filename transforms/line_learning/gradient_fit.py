@@ -5,22 +5,30 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
+import polars as pl
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_banded
 
 from ...models.units import PERMILLE, Floats
 from ..arrays.spans import Indices, Mask, bounds_of, changes
 from .equations import HEIGHTS, HeightEquations, Unknown
-from .robust import cauchy_weights, robust_sigma, upper_bands
+from .robust import cauchy_weights, differences, robust_sigma, upper_bands
 
 ROUNDS = 5  # of weighting the runs and the steps by their errors
 # The prior σ for the change of gradient from one 100 m cell to the next. Held-out runs choose among these.
 CHANGE_SIGMAS = np.array([0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8]) * PERMILLE
 # Receivers err alike at one place, as under a bridge. Held-out runs take that for gradient, so heights get less room.
 HEIGHTS_SMOOTHING = 0.7
+FIRST_CHANGE_SIGMA = 10 * PERMILLE  # the first round is loose, so that no real slope passes for an outlier
+GRADE_BREAK = (
+    10 * PERMILLE
+)  # a larger change is not smoothed: real profiles are steady slopes with short curves between
 UNSEEN_SIGMA = 25 * PERMILLE  # where no run gives evidence, the gradient returns to level within about a kilometre
 BLOCK_STEPS = 6  # errors of neighbouring steps cancel or add, so a run's noise is measured on sums of so many
 BEST_RUN = 0.8  # no run is taken to have less than this share of its source's usual noise
+SAME_PLACE_M = 100.0
+# An error is shared if so many runs pass the place, and their median is this many times their scatter there.
+SHARING_RUNS, SHARED_SCATTERS = 3, 2.0
 LEAST_NOISE_M = 0.005
 # A run whose energy balance is further than this from the fit has a wrong meter or mass, or is on another track.
 WORST_BALANCE = 4 * PERMILLE
@@ -69,17 +77,17 @@ class GradientSystem:
 
     def runs_in_cells(self, used: Mask) -> Indices:
         """How many runs give evidence for each cell."""
-        touched = _by_run(self.joined("run"), used * 1.0) @ abs(self.matrix[:, : self.cells])
+        touched = _by_run(self.joined("run"), used.astype(np.float64)) @ abs(self.matrix[:, : self.cells])
         return np.asarray((touched > 0).sum(axis=0))
 
 
 class Posterior:
     """The normal equations with their priors, factorised: banded for the cells, dense for the trains' unknowns."""
 
-    def __init__(self, system: GradientSystem, normal: sparse.csr_array, change_sigma: float) -> None:
+    def __init__(self, system: GradientSystem, normal: sparse.csr_array, change_sigma: Floats) -> None:
         self.cells = cells = system.cells
-        change = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(cells - 1, cells))
-        bands = upper_bands(normal[:cells, :cells] + change.T @ change / change_sigma**2)
+        change = sparse.diags_array(1 / change_sigma) @ differences(cells, 1)
+        bands = upper_bands(normal[:cells, :cells] + change.T @ change)
         bands[-1] += np.where(normal.diagonal()[:cells] > 0, 1e-3, 1 / UNSEEN_SIGMA**2)
         self._factor = cholesky_banded(bands)
         border = normal[:cells, cells:].toarray()
@@ -117,20 +125,29 @@ class GradientFit:
 
 def fit_gradients(system: GradientSystem) -> GradientFit:
     second = system.joined("half") == 1
-    weights, change_sigma = _weights(system, system.rise_m, strict=False), float(np.median(CHANGE_SIGMAS))
+    weights = _weights(system, system.rise_m, strict=False)
+    change_sigmas, breaks = np.full(system.cells - 1, FIRST_CHANGE_SIGMA), np.zeros(system.cells - 1)
     for done in range(ROUNDS):
         normal, right = system.normal(weights)
-        solution = Posterior(system, normal, change_sigma).solve(right)
+        solution = Posterior(system, normal, change_sigmas).solve(right)
         weights = _weights(system, system.rise_m - system.matrix @ solution, strict=done >= ROUNDS // 2)
+        steps = np.abs(np.diff(solution[: system.cells]))
+        breaks = np.where(steps > GRADE_BREAK, steps, 0.0)
+        change_sigmas = np.maximum(np.median(CHANGE_SIGMAS), breaks)
     halves = [system.normal(weights * half) for half in (~second, second)]
-    change_sigma = min(CHANGE_SIGMAS, key=lambda sigma: _held_out_loss(system, halves, sigma))
-    change_sigma *= HEIGHTS_SMOOTHING if all(part.source == HEIGHTS for part in system.parts) else 1.0
+    usual = min(CHANGE_SIGMAS, key=lambda sigma: _held_out_loss(system, halves, np.maximum(sigma, breaks)))
+    usual *= HEIGHTS_SMOOTHING if all(part.source == HEIGHTS for part in system.parts) else 1.0
+    change_sigma = np.maximum(usual, breaks)
     posterior = Posterior(system, halves[0][0] + halves[1][0], change_sigma)
     solution = posterior.solve(halves[0][1] + halves[1][1])
     pulls = _by_run(system.joined("run"), weights * (system.rise_m - system.matrix @ solution)) @ system.matrix
     one, other = (Posterior(system, normal, change_sigma).solve(right) for normal, right in halves)
     return GradientFit(
-        solution, (one, other), weights > 0, posterior.draws() / np.sqrt(DRAWS), posterior.solve(pulls.T.toarray())
+        solution,
+        (one, other),
+        weights > 0,
+        posterior.draws() / np.sqrt(DRAWS),
+        posterior.solve(sparse.csr_array(pulls).toarray().T),
     )
 
 
@@ -139,13 +156,15 @@ def _by_run(run: Indices, values: Floats) -> sparse.csr_array:
     return sparse.csr_array((values, (np.unique(run, return_inverse=True)[1], np.arange(len(run)))))
 
 
-def _held_out_loss(system: GradientSystem, halves: list[tuple[sparse.csr_array, Floats]], change_sigma: float) -> float:
+def _held_out_loss(
+    system: GradientSystem, halves: list[tuple[sparse.csr_array, Floats]], change_sigma: Floats
+) -> float:
     """The weighted squared error of each half under the other's solution, less a constant."""
     loss = 0.0
     for (normal, right), (held_normal, held_right) in (halves, halves[::-1]):
         solution = Posterior(system, normal, change_sigma).solve(right)
         loss += solution @ (held_normal @ solution - 2 * held_right)
-    return loss
+    return float(loss)
 
 
 def _weights(system: GradientSystem, errors_m: Floats, strict: bool) -> Floats:
@@ -153,9 +172,21 @@ def _weights(system: GradientSystem, errors_m: Floats, strict: bool) -> Floats:
     return np.concatenate([_part_weights(part, errors, strict) for part, errors in parts])
 
 
+def _shared_errors_m(part: HeightEquations, errors_m: Floats) -> Floats:
+    """What most runs show at one place is a slope that the fit has not followed yet, and no outlier."""
+    step = np.copysign(np.maximum(part.distance_m, 1.0), part.end_m - part.start_m)
+    place = (part.start_m + part.end_m - part.reach_m) // (2 * SAME_PLACE_M)
+    slopes = pl.DataFrame({"run": part.run, "place": place, "slope": errors_m / step})
+    median = pl.median("slope")
+    scatter = (pl.col("slope") - median).abs().quantile(0.75, "higher")
+    shared = (pl.col("run").n_unique() >= SHARING_RUNS) & (median.abs() > SHARED_SCATTERS * scatter)
+    return step * slopes.select(pl.when(shared).then(median).otherwise(0.0).over("place")).to_series().to_numpy()
+
+
 def _part_weights(part: HeightEquations, errors_m: Floats, strict: bool) -> Floats:
     """The inverse variance of each step, from its own run's noise, and lower for an outlier."""
     bounds = bounds_of(changes(part.run))
+    errors_m = errors_m - _shared_errors_m(part, errors_m)
     scaled, distance = errors_m / np.sqrt(part.variance), part.distance_m
     measures = []
     for first, stop in pairwise(bounds):

@@ -108,7 +108,7 @@ def _resistance_loads(system: GradientSystem, parts: list[tuple[str, HeightEquat
     loads = {}
     for name in dict.fromkeys(name for name, part in parts if part.columns):
         own = [part for each, part in parts if each == name and part.columns]
-        loads[name] = np.zeros(system.matrix.shape[1])
+        loads[name] = np.zeros(system.cells + len(system.unknowns))
         for key in ((name, each) for each in (LEVEL, OFFSET, *TERMS)):
             mean = sum(part.columns[key].sum() for part in own) / sum(part.distance_m.sum() for part in own)
             loads[name][system.cells + system.unknowns.index(key)] = mean
@@ -174,7 +174,7 @@ def _result(
     runs: dict[str, int] = {}
     for part, used in zip(system.parts, system.split(fit.used), strict=True):
         runs[part.source] = runs.get(part.source, 0) + len(np.unique(part.run[used]))
-    own_sigmas = fit.sigma(sparse.eye_array(cells, len(fit.solution), format="csr"))
+    own_sigmas = fit.sigma(sparse.csr_array(sparse.eye_array(cells, len(fit.solution))))
     seen = system.runs_in_cells(fit.used) >= 2
     sigmas = np.sqrt(
         (own_sigmas * np.where(seen, 1, UNSEEN_FACTOR)) ** 2 + tilt_sigma**2 + _shared_sigmas(system, fit) ** 2

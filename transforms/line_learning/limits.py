@@ -59,7 +59,7 @@ def speed_grid(samples: pl.DataFrame, edges_m: Floats) -> SpeedGrid:
     mostly_measured = samples.select(measured.sum()).item() > len(samples) / 2
     samples = samples.filter((error <= FALSE_SPEED_KMH) | (~measured & (not mostly_measured)))
     middles, runs = (edges_m[1:] + edges_m[:-1]) / 2, samples.partition_by("run_id", maintain_order=True)
-    speeds = np.full((len(runs), len(middles)), np.nan, dtype=np.float32)
+    speeds = np.full((len(runs), len(middles)), np.nan)
     for row, run in zip(speeds, runs, strict=True):
         sense, time = run["direction"][0], run["time"].dt.epoch("ms").to_numpy() / 1e3
         along = np.maximum.accumulate(sense * run["position_m"].to_numpy())
@@ -86,7 +86,7 @@ def _limits(grid: SpeedGrid, chosen: Mask, stops_m: Floats, train_length_m: floa
     cell_m = float(np.median(np.diff(grid.edges_m)))
     near_stop = np.zeros(len(grid.middles_m), dtype=np.bool_)
     near_stop[np.clip(np.searchsorted(grid.edges_m, stops_m) - 1, 0, len(near_stop) - 1)] = True
-    near_stop = maximum_filter1d(near_stop, 2 * int(2 + train_length_m / cell_m) + 1)
+    near_stop = maximum_filter1d(near_stop, 2 * int(2 + train_length_m / cell_m) + 1) > 0
     ways = [grid.speed_kmh[chosen & (grid.direction == sense)] for sense in (1, -1)]
     enough = [(~np.isnan(way)).sum(axis=0) >= FEWEST_RUNS for way in ways]
     # Where a direction has too few runs, both get the speed of all runs.

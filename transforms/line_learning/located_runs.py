@@ -42,7 +42,8 @@ class LocatedRuns:
 
 def passing_runs(spans: pl.DataFrame, position_m: Floats, margin_m: float = 0.0) -> Floats:
     low, high = np.sort(spans["low"].to_numpy()), np.sort(spans["high"].to_numpy())
-    return np.searchsorted(low, position_m + margin_m, "right") - np.searchsorted(high, position_m - margin_m) + 0.0
+    passing = np.searchsorted(low, position_m + margin_m, "right") - np.searchsorted(high, position_m - margin_m)
+    return passing.astype(np.float64)
 
 
 def has_chainage(log: pl.DataFrame) -> pl.Expr:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ...models.calibration.robust_statistics import MAD_TO_SIGMA
 from ...models.units import Floats
@@ -17,6 +18,14 @@ def robust_sigma(errors: Floats) -> float:
 def cauchy_weights(sigmas: Floats) -> Floats:
     """Near 1 for an ordinary error, given in standard errors, and near 0 for an outlier."""
     return 1 / (1 + (sigmas / HALF_WEIGHT_SIGMAS) ** 2)
+
+
+def differences(count: int, order: int) -> sparse.csr_array:
+    """The matrix that takes differences of this order from `count` values."""
+    matrix = sparse.csr_array(sparse.eye_array(count))
+    for _ in range(order):
+        matrix = matrix[1:] - matrix[:-1]
+    return sparse.csr_array(matrix)
 
 
 def upper_bands(matrix: Any) -> Floats:

@@ -89,7 +89,7 @@ def _exits(
         for order in (1, -1):
             last = np.flatnonzero(near[::order])[-1:]
             if len(last) and last[0] < len(near) - 1:
-                yield heading * order, along[::order][last[0]], Polyline.through(path.points[::order][last[0] :])
+                yield heading * order, float(along[::order][last[0]]), Polyline.through(path.points[::order][last[0] :])
 
 
 def _one_lap(path: Polyline) -> Polyline:

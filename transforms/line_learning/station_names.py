@@ -38,8 +38,8 @@ def nearest_names(stations: Floats, places: StationList, regular: Mask) -> list[
             (nearest == number) & (distance <= (REGULAR_REACH_M if regular[station] else OTHER_REACH_M))
         )
         if len(near):
-            name = names[near[distance[near].argmin()]]
-            found[station] = min((names[k] for k in near if f"{name} ".startswith(f"{names[k]} ")), key=len)
+            name = names[int(near[distance[near].argmin()])]
+            found[station] = min((names[k] for k in near.tolist() if f"{name} ".startswith(f"{names[k]} ")), key=len)
     return found
 
 

@@ -11,7 +11,7 @@ from ..arrays.spans import changes
 from ..locate.gnss import OFF_TRACK_M
 from .fixes import Fixes
 from .polyline import NODE_M, Polyline
-from .robust import cauchy_weights, robust_sigma, upper_bands
+from .robust import cauchy_weights, differences, robust_sigma, upper_bands
 from .route import CHORD_SAG, find_route
 
 ROUNDS = 7  # of projecting the fixes and fitting the track; the reach for fixes halves in each
@@ -103,7 +103,7 @@ def _smoothed(path: Polyline, position_m: Floats, points: Floats, weights: Float
     shares = np.column_stack((node + 1 - place, place - node)).ravel()
     columns = np.column_stack((node, node + 1)).ravel()
     basis = sparse.csr_array((shares, columns, 2 * np.arange(len(node) + 1)), shape=(len(node), count))
-    third = sparse.diags_array([-1.0, 3.0, -3.0, 1.0], offsets=[0, 1, 2, 3], shape=(count - 3, count))
+    third = differences(count, 3)
     bends = third @ path.points
     sigma = np.maximum(TRANSITION_M, adapt * np.linalg.norm(bends, axis=1))
     stiffness = 1 / (TRANSITION_M * sigma)

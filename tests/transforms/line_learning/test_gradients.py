@@ -1,10 +1,12 @@
 """Gradients from each kind of evidence. The simulated train is not the one in its file."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 
-from drawbar.data.line_learning_fleet import HEIGHT_LAG_S, MASS_KG, RESISTANCE_KN
+from drawbar.data.line_learning_fleet import HEIGHT_LAG_S, MASS_KG, RESISTANCE_KN, simulate_runs
 from drawbar.models.piecewise import Piecewise
 from drawbar.transforms.line_learning.equations import HeightEquations
 from support.line_learning import LINE, RECEIVER, RECORDER, gradient_errors, learn, rms, runs
@@ -66,6 +68,16 @@ def test_a_slope_that_all_receivers_show_and_no_railway_has_is_doubted():
     learned, table, _ = gradients_from(runs().with_columns(pl.col("elevation_m") + 2 * ground), RECEIVER)
     assert table.rows["sigma_permille"].max() > 8
     assert any("near km 10." in note for note in learned.notes)
+
+
+@pytest.mark.parametrize("columns", [RECEIVER, (*RECORDER, "energy_kwh")])
+def test_the_steep_ramps_of_a_metro_are_not_taken_for_outliers(columns):
+    ramps = np.array([0, 28, 0, -30, 5, 30, 0, -25])[(LINE.position_m // 700 % 8).astype(int)] / 1000
+    metro = replace(LINE, height_m=np.cumsum(ramps) * 10)
+    learned = learn(simulate_runs(metro, 8, seed=1), columns, wanted=["geometry", "gradients"])
+    heads, offset_m = np.arange(1000.0, 15_000, 100), LINE.stations_m[0] if learned.geometry else 0.0
+    found = learned.survey.gradients.profile.mean_under(heads, 200)
+    assert 1000 * rms(found - metro.gradient(heads + offset_m - 100, 200)) < 2.5
 
 
 def test_runs_in_both_directions_separate_the_resistance_from_the_tilt():
