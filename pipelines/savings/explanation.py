@@ -184,7 +184,7 @@ class Explanation:
         causes = np.sum([part.by_cause(part.practical) * factor for part, factor in self.parts], axis=0)
         if bases := [leg.attainable_basis for leg in self.legs if leg.attainable_basis]:
             saving = self._with_percent(self._total("attainable"))
-            print(f"Attainable in the same time: {saving}, measured against {max(bases, key=bases.count)}.")
+            print(f"Attainable in the same time: {saving}. The measure is {max(bases, key=bases.count)}.")
         else:
             print(f"The practical optimum uses {self._with_percent(causes.sum())} less in the same time.")
             print("Use `drawbar run` to find how much of that is attainable.")
@@ -194,6 +194,7 @@ class Explanation:
 
     def _show_changes(self) -> None:
         if not self.changes:
+            print("No change is suggested: for its running time and hold-ups, this run was driven well.")
             return
         share = sum(each.saved for each in self.changes) / sum(part.practical.saved * by for part, by in self.parts)
         print(f"\nThese changes give {share:.0%} of the saving. The running time stays the same.")

@@ -75,6 +75,13 @@ def test_the_best_quarter_has_nothing_to_attain_and_no_leg_more_than_its_bound(f
     assert places["kwh"] == pytest.approx(sum(row["attainable_kwh"] for row in rows))
 
 
+def test_explain_gives_a_few_changes_that_hold_most_of_the_attainable_saving(fleet):
+    row = max(fleet[2].values(), key=lambda each: each["attainable_kwh"])
+    changes = drawbar("explain", row["run_id"], "-p", fleet[0], "--json").json()["changes"]
+    assert len(changes) <= 8 and "coast to" in changes[0]["text"]
+    assert 0.75 <= sum(change["saving_kwh"] for change in changes) / row["attainable_kwh"] <= 1.001
+
+
 def test_a_leg_with_a_gap_is_assessed_on_both_sides_of_it(fleet):
     row = fleet[2][WITH_GAP]
     [leg] = query(fleet[0], f"FROM legs WHERE run_id = '{WITH_GAP}'")

@@ -123,9 +123,9 @@ def test_explain_gives_the_stored_figures_with_advice_and_a_plot(known, tmp_path
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_explain_names_the_hold_up_and_a_few_changes_and_suggests_a_near_id(known):
+def test_explain_names_the_hold_up_and_suggests_a_near_id(known):
     said = drawbar("explain", "slowed", "-p", known[0]).out
-    assert "upper bound" in said and "km 37 to 38" in said and "coast to" in said
+    assert "upper bound" in said and "km 37 to 38" in said and "No change" in said  # it ran flat out
     assert "Held up to 30 km/h at km 38" in said and "Attainable" in said and len(said.splitlines()) < 25
     assert "Advice for leg 1" in drawbar("explain", "slowed", "--advice", "-p", known[0]).out
     missed = drawbar("explain", "slowd", "-p", known[0])
