@@ -40,6 +40,7 @@ def stage_seconds(project: Project) -> float:
     with writing(project) as lake:
         start = time.perf_counter()
         update_savings(project, lake, map_in_threads)
+        warehouse.publish(project, lake)
         return time.perf_counter() - start
 
 
