@@ -30,7 +30,8 @@ SMALLER_DIRECTION = 0.1  # the least share of a type's runs in each direction, f
 SEPARATED_SHARE = 0.4  # a resistance is told from the gradients if its σ is under this share of its prior's
 # A railway keeps to its ruling gradient. A phone may take its height from a terrain model, which ignores a cutting
 # or a tunnel, and all rides then agree on a slope that is not there.
-RULING_SHARE, OVER_RULING = 0.98, 5 * PERMILLE
+RULING_SHARE, RULING_CELLS = 0.98, 6  # the ruling gradient is this quantile, and at least so many cells reach it
+OVER_RULING = 5 * PERMILLE
 STEEPEST = 0.12  # no adhesion railway is steeper
 COMPARED_OVER_M = KM
 
@@ -207,7 +208,8 @@ def _result(
 
 def _doubtful_slopes(gradients: Floats) -> Floats:
     """By how much each gradient exceeds the ruling gradient, if it does so by far."""
-    excess = np.abs(gradients) - np.quantile(np.abs(gradients), RULING_SHARE)
+    share = np.clip(1 - RULING_CELLS / len(gradients), 0.5, RULING_SHARE)
+    excess = np.abs(gradients) - np.quantile(np.abs(gradients), share)
     return np.where(excess > OVER_RULING, excess, 0.0)
 
 

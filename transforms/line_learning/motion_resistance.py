@@ -21,7 +21,7 @@ RATIOS = np.arange(0.0, 3.0, 0.005)  # of the unexplained force to the train fil
 PLAUSIBLE = (0.6, 1.8)
 BANDWIDTH = 0.2
 PEAK_SIDE = 0.8  # this far to each side, the density must be under half of the peak's
-FEWEST_RUNS = 20
+FEWEST_RUNS = 40  # with fewer, the errors of the gradients move the peak by most of the tolerance
 FEWEST_WINDOWS = 40  # near the peak, in each group
 # Each group must find what the runs outside it find, within this share. Errors of gradient show between the
 # directions and between the parts of the line.
