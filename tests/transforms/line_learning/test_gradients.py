@@ -64,8 +64,9 @@ def test_a_receiver_with_wild_heights_is_outvoted():
 
 
 def test_a_slope_that_all_receivers_show_and_no_railway_has_is_doubted():
-    ground = 6 * (pl.col("true_position_m") - 10_500).clip(0, 200) / 200
-    learned, table, _ = gradients_from(runs().with_columns(pl.col("elevation_m") + 2 * ground), RECEIVER)
+    lagged = pl.col("true_position_m").shift(HEIGHT_LAG_S).over("run_id")
+    ground = 12 * (lagged - 10_500).clip(0, 300) / 300
+    learned, table, _ = gradients_from(runs().with_columns(pl.col("elevation_m") + ground), RECEIVER)
     assert table.rows["sigma_permille"].max() > 8
     assert any("near km 10." in note for note in learned.notes)
 
