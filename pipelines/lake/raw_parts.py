@@ -140,11 +140,11 @@ class Origins:
         return pl.concat([PIECES.to_frame(), *found])
 
     def logs(
-        self, raws: Iterable[pl.DataFrame], partitions: pl.DataFrame | None = None, namesakes: bool = False
+        self, raws: Iterable[pl.DataFrame], partitions: pl.DataFrame | None = None, marks_names: bool = False
     ) -> Iterator[pl.DataFrame]:
         """Raw rows as `schemas.LOG` rows: all, or those of `partitions`, whose ids then replace the run ids.
 
-        With `namesakes`, the column `named_by_file` says whether the run id comes from the file's name.
+        With `marks_names`, the column `named_by_file` says whether the run id comes from the file's name.
         """
         by_key: dict[str, list[pl.DataFrame]] = defaultdict(list)
         for raw in raws:
@@ -156,7 +156,7 @@ class Origins:
         for key, frames in by_key.items():
             rows, source = pl.concat(frames, how="diagonal_relaxed"), self.sources[key]
             log = normalize_rows(rows.drop("log_run_id", "chapter"), source, self.timezone)
-            if namesakes:
+            if marks_names:
                 nameless = rows.with_columns(stem=pl.lit("")).with_columns(other=run_ids(source, rows.columns))
                 log = log.with_columns(named_by_file=nameless["other"] != rows["log_run_id"])
             yield log.with_columns(run_id=rows["chapter"])

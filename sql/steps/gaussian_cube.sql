@@ -1,4 +1,4 @@
--- Fu and Chen (2021), §2.5: a Gaussian of energy for each cell of seven dimensions, here with all 128 roll-ups.
+-- Fu and Chen (2021), §2.5: a normal distribution of energy for each cell of seven dimensions, here with all 128 roll-ups.
 -- `passages` names the table of runs or of sections, and `previous` the cube as it was before this update.
 -- NULL means "all" in the result, so a member's unknown value is replaced by a text.
 CREATE TEMP MACRO gaussian_cube(passages, previous) AS TABLE

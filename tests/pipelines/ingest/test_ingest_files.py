@@ -287,12 +287,12 @@ def test_a_run_that_comes_in_two_files_is_joined_whichever_is_first(project):
     assert results(project)["samples"].equals(results(whole)["samples"])
 
 
-def test_namesakes_of_different_days_are_parts_of_one_id(project):
+def test_files_of_one_name_from_different_days_are_parts_of_one_id(project):
     put(project, "monday/loco.csv", nameless(0)), put(project, "friday/loco.csv", nameless(9))
     assert update(project) == ["loco", "loco#2"]
 
 
-def test_namesakes_that_ran_at_the_same_time_are_told_apart_by_their_folders(project):
+def test_simultaneous_files_of_one_name_are_told_apart_by_their_folders(project):
     other = nameless(1).with_columns(pl.col("time") - pl.col("time").min() + log(0)["time"].min())
     put(project, "one/monday.csv", nameless(0))
     update(project)
