@@ -66,7 +66,7 @@ def run_flat_out(leg: Leg, max_jerk_ms3: float | None = None) -> Profile:
     """The fastest run over a leg. Its `min_time_s` is a valid deadline for `run_leg`."""
     started, run = perf_counter(), _within_limits(leg, _fastest, None, max_jerk_ms3)
     least_s = max(run.running_time_s, run.min_time_s or 0.0)
-    return replace(Profile.of(run), min_time_s=least_s, solve_s=perf_counter() - started)
+    return Profile.of(run, min_time_s=least_s, solve_s=perf_counter() - started)
 
 
 def least_time_s(leg: Leg, max_jerk_ms3: float | None = None) -> float:
@@ -110,4 +110,4 @@ def run_leg(
     run = _within_limits(leg, method, time_s, max_jerk_ms3)
     if least_s is None and any(point.earliest_s > -inf for point in leg.points[1:]):
         least_s = min(quickest(leg).min_time_s or inf, max(run.running_time_s, time_s or 0.0))
-    return replace(Profile.of(run), min_time_s=least_s or run.min_time_s, solve_s=perf_counter() - started)
+    return Profile.of(run, min_time_s=least_s or run.min_time_s, solve_s=perf_counter() - started)

@@ -8,7 +8,7 @@ from .trajectory import Trajectory, trajectory_of
 
 
 def fastest_run(leg: Leg) -> Trajectory:
-    """Flat out with force as fine as it is wanted, and the least waits at a journey's stops."""
+    """Flat out with continuously variable force, and the shortest waits at a journey's stops."""
     return with_waits(trajectory_of(leg, leg.fastest[0], leg.fastest[1]))
 
 

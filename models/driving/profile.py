@@ -1,7 +1,7 @@
 """The result that users get: a trajectory with its regimes, its advice and its table."""
 
 from dataclasses import fields
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from .trajectory import Trajectory
 
 if TYPE_CHECKING:
     import polars as pl
+
+_FIELDS = tuple(field.name for field in fields(Trajectory))
 
 
 class Profile(Trajectory):
@@ -61,10 +63,12 @@ class Profile(Trajectory):
     """
 
     @classmethod
-    def of(cls, run: Trajectory) -> Self:
-        if isinstance(run, cls):
+    def of(cls, run: Trajectory, **changes: float | None) -> Self:
+        """A trajectory as a profile, with changes to its totals."""
+        if isinstance(run, cls) and not changes:
             return run
-        return cls(**{field.name: getattr(run, field.name) for field in fields(run)})
+        given: dict[str, Any] = {name: vars(run)[name] for name in _FIELDS} | changes
+        return cls(**given)
 
     @property
     def traction_kwh(self) -> float:

@@ -1,4 +1,4 @@
-"""The optimum with force as fine as it is wanted: planned on a grid, then driven row by row within every limit."""
+"""The optimum with continuously variable force: planned on a grid, then driven row by row within every limit."""
 
 from dataclasses import replace
 from math import inf
@@ -20,9 +20,9 @@ MARGIN_S = 0.001
 # A run that is early where it need not be is planned again if that costs more than this share of its energy.
 EARLY_LOSS = 3e-4
 MOST_PLANS = 6
-# A deadline that the run is ahead of by this share of its time does not bind.
+# If the run is early by this share of its time, the deadline does not bind.
 LOOSE_SHARE = 0.01
-# Rows lag a little under full power. Where that leaves them short of a speed or a crest, the plan is lifted by the
+# Rows lag a little under full power. Where they then miss a speed or stall on a summit, the plan is raised by the
 # first of these, in J/kg, that is enough.
 LIFTS = (0.0, *(0.001 * 2.5**k for k in range(12)))
 # The steps, as shares of the way to the flat-out run, by which a plan that stays late is hurried.
@@ -30,7 +30,7 @@ HURRY = (1e-5, 1e-4, 4e-4, 0.0015, 0.005, 0.015, 0.04, 0.1, 0.25, 0.5, 0.8, 1.0)
 
 
 def _table(points: tuple[TimingPoint, ...], start_s: float, drift: Floats | None = None, margin: float = 0.0) -> Floats:
-    """The points as the solver takes them, for rows that come `drift` later to each than the plan does."""
+    """The points in the solver's form, for rows that reach each one `drift` later than the plan."""
     table = np.array(
         [
             (
@@ -56,7 +56,7 @@ def _table(points: tuple[TimingPoint, ...], start_s: float, drift: Floats | None
 
 
 def _lifted(plan: GridSolution, lift: float) -> Floats:
-    """The plan's speeds with `lift` added to e. That leaves its forces as they are, but where it powers up."""
+    """The plan's speeds with `lift` added to e. That leaves its forces as they are, except where it accelerates."""
     distance, top, planned = plan.grid
     return np.array([distance, np.sqrt(2 * np.minimum(planned + lift, top)) if lift else plan.speeds])
 
@@ -81,7 +81,7 @@ def _driven(plan: GridSolution, aim: Floats, sooner_s: Floats | float = 0.0) -> 
 
 
 def _slack(fastest: Trajectory, points: tuple[TimingPoint, ...]) -> tuple[float, float, float]:
-    """The time on the move that the flat-out run takes and that is allowed, and the least slack at any point."""
+    """The moving time that the flat-out run takes and that is allowed, and the least slack at any point."""
     if not fastest.leg.points:
         least = fastest.running_time_s
         return least, points[0].latest_s, points[0].latest_s - least

@@ -1,7 +1,7 @@
 """Simulated annealing over the switching points of four regimes: Kim (2010), chapter 5.
 
 On each stretch of one speed limit the train accelerates, cruises from a speed and coasts from a place; the simulator
-brakes it. A state holds those speeds and places, each as a share of its range.
+brakes it. A state has those speeds and places, each as a share of its range.
 """
 
 from math import exp, inf
@@ -15,9 +15,9 @@ from .trial_runs import Trials, orders_of
 
 # More stretches than this are joined, shortest first: the search could not settle them all.
 MOST_STRETCHES = 8
-# The temperature falls by this factor (equation 5.4) after each stage. A stage has so many trials for each stretch, up
-# to a most.
-COOLING, STAGES, TRIALS_A_STRETCH, MOST_TRIALS = 0.9, 60, 20, 50
+# The temperature falls by this factor (equation 5.4) after each stage. A stage has this many trials per stretch, up
+# to a maximum.
+COOLING, STAGES, TRIALS_PER_STRETCH, MOST_TRIALS = 0.9, 60, 20, 50
 # At first, a state that is worse by this share of the energy at stake is accepted one time in e.
 FIRST_TEMPERATURE = 0.03
 # Moves grow when more than this share of a stage's trials is accepted, and shrink when fewer are.
@@ -68,7 +68,7 @@ def search(trials: Trials, seed: int) -> Trajectory | None:
         return None
     at_stake = float(np.maximum(np.diff(current.drawn_j), 0).sum()) or trials.leg.train.inertia_kg
     temperature, penalty, move = FIRST_TEMPERATURE, 3.0, 0.1
-    stage_trials = min(TRIALS_A_STRETCH * len(tops), MOST_TRIALS)
+    stage_trials = min(TRIALS_PER_STRETCH * len(tops), MOST_TRIALS)
 
     def fitness(run: Trajectory | None) -> float:
         if run is None:

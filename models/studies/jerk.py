@@ -1,7 +1,7 @@
 """A comfort limit on jerk, for a run from any method.
 
-The run is eased from below, which loses a second or so. The method is then asked to arrive that much earlier, until
-the eased run is on time.
+The run is eased: its speed is lowered until its corners are round, which loses about a second. The method is then
+asked to arrive that much earlier, until the eased run is on time.
 """
 
 from collections.abc import Callable
@@ -61,7 +61,7 @@ def _wheel_power(leg: Leg, piece: NDArray[np.int64], notch: Notches) -> Floats:
     return np.where(share > 0, power if notch is None else wheel_powers(leg)[notch], 0.0) * share
 
 
-def _led(leg: Leg, distance: Floats, speed: Floats, notch: Notches, lead_s: float) -> tuple[Floats, Notches]:
+def _with_lead(leg: Leg, distance: Floats, speed: Floats, notch: Notches, lead_s: float) -> tuple[Floats, Notches]:
     """The same speeds and notches, but with the last gain of speed begun `lead_s` earlier."""
     if not lead_s:
         return speed, notch
@@ -74,7 +74,7 @@ def _led(leg: Leg, distance: Floats, speed: Floats, notch: Notches, lead_s: floa
     return raised, None if notch is None else np.maximum(notch, notch[later])
 
 
-def _setting_off(run: Trajectory, row: int) -> float:
+def _starting_acceleration(run: Trajectory, row: int) -> float:
     """The acceleration with which a train leaves a stop: none, but a diesel in notch cannot brake against a descent."""
     if run.notch is None or run.notch[row] == 0:
         return 0.0
@@ -89,14 +89,14 @@ def _eased_stretch(
     leg, (distance, speed, source) = run.leg, _fine_rows(run, first, last, jerk)
     piece = np.searchsorted(leg.track["from_m"], distance, side="right") - 1
     end_ms = leg.end_ms if last == len(run.time_s) - 1 else 0.0
-    start_ms2 = _setting_off(run, first) if at_rest and speed[0] == 0 else inf
+    start_ms2 = _starting_acceleration(run, first) if at_rest and speed[0] == 0 else inf
     for lead_s in LEADS_S:
-        aim, notch = _led(leg, distance, speed, None if run.notch is None else run.notch[source], lead_s)
+        aim, notch = _with_lead(leg, distance, speed, None if run.notch is None else run.notch[source], lead_s)
         rows = np.array([distance, aim, _wheel_power(leg, piece, notch), piece, np.zeros(len(piece))], np.float64)
         for _ in range(2):  # the second time with the brakes' strength at the lowered speeds
             release_gently(leg.forces, leg.track, rows, jerk * USED_SHARE, at_rest)
         if (stall := follow_gently(leg.forces, leg.track, rows, float(speed[0]), start_ms2, jerk * USED_SHARE)) >= 0:
-            raise _impossible(leg, rows[DISTANCE, stall], jerk, "it would come to a stand")
+            raise _impossible(leg, rows[DISTANCE, stall], jerk, "it would stall")
         if rows[SPEED, -1] > aim[-1] + 1e-5:
             raise _impossible(leg, distance[-1], jerk, "it starts too fast to brake gently in time")
         if rows[SPEED, -1] >= end_ms * (1 - 1e-9):
@@ -124,9 +124,9 @@ def jerks(run: Trajectory) -> Floats:
 
 
 def eased(leg: Leg, run: Trajectory, jerk: float, at_rest: bool = True) -> Trajectory:
-    """The fastest run within `jerk` that is nowhere faster than `run`, but for a lead into an end speed.
+    """The fastest run within `jerk` that is nowhere faster than `run`, except where it must reach an end speed.
 
-    A diesel keeps its notches, and their fuel, while its force builds up and dies away.
+    A diesel keeps its notches, and their fuel, while its force builds up and falls.
     """
     stops = np.flatnonzero(np.diff(run.distance_m) == 0)
     ends = np.concatenate(([0], np.column_stack((stops, stops + 1)).ravel(), [len(run.time_s) - 1])).reshape(-1, 2)
@@ -148,7 +148,7 @@ def eased(leg: Leg, run: Trajectory, jerk: float, at_rest: bool = True) -> Traje
 
 
 def _hold_shortfall_s(run: Trajectory) -> float:
-    """By how much the briefest notch falls short of the least hold."""
+    """By how much the shortest notch falls short of the minimum hold."""
     if run.notch is None:
         return 0.0
     changes = np.concatenate(([0], np.flatnonzero(np.diff(run.notch[:-1])) + 1, [len(run.notch) - 1]))
@@ -219,6 +219,6 @@ def limit_jerk(
                     min_time_s=quickest.running_time_s,
                 ) from None
     raise InfeasibleError(
-        f"No run of {leg.train.name} was found that keeps its times, and a diesel's least hold, with a jerk of at "
+        f"No run of {leg.train.name} was found that keeps its times, and a diesel's minimum hold, with a jerk of at "
         f"most {jerk:g} m/s³. Allow more jerk or more time."
     )
