@@ -32,7 +32,7 @@ from .instructions import (
     orders_for,
 )
 from .sections import StopToStop, sections_of
-from .short_instructions import durations, without_short_instructions
+from .short_instructions import Pulses, durations, without_short_instructions
 from .timing import KEPT_S, timed, with_power_up_to_holds
 from .wording import (
     described,
@@ -47,7 +47,7 @@ FAR_OFF = 0.1
 # Times are shown in whole seconds, so a miss of less than this in s does not show.
 ROUNDING_S = 0.5
 # Such a miss counts as much as this share of the energy, and each further instruction as much as the second share.
-SLIGHT_MISS_COST, INSTRUCTION_COST = 0.02, 0.0005
+SLIGHT_MISS_COST, INSTRUCTION_COST = 0.004, 0.00005
 # No lower speed, in m/s, is given as a speed to hold.
 SLOWEST_HOLD_MS = 1.01 * KMH
 # How often the orders are adjusted and worded again, and then how often they are only adjusted.
@@ -114,7 +114,7 @@ def _adjustable(section: StopToStop, candidate: _Candidate) -> Floats:
     return with_power_up_to_holds(candidate.driven, orders)
 
 
-def _candidates(section: StopToStop, run: Trajectory, orders: Floats, keep_pulses: bool) -> Iterator[_Candidate]:
+def _candidates(section: StopToStop, run: Trajectory, orders: Floats, pulses: Pulses) -> Iterator[_Candidate]:
     """The instructions after each round of adjusting a draft to the timetable and editing it."""
     candidate, speeds = None, speeds_at(run, orders[:, FROM])
     for turn in range(WORDINGS + ADJUSTMENTS):
@@ -132,7 +132,7 @@ def _candidates(section: StopToStop, run: Trajectory, orders: Floats, keep_pulse
                 line._replace(from_m=order[FROM], speed_ms=order[BRAKE_ABOVE] if line.kind in (HOLD, BRAKE) else 0.0)
                 for line, order in zip(candidate.instructions, orders.tolist(), strict=True)
             ]
-        lines = without_short_instructions(section, driven, with_neutral_sections(section, lines), keep_pulses)
+        lines = without_short_instructions(section, driven, with_neutral_sections(section, lines), pulses)
         if candidate := _judged(section, lines):
             yield candidate
         else:
@@ -161,7 +161,7 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
         first = np.searchsorted(orders[:, FROM], section.from_m, side="right") - 1
         orders = orders[max(first, 0) : np.searchsorted(orders[:, FROM], section.to_m)].copy()
         orders[0, FROM] = section.from_m
-        for candidate in _candidates(section, run, orders, draft.keep_pulses):
+        for candidate in _candidates(section, run, orders, draft.pulses):
             best = candidate if best is None or candidate.rank < best.rank else best
             time_miss = abs(candidate.driven.running_time_s / section.checkpoints[-1].planned_s - 1)
             if (candidate.is_sound and time_miss < CLOSE_ENOUGH / 2) or candidate.rank == previous:

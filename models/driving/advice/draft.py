@@ -17,11 +17,12 @@ from ..trajectory import Trajectory
 from .following import is_approach
 from .instructions import FROM, OPEN_BRAKING, SAME_SPEED
 from .notch_draft import notch_orders, orders_with_holds
+from .short_instructions import Pulses
 from .timing import with_power_up_to_holds
 from .wording import spans_of
 
 # Each draft leaves out the regimes that are shorter than one of these times in s.
-SHORTEST_SPELLS_S = (8.0, 3.0, 0.0)
+SHORTEST_SPELLS_S = (8.0, 3.0, 1.0, 0.0)
 # Work below this share of the kinetic energy needs no instruction.
 LEAST_PULSE = 2e-4
 # Braking that loses less than this in m/s only keeps a speed, and needs no instruction of its own.
@@ -189,7 +190,7 @@ def _steady_orders(run: Trajectory) -> Floats:
 
 class Draft(NamedTuple):
     orders: Callable[[], Floats]  # computed on first use
-    keep_pulses: bool = True  # whether brief power or braking is kept as a hold
+    pulses: Pulses = Pulses.END_LATER
     last_resort: bool = False  # only for a section whose times no earlier draft keeps
 
 
@@ -202,4 +203,9 @@ def drafts_of(run: Trajectory) -> list[Draft]:
         drafts = [partial(_simplified_orders, run, spells, shortest_s) for shortest_s in SHORTEST_SPELLS_S]
     usual = [Draft(cache(draft)) for draft in drafts]
     last_resorts = [Draft(cache(partial(draft, run)), last_resort=True) for draft in (_steady_orders, _tracking_orders)]
-    return [usual[0]._replace(keep_pulses=False), *usual, *last_resorts]
+    return [
+        usual[0]._replace(pulses=Pulses.DROP),
+        *usual,
+        usual[-1]._replace(pulses=Pulses.START_EARLIER),
+        *last_resorts,
+    ]

@@ -1,6 +1,7 @@
 """Removes or lengthens the instructions that are too short for a driver to follow."""
 
 from dataclasses import dataclass
+from enum import Enum
 from math import inf
 
 import numpy as np
@@ -26,6 +27,14 @@ from .sections import StopToStop
 TOO_SHORT_S = SHORTEST_S + 0.05
 # Power or braking that changes the speed by less than this share is not worth keeping.
 LEAST_PULSE_SHARE = 0.002
+
+
+class Pulses(Enum):
+    """What becomes of brief power or braking."""
+
+    DROP = "left out"
+    END_LATER = "kept, and ends later"
+    START_EARLIER = "kept, and starts earlier"
 
 
 @dataclass
@@ -90,8 +99,12 @@ def _successor(each: _Timed, before: _Timed | None, after: _Timed | None, keep_p
         return None
     if each.is_neutral:
         return next((other for other in (before, after) if other and other.line.kind == COAST), None)
+    if keep_pulses and each.line.electric_only and kind == BRAKE:
+        return None  # a hold would brake with friction too
     if after and after.line.kind == HOLD and (kind not in (HOLD, COAST) or before is None):
         return after  # a hold finds its speed by itself
+    if after and kind == HOLD and after.line.kind == POWER and after.missing_s > 0 and after.end_ms < each.start_ms:
+        return after  # power that cannot keep the speed on a climb starts with the hold
     notable = change_ms > (SLIGHT_CHANGE_MS if kind == APPROACH else LEAST_PULSE_SHARE * each.end_ms)
     wanted = keep_pulses or kind == APPROACH or each.start_ms == 0 or after is None
     if kind != COAST and notable and wanted and not (after and after.line.kind == POWER and kind != APPROACH):
@@ -99,7 +112,7 @@ def _successor(each: _Timed, before: _Timed | None, after: _Timed | None, keep_p
     return after if after and (before is None or before.line.kind in (APPROACH, BRAKE)) else before
 
 
-def _lengthen(each: _Timed, before: _Timed | None, after: _Timed | None) -> bool:
+def _lengthen(each: _Timed, before: _Timed | None, after: _Timed | None, pulses: Pulses) -> bool:
     """Take the missing time from the neighbours, if they can spare it. Power or braking then becomes a hold."""
     spare_before = (
         min(-before.missing_s, before.end_s - before.keep_to_s if not each.is_unpowered else inf) if before else 0
@@ -112,8 +125,10 @@ def _lengthen(each: _Timed, before: _Timed | None, after: _Timed | None) -> bool
         return False
     # Braking for a limit can begin with coasting, at no cost where the train coasts already.
     earlier = each.line.kind == APPROACH and (after is None or each.is_neutral or bool(before and before.is_unpowered))
-    if not (earlier or each.is_neutral):
-        each.line = Instruction(HOLD, each.line.from_m, each.line.speed_ms if each.line.kind == HOLD else each.end_ms)
+    if not (earlier or each.is_neutral or each.line.electric_only):
+        reached_ms = max(each.start_ms, each.end_ms) if each.line.kind == POWER else each.end_ms
+        each.line = Instruction(HOLD, each.line.from_m, each.line.speed_ms if each.line.kind == HOLD else reached_ms)
+    earlier = earlier or (pulses is Pulses.START_EARLIER and not each.line.electric_only)
     taken_before = min(spare_before, missing_s if earlier else max(missing_s - spare_after, 0.0))
     each.start_s -= taken_before
     each.end_s += min(spare_after, missing_s - taken_before)
@@ -125,12 +140,9 @@ def _lengthen(each: _Timed, before: _Timed | None, after: _Timed | None) -> bool
 
 
 def without_short_instructions(
-    section: StopToStop, run: Trajectory, instructions: list[Instruction], keep_pulses: bool
+    section: StopToStop, run: Trajectory, instructions: list[Instruction], pulses: Pulses
 ) -> list[Instruction]:
-    """The instructions with none shorter than `SHORTEST_S` in `run`.
-
-    With `keep_pulses`, brief power or braking becomes a hold at the speed that it reaches. Else it is left out.
-    """
+    """The instructions with none shorter than `SHORTEST_S` in `run`."""
     if durations(run, instructions).min() >= TOO_SHORT_S:
         return instructions
     lines, k = _timed(section, run, instructions), 0
@@ -139,9 +151,9 @@ def without_short_instructions(
         each, before, after = lines[k], lines[k - 1] if k else None, lines[k + 1] if k + 1 < len(lines) else None
         if each.end_s - each.start_s >= TOO_SHORT_S:
             k += 1
-        elif successor := _successor(each, before, after, keep_pulses):
+        elif successor := _successor(each, before, after, pulses is not Pulses.DROP):
             successor.absorb(lines.pop(k))
-        elif _lengthen(each, before, after):
+        elif _lengthen(each, before, after, pulses):
             k += 1
         else:
             k = _make_room(lines, k)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...units import Floats
 from ..trajectory import Trajectory
-from .instructions import BRAKE_ABOVE, FROM, LENGTHENED_S, MOST_POWER, POWER_BELOW, SAME_SPEED
+from .instructions import BRAKE_ABOVE, ELECTRIC_ONLY, FROM, LENGTHENED_S, MOST_POWER, POWER_BELOW, SAME_SPEED
 from .sections import Checkpoint, StopToStop
 
 # A haste of 1 moves each change of regime by a second, and raises each held speed by this share.
@@ -67,6 +67,7 @@ def _adjustment(section: StopToStop, orders: Floats, speeds: Floats, from_m: flo
     )
     direction = np.append(0, np.sign(strength[:-1] - strength[1:]))
     direction[1:][holds[1:] | (holds[:-1] & (below[1:] == inf))] = 0
+    direction[orders[:, ELECTRIC_ONLY] > 0] = 0  # a later start would need the friction brake
     chosen = (starts >= from_m) & (starts < to_m)
     first_m, last_m = np.where(chosen, from_m, starts), np.where(chosen, to_m, starts)
     shortest_m = LENGTHENED_S * np.maximum(speeds, np.append(speeds[1:], speeds[-1]))
