@@ -163,8 +163,7 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
         orders[0, FROM] = section.from_m
         for candidate in _candidates(section, run, orders, draft.pulses):
             best = candidate if best is None or candidate.rank < best.rank else best
-            time_miss = abs(candidate.driven.running_time_s / section.checkpoints[-1].planned_s - 1)
-            if (candidate.is_sound and time_miss < CLOSE_ENOUGH / 2) or candidate.rank == previous:
+            if (candidate.is_sound and candidate.miss < CLOSE_ENOUGH) or candidate.rank == previous:
                 break
             previous = candidate.rank
         if best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < CLOSE_ENOUGH and (best.is_sound or tried > 1):

@@ -202,10 +202,6 @@ def drafts_of(run: Trajectory) -> list[Draft]:
         spells = _spells(run, _with_brief_holds(run, kinds_of(run)))
         drafts = [partial(_simplified_orders, run, spells, shortest_s) for shortest_s in SHORTEST_SPELLS_S]
     usual = [Draft(cache(draft)) for draft in drafts]
+    earlier = [draft._replace(pulses=Pulses.START_EARLIER) for draft in usual[1:]]
     last_resorts = [Draft(cache(partial(draft, run)), last_resort=True) for draft in (_steady_orders, _tracking_orders)]
-    return [
-        usual[0]._replace(pulses=Pulses.DROP),
-        *usual,
-        usual[-1]._replace(pulses=Pulses.START_EARLIER),
-        *last_resorts,
-    ]
+    return [usual[0]._replace(pulses=Pulses.DROP), *usual, *earlier, *last_resorts]

@@ -15,7 +15,7 @@ from ..simulator import Order
 # No instruction lasts less than this in s: a driver could not follow it.
 SHORTEST_S = 3.0
 # An instruction that is too short is lengthened to this time in s, which leaves a margin for later adjustments.
-LENGTHENED_S = SHORTEST_S + 0.3
+LENGTHENED_S = SHORTEST_S + 0.15
 # A loss or gain of less than this speed in m/s is part of holding a speed, and needs no instruction of its own.
 SLIGHT_CHANGE_MS = 2 * KMH
 # Speeds within this share of each other are the same held speed, or the same braking target.

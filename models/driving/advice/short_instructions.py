@@ -151,6 +151,9 @@ def without_short_instructions(
         each, before, after = lines[k], lines[k - 1] if k else None, lines[k + 1] if k + 1 < len(lines) else None
         if each.end_s - each.start_s >= TOO_SHORT_S:
             k += 1
+        elif each.line.electric_only and after and after.line.kind == APPROACH and after.missing_s > 0 and after.end_ms:
+            each.absorb(lines.pop(k + 1))  # the last moment of braking for a limit needs no instruction
+            each.line = each.line._replace(speed_ms=each.end_ms)
         elif successor := _successor(each, before, after, pulses is not Pulses.DROP):
             successor.absorb(lines.pop(k))
         elif _lengthen(each, before, after, pulses):
