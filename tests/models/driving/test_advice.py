@@ -105,7 +105,9 @@ def test_a_diesel_that_alternates_notches_is_told_to_hold_about_that_speed():
 def test_a_long_notch_stays_an_instruction_beside_the_alternating_ones():
     run = optimize(case_line("freight-60km"), case_train("sd40-2-boxcars"), time_s=3600)
     assert [line.notches for line in run.advice if line.regime == "hold"] == [(3, 7)]
-    assert len(run.advice) <= 10 and followed(run).fuel_l == approx(run.fuel_l, rel=0.004)
+    assert len(run.advice) < np.count_nonzero(np.diff(run.notch)) and followed(run).fuel_l == approx(
+        run.fuel_l, rel=0.004
+    )
 
 
 def test_a_diesel_on_its_brakes_is_told_to_hold_and_not_to_coast():
