@@ -15,9 +15,10 @@ def speeds_at(run: Trajectory, distance_m: ArrayLike) -> Floats:
 
 def times_at(run: Trajectory, distance_m: ArrayLike) -> Floats:
     """The time in s at each distance; at a stop, that of the departure."""
-    row = np.maximum(np.searchsorted(run.distance_m, distance_m, side="right") - 1, 0)
+    distance = np.asarray(distance_m, dtype=np.float64)
+    row = np.maximum(np.searchsorted(run.distance_m, distance, side="right") - 1, 0)
     mean_ms = (run.speed_ms[row] + speeds_at(run, distance_m)) / 2
-    return run.time_s[row] + (distance_m - run.distance_m[row]) / (mean_ms + 1e-300)
+    return run.time_s[row] + (distance - run.distance_m[row]) / (mean_ms + 1e-300)
 
 
 def distances_at(run: Trajectory, time_s: ArrayLike) -> Floats:

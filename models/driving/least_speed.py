@@ -95,7 +95,7 @@ def first_dip(run: Trajectory) -> tuple[float, float] | None:
     )
     for first, end in _spans_below(run.speed_ms, leg.min_speed_ms):
         if not _is_excused(
-            leg, run.distance_m[max(first - 1, 0)], run.distance_m[min(end, last)], drifts[first:end].any()
+            leg, run.distance_m[max(first - 1, 0)], run.distance_m[min(end, last)], bool(drifts[first:end].any())
         ):
             middle = (first + end - 1) // 2
             return float(run.distance_m[middle]), float(run.speed_ms[middle])
@@ -120,7 +120,7 @@ def lowest_speed_row(run: Trajectory) -> int:
     """The row of the lowest speed between the end of the first acceleration and the final braking of any leg."""
     speed, change = run.speed_ms, np.diff(run.speed_ms)
     brakes = _braking(run)
-    ends, lowest = np.unique([0, *np.flatnonzero(speed == 0), len(speed) - 1]).tolist(), []
+    ends, lowest = sorted({0, *np.flatnonzero(speed == 0).tolist(), len(speed) - 1}), []
     for first, last in pairwise(ends):
         if run.distance_m[first] == run.distance_m[last]:
             continue

@@ -41,7 +41,7 @@ def _capped(leg: Leg, points: tuple[TimingPoint, ...], k: int, part: tuple[float
             run = relaxed_optimum(with_cap(cap_ms), free)[0]
         except InfeasibleError:
             return False
-        return run.time_s[point_rows(run, (point,))[0][0]] < aim_s
+        return bool(run.time_s[point_rows(run, (point,))[0][0]] < aim_s)
 
     low, high = LOWEST_CAP_MS, float(leg.track["limit_ms"].max())
     if not is_early(high):

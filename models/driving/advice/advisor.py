@@ -203,7 +203,7 @@ def _lines(section: StopToStop, candidate: _Candidate, run: Trajectory) -> Itera
             line = replace(line, notch=low if low == high else None, notches=None if low == high else (low, high))
         lowest = rows[k] + driven.speed_ms[rows[k] : rows[k + 1] + 1].argmin()
         if 0 < driven.speed_ms[lowest] < speeds[k : k + 2].min() - SLIGHT_CHANGE_MS:
-            place = _chainage(leg, driven.distance_m[lowest])
+            place = _chainage(leg, float(driven.distance_m[lowest]))
             line = replace(line, lowest_kmh=float(driven.speed_ms[lowest] / KMH), lowest_position_m=place)
         yield line
 

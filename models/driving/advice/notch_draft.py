@@ -38,7 +38,7 @@ def notch_orders(run: Trajectory) -> Floats:
         elif brakes[first]:
             orders.append(Order(from_m, 0.0, speed))
         else:
-            orders.append(Order(from_m, inf if notch[first] else 0.0, power_w=powers[notch[first]]))
+            orders.append(Order(from_m, inf if notch[first] else 0.0, power_w=float(powers[notch[first]])))
     return np.array(orders, dtype=np.float64)
 
 
