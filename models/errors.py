@@ -1,8 +1,8 @@
-"""The one family of errors that Drawbar raises for anything a user can mend."""
+"""The one family of errors that Drawbar raises for anything that a user can correct."""
 
 
 class DrawbarError(Exception):
-    """A fault in the input or the request. The message says where it is and how to mend it."""
+    """A fault in the input or the request. The message says where it is and how to correct it."""
 
 
 class InfeasibleError(DrawbarError):

@@ -1,7 +1,13 @@
+import gc
 import logging
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The tests already use every core, so idle threads of the numerical libraries would only spin.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 
 settings.register_profile(
     "seeded",
@@ -12,6 +18,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files start first, so that the workers end together."""
+    items.sort(key=lambda item: item.path.parent.name != "flows")
+    gc.freeze()  # the collector need not visit the imported libraries again and again
 
 
 @pytest.fixture(autouse=True)

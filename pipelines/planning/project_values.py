@@ -140,7 +140,7 @@ class _Filler:
             known = "; ".join(f"{n.name} has {', '.join(s.name for s in n.stations[:40]) or 'none'}" for n in lines)
             raise DrawbarError(
                 f"{self.path}: the section {entry.name} leaves out run_min or energy_kwh, but no line of the project "
-                f"has both its stations ({known or 'it has no lines'}). Mend the names, or give the numbers."
+                f"has both its stations ({known or 'it has no lines'}). Correct the names, or give the numbers."
             )
         line, stations = self.ways[entry.origin]
         places = {station.name: station.position_m for station in line.stations}

@@ -47,7 +47,8 @@ def process_pending(
     thinned = set(used.join(partitions, on=["chapter", "batch"], how="anti")["batch"])
     changed_ids = stored.join(partitions, on=["chapter", "batch"], how="anti")["log_run_id"]
     changed_ids = changed_ids.append(partitions.filter(among("chapter", pending))["log_run_id"])
-    ids_before = ids_by_key(lake, changed_ids)
+    # `everything` must not read the old results, since it is the cure for a damaged one.
+    ids_before = ids_by_key(lake, changed_ids.clear() if everything else changed_ids)
     partitions, batches = _tidy(partitions, [*batches, *computed, *recomputed], thinned)
     lake.commit(
         {"chapters": partitions.select(PARTITIONS.names()).cast(PARTITIONS).sort("chapter")},

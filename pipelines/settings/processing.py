@@ -7,7 +7,7 @@ from pydantic import Field
 from ...transforms.options import Options
 from .strict import Strict
 
-# A week. The steps that bridge a silence are held in memory, so its length needs a bound.
+# A week. The steps that bridge a gap are kept in memory, so its length needs a limit.
 MAX_GAP_S = 7 * 86400.0
 
 

@@ -88,7 +88,9 @@ def assemble(path: Path) -> Line:
     line = _with_features(_closed(line), found, chainage)
     for each in columns.values():
         _warn_of_unused(each)
-    return replace(line, learned=_learned_tables(path) & found.keys())
+    learned = _learned_tables(path) & found.keys()
+    # Learned gradients have a σ, so a table without one is the user's own.
+    return replace(line, learned=learned if line.gradient_sigma else learned - {"gradients"})
 
 
 def _warn_of_unused(columns: Columns) -> None:

@@ -75,7 +75,8 @@ class Table:
             for name, its_unit in {**joined, key(header): unit, rest: unit}.items():
                 spellings.setdefault(name, {})[header] = its_unit
         for name in names:
-            if found := spellings.get(name if name.isalnum() and name.islower() else key(name)):
+            # Most names are keys already, and there are thousands of them.
+            if found := spellings.get(name if name.isalnum() and name == name.lower() else key(name)):
                 header = max(found, key=lambda header: found[header] is not None)
                 self._only([other for other in self.headers if other in found and found[other] == found[header]])
                 return header, found[header]

@@ -81,7 +81,7 @@ RELATIONS = (
         "table",
         "One row per short stretch of traction, coast, brake or standstill.",
         _PHASES,
-        after=("powertrain", "tariff_minutes"),
+        after=("powertrain", "pricing"),
         grows_from="phases",
     ),
     Relation(

@@ -22,6 +22,6 @@ RELATIONS = (
             "logged": Column("True for a standstill with the recorder on, and false for a gap in the log."),
             **shared("co2_kg"),
         },
-        after=("parked_periods", "powertrain", "tariff_minutes"),
+        after=("parked_periods", "powertrain", "pricing"),
     ),
 )

@@ -72,7 +72,7 @@ RELATIONS = (
             ),
             "route": Column("The two ends of the leg: stations, or else the nearest kilometres."),
         },
-        after=("legs", "phases", "trains", "place_of", "tariff_minutes"),
+        after=("legs", "phases", "trains", "place_of", "pricing"),
         grows_from="savings",
     ),
     Relation(

@@ -32,7 +32,7 @@ RELATIONS = (
             "valid_from": _VALID_FROM,
         },
     ),
-    Relation("tariff_minutes", "step", after=("tariffs", "prices")),
+    Relation("pricing", "step", after=("tariffs", "prices")),
 )
 
 _PRICES = pl.Schema({"valid_from": pl.Date, "per_kwh": pl.Float64, "per_litre": pl.Float64})

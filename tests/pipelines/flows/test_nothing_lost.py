@@ -15,6 +15,7 @@ import polars as pl
 import pytest
 
 from drawbar.pipelines.lake import writing
+from drawbar.pipelines.lake.manifest import FORMAT
 from drawbar.pipelines.project import open_project
 from support.cli import COMMAND, drawbar, query
 from support.lakes import KILLED_AT_RENAME, assert_same, fingerprint, lake_of, log, make_project, published, put
@@ -220,8 +221,8 @@ def test_a_damaged_result_in_the_lake_is_named_and_can_be_made_anew(project, sto
 @pytest.mark.parametrize("command", ["run", "ingest", "calibrate", "status", "serve", "forget logs", "sql FROM(runs)"])
 def test_a_warehouse_of_a_newer_format_is_refused_untouched(project, command):
     manifest = project / "warehouse/lake/manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": FORMAT + 1}))
     before = fingerprint(project)
     outcome = drawbar(*command.split(), "-p", project)
     assert (outcome.status, fingerprint(project)) == (1, before)
-    assert "format 2" in outcome.err
+    assert f"format {FORMAT + 1}" in outcome.err

@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drawbar.pipelines.process import merge_batches
-from drawbar.pipelines.warehouse import build
+from drawbar.pipelines.project import open_project
+from drawbar.pipelines.warehouse import build, connect
 from drawbar.pipelines.warehouse.catalog import relations
 from support import lakes
 from support.cli import drawbar
@@ -27,14 +28,14 @@ def whole_builds():
 
 def assert_as_if_built_whole(folder):
     def tables():
-        return {r.name: rows(folder, f"FROM {r.name} ORDER BY ALL") for r in relations() if r.kind == "table"}
+        names = ["dictionary", *(each.name for each in relations() if each.kind == "table")]
+        with connect(open_project(folder)) as db:
+            return {name: db.sql(f"FROM {name} ORDER BY ALL").pl().to_dicts() for name in names}
 
     updated = tables()
-    comments = rows(folder, "FROM dictionary ORDER BY ALL")
     (folder / "warehouse/drawbar.duckdb").unlink()
     assert publish(folder)
     assert tables() == updated
-    assert rows(folder, "FROM dictionary ORDER BY ALL") == comments
     return updated
 
 

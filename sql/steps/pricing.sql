@@ -15,7 +15,6 @@ FROM (
     JOIN price_periods AS prices ON prices.valid_from IS NOT DISTINCT FROM span.valid_from
 );
 
-SET VARIABLE per_litre = (SELECT per_litre FROM warehouse_info);
 SET VARIABLE zone = (SELECT timezone FROM warehouse_info);
 SET VARIABLE has_tariffs = EXISTS (FROM tariffs);
 SET VARIABLE price_changes = (
