@@ -228,7 +228,9 @@ def _judge_deadlines(random, leg, fastest):
         gentle = (np.diff(run.speed_ms) / np.diff(run.time_s)).min() >= -1.001 * min(
             [leg.train.braking.max_deceleration_ms2, *(ms2 for _, ms2 in leg.train.braking.deceleration_curve)]
         )
-        if run.fuel_l and gentle and run.fuel_l < solve_relaxed(leg, time_s + 0.05).fuel_l * (1 - ACCURACY):
+        # Whole notches get more time to reach a least speed, so only the run without one is a lower bound.
+        free = replace(leg, min_speed_ms=0.0) if leg.min_speed_ms else leg
+        if run.fuel_l and gentle and run.fuel_l < solve_relaxed(free, time_s + 0.05).fuel_l * (1 - ACCURACY):
             found.append("whole notches beat the floor")
         faults, before = faults + [f"at {stretch} times the least: {fault}" for fault in found], run
     return faults
