@@ -11,6 +11,7 @@ from ...models.train import Davis, Train
 from ...models.units import TONNE
 from ..digest import digest
 from ..lake import Lake, open_lake
+from ..lake.index import among
 from ..project import Project
 from .eligible_runs import eligible_runs, with_side_files
 from .records import TERMS, CalibrationChoice, Row, measured, read_choices, read_record
@@ -89,7 +90,8 @@ class CalibrationState:
     def _changed_shares(self) -> dict[int, float]:
         # A resistance from the motion alone depends on all stretches.
         kinds = ("fingerprint", "motion_fingerprint")
-        now = pl.concat(self.eligible.select("run_id", fingerprint=kind, changed=False) for kind in kinds).unique()
+        fitted = self.eligible.filter(among("run_id", self.fit_runs["run_id"]))
+        now = pl.concat(fitted.select("run_id", fingerprint=kind, changed=False) for kind in kinds).unique()
         runs = self.fit_runs.join(now, on=["run_id", "fingerprint"], how="left")
         changed = pl.col("changed").is_null()
         # An edited meter file may change few of the runs, yet all that the meters show.

@@ -1,7 +1,7 @@
 """The manifest lists every part in use. The lake changes only by an atomic replacement of this file."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ def save_manifest(root: Path, manifest: Manifest) -> None:
     for folder in {name.split("/")[0] for name in manifest.parts()}:
         if (root / folder).is_dir():
             sync_folder(root / folder)
-    text = json.dumps(asdict(manifest), indent=1, sort_keys=True).encode()
+    text = json.dumps(manifest, default=vars, sort_keys=True).encode()
     for name in (MANIFEST, SPARE):
         write_durably(root / name, lambda file: file.write(text))
         sync_folder(root)

@@ -81,17 +81,21 @@ def write_part(root: Path, folder: str, frame: pl.DataFrame) -> str:
     return name
 
 
-def scan_parts(paths: list[Path], schema: pl.Schema | None = None) -> pl.LazyFrame:
-    """With a `schema`, the result has exactly its columns. Those that an earlier release did not store are null."""
+def scan_parts(paths: list[Path], schema: pl.Schema | None = None, path_column: str | None = None) -> pl.LazyFrame:
+    """With a `schema`, the result has its columns, and each row's file in `path_column` if that is given.
+
+    Columns that an earlier release did not store are null.
+    """
     if schema is None:
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
     if not paths:
-        return pl.LazyFrame(schema=schema)
+        return pl.LazyFrame(schema=schema | ({path_column: pl.String()} if path_column else {}))
     return pl.scan_parquet(
         paths,
         glob=False,
         hive_partitioning=False,
         schema=schema,
+        include_file_paths=path_column,
         missing_columns="insert",
         extra_columns="ignore",
         cast_options=pl.ScanCastOptions(missing_struct_fields="insert", extra_struct_fields="ignore"),

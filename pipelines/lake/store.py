@@ -95,6 +95,12 @@ class Lake:
                     batch.read(table)
             raise
 
+    def runs_of(self, partitions: pl.Series) -> pl.DataFrame:
+        """The runs of these partitions. Only their batches are read."""
+        names = set(self.index("chapters").filter(among("chapter", partitions))["batch"])
+        parts = [self.root / b.stored.parts["runs"] for b in self.batches() if b.name in names and b.has("runs")]
+        return self.collect(scan_parts(parts, TABLES["runs"]).filter(among("log_run_id", partitions)))
+
     def batches(self) -> list[Batch]:
         return [Batch(self.root, name, stored) for name, stored in self.manifest.batches.items()]
 

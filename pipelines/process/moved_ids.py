@@ -16,10 +16,7 @@ _MOST_LISTED = 10
 def ids_by_key(lake: Lake, log_run_ids: pl.Series) -> pl.DataFrame:
     """The `run_key` and `run_id` of the lake's runs that have one of these ids in their log."""
     partitions = lake.index("chapters").filter(among("log_run_id", log_run_ids))
-    batches = set(partitions["batch"])
-    runs = [batch.read("runs") for batch in lake.batches() if batch.name in batches and batch.has("runs")]
-    frames = [each.filter(among("log_run_id", partitions["chapter"])).select("run_key", "run_id") for each in runs]
-    return pl.concat([pl.DataFrame(schema={"run_key": pl.String, "run_id": pl.String}), *frames])
+    return lake.runs_of(partitions["chapter"]).select("run_key", "run_id")
 
 
 def warn_of_moved_ids(before: pl.DataFrame, after: pl.DataFrame) -> None:

@@ -60,7 +60,7 @@ def process_pending(
     lake.clear_leftovers()
     if len(ids_before):
         warn_of_moved_ids(ids_before, ids_by_key(lake, changed_ids))
-    return lake.collect(lake.scan("runs").filter(among("log_run_id", pl.concat([pending, again]))))
+    return lake.runs_of(pl.concat([pending, again]))
 
 
 def _with_results(lake: Lake, pieces: pl.DataFrame, valid: pl.DataFrame) -> pl.DataFrame:

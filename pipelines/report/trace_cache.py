@@ -15,7 +15,6 @@ from ..parallel_map import map_in_threads
 from . import traces
 
 CACHE = "report.traces.json"
-_NO_RUNS = pl.LazyFrame(schema={"run_id": pl.String, "batch": pl.Int64})
 
 Block = dict[str, Any]
 
@@ -25,12 +24,9 @@ def trace_blocks(lake: Lake, runs: pl.DataFrame, points: int) -> list[Block]:
     path, packing = lake.root.parent / CACHE, digest(Path(traces.__file__).read_text(encoding="utf-8"))
     kept, shown = _load(path), runs.select("run_id", "located", "direction")
     wanted: dict[str, tuple[Batch, pl.DataFrame]] = {}
-    batches = [batch for batch in lake.batches() if batch.has("runs")]
-    batch_of_run = pl.concat([_NO_RUNS, *map(_runs_in, range(len(batches)), batches)])
-    placed = lake.collect(shown.lazy().join(batch_of_run, on="run_id").sort("batch", "run_id"))
-    for (number,), own in placed.partition_by("batch", include_key=False, as_dict=True).items():
-        parts = batches[number].stored.parts
-        wanted[digest([packing, points, parts["samples"], parts.get(TABLE), own.rows()])] = batches[number], own
+    for batch, own in _by_batch(lake, shown):
+        parts = batch.stored.parts
+        wanted[digest([packing, points, parts["samples"], parts.get(TABLE), own.rows()])] = batch, own
     missing = [key for key in wanted if key not in kept]
     packed = map_in_threads(lambda key: traces.pack_batch(*wanted[key], points), missing, "Drawing the report")
     known = kept | dict(zip(missing, packed, strict=True))
@@ -41,8 +37,13 @@ def trace_blocks(lake: Lake, runs: pl.DataFrame, points: int) -> list[Block]:
     return [block | {"runs": [(index[run_id], *rest) for run_id, *rest in block["runs"]]} for block in blocks.values()]
 
 
-def _runs_in(number: int, batch: Batch) -> pl.LazyFrame:
-    return scan_parts([batch.root / batch.stored.parts["runs"]]).select("run_id", batch=pl.lit(number, pl.Int64))
+def _by_batch(lake: Lake, runs: pl.DataFrame) -> list[tuple[Batch, pl.DataFrame]]:
+    """The batches that have some of `runs`, each with those runs."""
+    batches = {Path(batch.stored.parts["runs"]).stem: batch for batch in lake.batches() if batch.has("runs")}
+    stored = scan_parts(lake.parts("runs"), pl.Schema({"run_id": pl.String}), path_column="part")
+    placed = lake.collect(runs.lazy().join(stored, on="run_id").sort("run_id"))
+    parts = placed.partition_by("part", include_key=False, as_dict=True)
+    return [(batches[Path(str(part)).stem], own) for (part,), own in parts.items()]
 
 
 def _load(path: Path) -> dict[str, Block]:

@@ -98,7 +98,7 @@ WHERE duration_s > parked_after_s
 -- Two runs cannot both be followed by the same one.
 QUALIFY row_number() OVER (PARTITION BY next_id ORDER BY start_time DESC, run_id) = 1;
 
-CREATE TEMP VIEW parked_periods AS
+CREATE TEMP TABLE parked_periods AS
 SELECT period.*, run.vehicle, run.train_type
 FROM (
     SELECT *, epoch(end_time) - epoch(start_time) AS duration_s, true AS logged FROM lake_parked

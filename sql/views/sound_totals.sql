@@ -1,5 +1,3 @@
 CREATE VIEW sound_totals AS
-SELECT total.*
-FROM phase_totals AS total
-JOIN runs AS run USING (run_id)
-WHERE NOT (run.doubtful AND total.doubtful);
+FROM phase_totals
+WHERE NOT doubtful OR run_id NOT IN (SELECT run_id FROM runs WHERE doubtful);
