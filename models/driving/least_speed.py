@@ -74,6 +74,14 @@ def floor_at(leg: Leg, distance_m: Floats) -> Floats:
     return np.interp(distance_m, distance, floor)
 
 
+def floor_corners(leg: Leg) -> Floats:
+    """The distances at which the floor leaves or joins the flat-out run."""
+    distance, speed = leg.fastest
+    excess = speed**2 - (leg.min_speed_ms * (1 + MARGIN)) ** 2
+    k = np.flatnonzero(excess[:-1] * excess[1:] < 0)
+    return distance[k] + (distance[k + 1] - distance[k]) * excess[k] / (excess[k] - excess[k + 1])
+
+
 def _is_excused(leg: Leg, from_m: float, to_m: float, drifts: bool) -> bool:
     """Whether a run may be below the least speed between two distances: at a stop, a low limit or a steep climb."""
     nodes = slice(np.searchsorted(leg.fastest[0], from_m), np.searchsorted(leg.fastest[0], to_m, side="right"))

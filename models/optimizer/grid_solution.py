@@ -8,7 +8,7 @@ import numpy as np
 
 from ..driving.compiled import Records
 from ..driving.lazy_property import lazy_property
-from ..driving.least_speed import floor_at
+from ..driving.least_speed import floor_at, floor_corners
 from ..driving.leg import Leg
 from ..units import KWH, Floats
 from .interior_point import grid_loss, minimise
@@ -32,6 +32,7 @@ FIRST_GRID_ERROR, FIRST_GRID_TIME_S = 2e-5, 600.0
 # The grid is refined while its estimated loss is above this share of the energy that is drawn and returned.
 GRID_LOSS = 5e-4
 MOST_REFINEMENTS = 3
+SHORTEST_INTERVAL_M = 0.02
 # With less than this share of slack a run is nearly flat out. Its corners are then nodes already, and lose nothing.
 LEAST_SLACK = 2e-5
 # The barrier to start from, as a force in m/s²: with a rough guess, with an earlier plan, and after a failure.
@@ -115,11 +116,25 @@ def _refined(plan: GridSolution) -> Floats:
     """The plan's grid with each interval cut into as many parts as brings the loss down at the least cost."""
     weight = np.cbrt(plan.loss)
     parts = np.clip(np.rint(weight * np.sqrt(weight.sum() / (GRID_LOSS / 2))), 1, 12).astype(np.int64)
-    distance, fastest = plan.grid[0], plan.leg.fastest
-    parts = np.maximum(np.minimum(parts, (np.diff(distance) / 0.02).astype(np.int64)), 1)
+    distance = plan.grid[0]
+    parts = np.maximum(np.minimum(parts, (np.diff(distance) / SHORTEST_INTERVAL_M).astype(np.int64)), 1)
     nodes = np.interp(np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), distance)
-    top = np.interp(nodes, fastest[0], fastest[1] ** 2 / 2)
-    return np.array([nodes, top, np.minimum(np.interp(nodes, distance, plan.grid[2]), top)])
+    return _on_nodes(plan.leg, plan.grid, nodes)
+
+
+def _on_nodes(leg: Leg, grid: Floats, nodes: Floats) -> Floats:
+    top = np.interp(nodes, leg.fastest[0], leg.fastest[1] ** 2 / 2)
+    return np.array([nodes, top, np.minimum(np.interp(nodes, grid[0], grid[2]), top)])
+
+
+def _with_floor_corners(leg: Leg, grid: Floats) -> Floats:
+    """The grid with a node wherever the least speed starts or ends. Without one, the plan would cut that corner."""
+    if not leg.min_speed_ms:
+        return grid
+    corners = floor_corners(leg)
+    after = np.searchsorted(grid[0], corners).clip(1, grid.shape[1] - 1)
+    apart = np.minimum(grid[0, after] - corners, corners - grid[0, after - 1]) > SHORTEST_INTERVAL_M
+    return _on_nodes(leg, grid, np.union1d(grid[0], corners[apart]))
 
 
 def solve_on_grid(leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float) -> GridSolution:
@@ -129,7 +144,7 @@ def solve_on_grid(leg: Leg, points: Floats, least_s: float, allowed_s: float, ti
     slow, room = min(max(least_s / allowed_s, 0.02), 0.97), 512 + 2 * len(leg.track)
     while (nodes := build_grid(leg.forces, leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
         room *= 8
-    plan = _solved(leg, grid[:, :nodes].copy(), points, COLD, 0.05 * least_s / slow)
+    plan = _solved(leg, _with_floor_corners(leg, grid[:, :nodes].copy()), points, COLD, 0.05 * least_s / slow)
     for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
         if plan.misses or not GRID_LOSS < plan.loss.sum() < inf:
             break

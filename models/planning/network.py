@@ -58,4 +58,4 @@ def _no_route(origin: str, destination: str, routes: dict[str, list[str]]) -> st
         return "they are the same station. Change one of the two."
     if origin in routes[destination]:
         return "the sections run the other way. Exchange from and to."
-    return f"the way from {origin} ends at {routes[origin][-1]} without passing it. Add or correct a section."
+    return f"the route from {origin} ends at {routes[origin][-1]} without passing it. Add or correct a section."

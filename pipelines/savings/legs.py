@@ -80,14 +80,14 @@ def prepare(leg: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str, Trai
 
 def _parts(row: dict[str, Any], whole: Driven, has_files: bool) -> list[Driven]:
     flags = set(row["flags"].split(","))
-    doubt = f"Its figures are doubtful ({row['flags'].replace(',', ', ') or 'no energy'})."
+    doubtful = f"Its figures are doubtful ({row['flags'].replace(',', ', ') or 'no energy'})."
     spoiled = row["doubtful"] and flags & (DOUBTFUL - LOCAL_FLAGS)
     if spoiled or row["energy_kwh"] is None or not has_files:
-        raise InfeasibleError(doubt)
+        raise InfeasibleError(doubtful)
     if flags & UNPLACED_FLAGS:
         raise InfeasibleError("The log has no positions on the line, so the limits that applied are not known.")
     if row["doubtful"]:
-        fault = doubt
+        fault = doubtful
     elif not whole.has_one_mass:
         fault = "The logged mass changes between its stops."
     elif not whole.matches_chainage:

@@ -60,10 +60,12 @@ def _line_faults(run, driven, advice):
             )
         )[0]
         dead = not leg.train.diesel and any(a + 0.02 < end_m and line.distance_m < b - 0.02 for a, b in neutral)
+        limit_kmh = 3.6 * driven.pieces["limit_ms"][max(rows.start - 1, 0) : rows.stop + 1].max()
         broken = {
             "is too short": end_s - line.time_s < SHORTEST_S - 1e-6 and leg_s > 4 * SHORTEST_S,
             "brakes to a higher speed": line.regime == "brake" and line.to_kmh > line.speed_kmh,
             "holds a standstill": line.regime == "hold" and line.to_kmh < 1,
+            "holds a speed above the limit": line.regime == "hold" and line.to_kmh > limit_kmh + 2.5,
             "coasts on the brake": line.regime == "coast"
             and not dead
             and _longest_braking_s(driven, rows) > LONGEST_BRAKING_S,

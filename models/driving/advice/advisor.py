@@ -48,6 +48,8 @@ FAR_OFF = 0.1
 ROUNDING_S = 0.5
 # Such a miss counts as much as this share of the energy, and each further instruction as much as the second share.
 SLIGHT_MISS_COST, INSTRUCTION_COST = 0.004, 0.00005
+# A section that takes less than this time in s may have no room for instructions of the shortest time.
+BRIEF_SECTION_S = 4 * SHORTEST_S
 # No lower speed, in m/s, is given as a speed to hold.
 SLOWEST_HOLD_MS = 1.01 * KMH
 # How often the orders are adjusted and worded again, and then how often they are only adjusted.
@@ -90,11 +92,18 @@ def _judged(section: StopToStop, instructions: list[Instruction]) -> _Candidate 
     return _Candidate(instructions, driven, float(section.window_misses(times).max()), too_short, miss)
 
 
+def _top_speed(driven: Trajectory, from_m: float, to_m: float) -> float:
+    between = driven.speed_ms[slice(*np.searchsorted(driven.distance_m, [from_m, to_m]))]
+    return float(between.max(initial=speeds_at(driven, [from_m, to_m]).max()))
+
+
 def _consistent(section: StopToStop, driven: Trajectory, instructions: list[Instruction]) -> list[Instruction]:
     """The instructions as a driver reads them: braking by the speed at its end, which may be a limit or a stop."""
     ends = [*(each.from_m for each in instructions[1:]), section.to_m]
     read = []
     for each, end_m, end_ms in zip(instructions, ends, speeds_at(driven, ends).tolist(), strict=True):
+        if each.kind == HOLD and each.speed_ms > (top_ms := _top_speed(driven, each.from_m, end_m)) + SLIGHT_CHANGE_MS:
+            each = each._replace(speed_ms=top_ms)  # a limit or the train's power keeps it below the ordered speed
         if each.kind in (APPROACH, BRAKE):
             approach = not each.electric_only and is_approach(section.leg, end_ms, end_m)
             if approach != (each.kind == APPROACH) or (not approach and end_ms > each.speed_ms + SLIGHT_CHANGE_MS / 4):
@@ -154,6 +163,8 @@ def _unedited(section: StopToStop, run: Trajectory) -> _Candidate:
 
 def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:
     best = None
+    if section.checkpoints[-1].planned_s < BRIEF_SECTION_S:
+        drafts = [*drafts, *(each._replace(pulses=Pulses.UNCHANGED, last_resort=True) for each in drafts[1:])]
     for tried, draft in enumerate(drafts, 1):
         if draft.last_resort and best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < FAR_OFF:
             break

@@ -35,6 +35,7 @@ class Pulses(Enum):
     DROP = "left out"
     END_LATER = "kept, and ends later"
     START_EARLIER = "kept, and starts earlier"
+    UNCHANGED = "kept, however short it is"
 
 
 @dataclass
@@ -143,7 +144,7 @@ def without_short_instructions(
     section: StopToStop, run: Trajectory, instructions: list[Instruction], pulses: Pulses
 ) -> list[Instruction]:
     """The instructions with none shorter than `SHORTEST_S` in `run`."""
-    if durations(run, instructions).min() >= TOO_SHORT_S:
+    if pulses is Pulses.UNCHANGED or durations(run, instructions).min() >= TOO_SHORT_S:
         return instructions
     lines, k = _timed(section, run, instructions), 0
     original_m = {each.start_s: each.line.from_m for each in lines}
@@ -175,7 +176,7 @@ def _make_room(lines: list[_Timed], k: int) -> int:
         (j for j in (k + 1, k - 1) if 0 <= j < len(lines)), key=lambda j: (lines[j].is_neutral, -lines[j].missing_s)
     )
     first, second = lines[min(k, other)], lines[max(k, other)]
-    if second.end_ms == 0 or (second.is_neutral and not first.is_neutral):
+    if second.end_ms == 0 or second.line.kind == APPROACH or (second.is_neutral and not first.is_neutral):
         kept = second.line
     elif first.is_neutral:
         kept = first.line

@@ -15,6 +15,18 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
     assert {seed: faults for seed in range(first, first + 50) if (faults := judge(seed).faults)} == {}
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1314, id="brief braking to an end speed after a brief hold"),
+        pytest.param(1663, id="a least speed that ends between two nodes"),
+        pytest.param(2094, id="a leg of two seconds"),
+    ],
+)
+def test_rare_random_legs(seed):
+    assert judge(seed).faults == []
+
+
 def test_the_advice_of_random_journeys_keeps_every_window_departure_and_neutral_section():
     verdicts = {seed: judge(seed, journeys=1, diesels=0.4) for seed in range(1000, 1040)}
     assert {seed: verdict.faults for seed, verdict in verdicts.items() if verdict.faults} == {}

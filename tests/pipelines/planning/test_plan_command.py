@@ -105,7 +105,7 @@ def test_a_sweep_with_a_price_on_units_left_trades_capacity_for_energy(tmp_path)
     [
         ('from = "S6", to = "S7"', 'from = "S6", to = "S3"', "a cycle, S3 → S4 → S5 → S6 → S3"),
         ('from = "S6", to = "S7"', 'from = "S5", to = "S7"', "two sections leave S5"),
-        ('from = "S3", to = "S4"', 'from = "S3", to = "S44"', "no route from S1 to S7: the way from S1 ends at S44"),
+        ('from = "S3", to = "S4"', 'from = "S3", to = "S44"', "no route from S1 to S7: the route from S1 ends at S44"),
         ('{ from = "S1", to = "S7"', '{ from = "S7", to = "S1"', "run the other way"),
         ('{ from = "S1", to = "S7"', '{ from = "S1", to = "S1"', "the same station"),
         ('{ from = "S1", to = "S7"', '{ from = "S1", to = "S77"', 'unknown station "S77": no section'),
