@@ -54,7 +54,7 @@ def main() -> None:
     for kind, words in KINDS.items():
         print(f"| {words} | {counted[kind]:,} | {failed[kind]} |")
     print(f"| **All, in {time.perf_counter() - started:.0f} s** | {counted.total():,} | **{failed.total()}** |")
-    print(f"\nIn {excused:,} cases neutral sections leave under 3 s for an instruction, and the advice warns of it.")
+    print(f"\nIn {excused:,} cases the line leaves under 3 s for an instruction, and the advice warns of it.")
     sys.exit(bool(failed))
 
 

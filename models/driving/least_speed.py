@@ -64,14 +64,21 @@ def floor_at(leg: Leg, distance_m: Floats) -> Floats:
     if not leg.min_speed_ms:
         return np.zeros(len(distance_m))
     distance, speed = leg.fastest
-    floor, sagging = np.minimum(speed, leg.min_speed_ms * (1 + MARGIN)) ** 2 / 2, _sagging(leg)
+    least = (leg.min_speed_ms * (1 + MARGIN)) ** 2 / 2
+    floor, sagging = np.minimum(speed**2 / 2, least), _sagging(leg)
     for first, end in _spans_below(speed, leg.min_speed_ms):
         if sagging[first:end].any():
             floor[first:end] *= SAG_SHARE
         lowest = end - 1 - int(speed[first:end][::-1].argmin())
         rolling = _rolling_start(leg, lowest)
         floor[lowest : lowest + len(rolling)] = np.minimum(floor[lowest : lowest + len(rolling)], rolling)
-    return np.interp(distance_m, distance, floor)
+    # Braking takes the flat-out run below the least speed between two of its nodes. The floor holds up to there.
+    corners = floor_corners(leg)
+    after = np.searchsorted(distance, corners)
+    brakes = (floor[after - 1] == least) & ~sagging[after]
+    return np.interp(
+        distance_m, np.insert(distance, after[brakes], corners[brakes]), np.insert(floor, after[brakes], least)
+    )
 
 
 def floor_corners(leg: Leg) -> Floats:

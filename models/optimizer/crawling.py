@@ -27,6 +27,8 @@ LEAST_SPEEDS_MS = tuple(kmh * KMH for kmh in (30, 20, 10, 5))
 FREE_SHARE, FREE_J_PER_KG = 2e-4, 0.002
 # The advice stops and waits instead if that adds less than this share.
 WAITING_SHARE = 0.01
+# A crawl of less than this time in s leaves no time to stop and start again.
+SHORTEST_WAIT_S = 15.0
 # A later departure is tried this many seconds before the end of the crawl, until the train can be on time.
 DEPARTURES_SOONER_S = (0.0, 2.0, 5.0, 15.0)
 
@@ -60,7 +62,10 @@ def _with_waits_for(run: Trajectory, crawls: list[tuple[int, int]], sooner_s: fl
             departures[0.0] = min(
                 max(float(run.time_s[last]) - sooner_s, float(run.time_s[0])), leg.points[0].latest_departure_s
             )
-        elif np.abs(places - middle_m).min() >= SHORTEST_LEG_M:
+        elif (
+            run.time_s[last] - run.time_s[first] >= SHORTEST_WAIT_S
+            and np.abs(places - middle_m).min() >= SHORTEST_LEG_M
+        ):
             departures[middle_m] = float(run.time_s[first])
     return with_added_stops(leg, departures)
 

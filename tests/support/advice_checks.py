@@ -12,7 +12,7 @@ ROUNDING_S = 0.5
 SHORTEST_S = 3.0
 # A coasting train may be braked for this long in s at a time.
 LONGEST_BRAKING_S = 15.0
-# No fault, but counted: instructions of 3 s do not fit between the neutral sections, and the advice warns of that.
+# No fault, but counted: instructions of 3 s do not fit at a neutral section or a stop, and the advice warns of that.
 CRAMPED = "cramped"
 
 
@@ -82,6 +82,15 @@ def _is_cramped(run):
     return dead.any() and np.diff(run.time_s[np.union1d(edges, [0])]).min() < 1.1 * SHORTEST_S
 
 
+def _stops_by_itself(run):
+    """Whether the climb before a stop would halt even the fastest train in too short a time for an instruction."""
+    leg = run.leg
+    stops = np.flatnonzero((run.speed_ms[1:] == 0) & (run.speed_ms[:-1] > 0))
+    slowing_ms2 = (run.pieces["grade_n"][stops] + leg.train.resistance.a) / leg.forces.inertia_kg
+    before_m = run.distance_m[stops + 1] - slowing_ms2 * SHORTEST_S**2 / 2
+    return ((slowing_ms2 > 0) & (np.interp(before_m, *leg.fastest) < 1.1 * SHORTEST_S * slowing_ms2)).any()
+
+
 def advice_faults(run):
     advice = Profile.of(run).advice
     try:
@@ -92,7 +101,8 @@ def advice_faults(run):
     if late and _is_cramped(run) and any("late" in warning for warning in Profile.of(run).warnings):
         late = [CRAMPED]
     faults = [*late, *_line_faults(run, driven, advice)]
-    if faults and _is_cramped(run) and any("lasts only" in warning for warning in Profile.of(run).warnings):
+    no_room = faults and (_is_cramped(run) or _stops_by_itself(run))
+    if no_room and any("lasts only" in warning for warning in Profile.of(run).warnings):
         faults = [CRAMPED if fault.endswith("is too short") else fault for fault in faults]
     if any(a.distance_m > b.distance_m for a, b in pairwise(advice)):
         faults.append("is out of order")

@@ -27,6 +27,7 @@ from .instructions import (
     REGIMES,
     SHORTEST_S,
     SLIGHT_CHANGE_MS,
+    SLOWEST_HOLD_MS,
     Advice,
     Instruction,
     orders_for,
@@ -50,10 +51,10 @@ ROUNDING_S = 0.5
 SLIGHT_MISS_COST, INSTRUCTION_COST = 0.004, 0.00005
 # A section that takes less than this time in s may have no room for instructions of the shortest time.
 BRIEF_SECTION_S = 4 * SHORTEST_S
-# No lower speed, in m/s, is given as a speed to hold.
-SLOWEST_HOLD_MS = 1.01 * KMH
 # How often the orders are adjusted and worded again, and then how often they are only adjusted.
 WORDINGS, ADJUSTMENTS = 2, 2
+# Advice that is still not drivable after all drafts gets this many more rounds.
+SETTLING_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,10 @@ class _Candidate:
     def rank(self) -> tuple[float, int, float]:
         cost = self.miss + SLIGHT_MISS_COST * (self.window_miss_s > KEPT_S) + INSTRUCTION_COST * len(self.instructions)
         return max(self.window_miss_s, 0.9 * ROUNDING_S), self.too_short, cost
+
+    @property
+    def is_drivable(self) -> bool:
+        return self.window_miss_s < ROUNDING_S and not self.too_short
 
     @property
     def is_sound(self) -> bool:
@@ -123,30 +128,56 @@ def _adjustable(section: StopToStop, candidate: _Candidate) -> Floats:
     return with_power_up_to_holds(candidate.driven, orders)
 
 
+def _edited(section: StopToStop, driven: Trajectory, lines: list[Instruction], pulses: Pulses) -> list[Instruction]:
+    return without_short_instructions(section, driven, with_neutral_sections(section, lines), pulses)
+
+
+def _adjusted(section: StopToStop, candidate: _Candidate, pulses: Pulses, rounds: int) -> Iterator[_Candidate]:
+    """The same instructions after each round of adjusting them to the timetable and editing the short ones."""
+    for _ in range(rounds):
+        orders = orders_for(section.leg, candidate.instructions)
+        orders = timed(section, orders, speeds_at(candidate.driven, orders[:, FROM]))
+        if (driven := section.drive(orders)) is None:
+            return
+        lines = [
+            line._replace(from_m=order[FROM], speed_ms=order[BRAKE_ABOVE] if line.kind in (HOLD, BRAKE) else 0.0)
+            for line, order in zip(candidate.instructions, orders.tolist(), strict=True)
+        ]
+        if (edited := _judged(section, _edited(section, driven, lines, pulses))) is None:
+            return
+        yield (candidate := edited)
+
+
 def _candidates(section: StopToStop, run: Trajectory, orders: Floats, pulses: Pulses) -> Iterator[_Candidate]:
-    """The instructions after each round of adjusting a draft to the timetable and editing it."""
+    """The instructions after each round of adjusting a draft to the timetable, wording it and editing it."""
     candidate, speeds = None, speeds_at(run, orders[:, FROM])
     for turn in range(WORDINGS + ADJUSTMENTS):
-        rewords = turn < WORDINGS or candidate is None
+        if candidate and turn >= WORDINGS:
+            yield from _adjusted(section, candidate, pulses, WORDINGS + ADJUSTMENTS - turn)
+            return
         if candidate:
-            orders = _adjustable(section, candidate) if rewords else orders_for(section.leg, candidate.instructions)
+            orders = _adjustable(section, candidate)
             speeds = speeds_at(candidate.driven, orders[:, FROM])
         orders = timed(section, orders, speeds)
         if (driven := section.drive(orders)) is None:
             return
-        if rewords or candidate is None:
-            lines = described(driven, orders, in_notches=run.notch is not None)
-        else:
-            lines = [
-                line._replace(from_m=order[FROM], speed_ms=order[BRAKE_ABOVE] if line.kind in (HOLD, BRAKE) else 0.0)
-                for line, order in zip(candidate.instructions, orders.tolist(), strict=True)
-            ]
-        lines = without_short_instructions(section, driven, with_neutral_sections(section, lines), pulses)
+        lines = _edited(section, driven, described(driven, orders, in_notches=run.notch is not None), pulses)
         if candidate := _judged(section, lines):
             yield candidate
         else:
             orders = orders_for(section.leg, lines)
             speeds = speeds_at(driven, orders[:, FROM])
+
+
+def _settled(section: StopToStop, best: _Candidate) -> _Candidate:
+    """Lengthening an instruction moves the times, and adjusting them shortens it. More rounds let the two settle."""
+    start = best
+    for pulses in (Pulses.END_LATER, Pulses.START_EARLIER, Pulses.DROP):
+        for candidate in _adjusted(section, start, pulses, SETTLING_ROUNDS):
+            best = min(best, candidate, key=lambda each: each.rank)
+            if best.is_drivable:
+                return best
+    return best
 
 
 def _unedited(section: StopToStop, run: Trajectory) -> _Candidate:
@@ -166,7 +197,7 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
     if section.checkpoints[-1].planned_s < BRIEF_SECTION_S:
         drafts = [*drafts, *(each._replace(pulses=Pulses.UNCHANGED, last_resort=True) for each in drafts[1:])]
     for tried, draft in enumerate(drafts, 1):
-        if draft.last_resort and best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < FAR_OFF:
+        if draft.last_resort and best and best.is_drivable and best.miss < FAR_OFF:
             break
         orders, previous = draft.orders(), None
         first = np.searchsorted(orders[:, FROM], section.from_m, side="right") - 1
@@ -177,8 +208,10 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
             if (candidate.is_sound and candidate.miss < CLOSE_ENOUGH) or candidate.rank == previous:
                 break
             previous = candidate.rank
-        if best and best.rank[:2] < (ROUNDING_S, 1) and best.miss < CLOSE_ENOUGH and (best.is_sound or tried > 1):
+        if best and best.is_drivable and best.miss < CLOSE_ENOUGH and (best.is_sound or tried > 1):
             break
+    if best and not best.is_drivable:
+        best = _settled(section, best)
     if best is None or best.window_miss_s == inf:
         return min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
     return best

@@ -18,6 +18,8 @@ SHORTEST_S = 3.0
 LENGTHENED_S = SHORTEST_S + 0.15
 # A loss or gain of less than this speed in m/s is part of holding a speed, and needs no instruction of its own.
 SLIGHT_CHANGE_MS = 2 * KMH
+# No lower speed, in m/s, is given as a speed to hold.
+SLOWEST_HOLD_MS = 1.01 * KMH
 # Speeds within this share of each other are the same held speed, or the same braking target.
 SAME_SPEED = 0.003
 # Braking that is ordered down to this share of its target goes on until the next order, wherever that is moved.

@@ -1,7 +1,6 @@
 """Warnings about advice: where a small error would stall the train, and where following it misses a time."""
 
 from collections.abc import Iterator, Sequence
-from math import inf
 
 import numpy as np
 
@@ -57,9 +56,9 @@ def _timetable_warnings(run: Trajectory, driven: Trajectory) -> Iterator[str]:
 
 
 def _brevity_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[str]:
-    ends = [*(line.time_s for line in advice[1:]), inf]
+    ends = [*(line.time_s for line in advice[1:]), float(driven.time_s[-1])]
     for line, end_s in zip(advice, ends, strict=True):
-        if line.regime != "stop" and end_s - line.time_s < SHORTEST_S - 1e-6:
+        if line.regime != "stop" and len(advice) > 1 and end_s - line.time_s < SHORTEST_S - 1e-6:
             yield (
                 f"The instruction at {driven.leg.describe(line.distance_m)} lasts only {end_s - line.time_s:.1f} s: "
                 "the next stop or neutral section leaves no more time."

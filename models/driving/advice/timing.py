@@ -11,7 +11,16 @@ import numpy as np
 
 from ...units import Floats
 from ..trajectory import Trajectory
-from .instructions import BRAKE_ABOVE, ELECTRIC_ONLY, FROM, LENGTHENED_S, MOST_POWER, POWER_BELOW, SAME_SPEED
+from .instructions import (
+    BRAKE_ABOVE,
+    ELECTRIC_ONLY,
+    FROM,
+    LENGTHENED_S,
+    MOST_POWER,
+    POWER_BELOW,
+    SAME_SPEED,
+    SLOWEST_HOLD_MS,
+)
 from .sections import Checkpoint, StopToStop
 
 # A haste of 1 moves each change of regime by a second, and raises each held speed by this share.
@@ -39,6 +48,8 @@ class _Adjustment:
     def __call__(self, haste: float) -> Floats:
         orders = self.orders.copy()
         orders[self.chosen, POWER_BELOW : BRAKE_ABOVE + 1] *= np.exp(SPEED_SHARE * haste)
+        too_slow = (orders[:, POWER_BELOW] > 0) & (orders[:, BRAKE_ABOVE] < SLOWEST_HOLD_MS)
+        orders[too_slow, POWER_BELOW : BRAKE_ABOVE + 1] = SLOWEST_HOLD_MS
         starts = np.clip(orders[:, FROM] + haste * self.step_m, self.first_m, self.last_m)
         # Where both ends of an order move toward each other, they share the length that it can lose.
         moved, spare = starts - orders[:, FROM], np.maximum(np.diff(orders[:, FROM]) - self.shortest_m[:-1], 0)

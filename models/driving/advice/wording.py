@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...units import Floats
+from ..forces import allowed_deceleration
 from ..interpolation import ceiling_at, speeds_at
 from ..trajectory import MIXED_NOTCHES, Trajectory
 from .instructions import (
@@ -34,6 +35,12 @@ def spans_of(codes: np.ndarray) -> list[tuple[int, int]]:
     return list(pairwise([0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]))
 
 
+def _slows_gently(run: Trajectory, row: int) -> bool:
+    """Whether the row loses speed more slowly than the deceleration limit allows."""
+    (v0, v1), (t0, t1) = run.speed_ms[row : row + 2], run.time_s[row : row + 2]
+    return bool(v0 - v1 < 0.999 * allowed_deceleration(run.leg.forces, v0, v1) * (t1 - t0))
+
+
 def _row_instructions(run: Trajectory, orders: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
     """For each row: the kind of instruction that drives it, the speed that it holds, and if it is electric only."""
     order = orders[np.searchsorted(orders[:, FROM], run.distance_m[:-1] + 1e-4, side="right") - 1]
@@ -54,7 +61,12 @@ def _row_instructions(run: Trajectory, orders: Floats) -> tuple[np.ndarray, Floa
     )
     last_controlled = np.maximum.accumulate(np.where(runs_away, 0, np.arange(1, len(v0) + 1)))
     electric = (order[:, ELECTRIC_ONLY] > 0) & ordered_brake & ~at_ceiling[1:]
-    return kinds, np.where(kinds == HOLD, run.speed_ms[last_controlled], 0.0), electric
+    held_ms = np.where(kinds == HOLD, run.speed_ms[last_controlled], 0.0)
+    # On a climb, the first rows toward a stop may need more power than coasting gets. The train would stop short.
+    for k in np.flatnonzero((kinds[1:] == APPROACH) & (force_ms2[1:] > NO_FORCE_MS2) & (v1[1:] > 0)) + 1:
+        if kinds[k - 1] in (POWER, HOLD) and _slows_gently(run, k):
+            kinds[k], held_ms[k] = kinds[k - 1], held_ms[k - 1]
+    return kinds, held_ms, electric
 
 
 def described(run: Trajectory, orders: Floats, in_notches: bool) -> list[Instruction]:

@@ -21,6 +21,9 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(1314, id="brief braking to an end speed after a brief hold"),
         pytest.param(1663, id="a least speed that ends between two nodes"),
         pytest.param(2094, id="a leg of two seconds"),
+        pytest.param(3955, id="holds below 1 km/h"),
+        pytest.param(6061, id="a stop on a climb that needs power"),
+        pytest.param(6219, id="brief final braking in a narrow window"),
     ],
 )
 def test_rare_random_legs(seed):
