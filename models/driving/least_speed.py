@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..units import KMH, Floats
+from .forces import track_resistance
 from .interpolation import ceiling_at
 from .leg import Leg
 from .trajectory import Trajectory
@@ -28,7 +29,8 @@ BRAKING_MS2, RELEASE_MS = 0.002, 0.5
 
 def _spans_below(speed: Floats, least_ms: float) -> list[tuple[int, int]]:
     """The first index and the end of each span of speeds below `least_ms`."""
-    edges = np.flatnonzero(np.diff(speed < least_ms * (1 - TOLERANCE), prepend=False, append=False))
+    below = np.concatenate(([False], speed < least_ms * (1 - TOLERANCE), [False]))
+    edges = np.flatnonzero(below[1:] != below[:-1])
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
@@ -41,12 +43,17 @@ def _braking(run: Trajectory) -> np.ndarray:
 def _sagging(leg: Leg) -> np.ndarray:
     """For each node of the flat-out run, whether it has lost speed under full power, not by braking."""
     distance, speed = leg.fastest
-    return (np.diff(speed, prepend=speed[0]) < 0) & (speed < 0.999 * ceiling_at(leg, distance) - 0.01)
+    sagging = np.append(False, speed[1:] < speed[:-1])
+    sagging[sagging] = speed[sagging] < 0.999 * ceiling_at(leg, distance[sagging]) - 0.01
+    return sagging
 
 
 def _rolling_start(leg: Leg, first: int) -> Floats:
     """v²/2 of a train that coasts from a node up to the least speed; empty if the gradient is too gentle for that."""
     distance, speed = leg.fastest[:, first:]
+    start = leg.track[leg.track["from_m"].searchsorted(distance[0], side="right") - 1]
+    if len(distance) < 2 or track_resistance(start, distance[0], distance[1]) >= 0:
+        return speed[:0]
     reach = np.searchsorted(distance, distance[0] + leg.min_speed_ms**2 / (2 * ROLLING_MS2)) + 2
     distance, track = distance[:reach], leg.track
     piece = track[np.searchsorted(track["from_m"], distance[:-1], side="right") - 1]
@@ -59,13 +66,21 @@ def _rolling_start(leg: Leg, first: int) -> Floats:
     return energy[:reached] if reached and acceleration[:reached].min() >= ROLLING_MS2 else energy[:0]
 
 
+def floor_corners(leg: Leg) -> Floats:
+    """The distances at which the floor leaves or joins the flat-out run."""
+    distance, speed = leg.fastest
+    excess = speed**2 - (leg.min_speed_ms * (1 + MARGIN)) ** 2
+    k = np.flatnonzero(excess[:-1] * excess[1:] < 0)
+    return distance[k] + (distance[k + 1] - distance[k]) * excess[k] / (excess[k] - excess[k + 1])
+
+
 def floor_at(leg: Leg, distance_m: Floats) -> Floats:
     """The least v²/2 at each distance. It is never above that of the flat-out run."""
     if not leg.min_speed_ms:
         return np.zeros(len(distance_m))
     distance, speed = leg.fastest
-    least = (leg.min_speed_ms * (1 + MARGIN)) ** 2 / 2
-    floor, sagging = np.minimum(speed**2 / 2, least), _sagging(leg)
+    least, energy, sagging = (leg.min_speed_ms * (1 + MARGIN)) ** 2 / 2, speed**2 / 2, _sagging(leg)
+    floor = np.minimum(energy, least)
     for first, end in _spans_below(speed, leg.min_speed_ms):
         if sagging[first:end].any():
             floor[first:end] *= SAG_SHARE
@@ -73,20 +88,11 @@ def floor_at(leg: Leg, distance_m: Floats) -> Floats:
         rolling = _rolling_start(leg, lowest)
         floor[lowest : lowest + len(rolling)] = np.minimum(floor[lowest : lowest + len(rolling)], rolling)
     # Braking takes the flat-out run below the least speed between two of its nodes. The floor holds up to there.
-    corners = floor_corners(leg)
-    after = np.searchsorted(distance, corners)
-    brakes = (floor[after - 1] == least) & ~sagging[after]
-    return np.interp(
-        distance_m, np.insert(distance, after[brakes], corners[brakes]), np.insert(floor, after[brakes], least)
-    )
-
-
-def floor_corners(leg: Leg) -> Floats:
-    """The distances at which the floor leaves or joins the flat-out run."""
-    distance, speed = leg.fastest
-    excess = speed**2 - (leg.min_speed_ms * (1 + MARGIN)) ** 2
-    k = np.flatnonzero(excess[:-1] * excess[1:] < 0)
-    return distance[k] + (distance[k + 1] - distance[k]) * excess[k] / (excess[k] - excess[k + 1])
+    brakes = np.flatnonzero((floor[:-1] == least) & (energy[1:] < least) & ~sagging[1:])
+    brakes = brakes[floor[np.maximum(brakes - 1, 0)] == least]
+    share, nodes = (energy[brakes] - least) / (energy[brakes] - energy[brakes + 1]), distance.copy()
+    nodes[brakes] += share * (distance[brakes + 1] - distance[brakes])
+    return np.interp(distance_m, nodes, floor)
 
 
 def _is_excused(leg: Leg, from_m: float, to_m: float, drifts: bool) -> bool:
@@ -99,15 +105,22 @@ def _is_excused(leg: Leg, from_m: float, to_m: float, drifts: bool) -> bool:
     return not drifts or bool(_sagging(leg)[nodes][slow].any())
 
 
+def _drifting(run: Trajectory) -> np.ndarray:
+    """For each node, whether the train has slowed without braking to well below the least speed and the limit."""
+    leg, speed = run.leg, run.speed_ms
+    drifts = np.append(False, (speed[1:] < speed[:-1]) & (speed[1:] < leg.min_speed_ms * (1 - DRIFT_SHARE)))
+    drifts[1:] &= run.force_n[:-1] >= -BRAKING_MS2 * leg.forces.inertia_kg
+    if drifts.any():
+        drifts[1:] &= ~_braking(run) & (speed[1:] < 0.9 * run.pieces["limit_ms"] * (1 - DRIFT_SHARE))
+    return drifts
+
+
 def first_dip(run: Trajectory) -> tuple[float, float] | None:
     """The distance and speed at which a run is first below the least speed without need."""
     leg, last = run.leg, len(run.distance_m) - 1
     if not leg.min_speed_ms:
         return None
-    drifts = np.append(False, (np.diff(run.speed_ms) < 0) & ~_braking(run))
-    drifts &= run.speed_ms < np.minimum(leg.min_speed_ms, 0.9 * np.append(0, run.pieces["limit_ms"])) * (
-        1 - DRIFT_SHARE
-    )
+    drifts = _drifting(run)
     for first, end in _spans_below(run.speed_ms, leg.min_speed_ms):
         if not _is_excused(
             leg, run.distance_m[max(first - 1, 0)], run.distance_m[min(end, last)], bool(drifts[first:end].any())

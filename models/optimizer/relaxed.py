@@ -104,10 +104,14 @@ def _on_time(
     """Drive the plan, and plan again for the difference until the rows keep every window."""
     start_s, lifts, kept = fastest.time_s[0], 0, None
     for attempt in range(MOST_PLANS):
-        while (run := _driven(plan, _lifted(plan, LIFTS[lifts]))) is None or first_miss(run, points, times=False):
+        while True:
+            run = _driven(plan, _lifted(plan, LIFTS[lifts]))
+            miss = run and first_miss(run, points)
+            if run and not (miss and first_miss(run, points, times=False)):
+                break
             if (lifts := lifts + 1) == len(LIFTS):
                 return kept or _last_resort(plan, fastest, points)
-        if not first_miss(run, points):
+        if not miss:
             if kept or not _is_wasteful(run, plan, points[-1].latest_s):
                 return run, plan
             kept = run, plan

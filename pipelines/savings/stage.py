@@ -100,6 +100,8 @@ def _solved(
 
 
 def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], tasks: list[_Task]) -> pl.DataFrame:
+    import pyarrow as pa
+
     from .legs import assess, prepare
     from .stored_rows import stored_row
 
@@ -108,4 +110,5 @@ def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], tasks: list[_Tas
         leg = prepare(task.leg, lines, trains, task.usual)
         if (inputs := leg.fingerprint()) != task.stored_inputs:
             rows.append(stored_row(assess(leg)) | {"inputs": inputs})
-    return pl.from_dicts(rows, SCHEMA)
+    # Arrow builds columns of lists several times faster than polars does.
+    return pl.DataFrame(pa.Table.from_pylist(rows, SCHEMA.to_frame().to_arrow().schema))

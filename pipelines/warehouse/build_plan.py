@@ -86,8 +86,9 @@ def plan_update(inputs: Inputs, old: Stamp, new: Stamp) -> BuildPlan | None:
         split[f"lake_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name not in kept])
         split[f"kept_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name in kept])
     same = {name for name in inputs if old.inputs.get(name) == new.inputs[name]}
+    affected = _fed_by_savings() if inputs.keys() - same == {"lake_savings"} else relations()
     return BuildPlan(
-        [each for each in relations() if not _is_unchanged(each, same)],
+        [each for each in affected if not _is_unchanged(each, same)],
         _with_new_parts(inputs | split),
         replace(new, replaced=replaced),
         updates=True,
@@ -111,6 +112,16 @@ def _preparation(outdated: set[str]) -> str:
             condition = f"run_id NOT IN (SELECT run_id FROM kept_{source})"
         statements.append(f"DELETE FROM {table} AS old WHERE {condition};")
     return "".join(statements)
+
+
+def _fed_by_savings() -> list[Relation]:
+    """All that the second publish of a run changes, with the steps that make its temporary objects."""
+    fed: set[str] = set()
+    for each in relations():
+        if each.grows_from == "savings" or fed.intersection(each.after):
+            fed.add(each.name)
+    needed = {name for each in relations() if each.name in fed for name in each.after}
+    return [each for each in relations() if each.name in fed or (each.kind == "step" and each.name in needed)]
 
 
 def _is_unchanged(relation: Relation, same_inputs: set[str]) -> bool:
