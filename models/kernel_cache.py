@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Self
 
-import numba
+from numba.core import config
 
 # Imports inside a function cannot reach compiled code, so only those at the start of a line count.
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -46,7 +46,7 @@ def _cache_roots(path: str) -> list[str]:
     """In numba's own order: the folder that the user names, then beside the source, then the user's cache."""
     home = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     beside = os.path.join(os.path.dirname(path), "__pycache__")
-    named = getattr(numba.config, "CACHE_DIR", "")
+    named = getattr(config, "CACHE_DIR", "")
     return [*filter(None, [named]), beside, os.path.join(home, "drawbar")]
 
 

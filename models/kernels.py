@@ -6,6 +6,7 @@ from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import config as numba_config
 
 from .kernel_cache import SourceKeyedLocator
 
@@ -34,7 +35,7 @@ def kernel(function: Function) -> Function:
 @contextmanager
 def _own_cache_locator() -> Iterator[None]:
     """The setting is global, so it is put back for the user's own numba code."""
-    config: Any = numba.config
+    config: Any = numba_config
     with _SETTING_LOCK:
         before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, _LOCATOR
         try:

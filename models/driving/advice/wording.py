@@ -64,7 +64,7 @@ def _row_instructions(run: Trajectory, orders: Floats) -> tuple[np.ndarray, Floa
     held_ms = np.where(kinds == HOLD, run.speed_ms[last_controlled], 0.0)
     # On a climb, the first rows toward a stop may need more power than coasting gets. The train would stop short.
     for k in np.flatnonzero((kinds[1:] == APPROACH) & (force_ms2[1:] > NO_FORCE_MS2) & (v1[1:] > 0)) + 1:
-        if kinds[k - 1] in (POWER, HOLD) and _slows_gently(run, k):
+        if kinds[k - 1] in (POWER, HOLD) and _slows_gently(run, int(k)):
             kinds[k], held_ms[k] = kinds[k - 1], held_ms[k - 1]
     return kinds, held_ms, electric
 

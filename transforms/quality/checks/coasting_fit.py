@@ -98,7 +98,7 @@ def fit_coasting(work: pl.DataFrame, gradients: Piecewise, trains: Mapping[str, 
             return CoastingFit(correction, error, corrected)
     typical = np.median(coasting.misses_m(as_given_or_level)[:, 0] / coasting.distance_m)
     useless = places >= FEWEST_PLACES_TO_REJECT and typical > GROSS_ERROR and error > WORSE_THAN_LEVEL * level_error
-    return CoastingFit(None, error, level_error, confirmed, useless)
+    return CoastingFit(None, error, level_error, confirmed, bool(useless))
 
 
 def _best_corrections(coasting: _Coasting) -> list[tuple[Correction, float, int]]:
