@@ -106,6 +106,11 @@ def test_a_learned_table_has_its_standard_errors(tmp_path):
     assert line.learned == {"gradients"}
 
 
+def test_a_survey_that_replaces_learned_gradients_does_not_count_as_learned(tmp_path):
+    write(tmp_path / "line", ["[tables.gradients]", "runs = 3"], "learned.toml")
+    assert not line_of(tmp_path, gradients=["from_m,to_m,gradient_permille", "0,1000,4"]).learned
+
+
 def test_chinese_headers_may_name_their_subject(tmp_path):
     line = line_of(
         tmp_path,
