@@ -22,9 +22,9 @@ CRAWLING_SLACK = 1.5
 WINDOW_MARGINS_S = ((2.0, 2.0), (0.0, 5.0), (8.0, 8.0), (0.0, 12.0), (5.0, 0.0), (0.0, 25.0))
 
 
-def solve_relaxed(leg: Leg, time_s: float | None) -> Trajectory:
+def solve_relaxed(leg: Leg, time_s: float | None, spacing: float = 1.0) -> Trajectory:
     """The least energy within `time_s`; for a diesel, the least fuel if its notches could be mixed freely."""
-    return with_passages(*relaxed_optimum(leg, timing_points(leg, time_s)))
+    return with_passages(*relaxed_optimum(leg, timing_points(leg, time_s), spacing))
 
 
 def _narrowed(points: tuple[TimingPoint, ...], margins_s: tuple[float, float]) -> tuple[TimingPoint, ...]:

@@ -137,10 +137,15 @@ def _with_floor_corners(leg: Leg, grid: Floats) -> Floats:
     return _on_nodes(leg, grid, np.union1d(grid[0], corners[apart]))
 
 
-def solve_on_grid(leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float) -> GridSolution:
-    """The optimum, given the moving time that is needed and allowed, and the least slack at any point."""
+def solve_on_grid(
+    leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float, spacing: float
+) -> GridSolution:
+    """The optimum, given the moving time that is needed and allowed, and the least slack at any point.
+
+    `spacing` multiplies the intervals of the first grid, unless the slack is small. `GRID_LOSS` holds in any case.
+    """
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
-    error_s = max(min(usual_s, tightest_s / 100), usual_s / 8)
+    error_s = max(min(usual_s * spacing**2, tightest_s / 100), usual_s / 8)
     slow, room = min(max(least_s / allowed_s, 0.02), 0.97), 512 + 2 * len(leg.track)
     while (nodes := build_grid(leg.forces, leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
         room *= 8

@@ -144,14 +144,14 @@ def _last_resort(
     return fastest, plan
 
 
-def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...]) -> tuple[Trajectory, Floats]:
+def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...], spacing: float = 1.0) -> tuple[Trajectory, Floats]:
     """The optimum, and the price of a second on the way to each point."""
     fastest = fastest_run(leg)
     check_times(fastest, points)
     least_s, allowed_s, tightest_s = _slack(fastest, points)
     if not leg.points and tightest_s < 3 * MARGIN_S:
         return replace(fastest, strategy="exact", min_time_s=least_s), np.zeros(1)
-    plan = solve_on_grid(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
+    plan = solve_on_grid(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s, spacing)
     run, plan = _on_time(plan, fastest, points)
     prices = plan.prices
     binds = points[-1].latest_s - run.time_s[-1] < LOOSE_SHARE * run.running_time_s
