@@ -18,16 +18,21 @@ _VALUES = (
     Column("Its term in speed squared.", "kN/(km/h)²"),
     *(Column(parameter.description, parameter.unit) for parameter in PARAMETERS),
 )
+_NAMED_VALUES = list(zip((*TERMS, *METERED), _VALUES, strict=True))
+# The values after these stand at the end of the table, so that a new one does not move the other columns.
+_LEADING_VALUES = 7
 _WHOSE = ("this fit, on runs held out of it", "the train file", "the fit then active, on runs that it had not seen")
 _TESTS = {"resistance": "a run's resistance work", "energy": "a run's metered energy or fuel"}
 
 
-def _with_interval(name: str, column: Column) -> dict[str, Column]:
-    ends = {
-        f"{name}_{end}": Column(f"The {end} end of its 95% interval; NULL where it was kept.", column.unit)
-        for end in ("low", "high")
-    }
-    return {name: column, **ends}
+def _with_intervals(values: list[tuple[str, Column]]) -> dict[str, Column]:
+    columns = {}
+    for name, column in values:
+        columns[name] = column
+        for end in ("low", "high"):
+            text = f"The {end} end of its 95% interval; NULL where it was kept."
+            columns[f"{name}_{end}"] = Column(text, column.unit)
+    return columns
 
 
 _CALIBRATIONS = {
@@ -39,17 +44,10 @@ _CALIBRATIONS = {
     "outcome": Column("Whether it became active when it was last judged, and if not, why."),
     "caution": Column("A step in the resistance between its earlier and its later runs; NULL for none."),
     "mass_t": Column("The train file's mass, for which the resistance is stated.", "t"),
-    **{
-        key: column
-        for name, value in zip((*TERMS, *METERED), _VALUES, strict=True)
-        for key, column in _with_interval(name, value).items()
-    },
+    **_with_intervals(_NAMED_VALUES[:_LEADING_VALUES]),
     "speed_low_kmh": Column("2.5% of the distance used for the resistance is slower than this.", "km/h"),
     "speed_median_kmh": Column("Half of it is slower than this.", "km/h"),
     "speed_high_kmh": Column("2.5% of it is faster than this.", "km/h"),
-    "temperature_low_c": Column("The lowest temperature of the metered runs; NULL if unknown.", "°C"),
-    "temperature_high_c": Column("The highest.", "°C"),
-    "joint_share": Column("The share of the values' errors left in the energy, as they offset each other.", "ratio"),
     "runs": Column("Runs of the type in the window.", "count"),
     "resistance_runs": Column("Runs used for the resistance.", "count"),
     "resistance_km": Column("Distance used for the resistance.", "km"),
@@ -66,6 +64,10 @@ _CALIBRATIONS = {
         for test, what in _TESTS.items()
         for who, whose in zip(CANDIDATES, _WHOSE, strict=True)
     },
+    "temperature_low_c": Column("The lowest temperature of the metered runs; NULL if unknown.", "°C"),
+    "temperature_high_c": Column("The highest.", "°C"),
+    "joint_share": Column("The share of the values' errors left in the energy, as they offset each other.", "ratio"),
+    **_with_intervals(_NAMED_VALUES[_LEADING_VALUES:]),
 }
 _MONTH = Column("The first day of the month of departure, in the project's time zone.")
 _COAST_KM = Column("Logged coasting used for the factor.", "km")
