@@ -181,7 +181,7 @@ def obstacles(runs: pl.DataFrame) -> list[str]:
 def share_of(count: int, runs: int) -> str:
     """The start of a sentence about `count` of the runs."""
     if count == runs:
-        return "the only run has" if runs == 1 else f"all {runs:,} runs have"
+        return {1: "the only run has", 2: "both runs have"}.get(runs, f"all {runs:,} runs have")
     return f"{count:,} of {counted(runs, 'run')} {'has' if count == 1 else 'have'}"
 
 

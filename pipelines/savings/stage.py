@@ -58,7 +58,7 @@ def update_savings(project: Project, lake: Lake, parallel_map: ParallelMap) -> l
         rows = pl.concat([stored.join(new, on=["run_id", "leg"], how="anti"), new]).drop("basis", "context")
         lake.put_part(batch, TABLE, rows.join(wanted, on="run_id").select(SCHEMA.names()).sort("run_id", "leg"), key)
         assessed, unassessed = assessed + new["reason"].null_count(), unassessed + new["reason"].count()
-    missed = f"; {unassessed:,} have none, for the `reason` in the table `savings`" if unassessed else ""
+    missed = f"; not compared: {unassessed:,} (see `reason` in the table `savings`)" if unassessed else ""
     return [f"Legs compared with their optimum: {assessed:,}{missed}."] if assessed or unassessed else []
 
 
