@@ -286,7 +286,7 @@ def advise(run: Trajectory) -> tuple[Advice, ...]:
         best = _best(section, model, drafts)
         advice += _lines(section, best, model)
         arrival_s = section.departure_s + best.driven.running_time_s
-    if model is not run and len(leg.points) == len(run.leg.points) and model.time_s[0] == run.time_s[0]:
+    if run.jerk_cost is not None and len(leg.points) == len(run.leg.points) and model.time_s[0] == run.time_s[0]:
         return _with_times_of(run, advice)
     return tuple(advice)
 
