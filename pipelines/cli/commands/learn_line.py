@@ -1,16 +1,12 @@
-import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..exit_codes import EXIT_BUSY, EXIT_FAILED_FILES
-from ..flow_output import NoWaitOption
+from ..flow_output import NoWaitOption, report_problems, unless_busy
 from ..options import JsonOption, PlotOption, ProjectOption
 
 PANEL = "Pipeline"
-
-log = logging.getLogger(__name__)
 
 
 def command(
@@ -35,16 +31,10 @@ def command(
     """
     from ...flows.line_learning import learn_line_flow
     from ...flows.pipeline import Engine
-    from ...flows.summary import shortened
-    from ...lake import BusyError
     from ...line_learning import text
     from ...output import print_json
 
-    try:
-        result, summary = learn_line_flow(project, name, stations, force, Engine(wait=not no_wait))
-    except BusyError as error:
-        log.error("%s", error)
-        raise typer.Exit(EXIT_BUSY) from None
+    result, summary = unless_busy(lambda: learn_line_flow(project, name, stations, force, Engine(wait=not no_wait)))
     if as_json:
         print_json(text.as_json(result))
     else:
@@ -53,9 +43,4 @@ def command(
         from ...line_learning.plot import plot_learned_line
 
         plot_learned_line(result, plot)
-    for warning in summary.warnings:
-        log.warning("%s", warning)
-    for failure in shortened(summary.failures, "the table `files`"):
-        log.error("%s", failure)
-    if summary.failures:
-        raise typer.Exit(EXIT_FAILED_FILES)
+    report_problems(summary)
