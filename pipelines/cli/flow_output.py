@@ -1,8 +1,9 @@
 """What the commands that write to the warehouse share: options, the summary and the exit status."""
 
 import logging
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,8 +14,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
-
 DaskOption = Annotated[
     str | None,
     typer.Option("--dask", metavar="ADDRESS", help="Send the batches to this Dask scheduler, or to `local` processes."),
@@ -24,12 +23,13 @@ NoWaitOption = Annotated[
 ]
 
 
-def unless_busy(flow: Callable[[], Result]) -> Result:
-    """Run a flow, or exit if another command is writing and the flow may not wait."""
+@contextmanager
+def exit_if_busy() -> Iterator[None]:
+    """For a flow that may not wait while another command is writing."""
     from ..lake import BusyError
 
     try:
-        return flow()
+        yield
     except BusyError as error:
         log.error("%s", error)
         raise typer.Exit(EXIT_BUSY) from None
@@ -49,7 +49,8 @@ def report_problems(summary: "Summary") -> None:
 
 def report(flow: Callable[[], "Summary"], failures_count: bool = True) -> None:
     """Run a flow, and print what it did."""
-    summary = unless_busy(flow)
+    with exit_if_busy():
+        summary = flow()
     print("\n".join(summary.lines()), flush=True)
     if failures_count:
         report_problems(summary)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ....models.errors import DrawbarError
-from ..exit_codes import EXIT_BUSY, EXIT_FAILED_FILES
-from ..flow_output import NoWaitOption
+from ..exit_codes import EXIT_FAILED_FILES
+from ..flow_output import NoWaitOption, exit_if_busy
 from ..options import JsonOption, ProjectOption
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def command(
     """
     from ...calibration import manual_choice
     from ...calibration.active_calibration import CalibrationState
-    from ...lake import BusyError, open_lake
+    from ...lake import open_lake
     from ...plots.canvas import FORMATS
     from ...project import open_project
     from ..calibration_output import save_plot, show
@@ -81,13 +81,10 @@ def command(
             f"{opened.root.resolve()} has no runs yet. Put logs under logs/, and start with `drawbar run`."
         )
     say = (lambda line: log.info("%s", line)) if as_json else print
-    try:
+    with exit_if_busy():
         for line in _choose(opened, activate, train, not no_wait) if activate is not None or release else ():
             say(line)
         done, failures = _refit(opened, start, end, train, not no_wait) if refits else (None, [])
-    except BusyError as error:
-        log.error("%s", error)
-        raise typer.Exit(EXIT_BUSY) from None
     state = CalibrationState(opened, open_lake(opened))
     show(state, done, train, history, as_json)
     for name, path in targets.items():

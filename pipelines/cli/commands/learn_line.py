@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ..flow_output import NoWaitOption, report_problems, unless_busy
+from ..flow_output import NoWaitOption, exit_if_busy, report_problems
 from ..options import JsonOption, PlotOption, ProjectOption
 
 PANEL = "Pipeline"
@@ -34,7 +34,8 @@ def command(
     from ...line_learning import text
     from ...output import print_json
 
-    result, summary = unless_busy(lambda: learn_line_flow(project, name, stations, force, Engine(wait=not no_wait)))
+    with exit_if_busy():
+        result, summary = learn_line_flow(project, name, stations, force, Engine(wait=not no_wait))
     if as_json:
         print_json(text.as_json(result))
     else:
