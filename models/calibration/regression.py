@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag, cholesky_banded, solve_banded
-from sklearn.linear_model import LinearRegression
+from scipy.optimize import nnls
 
 from ..units import Floats
 from .observations import Indices, Mask, Observations
@@ -74,10 +74,8 @@ def solve(rows: Floats, prior: Prior) -> Floats:
     """The coefficients that best meet condensed equations and the prior together, none below its least."""
     terms = np.vstack((rows[:, :-1] * prior.sizes, prior.rows))
     target = np.concatenate((rows[:, -1], prior.rows @ (prior.mean / prior.sizes)))
-    above = LinearRegression(fit_intercept=False, positive=True).fit(
-        terms, target - terms @ (prior.least / prior.sizes)
-    )
-    return prior.least + above.coef_ * prior.sizes
+    above, _ = nnls(terms, target - terms @ (prior.least / prior.sizes))
+    return prior.least + above * prior.sizes
 
 
 @dataclass(frozen=True)

@@ -33,14 +33,21 @@ def stamp_of(stat: os.stat_result) -> str:
     return f"{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"
 
 
+def _prefix_hashes(path: Path, lengths: list[int]) -> list[str]:
+    """SHA-256 of the start of a file for each of some rising lengths, from one reading."""
+    digest, hashes, done = hashlib.sha256(), [], 0
+    with path.open("rb", buffering=_HEAD_BYTES[-1]) as file:
+        for length in lengths:
+            while done < length and (block := file.read(min(length - done, _BLOCK_BYTES))):
+                digest.update(block)
+                done += len(block)
+            hashes.append(digest.hexdigest())
+    return hashes
+
+
 def hash_prefix(path: Path, length: int) -> str:
     """SHA-256 of a file's first `length` bytes."""
-    digest = hashlib.sha256()
-    with path.open("rb", buffering=0) as file:
-        while length > 0 and (block := file.read(min(length, _BLOCK_BYTES))):
-            digest.update(block)
-            length -= len(block)
-    return digest.hexdigest()
+    return _prefix_hashes(path, [length])[0]
 
 
 def _contents(path: Path, size: int) -> dict:
@@ -49,12 +56,10 @@ def _contents(path: Path, size: int) -> dict:
     The lake stores the last of these hashes. If the file grows, even under a new name, that hash is among its new ones.
     """
     try:
-        with path.open("rb") as file:
-            start = file.read(min(size, _HEAD_BYTES[-1]))
-        heads = tuple(hashlib.sha256(start[:length]).hexdigest()[:20] for length in _HEAD_BYTES if length <= len(start))
-        return {"sha256": hash_prefix(path, size), "heads": heads}
+        *heads, whole = _prefix_hashes(path, [*(length for length in _HEAD_BYTES if length <= size), size])
     except OSError as error:
         return {"error": f"cannot be opened ({error.strerror})."}
+    return {"sha256": whole, "heads": tuple(head[:20] for head in heads)}
 
 
 def scan_files(sources: Sources, known: Iterable[LogFile]) -> list[DiskFile]:

@@ -11,7 +11,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ....transforms.channels import NUMBERS
 from ...settings.source import Source
-from ..tables.delimited import split_cells
+from ..tables.delimited import count_byte, split_cells
 from ..tables.files import open_tabs
 from ..tables.numbers import AMBIGUOUS, proof_of
 from . import timestamps
@@ -36,6 +36,10 @@ class _Files:
 
     starts: np.ndarray
     counts: np.ndarray
+
+    @property
+    def spans(self) -> list[slice]:
+        return list(map(slice, self.starts.tolist(), (self.starts + self.counts).tolist()))
 
     def any(self, rows: pl.Series) -> np.ndarray:
         return np.logical_or.reduceat(rows.fill_null(False).to_numpy(), self.starts)
@@ -95,10 +99,7 @@ def _read_together(
     for number, (path, header, _) in enumerate(files):
         rows = done.get(number)
         if rows is not None and (reader := readers[header]):
-            if reader.has_step_distance(rows):
-                rows = None
-            else:
-                reader.warn_about_columns(str(path))
+            reader.warn_about_columns(str(path))
         try:
             outcome = list(read_log(path, source)) if rows is None else [rows]
         except DrawbarError as error:
@@ -114,7 +115,7 @@ def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | N
     if cells is None:
         half = len(bodies) // 2
         return _clean_rows(bodies[:half], reader) + _clean_rows(bodies[half:], reader) if half else [None]
-    counts = np.array([body.count(b"\n") for body in bodies])
+    counts = np.array([count_byte(body, "\n") for body in bodies])
     files = _Files(np.cumsum(counts) - counts, counts)
     clock, offset, unclean = _times(cells, reader, files)
     numbers, ambiguous = _numbers(cells, reader, files)
@@ -123,13 +124,13 @@ def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | N
     irregular += [cells[str(width)].is_not_null(), pl.all_horizontal(values.is_null() for values in numbers.values())]
     unclean |= ambiguous | files.any(pl.select(pl.any_horizontal(irregular)).to_series())
     if cells[str(width - 1)].has_nulls():
-        unclean |= np.array([body.count(separator.encode()) for body in bodies]) < counts * (width - 1)
+        unclean |= np.array([count_byte(body, separator) for body in bodies]) < counts * (width - 1)
     row = pl.Series("row", np.arange(len(cells)) - np.repeat(files.starts, counts) + 2, pl.UInt32)
     reason = pl.Series("reason", dtype=pl.String).extend_constant(None, len(cells))
     named = [values.alias(name) for name, values in (numbers | texts).items()]
     rows = pl.DataFrame([row, reason, *time_columns(clock, offset), *named]).rechunk()
-    spans = zip(unclean, files.starts.tolist(), counts.tolist(), strict=True)
-    return [None if bad else rows.slice(start, count) for bad, start, count in spans]
+    unclean |= reader.step_distances(rows, files.spans)
+    return [None if bad else rows[span] for bad, span in zip(unclean, files.spans, strict=True)]
 
 
 def _numbers(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[dict[str, pl.Series], np.ndarray]:
@@ -153,8 +154,7 @@ def _numbers(cells: pl.DataFrame, reader: RowReader, files: _Files) -> tuple[dic
             ~(values.abs() <= min(reader.limit(quantity), 1e300)).fill_null(False) & text.is_not_null()
         )
         if could_have_placeholder(values, quantity):
-            spans = zip(files.starts.tolist(), files.counts.tolist(), strict=True)
-            unclean |= [placeholder_in(values.slice(*span), quantity) is not None for span in spans]
+            unclean |= [placeholder_in(values[span], quantity) is not None for span in files.spans]
         numbers[NUMBER + reader.found[quantity].keys[0]] = values
     return numbers, unclean
 

@@ -86,7 +86,7 @@ class RowReader:
         self._drop_columns_without_unit(first)
         rows = self._selected_rows(first)
         self._refuse_bad_columns(at_end=False)
-        if self._needs_motion and self.has_step_distance(rows):
+        if self._needs_motion and self.step_distances(rows, [slice(None)])[0]:
             raise self._step_distance_error()
         self.warn_about_columns(self.sheet.place)
         yield rows
@@ -112,12 +112,13 @@ class RowReader:
         """The largest size of a value as the file writes it."""
         return CHANNELS[quantity].limit / abs(self.source.scale_of(quantity))
 
-    def has_step_distance(self, rows: pl.DataFrame) -> bool:
-        """Whether the column of positions in these rows is really the distance since the previous row."""
+    def step_distances(self, rows: pl.DataFrame, spans: list[slice]) -> list[bool]:
+        """For each span of the rows, whether its positions are really the distance since the previous row."""
         if not {"position", "speed"} <= self.measured.keys():
-            return False
+            return [False] * len(spans)
+        seconds = rows[TIME].to_physical().to_numpy() / 1e6
         distance_m, speed_ms = (self._in_si(rows, quantity) for quantity in ("position", "speed"))
-        return is_step_distance(rows[TIME].to_physical().to_numpy() / 1e6, distance_m, speed_ms)
+        return [is_step_distance(seconds[span], distance_m[span], speed_ms[span]) for span in spans]
 
     def _in_si(self, rows: pl.DataFrame, quantity: str) -> np.ndarray:
         match = self.found[quantity]

@@ -96,8 +96,12 @@ def split_cells(
         )
     except pl.exceptions.PolarsError:
         return split_cells(block, separator, width, columns) if numeric else None
-    line_ends = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))  # far quicker than bytes.count
-    return cells if len(cells) == line_ends else None
+    return cells if len(cells) == count_byte(block, "\n") else None
+
+
+def count_byte(block: bytes, character: str) -> int:
+    """How often an ASCII character occurs. This is far quicker than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
 def _head(member: Member, decoder: Decoder) -> list[str]:
