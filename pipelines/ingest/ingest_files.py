@@ -23,7 +23,7 @@ from .transaction import Transaction
 
 log = logging.getLogger(__name__)
 
-# A partition is processed at once, and this many rows fit in 2 GiB: 34 days at one row a second.
+# A partition is processed at once, and this many rows fit in 2 GiB: 34 days at one row per second.
 MAX_RUN_ROWS = 3_000_000
 _KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read."
 

@@ -11,7 +11,7 @@ STANDING_S = 20
 
 
 def write_log(folder, run_id, train_type, profile):
-    """One row a second, with the train standing before and after."""
+    """One row per second, with the train standing before and after."""
     seconds = np.arange(-STANDING_S, int(profile.running_time_s) + STANDING_S)
     moving = np.clip(seconds, 0, profile.running_time_s)
     row = np.minimum(np.searchsorted(profile.time_s, moving, side="right") - 1, len(profile.time_s) - 2)

@@ -102,13 +102,13 @@ def test_a_file_that_grew_and_was_then_rotated_gives_its_run_once(project):
     "correct",
     [
         lambda rows: rows.with_columns(pl.col("mass_t") + 100),
-        lambda rows: rows.with_columns(run_id=pl.lit("mended")),
+        lambda rows: rows.with_columns(run_id=pl.lit("corrected")),
         lambda rows: rows.slice(200, 300),
         lambda rows: later(rows, days=365),
         lambda rows: later(rows, minutes=5),
         lambda rows: rows.slice(200),
         lambda rows: rows.with_columns(pl.col("speed_kmh") * 1.02),
-        lambda rows: rows.slice(10).with_columns(run_id=pl.lit("mended")),
+        lambda rows: rows.slice(10).with_columns(run_id=pl.lit("corrected")),
     ],
     ids=["mass", "id", "cut", "year", "clock", "head cut", "speed", "id and head"],
 )
@@ -129,9 +129,9 @@ def test_a_correction_that_fails_keeps_the_earlier_runs_until_it_is_mended(proje
     update(project)
     assert statuses(project) == [("logs/a.csv", "failed"), ("logs/a.csv", "ok")]
     assert_same(results(project), good)
-    put(project, "a.csv", log(0).with_columns(run_id=pl.lit("mended")))
+    put(project, "a.csv", log(0).with_columns(run_id=pl.lit("corrected")))
     update(project)
-    assert (statuses(project), run_ids(project)) == ([("logs/a.csv", "ok")], ["mended"])
+    assert (statuses(project), run_ids(project)) == ([("logs/a.csv", "ok")], ["corrected"])
 
 
 @pytest.mark.parametrize("seen_gone", [True, False])
