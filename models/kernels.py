@@ -14,19 +14,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives infinity, as it does in NumPy.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# `_load_without_compiler` leans on numba's inner parts, so it is used only with the release that it is tested with.
+# What leans on numba's inner parts is used only with the release that it is tested with.
 TESTED_NUMBA = (0, 68)
+# Code that makes no array needs no reference counts. Without them it compiles faster, and runs up to a fifth faster.
+IN_PLACE_OPTIONS = OPTIONS | ({"_nrt": False} if numba.version_info.short == TESTED_NUMBA else {})
 _LOCATOR = f"{SourceKeyedLocator.__module__}.{SourceKeyedLocator.__name__}"
 _SETTING_LOCK = Lock()
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, options: dict[str, Any] = OPTIONS) -> Function:
     """Compile an entry point, keep it on disk, and let other threads run beside it."""
     try:
         with _own_cache_locator():
-            compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+            compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # no cache folder can be written, so each process compiles for itself
-        return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+        return cast(Function, numba.njit(nogil=True, **options)(function))
     if numba.version_info.short == TESTED_NUMBA and compiled is not function:
         _load_without_compiler(compiled)
     return cast(Function, compiled)

@@ -24,6 +24,7 @@ from .problem import (
     build_grid,
     build_stages,
 )
+from .row_blocks import empty_blocks
 
 log = logging.getLogger(__name__)
 
@@ -97,12 +98,13 @@ def _costs(leg: Leg) -> tuple[Floats, float, float]:
 def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: float) -> GridSolution:
     """The optimum on a grid whose third row is the first guess."""
     (lines, idle_w, _), nodes = _costs(leg), grid.shape[1]
-    stages = np.empty(nodes + 3 * len(points), STAGE)
-    rows = np.empty(nodes * (MOST_LIMIT_ROWS + MOST_COST_ROWS + len(lines)) + 7 * len(points), ROW)
+    most_rows = MOST_LIMIT_ROWS + MOST_COST_ROWS + len(lines)
+    stages, rows = np.empty(nodes + 3 * len(points), STAGE), np.empty(nodes * most_rows + 7 * len(points), ROW)
     time_price, floor = idle_w / leg.forces.inertia_kg + TIE_PRICE, floor_at(leg, grid[0])
     for start in (barrier, CAUTIOUS):
         stages = stages[: build_stages(leg.forces, leg.track, grid, floor, points, lines, stages, rows)]
-        if minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows) > 0:
+        memory = empty_blocks(len(stages), most_rows)
+        if minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows, memory) > 0:
             break
         grid, spare_s = np.array([grid[0], grid[1], grid[1]]), spare_s * 10  # flat out keeps every limit
     else:

@@ -7,7 +7,7 @@ from math import inf, sqrt
 
 import numpy as np
 
-from ..driving.compiled import Record, Records, kernel, step
+from ..driving.compiled import Record, Records, kernel, record_type, step
 from ..driving.forces import (
     UNBOUNDED_MS2,
     Forces,
@@ -24,27 +24,17 @@ from ..units import Floats
 # A move crosses an interval of the grid. A wait's unknown is its length in s. A window bounds the clock.
 MOVE, WAIT, WINDOW = range(3)
 
-
-def _dtype(floats: str, integers: str = "") -> np.dtype:
-    fields = [(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in integers.split()]
-    return np.dtype((np.record, fields), align=True)
-
-
 # `value` is the unknown, `before` is e at the stage's start, `top` the flat-out run's value and `free` 0 or 1.
 # The stage costs `charge`·`cost`, where `cost` lies above each of its rows from `first_cost` to `last`; the rows from
 # `first` up to those are limits. `weight` is its share of the barrier. The rest is the solver's working space.
-STAGE = _dtype(
-    "from_m to_m value before top free force cost charge weight price time_0 time_1 mean_0 mean_1 cost_stiffness "
-    "h_00 h_01 h_11 pull_0 pull_1 pivot gain_e gain_t feed step_0 step_1 step_cost",
+STAGE = record_type(
+    "from_m to_m value before top free force cost charge weight price time_0 time_1 pivot gain_e gain_t feed",
     "kind piece first first_cost last",
 )
 # One inequality: force·f + pace/v + speed·v + before·e₀ + value·e₁ + constant ≤ 0, or ≤ the stage's cost, with
 # f the move's force and v its mean speed. A positive `effort` subtracts that multiple of the effort curve, and
 # a negative one adds that multiple of the deceleration curve.
-ROW = _dtype(
-    "force pace speed before value constant effort "
-    "slack dual residual d_0 d_1 inverse stiffness aim step_slack step_dual"
-)
+ROW = record_type("force pace speed before value constant effort")
 # A timing point, as a row of an array: its distance, speeds, and windows on a clock that starts at zero.
 DISTANCE, MIN_SPEED, MAX_SPEED, EARLIEST, LATEST, DWELL, EARLIEST_OUT, LATEST_OUT = range(8)
 
