@@ -35,13 +35,17 @@ def cooling_degrees(temperature_c: Any) -> Any:
     return np.maximum(temperature_c - COOLING_ABOVE_C, 0.0)
 
 
+def _known_or(values: Any, default: float) -> Any:
+    return np.where(np.isnan(values), default, values)[()]
+
+
 def _climate_w(temperature_c: Any, heating_w_per_k: float, cooling_w_per_k: float) -> Any:
     return heating_w_per_k * heating_degrees(temperature_c) + cooling_w_per_k * cooling_degrees(temperature_c)
 
 
 def air_density_ratio(temperature_c: Any) -> Any:
     """The density of air over that at 15 °C, by the ideal gas law at constant pressure; 1 for NaN."""
-    return np.nan_to_num((_ZERO_CELSIUS_K + REFERENCE_AIR_C) / (_ZERO_CELSIUS_K + temperature_c), nan=1.0)
+    return _known_or((_ZERO_CELSIUS_K + REFERENCE_AIR_C) / (_ZERO_CELSIUS_K + temperature_c), 1.0)
 
 
 def net_energy_j(
@@ -100,7 +104,7 @@ class Powertrain:
     def auxiliary_at_w(self, temperature_c: Any) -> Any:
         """The auxiliary load with the heating or cooling of this outside temperature. NaN is an unknown one."""
         climate_w = _climate_w(temperature_c, self.heating_w_per_k, self.cooling_w_per_k)
-        return self.auxiliary_w + np.nan_to_num(climate_w - self.mean_climate_w)
+        return self.auxiliary_w + _known_or(climate_w - self.mean_climate_w, 0.0)
 
     def observed_auxiliary_j(self, duration_s: Floats, temperature_c: Floats, logged_j: Floats) -> Floats:
         """The auxiliary energy of logged stretches. `logged_j` is the part that the recorder measured, or NaN.
@@ -111,7 +115,7 @@ class Powertrain:
         if self.unlogged_auxiliary_w is None:
             return np.fmax(modelled_j, logged_j)
         climate_w = _climate_w(temperature_c, self.unlogged_heating_w_per_k, self.unlogged_cooling_w_per_k)
-        rest_j = (self.unlogged_auxiliary_w + np.nan_to_num(climate_w)) * duration_s
+        rest_j = (self.unlogged_auxiliary_w + _known_or(climate_w, 0.0)) * duration_s
         return np.where(np.isnan(logged_j), modelled_j, logged_j + rest_j)
 
     def supply_j(self, traction_j: Amount, electric_braking_j: Amount | float, duration_s: Amount) -> Amount:

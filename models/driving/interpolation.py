@@ -1,9 +1,12 @@
 """A run's speed, time and distance between its rows, on each of which the acceleration is constant."""
 
+from math import sqrt
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..units import Floats
+from .compiled import kernel, step
 from .leg import Leg
 from .trajectory import Trajectory
 
@@ -29,9 +32,23 @@ def distances_at(run: Trajectory, time_s: ArrayLike) -> Floats:
     return run.distance_m[row] + mean_ms * (time - run.time_s[row])
 
 
-def ceiling_at(leg: Leg, distance_m: Floats | float) -> Floats:
+@step
+def ceiling_speed(ceiling: Floats, distance_m: float) -> float:
+    """The highest safe speed on arriving at a distance, from a leg's `ceiling`."""
+    nodes, speeds = ceiling[0], ceiling[1]
+    after = min(max(int(np.searchsorted(nodes, distance_m - 1e-9)), 1), len(nodes) - 1)
+    share = min((distance_m - nodes[after - 1]) / (nodes[after] - nodes[after - 1] + 1e-300), 1.0)
+    return sqrt(max((1 - share) * speeds[after - 1] ** 2 + share * speeds[after] ** 2, 0.0))
+
+
+@kernel
+def _fill_ceiling(ceiling: Floats, distance_m: Floats, speed_ms: Floats) -> None:
+    for i in range(len(distance_m)):
+        speed_ms[i] = ceiling_speed(ceiling, distance_m[i])
+
+
+def ceiling_at(leg: Leg, distance_m: Floats) -> Floats:
     """The highest safe speed on arriving at each distance."""
-    nodes, speeds = leg.ceiling
-    after = np.clip(np.searchsorted(nodes, np.asarray(distance_m) - 1e-9), 1, len(nodes) - 1)
-    share = np.minimum((distance_m - nodes[after - 1]) / (nodes[after] - nodes[after - 1] + 1e-300), 1.0)
-    return np.sqrt((1 - share) * speeds[after - 1] ** 2 + share * speeds[after] ** 2)
+    speed_ms = np.empty(len(distance_m))
+    _fill_ceiling(leg.ceiling, np.ascontiguousarray(distance_m), speed_ms)
+    return speed_ms

@@ -3,151 +3,116 @@
 A lower speed limit overrides it. Near stops and lower limits, the train brakes and accelerates flat out.
 """
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ..units import KMH, Floats
-from .forces import track_resistance
-from .interpolation import ceiling_at
+from .compiled import Records, kernel, step
+from .interpolation import ceiling_speed
 from .leg import Leg
+from .speed_floor import MARGIN, is_sagging, next_slow_span
 from .trajectory import Trajectory
 
-# The optimizer plans this share above the least speed, and a run may be this share below it: both cover rounding.
-MARGIN, TOLERANCE = 2e-3, 1e-6
-# A run may coast this share below it just before it brakes.
+# A run may coast this share below the least speed just before it brakes.
 DRIFT_SHARE = 0.005
 # A run must reach the least speed wherever the flat-out run exceeds it by this share.
 REACH_SHARE = 0.05
-# Where even full power falls below the least speed, the floor is this share of the flat-out run's kinetic energy.
-SAG_SHARE = 0.95
-# A train that gravity alone accelerates by this much, in m/s², need not use power to reach the least speed.
-ROLLING_MS2 = 0.02
 # A retarding force above this share of the inertia, in m/s², is braking. It may end below this speed in m/s.
 BRAKING_MS2, RELEASE_MS = 0.002, 0.5
 
-
-def _spans_below(speed: Floats, least_ms: float) -> list[tuple[int, int]]:
-    """The first index and the end of each span of speeds below `least_ms`."""
-    below = np.concatenate(([False], speed < least_ms * (1 - TOLERANCE), [False]))
-    edges = np.flatnonzero(below[1:] != below[:-1])
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+# A run's distances, speeds and forces.
+_Rows = tuple[Floats, Floats, Floats]
 
 
-def _braking(run: Trajectory) -> np.ndarray:
-    """For each row, whether the train slows down on its brakes, or at its deceleration limit for a limit or a stop."""
-    brakes = run.force_n[:-1] < -BRAKING_MS2 * run.leg.forces.inertia_kg
-    return (np.diff(run.speed_ms) < 0) & (brakes | (run.speed_ms[1:] >= 0.99 * ceiling_at(run.leg, run.distance_m[1:])))
-
-
-def _sagging(leg: Leg) -> np.ndarray:
-    """For each node of the flat-out run, whether it has lost speed under full power, not by braking."""
-    distance, speed = leg.fastest
-    sagging = np.append(False, speed[1:] < speed[:-1])
-    sagging[sagging] = speed[sagging] < 0.999 * ceiling_at(leg, distance[sagging]) - 0.01
-    return sagging
-
-
-def _rolling_start(leg: Leg, first: int) -> Floats:
-    """v²/2 of a train that coasts from a node up to the least speed; empty if the gradient is too gentle for that."""
-    distance, speed = leg.fastest[:, first:]
-    start = leg.track[leg.track["from_m"].searchsorted(distance[0], side="right") - 1]
-    if len(distance) < 2 or track_resistance(start, distance[0], distance[1]) >= 0:
-        return speed[:0]
-    reach = np.searchsorted(distance, distance[0] + leg.min_speed_ms**2 / (2 * ROLLING_MS2)) + 2
-    distance, track = distance[:reach], leg.track
-    piece = track[np.searchsorted(track["from_m"], distance[:-1], side="right") - 1]
-    past = (distance[:-1] + distance[1:]) / 2 - piece["from_m"]
-    grade_n = piece["grade_n"] + past * (piece["grade_slope"] + past * piece["grade_bend"])
-    drag_n = leg.train.resistance(leg.min_speed_ms + max(leg.headwind_ms, 0.0))
-    acceleration = -(grade_n + drag_n + piece["tunnel_drag"] * leg.min_speed_ms**2) / leg.forces.inertia_kg
-    energy = speed[0] ** 2 / 2 + np.append(0, np.cumsum(acceleration * np.diff(distance)))
-    reached = int(np.argmax(energy >= leg.min_speed_ms**2 / 2))
-    return energy[:reached] if reached and acceleration[:reached].min() >= ROLLING_MS2 else energy[:0]
-
-
-def floor_corners(leg: Leg) -> Floats:
-    """The distances at which the floor leaves or joins the flat-out run."""
-    distance, speed = leg.fastest
-    excess = speed**2 - (leg.min_speed_ms * (1 + MARGIN)) ** 2
-    k = np.flatnonzero(excess[:-1] * excess[1:] < 0)
-    return distance[k] + (distance[k + 1] - distance[k]) * excess[k] / (excess[k] - excess[k + 1])
-
-
-def floor_at(leg: Leg, distance_m: Floats) -> Floats:
-    """The least v²/2 at each distance. It is never above that of the flat-out run."""
-    if not leg.min_speed_ms:
-        return np.zeros(len(distance_m))
-    distance, speed = leg.fastest
-    least, energy, sagging = (leg.min_speed_ms * (1 + MARGIN)) ** 2 / 2, speed**2 / 2, _sagging(leg)
-    floor = np.minimum(energy, least)
-    for first, end in _spans_below(speed, leg.min_speed_ms):
-        if sagging[first:end].any():
-            floor[first:end] *= SAG_SHARE
-        lowest = end - 1 - int(speed[first:end][::-1].argmin())
-        rolling = _rolling_start(leg, lowest)
-        floor[lowest : lowest + len(rolling)] = np.minimum(floor[lowest : lowest + len(rolling)], rolling)
-    # Braking takes the flat-out run below the least speed between two of its nodes. The floor holds up to there.
-    brakes = np.flatnonzero((floor[:-1] == least) & (energy[1:] < least) & ~sagging[1:])
-    brakes = brakes[floor[np.maximum(brakes - 1, 0)] == least]
-    share, nodes = (energy[brakes] - least) / (energy[brakes] - energy[brakes + 1]), distance.copy()
-    nodes[brakes] += share * (distance[brakes + 1] - distance[brakes])
-    return np.interp(distance_m, nodes, floor)
-
-
-def _is_excused(leg: Leg, from_m: float, to_m: float, drifts: bool) -> bool:
-    """Whether a run may be below the least speed between two distances: at a stop, a low limit or a steep climb."""
-    nodes = slice(np.searchsorted(leg.fastest[0], from_m), np.searchsorted(leg.fastest[0], to_m, side="right"))
-    speed = leg.fastest[1, nodes]
-    slow = np.flatnonzero(speed < leg.min_speed_ms * (1 + MARGIN))
-    if not slow.size or speed[slow[0] : slow[-1] + 1].max() > leg.min_speed_ms * (1 + REACH_SHARE):
+@step
+def _is_braking(run: _Rows, ceiling: Floats, inertia_kg: float, row: int) -> bool:
+    """Whether the train slows down on its brakes, or at its deceleration limit for a limit or a stop."""
+    distance, speed, force = run
+    if speed[row + 1] >= speed[row]:
         return False
-    return not drifts or bool(_sagging(leg)[nodes][slow].any())
+    return force[row] < -BRAKING_MS2 * inertia_kg or speed[row + 1] >= 0.99 * ceiling_speed(ceiling, distance[row + 1])
 
 
-def _drifting(run: Trajectory) -> np.ndarray:
-    """For each node, whether the train has slowed without braking to well below the least speed and the limit."""
-    leg, speed = run.leg, run.speed_ms
-    drifts = np.append(False, (speed[1:] < speed[:-1]) & (speed[1:] < leg.min_speed_ms * (1 - DRIFT_SHARE)))
-    drifts[1:] &= run.force_n[:-1] >= -BRAKING_MS2 * leg.forces.inertia_kg
-    if drifts.any():
-        drifts[1:] &= ~_braking(run) & (speed[1:] < 0.9 * run.pieces["limit_ms"] * (1 - DRIFT_SHARE))
-    return drifts
+@step
+def _drifts(run: _Rows, track: Records, ceiling: Floats, inertia_kg: float, least_ms: float, row: int) -> bool:
+    """Whether the train slows without braking to well below the least speed and the limit."""
+    distance, speed, _ = run
+    reached = speed[row + 1]
+    if reached >= min(speed[row], least_ms * (1 - DRIFT_SHARE)) or _is_braking(run, ceiling, inertia_kg, row):
+        return False
+    piece = track[np.searchsorted(track["from_m"], distance[row], side="right") - 1]
+    return reached < 0.9 * piece.limit_ms * (1 - DRIFT_SHARE)
+
+
+@step
+def _is_excused(fastest: Floats, ceiling: Floats, least_ms: float, from_m: float, to_m: float, drifts: bool) -> bool:
+    """Whether a run may be below the least speed between two distances: at a stop, a low limit or a steep climb."""
+    was_slow = was_fast_since = sags = False
+    for node in range(np.searchsorted(fastest[0], from_m), np.searchsorted(fastest[0], to_m, side="right")):
+        if fastest[1, node] < least_ms * (1 + MARGIN):
+            if was_fast_since:
+                return False
+            was_slow, sags = True, sags or (drifts and is_sagging(fastest, ceiling, node))
+        elif was_slow and fastest[1, node] > least_ms * (1 + REACH_SHARE):
+            was_fast_since = True
+    return was_slow and (sags or not drifts)
+
+
+@kernel
+def _first_dip_row(
+    run: _Rows, track: Records, fastest: Floats, ceiling: Floats, inertia_kg: float, least_ms: float
+) -> int:
+    """The middle of the first span of rows that is too slow, or −1."""
+    distance, speed, end = run[0], run[1], 0
+    while True:
+        first, end = next_slow_span(speed, least_ms, end)
+        if first == end:
+            return -1
+        drifts, before = False, max(first - 1, 0)
+        for row in range(before, end - 1):
+            drifts = drifts or _drifts(run, track, ceiling, inertia_kg, least_ms, row)
+        if not _is_excused(fastest, ceiling, least_ms, distance[before], distance[min(end, len(speed) - 1)], drifts):
+            return (first + end - 1) // 2
 
 
 def first_dip(run: Trajectory) -> tuple[float, float] | None:
     """The distance and speed at which a run is first below the least speed without need."""
-    leg, last = run.leg, len(run.distance_m) - 1
+    leg, rows = run.leg, (run.distance_m, run.speed_ms, run.force_n)
     if not leg.min_speed_ms:
         return None
-    drifts = _drifting(run)
-    for first, end in _spans_below(run.speed_ms, leg.min_speed_ms):
-        if not _is_excused(
-            leg, run.distance_m[max(first - 1, 0)], run.distance_m[min(end, last)], bool(drifts[first:end].any())
-        ):
-            middle = (first + end - 1) // 2
-            return float(run.distance_m[middle]), float(run.speed_ms[middle])
-    return None
+    row = _first_dip_row(rows, leg.track, leg.fastest, leg.ceiling, leg.forces.inertia_kg, float(leg.min_speed_ms))
+    return None if row < 0 else (float(run.distance_m[row]), float(run.speed_ms[row]))
+
+
+@kernel
+def _lowest_sag(fastest: Floats, ceiling: Floats, least_ms: float) -> int:
+    """The node at which full power falls furthest below the least speed, or −1."""
+    speed, lowest, end = fastest[1], -1, 0
+    while end < len(speed):
+        first, end = next_slow_span(speed, least_ms, end)
+        for node in range(first, end):
+            if (lowest < 0 or speed[node] < speed[lowest]) and is_sagging(fastest, ceiling, node):
+                lowest = node
+    return lowest
 
 
 def check_least_speed(leg: Leg) -> None:
     """Raise `InfeasibleError` if even full power cannot keep the least speed."""
-    if not leg.min_speed_ms:
-        return
-    distance, speed = leg.fastest
-    if (too_slow := np.flatnonzero(_sagging(leg) & (speed < leg.min_speed_ms * (1 - TOLERANCE)))).size:
-        lowest = too_slow[speed[too_slow].argmin()]
+    if leg.min_speed_ms and (lowest := _lowest_sag(leg.fastest, leg.ceiling, float(leg.min_speed_ms))) >= 0:
+        distance_m, speed_ms = leg.fastest[:, lowest]
         raise leg.infeasible(
-            distance[lowest],
+            distance_m,
             f"{leg.train.name} cannot keep a least speed of {leg.min_speed_ms / KMH:g} km/h: even flat out it falls to "
-            f"{speed[lowest] / KMH:.1f} km/h at {{place}}. Ask for a lower speed.",
+            f"{speed_ms / KMH:.1f} km/h at {{place}}. Ask for a lower speed.",
         )
 
 
 def lowest_speed_row(run: Trajectory) -> int:
     """The row of the lowest speed between the end of the first acceleration and the final braking of any leg."""
     speed, change = run.speed_ms, np.diff(run.speed_ms)
-    brakes = _braking(run)
+    brakes = partial(_is_braking, (run.distance_m, speed, run.force_n), run.leg.ceiling, run.leg.forces.inertia_kg)
     ends, lowest = sorted({0, *np.flatnonzero(speed == 0).tolist(), len(speed) - 1}), []
     for first, last in pairwise(ends):
         if run.distance_m[first] == run.distance_m[last]:
@@ -158,11 +123,11 @@ def lowest_speed_row(run: Trajectory) -> int:
         while (
             braking > accelerated
             and change[braking - 1] < 0
-            and not brakes[braking - 1]
+            and not brakes(braking - 1)
             and speed[braking] < RELEASE_MS
         ):
             braking -= 1
-        while braking > accelerated and brakes[braking - 1]:
+        while braking > accelerated and brakes(braking - 1):
             braking -= 1
         lowest.append(accelerated + int(speed[accelerated : braking + 1].argmin()))
     return min(lowest, key=lambda row: speed[row])

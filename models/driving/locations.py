@@ -27,8 +27,10 @@ def _chainages(line: Line) -> list[tuple[float, float, float]]:
 
 def posts_at(line: Line, position_m: ArrayLike) -> Floats:
     """The chainage in m at each position."""
-    starts, _, shifts = np.array(_chainages(line)).T
     position = np.asarray(position_m, dtype=np.float64)
+    if not line.breaks:
+        return position + 0.0
+    starts, _, shifts = np.array(_chainages(line)).T
     return position - shifts[np.searchsorted(starts, position, side="right") - 1]
 
 

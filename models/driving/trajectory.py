@@ -94,7 +94,7 @@ class Trajectory:
     def pieces(self) -> Records:
         """The piece of track under each row but the last."""
         track = self.leg.track
-        return track[np.searchsorted(track["from_m"], self.distance_m[:-1], side="right") - 1]
+        return track.take(track["from_m"].searchsorted(self.distance_m[:-1], side="right") - 1)
 
 
 @kernel

@@ -16,6 +16,7 @@ from ..driving.regimes import HOLD, PART_BRAKE, PART_POWER, kinds_of
 from ..driving.timetable import with_added_stops
 from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
+from ..spans import spans_of
 from ..units import KMH, KWH
 from .speed_caps import capped_legs
 
@@ -37,12 +38,13 @@ Solver = Callable[[Leg], Trajectory]
 
 def _crawls(run: Trajectory, below_ms: float) -> list[tuple[int, int]]:
     """The first and last row of each span below a speed in which the train keeps that slow on purpose."""
-    slow = (run.speed_ms[:-1] + run.speed_ms[1:] < 2 * below_ms) & (np.diff(run.distance_m) > 0)
-    if np.diff(run.time_s)[slow].sum() <= LONGEST_CRAWL_S:
+    slow = (run.speed_ms[:-1] + run.speed_ms[1:] < 2 * below_ms) & (run.distance_m[1:] > run.distance_m[:-1])
+    spans = spans_of(slow).T.tolist()
+    spans = [(first, last) for first, last in spans if run.time_s[last] - run.time_s[first] > LONGEST_CRAWL_S]
+    if not spans:
         return []
     held_s = np.append(0, np.cumsum(np.diff(run.time_s) * np.isin(kinds_of(run), (HOLD, PART_POWER, PART_BRAKE))))
-    edges = np.flatnonzero(np.diff(slow, prepend=False, append=False)).reshape(-1, 2).tolist()
-    return [(first, last) for first, last in edges if held_s[last] - held_s[first] > LONGEST_CRAWL_S]
+    return [(first, last) for first, last in spans if held_s[last] - held_s[first] > LONGEST_CRAWL_S]
 
 
 def _attempt(solve: Solver, leg: Leg) -> Trajectory | None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..driving.compiled import Records
 from ..driving.lazy_property import lazy_property
-from ..driving.least_speed import floor_at, floor_corners
 from ..driving.leg import Leg
+from ..driving.speed_floor import add_floor_corners, floor_at
 from ..units import KWH, Floats
 from .interior_point import grid_loss, minimise
 from .problem import (
@@ -61,15 +61,18 @@ class GridSolution:
     @property
     def misses(self) -> bool:
         """Whether some window cannot be kept on this grid."""
-        prices = self.stages["price"][:1] if len(self.points) == 1 else self.stages["price"]
-        return bool(np.abs(prices).max() > LATENESS_PRICE / 2)
+        prices = self.stages["price"]
+        return bool((abs(prices[0]) if len(self.points) == 1 else np.abs(prices).max()) > LATENESS_PRICE / 2)
 
     @lazy_property
     def prices(self) -> Floats:
         """What one more second on the way to each timing point would save, in kWh or litres."""
         _, idle_w, unit_j = _costs(self.leg)
-        moves = self.stages if len(self.points) == 1 else self.stages[self.stages["kind"] == MOVE]
-        price = moves["price"][np.searchsorted(self.grid[0], self.points[:, DISTANCE]) - 1]
+        price = self.stages["price"]
+        if len(self.points) == 1:
+            price = price[:1]
+        else:
+            price = price[self.stages["kind"] == MOVE][self.grid[0].searchsorted(self.points[:, DISTANCE]) - 1]
         return ((price - TIE_PRICE) * self.leg.forces.inertia_kg - idle_w) / unit_j
 
     @property
@@ -117,26 +120,23 @@ def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: flo
 def _refined(plan: GridSolution) -> Floats:
     """The plan's grid with each interval cut into as many parts as brings the loss down at the least cost."""
     weight = np.cbrt(plan.loss)
-    parts = np.clip(np.rint(weight * np.sqrt(weight.sum() / (GRID_LOSS / 2))), 1, 12).astype(np.int64)
+    parts = np.minimum(np.rint(weight * np.sqrt(weight.sum() / (GRID_LOSS / 2))), 12).astype(np.int64)
     distance = plan.grid[0]
     parts = np.maximum(np.minimum(parts, (np.diff(distance) / SHORTEST_INTERVAL_M).astype(np.int64)), 1)
     nodes = np.interp(np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), distance)
-    return _on_nodes(plan.leg, plan.grid, nodes)
+    top = np.interp(nodes, plan.leg.fastest[0], plan.leg.fastest[1] ** 2 / 2)
+    return np.array([nodes, top, np.minimum(np.interp(nodes, distance, plan.grid[2]), top)])
 
 
-def _on_nodes(leg: Leg, grid: Floats, nodes: Floats) -> Floats:
-    top = np.interp(nodes, leg.fastest[0], leg.fastest[1] ** 2 / 2)
-    return np.array([nodes, top, np.minimum(np.interp(nodes, grid[0], grid[2]), top)])
-
-
-def _with_floor_corners(leg: Leg, grid: Floats) -> Floats:
-    """The grid with a node wherever the least speed starts or ends. Without one, the plan would cut that corner."""
-    if not leg.min_speed_ms:
-        return grid
-    corners = floor_corners(leg)
-    after = np.searchsorted(grid[0], corners).clip(1, grid.shape[1] - 1)
-    apart = np.minimum(grid[0, after] - corners, corners - grid[0, after - 1]) > SHORTEST_INTERVAL_M
-    return _on_nodes(leg, grid, np.union1d(grid[0], corners[apart]))
+def _first_grid(leg: Leg, slow: float, error_s: float) -> Floats:
+    room = 512 + 2 * len(leg.track)
+    while True:
+        nodes = build_grid(leg.forces, leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))
+        if nodes > 0 and leg.min_speed_ms:
+            nodes = add_floor_corners(leg.fastest, float(leg.min_speed_ms), SHORTEST_INTERVAL_M, grid, nodes)
+        if nodes > 0:
+            return grid[:, :nodes].copy()
+        room *= 8
 
 
 def solve_on_grid(
@@ -148,10 +148,8 @@ def solve_on_grid(
     """
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
     error_s = max(min(usual_s * spacing**2, tightest_s / 100), usual_s / 8)
-    slow, room = min(max(least_s / allowed_s, 0.02), 0.97), 512 + 2 * len(leg.track)
-    while (nodes := build_grid(leg.forces, leg.track, leg.fastest, slow, error_s, grid := np.empty((3, room)))) < 0:
-        room *= 8
-    plan = _solved(leg, _with_floor_corners(leg, grid[:, :nodes].copy()), points, COLD, 0.05 * least_s / slow)
+    slow = min(max(least_s / allowed_s, 0.02), 0.97)
+    plan = _solved(leg, _first_grid(leg, slow, error_s), points, COLD, 0.05 * least_s / slow)
     for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
         if plan.misses or not GRID_LOSS < plan.loss.sum() < inf:
             break

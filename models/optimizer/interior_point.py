@@ -171,7 +171,9 @@ def _advance(
 
 
 @step
-def _start(stages: Records, blocks: Records, layers: Records, barrier: float, time_price: float, spare_s: float) -> None:
+def _start(
+    stages: Records, blocks: Records, layers: Records, barrier: float, time_price: float, spare_s: float
+) -> None:
     """Slacks and duals well inside their bounds, given each row's value in `residual` less one."""
     for i in range(len(stages)):
         stage, block, j, highest = stages[i], blocks[i // LANES], i % LANES, -inf

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, step
 from ..driving.forces import Forces, allowed_deceleration, running_resistance, traction_limit
-from ..driving.least_speed import MARGIN, floor_at
 from ..driving.leg import Leg
 from ..driving.notches import wheel_powers
+from ..driving.speed_floor import MARGIN, floor_at
 from ..driving.trajectory import Trajectory
 from ..units import Floats
 

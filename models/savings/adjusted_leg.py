@@ -1,11 +1,13 @@
 """A leg whose speed limits are raised or lowered by the position of the train's head."""
 
 from dataclasses import dataclass
+from itertools import accumulate
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from ..driving.compiled import Records
+from ..driving.compiled import Record, Records, kernel, step
 from ..driving.lazy_property import lazy_property
 from ..driving.leg import Leg
 from ..units import Floats
@@ -21,13 +23,10 @@ class SpeedSteps(NamedTuple):
     from_m: Floats
     speed_ms: Floats
 
-    def at(self, distance_m: Floats) -> Floats:
-        return self.speed_ms[np.searchsorted(self.from_m[1:], distance_m, side="right")]
-
 
 def cell_steps(leg: Leg, first_cell: int, speed_ms: Floats) -> SpeedSteps:
     """Steps from one speed per cell."""
-    changes = np.flatnonzero(np.concatenate(([True], speed_ms[1:] != speed_ms[:-1])))
+    changes = np.concatenate(([True], speed_ms[1:] != speed_ms[:-1])).nonzero()[0]
     along_m = (first_cell + changes).astype(np.float64) * CELL_M
     return SpeedSteps(along_m - leg.direction * leg.origin_m, speed_ms[changes])
 
@@ -44,27 +43,46 @@ class AdjustedLeg(Leg):
         track = super().track
         if not (self.permitted or self.caps):
             return track
-        starts, ends = track["from_m"], track["to_m"]
-        cuts = np.concatenate([steps.from_m for steps in (*self.permitted, *self.caps)])
-        cuts = np.round(cuts / NEAREST_CUT_M) * NEAREST_CUT_M
-        within = np.searchsorted(starts[1:], cuts, side="right")
-        from_m = np.union1d(starts, cuts[np.minimum(cuts - starts[within], ends[within] - cuts) >= NEAREST_CUT_M])
-        source = np.searchsorted(starts[1:], from_m, side="right")
-        middle, limit = (from_m + np.append(from_m[1:], ends[-1])) / 2, track["limit_ms"][source]
-        for steps in self.permitted:
-            limit = np.maximum(limit, steps.at(middle))
-        for steps in self.caps:
-            limit = np.minimum(limit, steps.at(middle))
-        needed = np.concatenate(([True], (source[1:] != source[:-1]) | (limit[1:] != limit[:-1])))
-        return _split(track, source[needed], from_m[needed], limit[needed])
+        tables = (*self.permitted, *self.caps)
+        steps, bounds = np.concatenate(tables, axis=1), np.array([0, *accumulate(len(each.from_m) for each in tables)])
+        pieces = np.empty(len(track) + steps.shape[1], track.dtype)
+        return pieces[: _split(track, np.sort(steps[0]), steps, bounds, len(self.permitted), pieces)]
 
 
-def _split(track: Records, source: np.ndarray, from_m: Floats, limit_ms: Floats) -> Records:
-    """New pieces that start at `from_m`, each inside the piece `source` of the track."""
-    pieces = track[source]
-    shift, to_m = from_m - pieces["from_m"], np.append(from_m[1:], track["to_m"][-1])
-    pieces["grade_n"] += shift * (pieces["grade_slope"] + shift * pieces["grade_bend"])
-    pieces["grade_slope"] += 2 * shift * pieces["grade_bend"]
-    pieces["exit_ms"][to_m != pieces["to_m"]] = np.inf
-    pieces["from_m"], pieces["to_m"], pieces["limit_ms"] = from_m, to_m, limit_ms
-    return pieces
+@step
+def _adjusted_limit(limit_ms: float, distance_m: float, steps: Floats, bounds: np.ndarray, raising: int) -> float:
+    """`steps` has all tables, each from one of `bounds` to the next. The first `raising` of them raise the limit."""
+    for k in range(len(bounds) - 1):
+        speed_ms = steps[1, bounds[k] + np.searchsorted(steps[0, bounds[k] + 1 : bounds[k + 1]], distance_m, "right")]
+        limit_ms = max(limit_ms, speed_ms) if k < raising else min(limit_ms, speed_ms)
+    return limit_ms
+
+
+@step
+def _move_start(piece: Record, from_m: float) -> None:
+    shift = from_m - piece.from_m
+    piece.grade_n += shift * (piece.grade_slope + shift * piece.grade_bend)
+    piece.grade_slope += 2 * shift * piece.grade_bend
+    piece.from_m = from_m
+
+
+@kernel
+def _split(track: Records, cuts_m: Floats, steps: Floats, bounds: np.ndarray, raising: int, pieces: Records) -> int:
+    """Fill `pieces` with the track, cut at those of the sorted `cuts_m` where the limit changes. Returns the count."""
+    count = cut = 0
+    for k in range(len(track)):
+        whole, from_m = track[k], track[k].from_m
+        while from_m < whole.to_m:
+            to_m = from_m
+            while to_m < from_m + NEAREST_CUT_M:
+                to_m = np.rint(cuts_m[cut] / NEAREST_CUT_M) * NEAREST_CUT_M if cut < len(cuts_m) else inf
+                cut += to_m < from_m + NEAREST_CUT_M
+            to_m = to_m if whole.to_m - to_m >= NEAREST_CUT_M else whole.to_m
+            limit_ms = _adjusted_limit(whole.limit_ms, (from_m + to_m) / 2, steps, bounds, raising)
+            if from_m == whole.from_m or limit_ms != pieces[count - 1].limit_ms:
+                pieces[count] = whole
+                _move_start(pieces[count], from_m)
+                count += 1
+            piece, from_m = pieces[count - 1], to_m
+            piece.to_m, piece.limit_ms, piece.exit_ms = to_m, limit_ms, whole.exit_ms if to_m == whole.to_m else inf
+    return count

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..spans import spans_of
 from ..units import Floats
 from .comparison import Comparison
 
@@ -31,25 +32,26 @@ class Coasts:
         """Whether the driver should have shut off power earlier."""
         return self.driver_from_m - self.from_m >= EARLIER_M
 
-    def serving(self, edges_m: Floats) -> np.ndarray:
-        """For each interval, the index of the first earlier coast that overlaps it, or −1."""
-        earlier = np.flatnonzero(self.earlier)
-        first = np.append(earlier, -1)[np.searchsorted(self.to_m[earlier], edges_m[:-1], side="right")]
-        return np.where(np.append(self.from_m, np.inf)[first] < edges_m[1:], first, -1)
+    def serving(self, edges_m: Floats) -> Floats:
+        """Two rows: `from_m` and `driver_from_m` of the first earlier coast that overlaps each interval, or NaN."""
+        starts = np.full((2, len(edges_m) - 1), np.nan)
+        for k in self.earlier.nonzero()[0][::-1]:
+            overlaps = slice(edges_m[1:].searchsorted(self.from_m[k], "right"), edges_m[:-1].searchsorted(self.to_m[k]))
+            starts[0, overlaps], starts[1, overlaps] = self.from_m[k], self.driver_from_m[k]
+        return starts
 
 
 def coasts_of(comparison: Comparison) -> Coasts:
     run, driven = comparison.practical.run, comparison.driven
-    off = np.concatenate(([False], run.force_n[:-1] < POWER_OFF_MS2 * run.leg.forces.inertia_kg, [False]))
-    first, stop = np.flatnonzero(off[1:] != off[:-1]).reshape(-1, 2).T
+    first, stop = spans_of(run.force_n[:-1] < POWER_OFF_MS2 * run.leg.forces.inertia_kg)
     long = run.time_s[stop] - run.time_s[first] >= SHORTEST_COAST_S
     first, stop = first[long], stop[long]
     from_m, to_m, nodes_m = run.distance_m[first], run.distance_m[stop], comparison.losses.distance_m
     work_j = np.concatenate(([0.0], driven.traction_j.cumsum()))
     # Traction in the last metres of a coast belongs to the acceleration that follows it.
     before_j, after_j = (np.interp(at_m, nodes_m, work_j) for at_m in (from_m, np.maximum(to_m - EARLIER_M, from_m)))
-    shut_off = np.flatnonzero(np.append(driven.traction_j == 0, True))
-    last = np.searchsorted(work_j[shut_off], after_j - MINOR_WORK_SHARE * (after_j - before_j))
+    shut_off = np.concatenate((driven.traction_j == 0, [True])).nonzero()[0]
+    last = work_j[shut_off].searchsorted(after_j - MINOR_WORK_SHARE * (after_j - before_j))
     driver_from_m = nodes_m[shut_off[np.minimum(last, len(shut_off) - 1)]]
     return Coasts(from_m, to_m, run.speed_ms[first], np.minimum(driver_from_m, to_m))
 

@@ -12,6 +12,7 @@ from ...models.powertrain import Powertrain, at_temperature
 from ...models.savings.adjusted_leg import AdjustedLeg
 from ...models.savings.comparison import Comparison, compare, least_fuel_l, leg_of
 from ...models.savings.driven import SHORTEST_PART_M, Driven, sound_parts
+from ...models.savings.losses import shares
 from ...models.savings.practical_limits import PracticalLimits, is_unusual_stop, practical_limits
 from ...models.savings.usual_driving import UsualDriving
 from ...models.train import Train
@@ -156,8 +157,9 @@ class Assessment:
             ("", np.sum([each.by_cause(each.optimum) for each in parts], axis=0)),
             ("practical_", np.sum([each.by_cause(each.practical) for each in parts], axis=0)),
         ):
-            shares = (causes / (causes.sum() or 1.0)).tolist()
-            figures |= {prefix + column: share for column, share in zip(CAUSE_COLUMNS, shares, strict=True)}
+            figures |= {
+                prefix + name: share for name, share in zip(CAUSE_COLUMNS, shares(causes).tolist(), strict=True)
+            }
         return figures
 
 

@@ -17,6 +17,8 @@ from ..project import Project
 from .reference_runs import References, references
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from ...models.line import Line
     from ...models.savings.usual_driving import UsualDriving
     from ...models.train import Train
@@ -96,10 +98,12 @@ def _solved(
     known = {(run_id, leg): inputs for run_id, leg, inputs in stored.select("run_id", "leg", "inputs").iter_rows()}
     tasks = [_Task(leg, usual[leg.row["run_id"]], known.get((leg.row["run_id"], leg.row["leg"]))) for leg in legs]
     jobs = [tasks[start : start + LEGS_PER_JOB] for start in range(0, len(tasks), LEGS_PER_JOB)]
-    return pl.concat([SCHEMA.to_frame(), *parallel_map(partial(_rows, lines, trains), jobs, label)])
+    empty = SCHEMA.to_frame()
+    tables = parallel_map(partial(_rows, lines, trains, empty.to_arrow().schema), jobs, label)
+    return pl.concat([empty, *map(pl.DataFrame, tables)])
 
 
-def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], tasks: list[_Task]) -> pl.DataFrame:
+def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], schema: "pa.Schema", tasks: list[_Task]) -> "pa.Table":
     import pyarrow as pa
 
     from .legs import assess, prepare
@@ -111,4 +115,4 @@ def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], tasks: list[_Tas
         if (inputs := leg.fingerprint()) != task.stored_inputs:
             rows.append(stored_row(assess(leg)) | {"inputs": inputs})
     # Arrow builds columns of lists several times faster than polars does.
-    return pl.DataFrame(pa.Table.from_pylist(rows, SCHEMA.to_frame().to_arrow().schema))
+    return pa.Table.from_pylist(rows, schema)

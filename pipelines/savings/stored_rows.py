@@ -8,6 +8,7 @@ from ...models.driving.locations import posts_at
 from ...models.line import Line
 from ...models.savings.changes import coasts_of
 from ...models.savings.comparison import Comparison
+from ...models.savings.losses import shares
 from ...models.units import KM, KMH, Floats
 from .legs import Assessment
 
@@ -19,12 +20,9 @@ def stored_row(assessment: Assessment) -> dict[str, Any]:
     row = {key: assessment.leg.row[key] for key in ("run_id", "leg", "calibration_id")} | assessment.figures()
     if not assessment.comparisons or assessment.leg.line is None:
         return row
-    position_m, speed_kmh = np.concatenate([_drawn(each) for each in assessment.comparisons], axis=1)[:, :-1].tolist()
-    return (
-        row
-        | _places(assessment.comparisons, assessment.leg.line)
-        | {"optimum_position_m": position_m, "optimum_speed_kmh": speed_kmh}
-    )
+    drawn = np.concatenate([_drawn(each) for each in assessment.comparisons], axis=1, dtype=np.float32)[:, :-1]
+    places = _places(assessment.comparisons, assessment.leg.line)
+    return row | places | {"optimum_position_m": drawn[0], "optimum_speed_kmh": drawn[1]}
 
 
 def _drawn(comparison: Comparison) -> Floats:
@@ -39,40 +37,34 @@ def _drawn(comparison: Comparison) -> Floats:
 
 
 def _by_kilometre(comparison: Comparison) -> Floats:
-    """Five rows: the middle of each kilometre, its two savings, and where the optimum and the driver start to coast."""
-    edges_m, coasts = comparison.kilometres_m, coasts_of(comparison)
-    serving, position_at = coasts.serving(edges_m), comparison.leg.position_at
-    return np.array(
-        [
-            position_at((edges_m[:-1] + edges_m[1:]) / 2),
-            comparison.between(edges_m, comparison.optimum),
-            comparison.between(edges_m, comparison.practical),
-            position_at(np.append(coasts.from_m, np.nan)[serving]),
-            position_at(np.append(coasts.driver_from_m, np.nan)[serving]),
-        ]
-    )
+    """Five rows: the middle of each kilometre, where the optimum and the driver start to coast, and its two savings."""
+    edges_m = comparison.kilometres_m
+    rows = np.empty((5, len(edges_m) - 1))
+    rows[0], rows[1:3] = (edges_m[:-1] + edges_m[1:]) / 2, coasts_of(comparison).serving(edges_m)
+    rows[:3] = comparison.leg.position_at(rows[:3])
+    rows[3], rows[4] = (comparison.between(edges_m, each) for each in (comparison.optimum, comparison.practical))
+    return rows
 
 
-def _places(comparisons: list[Comparison], logged_line: Line) -> dict[str, list[Any]]:
+def _places(comparisons: list[Comparison], logged_line: Line) -> dict[str, Any]:
     places = np.concatenate([_by_kilometre(each) for each in comparisons], axis=1)
-    places = places[:, places[1] + places[2] > 0]
-    middle_m, saved, practical = places[:3]
+    places = places[:, places[3] + places[4] > 0]
+    positions_m, saved, practical = places[:3], places[3], places[4]
     line, direction = comparisons[0].leg.line, comparisons[0].leg.direction
     names = np.array([None, *(station.name for station in line.stations), None], dtype=object)
-    below = np.searchsorted([station.position_m for station in line.stations], middle_m)
+    below = np.array([station.position_m for station in line.stations]).searchsorted(positions_m[0])
     if len(line.stations) > 1:  # a train that stops a little past the last station is still in the last section
         below = np.minimum(np.maximum(below, 1), len(line.stations) - 1)
     behind, ahead = (names[below].tolist(), names[below + 1].tolist())[::direction]
-    positions_m = places[[0, 3, 4]]
     if logged_line.lap_m is not None:  # the savings of all laps add up at one place
         positions_m = logged_line.start_m + (positions_m - logged_line.start_m) % logged_line.lap_m
     middle_km, coast_km, driver_coast_km = posts_at(logged_line, positions_m) / KM
     return {
-        "place_km": np.floor(middle_km).astype(int).tolist(),
+        "place_km": np.floor(middle_km).astype(np.int32),
         "place_origin": behind,
         "place_destination": ahead,
-        "place_share": (saved / (saved.sum() or 1.0)).tolist(),
-        "place_practical_share": (practical / (practical.sum() or 1.0)).tolist(),
-        "place_coast_km": coast_km.tolist(),
-        "place_driver_coast_km": driver_coast_km.tolist(),
+        "place_share": shares(saved),
+        "place_practical_share": shares(practical),
+        "place_coast_km": coast_km,
+        "place_driver_coast_km": driver_coast_km,
     }

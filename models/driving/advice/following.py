@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from ...units import KMH, Floats
-from ..interpolation import ceiling_at
+from ..interpolation import ceiling_speed
 from ..leg import Leg
 from ..notches import wheel_powers
 from ..simulator import drive
@@ -21,7 +21,7 @@ SPEED_SHORTFALL = 0.02
 
 def is_approach(leg: Leg, speed_ms: float, at_m: float) -> bool:
     """Whether braking to this speed at this distance is for a limit or a stop."""
-    return bool(speed_ms >= ceiling_at(leg, at_m) * (1 - SAME_SPEED) - 0.01)
+    return bool(speed_ms >= ceiling_speed(leg.ceiling, at_m) * (1 - SAME_SPEED) - 0.01)
 
 
 def instructions_of(leg: Leg, advice: Sequence[Advice]) -> list[Instruction]:

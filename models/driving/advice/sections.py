@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...spans import spans_of
 from ...units import KWH, Floats
 from ..journey import TimingPoint
 from ..lazy_property import lazy_property
@@ -58,8 +59,8 @@ class StopToStop:
             return []
         track = self._tables[0]
         track = track[: np.searchsorted(track["to_m"], self.to_m) + 1]
-        edges = np.flatnonzero(np.diff(track["power_share"] == 0, prepend=False, append=False))
-        return list(zip(track["from_m"][edges[::2]].tolist(), track["to_m"][edges[1::2] - 1].tolist(), strict=True))
+        first, end = spans_of(track["power_share"] == 0)
+        return list(zip(track["from_m"][first].tolist(), track["to_m"][end - 1].tolist(), strict=True))
 
     def rows(self, orders: Floats) -> tuple[Floats, bool]:
         """The distances and speeds under `orders`, and whether the train reaches the end."""
