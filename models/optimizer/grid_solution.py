@@ -11,6 +11,7 @@ from ..driving.lazy_property import lazy_property
 from ..driving.leg import Leg
 from ..driving.speed_floor import add_floor_corners, floor_at
 from ..units import KWH, Floats
+from .grid import MOST_PARTS, SHORTEST_INTERVAL_M, build_grid, refine_grid
 from .interior_point import grid_loss, minimise
 from .problem import (
     DISTANCE,
@@ -21,7 +22,6 @@ from .problem import (
     ROW,
     STAGE,
     WAIT,
-    build_grid,
     build_stages,
 )
 from .row_blocks import empty_blocks
@@ -33,7 +33,6 @@ FIRST_GRID_ERROR, FIRST_GRID_TIME_S = 2e-5, 600.0
 # The grid is refined while its estimated loss is above this share of the energy that is drawn and returned.
 GRID_LOSS = 5e-4
 MOST_REFINEMENTS = 3
-SHORTEST_INTERVAL_M = 0.02
 # With less than this share of slack a run is nearly flat out. Its corners are then nodes already, and lose nothing.
 LEAST_SLACK = 2e-5
 # The barrier to start from, as a force in m/s²: with a rough guess, with an earlier plan, and after a failure.
@@ -46,13 +45,12 @@ _ELECTRIC = np.array([[0.0, 1.0]])
 
 @dataclass(frozen=True, eq=False)
 class GridSolution:
-    """`grid` has three rows: the nodes' distances, and e = v²/2 of the flat-out run and of the plan."""
-
     leg: Leg
     points: Floats
     grid: Floats
     stages: Records
     loss: Floats  # of each interval, as a share of the cost
+    total_loss: float
 
     @property
     def speeds(self) -> Floats:
@@ -113,19 +111,12 @@ def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: flo
     else:
         log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
     grid, loss = grid.copy(), np.empty(nodes - 1)
-    grid_loss(stages, grid, loss)
-    return GridSolution(leg, points, grid, stages, loss)
+    return GridSolution(leg, points, grid, stages, loss, grid_loss(stages, grid, loss))
 
 
 def _refined(plan: GridSolution) -> Floats:
-    """The plan's grid with each interval cut into as many parts as brings the loss down at the least cost."""
-    weight = np.cbrt(plan.loss)
-    parts = np.minimum(np.rint(weight * np.sqrt(weight.sum() / (GRID_LOSS / 2))), 12).astype(np.int64)
-    distance = plan.grid[0]
-    parts = np.maximum(np.minimum(parts, (np.diff(distance) / SHORTEST_INTERVAL_M).astype(np.int64)), 1)
-    nodes = np.interp(np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), distance)
-    top = np.interp(nodes, plan.leg.fastest[0], plan.leg.fastest[1] ** 2 / 2)
-    return np.array([nodes, top, np.minimum(np.interp(nodes, distance, plan.grid[2]), top)])
+    finer = np.empty((3, MOST_PARTS * plan.grid.shape[1]))
+    return finer[:, : refine_grid(plan.leg.fastest, plan.grid, plan.loss, GRID_LOSS / 2, finer)].copy()
 
 
 def _first_grid(leg: Leg, slow: float, error_s: float) -> Floats:
@@ -151,7 +142,7 @@ def solve_on_grid(
     slow = min(max(least_s / allowed_s, 0.02), 0.97)
     plan = _solved(leg, _first_grid(leg, slow, error_s), points, COLD, 0.05 * least_s / slow)
     for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
-        if plan.misses or not GRID_LOSS < plan.loss.sum() < inf:
+        if not GRID_LOSS < plan.total_loss < inf or plan.misses:
             break
         plan = _solved(leg, _refined(plan), points, WARM, 0.002 * least_s / slow)
     return plan

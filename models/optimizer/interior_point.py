@@ -42,8 +42,8 @@ def _evaluate(forces: Forces, track: Records, stages: Records, blocks: Records, 
             linear = (forces.b + 2 * forces.c * (wind + 2 * max(-wind - speed, 0.0))) * per_kg
             square = (forces.c + piece.tunnel_drag) * per_kg
             block.force[j], block.pace[j], block.speed[j], block.force_by_speed[j] = stage.force, pace, speed, linear
-            block.force_0[j] = square - 1 / length + linear * by_0 * (2 / 3 - (v1 * pace) ** 2 / 6)
-            block.force_1[j] = square + 1 / length + linear * by_1 * (2 / 3 - (v0 * pace) ** 2 / 6)
+            block.force_0[j] = square - 1 / length + linear * by_0 * (4 - (v1 * pace) ** 2) * (1 / 6)
+            block.force_1[j] = square + 1 / length + linear * by_1 * (4 - (v0 * pace) ** 2) * (1 / 6)
             block.by_0[j], block.by_1[j] = by_0, by_1
             clock += length * pace
             stage.time_0, stage.time_1 = -length * pace * pace * by_0 / 2, -length * pace * pace * by_1 / 2
@@ -232,8 +232,9 @@ def minimise(
             break
         _factorise(stages, blocks)
         barrier = primal = dual = 0.0
-        for _ in range(2):
-            aim_rows(blocks, layers, barrier, min(1.0, 3 * min(primal, dual)))
+        for corrector in range(2):
+            if corrector:
+                aim_rows(blocks, layers, barrier, min(1.0, 3 * min(primal, dual)))
             _sweep_back(stages, blocks, time_price)
             shed = _sweep_forward(stages, blocks)
             off_slack, off_dual, by_primal, by_dual, by_both = step_rows(blocks, layers, totals)
@@ -246,8 +247,8 @@ def minimise(
 
 
 @kernel
-def grid_loss(stages: Records, grid: Floats, loss: Floats) -> None:
-    """Copy the solution into `grid[2]`, and estimate the share of the cost that each interval loses.
+def grid_loss(stages: Records, grid: Floats, loss: Floats) -> float:
+    """Copy the solution into `grid[2]`, and estimate the share of the cost that each interval loses. Returns the sum.
 
     Where the force changes by `a` across an interval of `h` m, constant acceleration loses about a·h²/(12·v³) s.
     """
@@ -259,10 +260,11 @@ def grid_loss(stages: Records, grid: Floats, loss: Floats) -> None:
             jump = abs(stage.force - stages[last].force) if last >= 0 and stage.before > 0 else 0.0
             loss[count], loss[max(count - 1, 0)] = jump / 2, loss[max(count - 1, 0)] + jump / 2 if count else 0.0
             size, count, last = size + stage.charge * (abs(stage.cost) + 1e-4), count + 1, i
-    count = 0
+    count, total = 0, 0.0
     for i in range(len(stages)):
         stage = stages[i]
         if stage.kind == MOVE:
             square = stage.before + stage.value
             loss[count] *= min(abs(stage.price), 1e3) * stage.charge**2 / (12 * square * sqrt(square) * size)
-            count += 1
+            count, total = count + 1, total + loss[count]
+    return total

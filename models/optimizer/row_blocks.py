@@ -92,6 +92,14 @@ def _linearise_layer(block: Record, layer: Record, totals: Record) -> None:
 
 
 @step
+def _add_pull(block: Record, layer: Record, j: int, aim: float) -> None:
+    layer.aim[j] = aim
+    block.pull_0[j] += aim * layer.d_0[j]
+    block.pull_1[j] += aim * layer.d_1[j]
+    block.on_cost[j] += aim * layer.cost[j]
+
+
+@step
 def _condense_layer(block: Record, layer: Record) -> None:
     """Add a layer's barrier to each stage's Hessian, with the stage's cost eliminated."""
     for j in range(LANES):
@@ -100,12 +108,14 @@ def _condense_layer(block: Record, layer: Record) -> None:
         block.h_00[j] += stiffness * d_0 * d_0
         block.h_01[j] += stiffness * d_0 * d_1
         block.h_11[j] += stiffness * d_1 * d_1
+        _add_pull(block, layer, j, stiffness * layer.residual[j])
 
 
 @step
 def linearise_rows(blocks: Records, layers: Records, totals: Record) -> tuple[float, float]:
     """Set every row's residual and gradient, and their share of each Hessian. Returns the worst residual and the gap.
 
+    The pulls are those of `aim_rows` with no barrier, for the predictor step.
     `cost_stiffness` ends as the inverse of the cost rows' stiffness, and `mean_0`, `mean_1` as their mean gradient.
     """
     for j in range(LANES):
@@ -114,7 +124,7 @@ def linearise_rows(blocks: Records, layers: Records, totals: Record) -> tuple[fl
         block = blocks[i]
         for j in range(LANES):
             block.on_pace[j] = block.on_speed[j] = block.cost_stiffness[j] = block.mean_0[j] = block.mean_1[j] = 0.0
-            block.h_00[j] = block.h_01[j] = block.h_11[j] = 0.0
+            block.h_00[j] = block.h_01[j] = block.h_11[j] = block.pull_0[j] = block.pull_1[j] = block.on_cost[j] = 0.0
         for k in range(block.first, block.last):
             _linearise_layer(block, layers[k], totals)
         for j in range(LANES):
@@ -141,10 +151,7 @@ def aim_rows(blocks: Records, layers: Records, barrier: float, correct: float) -
             layer = layers[k]
             for j in range(LANES):
                 target = barrier * layer.weight[j] - correct * layer.step_slack[j] * layer.step_dual[j]
-                aim = layer.aim[j] = target * layer.inverse[j] + layer.stiffness[j] * layer.residual[j]
-                block.pull_0[j] += aim * layer.d_0[j]
-                block.pull_1[j] += aim * layer.d_1[j]
-                block.on_cost[j] += aim * layer.cost[j]
+                _add_pull(block, layer, j, target * layer.inverse[j] + layer.stiffness[j] * layer.residual[j])
 
 
 @step

@@ -10,11 +10,12 @@ from math import ceil, inf, pi, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from ..driving.compiled import kernel, step
+from ..driving.compiled import step
 from ..driving.forces import regen_limit
 from ..driving.leg import Leg
 from ..driving.trajectory import Trajectory
 from ..errors import DrawbarError
+from ..kernels import kernel
 from ..train import Train, Vehicle
 from ..units import FOOT, PERMILLE, Floats, G
 
