@@ -123,7 +123,7 @@ RUNS = pl.Schema(
         "metered_fuel_l": pl.Float64,
         "driver": pl.String,
         "vehicle": pl.String,
-        "run_key": pl.String,  # unlike `run_id`, it does not change when other runs arrive
+        "run_key": pl.String,  # its id in the log and the time of its first row; the lake keeps a trip's first one
     }
 )
 
@@ -146,6 +146,7 @@ PARKED = pl.Schema(
 _RUN_END = {
     "time": TIME,
     "file": pl.UInt32,
+    "row": pl.UInt32,
     **dict.fromkeys(("position_m", "latitude", "longitude", "speed_kmh", "counter_kwh", "counter_l"), pl.Float64),
 }
 RUN_ENDS = pl.Schema(

@@ -12,6 +12,7 @@ from ...models.errors import DrawbarError
 from ..lake.index import ARCHIVED, DUPLICATE, FAILED, FORGOTTEN, WITH_ROWS, LogFile, among
 from ..lake.partitions import part_number
 from ..lake.parts import write_part
+from ..lake.run_keys import kept_keys
 from ..lake.store import Lake
 from ..process.forgotten_runs import FORGOTTEN_RECORD, FORGOTTEN_RUNS, forgotten_runs
 from ..project import Project
@@ -30,12 +31,12 @@ class Selection:
 
 
 def choose(project: Project, lake: Lake, names: list[str], archived: bool, before: datetime | None) -> Selection:
-    """Select by `names`: files, folders, patterns or run ids. `archived` and `before` narrow the files down."""
+    """Select by `names`: files, folders, patterns, run ids or keys. `archived` and `before` narrow the files down."""
     files = [file for file in lake.log_files() if file.status in _FORGETTABLE and file.sha256]
     runs = _runs(lake)
     narrowed = archived or before is not None
     if names:
-        files, run_ids = _named(project, lake, names, files, [] if narrowed else runs["run_id"].to_list())
+        files, run_ids = _named(project, lake, names, files, runs.clear() if narrowed else runs)
     else:
         run_ids = []
     if archived:
@@ -53,7 +54,8 @@ def choose(project: Project, lake: Lake, names: list[str], archived: bool, befor
 
 
 def _runs(lake: Lake) -> pl.DataFrame:
-    runs = lake.collect(lake.scan("runs").select("run_id", chapter="log_run_id"))
+    run_key = pl.col("run_key").replace(dict(kept_keys(lake).rows()))
+    runs = lake.collect(lake.scan("runs").select("run_id", run_key, chapter="log_run_id"))
     return runs.join(lake.index("chapters").select("chapter", "log_run_id", "name"), on="chapter")
 
 
@@ -61,18 +63,19 @@ def choose_forgotten(project: Project, lake: Lake, names: list[str]) -> Selectio
     """Select by `names` among the forgotten files and runs."""
     runs = forgotten_runs(lake)
     forgotten = [file for file in lake.log_files() if file.status == FORGOTTEN]
-    files, run_ids = _named(project, lake, names, forgotten, runs["run_id"].to_list())
+    files, run_ids = _named(project, lake, names, forgotten, runs)
     return Selection(files, runs.filter(among("run_id", pl.Series(run_ids, dtype=pl.String))))
 
 
 def _named(
-    project: Project, lake: Lake, names: list[str], files: list[LogFile], run_ids: list[str]
+    project: Project, lake: Lake, names: list[str], files: list[LogFile], known: pl.DataFrame
 ) -> tuple[list[LogFile], list[str]]:
+    """The files with these names, and the ids of the `known` runs that have them as their id or key."""
     chosen: dict[int, LogFile] = {}
-    runs = []
+    runs, run_ids, by_key = [], known["run_id"].to_list(), dict(known.select("run_key", "run_id").iter_rows())
     for name in names:
-        if name in run_ids:
-            runs.append(name)
+        if name in run_ids or name in by_key:
+            runs.append(name if name in run_ids else by_key[name])
         elif matching := _matching(project, name, files):
             chosen |= {file.file: file for file in matching}
         else:

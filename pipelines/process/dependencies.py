@@ -12,7 +12,7 @@ from ..project import Project
 from ..zone_rules import rules_digest
 
 # Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
-PROCESSING_VERSION = "2"
+PROCESSING_VERSION = "3"
 EVERY_RUN = ("version", "settings")
 ZONE = "zone/"
 # A run that names no line depends on all of them, because a second line ends the default. The same

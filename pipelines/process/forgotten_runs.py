@@ -12,14 +12,14 @@ from .run_groups import RunGroup
 FORGOTTEN_RECORD = "forgotten_runs"
 # `folder` precedes the logged id in the id of a run that `name_collisions` separated. It is empty for any other run.
 FORGOTTEN_RUNS = pl.Schema(
-    {"run_id": pl.String, "log_run_id": pl.String, "folder": pl.String, "first": TIME, "last": TIME}
+    dict.fromkeys(("run_id", "log_run_id", "folder"), pl.String) | {"first": TIME, "last": TIME, "run_key": pl.String}
 )
 FORGOTTEN_REASON = "forgotten on purpose"
 
 
 def forgotten_runs(lake: Lake) -> pl.DataFrame:
     """The lake's record of them, as `FORGOTTEN_RUNS`."""
-    record = lake.record(FORGOTTEN_RECORD)
+    record = lake.record(FORGOTTEN_RECORD, FORGOTTEN_RUNS)
     return FORGOTTEN_RUNS.to_frame() if record is None else record
 
 

@@ -13,9 +13,9 @@ from .copied_trips import SIGNATURES, review_copies
 from .dependencies import current_dependencies, is_stale
 from .forgotten_runs import forgotten_runs
 from .merge_batches import merge, plan_merges
-from .moved_ids import ids_by_key, warn_of_moved_ids
 from .process_batch import BatchJob, process_batch
 from .stored_logs import batch_inputs, partitioned_pieces
+from .trip_identity import follow_trips, warn_of_moved_ids
 
 # A longer partition takes so much memory that nothing else is processed at the same time.
 _ALONE_ROWS = 2 * BATCH_ROWS
@@ -47,19 +47,18 @@ def process_pending(
     thinned = set(used.join(partitions, on=["chapter", "batch"], how="anti")["batch"])
     changed_ids = stored.join(partitions, on=["chapter", "batch"], how="anti")["log_run_id"]
     changed_ids = changed_ids.append(partitions.filter(among("chapter", pending))["log_run_id"])
-    # `everything` must not read the old results, since it is the cure for a damaged one.
-    ids_before = ids_by_key(lake, changed_ids.clear() if everything else changed_ids)
     partitions, batches = _tidy(partitions, [*batches, *computed, *recomputed], thinned)
+    followed = follow_trips(lake, partitions, batches, changed_ids)
     lake.commit(
         {"chapters": partitions.select(PARTITIONS.names()).cast(PARTITIONS).sort("chapter")},
         visible=bool(computed or thinned),
         basis=dependencies,
         pending=False,
+        records=followed.records,
         batches={batch.name: batch.stored for batch in batches},
     )
     lake.clear_leftovers()
-    if len(ids_before):
-        warn_of_moved_ids(ids_before, ids_by_key(lake, changed_ids))
+    warn_of_moved_ids(followed.moved)
     return lake.runs_of(pl.concat([pending, again]))
 
 

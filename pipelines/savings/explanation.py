@@ -248,14 +248,15 @@ class Explanation:
         return [f"km {km} to {km + 1}" for km in sorted(lost, key=lambda km: -lost[km])[:PLACES] if lost[km]]
 
 
-def explain(project: Project, run_id: str) -> Explanation:
-    """Solve the legs of a run again, with the train as the warehouse has priced it."""
+def explain(project: Project, name: str) -> Explanation:
+    """Solve the legs of the run with this id or key again, with the train as the warehouse has priced it."""
     with warehouse.connect(project) as db:
-        nearest = db.sql(read_sql("reads/nearest_runs"), params={"run_id": run_id}).pl().to_dicts()
-        if not nearest or nearest[0]["run_id"] != run_id:
+        nearest = db.sql(read_sql("reads/nearest_runs"), params={"name": name}).pl().to_dicts()
+        if not nearest or name not in (nearest[0]["run_id"], nearest[0]["run_key"]):
             hint = f"The nearest are {', '.join(run['run_id'] for run in nearest)}." if nearest else "It has none yet."
-            raise DrawbarError(f'The warehouse has no run "{run_id}". {hint}')
-        run, legs = nearest[0], driven_legs(db, [run_id])
+            raise DrawbarError(f'The warehouse has no run "{name}". {hint}')
+        run, run_id = nearest[0], nearest[0]["run_id"]
+        legs = driven_legs(db, [run_id])
         trace = db.sql(read_sql("reads/run_trace"), params={"run_id": run_id}).pl()
         shares = {
             leg: rest for leg, *rest in db.execute(read_sql("reads/attainable_shares"), {"run_id": run_id}).fetchall()

@@ -20,7 +20,7 @@ SET VARIABLE parking_from = (
 );
 
 CREATE TEMP TABLE run_ends AS
--- The key is the id as logged, then "@" and a time.
+-- The computed key is the id as logged, then "@" and a time.
 SELECT *, regexp_replace(run_key, '@[^@]*$', '') AS logged_id
 FROM lake_run_ends
 WHERE start_time >= getvariable('parking_from');

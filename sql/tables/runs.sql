@@ -63,13 +63,15 @@ SELECT
     period_of(departure_time) AS departure_period, period_of(arrival_time) AS arrival_period,
     speed_band_of(mean_speed_kmh(distance_km, running_time_s)) AS speed_band,
     direction::INTEGER AS direction, start_position_m, end_position_m, samples::BIGINT AS samples,
-    position_speed_ratio, log_run_id, run.run_key, run.driver, run.vehicle, auxiliary_kwh, total.temperature_c,
+    position_speed_ratio, log_run_id, coalesce(kept.run_key, run.run_key) AS run_key,
+    run.driver, run.vehicle, auxiliary_kwh, total.temperature_c,
     co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg,
     energy_sigma_kwh, fuel_sigma_l, false AS energy_meter_file, false AS fuel_meter_file
 FROM logged_runs AS run
 LEFT JOIN totals_by('run') AS total USING (run_id)
 LEFT JOIN run_sigmas USING (run_id)
 LEFT JOIN trains USING (train_type)
+LEFT JOIN lake_kept_keys AS kept ON kept.computed_key = run.run_key
 ORDER BY run.run_id;
 
 CREATE TABLE IF NOT EXISTS runs AS FROM new_runs LIMIT 0;

@@ -15,6 +15,7 @@ from drawbar.pipelines import warehouse
 from drawbar.pipelines.demo.simulated import TIME_FORMAT, copy_demo_inputs, write_project
 from drawbar.pipelines.ingest.ingest_files import ingest_files
 from drawbar.pipelines.lake import open_lake, writing
+from drawbar.pipelines.lake.run_keys import kept_keys
 from drawbar.pipelines.process.process_pending import process_pending
 from drawbar.pipelines.project import open_project
 
@@ -107,6 +108,15 @@ def run_ids(folder):
     return sorted(lake_of(folder).scan("runs").collect()["run_id"])
 
 
+def run_keys(folder):
+    """Each run's key, by its id."""
+    lake = lake_of(folder)
+    kept = dict(kept_keys(lake).rows())
+    return {
+        run_id: kept.get(key, key) for run_id, key in lake.scan("runs").select("run_id", "run_key").collect().rows()
+    }
+
+
 def statuses(folder):
     return sorted(lake_of(folder).files().select("path", "status").rows())
 
@@ -124,7 +134,7 @@ def results(folder):
 
 
 def published(folder):
-    """What an analyst sees in the database, less the calibrations' ids and history."""
+    """What an analyst sees in the database, less what depends on history: the calibrations' ids and the run keys."""
     queries = {table: f"FROM {table} ORDER BY {', '.join(keys)}" for table, keys in RESULTS.items()} | {
         "cube": "FROM cube ORDER BY ALL",
         "cost_parameters": "FROM cost_parameters ORDER BY ALL",
@@ -134,7 +144,7 @@ def published(folder):
     }
     with warehouse.connect(open_project(folder)) as db:
         return {
-            name: db.sql(query).pl().drop("calibration_id", "log_run_id", "part", strict=False)
+            name: db.sql(query).pl().drop("calibration_id", "log_run_id", "part", "run_key", strict=False)
             for name, query in queries.items()
         }
 

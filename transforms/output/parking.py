@@ -63,7 +63,7 @@ def run_ends(
 
     pairs = {
         "time": rows.time_us[ends],
-        "file": rows.log["file"].to_numpy()[rows.source[ends]],
+        **{name: rows.log[name].to_numpy()[rows.source[ends]] for name in ("file", "row")},
         "position_m": np.where(tracks.runs.located, of_stretches(work.position_m), np.nan),
         "speed_kmh": of_stretches(work.speed_ms) / KMH,
         **{name: held(rows.reading(name), rows.bounds)[ends] for name in ("latitude", "longitude") if rows.has(name)},

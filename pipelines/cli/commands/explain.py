@@ -9,7 +9,7 @@ PANEL = "Analysis"
 
 
 def command(
-    run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="A run of the table `runs`.")],
+    run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="The id or the key of a run in the table `runs`.")],
     project: ProjectOption = Path(),
     advice: Annotated[
         bool,

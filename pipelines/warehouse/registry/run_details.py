@@ -4,6 +4,7 @@ import polars as pl
 
 from ....transforms import schemas
 from ...lake import Lake
+from ...lake.run_keys import kept_keys
 from ...project import Project
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
@@ -42,5 +43,6 @@ RELATIONS = (
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Parts]:
     tables = ("run_attributes", "run_files", "parked", "run_ends")
     return {f"lake_{table}": Parts(lake.parts(table), schemas.TABLES[table]) for table in tables} | {
-        "given_parking": pl.DataFrame({"parked_after_s": [project.settings.processing.parked_after_s]})
+        "given_parking": pl.DataFrame({"parked_after_s": [project.settings.processing.parked_after_s]}),
+        "lake_kept_keys": kept_keys(lake),
     }

@@ -10,7 +10,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.cli import drawbar
-from support.lakes import add_settings, anew, assert_same, edit, log, make_project, published, put, results, update
+from support.lakes import (
+    add_settings,
+    anew,
+    assert_same,
+    edit,
+    log,
+    make_project,
+    published,
+    put,
+    results,
+    run_keys,
+    update,
+)
 
 STEPS = ("deliver", "begin", "second half", "correct", "rename", "copy", "archive", "train", "line", "zone", "states")
 
@@ -93,11 +105,16 @@ def live_through(folder, history, catch_up, others=()):
 
 @settings(max_examples=20)
 @given(histories(10))
-def test_the_lake_does_not_depend_on_its_history(history):
+def test_the_lake_does_not_depend_on_its_history_and_no_run_key_changes(history):
+    def catch_up(project):
+        update(project)
+        assert all(first_keys.setdefault(run_id, key) == key for run_id, key in run_keys(project).items())
+
+    first_keys = {}
     with TemporaryDirectory() as folder:
-        both = live_through(folder, history, update)
-        for project in both:
-            update(project)
+        both = live_through(folder, history, catch_up)
+        catch_up(both[0])
+        update(both[1])
         assert_same(*map(results, both))
 
 
