@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def spans_of(chosen: np.ndarray) -> np.ndarray:
+def true_spans(chosen: np.ndarray) -> np.ndarray:
     """Two rows: the first index of each span of true values, and the index after its last."""
     padded = np.zeros(len(chosen) + 2, dtype=bool)
     padded[1:-1] = chosen

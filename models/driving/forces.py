@@ -213,11 +213,12 @@ def signed_root(square: float) -> float:
 def speed_after(forces: Forces, piece: Record, s0: float, s1: float, v0: float, force: float) -> float:
     """The speed at `s1` under a constant force; `s1` may lie behind `s0`. Negative if the train stops short.
 
-    A predictor and one corrector: exact to rounding error for rows of a few seconds.
+    A predictor and two correctors. One would leave a light train with much air drag a force of a few newtons.
     """
     gain = 2 * (s1 - s0) / forces.inertia_kg
-    free = v0 * v0 + gain * (force - track_resistance(piece, s0, s1))
-    guess = sqrt(max(free - gain * running_resistance(forces, piece, v0, v0), 0.0))
+    free, guess = v0 * v0 + gain * (force - track_resistance(piece, s0, s1)), v0
+    for _ in range(2):
+        guess = sqrt(max(free - gain * running_resistance(forces, piece, v0, guess), 0.0))
     return signed_root(free - gain * running_resistance(forces, piece, v0, guess))
 
 

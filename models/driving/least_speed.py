@@ -12,7 +12,7 @@ from ..units import KMH, Floats
 from .compiled import Records, kernel, step
 from .interpolation import ceiling_speed
 from .leg import Leg
-from .speed_floor import MARGIN, is_sagging, next_slow_span
+from .speed_floor import MARGIN, TOLERANCE, is_sagging, next_slow_span
 from .trajectory import Trajectory
 
 # A run may coast this share below the least speed just before it brakes.
@@ -21,6 +21,8 @@ DRIFT_SHARE = 0.005
 REACH_SHARE = 0.05
 # A retarding force above this share of the inertia, in m/s², is braking. It may end below this speed in m/s.
 BRAKING_MS2, RELEASE_MS = 0.002, 0.5
+# A train that loses less than this speed in m/s has only paused in its acceleration.
+PAUSE_MS = 1 * KMH
 
 # A run's distances, speeds and forces.
 _Rows = tuple[Floats, Floats, Floats]
@@ -109,6 +111,14 @@ def check_least_speed(leg: Leg) -> None:
         )
 
 
+def _end_of_first_acceleration(speed: Floats, least_ms: float) -> int:
+    """The first row after which the speed does not rise. A pause on the way to the least speed does not count."""
+    reached = int(np.argmax(speed >= least_ms * (1 - TOLERANCE)))
+    if reached and (np.maximum.accumulate(speed[:reached]) - speed[:reached]).max() > PAUSE_MS:
+        reached = 0
+    return reached + int(np.argmax(np.append(np.diff(speed[reached:]) <= 0, True)))
+
+
 def lowest_speed_row(run: Trajectory) -> int:
     """The row of the lowest speed between the end of the first acceleration and the final braking of any leg."""
     speed, change = run.speed_ms, np.diff(run.speed_ms)
@@ -117,7 +127,7 @@ def lowest_speed_row(run: Trajectory) -> int:
     for first, last in pairwise(ends):
         if run.distance_m[first] == run.distance_m[last]:
             continue
-        accelerated = first + int(np.argmax(np.append(change[first:last] <= 0, True)))
+        accelerated = first + _end_of_first_acceleration(speed[first : last + 1], run.leg.min_speed_ms)
         # Within a jerk limit the brakes come off just before the stop, so the final braking may end with other rows.
         braking = last
         while (

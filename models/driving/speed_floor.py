@@ -48,19 +48,25 @@ def _coasting_gain(forces: Forces, track: Records, from_m: float, to_m: float, s
 
 @step
 def _allow_rolling(forces: Forces, track: Records, fastest: Floats, least_ms: float, first: int, floor: Floats) -> None:
-    """Lower the floor to a train that coasts from a node up to the least speed, if the gradient is steep enough."""
-    distance, energy, end = fastest[0], fastest[1, first] ** 2 / 2, first
-    while energy < least_ms**2 / 2:
+    """Lower the floor to a train that coasts from a node up to the least speed, if the gradient is steep enough.
+
+    If the train must brake before it has rolled up to that speed, it starts with as much more energy as it lacks.
+    """
+    distance, speed, least = fastest[0], fastest[1], least_ms**2 / 2
+    start, gained, end = speed[first] ** 2 / 2, 0.0, first
+    while start + gained < least:
         if end + 1 == len(distance):
             return
+        if speed[end + 1] < least_ms <= speed[end]:
+            start = least - gained
+            break
         gain = _coasting_gain(forces, track, distance[end], distance[end + 1], least_ms)
         if gain < ROLLING_MS2 * (distance[end + 1] - distance[end]):
             return
-        energy, end = energy + gain, end + 1
-    energy = fastest[1, first] ** 2 / 2
+        gained, end = gained + gain, end + 1
     for node in range(first, end):
-        floor[node] = min(floor[node], energy)
-        energy += _coasting_gain(forces, track, distance[node], distance[node + 1], least_ms)
+        floor[node] = min(floor[node], start)
+        start += _coasting_gain(forces, track, distance[node], distance[node + 1], least_ms)
 
 
 @kernel

@@ -16,7 +16,7 @@ from ..driving.regimes import HOLD, PART_BRAKE, PART_POWER, kinds_of
 from ..driving.timetable import with_added_stops
 from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
-from ..spans import spans_of
+from ..spans import true_spans
 from ..units import KMH, KWH
 from .speed_caps import capped_legs
 
@@ -39,7 +39,7 @@ Solver = Callable[[Leg], Trajectory]
 def _crawls(run: Trajectory, below_ms: float) -> list[tuple[int, int]]:
     """The first and last row of each span below a speed in which the train keeps that slow on purpose."""
     slow = (run.speed_ms[:-1] + run.speed_ms[1:] < 2 * below_ms) & (run.distance_m[1:] > run.distance_m[:-1])
-    spans = spans_of(slow).T.tolist()
+    spans = true_spans(slow).T.tolist()
     spans = [(first, last) for first, last in spans if run.time_s[last] - run.time_s[first] > LONGEST_CRAWL_S]
     if not spans:
         return []

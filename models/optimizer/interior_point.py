@@ -24,6 +24,9 @@ TO_BOUND = 0.995
 MOST_SHED = 0.8
 # The least curvature of a move, as a share of that of its time.
 LEAST_CURVING = 0.2
+# If the cost is proven and a limit still is not kept, the steps overshoot. Each such iteration multiplies that share by
+# this, which damps them.
+DAMPING = 1.2
 
 
 @step
@@ -69,7 +72,7 @@ def _follow_curves(forces: Forces, stages: Records, rows: Records, blocks: Recor
 
 
 @step
-def _hessian(stage: Record, block: Record, j: int) -> tuple[float, float, float]:
+def _hessian(stage: Record, block: Record, j: int, least_curving: float) -> tuple[float, float, float]:
     """A move's second derivatives by e at its two ends: those of the rows' barrier, and of time and the limits.
 
     The mean of v curves as −v²/3 times the mean of 1/v does. Curvature that comes out negative, as that of a power
@@ -77,7 +80,7 @@ def _hessian(stage: Record, block: Record, j: int) -> tuple[float, float, float]
     """
     pace, speed, by_0, by_1 = block.pace[j], block.speed[j], block.by_0[j], block.by_1[j]
     on_time = stage.price * (stage.to_m - stage.from_m)
-    curving = max(on_time + block.on_pace[j] - block.on_speed[j] * speed * speed / 3, LEAST_CURVING * abs(on_time))
+    curving = max(on_time + block.on_pace[j] - block.on_speed[j] * speed * speed / 3, least_curving * abs(on_time))
     along, apart = curving * pace**3 / 2 + max(block.on_bend[j], 0.0) / 4, curving * pace * pace / 2
     return (
         block.h_00[j] + (along + apart * by_0) * by_0 * by_0,
@@ -87,7 +90,7 @@ def _hessian(stage: Record, block: Record, j: int) -> tuple[float, float, float]
 
 
 @step
-def _factorise(stages: Records, blocks: Records) -> None:
+def _factorise(stages: Records, blocks: Records, least_curving: float) -> None:
     """Sweep back, keeping the Hessian of the cost-to-go by e and the clock, and each stage's best response to both."""
     p_ee = p_et = p_tt = 0.0
     for i in range(len(stages) - 1, -1, -1):
@@ -99,7 +102,7 @@ def _factorise(stages: Records, blocks: Records) -> None:
             stage.gain_t = p_tt * stage.pivot
             p_tt = stage.gain_t * block.h_11[j]
         else:
-            (h_00, h_01, h_11), t_0, t_1 = _hessian(stage, block, j), stage.time_0, stage.time_1
+            (h_00, h_01, h_11), t_0, t_1 = _hessian(stage, block, j, least_curving), stage.time_0, stage.time_1
             with_t = p_et + p_tt * t_1
             with_e = h_01 + with_t * t_0
             own = h_11 + (p_et + with_t) * t_1 + p_ee
@@ -213,7 +216,7 @@ def minimise(
     `empty_blocks`.
     """
     blocks, layers, totals = memory[0], memory[1], memory[2][0]
-    weights, size, moved = 0.0, 0.0, inf
+    weights, size, moved, least_curving = 0.0, 0.0, inf, LEAST_CURVING
     for i in range(len(stages)):
         weights += stages[i].weight * (stages[i].last - stages[i].first)
     pack(stages, rows, blocks, layers)
@@ -226,11 +229,13 @@ def minimise(
             _start(stages, blocks, layers, typical, time_price, spare_s)
             continue
         allowed = GAP * (size + 1e-4 * typical * weights)
-        if gap < allowed and worst < RESIDUAL and moved < 10 * allowed:
-            return iteration
+        if gap < allowed and moved < 10 * allowed:
+            if worst < RESIDUAL:
+                return iteration
+            least_curving *= DAMPING
         if not gap < inf:
             break
-        _factorise(stages, blocks)
+        _factorise(stages, blocks, least_curving)
         barrier = primal = dual = 0.0
         for corrector in range(2):
             if corrector:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..spans import spans_of
+from ..spans import true_spans
 from ..units import Floats
 from .comparison import Comparison
 
@@ -43,7 +43,7 @@ class Coasts:
 
 def coasts_of(comparison: Comparison) -> Coasts:
     run, driven = comparison.practical.run, comparison.driven
-    first, stop = spans_of(run.force_n[:-1] < POWER_OFF_MS2 * run.leg.forces.inertia_kg)
+    first, stop = true_spans(run.force_n[:-1] < POWER_OFF_MS2 * run.leg.forces.inertia_kg)
     long = run.time_s[stop] - run.time_s[first] >= SHORTEST_COAST_S
     first, stop = first[long], stop[long]
     from_m, to_m, nodes_m = run.distance_m[first], run.distance_m[stop], comparison.losses.distance_m

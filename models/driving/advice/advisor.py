@@ -14,6 +14,7 @@ from ..locations import posts_at
 from ..timetable import point_rows, with_added_stops
 from ..trajectory import Trajectory
 from .draft import Draft, drafts_of
+from .final_braking import longer_endings
 from .following import is_approach
 from .instructions import (
     APPROACH,
@@ -192,6 +193,14 @@ def _unedited(section: StopToStop, run: Trajectory) -> _Candidate:
     return candidate
 
 
+def _with_longer_ending(section: StopToStop, best: _Candidate) -> _Candidate:
+    ended = list(
+        filter(None, (_judged(section, each) for each in longer_endings(section, best.driven, best.instructions)))
+    )
+    adjusted = (later for each in ended for later in _adjusted(section, each, Pulses.UNCHANGED, ADJUSTMENTS))
+    return min((best, *ended, *adjusted), key=lambda candidate: candidate.rank)
+
+
 def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:
     best = None
     if section.checkpoints[-1].planned_s < BRIEF_SECTION_S:
@@ -213,8 +222,8 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
     if best and not best.is_drivable:
         best = _settled(section, best)
     if best is None or best.window_miss_s == inf:
-        return min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
-    return best
+        best = min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
+    return best if best.is_drivable else _with_longer_ending(section, best)
 
 
 def _lines(section: StopToStop, candidate: _Candidate, run: Trajectory) -> Iterator[Advice]:

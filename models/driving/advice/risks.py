@@ -1,4 +1,4 @@
-"""Warnings about advice: where a small error would stall the train, and where following it misses a time."""
+"""Warnings about advice: where a small error would stall the train, and where following it does not give the run."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,6 +16,8 @@ from .sections import sections_of
 
 # A careful driver meets a speed to about this, in m/s.
 DRIVER_ERROR_MS = 2 * KMH
+# The advice may cost this share of the energy that the run draws and returns, or of its fuel, without a warning.
+EXTRA_SHARE = 0.03
 
 
 def _stall_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[str]:
@@ -55,6 +57,12 @@ def _timetable_warnings(run: Trajectory, driven: Trajectory) -> Iterator[str]:
         yield f"A driver who follows the advice exactly arrives {late_s:.1f} s later than the run."
 
 
+def _energy_warnings(run: Trajectory, driven: Trajectory) -> Iterator[str]:
+    extra, unit = driven.consumption - run.consumption, "kWh" if run.fuel_l is None else "l"
+    if extra > EXTRA_SHARE * sum(section.turnover for section in sections_of(run.leg, run)):
+        yield f"A driver who follows the advice exactly uses {extra:,.2f} {unit} more than the run."
+
+
 def _brevity_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[str]:
     ends = [*(line.time_s for line in advice[1:]), float(driven.time_s[-1])]
     for line, end_s in zip(advice, ends, strict=True):
@@ -71,4 +79,9 @@ def advice_warnings(run: Trajectory, advice: Sequence[Advice]) -> tuple[str, ...
         driven = drive_advice(run.leg, advice)
     except InfeasibleError as error:
         return (f"The advice does not give the run. {error}",)
-    return *_timetable_warnings(run, driven), *_brevity_warnings(driven, advice), *_stall_warnings(driven, advice)
+    return (
+        *_timetable_warnings(run, driven),
+        *_energy_warnings(run, driven),
+        *_brevity_warnings(driven, advice),
+        *_stall_warnings(driven, advice),
+    )

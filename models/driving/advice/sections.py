@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...spans import spans_of
+from ...spans import true_spans
 from ...units import KWH, Floats
 from ..journey import TimingPoint
 from ..lazy_property import lazy_property
@@ -59,7 +59,7 @@ class StopToStop:
             return []
         track = self._tables[0]
         track = track[: np.searchsorted(track["to_m"], self.to_m) + 1]
-        first, end = spans_of(track["power_share"] == 0)
+        first, end = true_spans(track["power_share"] == 0)
         return list(zip(track["from_m"][first].tolist(), track["to_m"][end - 1].tolist(), strict=True))
 
     def rows(self, orders: Floats) -> tuple[Floats, bool]:
