@@ -50,7 +50,7 @@ def process_batch(job: BatchJob) -> BatchResult:
     for table, column in _FILE_COLUMNS:
         tables[table] = tables[table].with_columns(log.files.gather(tables[table][column]).alias(column))
     paths = {number: file.path for number, file in job.input.origins.files.items()}
-    signatures = pl.concat([copied_trips.signatures(tables, log.named_by_file, log.groups, paths), job.copies])
+    signatures = pl.concat([copied_trips.signatures(tables, log, paths), job.copies])
     partitions = count_runs(job.input.partitions, tables["runs"], log.groups, log.skipped)
     tables = with_final_ids(tables, log.groups, log.skipped, dict(partitions.select("chapter", "earlier").rows()))
     tables[copied_trips.TABLE] = signatures

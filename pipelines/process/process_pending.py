@@ -40,7 +40,7 @@ def process_pending(
     pending, copies = partitions.filter(pl.col("batch").is_null())["chapter"], SIGNATURES.to_frame()
     partitions, computed = _compute(project, lake, pieces, partitions, pending, copies, parallel_map)
     # Copies show only once all runs are known, so their partitions are computed a second time.
-    again, copies = review_copies([*batches, *computed], partitions)
+    again, copies = review_copies([*batches, *computed], partitions, pending)
     used = pl.concat([each.select("chapter", "batch") for each in (stored, partitions)])
     partitions, recomputed = _compute(project, lake, pieces, partitions, again, copies, parallel_map)
 
@@ -48,7 +48,7 @@ def process_pending(
     changed_ids = stored.join(partitions, on=["chapter", "batch"], how="anti")["log_run_id"]
     changed_ids = changed_ids.append(partitions.filter(among("chapter", pending))["log_run_id"])
     partitions, batches = _tidy(partitions, [*batches, *computed, *recomputed], thinned)
-    followed = follow_trips(lake, partitions, batches, changed_ids)
+    followed = follow_trips(lake, partitions, batches, changed_ids, copies)
     lake.commit(
         {"chapters": partitions.select(PARTITIONS.names()).cast(PARTITIONS).sort("chapter")},
         visible=bool(computed or thinned),

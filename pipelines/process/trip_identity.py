@@ -26,8 +26,13 @@ class FollowedTrips:
     moved: list[tuple[str, str]]  # the old and the new id of each trip whose id has changed
 
 
-def follow_trips(lake: Lake, partitions: pl.DataFrame, batches: list[Batch], log_run_ids: pl.Series) -> FollowedTrips:
-    """Compare the lake's runs of these logged ids with those of the new `partitions` and `batches`."""
+def follow_trips(
+    lake: Lake, partitions: pl.DataFrame, batches: list[Batch], log_run_ids: pl.Series, copies: pl.DataFrame
+) -> FollowedTrips:
+    """Compare the lake's runs of these logged ids with those of the new `partitions` and `batches`.
+
+    `copies` are the signatures of the runs that have become copies of others.
+    """
     recorded, changed = recorded_trips(lake), among("log_run_id", log_run_ids)
     stored = _trips(lake.index("chapters").filter(changed), lake.batches())
     concerned = changed | pl.col("computed_key").is_null()
@@ -35,7 +40,7 @@ def follow_trips(lake: Lake, partitions: pl.DataFrame, batches: list[Batch], log
     if recorded.is_empty() and known.is_empty():
         return FollowedTrips(lake.manifest.records, [])
     computed = _trips(partitions.filter(changed), batches).drop("run_key")
-    pairs = same_trips(known, computed)
+    pairs = same_trips(_under_ids_of_originals(known, copies, partitions), computed)
     trips = _with_free_keys(computed.join(pairs, "computed_key", "left"), pl.concat([recorded, known])["run_key"])
     record = pl.concat(
         [
@@ -59,6 +64,14 @@ def _trips(partitions: pl.DataFrame, batches: list[Batch]) -> pl.DataFrame:
             runs = runs.join(batch.read("run_ends"), on="run_id").with_columns(computed_key="run_key")
             found.append(runs.select(TRIPS.names()))
     return pl.concat(found)
+
+
+def _under_ids_of_originals(known: pl.DataFrame, copies: pl.DataFrame, partitions: pl.DataFrame) -> pl.DataFrame:
+    """A trip that has turned out to be a copy goes on as its original."""
+    logged = (pl.col("log_run_id", "original_id")).replace(partitions["chapter"], partitions["log_run_id"])
+    originals = copies.select(logged, start_time="first").unique(["log_run_id", "start_time"])
+    known = known.join(originals, on=["log_run_id", "start_time"], how="left")
+    return known.with_columns(log_run_id=pl.coalesce("original_id", "log_run_id"))
 
 
 def _with_free_keys(trips: pl.DataFrame, used: pl.Series) -> pl.DataFrame:

@@ -14,7 +14,7 @@ _ALWAYS = (
 )
 # These are less sure, so they count only for a trip that has just been replaced.
 _IF_REPLACED = (
-    (*_SECONDS, pl.col("samples")),  # a copy with rounded readings has taken its place
+    (*_SECONDS, pl.col("samples")),  # it was forgotten, and a copy with rounded readings counts instead
     (_END - _START, pl.col("samples"), _METRES),  # its file was exported again with another clock
 )
 

@@ -1,6 +1,7 @@
 """A trip counts once under however many names."""
 
 import polars as pl
+import pytest
 
 from support.lakes import assert_as_from_scratch, later, log, make_project, put, results, run_ids, update
 
@@ -22,6 +23,37 @@ def test_a_copy_counts_only_while_its_original_is_absent(tmp_path, caplog):
     put(project, "monday.csv", trip.with_columns(pl.col("mass_t") + 100))
     update(project)
     assert run_ids(project) == ["monday", "monday (1)", "other train", "tuesday"]
+
+
+@pytest.mark.parametrize("rows", [slice(0, 700), slice(300, None), slice(200, 600), slice(0, -1)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_part_of_a_trip_that_was_saved_under_another_name_is_not_counted(tmp_path, caplog, rows, order):
+    project, trip = make_project(tmp_path / "railway"), log(1).drop("run_id")
+    for name, each in [("whole trip.csv", trip), ("part.csv", trip[rows])][::order]:
+        put(project, name, each)
+        update(project)
+    assert run_ids(project) == ["whole trip"]
+    assert "logs/part.csv has the same times and readings as logs/whole trip.csv" in caplog.text
+    assert update(project) == []
+    assert_as_from_scratch(project)
+
+
+def test_a_second_locomotive_with_the_same_motion_and_its_own_meter_counts(tmp_path, caplog):
+    project, trip = make_project(tmp_path), log(1).drop("run_id")
+    put(project, "front.csv", trip)
+    put(project, "rear.csv", trip[5:-5].with_columns(pl.col("energy_kwh") * 0.98))
+    assert update(project) == ["front", "rear"]
+    assert "front.csv" not in caplog.text
+
+
+def test_files_that_overlap_are_both_kept_and_named_once(tmp_path, caplog):
+    project, trip = make_project(tmp_path), log(1).drop("run_id")
+    put(project, "08h.csv", trip[:700])
+    put(project, "09h.csv", trip[500:])
+    assert update(project) == ["08h", "09h"]
+    put(project, "other.csv", log(2))
+    update(project)
+    assert caplog.text.count("and those count twice") == 1
 
 
 def test_equal_logs_with_run_ids_of_their_own_both_count(tmp_path):

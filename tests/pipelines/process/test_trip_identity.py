@@ -38,6 +38,7 @@ CHANGES = {
     "a copy with a shorter name arrives": lambda project: put(
         project, "mo.csv", trip()[300:-100].with_columns(pl.col("position_km") + 3e-4)
     ),
+    "a longer export arrives under another name": lambda project: put(project, "whole day.csv", trip()),
     "the id is taken from a column": lambda project: add_settings(
         project,
         '[[source]]\n[source.columns]\nrun_id = "train_type"\ntime = "time"\nposition_km = "position_km"\n',
