@@ -39,13 +39,13 @@ def _is_braking(run: _Rows, ceiling: Floats, inertia_kg: float, row: int) -> boo
 
 @step
 def _drifts(run: _Rows, track: Records, ceiling: Floats, inertia_kg: float, least_ms: float, row: int) -> bool:
-    """Whether the train slows without braking to well below the least speed and the limit."""
+    """Whether the train slows without braking to below the least speed, or to well below a lower limit."""
     distance, speed, _ = run
     reached = speed[row + 1]
     if reached >= min(speed[row], least_ms * (1 - DRIFT_SHARE)) or _is_braking(run, ceiling, inertia_kg, row):
         return False
     piece = track[np.searchsorted(track["from_m"], distance[row], side="right") - 1]
-    return reached < 0.9 * piece.limit_ms * (1 - DRIFT_SHARE)
+    return piece.limit_ms >= least_ms or reached < 0.9 * piece.limit_ms * (1 - DRIFT_SHARE)
 
 
 @step

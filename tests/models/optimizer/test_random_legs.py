@@ -25,6 +25,13 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(6061, id="a stop on a climb that needs power"),
         pytest.param(5736, id="advice drafted from another run keeps its own times"),
         pytest.param(6219, id="brief final braking in a narrow window"),
+        pytest.param(100233, id="a light train that coasts against much air drag"),
+        pytest.param(100492, id="brief final braking on a climb that nearly stalls the train"),
+        pytest.param(104339, id="brief braking to an end speed after full power"),
+        pytest.param(100905, id="rolling toward a least speed until the final braking"),
+        pytest.param(103171, id="a pause on the way to the least speed"),
+        pytest.param(105523, id="a diesel's least speed just below the limit"),
+        pytest.param(104295, id="a deadline that costs almost nothing"),
     ],
 )
 def test_rare_random_legs(seed):
