@@ -89,14 +89,12 @@ class CalibrationState:
     @cached_property
     def _changed_shares(self) -> dict[int, float]:
         # A resistance from the motion alone depends on all stretches.
-        kinds = ("fingerprint", "motion_fingerprint")
-        fitted = self.eligible.filter(among("run_id", self.fit_runs["run_id"]))
-        now = pl.concat(fitted.select("run_id", fingerprint=kind, changed=False) for kind in kinds).unique()
-        runs = self.fit_runs.join(now, on=["run_id", "fingerprint"], how="left")
-        changed = pl.col("changed").is_null()
+        now = pl.concat([self.eligible["fingerprint"], self.eligible["motion_fingerprint"]])
+        # Runs are known by their content, because a late file or a new name may move their ids.
+        changed = ~among("fingerprint", now.filter(now.is_in(self.fit_runs["fingerprint"].implode())))
         # An edited meter file may change few of the runs, yet all that the meters show.
         share = pl.max_horizontal(changed.mean(), changed.filter("meter_file").mean())
-        return dict(runs.group_by("calibration_id").agg(share).iter_rows())
+        return dict(self.fit_runs.group_by("calibration_id").agg(share).iter_rows())
 
     def choice(self, train_type: str) -> CalibrationChoice:
         return self.choices.get(train_type, CalibrationChoice(train_type))

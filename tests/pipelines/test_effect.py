@@ -42,6 +42,28 @@ def test_a_change_is_measured_by_the_meters_against_the_time_before(project):
     assert after["low_percent"] < 100 * (NEW_DRIVE - 1) < after["high_percent"] < 0
 
 
+def test_meter_files_show_the_change_as_a_meter_in_the_logs_does(project, tmp_path):
+    copy_demo_inputs(tmp_path)
+    with (tmp_path / "drawbar.toml").open("a") as settings:
+        settings.write("\n[[meter]]\n")
+    logs = pl.read_csv(project / "logs/*.csv").with_columns(vehicle=pl.lit("7"))
+    for folder, rows in (("logs", logs.drop("energy_kwh", "Depot")), ("meters", _counter(logs))):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        rows.write_csv(tmp_path / folder / "all.csv")
+    assert drawbar("run", "-p", tmp_path).status == 0
+    _, after = drawbar("effect", "--change", CHANGE, "-p", tmp_path, "--json").json()
+    assert after["low_percent"] < 100 * (NEW_DRIVE - 1) < after["high_percent"] < 0
+
+
+def _counter(logs):
+    """One counter for all runs, read at the start and the end of each."""
+    first = pl.col("energy_kwh").first()
+    runs = logs.group_by("run_id").agg(pl.col("time").gather([0, -1]), used=pl.col("energy_kwh").last() - first)
+    runs = runs.sort("run_id").with_columns(total=pl.col("used").cum_sum())
+    counter = pl.concat_list(pl.col("total") - pl.col("used"), "total")
+    return runs.select("time", energy_kwh=counter, vehicle=pl.lit("7")).explode("time", "energy_kwh")
+
+
 def test_a_kept_column_gives_groups_against_their_mean(project):
     outcome = drawbar("effect", "--of", "depot", "-p", project)
     east, west = (line for line in outcome.out.splitlines() if line.startswith(("East", "West")))

@@ -78,6 +78,18 @@ def test_a_late_file_moves_run_ids_but_no_run_key(tmp_path, caplog):
     assert "R0001 is now R0001#2, R0001#2 is now R0001#3" in caplog.text
 
 
+def test_a_calibration_stays_in_use_when_only_the_ids_of_its_runs_move(tmp_path):
+    project, active = make_project(tmp_path), "SELECT calibration_id, stale FROM calibrations WHERE active"
+    for day, number in enumerate((2, 5, 8, 11), 1):
+        put(project, f"{day}.csv", later(log(number), days=10 * day).with_columns(run_id=pl.lit("2A17")))
+    assert drawbar("run", "--no-savings", "-p", project).status == 0
+    before = query(project, active)
+    put(project, "0.csv", log(1).with_columns(run_id=pl.lit("2A17")))
+    outcome = drawbar("ingest", "-p", project)
+    assert "Run ids have moved for 4 trips" in outcome.err and "set aside" not in outcome.err
+    assert query(project, active) == before != []
+
+
 def test_trips_that_a_new_zone_moves_to_each_others_times_keep_their_keys_and_a_new_trip_gets_its_own(tmp_path):
     project = make_project(tmp_path)
     set_zone(project, 0)
