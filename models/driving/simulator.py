@@ -40,6 +40,9 @@ from .trajectory import Trajectory, trajectory_of
 
 # As an order's `power_below_ms`: hold whatever speed the train has when the order comes.
 KEEP = -1.0
+# A train at its deceleration limit whose v² is this near to the braking curve's follows that curve. On a steep climb
+# it would otherwise keep the difference, and stop a few centimetres short.
+ON_CURVE_M2_S2 = 0.02
 
 
 class Order(NamedTuple):
@@ -71,8 +74,8 @@ def _row_end(forces: Forces, piece: Record, order: Floats, start: float, end: fl
 
 
 @step
-def _obey(forces: Forces, piece: Record, order: Floats, s0: float, s1: float, speed: float) -> float:
-    """The speed at `s1` that comes nearest to the order within the train's limits."""
+def _obey(forces: Forces, piece: Record, order: Floats, s0: float, s1: float, speed: float, top: float) -> float:
+    """The speed at `s1` that comes nearest to the order within the train's limits. `top` is the highest safe one."""
     coasting = speed_after(forces, piece, s0, s1, speed, 0.0)
     wanted = min(max(coasting, order[1] if order[1] > 0 else -inf), order[2])
     if order[3] and wanted < coasting:
@@ -82,6 +85,8 @@ def _obey(forces: Forces, piece: Record, order: Floats, s0: float, s1: float, sp
         wanted = max(wanted, speed_after(forces, piece, s0, s1, speed, -electric))
     slowest = signed_root(speed * speed - 2 * (s1 - s0) * allowed_deceleration(forces, speed, max(wanted, 0.0)))
     fastest = signed_root(speed * speed + 2 * (s1 - s0) * forces.max_acceleration_ms2)
+    if wanted < slowest < top and top * top - slowest * abs(slowest) < ON_CURVE_M2_S2:
+        slowest = top
     wanted = min(max(wanted, slowest), fastest)
     if wanted > coasting:
         return min(wanted, speed_under_power(forces, piece, s0, s1, speed, _ordered_power(forces, piece, order)))
@@ -115,7 +120,7 @@ def drive_rows(
             end = orders[given + 1, 0]
         end = _row_end(forces, piece, order, distance, end, speed)
         top = speed_between(ceiling[0, node - 1], goal, ceiling[1, node - 1], ceiling[1, node], end)
-        reached = _obey(forces, piece, order, distance, end, speed)
+        reached = _obey(forces, piece, order, distance, end, speed, top)
         if reached < min(top, STALL_MS) - 1e-6 and reached <= speed:
             return count, STALLED
         distance, speed = end, max(min(reached, top), 0.0)

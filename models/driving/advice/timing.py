@@ -10,6 +10,8 @@ from math import inf
 import numpy as np
 
 from ...units import Floats
+from ..forces import track_resistance
+from ..leg import Leg
 from ..trajectory import Trajectory
 from .instructions import (
     BRAKE_ABOVE,
@@ -69,6 +71,12 @@ def with_power_up_to_holds(run: Trajectory, orders: Floats) -> Floats:
     return orders
 
 
+def _rolls_faster(leg: Leg, distance_m: Floats, speed_ms: Floats) -> np.ndarray:
+    """Whether a coasting train gains speed at each of these places."""
+    pieces = leg.track.take(leg.track["from_m"].searchsorted(distance_m, side="right") - 1).view(np.recarray)
+    return track_resistance(pieces, distance_m, distance_m) + leg.train.resistance(speed_ms) < 0
+
+
 def _adjustment(section: StopToStop, orders: Floats, speeds: Floats, from_m: float, to_m: float) -> _Adjustment:
     starts, below, above = orders[:, FROM], orders[:, POWER_BELOW], orders[:, BRAKE_ABOVE]
     holds = (below > 0) & (below < inf)
@@ -78,6 +86,7 @@ def _adjustment(section: StopToStop, orders: Floats, speeds: Floats, from_m: flo
     )
     direction = np.append(0, np.sign(strength[:-1] - strength[1:]))
     direction[1:][holds[1:] | (holds[:-1] & (below[1:] == inf))] = 0
+    direction[1:][holds[:-1] & _rolls_faster(section.leg, starts[1:], speeds[1:])] = 0  # a longer hold would lose time
     direction[orders[:, ELECTRIC_ONLY] > 0] = 0  # a later start would need the friction brake
     chosen = (starts >= from_m) & (starts < to_m)
     first_m, last_m = np.where(chosen, from_m, starts), np.where(chosen, to_m, starts)

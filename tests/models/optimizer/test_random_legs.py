@@ -32,6 +32,8 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(103171, id="a pause on the way to the least speed"),
         pytest.param(105523, id="a diesel's least speed just below the limit"),
         pytest.param(104295, id="a deadline that costs almost nothing"),
+        pytest.param(202228, id="a hold on a descent before a window"),
+        pytest.param(204758, id="a stop on a climb at the deceleration limit"),
     ],
 )
 def test_rare_random_legs(seed):
