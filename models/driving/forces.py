@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..powertrain import Powertrain, net_energy_j
+from ..powertrain import Amount, Powertrain, net_energy_j
 from ..train import Train
 from ..units import Floats, G
 from .compiled import Record, step
@@ -113,7 +113,7 @@ def running_resistance(forces: Forces, piece: Record, v0: float, v1: float) -> f
 
 
 @step
-def track_resistance(piece: Record, s0: float, s1: float) -> float:
+def track_resistance(piece: Record, s0: Amount, s1: Amount) -> Amount:
     """The mean resistance of gradients, curves and tunnels over a row, or at a point if `s0` equals `s1`."""
     x0, x1 = s0 - piece.from_m, s1 - piece.from_m
     return piece.grade_n + piece.grade_slope * (x0 + x1) / 2 + piece.grade_bend * (x0 * x0 + x0 * x1 + x1 * x1) / 3

@@ -288,13 +288,16 @@ def advise(run: Trajectory) -> tuple[Advice, ...]:
     model = run.advised_as or run
     leg = _timetabled_leg(run, model)
     advice, drafts, arrival_s = [], drafts_of(model), float(run.time_s[0])
+    dwells_s = {point.place: point.dwell_s for point in leg.points[1:]}
     for section in sections_of(leg, model):
         if section.from_m > 0 or section.departure_s > arrival_s:
             stop = Advice("stop", _chainage(leg, section.from_m), 0.0, section.from_m, arrival_s, 0.0)
             advice.append(replace(stop, notch=None if model.notch is None else 0, departure_s=section.departure_s))
-        best = _best(section, model, drafts)
+        # A slightly late arrival delays the departure after the shortest stop, and such delays must not add up.
+        delay_s = max(arrival_s + dwells_s.get(section.from_m, 0.0) - section.departure_s, 0.0)
+        best = _best(section.delayed(delay_s) if delay_s > KEPT_S else section, model, drafts)
         advice += _lines(section, best, model)
-        arrival_s = section.departure_s + best.driven.running_time_s
+        arrival_s = section.departure_s + delay_s + best.driven.running_time_s
     if run.jerk_cost is not None and len(leg.points) == len(run.leg.points) and model.time_s[0] == run.time_s[0]:
         return _with_times_of(run, advice)
     return tuple(advice)

@@ -91,6 +91,14 @@ class StopToStop:
         earliest, latest = np.array([(each.earliest_s, each.latest_s) for each in self.checkpoints]).T
         return np.where(times_s < inf, np.maximum(np.minimum(times_s, 1e18) - latest, earliest - times_s).clip(0), inf)
 
+    def delayed(self, delay_s: float) -> "StopToStop":
+        """The section for a train that leaves this much after its departure time, and has the same windows."""
+        sooner = (
+            each._replace(earliest_s=each.earliest_s - delay_s, latest_s=each.latest_s - delay_s)
+            for each in self.checkpoints
+        )
+        return replace(self, checkpoints=tuple(sooner))
+
     def from_speed(self, from_m: float, speed_ms: float) -> "StopToStop":
         """The rest of the section, for a train that has this speed at this distance."""
         return replace(self, from_m=from_m, start_ms=speed_ms)

@@ -23,6 +23,7 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(2094, id="a leg of two seconds"),
         pytest.param(3955, id="holds below 1 km/h"),
         pytest.param(6061, id="a stop on a climb that needs power"),
+        pytest.param(4371, id="small delays before two short stops"),
         pytest.param(5736, id="advice drafted from another run keeps its own times"),
         pytest.param(6219, id="brief final braking in a narrow window"),
         pytest.param(100233, id="a light train that coasts against much air drag"),
