@@ -11,7 +11,7 @@ from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from .crawling import without_crawling
 from .relaxed import relaxed_optimum
-from .speed_caps import capped_legs
+from .speed_caps import by_flat_out, by_optimum, capped_legs
 
 # With less slack than this in s, a diesel runs flat out: its rows in notches differ from the relaxed ones by as much.
 NO_SLACK_S = 0.05
@@ -57,7 +57,7 @@ def _solve_diesel(leg: Leg, time_s: float | None) -> Trajectory:
         if error.min_time_s is not None or not leg.points:
             raise
         least_s = relaxed_optimum(leg, points)[0].min_time_s  # raises if even variable power cannot keep the windows
-        capped = ((each, None) for each in capped_legs(leg, points))
+        capped = ((each, None) for drive in (by_optimum, by_flat_out) for each in capped_legs(leg, points, drive))
         for changed, margins_s in chain(islice(capped, 1), ((leg, each) for each in WINDOW_MARGINS_S), capped):
             try:
                 return replace(_in_notches(changed, time_s, points, margins_s), leg=leg, min_time_s=least_s)

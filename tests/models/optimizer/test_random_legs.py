@@ -47,6 +47,12 @@ def test_the_advice_of_random_journeys_keeps_every_window_departure_and_neutral_
     assert sum(verdict.kind == "journey" for verdict in verdicts.values()) >= 15
 
 
+@pytest.mark.parametrize("seed", [300545, 300855])
+def test_a_diesel_keeps_a_timetable_for_which_no_notches_lie_near_the_optimum(seed):
+    verdict = judge(seed, journeys=1, diesels=0.25)
+    assert (verdict.kind, verdict.faults) == ("journey", [])
+
+
 def test_the_random_legs_cover_the_extremes():
     seen = Counter()
     for seed in range(SEEDS):
