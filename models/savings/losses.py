@@ -94,20 +94,20 @@ def _steady_excess_j(davis: tuple[float, float, float], driven: Losses, optimal:
 
 
 def excess_by_cause(leg: Leg, driven: Losses, optimal: Losses) -> Floats:
-    """In J, in the order of `CAUSES`."""
+    """In whole J, so that no rounding error counts as a loss. In the order of `CAUSES`."""
     forces = leg.forces
     too_fast = leg.powertrain.traction_input_j(_steady_excess_j((forces.a, forces.b, forces.c), driven, optimal))
     uneven = driven.resistance_j[-1] - optimal.resistance_j[-1] - too_fast
-    return np.array([driven.braking_j[-1] - optimal.braking_j[-1], uneven, too_fast])
+    return np.array([driven.braking_j[-1] - optimal.braking_j[-1], uneven, too_fast]).round()
 
 
 def excess_between(edges_m: Floats, driven: Losses, optimal: Losses) -> Floats:
-    """In J, between each distance and the next."""
+    """In whole J, between each distance and the next."""
     driven_j, optimal_j = (
         np.interp(edges_m, each.distance_m, each.resistance_j + each.braking_j) for each in (driven, optimal)
     )
     excess_j = driven_j - optimal_j
-    return excess_j[1:] - excess_j[:-1]
+    return (excess_j[1:] - excess_j[:-1]).round()
 
 
 def kilometre_edges(leg: Leg) -> Floats:
