@@ -13,6 +13,7 @@ from .compiled import Records, kernel, step
 from .interpolation import ceiling_speed
 from .leg import Leg
 from .speed_floor import MARGIN, TOLERANCE, is_sagging, next_slow_span
+from .track import piece_index
 from .trajectory import Trajectory
 
 # A run may coast this share below the least speed just before it brakes.
@@ -44,7 +45,7 @@ def _drifts(run: _Rows, track: Records, ceiling: Floats, inertia_kg: float, leas
     reached = speed[row + 1]
     if reached >= min(speed[row], least_ms * (1 - DRIFT_SHARE)) or _is_braking(run, ceiling, inertia_kg, row):
         return False
-    piece = track[np.searchsorted(track["from_m"], distance[row], side="right") - 1]
+    piece = track[piece_index(track, distance[row])]
     return piece.limit_ms >= least_ms or reached < 0.9 * piece.limit_ms * (1 - DRIFT_SHARE)
 
 

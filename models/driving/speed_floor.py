@@ -10,6 +10,7 @@ from .compiled import Records, kernel, step
 from .forces import Forces, running_resistance, track_resistance
 from .interpolation import ceiling_speed
 from .leg import Leg
+from .track import piece_index
 
 # The optimizer plans this share above the least speed, and a run may be this share below it: both cover rounding.
 MARGIN, TOLERANCE = 2e-3, 1e-6
@@ -41,7 +42,7 @@ def is_sagging(fastest: Floats, ceiling: Floats, node: int) -> bool:
 @step
 def _coasting_gain(forces: Forces, track: Records, from_m: float, to_m: float, speed: float) -> float:
     """The v²/2 that a coasting train gains on a row, against the running resistance at `speed`."""
-    piece = track[np.searchsorted(track["from_m"], from_m, side="right") - 1]
+    piece = track[piece_index(track, from_m)]
     resistance = track_resistance(piece, from_m, to_m) + running_resistance(forces, piece, speed, speed)
     return -resistance * (to_m - from_m) / forces.inertia_kg
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,12 @@ from ..line import Line, Tunnel
 from ..piecewise import POINT_LENGTH_M, Piecewise
 from ..train import Train
 from ..units import PERMILLE, Floats, G
-from .compiled import Record, Records, kernel, step
+from .compiled import Record, Records, kernel, record_type, step
 
 # With x the distance past `from_m`, gravity and curves resist with grade_n + grade_slope·x + grade_bend·x².
 # `power_share` is the derating of a diesel, or zero in a neutral section. `tunnel_drag` is in N per (m/s)².
 # `exit_ms` bounds the speed at `to_m` alone: zero at a stop.
-_FIELDS = "from_m to_m limit_ms exit_ms grade_n grade_slope grade_bend tunnel_drag power_share"
-PIECE = np.dtype((np.record, [(name, np.float64) for name in _FIELDS.split()]))
+PIECE = record_type("from_m to_m limit_ms exit_ms grade_n grade_slope grade_bend tunnel_drag power_share")
 
 # Changes of the line that are closer together than this are merged, with the stricter of their limits.
 SHORTEST_PIECE_M = 0.01
@@ -29,6 +29,12 @@ TUNNEL_RESISTANCE_PER_M = 0.00013 * PERMILLE
 # The tables in the order the kernel takes them. The first three act on the whole length of the train.
 _GRADIENT, _CURVATURE, _LIMIT, _POWER, _TUNNEL_DRAG, _TUNNEL_GRADE = range(6)
 _ZERO, _ONE = Piecewise.constant(0.0), Piecewise.constant(1.0)
+
+
+@step
+def piece_index(track: Records, distance_m: Any) -> Any:
+    """The index of the piece that contains a distance, or each of an array of distances."""
+    return np.searchsorted(track["from_m"], distance_m, side="right") - 1
 
 
 def overlaid(base: Piecewise, spans: Sequence[tuple[float, float, float]], choose: np.ufunc) -> Piecewise:

@@ -10,6 +10,7 @@ from .compiled import Records, kernel
 from .forces import Forces, row_energy, row_force
 from .lazy_property import lazy_property
 from .leg import Leg
+from .track import piece_index
 
 # As a row's notch: the driver alternates notches to hold a speed.
 MIXED_NOTCHES = -1
@@ -94,7 +95,7 @@ class Trajectory:
     def pieces(self) -> Records:
         """The piece of track under each row but the last."""
         track = self.leg.track
-        return track.take(track["from_m"].searchsorted(self.distance_m[:-1], side="right") - 1)
+        return track.take(piece_index(track, self.distance_m[:-1]))
 
 
 @kernel

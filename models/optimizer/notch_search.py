@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..driving.compiled import Record, Records, kernel, step
+from ..driving.compiled import Record, Records, kernel, record_type, step
 from ..driving.forces import Forces, allowed_deceleration, running_resistance, traction_limit
 from ..driving.leg import Leg
 from ..driving.notches import wheel_powers
@@ -19,8 +19,7 @@ from ..units import Floats
 
 # `grade_n` is the mean resistance of the track; `top_ms`, `least_ms`, `plan_ms` and `plan_s` apply at the step's end,
 # the last as moving time; `price` is in l/s.
-_FIELDS = "length_m grade_n tunnel_drag power_share top_ms least_ms plan_ms plan_s price"
-STEP = np.dtype((np.record, [(name, np.float64) for name in _FIELDS.split()]))
+STEP = record_type("length_m grade_n tunnel_drag power_share top_ms least_ms plan_ms plan_s price")
 
 BANDS = 28
 # The bands reach at least this far in m/s to either side of the relaxed optimum.

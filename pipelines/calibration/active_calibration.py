@@ -91,7 +91,7 @@ class CalibrationState:
         # A resistance from the motion alone depends on all stretches.
         now = pl.concat([self.eligible["fingerprint"], self.eligible["motion_fingerprint"]])
         # Runs are known by their content, because a late file or a new name may move their ids.
-        changed = ~among("fingerprint", now.filter(now.is_in(self.fit_runs["fingerprint"].implode())))
+        changed = ~among("fingerprint", now)
         # An edited meter file may change few of the runs, yet all that the meters show.
         share = pl.max_horizontal(changed.mean(), changed.filter("meter_file").mean())
         return dict(self.fit_runs.group_by("calibration_id").agg(share).iter_rows())

@@ -72,10 +72,11 @@ def _named(
 ) -> tuple[list[LogFile], list[str]]:
     """The files with these names, and the ids of the `known` runs that have them as their id or key."""
     chosen: dict[int, LogFile] = {}
-    runs, run_ids, by_key = [], known["run_id"].to_list(), dict(known.select("run_key", "run_id").iter_rows())
+    runs, run_ids = [], known["run_id"].to_list()
+    by_name = dict(zip(known["run_key"], run_ids, strict=True)) | {run_id: run_id for run_id in run_ids}
     for name in names:
-        if name in run_ids or name in by_key:
-            runs.append(name if name in run_ids else by_key[name])
+        if name in by_name:
+            runs.append(by_name[name])
         elif matching := _matching(project, name, files):
             chosen |= {file.file: file for file in matching}
         else:

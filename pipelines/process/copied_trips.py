@@ -15,7 +15,7 @@ from ...transforms.schemas import TIME
 from ..lake.index import among
 from ..lake.store import Batch
 from .run_groups import Tables
-from .shared_rows import marks_of, sharing_pairs
+from .shared_rows import LABELS, marks_of, sharing_pairs
 from .stored_logs import BatchLog
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def signatures(tables: Tables, batch: BatchLog, paths: dict[int, str]) -> pl.Dat
         for frame, tolerances in ((sampled, _SAMPLE_TOLERANCES), (runs, _RUN_TOLERANCES))
         for name, tolerance in tolerances.items()
     ]
-    labels = pl.struct("samples", "train_type", "line", "vehicle", "driver").struct.json_encode()
+    labels = pl.struct("samples", *LABELS).struct.json_encode()
     columns = {
         "log_run_id": [batch.groups[group_id].chapter for group_id in runs["log_run_id"]],
         "group_id": runs["log_run_id"],

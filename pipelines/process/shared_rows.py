@@ -15,7 +15,8 @@ SLOT = "2m"
 MOVING_KMH = 5.0
 # One equal row may be chance, or the row at which one file ends and the next begins.
 FEWEST_MARKS = 2
-_LABELS = ("train_type", "line", "vehicle", "driver")
+# Runs that differ in one of these are not copies of each other.
+LABELS = ("train_type", "line", "vehicle", "driver")
 
 
 def _weight(text: str) -> float:
@@ -27,7 +28,7 @@ def marks_of(runs: pl.DataFrame, samples: pl.DataFrame, log: pl.DataFrame) -> pl
     slot, run_id = pl.col("time").dt.truncate(SLOT), pl.col("run_id")
     opens_slot = (slot > slot.shift()) & (run_id == run_id.shift())
     first = samples.select("run_id", "time", "speed_kmh").filter(opens_slot, pl.col("speed_kmh") > MOVING_KMH)
-    labels = runs.select(pl.struct(_LABELS).struct.json_encode()).to_series()
+    labels = runs.select(pl.struct(LABELS).struct.json_encode()).to_series()
     owners = runs.select("run_id", "log_run_id", offset=pl.Series([_weight(each) for each in labels]))
     numbers = sorted(name for name, kind in log.schema.items() if kind.is_float())
     checksum = pl.col("time").dt.epoch("ms") / 1000

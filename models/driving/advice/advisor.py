@@ -14,7 +14,7 @@ from ..locations import posts_at
 from ..timetable import point_rows, with_added_stops
 from ..trajectory import Trajectory
 from .draft import Draft, drafts_of
-from .final_braking import longer_endings
+from .final_braking import longer_ending
 from .following import is_approach
 from .instructions import (
     APPROACH,
@@ -194,11 +194,11 @@ def _unedited(section: StopToStop, run: Trajectory) -> _Candidate:
 
 
 def _with_longer_ending(section: StopToStop, best: _Candidate) -> _Candidate:
-    ended = list(
-        filter(None, (_judged(section, each) for each in longer_endings(section, best.driven, best.instructions)))
-    )
-    adjusted = (later for each in ended for later in _adjusted(section, each, Pulses.UNCHANGED, ADJUSTMENTS))
-    return min((best, *ended, *adjusted), key=lambda candidate: candidate.rank)
+    lines = longer_ending(section, best.driven, best.instructions)
+    if lines is None or (ended := _judged(section, lines)) is None:
+        return best
+    adjusted = _adjusted(section, ended, Pulses.UNCHANGED, ADJUSTMENTS)
+    return min((best, ended, *adjusted), key=lambda candidate: candidate.rank)
 
 
 def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:

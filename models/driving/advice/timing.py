@@ -12,6 +12,7 @@ import numpy as np
 from ...units import Floats
 from ..forces import track_resistance
 from ..leg import Leg
+from ..track import piece_index
 from ..trajectory import Trajectory
 from .instructions import (
     BRAKE_ABOVE,
@@ -73,7 +74,7 @@ def with_power_up_to_holds(run: Trajectory, orders: Floats) -> Floats:
 
 def _rolls_faster(leg: Leg, distance_m: Floats, speed_ms: Floats) -> np.ndarray:
     """Whether a coasting train gains speed at each of these places."""
-    pieces = leg.track.take(leg.track["from_m"].searchsorted(distance_m, side="right") - 1).view(np.recarray)
+    pieces = leg.track.take(piece_index(leg.track, distance_m)).view(np.recarray)
     return track_resistance(pieces, distance_m, distance_m) + leg.train.resistance(speed_ms) < 0
 
 
