@@ -56,7 +56,9 @@ class SourceKeyedLocator:
     def __init__(self, function: Callable[..., Any], path: str, root: str) -> None:
         self._py_file = path  # numba names it in its warnings
         self._line = function.__code__.co_firstlineno
-        self._folder = os.path.join(root, f"kernels-{source_digest(path)}")
+        # numba would load a kernel without bounds checks where NUMBA_BOUNDSCHECK asks for them, and the reverse.
+        checked = "-checked" if getattr(config, "BOUNDSCHECK", None) else ""
+        self._folder = os.path.join(root, f"kernels-{source_digest(path)}{checked}")
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], path: str) -> Self | None:

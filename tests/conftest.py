@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 # The tests already use every core, so idle threads of the numerical libraries would only spin.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# Compiled code checks no array index. In the tests it does, so that a wrong one is an error and not a stray write.
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 
 settings.register_profile(
     "seeded",

@@ -4,11 +4,12 @@ A *row* is a short distance inside one piece of track, driven at constant accele
 `s0` to `v1` at `s1`. Its force is the mean over its length. Units are SI. Compiled code can call these functions.
 """
 
-from math import inf, sqrt
+from math import inf, isnan, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import DrawbarError
 from ..powertrain import Amount, Powertrain, net_energy_j
 from ..train import Train
 from ..units import Floats, G
@@ -79,6 +80,8 @@ def forces_of(train: Train, powertrain: Powertrain, headwind_ms: float = 0.0, co
         powertrain.regen_efficiency,
         powertrain.auxiliary_w,
     )
+    if any(map(isnan, numbers)):
+        raise DrawbarError(f"A value of the train {train.name} is not a number.")
     curves = traction.effort_curve, braking.deceleration_curve
     return Forces._make((*map(float, numbers), *(np.array(curve, dtype=np.float64).reshape(-1, 2) for curve in curves)))
 

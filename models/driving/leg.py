@@ -20,7 +20,7 @@ from .journey import Journey, TimingPoint
 from .lazy_property import lazy_property
 from .locations import END_TOLERANCE_M, describe, locate
 from .speed_envelope import DONE, brake_under, power_under, swept
-from .track import UNBOUNDED_MS, build_track, overlaid
+from .track import UNBOUNDED_MS, build_track, first_impassable, overlaid
 
 # The minimum time in s for which a diesel's notch is held, unless the caller sets another (Zhang, 2019).
 NOTCH_HOLD_S = 20.0
@@ -52,6 +52,11 @@ class Leg:
     temporary_limits: tuple[tuple[float, float, float], ...] = ()
     # The share of the couplers' limits that steady forces may use. The rest is left for oscillations.
     coupler_share: float = 1.0
+
+    def __post_init__(self) -> None:
+        numbers = self.origin_m, self.destination_m, self.start_ms, self.end_ms, self.headwind_ms, self.min_speed_ms
+        if not isfinite(sum(numbers) + self.train.mass_kg) or min(self.start_ms, self.end_ms) < 0:
+            raise DrawbarError("A place, a speed or the mass of the leg is negative or is not a number.")
 
     @property
     def direction(self) -> int:
@@ -97,9 +102,19 @@ class Leg:
     @lazy_property
     def track(self) -> Records:
         marks = [(float(p.place), p.max_speed_ms) for p in self.points[1:]] or [(self.length_m, self.end_ms)]
-        return build_track(
-            self.line, self.limits, self.train, self.origin_m, self.direction, self.train_length_m, marks
+        if not (self.length_m > 0 and all(0 < distance < inf and speed >= 0 for distance, speed in marks)):
+            raise DrawbarError("The leg has no length, or one of its timing points is not a number.")
+        return self.passable(
+            build_track(self.line, self.limits, self.train, self.origin_m, self.direction, self.train_length_m, marks)
         )
+
+    def passable(self, track: Records) -> Records:
+        """The track, if the kernels can sweep it. They check no index, and would divide by a limit of zero."""
+        if (piece := first_impassable(track)) >= 0:
+            raise self.infeasible(
+                track[piece].from_m, "At {place} the speed limit is zero, or a value of the line is not a number."
+            )
+        return track
 
     @lazy_property
     def ceiling(self) -> Floats:

@@ -154,6 +154,17 @@ def _cut_pieces(tables: tuple[Floats, ...], setting: tuple[float, ...], marks: F
     return count
 
 
+@kernel
+def first_impassable(track: Records) -> int:
+    """The first piece with a limit that is not above zero or with a force that is not finite; −1 for none."""
+    for k in range(len(track)):
+        piece = track[k]
+        forces = piece.grade_n + piece.grade_slope + piece.grade_bend + piece.tunnel_drag + piece.power_share
+        if not (piece.limit_ms > 0 and piece.exit_ms >= 0 and abs(forces) < inf):
+            return k
+    return -1
+
+
 def build_track(
     line: Line,
     limits: Piecewise,

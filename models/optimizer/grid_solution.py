@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from math import inf
+from math import inf, isnan
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..driving.compiled import Records
 from ..driving.lazy_property import lazy_property
 from ..driving.leg import Leg
 from ..driving.speed_floor import add_floor_corners, floor_at
+from ..errors import InfeasibleError
 from ..units import KWH, Floats
 from .grid import MOST_PARTS, SHORTEST_INTERVAL_M, build_grid, refine_grid
 from .interior_point import grid_loss, minimise
@@ -137,6 +138,8 @@ def solve_on_grid(
 
     `spacing` multiplies the intervals of the first grid, unless the slack is small. `GRID_LOSS` holds in any case.
     """
+    if not (0 < least_s < inf and allowed_s > 0) or isnan(tightest_s):
+        raise InfeasibleError("The leg cannot be driven in a finite time, or its deadline is not a number.")
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
     error_s = max(min(usual_s * spacing**2, tightest_s / 100), usual_s / 8)
     slow = min(max(least_s / allowed_s, 0.02), 0.97)

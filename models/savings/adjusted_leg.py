@@ -10,6 +10,7 @@ import numpy as np
 from ..driving.compiled import Record, Records, kernel, step
 from ..driving.lazy_property import lazy_property
 from ..driving.leg import Leg
+from ..errors import DrawbarError
 from ..units import Floats
 from .speed_cells import CELL_M
 
@@ -45,8 +46,10 @@ class AdjustedLeg(Leg):
             return track
         tables = (*self.permitted, *self.caps)
         steps, bounds = np.concatenate(tables, axis=1), np.array([0, *accumulate(len(each.from_m) for each in tables)])
+        if np.isnan(steps).any():
+            raise DrawbarError("A speed that the leg must keep to is not a number.")
         pieces = np.empty(len(track) + steps.shape[1], track.dtype)
-        return pieces[: _split(track, np.sort(steps[0]), steps, bounds, len(self.permitted), pieces)]
+        return self.passable(pieces[: _split(track, np.sort(steps[0]), steps, bounds, len(self.permitted), pieces)])
 
 
 @step

@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 
 from ..driving.compiled import kernel
+from ..errors import DrawbarError
 from ..units import Floats
 
 # Short enough to separate a signal from the station behind it, and longer than the error of a satellite fix.
@@ -61,6 +62,8 @@ def speed_cells(
     that is possible without a speed that the log did not show.
     """
     stretches = np.array([start_m, end_m, start_ms, end_ms, mean_square])
+    if not np.isfinite(stretches).all():
+        raise DrawbarError("A position or a speed of the leg is not a number.")
     first, last = int(direction * start_m[0] // CELL_M), int((direction * stretches[:2]).max() // CELL_M)
     speeds = np.empty((2, last - first + 1))
     _fill_cells(direction, stretches, first, speeds)

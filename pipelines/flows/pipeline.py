@@ -22,6 +22,7 @@ from ..project import Project, open_project
 from ..report import refresh_report, report_path
 from ..savings.stage import update_savings
 from .summary import Summary, describe_choice
+from .unfinished import marked_unfinished
 
 Result = TypeVar("Result")
 
@@ -44,13 +45,19 @@ class Engine:
     parallel_map: ParallelMap = map_in_threads
     wait: bool = True  # for the lock
 
+    def run(self, project: Project, name: str, work: Callable[[], Result]) -> Result:
+        with marked_unfinished(project, name):
+            return self.stage(name, work)
+
 
 def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute: bool = False) -> Summary:
     with flow_session(folder, engine) as (project, lake, summary):
-        summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map, recompute))
+        summary.intake = engine.run(
+            project, "ingest", lambda: ingest_files(project, lake, engine.parallel_map, recompute)
+        )
         process_stage(project, lake, engine, summary, recompute)
-        summary.calibration = engine.stage("calibrate", lambda: calibrate_project(project, lake))
-        summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        summary.calibration = engine.run(project, "calibrate", lambda: calibrate_project(project, lake))
+        summary.published = engine.run(project, "publish", lambda: warehouse.publish(project, lake))
         if savings:
             _savings_stage(project, lake, engine, summary)
         _report_stage(project, lake, engine, summary)
@@ -60,9 +67,9 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
 
 def ingest_only(folder: str | Path, engine: Engine) -> Summary:
     with flow_session(folder, engine) as (project, lake, summary):
-        summary.intake = engine.stage("ingest", lambda: ingest_files(project, lake, engine.parallel_map))
+        summary.intake = engine.run(project, "ingest", lambda: ingest_files(project, lake, engine.parallel_map))
         process_stage(project, lake, engine, summary)
-        summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        summary.published = engine.run(project, "publish", lambda: warehouse.publish(project, lake))
         summary.note_findings(project)
     return summary
 
@@ -72,7 +79,8 @@ def calibrate_only(
 ) -> Summary:
     with _amending(folder, engine) as (project, lake, summary):
         process_stage(project, lake, engine, summary)
-        summary.calibration = engine.stage(
+        summary.calibration = engine.run(
+            project,
             "calibrate",
             lambda: calibrate_project(project, lake, refit_all=True, since=since, until=until, train_type=train_type),
         )
@@ -108,21 +116,21 @@ def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary
         store_line_tables(project, lake)
         return runs
 
-    summary.note_runs(engine.stage("process", work))
-    summary.note_check_flags(engine.stage("check", lambda: check_inputs(project, lake)))
+    summary.note_runs(engine.run(project, "process", work))
+    summary.note_check_flags(engine.run(project, "check", lambda: check_inputs(project, lake)))
     summary.notes += update_side_files(project, lake)
 
 
 def _savings_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
     """Savings are found from the published warehouse, which is then published again with them."""
     published = lake.version
-    summary.notes += engine.stage("savings", lambda: update_savings(project, lake, engine.parallel_map))
+    summary.notes += engine.run(project, "savings", lambda: update_savings(project, lake, engine.parallel_map))
     if lake.version != published:
-        summary.published |= engine.stage("publish savings", lambda: warehouse.publish(project, lake))
+        summary.published |= engine.run(project, "publish", lambda: warehouse.publish(project, lake))
 
 
 def _report_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
-    if engine.stage("report", lambda: refresh_report(project, lake)):
+    if engine.run(project, "report", lambda: refresh_report(project, lake)):
         summary.notes.append(f"Wrote {report_path(project)}.")
 
 
@@ -132,7 +140,7 @@ def _amending(folder: str | Path, engine: Engine) -> Iterator[tuple[Project, Lak
     with flow_session(folder, engine) as (project, lake, summary):
         had_savings = bool(lake.parts(savings_schema.TABLE))
         yield project, lake, summary
-        summary.published = engine.stage("publish", lambda: warehouse.publish(project, lake))
+        summary.published = engine.run(project, "publish", lambda: warehouse.publish(project, lake))
         if had_savings:
             _savings_stage(project, lake, engine, summary)
         if report_path(project).exists():

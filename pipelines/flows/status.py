@@ -19,6 +19,7 @@ from ..published_findings import published_findings
 from ..warehouse.database import database_path
 from ..warehouse.replacement import newest_file
 from .summary import failures
+from .unfinished import unfinished_stages
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ def status_of(project: Project) -> Status:
     runs = lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
     is_upgraded = lake.manifest.basis.get("version", PROCESSING_VERSION) != PROCESSING_VERSION
     behind = {
+        **{f"the stage `{stage}` did not finish": not running for stage in unfinished_stages(project)},
         "there are new or changed logs": bool(new) or WAITING in files["status"],
         "there are new or changed meter or weather files": bool(side_files),
         "some logs are read and not yet processed": lake.pending,

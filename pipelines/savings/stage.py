@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...models.errors import DrawbarError
 from .. import warehouse
 from ..calibration import active_trains
 from ..digest import digest
@@ -107,12 +108,15 @@ def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], schema: "pa.Sche
     import pyarrow as pa
 
     from .legs import assess, prepare
-    from .stored_rows import stored_row
+    from .stored_rows import failed_row, stored_row
 
     rows = []
     for task in tasks:
-        leg = prepare(task.leg, lines, trains, task.usual)
-        if (inputs := leg.fingerprint()) != task.stored_inputs:
-            rows.append(stored_row(assess(leg)) | {"inputs": inputs})
+        try:
+            leg = prepare(task.leg, lines, trains, task.usual)
+            if (inputs := leg.fingerprint()) != task.stored_inputs:
+                rows.append(stored_row(assess(leg)) | {"inputs": inputs})
+        except (ArithmeticError, LookupError, ValueError, DrawbarError) as error:
+            rows.append(failed_row(task.leg, error))
     # Arrow builds columns of lists several times faster than polars does.
     return pa.Table.from_pylist(rows, schema)

@@ -5,19 +5,26 @@ from typing import Any
 import numpy as np
 
 from ...models.driving.locations import posts_at
+from ...models.errors import describe_error
 from ...models.line import Line
 from ...models.savings.changes import coasts_of
 from ...models.savings.comparison import Comparison
 from ...models.savings.losses import shares
 from ...models.units import KM, KMH, Floats
-from .legs import Assessment
+from .legs import Assessment, DrivenLeg
 
 # The practical optimum is stored with about this many points per km, within these bounds.
 POINTS_PER_KM, FEWEST_POINTS, MOST_POINTS = 6, 60, 1500
+_OF_THE_LEG = ("run_id", "leg", "calibration_id", "energy_kwh", "fuel_l")
+
+
+def failed_row(leg: DrivenLeg, error: Exception) -> dict[str, Any]:
+    """The row of a leg on which the comparison itself failed."""
+    return {key: leg.row[key] for key in _OF_THE_LEG} | {"reason": f"The comparison failed ({describe_error(error)})."}
 
 
 def stored_row(assessment: Assessment) -> dict[str, Any]:
-    row = {key: assessment.leg.row[key] for key in ("run_id", "leg", "calibration_id")} | assessment.figures()
+    row = {key: assessment.leg.row[key] for key in _OF_THE_LEG} | assessment.figures()
     if not assessment.comparisons or assessment.leg.line is None:
         return row
     drawn = np.concatenate([_drawn(each) for each in assessment.comparisons], axis=1, dtype=np.float32)[:, :-1]

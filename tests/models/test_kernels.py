@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 
 from drawbar.models.kernels import TESTED_NUMBA
+from drawbar.models.savings.speed_cells import _fill_cells
 from support.places import ROOT
 
 SCRIPT = """
@@ -21,6 +23,11 @@ def doubled(values):
 result = doubled(np.arange(3, dtype=sys.argv[1])).tolist()
 print(json.dumps([result, sum(doubled.stats.cache_hits.values()), "scipy.linalg" in sys.modules]))
 """
+
+
+def test_the_tests_run_with_bounds_checks():
+    with pytest.raises(IndexError):
+        _fill_cells(1, np.zeros((2, 1)), 0, np.zeros((2, 1)))
 
 
 def test_a_compiled_kernel_loads_without_the_compiler_which_still_serves_other_types(tmp_path):

@@ -20,8 +20,15 @@ def shared(name):
 
 def copy_project(name, folder):
     """A writable copy of a shared project, without its answers."""
-    target = Path(folder) / name
-    source = shared(f"projects/{name}")
+    return _copy(shared(f"projects/{name}"), Path(folder) / name)
+
+
+def copy_shared(path, folder):
+    """A writable copy of any shared folder."""
+    return _copy(shared(path), Path(folder) / Path(path).name)
+
+
+def _copy(source, target):
     shutil.copytree(source, target, copy_function=shutil.copyfile, ignore=shutil.ignore_patterns("truth"))
     for path in [target, *target.rglob("*")]:
         path.chmod(0o755 if path.is_dir() else 0o644)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drawbar.models.driving.leg import Leg
-from drawbar.models.errors import InfeasibleError
+from drawbar.models.errors import DrawbarError, InfeasibleError
 from drawbar.models.line import Line
 from drawbar.models.optimizer.exact import solve_relaxed
 from drawbar.models.piecewise import Piecewise
@@ -204,3 +204,29 @@ def test_a_low_speed_before_the_end_is_a_hold_up_only_if_the_driver_braked_for_i
     last.end_m[-1] = 30_000
     limits = practical_limits(leg_of(LEVEL, TRAIN, last), last, fleet(*[STEADY] * 4))
     assert bool(limits.hold_ups) == held_up
+
+
+@pytest.mark.parametrize("cap_ms", [0.0, -1.0, np.nan])
+def test_a_cap_that_no_train_can_pass_is_refused_before_any_kernel_sweeps_it(cap_ms):
+    cap = SpeedSteps(np.array([0.0, 5000.0, 5100.0]), np.array([np.inf, cap_ms, np.inf]))
+    with pytest.raises(DrawbarError, match=r"limit is zero|not a number"):
+        solve_relaxed(AdjustedLeg(LEVEL, TRAIN, 0.0, 30_000.0, caps=(cap,)), 2000.0)
+
+
+@given(
+    st.sampled_from(["start_m", "end_m", "start_ms", "end_ms", "duration_s", "speed_squared_integral", "mass_kg"]),
+    st.sampled_from([np.nan, np.inf, 0.0]),
+    st.sampled_from([slice(0, 1), slice(1200, 1260), slice(-1, None)]),
+    st.booleans(),
+)
+def test_damaged_stretches_give_a_result_or_a_refusal_and_never_an_index_out_of_bounds(name, value, where, with_fleet):
+    stretches = driven(price_trace(FLYING, ALONG, DIP))
+    values = getattr(stretches, name).copy()
+    values[where] = value
+    stretches = replace(stretches, **{name: values})
+    try:
+        leg = leg_of(LEVEL, TRAIN, stretches)
+        limits = practical_limits(leg, stretches, fleet(*[STEADY] * 4) if with_fleet else UsualDriving())
+        assert compare(leg, stretches, limits).optimum.saved >= 0
+    except DrawbarError as error:
+        assert str(error).endswith(".")
