@@ -25,6 +25,7 @@ STOP_TIMEOUT_S = 20
 SIGNAL_GRACE_S = 60
 # A flow run takes about 30 kB, so at the default schedule this keeps under 100 MB.
 FLOW_RUN_RETENTION_S = 30 * 24 * 3600
+_DATABASE_URLS = ("PREFECT_SERVER_DATABASE_CONNECTION_URL", "PREFECT_API_DATABASE_CONNECTION_URL")
 
 
 @contextmanager
@@ -34,8 +35,11 @@ def own_server(home: Path, port: int) -> Iterator[subprocess.Popen[bytes]]:
     home.mkdir(parents=True, exist_ok=True)
     os.environ[API_URL] = f"{origin}/api"
     os.environ["NO_PROXY"] = ",".join(filter(None, (os.environ.get("NO_PROXY") or os.environ.get("no_proxy"), HOST)))
+    # The server deletes the old runs of every flow in its database, so that must never be one of the user's. These
+    # variables override Prefect's profiles and settings files too.
+    os.environ["PREFECT_HOME"] = str(home)
+    os.environ.update(dict.fromkeys(_DATABASE_URLS, f"sqlite+aiosqlite:///{home / 'prefect.db'}"))
     defaults = {
-        "PREFECT_HOME": str(home),
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         # By default Prefect deletes only old events.

@@ -165,12 +165,19 @@ def check_a_fault_in_the_input_fails_its_run_at_once_and_without_a_traceback(pro
     eventually(lambda: any(run["state_type"] == "FAILED" for run in api.all("flow_runs")), serve)
 
 
-def test_serve_ends_with_one_message_when_its_server_dies(tmp_path):
+def test_serve_leaves_the_users_prefect_database_alone_and_ends_with_one_message_when_its_server_dies(tmp_path):
     project, port, output = make_project(tmp_path / "project"), free_port(), tmp_path / "serve.log"
     add_settings(project, '[schedules]\ningest = "off"\n')
     command = [*COMMAND, "serve", "-p", project, "--port", port]
-    with started(command, output, env=clean_environment(HOME=str(tmp_path))) as serve:
+    users = tmp_path / "my-prefect"
+    users.mkdir()
+    url = f"sqlite+aiosqlite:///{users / 'payroll.db'}"
+    environment = clean_environment(
+        HOME=str(tmp_path), PREFECT_HOME=str(users), PREFECT_API_DATABASE_CONNECTION_URL=url
+    )
+    with started(command, output, env=environment) as serve:
         eventually(lambda: "Ctrl-C stops" in output.read_text(), serve)
+        assert (list(users.iterdir()), (project / "warehouse/prefect/prefect.db").exists()) == ([], True)
         [server] = psutil.Process(serve.pid).children()
         server.kill()
         assert serve.wait(PATIENCE_S) == 1
