@@ -15,8 +15,8 @@ import polars as pl
 from drawbar.data.fleet import Fleet, simulate_fleet, true_trains
 from drawbar.models.units import KMH, KN, KW
 from drawbar.pipelines import flows, warehouse
-from drawbar.pipelines.demo.simulated import copy_demo_inputs
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs
+from drawbar.pipelines.readers.project import open_project
 
 SPEEDS_KMH = (50, 60, 70, 80)
 RISE = 1.15

@@ -19,8 +19,8 @@ import numpy as np
 
 from drawbar.models import optimize
 from drawbar.models.driving.leg import Leg, build_leg
-from drawbar.models.line import Line
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.line import Line
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.pipelines import read_line, read_train
 
 CASES = Path(__file__).resolve().parents[1] / "data" / "cases"

@@ -23,8 +23,8 @@ from statistics import median
 import polars as pl
 
 from drawbar.data.fleet import Fleet, simulate_fleet
-from drawbar.pipelines.demo.simulated import LINE, TIME_FORMAT, copy_demo_inputs
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.cli.demo.simulated import LINE, TIME_FORMAT, copy_demo_inputs
+from drawbar.pipelines.readers.project import open_project
 
 LAYOUTS = {
     "large": "four large files",

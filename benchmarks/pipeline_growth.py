@@ -19,13 +19,13 @@ import polars as pl
 import polars.selectors as cs
 from pipeline import FILES_ADDED, append, days, fleet_log, run
 
-from drawbar.pipelines.demo.simulated import copy_demo_inputs
+from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs
 from drawbar.pipelines.lake import Lake, writing
 from drawbar.pipelines.lake.index import ARCHIVED
 from drawbar.pipelines.lake.parts import new_name, write_part
 from drawbar.pipelines.parallel_map import map_in_threads
-from drawbar.pipelines.process.batches import BATCH_ROWS
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.stages.process.batches import BATCH_ROWS
 
 DAYS_PER_BATCH = 2
 IDS = cs.by_name("run_id", "log_run_id", "chapter", "name", require_all=False) & cs.string()

@@ -16,7 +16,7 @@ from pipeline import append, days, fleet_log
 
 from drawbar.pipelines.flows.pipeline import Engine, ingest_only
 from drawbar.pipelines.lake import open_lake, store
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 
 REPORTS = 6
 

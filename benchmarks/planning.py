@@ -17,7 +17,7 @@ from drawbar.models.errors import DrawbarError
 from drawbar.models.planning.planner import plan_trains
 from drawbar.models.planning.problem import Problem
 from drawbar.models.planning.search import unfinished_threads
-from drawbar.pipelines.planning.project_values import state_problem
+from drawbar.pipelines.views.planning.project_values import state_problem
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))

@@ -15,10 +15,10 @@ import numpy as np
 import polars as pl
 
 from drawbar.data.fleet import Fleet, SimulatedRun, simulate_fleet, true_trains
-from drawbar.models.train import Train
 from drawbar.models.units import KM, KMH, KWH, TONNE
-from drawbar.pipelines.demo.simulated import write_project
-from drawbar.pipelines.project import open_project
+from drawbar.models.vehicle.train import Train
+from drawbar.pipelines.cli.demo.simulated import write_project
+from drawbar.pipelines.readers.project import open_project
 from drawbar.transforms import schemas
 from drawbar.transforms.options import Options
 from drawbar.transforms.process import process

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from drawbar.pipelines.project.settings.source import Source
 from drawbar.pipelines.readers.logs import normalize_rows, read_log, read_logs
-from drawbar.pipelines.settings.source import Source
 
 SMALL_ROWS = 2000
 

@@ -14,14 +14,14 @@ from pathlib import Path
 
 from drawbar.data.fleet import Fleet, simulate_fleet
 from drawbar.models import optimize
-from drawbar.models.line import Station
+from drawbar.models.track.line import Station
 from drawbar.pipelines import flows, warehouse
-from drawbar.pipelines.demo.simulated import LINE, copy_demo_inputs, write_logs
+from drawbar.pipelines.cli.demo.simulated import LINE, copy_demo_inputs, write_logs
 from drawbar.pipelines.lake import writing
 from drawbar.pipelines.parallel_map import map_in_threads
-from drawbar.pipelines.project import Project, open_project
-from drawbar.pipelines.report import refresh_report, report_path
+from drawbar.pipelines.readers.project import Project, open_project
 from drawbar.pipelines.savings.stage import update_savings
+from drawbar.pipelines.views.report import refresh_report, report_path
 
 ENDS = Station("Mine", 2000.0), Station("Loop", 22_000.0)
 

@@ -17,10 +17,10 @@ import time
 from pathlib import Path
 
 from drawbar.models import simulate
-from drawbar.models.line import Line
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
+from drawbar.models.track.line import Line
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KM, KWH, G
+from drawbar.models.vehicle.train import Braking, Davis, Traction, Train, Vehicle
 
 AIR_KG_M3 = 1.225
 # Four of ALTRIOS's default locomotives, roughly, and a freight train's service braking.

@@ -19,7 +19,7 @@ from drawbar.pipelines.lake import open_lake, writing
 from drawbar.pipelines.lake.manifest import BatchParts
 from drawbar.pipelines.lake.parts import new_name, write_part
 from drawbar.pipelines.lake.store import TABLES
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 
 FLEET_RUNS = 300
 
@@ -27,7 +27,7 @@ FLEET_RUNS = 300
 def process_fleet(folder: Path) -> None:
     from drawbar.data.fleet import Fleet
     from drawbar.pipelines import flows
-    from drawbar.pipelines.demo.simulated import write_project
+    from drawbar.pipelines.cli.demo.simulated import write_project
 
     write_project(folder, Fleet(runs=FLEET_RUNS, days=10))
     flows.ingest(folder)

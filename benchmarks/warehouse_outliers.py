@@ -12,8 +12,8 @@ import polars as pl
 
 from drawbar.data.fleet import Fleet, simulate_fleet
 from drawbar.pipelines import flows, warehouse
-from drawbar.pipelines.demo.simulated import LINE, copy_demo_inputs
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.cli.demo.simulated import LINE, copy_demo_inputs
+from drawbar.pipelines.readers.project import open_project
 
 RUNS_OF_A_TYPE = (9, 30)
 MILDER_WASTE = (0.1, 0.2, 0.3)

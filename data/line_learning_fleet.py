@@ -10,7 +10,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from ..models.geodesy import offset_m
+from ..models.track.geodesy import offset_m
 from ..models.units import KMH, KN, KWH, Floats, G
 
 TRAIN_FILE = """\

@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from ..models.geodesy import nearest_on_track, offset_m
-from ..models.line import Line, Station
-from ..models.piecewise import Piecewise
-from ..models.train import Train
+from ..models.track.geodesy import nearest_on_track, offset_m
+from ..models.track.line import Line, Station
+from ..models.track.piecewise import Piecewise
 from ..models.units import KM, KMH, PERMILLE, Floats
+from ..models.vehicle.train import Train
 from .fleet.driver import Habits, drive
 
 START = datetime(2026, 3, 2, 6)  # UTC

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from .driving.journey import Journey
 from .driving.leg import NOTCH_HOLD_S, build_leg
 from .driving.profile import Profile
-from .line import Line
 from .methods import run_flat_out, run_leg, train_at
-from .train import Train
+from .track.line import Line
+from .vehicle.train import Train
 
 Place = str | float
 

@@ -13,8 +13,8 @@ from .driving.profile import Profile
 from .driving.trajectory import Trajectory
 from .optimizer.exact import solve, solve_relaxed
 from .optimizer.least_time import quickest
-from .powertrain import at_temperature
-from .train import Train
+from .vehicle.powertrain import at_temperature
+from .vehicle.train import Train
 
 Method = Callable[[Leg, float | None], Trajectory]
 

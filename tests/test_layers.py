@@ -66,7 +66,7 @@ def import_graph():
 
 def test_no_files_import_each_other_in_a_cycle():
     graph = import_graph()
-    assert ("models", "powertrain") in graph["models", "driving", "forces"]
+    assert ("models", "vehicle", "powertrain") in graph["models", "driving", "forces"]
     TopologicalSorter(graph).prepare()  # raises with the cycle
 
 
@@ -77,7 +77,7 @@ def test_no_packages_import_each_other_in_a_cycle():
             differing = [k for k, (one, two) in enumerate(zip(module, other, strict=False), 1) if one != two]
             if differing:
                 siblings[module[: differing[0]]].add(other[: differing[0]])
-    assert ("pipelines", "warehouse") in siblings["pipelines", "savings"]
+    assert ("pipelines", "lake") in siblings["pipelines", "stages"]
     TopologicalSorter(siblings).prepare()
 
 

@@ -12,8 +12,8 @@ from drawbar import models, pipelines, transforms
 from drawbar.data.fleet import Fleet
 from drawbar.models import DrawbarError, calibrate, optimize
 from drawbar.pipelines import open_project, read_log, read_train
-from drawbar.pipelines.demo.simulated import write_project
-from drawbar.pipelines.project_api import OpenProject
+from drawbar.pipelines.api.project import OpenProject
+from drawbar.pipelines.cli.demo.simulated import write_project
 from drawbar.transforms import analyze
 from support.cli import drawbar
 from support.forms import write

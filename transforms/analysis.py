@@ -8,14 +8,14 @@ import polars as pl
 
 from ..models.calibration.api import price_phases
 from ..models.errors import DrawbarError
-from ..models.line import Line
 from ..models.plurals import counted
-from ..models.train import Train
+from ..models.track.line import Line
 from ..models.units import HOUR
+from ..models.vehicle.train import Train
 from .canonical_frame import log_rows
+from .checks.verdict import check_processed
 from .flags import DOUBTFUL
 from .process import process
-from .quality.checks.verdict import check_processed
 
 ENERGIES = ("traction_kwh", "braking_kwh", "regenerated_kwh", "auxiliary_kwh", "energy_kwh", "fuel_l")
 METERS = ("metered_kwh", "metered_fuel_l")

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from ..models.line import Line
-from ..models.train import Train
+from ..models.track.line import Line
 from ..models.units import KMH, Floats
+from ..models.vehicle.train import Train
 from . import schemas
 from .arrays.spans import Indices, each_row
 from .clean.controller_state import allowed_phases
-from .clean.duplicate_timestamps import deduplicate_timestamps
 from .clean.line_and_train import LineAndTrain, split_by_line_and_train
 from .clean.masses import train_masses
 from .clean.power import with_power
@@ -28,6 +27,7 @@ from .output.columns import frame, phase_names
 from .smooth.motion import estimate_motion
 from .smooth.nodes import place_nodes
 from .smooth.track_forces import read_terrain
+from .timeline.merge import deduplicate_timestamps
 
 _DEFAULTS = Options()
 

@@ -8,10 +8,10 @@ from numba import njit
 
 from ...models.errors import InfeasibleError
 from ...models.kernels import kernel
-from ...models.line import Line
 from ...models.phases import BRAKE, COAST, STANDSTILL, TRACTION
-from ...models.train import Train
+from ...models.track.line import Line
 from ...models.units import KMH, PERMILLE, Floats, G
+from ...models.vehicle.train import Train
 
 GRID_M = 5.0  # the line is tabulated at this step, much less than any train's length
 SUBSTEPS = 4  # a second; the midpoint rule then errs by less than 0.01% of the energy

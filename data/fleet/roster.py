@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from ...models.line import Line
 from ...models.phases import PHASE_NAMES
-from ...models.train import Davis, Train
+from ...models.track.line import Line
 from ...models.units import KMH, KN, KWH, TONNE, Floats
+from ...models.vehicle.train import Davis, Train
 from .driver import Habits, Trace, drive
 from .recorder import readings, sample_seconds
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from ..errors import DrawbarError
 from ..phases import BRAKE, TRACTION
-from ..powertrain import Powertrain
-from ..train import Train
 from ..units import KMH, KN, KWH
+from ..vehicle.powertrain import Powertrain
+from ..vehicle.train import Train
 from .evidence import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, evidence_of, observations_of, with_neighbours
 from .model_selection import is_worse
 from .parameters import PARAMETER_ROW, PARAMETERS, Estimate, TrainParameters, parameter_row

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from ..phases import BRAKE, COAST, TRACTION
-from ..powertrain import Powertrain, cooling_degrees, heating_degrees
-from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
+from ..vehicle.powertrain import Powertrain, cooling_degrees, heating_degrees
+from ..vehicle.train import Davis, Train
 from .observations import Mask, Observations
 from .regression import Equations, Prior
 

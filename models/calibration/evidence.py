@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from ..phases import PHASE_NAMES
-from ..train import Train
 from ..units import KMH, KWH, PERMILLE, TONNE, Floats
+from ..vehicle.train import Train
 from .intervals import MeterIntervals
 from .observations import SHORTEST_STRETCH_S, Observations, integrals_at_mass
 from .overlaps import overlaps, span_s, vehicle_key

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..train import Train
 from ..units import KMH, Floats
+from ..vehicle.train import Train
 from .balances import METERED
 from .interval_fit import IntervalFit, fit_energy, fit_fuel
 from .interval_terms import RESISTANCE_TERMS, FitContext, mean_degrees

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from ..plurals import counted
-from ..train import Davis, Train
 from ..units import Floats
+from ..vehicle.train import Davis, Train
 from . import interval_terms as model
 from .interval_terms import CLIMATE, RESISTANCE_TERMS, UNLOGGED, UNLOGGED_TIME, FitContext, TermsOf, coefficient
 from .intervals import MeterIntervals

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..powertrain import cooling_degrees, heating_degrees
-from ..train import Davis, Train
 from ..units import Floats
+from ..vehicle.powertrain import cooling_degrees, heating_degrees
+from ..vehicle.train import Davis, Train
 from .balances import resistance_prior
 from .intervals import MeterIntervals
 from .linear_terms import Readings, Term

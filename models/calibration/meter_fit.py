@@ -11,8 +11,8 @@ import numpy as np
 
 from ..phases import TRACTION
 from ..plurals import counted
-from ..train import Davis, Train
 from ..units import Floats
+from ..vehicle.train import Davis, Train
 from .observations import MIN_METERED_RUNS, Mask, Observations
 from .parameters import Estimate, TrainParameters
 from .ratio_estimators import (

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..phases import BRAKE, TRACTION
-from ..powertrain import Powertrain, air_density_ratio
-from ..train import Train
 from ..units import KMH, Floats, G
+from ..vehicle.powertrain import Powertrain, air_density_ratio
+from ..vehicle.train import Train
 from .parameters import TrainParameters
 
 Mask: TypeAlias = NDArray[np.bool_]

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import polars as pl
 
-from ..powertrain import Powertrain
-from ..train import Davis, Traction, Train
 from ..units import KW
+from ..vehicle.powertrain import Powertrain
+from ..vehicle.train import Davis, Traction, Train
 
 
 @dataclass(frozen=True)

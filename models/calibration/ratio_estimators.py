@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..phases import BRAKE, COAST, STANDSTILL, TRACTION
-from ..train import Train
 from ..units import KW, Floats
+from ..vehicle.train import Train
 from .intervals import pulling_and_braking
 from .observations import BAD_STRETCH_SIGMAS, Mask, Observations
 from .parameters import TrainParameters

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..phases import COAST
 from ..plurals import counted
-from ..train import Davis, Train
 from ..units import KMH, PERMILLE, Floats, G
+from ..vehicle.train import Davis, Train
 from .balances import COASTING, EFFORT, METERED, Balance, coasting_balance, effort_balance, metered_balance
 from .line_errors import INSEPARABLE, LineErrors
 from .observations import BAD_STRETCH_SIGMAS, MIN_RESISTANCE_RUNS, SHORTEST_STRETCH_S, Indices, Mask, Observations

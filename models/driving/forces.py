@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import DrawbarError
-from ..powertrain import Amount, Powertrain, net_energy_j
-from ..train import Train
 from ..units import Floats, G
+from ..vehicle.powertrain import Amount, Powertrain, net_energy_j
+from ..vehicle.train import Train
 from .compiled import Record, step
 
 # The acceleration limit in m/s² of a train that states none: it reaches any usual speed in under a second.

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import DrawbarError, InfeasibleError
-from ..line import Line
-from ..piecewise import Piecewise
-from ..powertrain import Powertrain
-from ..train import Train
+from ..track.line import Line
+from ..track.piecewise import Piecewise
 from ..units import KM, KMH, TONNE, Floats
+from ..vehicle.powertrain import Powertrain
+from ..vehicle.train import Train
 from .compiled import Records
 from .forces import Forces, forces_of
 from .journey import Journey, TimingPoint

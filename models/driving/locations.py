@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import DrawbarError
-from ..line import Line
+from ..track.line import Line
 from ..units import KM, LENGTHS, Floats
 
 # A place may lie this far in m beyond the ends of the tables: a chainage rounded to the metre is still on the line.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..line import Line, Tunnel
-from ..piecewise import POINT_LENGTH_M, Piecewise
-from ..train import Train
+from ..track.line import Line, Tunnel
+from ..track.piecewise import POINT_LENGTH_M, Piecewise
 from ..units import PERMILLE, Floats, G
+from ..vehicle.train import Train
 from .compiled import Record, Records, kernel, record_type, step
 
 # With x the distance past `from_m`, gravity and curves resist with grade_n + grade_slope·x + grade_bend·x².

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 from sklearn.neighbors import NearestNeighbors
 
-from ..powertrain import cooling_degrees, heating_degrees
 from ..units import Floats
+from ..vehicle.powertrain import cooling_degrees, heating_degrees
 
 # A train type with fewer runs cannot support terms of its own, so such types share theirs.
 RUNS_FOR_OWN_TERMS = 30

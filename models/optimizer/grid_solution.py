@@ -14,17 +14,7 @@ from ..errors import InfeasibleError
 from ..units import KWH, Floats
 from .grid import MOST_PARTS, SHORTEST_INTERVAL_M, build_grid, refine_grid
 from .interior_point import grid_loss, minimise
-from .problem import (
-    DISTANCE,
-    LATENESS_PRICE,
-    MOST_COST_ROWS,
-    MOST_LIMIT_ROWS,
-    MOVE,
-    ROW,
-    STAGE,
-    WAIT,
-    build_stages,
-)
+from .problem import DISTANCE, LATENESS_PRICE, MOST_COST_ROWS, MOST_LIMIT_ROWS, MOVE, ROW, STAGE, WAIT, build_stages
 from .row_blocks import empty_blocks
 
 log = logging.getLogger(__name__)

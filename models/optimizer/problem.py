@@ -8,13 +8,7 @@ from math import inf, sqrt
 import numpy as np
 
 from ..driving.compiled import Record, Records, kernel, record_type, step
-from ..driving.forces import (
-    UNBOUNDED_MS2,
-    Forces,
-    available_power,
-    curve_at,
-    row_force,
-)
+from ..driving.forces import UNBOUNDED_MS2, Forces, available_power, curve_at, row_force
 from ..driving.speed_envelope import LIMIT_STEP
 from ..units import Floats
 

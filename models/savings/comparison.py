@@ -9,11 +9,11 @@ from ..driving.lazy_property import lazy_property
 from ..driving.leg import Leg
 from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
-from ..line import Line
 from ..optimizer.exact import solve_relaxed
-from ..powertrain import Powertrain, without_idle_consumption
-from ..train import Train
+from ..track.line import Line
 from ..units import Floats
+from ..vehicle.powertrain import Powertrain, without_idle_consumption
+from ..vehicle.train import Train
 from .adjusted_leg import AdjustedLeg
 from .driven import Driven
 from .losses import Losses, driven_losses, excess_between, excess_by_cause, kilometre_edges, optimal_losses, shares

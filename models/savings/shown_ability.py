@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..driving.leg import Leg
-from ..powertrain import Powertrain
-from ..train import Diesel, Train
 from ..units import KMH, Floats
+from ..vehicle.powertrain import Powertrain
+from ..vehicle.train import Diesel, Train
 from .adjusted_leg import AdjustedLeg, cell_steps
 from .driven import Driven
 from .speed_cells import rounded_up

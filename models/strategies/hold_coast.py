@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 
 from ..driving.leg import Leg
 from ..driving.trajectory import Trajectory
-from ..train import Davis
 from ..units import Floats
+from ..vehicle.train import Davis
 from .backward_curves import coasting_curve, spans, squares_at
 from .trial_runs import Trials, orders_of, overruled
 

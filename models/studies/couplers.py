@@ -16,8 +16,8 @@ from ..driving.leg import Leg
 from ..driving.trajectory import Trajectory
 from ..errors import DrawbarError
 from ..kernels import kernel
-from ..train import Train, Vehicle
 from ..units import FOOT, PERMILLE, Floats, G
+from ..vehicle.train import Train, Vehicle
 
 POUND_FORCE_N = 0.45359237 * G
 # Kim (2010), table 6.1, for commuter cars: about 1,000 kN/m and 5 kN·s/m.

@@ -14,9 +14,9 @@ from ..driving.timetable import LONGEST_TIME_S
 from ..driving.track import UNBOUNDED_MS
 from ..driving.trajectory import Trajectory
 from ..errors import DrawbarError, InfeasibleError
-from ..piecewise import Piecewise
-from ..train import Davis, Train
+from ..track.piecewise import Piecewise
 from ..units import FOOT, KMH, PERCENT, TONNE, Floats
+from ..vehicle.train import Davis, Train
 
 Solver = Callable[[Leg, float], Trajectory]
 

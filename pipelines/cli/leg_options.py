@@ -15,10 +15,10 @@ from ...models.errors import DrawbarError
 from .options import ProjectOption
 
 if TYPE_CHECKING:
-    from ...models.line import Line
-    from ...models.train import Train
-    from ..project import Project
-    from ..studies.trip import Trip
+    from ...models.track.line import Line
+    from ...models.vehicle.train import Train
+    from ..readers.project import Project
+    from ..views.studies.trip import Trip
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ class LegOptions:
     def load(self) -> "Trip":
         from ...models.driving.leg import build_leg
         from ...models.methods import train_at
-        from ..studies.trip import Trip
+        from ..views.studies.trip import Trip
 
         project = self._project()
         line, (train, train_type, calibration_id) = _line(project, self.line), _train(project, self.train)
@@ -110,7 +110,8 @@ class LegOptions:
 
     def _project(self) -> "Project | None":
         """The project; the working folder need not be one."""
-        from ..project import SETTINGS_FILE, open_project
+        from ..project.folder import SETTINGS_FILE
+        from ..readers.project import open_project
 
         if self.project == Path() and not any(Path(part).exists() for part in (SETTINGS_FILE, "lines", "trains")):
             return None
@@ -164,7 +165,7 @@ def _train(project: "Project | None", text: str | None) -> "tuple[Train, str | N
         return read_train(Path(text or "")), None, None
     train, calibration_id = project.train(name), None
     if project.warehouse_dir.exists():
-        from ..calibration import active_train
+        from ..stages.calibration import active_train
 
         train, calibration_id = active_train(project, name)
     if calibration_id is None:

@@ -13,7 +13,7 @@ from typing import Any
 from ...models.errors import DrawbarError
 from ..parallel_map import ParallelMap, map_in_threads
 from ..progress import progress
-from ..project import open_project
+from ..readers.project import open_project
 from .server import prepare_prefect
 
 LOCAL = "local"

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from ...transforms.line_learning.station_names import StationList
 from .. import warehouse
-from ..ingest.ingest_files import ingest_files
-from ..line_learning.stage import LearningResult, learn_project_line
-from ..project import open_project
 from ..readers.lines.named_places import read_named_places
+from ..readers.project import open_project
+from ..stages.ingest.ingest_files import ingest_files
+from ..stages.line_learning.stage import LearningResult, learn_project_line
 from .pipeline import Engine, flow_session, process_stage
 from .summary import Summary
 

@@ -10,17 +10,17 @@ from typing import Protocol, TypeVar
 import polars as pl
 
 from .. import warehouse
-from ..calibration import calibrate_project, update_side_files
-from ..checks.stage import check_inputs
-from ..ingest.forget import Selection, forget, restore
-from ..ingest.ingest_files import ingest_files
 from ..lake import Lake, savings_schema, writing
-from ..line_tables import store_line_tables
 from ..parallel_map import ParallelMap, map_in_threads
-from ..process.process_pending import process_pending
-from ..project import Project, open_project
-from ..report import refresh_report, report_path
+from ..readers.project import Project, open_project
 from ..savings.stage import update_savings
+from ..stages.calibration import calibrate_project, update_side_files
+from ..stages.checks.stage import check_inputs
+from ..stages.ingest.forget import Selection, forget, restore
+from ..stages.ingest.ingest_files import ingest_files
+from ..stages.process.line_tables import store_line_tables
+from ..stages.process.process_pending import process_pending
+from ..views.report import refresh_report, report_path
 from .summary import Summary, describe_choice
 from .unfinished import marked_unfinished
 

@@ -18,8 +18,9 @@ from ...models.errors import DrawbarError
 from .. import warehouse
 from ..digest import digest
 from ..lake import open_lake
-from ..project import SETTINGS_FILE, Project, open_project
-from ..settings.schedules import OFF, interval_of
+from ..project.folder import SETTINGS_FILE
+from ..project.settings.schedules import OFF, interval_of
+from ..readers.project import Project, open_project
 from .own_server import own_server
 from .server import configured_url, connection_error, prepare_prefect
 

@@ -7,16 +7,16 @@ from typing import Any
 import polars as pl
 
 from .. import warehouse
-from ..calibration import unread_side_files
-from ..ingest.scan_files import unread
-from ..ingest.sources import Sources
 from ..lake import Lake, open_lake
 from ..lake.index import WAITING
 from ..lake.store import is_busy
-from ..process.dependencies import ANY, PROCESSING_VERSION, current_dependencies
-from ..project import Project
-from ..published_findings import published_findings
+from ..readers.project import Project
+from ..stages.calibration import unread_side_files
+from ..stages.ingest.scan_files import unread
+from ..stages.ingest.sources import Sources
+from ..stages.process.dependencies import ANY, PROCESSING_VERSION, current_dependencies
 from ..warehouse.database import database_path
+from ..warehouse.published_findings import published_findings
 from ..warehouse.replacement import newest_file
 from .summary import failures
 from .unfinished import unfinished_stages

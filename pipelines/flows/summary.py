@@ -7,17 +7,17 @@ from typing import Any
 import polars as pl
 
 from ...models.plurals import counted
+from ...transforms.checks.findings import some_names
+from ...transforms.checks.train_values import TRAIN_FILE_CHECKS
 from ...transforms.flags import FLAGS
-from ...transforms.quality.checks.findings import some_names
-from ...transforms.quality.checks.train_values import TRAIN_FILE_CHECKS
-from ..ingest.forget import Selection
-from ..ingest.ingest_files import IngestResult
 from ..lake import Lake
 from ..lake.index import FAILED, SKIPPED, WAITING, among
-from ..meters.records import meter_failures, meter_warnings
-from ..project import Project
-from ..published_findings import cached_findings
-from ..run_unit_advice import advice_for_runs
+from ..readers.project import Project
+from ..stages.ingest.forget import Selection
+from ..stages.ingest.ingest_files import IngestResult
+from ..stages.meters.records import meter_failures, meter_warnings
+from ..warehouse.published_findings import cached_findings
+from .unit_advice import advice_for_runs
 
 # A longer list would hide the lines after it. The warehouse has the full list.
 MAX_LISTED = 10

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..project import Project
+from ..readers.project import Project
 
 _SUFFIX = ".unfinished"
 

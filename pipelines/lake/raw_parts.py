@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ..project.settings.source import Source
 from ..readers.logs import normalize_rows, run_ids, stem
-from ..settings.source import Source
 from .index import PIECES, LogFile, among
 from .partitions import GAP_HOURS, rows_in
 from .parts import read_part, write_part

@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from ...transforms import schemas
-from ..project import Project
+from ..readers.project import Project
 from . import savings_schema
 from .index import SCHEMAS, LogFile, among
 from .locking import is_locked, locked

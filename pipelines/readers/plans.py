@@ -11,7 +11,7 @@ from ...models.errors import DrawbarError
 from ...models.planning.network import check_network
 from ...models.planning.problem import FORMS, Combining, Costs, Demand, Form, PlanStation, Problem, Section, Weights
 from ...models.planning.services import MAX_SLOTS
-from ..settings.strict import Strict
+from ..project.settings.strict import Strict
 from .documents import read_toml
 
 # The busiest coal lines have under a hundred stations, and carry about two hundred units a day.

@@ -6,7 +6,7 @@ from pathlib import Path
 from ... import data
 from ...models.errors import DrawbarError
 from ...transforms.channels import COLUMNS
-from ..settings.source import Recorder, Source
+from ..project.settings.source import Recorder, Source
 from .documents import read_toml
 
 BUILT_IN = Path(data.__file__).parent / "presets"

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from ...models.errors import DrawbarError
-from ...models.line import Line
-from ...models.piecewise import Piecewise
-from ...models.train import Braking, Davis, Traction, Train, Vehicle, summed_resistance
+from ...models.track.line import Line
+from ...models.track.piecewise import Piecewise
 from ...models.units import KMH, PERMILLE, TONNE
+from ...models.vehicle.train import Braking, Davis, Traction, Train, Vehicle, summed_resistance
 from .documents import load_document, validate
 from .train_file import MAX_VEHICLES
 

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from ..settings.strict import Strict
+from ..project.settings.strict import Strict
 
 # The heaviest train ever run had 690 vehicles; the heaviest whole trains that people enter as one vehicle, 50,000 t.
 MAX_VEHICLES = 2000

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import DrawbarError
-from ...models.train import Braking, Couplers, Davis, Diesel, Traction, Train, Vehicle, summed_resistance
 from ...models.units import HOUR, KMH, KN, KW, PERMILLE, TONNE
-from ...transforms.quality.checks.train_values import check_train
+from ...models.vehicle.train import Braking, Couplers, Davis, Diesel, Traction, Train, Vehicle, summed_resistance
+from ...transforms.checks.train_values import check_train
 from .documents import read_toml
 from .train_file import TrainFile, VehicleTable
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import DrawbarError
-from ...models.line import Line, Station, Tunnel
-from ...models.piecewise import Piecewise
-from ...models.train import Braking, Davis, Traction, Train, Vehicle
+from ...models.track.line import Line, Station, Tunnel
+from ...models.track.piecewise import Piecewise
 from ...models.units import KM, KMH, KN, KW, MPH, PERCENT, PERMILLE, TONNE
+from ...models.vehicle.train import Braking, Davis, Traction, Train, Vehicle
 from .documents import load_document
 
 log = logging.getLogger(__name__)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...models.errors import DrawbarError, InfeasibleError
-from ...models.line import Line
-from ...models.powertrain import Powertrain, at_temperature
 from ...models.savings.adjusted_leg import AdjustedLeg
 from ...models.savings.comparison import Comparison, compare, least_fuel_l, leg_of
 from ...models.savings.driven import SHORTEST_PART_M, Driven, sound_parts
 from ...models.savings.losses import shares
 from ...models.savings.practical_limits import PracticalLimits, is_unusual_stop, practical_limits
 from ...models.savings.usual_driving import UsualDriving
-from ...models.train import Train
+from ...models.track.line import Line
 from ...models.units import KM, KWH, Floats
+from ...models.vehicle.powertrain import Powertrain, at_temperature
+from ...models.vehicle.train import Train
 from ...transforms.flags import DOUBTFUL
 from ..digest import digest
 from ..warehouse.relation import read_sql

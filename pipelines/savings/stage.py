@@ -8,21 +8,21 @@ import polars as pl
 
 from ...models.errors import DrawbarError
 from .. import warehouse
-from ..calibration import active_trains
 from ..digest import digest
 from ..lake import Lake
 from ..lake.savings_schema import SCHEMA, TABLE
 from ..parallel_map import ParallelMap
-from ..process.dependencies import current_dependencies
-from ..project import Project
+from ..readers.project import Project
+from ..stages.calibration import active_trains
+from ..stages.process.dependencies import current_dependencies
 from .reference_runs import References, references
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from ...models.line import Line
     from ...models.savings.usual_driving import UsualDriving
-    from ...models.train import Train
+    from ...models.track.line import Line
+    from ...models.vehicle.train import Train
     from .legs import DrivenLeg
 
 # Raise this in a release whose savings differ: every leg is then solved again.

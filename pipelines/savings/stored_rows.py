@@ -6,10 +6,10 @@ import numpy as np
 
 from ...models.driving.locations import posts_at
 from ...models.errors import describe_error
-from ...models.line import Line
 from ...models.savings.changes import coasts_of
 from ...models.savings.comparison import Comparison
 from ...models.savings.losses import shares
+from ...models.track.line import Line
 from ...models.units import KM, KMH, Floats
 from .legs import Assessment, DrivenLeg
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ...models.errors import DrawbarError
 from ..lake import BusyError, open_lake, writing
 from ..lake.locking import locked
-from ..project import Project
+from ..readers.project import Project
 from .build import build_elsewhere, publish
 from .catalog import relations
 from .database import DamagedError, LockedError, database_path, is_damage, published_path, reading

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...models.errors import DrawbarError
 from ..lake import Lake
-from ..project import Project
+from ..readers.project import Project
 from .build_plan import Inputs, plan_update, plan_whole, stamp_of
 from .catalog import modules
 from .database import check_format, database_path, published_path

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...models.errors import DrawbarError
 from ..lake.manifest import FORMAT
-from ..project import Project
+from ..readers.project import Project
 from .quoting import quote
 from .replacement import newest_file
 from .stamp import read_stamp

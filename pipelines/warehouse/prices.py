@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..project import Project
+from ..readers.project import Project
 from .access import connect
 from .database import database_path
 

@@ -3,8 +3,8 @@ import pytest
 
 from drawbar.data.fleet import Fleet, simulate_fleet
 from drawbar.data.fleet.driver import Habits, drive
-from drawbar.pipelines.demo.simulated import copy_demo_inputs
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs
+from drawbar.pipelines.readers.project import open_project
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,9 @@ import csv
 from dataclasses import replace
 from functools import cache
 
-from drawbar.models.line import Line, Station
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
+from drawbar.models.track.line import Line, Station
+from drawbar.models.track.piecewise import Piecewise
+from drawbar.models.vehicle.train import Braking, Davis, Traction, Train, Vehicle
 from drawbar.pipelines import read_line, read_train
 from support.places import CASES
 

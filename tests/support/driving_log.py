@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from drawbar.pipelines.demo.simulated import TIME_FORMAT
+from drawbar.pipelines.cli.demo.simulated import TIME_FORMAT
 
 STANDING_S = 20
 

@@ -9,9 +9,9 @@ import polars as pl
 import xlsxwriter
 from polars.testing import assert_frame_equal
 
+from drawbar.pipelines.project.settings.source import Source
 from drawbar.pipelines.readers.logs import normalize_rows, read_log
 from drawbar.pipelines.readers.presets import with_preset
-from drawbar.pipelines.settings.source import Source
 
 HEADER = ["time", "position_m", "mass_t", "state", "speed_kmh"]
 START = datetime(2024, 1, 31, 23, 58, 30)

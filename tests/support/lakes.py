@@ -12,12 +12,12 @@ from polars.testing import assert_frame_equal
 
 from drawbar.data.fleet import Fleet
 from drawbar.pipelines import warehouse
-from drawbar.pipelines.demo.simulated import TIME_FORMAT, copy_demo_inputs, write_project
-from drawbar.pipelines.ingest.ingest_files import ingest_files
+from drawbar.pipelines.cli.demo.simulated import TIME_FORMAT, copy_demo_inputs, write_project
 from drawbar.pipelines.lake import open_lake, writing
 from drawbar.pipelines.lake.run_keys import kept_keys
-from drawbar.pipelines.process.process_pending import process_pending
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.stages.ingest.ingest_files import ingest_files
+from drawbar.pipelines.stages.process.process_pending import process_pending
 
 RESULTS = {
     "samples": ("run_id", "time"),

@@ -4,8 +4,8 @@ import csv
 from dataclasses import dataclass
 
 from drawbar.models.driving.leg import build_leg
-from drawbar.models.line import Line
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.line import Line
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.pipelines import read_line, read_train
 from support.places import CASES
 

@@ -10,10 +10,10 @@ from drawbar.models import InfeasibleError, Profile
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.driving.leg import build_leg
-from drawbar.models.line import Line, Tunnel
 from drawbar.models.optimizer.exact import solve, solve_relaxed
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Braking, Davis, Diesel, Traction, Train, Vehicle
+from drawbar.models.track.line import Line, Tunnel
+from drawbar.models.track.piecewise import Piecewise
+from drawbar.models.vehicle.train import Braking, Davis, Diesel, Traction, Train, Vehicle
 from support.advice_checks import CRAMPED, advice_faults
 from support.replay import G, faults_of
 

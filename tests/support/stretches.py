@@ -11,7 +11,7 @@ from drawbar.pipelines.lake import writing
 from drawbar.pipelines.lake.manifest import BatchParts
 from drawbar.pipelines.lake.parts import new_name, write_part
 from drawbar.pipelines.lake.store import TABLES
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 
 MONDAY = datetime(2026, 3, 2, tzinfo=UTC)
 ROTATING_MASS_FACTOR = 1.1

@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
-from drawbar.models.line import Line, Station
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Davis, Train, Vehicle
+from drawbar.models.track.line import Line, Station
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH
+from drawbar.models.vehicle.train import Davis, Train, Vehicle
 from drawbar.transforms import schemas
 from drawbar.transforms.options import Options
 from drawbar.transforms.process import process

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from drawbar.models.line import Station, Tunnel
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.line import Station, Tunnel
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH
 from drawbar.transforms import schemas
 from drawbar.transforms.flags import FLAGS

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from drawbar.data.fleet import Fleet
-from drawbar.pipelines.demo.simulated import write_project
+from drawbar.pipelines.cli.demo.simulated import write_project
 from drawbar.transforms.flags import DOUBTFUL
 from support.cli import drawbar, query
 from support.places import copy_project, shared

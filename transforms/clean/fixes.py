@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.geodesy import offset_m
+from ...models.track.geodesy import offset_m
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, Mask, any_in, bounds_of, changes, count_in, covered, each_row, span_of, starts_of

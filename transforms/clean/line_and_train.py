@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...models.line import Line
-from ...models.train import Train
+from ...models.track.line import Line
+from ...models.vehicle.train import Train
 from ..arrays.spans import Indices, Mask, changes, count_in, each_row, held, known_around, starts_of
 from .rows import NO_NAME, Names, Rows
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.driving.track import tunnel_tables
-from ...models.line import Line
-from ...models.piecewise import Piecewise
-from ...models.train import Train
+from ...models.track.line import Line
+from ...models.track.piecewise import Piecewise
 from ...models.units import PERMILLE, Floats, G
+from ...models.vehicle.train import Train
 from ..arrays.spans import Indices
 from ..clean.line_and_train import LineAndTrain, by_line_and_train
 from ..locate.reversals import Runs

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import correlate
 
-from ...models.line import Geometry
-from ...models.piecewise import Piecewise
+from ...models.track.line import Geometry
+from ...models.track.piecewise import Piecewise
+from ...models.track.polyline import Polyline
 from ...models.units import Floats
 from ..locate.gnss import OFF_TRACK_M
-from .polyline import Polyline
 
 SAME_STATION_M = 250.0
 SCALED_FROM_STATIONS = 4  # so many matched stations also show the ratio of the two chainages

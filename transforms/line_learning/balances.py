@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
-from ...models.powertrain import Powertrain
-from ...models.train import Train
 from ...models.units import KMH, KWH, PERMILLE, TONNE, Floats, G
+from ...models.vehicle.powertrain import Powertrain
+from ...models.vehicle.train import Train
 from .equations import COASTING, EFFORT, LONGEST_STEP_M, METERED, HeightEquations, Unknown
 
 SLOWEST_KMH = 10.0

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from scipy.ndimage import gaussian_filter1d
 
-from ...models.piecewise import Piecewise
+from ...models.track.piecewise import Piecewise
+from ...models.track.polyline import Polyline
 from ..arrays.spans import bounds_of, changes
-from .polyline import Polyline
 
 WIDEST_RADIUS_M = 4000.0  # a wider curve adds under 0.15 N/kN, and cannot be told from the noise of the fixes
 LEAST_ANGLE = np.radians(4.0)  # a smaller turn is noise, or a crossover

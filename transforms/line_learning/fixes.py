@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from ...models.geodesy import cartesian
+from ...models.track.geodesy import cartesian
+from ...models.track.polyline import NODE_M
 from ...models.units import KMH, Floats
 from ..arrays.spans import Indices, Mask, bounds_of, changes
-from .polyline import NODE_M
 
 # Someone who carries the receiver to or from the train is slower than this. The train's own start takes less distance.
 WALKING_MS = 3.0

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from ...models.piecewise import Piecewise
-from ...models.train import Train
+from ...models.track.piecewise import Piecewise
 from ...models.units import KM, PERMILLE, Floats
+from ...models.vehicle.train import Train
 from .balances import LEVEL, LEVEL_SIGMA, OFFSET, OFFSET_SIGMA, TERMS, balance_equations, scale_of
 from .equations import COASTING, EFFORT, HEIGHTS, METERED, HeightEquations
 from .gradient_fit import GradientFit, GradientSystem, fit_gradients

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from ...models.line import Geometry, Line
-from ...models.piecewise import Piecewise
-from ...models.train import Train
+from ...models.track.line import Geometry, Line
+from ...models.track.piecewise import Piecewise
+from ...models.track.polyline import Polyline
+from ...models.vehicle.train import Train
 from ..locate.gnss import OFF_TRACK_M
 from ..options import Options
 from ..process import process
@@ -17,7 +18,6 @@ from .curves import as_curvature, find_curves
 from .fixes import Fixes, reliable_fixes
 from .learned_line import KINDS, UNBOUNDED_M, LearnedLine
 from .located_runs import batches, has_chainage, on_track_rows
-from .polyline import Polyline
 from .station_names import StationList
 from .survey import Survey, survey_line
 from .track import LearnedTrack, learn_track, runs_that_leave

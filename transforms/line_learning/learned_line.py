@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from ...models.line import Geometry
+from ...models.track.line import Geometry
 from .survey import Survey
 
 KINDS = ("geometry", "gradients", "stations", "limits", "curves")

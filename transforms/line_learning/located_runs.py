@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from ...models.line import Geometry, Line
-from ...models.train import Train
+from ...models.track.line import Geometry, Line
 from ...models.units import Floats
+from ...models.vehicle.train import Train
 from ..locate.chainage import LARGE_JUMP_M
 from ..locate.gnss import snap
 from ..options import Options

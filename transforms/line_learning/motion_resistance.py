@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...models.train import Davis, Train
 from ...models.units import KWH, Floats
+from ...models.vehicle.train import Davis, Train
 from .balances import resistance_work_j, usable_stretches
 
 WINDOW_STRETCHES = 4  # about 20 s: the noise of the speed is then well below the resistance

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...models.track.polyline import Polyline
 from ...models.units import Floats
 from ..arrays.spans import Mask, changes
 from ..locate.gnss import OFF_TRACK_M
 from .fixes import Fixes
-from .polyline import Polyline
 
 VOTE_M = 150.0  # each run votes for a route with one fix in this distance
 LONGEST_VOTE_M = 2000.0  # a fix stands for no more distance than this

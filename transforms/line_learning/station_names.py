@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...models.geodesy import cartesian
+from ...models.track.geodesy import cartesian
 from ...models.units import KM, Floats
 from ..arrays.spans import Mask
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from ...models.line import Line
-from ...models.piecewise import Piecewise
-from ...models.train import Train
+from ...models.track.line import Line
+from ...models.track.piecewise import Piecewise
 from ...models.units import Floats
+from ...models.vehicle.train import Train
 from ..options import Options
 from . import stations
 from .equations import HEIGHTS

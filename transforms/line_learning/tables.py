@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from ...models.line import Line
 from ...models.plurals import counted
+from ...models.track.line import Line
+from ...models.track.polyline import Polyline
 from ...models.units import KM, PERMILLE, Floats
 from ..arrays.spans import bounds_of, changes
 from . import gradients, limits
 from .learned_line import UNBOUNDED_M, LearnedLine, LearnedTable
-from .polyline import Polyline
 from .station_names import StationList, nearest_names, with_defaults
 from .survey import Survey
 from .track import LearnedTrack

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solveh_banded
 
+from ...models.track.polyline import NODE_M, Polyline
 from ...models.units import Floats
 from ..arrays.spans import changes
 from ..locate.gnss import OFF_TRACK_M
 from .fixes import Fixes
-from .polyline import NODE_M, Polyline
 from .robust import cauchy_weights, differences, robust_sigma, upper_bands
 from .route import CHORD_SAG, find_route
 

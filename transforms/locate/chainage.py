@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...models.line import Line
+from ...models.track.line import Line
 from ...models.units import Floats
 from ..arrays.compiled import kernel
 from ..arrays.spans import Codes, Indices, Mask

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...models.line import Line
+from ...models.track.line import Line
 from ...models.units import Floats
 from ..arrays.spans import Indices
 from ..clean.line_and_train import LineAndTrain

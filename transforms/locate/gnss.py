@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...models.geodesy import cartesian, offset_m
-from ...models.line import Geometry
+from ...models.track.geodesy import cartesian, offset_m
+from ...models.track.line import Geometry
 from ...models.units import Floats
 from ..arrays.compiled import inner, kernel
 from ..arrays.spans import Indices, Mask, ranks

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...models.geodesy import offset_m
+from ...models.track.geodesy import offset_m
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import (

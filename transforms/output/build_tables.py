@@ -18,11 +18,10 @@ from ..energy.work import work_by_cause
 from ..flags import BITS
 from ..locate.reversals import Tracks
 from ..options import Options
-from ..quality import quality_flags
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
 from ..smooth.track_forces import Terrain
-from . import labels, parking
+from . import labels, parking, quality_flags
 from .columns import PassageTotals, frame, numbered, phase_names, work_columns
 from .meter_intervals import meter_intervals
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...models.line import Line
-from ...models.piecewise import Piecewise
-from ...models.train import Train
+from ...models.track.line import Line
+from ...models.track.piecewise import Piecewise
 from ...models.units import PERMILLE, Floats, G
+from ...models.vehicle.train import Train
 from ..arrays.spans import Indices, Mask, any_in, each_row
 from ..clean.line_and_train import LineAndTrain
 from ..locate.reversals import Tracks

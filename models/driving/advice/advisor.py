@@ -36,11 +36,7 @@ from .instructions import (
 from .sections import StopToStop, sections_of
 from .short_instructions import Pulses, durations, without_short_instructions
 from .timing import KEPT_S, timed, with_power_up_to_holds
-from .wording import (
-    described,
-    with_neutral_sections,
-    without_futile_braking,
-)
+from .wording import described, with_neutral_sections, without_futile_braking
 
 # The search for simple advice ends when it gives the run's time and energy within this share.
 CLOSE_ENOUGH = 0.004

@@ -11,9 +11,9 @@ from ..flow_output import NoWaitOption, exit_if_busy
 from ..options import JsonOption, ProjectOption
 
 if TYPE_CHECKING:
-    from ...calibration import Refit
     from ...lake import Lake
-    from ...project import Project
+    from ...readers.project import Project
+    from ...stages.calibration import Refit
 
 PANEL = "Pipeline"
 log = logging.getLogger(__name__)
@@ -57,12 +57,12 @@ def command(
 
     --list, --activate and --export do not refit by themselves. Dates are in the project's time zone.
     """
-    from ...calibration import manual_choice
-    from ...calibration.active_calibration import CalibrationState
     from ...lake import open_lake
-    from ...plots.canvas import FORMATS
-    from ...project import open_project
-    from ..calibration_output import save_plot, show
+    from ...readers.project import open_project
+    from ...stages.calibration import manual_choice
+    from ...stages.calibration.active_calibration import CalibrationState
+    from ...views.plots.canvas import FORMATS
+    from ...views.text.calibration import save_plot, show
 
     start, end = _moment("--since", since, 0), _moment("--until", until, 1)
     if activate is not None and (start or end or release):
@@ -113,8 +113,8 @@ def _moment(flag: str, text: str | None, days_on: int) -> datetime | None:
 
 
 def _choose(project: "Project", which: str | None, train: str | None, wait: bool) -> list[str]:
-    from ...calibration import manual_choice
     from ...flows.pipeline import Engine, choose_calibration
+    from ...stages.calibration import manual_choice
 
     def choose(opened: "Project", lake: "Lake") -> list[str]:
         if which is None:

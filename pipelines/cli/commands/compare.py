@@ -20,7 +20,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Compare the papers' strategies with the optimum on one leg: energy, time, gap and solve time."""
-    from ...studies.comparison import compare
+    from ...views.studies.comparison import compare
 
     trip = options.load()
     compare(trip, deadline_s(time, trip.leg, max_jerk) or 0.0, seed, max_jerk, as_json, out, plot)

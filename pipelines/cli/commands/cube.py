@@ -21,7 +21,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Show the energy of each group of comparable runs. --plot draws the groups on parallel axes."""
-    from ...project import open_project
-    from ...studies.cube import deliver_cells, finest_cells
+    from ...readers.project import open_project
+    from ...views.studies.cube import deliver_cells, finest_cells
 
     deliver_cells(finest_cells(open_project(project), sections, train), as_json, out, plot)

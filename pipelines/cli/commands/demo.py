@@ -10,6 +10,6 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the project.")] = Path("drawbar-demo"),
 ) -> None:
     """Simulate two small railways, one with recorder logs and one with satellite logs, and analyse them."""
-    from ...demo.tour import give_tour
+    from ..demo.tour import give_tour
 
     give_tour(folder)

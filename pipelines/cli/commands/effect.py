@@ -28,9 +28,9 @@ def command(
     """Compare the energy of drivers, vehicles, or the time before and after a change, on equal terms."""
     if (of is None) == (change is None):
         raise DrawbarError("Give either --of NAME, such as --of driver, or --change DATE, such as --change 2026-06-01.")
-    from ...effect import effect_of, effect_of_change, show_effects
-    from ...output import print_json
-    from ...project import open_project
+    from ...readers.project import open_project
+    from ...views.effect import effect_of, effect_of_change, show_effects
+    from ...views.text.output import print_json
 
     opened = open_project(project)
     effects = effect_of_change(opened, _local_time(change)) if change is not None else effect_of(opened, str(of))

@@ -19,13 +19,13 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Compare one run with its optimum: what could be saved, why and where, and what to change."""
-    from ...output import print_json
-    from ...project import open_project
-    from ...savings.explanation import explain
+    from ...readers.project import open_project
+    from ...views.explanation.text import explain
+    from ...views.text.output import print_json
 
     explanation = explain(open_project(project), run_id)
     if plot is not None:
-        from ...savings.explanation_plot import plot_explanation
+        from ...views.explanation.plot import plot_explanation
 
         plot_explanation(explanation, plot)
     if as_json:

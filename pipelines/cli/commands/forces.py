@@ -21,7 +21,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Find the greatest draft and buff force in the couplers along a run."""
-    from ...studies.couplers import deliver_forces, forces_along
+    from ...views.studies.couplers import deliver_forces, forces_along
 
     trip = options.load()
     time_s = deadline_s(time, trip.leg, max_jerk)

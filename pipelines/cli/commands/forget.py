@@ -9,9 +9,9 @@ from ..flow_output import NoWaitOption, report
 from ..options import ProjectOption
 
 if TYPE_CHECKING:
-    from ...ingest.forget import Selection
     from ...lake import Lake
-    from ...project import Project
+    from ...readers.project import Project
+    from ...stages.ingest.forget import Selection
 
 PANEL = "Pipeline"
 
@@ -39,9 +39,9 @@ def command(
     if not (names or archived or before):
         raise DrawbarError("Name what to forget: files, folders, patterns or run ids, or use --archived or --before.")
     from ...flows.pipeline import Engine, forget_some
-    from ...ingest import forget
     from ...lake import open_lake
-    from ...project import open_project
+    from ...readers.project import open_project
+    from ...stages.ingest import forget
 
     def choose(opened: "Project", lake: "Lake") -> "Selection":
         if undo:
@@ -56,7 +56,7 @@ def command(
 
 
 def _list(choice: "Selection") -> None:
-    from ...output import print_table
+    from ...views.text.output import print_table
 
     files = [("file", file.path, file.status, f"{file.rows_read:,}") for file in choice.files]
     print_table(

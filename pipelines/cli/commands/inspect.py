@@ -38,9 +38,10 @@ def command(
 
 
 def _setting(file: Path, folder: Path | None) -> "Setting":
-    from ...ingest.sources import Sources
-    from ...project import LOGS, SETTINGS_FILE, open_project
+    from ...project.folder import LOGS, SETTINGS_FILE
     from ...readers.inspection.block import Setting
+    from ...readers.project import open_project
+    from ...stages.ingest.sources import Sources
 
     place = file.absolute()
     root = folder or next((parent.parent for parent in place.parents if parent.name == LOGS), Path())
@@ -57,10 +58,11 @@ def _setting(file: Path, folder: Path | None) -> "Setting":
 
 def _write(file: Path, setting: "Setting", inspection: "Inspection") -> None:
     from ....models.errors import DrawbarError
-    from ...ingest.sources import Sources
-    from ...project import LOGS, SETTINGS_FILE, open_project
+    from ...project.folder import LOGS, SETTINGS_FILE
     from ...readers.inspection.appending import append_block
     from ...readers.inspection.block import CHOOSE
+    from ...readers.project import open_project
+    from ...stages.ingest.sources import Sources
 
     settings_file = setting.root / SETTINGS_FILE
     if not (settings_file.is_file() or (setting.root / LOGS).is_dir()):

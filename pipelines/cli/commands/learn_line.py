@@ -31,8 +31,8 @@ def command(
     """
     from ...flows.line_learning import learn_line_flow
     from ...flows.pipeline import Engine
-    from ...line_learning import text
-    from ...output import print_json
+    from ...views.text import learned_line as text
+    from ...views.text.output import print_json
 
     with exit_if_busy():
         result, summary = learn_line_flow(project, name, stations, force, Engine(wait=not no_wait))
@@ -41,7 +41,7 @@ def command(
     else:
         print("\n".join(text.describe(result)), flush=True)
     if plot is not None:
-        from ...line_learning.plot import plot_learned_line
+        from ...views.plots.learned_line import plot_learned_line
 
         plot_learned_line(result, plot)
     report_problems(summary)

@@ -36,7 +36,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Show the least energy for each running time, and what each further second saves."""
-    from ...studies.pareto import deliver_front, priced, trace_front
+    from ...views.studies.pareto import deliver_front, priced, trace_front
 
     trip = priced(options.load(), price)
     front = trace_front(trip, deadline_s(time, trip.leg, max_jerk), points, value_of_time, strategy, seed, max_jerk)

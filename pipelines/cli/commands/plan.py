@@ -17,7 +17,7 @@ from ..exit_codes import EXIT_ERROR
 from ..options import JsonOption, OutOption, PlotOption
 
 if TYPE_CHECKING:
-    from ...project import Project
+    from ...readers.project import Project
 
 PANEL = "Planning"
 
@@ -76,9 +76,10 @@ def command(
 
 
 def _plan(file: Path, project: "Project | None", ends: float, gap: float, outputs: _Outputs) -> None:
-    from ...output import print_json, write_csv
-    from ...planning import plan_file, records, text
-    from ...plots.plans import plot_timetable
+    from ...csv_output import write_csv
+    from ...views.planning import plan_file, records, text
+    from ...views.plots.plans import plot_timetable
+    from ...views.text.output import print_json
 
     planned = plan_file(file, project, ends - time.monotonic(), gap)
     stated, plan = planned.stated, planned.plan
@@ -93,9 +94,10 @@ def _plan(file: Path, project: "Project | None", ends: float, gap: float, output
 
 
 def _sweep(file: Path, project: "Project | None", ends: float, gap: float, outputs: _Outputs) -> None:
-    from ...output import print_json, write_csv
-    from ...planning import records, solving, text
-    from ...plots.plans import plot_sweep
+    from ...csv_output import write_csv
+    from ...views.planning import records, solving, text
+    from ...views.plots.plans import plot_sweep
+    from ...views.text.output import print_json
 
     stated, points = solving.sweep_file(file, project, ends - time.monotonic(), gap)
     if outputs.as_json:
@@ -110,10 +112,11 @@ def _sweep(file: Path, project: "Project | None", ends: float, gap: float, outpu
 
 def _check(file: Path, project: "Project | None", timetable: Path, outputs: _Outputs) -> None:
     from ....models.planning.checker import check_timetable
-    from ...output import print_json, write_csv
-    from ...planning import project_values, records, text
-    from ...plots.plans import plot_timetable
+    from ...csv_output import write_csv
     from ...readers.plan_timetables import read_plan_timetable
+    from ...views.planning import project_values, records, text
+    from ...views.plots.plans import plot_timetable
+    from ...views.text.output import print_json
 
     stated, trains = project_values.state_problem(file, project), read_plan_timetable(timetable)
     verdict = check_timetable(stated.problem, trains)
@@ -131,7 +134,8 @@ def _check(file: Path, project: "Project | None", timetable: Path, outputs: _Out
 
 def _project(folder: Path | None) -> "Project | None":
     """The named project, or the working directory if it has a project's settings or warehouse."""
-    from ...project import SETTINGS_FILE, open_project
+    from ...project.folder import SETTINGS_FILE
+    from ...readers.project import open_project
 
     if folder is None and not (Path(SETTINGS_FILE).exists() or Path("warehouse").is_dir()):
         return None
@@ -140,7 +144,7 @@ def _project(folder: Path | None) -> "Project | None":
 
 def _refuse_bad_outputs(outputs: _Outputs, inputs: list[Path]) -> None:
     """Before a minute is spent on the search."""
-    from ...plots.canvas import FORMATS
+    from ...views.plots.canvas import FORMATS
 
     if outputs.plot and outputs.plot.suffix.lower() not in FORMATS:
         raise DrawbarError(f"{outputs.plot}: a plot's name must end in {', '.join(FORMATS)}.")

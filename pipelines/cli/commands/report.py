@@ -9,8 +9,8 @@ def command(project: ProjectOption = Path()) -> None:
     """Write warehouse/report.html: one page that works offline."""
     from ... import warehouse
     from ...lake import writing
-    from ...project import open_project
-    from ...report import refresh_report, report_path
+    from ...readers.project import open_project
+    from ...views.report import refresh_report, report_path
 
     opened = open_project(project)
     with warehouse.connect(opened):

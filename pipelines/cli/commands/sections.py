@@ -25,7 +25,7 @@ def command(
     out: OutOption = None,
 ) -> None:
     """Optimize every section between two stations of a line, in both directions, and show one table."""
-    from ...studies.sections import deliver_sections, section_records
+    from ...views.studies.sections import deliver_sections, section_records
 
     if (margin := margin_of(time)) is None:
         raise DrawbarError(f'--time "{time}" must be a margin such as +10%, because the sections differ in length.')

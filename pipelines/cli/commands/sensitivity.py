@@ -35,7 +35,7 @@ def command(
     plot: PlotOption = None,
 ) -> None:
     """Show how the energy depends on the schedule, top speed, mass, resistance, coasting and a dip."""
-    from ...studies.sensitivity import deliver_responses, vary_factors
+    from ...views.studies.sensitivity import deliver_responses, vary_factors
 
     trip = options.load()
     factors = vary_factors(trip.leg, deadline_s(time, trip.leg), vary or [], by, strategy, seed)

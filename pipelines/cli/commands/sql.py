@@ -28,8 +28,8 @@ def command(
 
     `drawbar sql "SHOW TABLES"` lists the tables, and `drawbar sql "FROM dictionary"` explains every column.
     """
-    from ...project import open_project
-    from ...warehouse.query_output import answer, list_queries
+    from ...readers.project import open_project
+    from ...views.text.query_output import answer, list_queries
 
     if (text is not None) + (name is not None) + listing != 1:
         raise DrawbarError('Give one of a query in quotes, --query NAME and --list. Try: drawbar sql "FROM runs"')

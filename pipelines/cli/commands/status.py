@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ....models.plurals import counted
-from ...output import print_json, print_table
+from ...views.text.output import print_json, print_table
 from ..exit_codes import EXIT_FAILED_FILES
 from ..options import JsonOption, ProjectOption
 
@@ -35,8 +35,8 @@ def command(
 ) -> None:
     """Show how fresh the warehouse is, the files that failed, what the checks found, and the active calibrations."""
     from ...flows.status import status_of
-    from ...project import open_project
-    from ...zone_rules import zone_info
+    from ...project.zone_rules import zone_info
+    from ...readers.project import open_project
 
     opened = open_project(project)
     status = status_of(opened)

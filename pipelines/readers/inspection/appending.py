@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from ....models.errors import DrawbarError
-from ...settings import Settings
+from ...project.settings import Settings
 from ..documents import read_toml
 from ..encoding import read_text
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ....models.phases import MOVING_PHASE_NAMES
 from ....transforms.channels import CHANNELS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..logs.states import state_of
 from ..tables.archives import stem
 from ..tables.headers import key

@@ -9,7 +9,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ....transforms.channels import NUMBERS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..lines.columns import is_known
 from ..logs.column_warnings import UNUSED_COLUMNS
 from ..logs.columns import MOTION, expectation

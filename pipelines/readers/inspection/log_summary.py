@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from ....models.units import KM, KMH
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..logs.unit_advice import unit_advice
 from .motion import agrees, distance_ratio
 

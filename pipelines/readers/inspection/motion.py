@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from ....models.geodesy import distance_m
+from ....models.track.geodesy import distance_m
 from ....models.units import LENGTHS, SPEEDS, Floats
 from ..logs.unit_advice import UNIT_MATCH
 

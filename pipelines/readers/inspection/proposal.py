@@ -11,7 +11,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ....models.units import LENGTHS, SPEEDS
 from ....transforms.channels import CHANNELS, NUMBERS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..logs.columns import FoundColumns, find_quantities, locate
 from ..logs.step_distance import is_step_distance
 from ..logs.times import DateOrderError

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..logs import normalize_rows, without_unselected
 from ..logs.reading import row_reader
 from ..tables.sheet import Sheet

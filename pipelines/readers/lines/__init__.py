@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ....models.errors import DrawbarError
-from ....models.line import Line
+from ....models.track.line import Line
 
 
 def read_line(path: str | Path) -> Line:

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from ....models.errors import DrawbarError
-from ....models.geodesy import distance_m
-from ....models.line import Geometry, Line, Station, Tunnel
+from ....models.track.geodesy import distance_m
+from ....models.track.line import Geometry, Line, Station, Tunnel
 from ....models.units import PERCENT, Floats
 from ..documents import read_toml
 from ..tables import measures

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....models.line import ChainageBreak
+from ....models.track.line import ChainageBreak
 from ....models.units import KM, Floats
 from ..tables import Table, measures
 from .columns import Columns

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ....models.errors import DrawbarError
-from ....models.geodesy import distance_m
-from ....models.line import Geometry
+from ....models.track.geodesy import distance_m
+from ....models.track.line import Geometry
 from ....models.units import Floats
 from .chainage import SAME_M, Chainage, check_positions
 from .columns import FROM, TO, Columns

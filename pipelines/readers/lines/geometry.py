@@ -5,8 +5,8 @@ import logging
 import numpy as np
 
 from ....models.errors import DrawbarError
-from ....models.geodesy import distance_m
-from ....models.line import Geometry
+from ....models.track.geodesy import distance_m
+from ....models.track.line import Geometry
 from ....models.units import KM, Floats
 from ..tables import measures
 from . import header_words

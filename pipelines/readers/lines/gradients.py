@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....models.errors import DrawbarError
-from ....models.piecewise import Piecewise
+from ....models.track.piecewise import Piecewise
 from ....models.units import GRADIENTS, PERCENT, Floats
 from ..tables import measures
 from ..tables.headers import key

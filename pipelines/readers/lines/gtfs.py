@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ....models.geodesy import distance_m, nearest_on_track
+from ....models.track.geodesy import distance_m, nearest_on_track
 from ..tables import Table
 from ..tables.files import Tab
 from ..tables.table import load_table

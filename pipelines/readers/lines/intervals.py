@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ....models.errors import DrawbarError
-from ....models.piecewise import Piecewise
+from ....models.track.piecewise import Piecewise
 from ....models.units import Floats
 from .chainage import SAME_M, Chainage, check_positions, km
 from .columns import Columns

@@ -5,8 +5,8 @@ import logging
 import numpy as np
 
 from ....models.errors import DrawbarError
-from ....models.geodesy import nearest_on_track
-from ....models.line import Geometry, Station
+from ....models.track.geodesy import nearest_on_track
+from ....models.track.line import Geometry, Station
 from ..tables import measures
 from . import header_words
 from .chainage import SAME_M, Chainage, check_positions

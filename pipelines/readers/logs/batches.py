@@ -10,7 +10,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ....transforms.channels import NUMBERS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables.delimited import count_byte, split_cells
 from ..tables.files import open_tabs
 from ..tables.numbers import AMBIGUOUS, proof_of

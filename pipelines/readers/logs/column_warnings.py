@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Iterator
 
 from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables.headers import Header, split_unit
 from .columns import OPTIONAL, FoundColumns
 from .header_names import name_and_unit, ranked

@@ -6,7 +6,7 @@ from functools import partial
 
 from ....models.errors import DrawbarError
 from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables.headers import Header, key, words
 from ..tables.sheet import Expectation, NoTableError
 from ..vocabulary import LOG_HEADERS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ....transforms.channels import CHANNELS, COLUMNS
-from ...settings.source import Source
+from ...project.settings.source import Source
 
 # What recorders and phones write when they have no reading.
 PLACEHOLDERS = (-1.0, -9.0, -99.0, -999.0, -9999.0, -99999.0, -32768.0)

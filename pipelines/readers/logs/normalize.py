@@ -8,7 +8,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
 from ....transforms.schemas import KEPT, LOG, PHASE
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables.headers import key
 from .columns import NUMBER, OPTIONAL, TEXT, HeaderChoice, choices
 from .events import event_column

@@ -9,7 +9,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ....transforms.channels import CHANNELS, COLUMNS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables.files import Tab, named_tabs, open_tabs
 from ..tables.headers import key
 from ..tables.sheet import NoTableError, Sheet

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables.headers import Header
 from .columns import FoundColumns, find_column, missing_column
 from .states import matches

@@ -11,7 +11,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ....transforms.channels import CHANNELS, NUMBERS, TEXTS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables import measures
 from ..tables.delimited import OVERLONG, overlong_error
 from ..tables.headers import key

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ....transforms.schemas import TIME as UTC_TIME
-from ...zone_rules import possible_instants, zone_info
+from ...project.zone_rules import possible_instants, zone_info
 from .midnight_rollover import direction
 from .times import OFFSET, TIME
 from .timestamps import SECOND

@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..tables.headers import key, split_unit
 from . import timestamps
 from .dates import ORDERS, instant_in, possible_orders, readings

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from math import log
 
 from ....transforms.channels import NUMBERS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from .columns import choices
 from .normalize import stored_numbers
 

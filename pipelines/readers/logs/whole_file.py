@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..presets import with_preset
 from ..tables.archives import stem
 from .normalize import normalize_rows

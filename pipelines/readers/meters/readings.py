@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.meter import AMOUNTS, Meter
+from ...project.settings.meter import AMOUNTS, Meter
 from .time_series import read_time_series
 
 

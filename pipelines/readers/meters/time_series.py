@@ -7,7 +7,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ....transforms.channels import CHANNELS
-from ...settings.source import Source
+from ...project.settings.source import Source
 from ..logs import read_log_rows
 
 

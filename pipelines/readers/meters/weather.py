@@ -5,8 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...settings.source import Source
-from ...zone_rules import to_local
+from ...project.settings.source import Source
+from ...project.zone_rules import to_local
 from .time_series import read_time_series
 
 AIR_RANGE_C = (-70.0, 60.0)  # beyond the records of any place with a railway

@@ -3,11 +3,11 @@
 import polars as pl
 
 from ....models.calibration.parameters import PARAMETERS
-from ...calibration.active_calibration import CalibrationState
-from ...calibration.records import CANDIDATES, METERED, TERMS
-from ...calibration.uncertainty import uncertainty_table
 from ...lake import Lake
-from ...project import Project
+from ...readers.project import Project
+from ...stages.calibration.active_calibration import CalibrationState
+from ...stages.calibration.records import CANDIDATES, METERED, TERMS
+from ...stages.calibration.uncertainty import uncertainty_table
 from ..relation import Column, Relation
 from ..shared_columns import TIME, shared
 

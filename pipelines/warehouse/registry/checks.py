@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from ...checks.records import stored_findings
 from ...lake import Lake
-from ...project import Project
+from ...readers.project import Project
+from ...stages.checks.records import stored_findings
 from ..relation import Column, Parts, Relation
 
 RELATIONS = (

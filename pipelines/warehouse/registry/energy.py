@@ -3,9 +3,9 @@
 import polars as pl
 
 from ....transforms import schemas
-from ...calibration.weather import stored_weather
 from ...lake import Lake
-from ...project import Project
+from ...readers.project import Project
+from ...stages.calibration.weather import stored_weather
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 

@@ -3,8 +3,8 @@
 import polars as pl
 
 from ...lake import Lake
-from ...line_tables import SCHEMAS, stored_line_table
-from ...project import Project
+from ...readers.project import Project
+from ...stages.process.line_tables import SCHEMAS, stored_line_table
 from ..relation import Column, Relation
 from ..shared_columns import shared
 

@@ -5,7 +5,7 @@ import polars as pl
 from ....transforms import schemas
 from ....transforms.flags import FLAGS
 from ...lake import Lake
-from ...project import Project
+from ...readers.project import Project
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 

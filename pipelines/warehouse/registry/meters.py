@@ -1,8 +1,8 @@
 """The readings of meter files, and the comparison of all meters with the model."""
 
 from ...lake import Lake
-from ...meters.records import SCHEMAS
-from ...project import Project
+from ...readers.project import Project
+from ...stages.meters.records import SCHEMAS
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 

@@ -5,7 +5,7 @@ import polars as pl
 from ....transforms import schemas
 from ...lake import Lake
 from ...lake.run_keys import kept_keys
-from ...project import Project
+from ...readers.project import Project
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 from .logs import FILE_COLUMNS

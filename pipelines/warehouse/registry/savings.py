@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...lake import Lake, savings_schema
-from ...project import Project
+from ...readers.project import Project
 from ..relation import Column, Parts, Relation
 from ..shared_columns import MONEY, shared
 from . import energy

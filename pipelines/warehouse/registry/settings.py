@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from ....models.powertrain import Powertrain
-from ....models.train import Train
 from ....models.units import HOUR, KMH, KN, KW, TONNE
-from ...calibration import active_trains
+from ....models.vehicle.powertrain import Powertrain
+from ....models.vehicle.train import Train
 from ...lake import Lake
-from ...project import Project
+from ...readers.project import Project
+from ...stages.calibration import active_trains
 from ..relation import Column, Relation
 from ..shared_columns import shared
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...lake import Lake
-from ...project import Project
+from ...readers.project import Project
 from ..relation import Column, Relation
 
 _VALID_FROM = Column("The first local day on which it applies; NULL for the time before any price change.")

@@ -15,7 +15,7 @@ from drawbar.models.calibration.parameters import TrainParameters
 from drawbar.models.calibration.regression import Equations
 from drawbar.models.calibration.robust_statistics import find_step, inlier_runs, jackknife_covariance, medians_by_run
 from drawbar.models.phases import BRAKE, COAST
-from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
+from drawbar.models.vehicle.train import Braking, Davis, Traction, Train, Vehicle
 
 MASS_KG = 2e6
 TRAIN = Train("test", (Vehicle("wagon", 1, MASS_KG),), Davis(25e3, 300.0, 40.0), Traction(efficiency=0.9))

@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 
 from drawbar.models import DrawbarError, InfeasibleError, simulate
-from drawbar.models.line import ChainageBreak, Tunnel
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Braking
+from drawbar.models.track.line import ChainageBreak, Tunnel
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH, G
+from drawbar.models.vehicle.train import Braking
 from drawbar.pipelines import read_line, read_train
 from support.driving import MASS_KG, OPTIMA, case_id, case_line, case_train, level, railcar, rows_of
 from support.places import shared

@@ -10,9 +10,9 @@ from drawbar.models import InfeasibleError, Profile, simulate
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.driving.notches import drive_notches
 from drawbar.models.driving.simulator import KEEP, Order, drive
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Braking
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH
+from drawbar.models.vehicle.train import Braking
 from support.driving import MASS_KG, case_train, level, railcar
 from support.replay import assert_drivable, replay
 from support.traces import price_trace

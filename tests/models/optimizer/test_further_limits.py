@@ -9,10 +9,10 @@ from pytest import approx
 
 from drawbar.models import InfeasibleError, optimize, simulate
 from drawbar.models.driving.journey import Journey, TimingPoint
-from drawbar.models.piecewise import Piecewise
 from drawbar.models.studies.couplers import in_train_forces
-from drawbar.models.train import Braking, Couplers, Vehicle
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH
+from drawbar.models.vehicle.train import Braking, Couplers, Vehicle
 from support.cli import drawbar
 from support.driving import MASS_KG, level, railcar
 from support.driving_cases import arguments, options

@@ -9,9 +9,9 @@ from drawbar.models import DrawbarError, InfeasibleError, optimize
 from drawbar.models.driving.advice import drive_advice
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.optimizer.exact import solve_relaxed
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Braking
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH
+from drawbar.models.vehicle.train import Braking
 from drawbar.pipelines import read_line, read_train
 from support.driving import MASS_KG, OPTIMA, case_id, case_line, case_train, level, railcar, rows_of
 from support.places import shared

@@ -19,7 +19,7 @@ from drawbar.models.planning.search_bounds import SearchBounds
 from drawbar.models.planning.services import build_service_model
 from drawbar.models.planning.sweep import sweep_weights
 from drawbar.models.planning.time_space_model import TimeGrid, TimeSpaceModel
-from drawbar.pipelines.planning.project_values import state_problem
+from drawbar.pipelines.views.planning.project_values import state_problem
 from support.places import PLANS
 from support.plain_plan import solve_plainly
 from support.planning import awkward_problem, invented_problem, two_mines, with_spacings_and_ready_times

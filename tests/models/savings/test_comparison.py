@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 
 from drawbar.models.driving.leg import Leg
 from drawbar.models.errors import DrawbarError, InfeasibleError
-from drawbar.models.line import Line
 from drawbar.models.optimizer.exact import solve_relaxed
-from drawbar.models.piecewise import Piecewise
 from drawbar.models.savings.adjusted_leg import AdjustedLeg, SpeedSteps
 from drawbar.models.savings.changes import changes_of
 from drawbar.models.savings.comparison import compare, leg_of
 from drawbar.models.savings.driven import Driven, sound_parts
 from drawbar.models.savings.practical_limits import is_unusual_stop, practical_limits
 from drawbar.models.savings.usual_driving import UsualDriving, usual_driving
-from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
+from drawbar.models.track.line import Line
+from drawbar.models.track.piecewise import Piecewise
+from drawbar.models.vehicle.train import Braking, Davis, Traction, Train, Vehicle
 from support.traces import price_trace
 
 LEVEL = Line("level", 0.0, 30_000.0, Piecewise.constant(0.0), Piecewise.constant(45.0))

@@ -5,12 +5,12 @@ import pytest
 
 from drawbar.models import Profile
 from drawbar.models.driving.leg import build_leg
-from drawbar.models.line import Tunnel
-from drawbar.models.piecewise import Piecewise
 from drawbar.models.strategies import run_strategy
 from drawbar.models.strategies.hold_coast import braking_speed, run_at
 from drawbar.models.strategies.trial_runs import Trials
-from drawbar.models.train import Davis
+from drawbar.models.track.line import Tunnel
+from drawbar.models.track.piecewise import Piecewise
+from drawbar.models.vehicle.train import Davis
 from support.paper_cases import case_leg, case_train, sloped_line
 from support.replay import assert_drivable
 

@@ -8,7 +8,7 @@ from drawbar.models import DrawbarError
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.studies.couplers import in_train_forces
-from drawbar.models.train import Braking, Couplers, Davis, Traction, Train, Vehicle
+from drawbar.models.vehicle.train import Braking, Couplers, Davis, Traction, Train, Vehicle
 from support.paper_cases import sloped_line
 from support.traces import price_trace
 

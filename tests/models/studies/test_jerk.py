@@ -8,7 +8,7 @@ from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.methods import run_flat_out, run_leg
-from drawbar.models.train import Braking, Davis, Traction
+from drawbar.models.vehicle.train import Braking, Davis, Traction
 from support.paper_cases import case_leg, case_train, sloped_line
 from support.random_legs import random_leg
 from support.replay import assert_drivable

@@ -6,9 +6,9 @@ from pytest import approx
 
 from drawbar.data.fleet import Fleet
 from drawbar.models import optimize, simulate
-from drawbar.pipelines.calibration import active_train
-from drawbar.pipelines.demo.simulated import write_project
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.cli.demo.simulated import write_project
+from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.stages.calibration import active_train
 from support.cli import drawbar
 from support.driving import OPTIMA, case_id, case_line, case_train
 from support.places import CASES

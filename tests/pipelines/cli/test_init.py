@@ -2,7 +2,7 @@ import pytest
 
 from drawbar.models import simulate
 from drawbar.pipelines import read_line
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 from support.cli import drawbar
 
 

@@ -17,7 +17,8 @@ pytest.importorskip("prefect_dask")
 
 # Batches of one run each, so that a small fleet is work for several workers.
 SMALL_BATCHES = (
-    "from drawbar.pipelines.ingest import loading; from drawbar.pipelines.process import batches;"
+    "from drawbar.pipelines.stages.ingest import loading;"
+    "from drawbar.pipelines.stages.process import batches;"
     "batches.BATCH_ROWS = 1000; loading.LOAD_BYTES = 200_000;" + COMMAND[-1]
 )
 # A worker that writes its name beside each batch it begins to store, and then waits to be let go on.

@@ -16,7 +16,7 @@ import pytest
 
 from drawbar.pipelines.lake import writing
 from drawbar.pipelines.lake.manifest import FORMAT
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 from support.cli import COMMAND, drawbar, query
 from support.lakes import KILLED_AT_RENAME, assert_same, fingerprint, lake_of, log, make_project, published, put
 

@@ -15,8 +15,8 @@ import psutil
 import pytest
 
 from drawbar.pipelines.lake import writing
-from drawbar.pipelines.project import open_project
-from drawbar.pipelines.settings.schedules import interval_of
+from drawbar.pipelines.project.settings.schedules import interval_of
+from drawbar.pipelines.readers.project import open_project
 from support.cli import COMMAND, drawbar, query
 from support.lakes import add_settings, anew, assert_same, log, make_project, published, put
 from support.servers import PATIENCE_S, clean_environment, eventually, free_port, is_listening, started

@@ -4,11 +4,11 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from drawbar.pipelines.ingest.forget import choose, forget
 from drawbar.pipelines.lake import compaction, store, writing
 from drawbar.pipelines.lake.parts import read_part
-from drawbar.pipelines.process.process_pending import process_pending
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.stages.ingest.forget import choose, forget
+from drawbar.pipelines.stages.process.process_pending import process_pending
 from support.lakes import assert_same, lake_of, log, make_project, put, results, update
 
 

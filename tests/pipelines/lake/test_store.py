@@ -6,10 +6,10 @@ import polars as pl
 import pytest
 
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines.ingest.sources import glob_pattern
 from drawbar.pipelines.lake import BusyError, store, writing
 from drawbar.pipelines.lake.parts import write_part
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.stages.ingest.sources import glob_pattern
 from support.lakes import fingerprint, lake_of, log, make_project, put, update
 
 NOTE = pl.DataFrame({"note": ["kept"]})

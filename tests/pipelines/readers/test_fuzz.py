@@ -14,9 +14,9 @@ import pytest
 
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines import read_line
+from drawbar.pipelines.project.settings.source import Source
 from drawbar.pipelines.readers.logs import normalize_rows, read_log, read_logs
 from drawbar.pipelines.readers.presets import with_preset
-from drawbar.pipelines.settings.source import Source
 from support.cli import drawbar
 from support.forms import (
     HEADER,

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from drawbar.models import DrawbarError
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 from drawbar.pipelines.warehouse import energy_price
 from support.cli import query
 from support.stretches import make_project, published, run_of, train_file

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from drawbar.data.fleet import Fleet
-from drawbar.pipelines.demo.simulated import write_project
+from drawbar.pipelines.cli.demo.simulated import write_project
 from support.cli import drawbar
 from support.stretches import analysis, by_run, rows
 

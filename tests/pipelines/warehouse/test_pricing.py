@@ -13,7 +13,7 @@ from scipy.integrate import quad
 from drawbar.models import optimize
 from drawbar.models.units import KMH, KWH, G
 from drawbar.pipelines import read_line, read_train
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 from drawbar.pipelines.warehouse import energy_price
 from support.places import CASES
 from support.stretches import (

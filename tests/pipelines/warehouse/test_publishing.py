@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines.lake import writing
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 from drawbar.pipelines.warehouse.catalog import queries, relations
 from drawbar.pipelines.warehouse.dictionary import dictionary
 from drawbar.pipelines.warehouse.quoting import quote

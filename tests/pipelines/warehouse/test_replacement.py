@@ -11,7 +11,7 @@ import duckdb
 import pytest
 
 from drawbar.pipelines.lake import writing
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 from drawbar.pipelines.warehouse import replacement
 from support.cli import drawbar, query
 from support.lakes import fingerprint

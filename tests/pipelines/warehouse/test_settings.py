@@ -1,7 +1,7 @@
 import pytest
 
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
 
 TARIFF = "[[prices.tariff]]\nper_kwh = 0.1\n"
 

@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from drawbar.pipelines.warehouse import query_output
+from drawbar.pipelines.views.text import query_output
 from drawbar.pipelines.warehouse.catalog import queries
 from support.cli import drawbar, query
 from support.stretches import published, run_of

@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drawbar.pipelines.process import merge_batches
-from drawbar.pipelines.project import open_project
+from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.stages.process import merge_batches
 from drawbar.pipelines.warehouse import build, connect
 from drawbar.pipelines.warehouse.catalog import relations
 from support import lakes

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from drawbar.transforms.clean import duplicate_timestamps
 from drawbar.transforms.clean.line_and_train import ALONE, UNPLACED, UNSET
+from drawbar.transforms.timeline import merge as duplicate_timestamps
 from support.trips import LEG, LEG_M, TRIP, Trip, changed, during, only_run, reasons, run, stand, traction_kwh
 
 LOG = TRIP.log(2, 2, 0.1)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KN
 from support.trips import DRAG_MS2, LINE, MASS_KG, TRIP, changed, during, only_run, run
 

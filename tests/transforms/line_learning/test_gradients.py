@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from drawbar.data.line_learning_fleet import HEIGHT_LAG_S, MASS_KG, RESISTANCE_KN, simulate_runs
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.transforms.line_learning.equations import HeightEquations
 from support.line_learning import LINE, RECEIVER, RECORDER, gradient_errors, learn, rms, runs
 

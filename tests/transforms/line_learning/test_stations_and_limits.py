@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from drawbar.data.line_learning_fleet import simulate_runs
-from drawbar.models.line import Station
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.line import Station
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.transforms.line_learning.learn import KnownLine
 from drawbar.transforms.line_learning.station_names import StationList
 from drawbar.transforms.line_learning.stations import find_stations

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 from drawbar.data.line_learning_fleet import simulate_runs
-from drawbar.models.geodesy import cartesian
-from drawbar.transforms.line_learning.polyline import Polyline
+from drawbar.models.track.geodesy import cartesian
+from drawbar.models.track.polyline import Polyline
 from support.line_learning import LENGTH_M, LINE, RECEIVER, learn, runs
 
 TRUE = pl.col("true_position_m")

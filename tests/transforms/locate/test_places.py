@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from drawbar.models.line import Geometry, Line, Station
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.line import Geometry, Line, Station
+from drawbar.models.track.piecewise import Piecewise
 from support.trips import LEG, LEG_M, LINE, TRIP, Trip, as_fixes, during, on_a_circle, only_run, run, stand
 
 LOG = TRIP.log(1)

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from drawbar.models.line import ChainageBreak
-from drawbar.models.piecewise import Piecewise
-from drawbar.models.train import Traction
+from drawbar.models.track.line import ChainageBreak
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KMH, MPH
+from drawbar.models.vehicle.train import Traction
 from drawbar.transforms.flags import DOUBTFUL
 from support.trips import G_KWH, LINE, MASS_KG, TRAIN, TRIP, Trip, changed, during, only_run, run, traction_kwh
 

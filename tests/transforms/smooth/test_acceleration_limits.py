@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from drawbar.models.train import Braking, Davis, Traction, Train, Vehicle
 from drawbar.models.units import KWH
+from drawbar.models.vehicle.train import Braking, Davis, Traction, Train, Vehicle
 from support.trips import DRAG_MS2, LEG, LINE, Trip, only_run, run, stand
 
 MASS_KG = 40_000

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from drawbar.models.piecewise import Piecewise
+from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import G
 from support.trips import DRAG_MS2, LINE, TRIP, Trip, changed, during, only_run, run, stand, traction_kwh
 

@@ -7,7 +7,7 @@ import pytest
 
 from drawbar.models import optimize, simulate
 from drawbar.models.errors import DrawbarError
-from drawbar.models.line import Station, Tunnel
+from drawbar.models.track.line import Station, Tunnel
 from drawbar.pipelines import read_line, read_train
 from support.forms import workbook, write
 from support.places import shared

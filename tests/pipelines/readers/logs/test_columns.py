@@ -7,9 +7,9 @@ import pytest
 from pydantic import ValidationError
 
 from drawbar.models.errors import DrawbarError
+from drawbar.pipelines.project.settings.source import Source
 from drawbar.pipelines.readers import encoding
 from drawbar.pipelines.readers.logs import batches, normalize_rows, read_log, read_logs, reading_key
-from drawbar.pipelines.settings.source import Source
 from support.forms import HEADER, START, assert_clean, clean_rows, labelled, lines_of, read, reasons, write
 
 

@@ -7,8 +7,8 @@ import pytest
 from pydantic import ValidationError
 
 from drawbar.models.errors import DrawbarError
+from drawbar.pipelines.project.settings.source import Source
 from drawbar.pipelines.readers.logs import read_log_rows, read_logs, reading_key
-from drawbar.pipelines.settings.source import Source
 from support.forms import HEADER, assert_clean, clean_rows, lines_of, read, reasons, write
 
 NO_MEASUREMENT = "an event or an empty row, with no measurement"

@@ -1,0 +1,1 @@
+"""The public `open_project` and `read_log`."""

@@ -1,0 +1,146 @@
+"""A project folder from Python: run its pipeline, query its warehouse, and get its lines and calibrated trains."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...models.errors import DrawbarError
+from ..readers import project as project_folder
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ...models.track.line import Line
+    from ...models.vehicle.train import Train
+    from ..flows import Summary
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class OpenProject:
+    """What `open_project` returns. Each method sees the project's files as they are when it is called."""
+
+    root: Path
+
+    def run(self, savings: bool = True) -> "Summary":
+        """Run the pipeline on all that is new or changed, as `drawbar run` does.
+
+        Args:
+            savings: Whether to compare each leg with its optimum.
+
+        Returns:
+            A summary. `runs` and `samples` count what the warehouse has. `failures` names each file that could not be
+            read, and `warnings` all else that needs attention. Both are also logged.
+
+        Raises:
+            DrawbarError: A setting, a line or a train file is wrong.
+
+        Example:
+            >>> open_project("railway").run().failures
+            []
+        """
+        from .. import flows
+
+        summary = flows.run(self.root, savings)
+        for message in (*summary.warnings, *summary.failures):
+            log.warning("%s", message)
+        return summary
+
+    def sql(self, query: str, parameters: Sequence[Any] | dict[str, Any] | None = None) -> "pl.DataFrame":
+        """Query the warehouse, read-only, as `drawbar sql` does.
+
+        Args:
+            query: One SELECT statement, or the name of a query from `drawbar sql --list`.
+            parameters: Values for the statement's `?` or `$name` placeholders.
+
+        Returns:
+            A polars frame. Times are in the project's time zone.
+
+        Raises:
+            DrawbarError: The query is wrong or would write, or the project has not been run.
+
+        Example:
+            >>> open_project("railway").sql("SELECT count(*) AS n FROM runs WHERE train_type = ?", ["long"]).item()
+            4
+        """
+        from ..views.text.query_output import query_frame
+
+        return query_frame(self._files(), query, parameters)
+
+    def line(self, name: str | None = None) -> "Line":
+        """Read one of the project's lines.
+
+        Args:
+            name: Its name in `lines/`. It may be left out if there is only one.
+
+        Returns:
+            The line, in SI units, for `optimize`, `simulate` and `analyze`.
+
+        Raises:
+            DrawbarError: There is no such line, or one of its tables is wrong.
+
+        Example:
+            >>> open_project("railway").line("ridge").stations[0].name
+            'Mine'
+        """
+        files = self._files()
+        return files.line(_only("line", files.line_paths) if name is None else name)
+
+    def train(self, name: str | None = None, temperature_c: float | None = None) -> "Train":
+        """Get a train type with its active calibration, as the commands use it.
+
+        Args:
+            name: Its name in `trains/`. It may be left out if there is only one.
+            temperature_c: The outside temperature in °C, which sets the heating or cooling load and the air density.
+                Give it for `optimize`, which otherwise uses the mean load. Leave it out for `analyze`, which uses the
+                logged temperature.
+
+        Returns:
+            The train, in SI units. With no active calibration, it has its file's values.
+
+        Raises:
+            DrawbarError: There is no such train type, or its file is wrong.
+
+        Example:
+            >>> project = open_project("railway")
+            >>> project.train("long").resistance == read_train("railway/trains/long.toml").resistance
+            False
+        """
+        from ...models.vehicle.powertrain import at_temperature
+        from ..stages.calibration import active_train
+
+        files = self._files()
+        train, _ = active_train(files, _only("train type", files.train_paths) if name is None else name)
+        return train if temperature_c is None else at_temperature(train, temperature_c)
+
+    def _files(self) -> project_folder.Project:
+        return project_folder.open_project(self.root)
+
+
+def _only(kind: str, paths: Mapping[str, Path]) -> str:
+    if len(paths) != 1:
+        raise DrawbarError(f"Name the {kind}. The project has: {', '.join(paths) or 'none'}.")
+    return next(iter(paths))
+
+
+def open_project(folder: str | Path = ".") -> OpenProject:
+    """Open a project folder. Nothing is processed until `run` is called.
+
+    Args:
+        folder: The folder with `drawbar.toml`, `logs/`, `lines/` and `trains/`.
+
+    Returns:
+        The project, with the methods `run`, `sql`, `line` and `train`.
+
+    Raises:
+        DrawbarError: The folder is not a project, or its settings are wrong.
+
+    Example:
+        >>> project = open_project("railway")
+        >>> project.sql("SELECT DISTINCT line FROM runs").item()
+        'ridge'
+    """
+    return OpenProject(project_folder.open_project(folder).root.resolve())

@@ -1,0 +1,65 @@
+"""`weather.csv`, stored in the lake as one temperature per quarter of an hour. It serves logs that have none."""
+
+import numpy as np
+import polars as pl
+
+from ...lake import Lake
+from ...readers.project import Project
+
+FILE = "weather.csv"
+SLOT_S = 900  # sql/steps/wheel_work.sql numbers the slots in the same way
+REACH_S = 86_400  # a reading says nothing about times further away than this
+_WEATHER = pl.Schema({"slot": pl.Int64, "temperature_c": pl.Float64})
+_VERSION = pl.Schema({"version": pl.String})
+
+
+def stored_weather(lake: Lake) -> pl.DataFrame:
+    stored = lake.record("weather")
+    return _WEATHER.to_frame() if stored is None else stored
+
+
+def _version(project: Project) -> str:
+    stat = (project.root / FILE).stat() if (project.root / FILE).is_file() else None
+    return f"{stat.st_size}:{stat.st_mtime_ns}:{project.settings.timezone}" if stat else ""
+
+
+def weather_has_changed(project: Project, lake: Lake) -> bool:
+    known = lake.record("weather_file")
+    return _version(project) != ("" if known is None else known.item())
+
+
+def update_weather(project: Project, lake: Lake) -> bool:
+    """Store the file if it has changed, and return whether it has. Like a line, it no longer counts once deleted."""
+    if not weather_has_changed(project, lake):
+        return False
+    version, slots = _version(project), _WEATHER.to_frame()
+    if version:
+        from ...readers.meters import read_weather
+
+        slots = _by_slot(read_weather(project.root / FILE, project.settings.timezone))
+    lake.put_record("weather", slots)
+    lake.put_record("weather_file", pl.DataFrame({"version": [version]}, _VERSION))
+    return True
+
+
+def _by_slot(readings: pl.DataFrame) -> pl.DataFrame:
+    """Linear between readings that are within reach of each other; else the nearest reading, as far as it reaches."""
+    if readings.is_empty():
+        return _WEATHER.to_frame()
+    time_s, celsius = readings["time"].dt.epoch("s").to_numpy(), readings["temperature_c"].to_numpy()
+    gaps = np.flatnonzero(np.diff(time_s) > 2 * REACH_S) + 1
+    parts = []
+    for times, values in zip(np.split(time_s, gaps), np.split(celsius, gaps), strict=True):
+        slots = np.arange(-((REACH_S - times[0]) // SLOT_S), (times[-1] + REACH_S) // SLOT_S)
+        parts.append(pl.DataFrame([slots, np.interp((slots + 0.5) * SLOT_S, times, values)], _WEATHER))
+    return pl.concat(parts)
+
+
+def with_weather(stretches: pl.LazyFrame, weather: pl.DataFrame) -> pl.LazyFrame:
+    """Fill in `temperature_c` where the log has none."""
+    if weather.is_empty():
+        return stretches
+    middle_s = pl.col("start_time").dt.epoch("us") / 1e6 + pl.col("duration_s") / 2
+    slot = (middle_s / SLOT_S).floor().cast(pl.Int64)
+    found = slot.replace_strict(weather["slot"], weather["temperature_c"], default=None, return_dtype=pl.Float64)
+    return stretches.with_columns(pl.col("temperature_c").fill_null(found))

@@ -1,0 +1,136 @@
+"""The pipeline's check stage. It reads only new batches, and a sample of fixed size for each line."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from ....models.vehicle.train import Train
+from ....transforms.checks import evidence as run_figures
+from ....transforms.checks.flagging import RUN_FLAGS, flags_of
+from ....transforms.checks.line_check import Mismatch, find_mismatch
+from ....transforms.checks.verdict import judge
+from ...digest import digest
+from ...lake import Batch, Lake
+from ...lake.index import among
+from ...lake.parts import scan_parts, write_part
+from ...lake.store import TABLES
+from ...parallel_map import map_in_threads
+from ...readers.project import Project
+from . import records
+from .flagged_batches import flagged_parts, unchecked_phases
+
+# Raise this in a release whose checks give other results: every run is then checked again.
+METHOD_VERSION = "1"
+
+# `source` names the batch's parts, and `check_flags` has the flags that the run carries in them.
+_EVIDENCE = pl.Schema(run_figures.EVIDENCE | {"source": pl.String, "check_flags": pl.String})
+_LINE_TESTS = pl.Schema(dict.fromkeys(("key", *Mismatch._fields), pl.String))
+_CHECKED = pl.Schema({"key": pl.String})
+
+
+def check_inputs(project: Project, lake: Lake) -> pl.DataFrame:
+    """Check the processed runs against their lines and trains, and commit the findings and the flags together.
+
+    Returns the `RUN_FLAGS` of the runs that have just been flagged.
+    """
+    batches = {_source(batch): batch for batch in lake.batches() if batch.has("phases")}
+    checked = records.read_record(lake, records.CHECKED, _CHECKED)["key"].to_list()
+    if checked == [_key(lake, batches)] or not (batches or checked):
+        return RUN_FLAGS.to_frame()
+    evidence = _evidence(lake, batches, project.trains())
+    tests = _LineTests(project, lake, batches)
+    verdict = judge(evidence, project.lines(), project.trains(), tests.result)
+
+    evidence = evidence.rename({"check_flags": "before"}).join(verdict.flags, on="run_id", how="left")
+    evidence = evidence.with_columns(pl.col("check_flags").fill_null(""))
+    changed = evidence.filter(pl.col("check_flags") != pl.col("before"))
+    renamed = _write_flags(batches, verdict.flags, changed)
+    frames = {
+        records.EVIDENCE: evidence.with_columns(pl.col("source").replace(renamed)).select(_EVIDENCE.names()),
+        records.LINE_TESTS: tests.frame(),
+        records.FINDINGS: pl.DataFrame(verdict.findings, records.FINDINGS_SCHEMA, orient="row"),
+        records.CHECKED: pl.DataFrame({"key": [_key(lake, batches)]}),
+    }
+    lake.commit(
+        batches=lake.manifest.batches | {batch.name: batch.stored for batch in batches.values()},
+        records=lake.manifest.records | _write_changed(lake, frames),
+    )
+    return changed.filter(pl.col("check_flags") != "").select(RUN_FLAGS.names())
+
+
+def _source(batch: Batch) -> str:
+    return f"{METHOD_VERSION}:{batch.stored.parts['phases']}"
+
+
+def _key(lake: Lake, batches: Mapping[str, Batch]) -> str:
+    return digest([sorted(batches), sorted(lake.manifest.basis.items())])
+
+
+def _evidence(lake: Lake, batches: Mapping[str, Batch], trains: Mapping[str, Train]) -> pl.DataFrame:
+    """The stored evidence of the batches that are unchanged, and fresh evidence of the others."""
+
+    def measure(source: str) -> pl.DataFrame:
+        batch = batches[source]
+        runs = batch.read("runs")
+        found = run_figures.run_evidence(unchecked_phases(batch, batch.read("phases")), runs, trains)
+        return found.with_columns(source=pl.lit(source)).join(flags_of(runs), on="run_id")
+
+    kept = records.read_record(lake, records.EVIDENCE, _EVIDENCE).filter(among("source", batches))
+    unseen = sorted(batches.keys() - set(kept["source"].unique()))
+    return pl.concat([kept, *map_in_threads(measure, unseen, "Checking runs")])
+
+
+def _write_flags(batches: dict[str, Batch], flags: pl.DataFrame, changed: pl.DataFrame) -> dict[str, str]:
+    """Replace the batches that have `changed` runs, in `batches` too. Returns each one's new source by its old one."""
+
+    def rewrite(source: str) -> Batch:
+        batch = batches[source]
+        return Batch(batch.root, batch.name, flagged_parts(batch, flags, changed.filter(source=source)["run_id"]))
+
+    sources, renamed = changed["source"].unique().to_list(), {}
+    for source, batch in zip(sources, map_in_threads(rewrite, sources, "Flagging runs"), strict=True):
+        del batches[source]
+        renamed[source] = _source(batch)
+        batches[renamed[source]] = batch
+    return renamed
+
+
+def _write_changed(lake: Lake, frames: Mapping[str, pl.DataFrame]) -> dict[str, str]:
+    """The new parts of those records that differ from the stored ones."""
+    same = {name for name, frame in frames.items() if frame.equals(records.read_record(lake, name, frame.schema))}
+    # An empty record is written each time, as a damaged one reads as empty too.
+    wanted = {name: frame for name, frame in frames.items() if name not in same or frame.is_empty()}
+    return {name: write_part(lake.root, "records", frame) for name, frame in wanted.items()}
+
+
+class _LineTests:
+    """Tests lines on samples of their runs. A sample that was tested by the last check is not read again."""
+
+    def __init__(self, project: Project, lake: Lake, batches: Mapping[str, Batch]) -> None:
+        self.project, self.lake, self.batches = project, lake, batches
+        rows = records.read_record(lake, records.LINE_TESTS, _LINE_TESTS).iter_rows()
+        self.earlier = {key: Mismatch(*found) if found[0] else None for key, *found in rows}
+        self.results: dict[str, Mismatch | None] = {}
+
+    def result(self, name: str, runs: pl.DataFrame) -> Mismatch | None:
+        figures = runs.select(run_figures.EVIDENCE.names()).rows()
+        key = digest([METHOD_VERSION, sorted(self.lake.manifest.basis.items()), figures])
+        if key in self.earlier:
+            self.results[key] = self.earlier[key]
+        else:
+            self.results[key] = find_mismatch(self.project.line(name), self.project.trains(), runs, self._read)
+        return self.results[key]
+
+    def frame(self) -> pl.DataFrame:
+        nothing = (None,) * len(Mismatch._fields)
+        rows = [(key, *(found or nothing)) for key, found in self.results.items()]
+        return pl.DataFrame(rows, _LINE_TESTS, orient="row")
+
+    def _read(self, table: str, runs: pl.DataFrame) -> pl.DataFrame:
+        frames = []
+        for (source,), own in runs.group_by("source"):
+            batch = self.batches[source]
+            part = scan_parts([batch.root / batch.stored.parts[table]], TABLES[table])
+            rows = self.lake.collect(part.filter(among("run_id", own["run_id"])))
+            frames.append(unchecked_phases(batch, rows) if table == "phases" else rows)
+        return pl.concat(frames)

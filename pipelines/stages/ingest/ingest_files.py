@@ -1,0 +1,165 @@
+"""Bringing the lake up to date with the log files: read what is new, and mark the runs that it touches."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+
+import polars as pl
+
+from ...lake.index import ARCHIVED, DUPLICATE, FAILED, OK, WAITING, LogFile, among
+from ...lake.partitions import assign_partitions
+from ...lake.parts import read_part
+from ...lake.store import Lake
+from ...parallel_map import ParallelMap, map_in_threads
+from ...readers.project import Project
+from ..process.dependencies import PROCESSING_VERSION
+from .file_matching import Matched, copy_note, match
+from .loading import plan_loads, read_load
+from .remapping import fit_mapping
+from .replaced_files import find_replaced
+from .scan_files import scan_files
+from .sources import Sources, mapping_of
+from .transaction import Transaction
+
+log = logging.getLogger(__name__)
+
+# A partition is processed at once, and this many rows fit in 2 GiB: 34 days at one row per second.
+MAX_RUN_ROWS = 3_000_000
+_KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read."
+
+
+@dataclass(frozen=True)
+class IngestResult:
+    files: tuple[int, ...] = ()  # the numbers of those that were read
+    rows_read: int = 0
+    replaced: int = 0  # files that grew or were corrected
+    moved: int = 0
+    copies: int = 0
+    archived: int = 0
+
+
+def ingest_files(
+    project: Project, lake: Lake, parallel_map: ParallelMap = map_in_threads, retry: bool = False
+) -> IngestResult:
+    """Read what is new or changed and commit it. With `retry`, files that failed before are tried again."""
+    transaction, sources = Transaction(project, lake), Sources(project)
+    known = list(transaction.before.values())
+    retry = retry or lake.manifest.basis.get("version", PROCESSING_VERSION) != PROCESSING_VERSION
+    matched = match(scan_files(sources, known), known, lake.manifest.next_file, retry)
+    transaction.files = matched.files
+    transaction.sources |= {key: mapping.source for key, mapping in sources.mappings.items()}
+    _read(project, transaction, parallel_map)
+    fresh = [transaction.files[number] for number in matched.heads if transaction.files[number].status == OK]
+    _mark_duplicates(transaction, fresh)
+    fresh = [file for file in fresh if transaction.files[file.file].status == OK]
+    replaced = find_replaced(project, transaction, matched, fresh)
+    if _refuse_long_runs(transaction, fresh, replaced, project.settings.processing.options.split_gap_s):
+        fresh = [file for file in fresh if transaction.files[file.file].status == OK]
+        replaced = {old: new for old, new in replaced.items() if transaction.files[new].status == OK}
+    changed = sum(transaction.files[old].sha256 != transaction.files[new].sha256 for old, new in replaced.items())
+    for number in replaced:
+        del transaction.files[number]
+    _archive(transaction, sorted(matched.away - replaced.keys()), sources)
+    new_statuses = Counter(
+        file.status
+        for number, file in transaction.files.items()
+        if number not in transaction.before or transaction.before[number].status != file.status
+    )
+    _keep_repeated_failures(transaction, matched)
+    transaction.commit(next_file=None if transaction.files == transaction.before else matched.next_file)
+    rows = sum(file.rows_read for file in fresh)
+    numbers = tuple(file.file for file in fresh)
+    return IngestResult(numbers, rows, changed, len(matched.moved), new_statuses[DUPLICATE], new_statuses[ARCHIVED])
+
+
+def _read(project: Project, transaction: Transaction, parallel_map: ParallelMap) -> None:
+    waiting = [file for file in transaction.files.values() if file.status == WAITING]
+    loads = parallel_map(
+        read_load,
+        plan_loads(project.root.resolve(), transaction.lake.root, waiting, transaction.sources),
+        "Reading logs",
+    )
+    for loaded in loads:
+        transaction.files |= {file.file: file for file in loaded.files}
+        transaction.raw |= loaded.parts
+    transaction.pieces = pl.concat([transaction.pieces, *(loaded.pieces for loaded in loads)])
+
+
+def _keep_repeated_failures(transaction: Transaction, matched: Matched) -> None:
+    """A file that fails in the same way as before does not count as a change."""
+    failed = {(f.path, f.sheet, f.stamp, f.message): f for f in transaction.before.values() if f.status == FAILED}
+    for number in matched.heads:
+        file = transaction.files[number]
+        old = failed.get((file.path, file.sheet, file.stamp, file.message))
+        if old and (old.status, old.mapping) == (file.status, file.mapping):
+            del transaction.files[number]
+            transaction.files[old.file] = old
+
+
+def _mark_duplicates(transaction: Transaction, fresh: list[LogFile]) -> None:
+    """Of new files with the same bytes, only the first readable one is used."""
+    originals: dict[tuple[str | None, str | None], LogFile] = {}
+    for file in fresh:
+        original = originals.setdefault((file.sha256, file.sheet), file)
+        if original is not file:
+            transaction.files[file.file] = file._replace(
+                status=DUPLICATE, rows_read=0, message=copy_note(original), read_at=None
+            )
+
+
+def _refuse_long_runs(
+    transaction: Transaction, fresh: list[LogFile], replaced: dict[int, int], split_gap_s: float
+) -> bool:
+    if not fresh:
+        return False
+    pieces = transaction.pieces.filter(among("file", transaction.origins().files.keys() - replaced.keys()))
+    is_fresh = among("file", (file.file for file in fresh))
+    pieces = assign_partitions(pieces.filter(among("log_run_id", pieces.filter(is_fresh)["log_run_id"])), split_gap_s)
+    sized = pieces.with_columns(total=pl.col("rows").cast(pl.Int64).sum().over("chapter"))
+    long = sized.filter(pl.col("total") > MAX_RUN_ROWS, is_fresh)
+    for number, run_id, rows in long.select("file", "log_run_id", "total").unique("file").iter_rows():
+        message = (
+            f'run "{run_id}" would have {rows:,} rows with no gap of some hours, and the limit is {MAX_RUN_ROWS:,}. '
+            "Map run_id to columns that tell the journeys apart."
+        )
+        transaction.files[number] = transaction.files[number]._replace(status=FAILED, rows_read=0, message=message)
+    return not long.is_empty()
+
+
+def _archive(transaction: Transaction, away: list[int], sources: Sources) -> None:
+    """Archived files keep their rows, with the newest mapping that their stored columns allow."""
+    unread = {file.path for file in transaction.files.values() if file.status in (FAILED, WAITING)}
+    edited = []
+    for number in away:
+        file = transaction.files[number]
+        if file.status == OK and file.path in unread:
+            transaction.files[number] = file._replace(message=_KEPT_NOTE)
+            continue
+        file = file._replace(status=ARCHIVED, message=None if file.message == _KEPT_NOTE else file.message)
+        wanted = sources.of(file.path).get(file.sheet)
+        if wanted and wanted.key != file.wanted and file.rows_read:
+            file = file._replace(wanted=wanted.key)
+            edited.append(number)
+        transaction.files[number] = file
+    if edited:
+        _remap(transaction, edited)
+
+
+def _remap(transaction: Transaction, numbers: list[int]) -> None:
+    parts = dict(transaction.pieces.filter(among("file", numbers)).select("file", "part").unique("file").rows())
+    fits, notes = {}, Counter[str]()
+    for number in numbers:
+        file, part = transaction.files[number], parts[number]
+        case = (part, file.wanted, file.mapping, file.reading)
+        if case not in fits:
+            wanted, old = transaction.sources[str(file.wanted)], transaction.sources[str(file.mapping)]
+            source, note = fit_mapping(wanted, old, read_part(transaction.lake.root, part, 0, 1), transaction.timezone)
+            if not note and mapping_of(wanted).reading != file.reading:
+                note = "the log is gone, so only the columns that were read from it are used, as they were read then."
+            fits[case] = (mapping_of(source), note)
+        mapping, note = fits[case]
+        transaction.sources[mapping.key] = mapping.source
+        transaction.files[number] = file._replace(mapping=mapping.key, message=note)
+        notes.update([note] if note else [])
+    for note, count in notes.items():
+        log.warning("For %d archived file(s): %s", count, note)

@@ -1,0 +1,140 @@
+"""Which files the `[[source]]` blocks name, and the mappings in the form that the lake stores."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+from ....models.errors import DrawbarError
+from ...digest import digest
+from ...project.folder import LOGS
+from ...project.settings.source import Source
+from ...readers.logs import is_log, reading_key
+from ...readers.logs.reading import EVERY_SHEET
+from ...readers.presets import with_preset
+from ...readers.project import Project
+
+# What browsers, FTP clients and copy tools call a file until it is complete.
+UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
+_WILDCARD = re.compile(r"(\*\*/|\*\*|\*|\?|\[!?[^\]/]+\])")
+_MEANINGS = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """How to read and interpret a file: a source without its file pattern."""
+
+    source: Source
+    stored: dict[str, Any]
+    key: str
+    reading: str
+
+
+def mapping_of(source: Source) -> Mapping:
+    stored = source.model_dump(mode="json", exclude_defaults=True, exclude={"files"})
+    return Mapping(source, stored, digest(stored), digest(reading_key(source)))
+
+
+def glob_pattern(glob: str) -> re.Pattern[str]:
+    """A shell pattern as a regular expression, so that it can match archived files too. It ignores case.
+
+    A name with brackets in it also matches itself.
+    """
+
+    def meaning(token: str) -> str:
+        if token in _MEANINGS:
+            return _MEANINGS[token]
+        if not _WILDCARD.fullmatch(token):
+            return re.escape(token)
+        negated = token.startswith("[!") and len(token) > len("[!]")
+        members = re.escape(token[1 + negated : -1]).replace(r"\-", "-")
+        return f"(?:[{'^' * negated}{members}]|{re.escape(token)})"
+
+    try:
+        return re.compile("".join(map(meaning, _WILDCARD.split(glob))), re.IGNORECASE | re.DOTALL)
+    except re.error:
+        return re.compile(re.escape(glob), re.IGNORECASE)
+
+
+def _may_be_log(name: str) -> bool:
+    return is_log(name) and not name.lower().endswith(UNFINISHED)
+
+
+class Sources:
+    """A project's sources, in their order."""
+
+    def __init__(self, project: Project) -> None:
+        self.root = project.root
+        self._folders = {LOGS}
+        self._matchers: list[tuple[re.Pattern[str], Mapping]] = []
+        self._not_logs = [glob_pattern(self._glob(meter.files)) for meter in project.settings.meter]
+        self._not_logs.append(glob_pattern("weather.csv"))
+        for source in project.settings.source or (Source(),):
+            glob = self._glob(source.files)
+            self._folders.add(PurePosixPath(_WILDCARD.split(glob)[0] + "_").parent.as_posix())
+            self._matchers.append((glob_pattern(glob), mapping_of(with_preset(source, self.root))))
+        self.mappings = {mapping.key: mapping for _, mapping in self._matchers}
+
+    def _glob(self, files: str) -> str:
+        glob = PurePosixPath(files.replace("\\", "/")).as_posix()
+        return f"{glob}/**" if (self.root / glob).is_dir() else glob
+
+    def of(self, path: str) -> dict[str | None, Mapping]:
+        """A file's mappings, by sheet: the first source that matches, and any later ones that name other sheets."""
+        found: dict[str | None, Mapping] = {}
+        for pattern, mapping in self._matchers:
+            sheet = mapping.source.sheet
+            if pattern.fullmatch(path) and (not found or not {sheet, *found} & {None, EVERY_SHEET}):
+                found.setdefault(sheet, mapping)
+        return found
+
+    def walk(self) -> dict[str, os.stat_result]:
+        """The files that may be logs: those under logs/ or matched by a source, except meter and weather files."""
+        # What Drawbar writes, and the project's own tables, are never logs.
+        seen = {os.path.realpath(self.root / name) for name in ("warehouse", "lines", "trains")}
+        found: dict[str, os.stat_result] = {}
+        for folder in sorted(self._folders, key=lambda folder: (folder != LOGS, folder)):
+            if (self.root / folder).is_dir():
+                found.update(self._walk(folder, seen))
+        return {
+            path: stat
+            for path, stat in found.items()
+            if (path.startswith(f"{LOGS}/") or self.of(path)) and not any(p.fullmatch(path) for p in self._not_logs)
+        }
+
+    def _walk(self, top: str, seen: set[str]) -> Iterator[tuple[str, os.stat_result]]:
+        folders = [top]
+        while folders:
+            folder = folders.pop()
+            real = os.path.realpath(self.root / folder)
+            if real in seen:
+                continue
+            seen.add(real)
+            for entry in self._entries(folder):
+                path = entry.name if folder == "." else f"{folder.rstrip('/')}/{entry.name}"
+                try:
+                    if entry.is_dir():
+                        if not entry.name.startswith((".", "__MACOSX", "lost+found")):
+                            folders.append(path)
+                    elif entry.is_file() and _may_be_log(entry.name):
+                        yield path, entry.stat()
+                except FileNotFoundError:
+                    continue  # moved away during the scan
+                except OSError:
+                    # A link that loops, for example. It is listed, so that it is reported as a file that failed.
+                    if _may_be_log(entry.name):
+                        with suppress(OSError):
+                            yield path, entry.stat(follow_symlinks=False)
+
+    def _entries(self, folder: str) -> list[os.DirEntry[str]]:
+        try:
+            return sorted(os.scandir(self.root / folder), key=lambda entry: entry.name, reverse=True)
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise DrawbarError(
+                f"{self.root / folder}: cannot be listed ({error.strerror}). Check its permissions."
+            ) from None

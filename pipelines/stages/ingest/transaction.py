@@ -1,0 +1,82 @@
+"""A change to the lake's files, with its effect on the raw parts and their index."""
+
+import polars as pl
+
+from ...lake.compaction import compact
+from ...lake.index import WITH_ROWS, LogFile, among, files_frame
+from ...lake.parts import read_part
+from ...lake.raw_parts import Origins, repack, stem_of, stored_sources
+from ...lake.store import Lake
+from ...parallel_map import map_in_threads
+from ...readers.project import Project
+from .sources import mapping_of
+
+# A raw part is rewritten when less than this share of its rows is still in use.
+MIN_LIVE_SHARE = 0.5
+
+
+class Transaction:
+    """The lake's files, raw parts and pieces while they are being changed."""
+
+    def __init__(self, project: Project, lake: Lake) -> None:
+        self.lake = lake
+        self.before = {file.file: file for file in lake.log_files()}
+        self.files = dict(self.before)
+        self.raw = dict(lake.manifest.raw)
+        self.pieces = lake.index("pieces")
+        self.sources = stored_sources(lake.manifest.mappings)
+        self.timezone = project.settings.timezone
+
+    def origins(self) -> Origins:
+        return Origins({n: f for n, f in self.files.items() if f.status in WITH_ROWS}, self.sources, self.timezone)
+
+    def commit(self, min_live_share: float = MIN_LIVE_SHARE, next_file: int | None = None) -> None:
+        """Commit, with a new revision for the files whose rows are new or have another meaning."""
+        origins = self.origins()
+        was = {number: file for number, file in self.before.items() if file.status in WITH_ROWS}
+        altered = [n for n in was.keys() & origins.files.keys() if _meaning_changed(was[n], origins.files[n])]
+        touched = [*altered, *(was.keys() ^ origins.files.keys())]
+        if touched or len(self.raw) != len(self.lake.manifest.raw):
+            self.pieces = self.pieces.filter(among("file", origins.files))
+            self._find_pieces_again(origins.only(altered))
+            self._drop_dead_rows(origins, min_live_share)
+            self.raw, self.pieces = compact(self.lake.root, self.raw, self.pieces)
+        revision = self.lake.manifest.revision + bool(touched)
+        self.files |= {n: self.files[n]._replace(revision=revision) for n in touched if n in origins.files}
+        used = {file.mapping for file in origins.files.values()}
+        self.lake.commit(
+            {"pieces": self.pieces}
+            | ({} if self.files == self.before else {"files": files_frame(self.files.values())}),
+            revision=revision,
+            pending=self.lake.pending or bool(touched),
+            visible=_differ_beyond_stamps(self.before, self.files),
+            raw=self.raw,
+            mappings={key: mapping_of(source).stored for key, source in self.sources.items() if key in used},
+            next_file=next_file or self.lake.manifest.next_file,
+        )
+
+    def _find_pieces_again(self, origins: Origins) -> None:
+        stale = among("file", origins.files)
+        parts = self.pieces.filter(stale)["part"].unique().sort().to_list()
+        found = map_in_threads(
+            lambda part: origins.pieces(part, read_part(self.lake.root, part)), parts, "Finding runs"
+        )
+        self.pieces = pl.concat([self.pieces.filter(~stale), *found])
+
+    def _drop_dead_rows(self, origins: Origins, min_live_share: float) -> None:
+        live = dict(self.pieces.group_by("part").agg(pl.col("rows").sum()).rows())
+        sparse = [part for part, rows in self.raw.items() if 0 < live.get(part, 0) < min_live_share * rows]
+        repacked = map_in_threads(lambda part: repack(self.lake.root, part, origins), sparse, "Compacting the lake")
+        self.raw = {part: rows for part, rows in self.raw.items() if part in live and part not in sparse}
+        self.raw |= {part: rows for parts, _ in repacked for part, rows in parts.items()}
+        self.pieces = pl.concat([self.pieces.filter(~among("part", sparse)), *(pieces for _, pieces in repacked)])
+
+
+def _meaning_changed(old: LogFile, new: LogFile) -> bool:
+    return old.mapping != new.mapping or (old.path != new.path and stem_of(old.path) != stem_of(new.path))
+
+
+def _differ_beyond_stamps(old: dict[int, LogFile], new: dict[int, LogFile]) -> bool:
+    return old.keys() != new.keys() or any(
+        file != new[number] and file._replace(stamp=new[number].stamp) != new[number] for number, file in old.items()
+    )

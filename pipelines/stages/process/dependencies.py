@@ -1,0 +1,74 @@
+"""What results are computed from besides the logs, so that an edit recomputes just the runs that depend on it."""
+
+import hashlib
+from pathlib import Path
+
+import polars as pl
+
+from ...digest import digest
+from ...lake.index import among
+from ...lake.store import Lake
+from ...project.zone_rules import rules_digest
+from ...readers.project import Project
+
+# Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
+PROCESSING_VERSION = "3"
+EVERY_RUN = ("version", "settings")
+ZONE = "zone/"
+# A run that names no line depends on all of them, because a second line ends the default. The same
+# applies to train types.
+ANY = "*"
+
+
+def _files_digest(path: Path) -> str:
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    seen = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
+    return digest([(file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in seen])
+
+
+def current_dependencies(project: Project) -> dict[str, str]:
+    """A digest of each input of processing, by name."""
+    settings = project.settings
+    zones = {settings.timezone, *(source.timezone for source in settings.source if source.timezone)}
+    current = {
+        "version": PROCESSING_VERSION,
+        **{f"{ZONE}{zone}": rules_digest([zone]) for zone in zones},
+        "settings": digest([settings.timezone, settings.processing.model_dump(mode="json", exclude_defaults=True)]),
+    }
+    for kind, paths in (("line", project.line_paths), ("train_type", project.train_paths)):
+        digests = {f"{kind}/{name}": _files_digest(path) for name, path in paths.items()}
+        current |= digests | {f"{kind}{ANY}": digest(digests)}
+    return current
+
+
+def dependencies_of(log: pl.DataFrame, lines: list[str], train_types: list[str]) -> pl.DataFrame:
+    """For each partition of a log, the keys of `current_dependencies` that it depends on."""
+    log = log.with_columns(pl.lit(None, pl.String).alias(kind) for kind in {"line", "train_type"} - set(log.columns))
+    named = log.select("chapter", "line", "train_type").filter(log["reason"].is_null())
+    changes = named.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).unique().cast(pl.String)
+    needs = [
+        pl.when(among(kind, names)).then(f"{kind}/" + pl.col(kind)).otherwise(pl.lit(f"{kind}{ANY}")).alias(kind)
+        for kind, names in (("line", lines), ("train_type", train_types))
+    ]
+    return (
+        changes.select("chapter", *needs)
+        .unpivot(index="chapter")
+        .group_by("chapter")
+        .agg(needs=pl.col("value").unique().sort())
+    )
+
+
+def is_stale(lake: Lake, current: dict[str, str]) -> pl.Expr:
+    """Which of the lake's partitions depend on something that has changed, or have lost their results."""
+    old = lake.manifest.basis
+    changed = [key for key in old.keys() | current.keys() if old.get(key) != current.get(key)]
+    new_rules = any(key.startswith(ZONE) and key in old and key in current for key in changed)
+    if new_rules or any(key in changed for key in EVERY_RUN):
+        return pl.lit(True)
+    stored = lake.stored_parts()
+    lost = [name for name, batch in lake.manifest.batches.items() if not stored.issuperset(batch.parts.values())]
+    stale = among("batch", lost)
+    if changed:
+        needs = pl.col("needs").list.eval(pl.element().is_in(changed)).list.any().fill_null(False)
+        stale |= needs | pl.col("fault").is_not_null()
+    return stale

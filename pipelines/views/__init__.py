@@ -1,0 +1,1 @@
+"""What the commands show: text, plots and the report."""

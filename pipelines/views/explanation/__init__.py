@@ -1,0 +1,1 @@
+"""`drawbar explain`: one run compared with its optimum."""

@@ -1,0 +1,184 @@
+"""Meter files and weather.csv beside runs of one hour each, whose share of a reading is known."""
+
+import shutil
+from datetime import timedelta
+
+import polars as pl
+import pytest
+
+from drawbar.models import DrawbarError
+from drawbar.pipelines.lake import writing
+from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.stages.calibration import update_side_files
+from drawbar.pipelines.stages.meters.records import meter_failures, meter_warnings, read_record
+from support.lakes import lake_of
+from support.stretches import MONDAY, by_run, frames_of, make_project, publish, run_of, store, train_file
+
+HALF_HOURS = '[[meter]]\ninterval_s = 1800\nstamped_at = "end"\n'
+COUNTERS = "[[meter]]\n"
+
+
+def project_with(folder, settings, train=None):
+    """Runs A at midnight and B at 02:00 of vehicle 7, and C at midnight of vehicle 8."""
+    frames = frames_of([run_of("A", 100), run_of("B", 100, departure=MONDAY + timedelta(hours=2)), run_of("C", 100)])
+    frames["runs"] = frames["runs"].with_columns(vehicle=pl.Series(["7", "7", "8"]))
+    store(make_project(folder, settings, train and {"emu": train}), frames)
+    (folder / "meters").mkdir()
+    return folder
+
+
+def write(folder, header, *rows, name="meters/march.csv"):
+    (folder / name).write_text("\n".join([header, *(row.replace("@", "2026-03-02 ") for row in rows)]) + "\n")
+
+
+def update(folder):
+    project = open_project(folder)
+    with writing(project) as lake:
+        return update_side_files(project, lake)
+
+
+def shares(folder, column="metered_kwh"):
+    update(folder)
+    return dict(read_record(lake_of(folder), "meter_shares").select("run_id", column).rows())
+
+
+def metered(folder):
+    update(folder)
+    publish(folder)
+    return {name: run["metered_kwh"] for name, run in by_run(folder, "runs").items() if run["metered_kwh"]}
+
+
+def test_readings_are_joined_survive_archiving_and_follow_edits(tmp_path):
+    folder, header = project_with(tmp_path, HALF_HOURS), "vehicle,time,consumed_kwh,regenerated_kwh"
+    write(folder, header, "7,@00:30,70,10", "7,@01:00,50,5", "8,@00:30,60,0")
+    assert metered(folder) == {"A": 105}  # half of C has no reading
+    assert update(folder) == []
+    write(folder, header, "7,@00:30,70,10", "7,@01:00,55,5", "8,@00:30,60,0", "8,@01:00,30,0")
+    assert metered(folder) == {"A": 110, "C": 90}
+    shutil.rmtree(folder / "meters")
+    (folder / "meters").mkdir()
+    write(folder, header, "7,@02:30,40,0", "7,@03:00,40,0", name="meters/later.csv")
+    assert metered(folder) == {"A": 110, "B": 80, "C": 90}
+    (folder / "drawbar.toml").write_text("")
+    assert metered(folder) == {}
+
+
+def test_a_rolling_export_keeps_its_earlier_rows_and_an_empty_one_withdraws_them(tmp_path):
+    folder, header = project_with(tmp_path, HALF_HOURS), "vehicle,time,energy_kwh"
+    write(folder, header, "7,@00:30,1", "7,@01:00,2")
+    update(folder)
+    write(folder, header, "7,@02:30,10", "7,@03:00,20")
+    assert shares(folder) == {"A": 3, "B": 30}
+    write(folder, header)
+    assert shares(folder) == {}
+
+
+def test_settings_apply_to_the_readings_of_an_archived_file(tmp_path):
+    folder = project_with(tmp_path, HALF_HOURS)
+    write(folder, "vehicle,time,energy_kwh", "7,@00:00,1000", "7,@00:30,2000", "7,@01:00,4000")
+    assert shares(folder) == {"A": 6000}
+    (folder / "meters/march.csv").unlink()
+    (folder / "drawbar.toml").write_text(HALF_HOURS.replace("end", "start") + "scale = { energy_kwh = 0.001 }")
+    assert shares(folder) == {"A": 3}
+
+
+def test_a_file_as_a_spreadsheet_saves_it_gives_the_same_readings(tmp_path):
+    mapping = 'date_order = "dmy"\ntimezone = "Europe/Berlin"\n'
+    mapping += '[meter.columns]\nvehicle = "Lok"\ntime = "Zeit"\nenergy_wh = "Zähler"'
+    folder = project_with(tmp_path, COUNTERS + mapping)
+    text = "Lok;Zeit;Zähler\r\n7;02.03.2026 02:00;1.105.000,5\r\n7;02.03.2026 01:00;1.000.000,5\r\n"
+    (folder / "meters/export.csv").write_bytes(text.encode("cp1252"))
+    assert shares(folder) == {"A": pytest.approx(105)}
+
+
+def test_idle_use_between_runs_is_taken_from_the_intervals_that_a_run_only_partly_covers(tmp_path):
+    folder = project_with(tmp_path, COUNTERS)
+    write(folder, "vehicle,time,fuel_l", "7,@01:10,1000", "7,@01:40,1005", "7,@03:10,1210")
+    assert shares(folder, "metered_fuel_l") == {"B": pytest.approx(200)}
+
+
+def test_an_interval_with_a_reset_is_left_out_with_a_warning(tmp_path):
+    folder = project_with(tmp_path, COUNTERS)
+    write(folder, "vehicle,time,energy_kwh", "7,@00:00,5000", "7,@01:00,5100", "7,@02:00,5110", "7,@03:00,40")
+    assert shares(folder) == {"A": 100}
+    assert "reset" in meter_warnings(lake_of(folder))[0]
+
+
+def test_a_missing_amount_of_regenerated_energy_is_not_taken_for_zero(tmp_path):
+    folder = project_with(tmp_path, HALF_HOURS.replace("1800", "3600"))
+    write(folder, "vehicle,time,consumed_kwh,regenerated_kwh", "7,@01:00,70,10", "7,@03:00,50,n/a")
+    assert shares(folder) == {"A": 60}
+    assert "1 interval left out for an empty cell" in meter_warnings(lake_of(folder))[0]
+
+
+def test_hourly_readings_keep_both_hours_of_the_autumn_change(tmp_path):
+    folder = project_with(tmp_path, 'timezone = "Europe/Berlin"\n' + HALF_HOURS.replace("1800", "3600"))
+    hours = enumerate(("01", "02", "02", "03"))
+    write(
+        folder,
+        "vehicle,time,energy_kwh",
+        *(f"{unit},2026-10-25 {hour}:00,{kwh}" for kwh, hour in hours for unit in "78"),
+    )
+    update(folder)
+    readings = read_record(lake_of(folder), "meter_readings").filter(vehicle="8")
+    assert readings.select(pl.col("end_time").dt.hour(), "metered_kwh").rows() == [(23, 0), (0, 1), (1, 2), (2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "rows", "words"),
+    [
+        (COUNTERS, ["7,@00:00,9", "7,@00:30,2", "7,@01:00,8", "7,@01:30,1"], "give interval_s"),
+        (HALF_HOURS, ["7,@00:10,9", "7,@00:20,2"], "overlapping"),
+        (HALF_HOURS, ["U7,@00:30,9", "U7,@01:00,2"], "They have U7 from 2026-03-02 00:00"),
+        (HALF_HOURS + 'files = "meter/*"', [], "no readings"),
+    ],
+)
+def test_readings_that_cannot_be_used_are_explained(tmp_path, settings, rows, words):
+    folder = project_with(tmp_path, settings)
+    write(folder, "vehicle,time,consumed_kwh", *rows)
+    assert shares(folder) == {}
+    assert any(words in warning for warning in meter_warnings(lake_of(folder)))
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["vehicle,time,energy", "7,@00:30,9"], "unit"),
+        (["unit_no,time,energy_kwh", "7,@00:30,9", "8,@00:30,5"], "rows 2 and 3 give different values"),
+        (["vehicle,time,energy_kwh", "7,@00:30,9", ",@01:00,5"], "row 3: names no vehicle"),
+    ],
+)
+def test_a_bad_file_fails_alone_until_it_is_corrected(tmp_path, lines, words):
+    folder = project_with(tmp_path, HALF_HOURS)
+    write(folder, *lines, name="meters/bad.csv")
+    write(folder, "vehicle,time,energy_kwh", "7,@02:30,10", "7,@03:00,20")
+    assert shares(folder) == {"B": 30}
+    [failure] = meter_failures(lake_of(folder))
+    assert ("bad.csv" in failure, words in failure) == (True, True)
+    (folder / "meters/bad.csv").unlink()
+    update(folder)
+    assert meter_failures(lake_of(folder)) == []
+
+
+def test_an_interval_needs_to_know_which_end_its_time_marks(tmp_path):
+    with pytest.raises(DrawbarError, match="stamped_at"):
+        open_project(make_project(tmp_path, "[[meter]]\ninterval_s = 300"))
+
+
+def test_the_weather_heats_the_runs_and_follows_its_file(tmp_path):
+    folder = project_with(tmp_path, "", train_file(traction="efficiency = 1\nheating_kw_per_degree = 2"))
+
+    def heating_kwh():
+        update(folder)
+        publish(folder)
+        return [run["auxiliary_kwh"] for _, run in sorted(by_run(folder, "runs").items())]
+
+    write(folder, "time,temperature_f", "@00:37:30,32", "@02:37:30,50", name="weather.csv")
+    assert heating_kwh() == pytest.approx([32, 12, 32])
+    write(folder, "date,temperature_c", "2026-03-01,6", "2026-03-02,6", name="weather.csv")
+    assert heating_kwh() == pytest.approx([20, 20, 20])
+    write(folder, "time,temperature_c", "@00:00,275", name="weather.csv")
+    with pytest.raises(DrawbarError, match="row 2: 275 °C"):
+        update(folder)
+    (folder / "weather.csv").unlink()
+    assert heating_kwh() == [0, 0, 0]

@@ -1,1 +1,0 @@
-"""Checks of data quality, and the flags that they raise."""
