@@ -9,25 +9,24 @@ from ..models.track.line import Line
 from ..models.units import KMH, Floats
 from ..models.vehicle.train import Train
 from . import schemas
-from .arrays.spans import Indices, each_row
+from .arrays.spans import Mask, each_row
 from .clean.controller_state import allowed_phases
-from .clean.line_and_train import LineAndTrain, split_by_line_and_train
+from .clean.line_and_train import LineAndTrain
 from .clean.masses import train_masses
-from .clean.power import with_power
-from .clean.rows import Names, order_rows
 from .energy.meters import ENERGY, FUEL, read_meter
 from .energy.stretches import measure_travel
 from .flags import BITS
 from .locate.circular_lines import unroll_lines
-from .locate.reversals import Tracks, split_at_reversals
 from .locate.sensors import read_sensors
+from .locate.tracks import Tracks, follow_tracks
 from .options import Options
 from .output.build_tables import SmoothedBatch, build_tables
 from .output.columns import frame, phase_names
 from .smooth.motion import estimate_motion
 from .smooth.nodes import place_nodes
 from .smooth.track_forces import read_terrain
-from .timeline.merge import deduplicate_timestamps
+from .timeline.cut import cut_trips
+from .timeline.merge import merged_timelines
 
 _DEFAULTS = Options()
 
@@ -35,39 +34,32 @@ _DEFAULTS = Options()
 def process(
     log: pl.DataFrame, lines: Mapping[str, Line], trains: Mapping[str, Train], options: Options = _DEFAULTS
 ) -> schemas.Processed:
-    """Process a batch of whole runs (`schemas.LOG`, in any order) with a project's lines and trains by name.
+    """Process whole timelines (`schemas.LOG` and `schemas.TIMELINE`, in any order) with lines and trains by name.
 
-    A run's result depends only on its own rows, its line and its train's catalogue values.
+    A result depends only on the rows of its own timeline, its line and its train's catalogue values.
     """
     if log.is_empty():
         return _no_runs(schemas.REJECTED.to_frame())
-    names = Names.of(log, "run_id")
-    rows = order_rows(with_power(log), names)
-    if not len(rows):
-        return _no_runs(rows.rejections())
-    rows, two_recorders = deduplicate_timestamps(rows)
-    if not len(rows):
-        return _no_runs(rows.rejections())
-    rows, pairings, pairing = split_by_line_and_train(rows, lines, trains, options.split_gap_s)
+    rows, disagreement = merged_timelines(log)
+    rows, pairings, pairing = cut_trips(rows, lines, trains, options)
     if not len(rows):
         return _no_runs(rows.rejections())
     sensors = read_sensors(rows, pairings, pairing)
     pairings, pairing = unroll_lines(pairings, pairing, sensors.position, rows.bounds)
-    tracks = split_at_reversals(rows, sensors, pairings, pairing, options.reversal_m)
-    batch = _smooth_runs(tracks, pairings, names, names.at(two_recorders), options)
-    return schemas.Processed(
-        _samples(batch, sensors.places.raw_position), rows.rejections(), **build_tables(batch, options)
-    )
+    tracks = follow_tracks(rows, sensors, pairings, pairing, options.reversal_m)
+    batch = _smooth_runs(tracks, pairings, disagreement.of_spans(rows), options)
+    tables, own = build_tables(batch, options), rows.own()
+    samples = _samples(batch, tables["run_ends"]["run_id"], sensors.places.raw_position)
+    samples = samples if own.all() else samples.filter(own)
+    return schemas.Processed(samples, rows.rejections(), **tables, sample_rows=pl.Series(rows.source[own]))
 
 
 def _no_runs(rejected: pl.DataFrame) -> schemas.Processed:
     empty = {name: schema.to_frame() for name, schema in schemas.TABLES.items()}
-    return schemas.Processed(**empty | {"rejected": rejected})
+    return schemas.Processed(**empty | {"rejected": rejected}, sample_rows=pl.Series(dtype=pl.Int64))
 
 
-def _smooth_runs(
-    tracks: Tracks, pairings: list[LineAndTrain], names: Names, two_recorders: Indices, options: Options
-) -> SmoothedBatch:
+def _smooth_runs(tracks: Tracks, pairings: list[LineAndTrain], two_recorders: Mask, options: Options) -> SmoothedBatch:
     rows, runs = tracks.rows, tracks.runs
     nodes = place_nodes(tracks)
     terrain = read_terrain(tracks, nodes, pairings)
@@ -75,15 +67,9 @@ def _smooth_runs(
     mass = mass[nodes.row]
     allowed = allowed_phases(rows, tracks.guide)[nodes.row]
     motion = estimate_motion(nodes, runs, terrain, allowed, mass, pairings, options.smoother)
-
-    log_run = names.at(rows.source[rows.bounds[:-1]])
-    log_run_ids = pl.Series(names.texts, dtype=pl.String).gather(log_run)
-    part = pl.Series(np.arange(len(log_run)) - np.searchsorted(log_run, log_run) + 1)
+    most_kw = np.array([each.most_kw for each in pairings])[runs.pairing]
     return SmoothedBatch(
-        log_run=log_run,
-        log_run_ids=log_run_ids,
-        run_ids=log_run_ids.zip_with(part == 1, log_run_ids + "#" + part.cast(pl.String)),
-        flags=np.isin(log_run, two_recorders) * BITS["two_recorders"] | wrong_mass * BITS["implausible_mass"],
+        flags=two_recorders * BITS["two_recorders"] | wrong_mass * BITS["implausible_mass"],
         pairings=pairings,
         tracks=tracks,
         nodes=nodes,
@@ -94,17 +80,17 @@ def _smooth_runs(
         meters={
             name: meter
             for name, columns in (("metered_kwh", ENERGY), ("metered_fuel_l", FUEL))
-            if (meter := read_meter(rows, nodes, motion.phase, columns))
+            if (meter := read_meter(rows, nodes, motion.phase, columns, most_kw))
         },
     )
 
 
-def _samples(batch: SmoothedBatch, raw_position: Floats) -> pl.DataFrame:
+def _samples(batch: SmoothedBatch, run_ids: pl.Series, raw_position: Floats) -> pl.DataFrame:
     rows = batch.tracks.rows
     logged = batch.nodes.logged
     return frame(
         schemas.SAMPLES,
-        run_id=batch.run_ids.gather(each_row(np.arange(len(batch.run_ids), dtype=np.uint32), rows.bounds)),
+        run_id=run_ids.gather(each_row(np.arange(len(run_ids), dtype=np.uint32), rows.bounds)),
         time=rows.time_us,
         position_m=batch.travel.position_m[logged],
         distance_m=batch.travel.distance_m[logged],

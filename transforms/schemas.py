@@ -16,7 +16,7 @@ LOG = pl.Schema(
         "file": pl.UInt32,  # the lake's number for the source file
         "row": pl.UInt32,  # the row in that file, from 1, as an editor or a spreadsheet shows it
         "reason": pl.String,  # why the row cannot be used; null for a good row
-        "run_id": pl.String,  # before any split
+        "run_id": pl.String,  # before any split; see `TIMELINE`
         "train_type": pl.String,  # null where the log and its source name none
         "line": pl.String,  # likewise
         "driver": pl.String,
@@ -26,13 +26,23 @@ LOG = pl.Schema(
         **{each.column: pl.Float64 for each in CHANNELS.values() if each.kind == "number"},
     }
 )
+# What `process` takes besides. `run_id` is then null where the log has none. Without these, each id is a timeline.
+TIMELINE = pl.Schema(
+    {
+        "timeline": pl.String,  # whose rows are merged by time
+        "file_name": pl.String,  # the name that the row's file gives to a trip
+        "file_goes_on": pl.Boolean,  # the file, or its logged id, has motion that is not among these rows
+    }
+)
 # A further text column that a source keeps has this before its name.
 KEPT = "keep:"
 
 # The log columns that the samples repeat as logged.
 LOGGED_IN_SAMPLES = ("latitude", "longitude", "elevation_m", "power_kw", "effort_kn", "temperature_c")
 
-REJECTED = pl.Schema({"file": pl.UInt32, "row": pl.UInt32, "log_run_id": pl.String, "reason": pl.String})
+REJECTED = pl.Schema(
+    {"file": pl.UInt32, "row": pl.UInt32} | dict.fromkeys(("log_run_id", "reason", "partition"), pl.String)
+)
 
 SAMPLES = pl.Schema(
     {
@@ -123,7 +133,7 @@ RUNS = pl.Schema(
         "metered_fuel_l": pl.Float64,
         "driver": pl.String,
         "vehicle": pl.String,
-        "run_key": pl.String,  # its id in the log and the time of its first row; the lake keeps a trip's first one
+        "run_key": pl.String,  # as computed; the lake keeps a trip's first one
     }
 )
 
@@ -132,7 +142,7 @@ RUN_FILES = pl.Schema(
     {"run_id": pl.String, "file": pl.UInt32, "samples": pl.UInt32, "start_time": TIME, "end_time": TIME}
 )
 
-# Standstills within a run that are longer than `parked_after_s`. They are in no row of PHASES.
+# Standstills between trips, and those within a run that are longer than `parked_after_s`. They are in no row of PHASES.
 PARKED = pl.Schema(
     {
         "run_id": pl.String,
@@ -142,7 +152,8 @@ PARKED = pl.Schema(
     }
 )
 
-# The first and last row of each run. The warehouse compares them to find parking in the gaps between runs.
+# Each span of a timeline, with its first and last row: a run, or rows that are all parking. The lake knows a trip by
+# them, and the warehouse finds parking in the gaps between them.
 _RUN_END = {
     "time": TIME,
     "file": pl.UInt32,
@@ -151,10 +162,13 @@ _RUN_END = {
 }
 RUN_ENDS = pl.Schema(
     {name: RUNS[name] for name in ("run_id", "run_key", "train_type", "line", "vehicle")}
+    | {name: RUNS[name] for name in ("departure_time", "arrival_time", "distance_km", "samples")}
+    | dict.fromkeys(("partition", "timeline", "name", "logged_id"), pl.String)
+    | {"is_run": pl.Boolean, "is_cut": pl.Boolean}  # a cut trip lasts only from its departure to its arrival
     | {f"{end}_{name}": kind for end in ("start", "end") for name, kind in _RUN_END.items()}
 )
 
-# The fields of `Processed`, which are the tables that the lake stores for each batch.
+# The frames of `Processed`, which are the tables that the lake stores for each batch.
 TABLES = {
     "samples": SAMPLES,
     "rejected": REJECTED,
@@ -183,3 +197,4 @@ class Processed:
     run_files: pl.DataFrame
     parked: pl.DataFrame
     run_ends: pl.DataFrame
+    sample_rows: pl.Series  # the place in the log of each sample

@@ -62,7 +62,7 @@ class Summary:
         flags = runs.select("run_id", flag=pl.col("flags").str.split(",")).explode("flag").sort("run_id")
         self.flagged = dict(flags.filter(pl.col("flag") != "").group_by("flag").agg("run_id").rows())
         mismatched = runs.filter(among("run_id", self.flagged.get("unit_mismatch", ())))
-        self.unit_mismatches = mismatched.select("run_id", "log_run_id", "position_speed_ratio")
+        self.unit_mismatches = mismatched.select("run_id", "position_speed_ratio")
 
     def note_check_flags(self, flags: pl.DataFrame) -> None:
         """Add the flags that the checks have just given, which may be on runs of earlier flows too."""
@@ -125,6 +125,7 @@ class Summary:
         )
         lines = [f"Read {counted(self.files_read, 'file')}, {counted(self.rows_read, 'row')}."] * bool(intake.files)
         lines += [f"Files {change}: {number:,}." for change, number in (+changes).items()]
+        lines += shortened(list(intake.notes), "the table `files`")
         if self.rejected:
             lines.append(f"Rejected {counted(sum(self.rejected.values()), 'row')} (table `rejected_rows`):")
             reasons = [f"{rows:,}: {reason}" for reason, rows in self.rejected.items()]
@@ -158,9 +159,9 @@ def describe_choice(verb: str, choice: Selection) -> str:
 def failures(lake: Lake) -> list[str]:
     """The files that could not be read and the runs that could not be processed, each with its cause."""
     files = lake.index("files").filter(status=FAILED).sort("path", "sheet").select("path", "message")
-    runs = lake.index("chapters").drop_nulls("fault").select("chapter", "fault")
+    runs = lake.index("partitions").drop_nulls("fault").select("partition", "fault")
     return [
         *(f"{path}{', ' if message.startswith('row ') else ': '}{message}" for path, message in files.iter_rows()),
         *meter_failures(lake),
-        *(f"run {run} could not be processed ({fault}). Its rows are kept." for run, fault in runs.iter_rows()),
+        *(f"the rows of {run} could not be processed ({fault}). They are kept." for run, fault in runs.iter_rows()),
     ]

@@ -1,4 +1,4 @@
-"""The lake's three index tables: its log files, where each run's raw rows are, and which batch has its results."""
+"""The lake's index tables: its files, where their raw rows are, which batch has their results, and its trips."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ...transforms.schemas import TIME
+from ...transforms.schemas import RUN_ENDS, TIME
 
 OK = "ok"
 ARCHIVED = "archived"
@@ -44,40 +44,48 @@ FILES = pl.Schema(
     | {"file": pl.UInt32, "bytes": pl.Int64, "rows_read": pl.Int64, "read_at": TIME, "revision": pl.Int64}
 )
 
-# A piece is the rows of one file and one run id in one raw part. They lie in [start, stop), perhaps among other rows.
-PIECES = pl.Schema(
+# A piece is the rows of one raw part that have the same values here. They lie in [start, stop), perhaps among others.
+PIECE_KEY = pl.Schema(
     {
         "file": pl.UInt32,
-        "log_run_id": pl.String,
-        "part": pl.String,
-        "rows": pl.UInt32,
-        "start": pl.UInt32,
-        "stop": pl.UInt32,
-        "first": CLOCK,  # null for the rows that have no time
-        "last": CLOCK,
+        **dict.fromkeys(("table", "vehicle", "logged_id"), pl.String),
+        "hour": pl.Int64,  # of the logged clock, since 1970; null for the rows that have no time
+        "offset_s": pl.Int32,  # from UTC, where the file gives it
     }
 )
+PIECES = pl.Schema(
+    PIECE_KEY
+    | {"part": pl.String, "rows": pl.UInt32, "start": pl.UInt32, "stop": pl.UInt32}
+    | {"first": CLOCK, "last": CLOCK, "moves": pl.Boolean}
+)
 
-# See `partitions.py`. `chapter` is the stored name for a partition's id. In the parts `runs` and `rejected`, that id
-# is in the column `log_run_id`.
+# The pairs of recordings that are copies or rivals. See `transforms/timeline/recorders.py`.
+OVERLAPS = pl.Schema({"one": pl.String, "other": pl.String, "same": pl.Boolean})
+
+# A partition is a part of one timeline that is processed at once.
 PARTITIONS = pl.Schema(
     {
-        "chapter": pl.String,
-        "log_run_id": pl.String,
-        "name": pl.String,  # the base of its runs' ids
-        "since": CLOCK,  # the cut from the previous partition; null for the first
-        "last": CLOCK,
+        "partition": pl.String,
         "rows": pl.Int64,
-        "revision": pl.Int64,  # the highest revision of its files
+        "contents": pl.String,  # changes whenever its rows or their meaning do
         "batch": pl.String,
-        "earlier": pl.Int64,  # its runs are numbered from this plus one
-        "runs": pl.Int64,  # how many numbers they use
         "needs": pl.List(pl.String),  # the entries of the manifest's basis that it depends on
         "fault": pl.String,  # why it could not be processed
     }
 )
 
-SCHEMAS = {"files": FILES, "pieces": PIECES, "chapters": PARTITIONS}
+# Every span of a timeline, and each trip that has left the lake and may come back. Those have no `partition`.
+_KNOWN_BY = (
+    *("run_id", "name", "partition", "timeline", "vehicle", "logged_id", "is_run", "samples", "distance_km"),
+    *("departure_time", "arrival_time"),
+    *(f"{end}_{name}" for end in ("start", "end") for name in ("time", "file", "row")),
+)
+TRIPS = pl.Schema(
+    {"run_key": pl.String, "computed_key": pl.String, "forgotten": pl.Boolean}
+    | {name: RUN_ENDS[name] for name in _KNOWN_BY}
+)
+
+SCHEMAS = {"files": FILES, "pieces": PIECES, "overlaps": OVERLAPS, "partitions": PARTITIONS, "trips": TRIPS}
 
 
 def files_frame(files: Iterable[LogFile]) -> pl.DataFrame:

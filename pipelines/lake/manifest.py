@@ -8,7 +8,7 @@ from typing import Any
 from ...models.errors import DrawbarError
 from .parts import sync_folder, write_durably
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "manifest.json"
 SPARE = "manifest.spare.json"
 
@@ -31,6 +31,7 @@ class Manifest:
     next_file: int = 1
     revision: int = 0  # counts the commits that changed raw rows or their meaning
     pending: bool = False  # whether such a change still has to be processed
+    compared: int = -1  # the revision up to which the table `overlaps` covers the files
     index: dict[str, str] = field(default_factory=dict)  # the part of each table in `index.py`
     mappings: dict[str, dict[str, Any]] = field(default_factory=dict)  # the `[[source]]` blocks in use, by key
     raw: dict[str, int] = field(default_factory=dict)  # rows in each raw part

@@ -10,60 +10,69 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...transforms.timeline.recorders import MOVED, MOVING_MS
 from ..project.settings.source import Source
-from ..readers.logs import normalize_rows, run_ids, stem
-from .index import PIECES, LogFile, among
-from .partitions import GAP_HOURS, rows_in
+from ..readers.logs import logged_offset, normalize_rows, readings, recorder_labels, stem
+from .index import PIECE_KEY, PIECES, LogFile, among
 from .parts import read_part, write_part
 
 # A part is read whole into memory, and so is a batch of about as many rows.
 PART_ROWS = 500_000
-_HOUR_US = 3_600_000_000
+HOUR_US = 3_600_000_000
 
 
 def stem_of(path: str) -> str:
     return stem(Path(PurePosixPath(path).name))
 
 
-def label(raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFrame:
-    """The rows of the files in `names`, with their `stem` and `log_run_id`.
-
-    Neither is stored, so a renamed file or an edited mapping needs no new part.
-    """
+def _with_stems(raw: pl.DataFrame, names: dict[int, str]) -> pl.DataFrame:
+    """The rows of the files in `names`, with their `stem`. It is not stored, so a renamed file needs no new part."""
     numbers = raw["file"].unique().to_list()
     known = {number: names[number] for number in numbers if number in names}
     if len(known) < len(numbers):
         raw = raw.filter(pl.col("file").is_in(list(known)))
     if len(known) <= 1:
-        raw = raw.with_columns(stem=pl.lit(next(iter(known.values()), None), pl.String))
-    else:
-        raw = raw.with_columns(stem=pl.col("file").replace_strict(known, return_dtype=pl.String))
-    return raw.with_columns(log_run_id=run_ids(source, raw.columns))
+        return raw.with_columns(stem=pl.lit(next(iter(known.values()), None), pl.String))
+    return raw.with_columns(stem=pl.col("file").replace_strict(known, return_dtype=pl.String))
+
+
+def _piece_key(source: Source, columns: list[str]) -> dict[str, pl.Expr]:
+    clock = {"hour": pl.col("@time").dt.epoch("us") // HOUR_US, "offset_s": logged_offset(source, columns)}
+    return {"file": pl.col("file"), **recorder_labels(source, columns), **clock}
+
+
+def _keys(raw: pl.DataFrame, source: Source) -> tuple[pl.DataFrame, pl.Series]:
+    """The `PIECE_KEY` of each block of rows that have the same one, and each row's block."""
+    keys = raw.select(**_piece_key(source, raw.columns))
+    varying = [column.name for column in keys if column.null_count() < len(keys)]
+    opens = keys.select(pl.any_horizontal(pl.col(varying).ne_missing(pl.col(varying).shift()))).to_series()
+    return keys.filter(opens).select(PIECE_KEY.names()), opens.cum_sum() - 1
 
 
 def find_pieces(part: str, raw: pl.DataFrame, names: dict[int, str], source: Source) -> pl.DataFrame:
-    """Where the runs of the files in `names` lie in a whole raw part."""
-    clock, run = pl.col("@time"), ("file", "log_run_id")
-    hours = (
-        label(raw.with_row_index("place"), names, source)
-        .group_by(*run, hour=clock.dt.epoch("us") // _HOUR_US)
+    """The pieces that the files in `names` have in a whole raw part."""
+    raw = _with_stems(raw.with_row_index("place"), names)
+    keys, block = _keys(raw, source)
+    first_block = keys.with_row_index().select(pl.col("index").min().over(keys.columns)).to_series()
+    motion = {
+        name: each for name, each in readings(source, raw.columns).items() if name in (*MOVED, "speed_ms", "step_m")
+    }
+    moved = [pl.col(name).max() - pl.col(name).min() > MOVED[name] for name in motion if name in MOVED]
+    fast = [pl.col(name).abs().max() > MOVING_MS for name in motion if name not in MOVED]
+    pieces = (
+        raw.select("place", "@time", **motion, block=first_block.gather(block))
+        .group_by("block")
         .agg(
             rows=pl.len(),
             start=pl.col("place").min(),
             stop=pl.col("place").max() + 1,
-            first=clock.min(),
-            last=clock.max(),
+            first=pl.col("@time").min(),
+            last=pl.col("@time").max(),
+            moves=pl.any_horizontal(False, *moved, *fast).fill_null(False),
         )
-        .sort(*run, "hour")
-    )
-    return (
-        hours.group_by(*run, piece=(pl.col("hour").diff() > GAP_HOURS).fill_null(True).cum_sum())
-        .agg(pl.col("rows").sum(), pl.col("start", "first").min(), pl.col("stop", "last").max())
-        .with_columns(part=pl.lit(part))
-        .select(PIECES.names())
-        .cast(PIECES)
         .sort("start")
     )
+    return pieces.hstack(keys[pieces["block"]]).with_columns(part=pl.lit(part)).select(PIECES.names()).cast(PIECES)
 
 
 class RawWriter:
@@ -128,6 +137,9 @@ class Origins:
         used = {file.mapping for file in files.values()}
         return Origins(files, {key: source for key, source in self.sources.items() if key in used}, self.timezone)
 
+    def zone_of(self, file: LogFile) -> str:
+        return self.sources[str(file.mapping)].timezone or self.timezone
+
     def by_mapping(self, raw: pl.DataFrame) -> dict[str, dict[int, str]]:
         """For each mapping's key, the stems of those of its files that have rows in `raw`."""
         groups: dict[str, dict[int, str]] = defaultdict(dict)
@@ -139,27 +151,24 @@ class Origins:
         found = (find_pieces(part, raw, names, self.sources[key]) for key, names in self.by_mapping(raw).items())
         return pl.concat([PIECES.to_frame(), *found])
 
-    def logs(
-        self, raws: Iterable[pl.DataFrame], partitions: pl.DataFrame | None = None, marks_names: bool = False
-    ) -> Iterator[pl.DataFrame]:
-        """Raw rows as `schemas.LOG` rows: all, or those of `partitions`, whose ids then replace the run ids.
+    def rows_of(self, raw: pl.DataFrame, pieces: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+        """By mapping, the raw rows that are in `pieces`, with their `stem` and the index of their `piece`."""
+        wanted = pieces.select(PIECE_KEY.names()).with_row_index("piece").unique(PIECE_KEY.names(), keep="first")
+        for key, names in self.by_mapping(raw).items():
+            rows = _with_stems(raw, names)
+            keys, block = _keys(rows, self.sources[key])
+            found = keys.join(wanted, on=keys.columns, how="left", nulls_equal=True, maintain_order="left")["piece"]
+            rows = rows.with_columns(found.gather(block))
+            yield key, rows.drop_nulls("piece") if found.has_nulls() else rows
 
-        With `marks_names`, the column `named_by_file` says whether the run id comes from the file's name.
-        """
+    def logs(self, raws: Iterable[pl.DataFrame], pieces: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        """The raw rows that are in `pieces` as `schemas.LOG` rows, with the index of their `piece`."""
         by_key: dict[str, list[pl.DataFrame]] = defaultdict(list)
-        for raw in raws:
-            for key, names in self.by_mapping(raw).items():
-                rows = label(raw, names, self.sources[key])
-                by_key[key].append(
-                    rows.with_columns(chapter="log_run_id") if partitions is None else rows_in(rows, partitions)
-                )
+        for key, rows in (each for raw in raws for each in self.rows_of(raw, pieces)):
+            by_key[key].append(rows)
         for key, frames in by_key.items():
-            rows, source = pl.concat(frames, how="diagonal_relaxed"), self.sources[key]
-            log = normalize_rows(rows.drop("log_run_id", "chapter"), source, self.timezone)
-            if marks_names:
-                nameless = rows.with_columns(stem=pl.lit("")).with_columns(other=run_ids(source, rows.columns))
-                log = log.with_columns(named_by_file=nameless["other"] != rows["log_run_id"])
-            yield log.with_columns(run_id=rows["chapter"])
+            rows = pl.concat(frames, how="diagonal_relaxed")
+            yield normalize_rows(rows, self.sources[key], self.timezone).with_columns(rows["piece"])
 
 
 def stored_sources(mappings: dict[str, dict[str, Any]]) -> dict[str, Source]:
@@ -172,8 +181,14 @@ def spans(pieces: pl.DataFrame) -> list[tuple[str, int, int]]:
     return pieces.group_by("part", maintain_order=True).agg(first=start, length=stop - start).rows()
 
 
-def repack(root: Path, part: str, origins: Origins) -> tuple[dict[str, int], pl.DataFrame]:
-    """Copy a part without the rows of files that are no longer kept. Returns the new part's size and pieces."""
+def repack(root: Path, part: str, origins: Origins, dropped: pl.DataFrame) -> tuple[dict[str, int], pl.DataFrame]:
+    """Copy a part without the files that are no longer kept, and without the `file` and `row` in `dropped`.
+
+    Returns the new part's size and pieces.
+    """
     raw = read_part(root, part).filter(among("file", origins.files))
+    raw = raw.join(dropped, on=["file", "row"], how="anti", maintain_order="left")
+    if raw.is_empty():
+        return {}, PIECES.to_frame()
     name = write_part(root, "raw", raw)
     return {name: len(raw)}, origins.pieces(name, raw)

@@ -12,12 +12,14 @@ from typing import Any
 import polars as pl
 
 from ...transforms import schemas
-from ..readers.project import Project
+from ..project.folder import ProjectFolder
 from . import savings_schema
-from .index import SCHEMAS, LogFile, among
+from .index import SCHEMAS, WITH_ROWS, LogFile, among
 from .locking import is_locked, locked
-from .manifest import FORMAT, MANIFEST, BatchParts, load_manifest, save_manifest
+from .manifest import FORMAT, MANIFEST, BatchParts, Manifest, load_manifest, save_manifest
+from .migration import migrated, migrated_for_reading
 from .parts import new_name, read_part, scan_parts, write_part
+from .raw_parts import Origins, stored_sources
 
 TABLES = schemas.TABLES
 # The tables of a batch that are read with the columns of this release. Other parts are read as they were stored.
@@ -58,9 +60,9 @@ class Lake:
 
     FORMAT = FORMAT
 
-    def __init__(self, root: Path, writable: bool = False) -> None:
+    def __init__(self, root: Path, manifest: Manifest, writable: bool = False) -> None:
         self.root = root
-        self.manifest = load_manifest(root)
+        self.manifest = manifest
         self._writable = writable
         self._read: dict[str, pl.DataFrame] = {}
 
@@ -97,9 +99,21 @@ class Lake:
 
     def runs_of(self, partitions: pl.Series) -> pl.DataFrame:
         """The runs of these partitions. Only their batches are read."""
-        names = set(self.index("chapters").filter(among("chapter", partitions))["batch"])
+        names = set(self.index("partitions").filter(among("partition", partitions))["batch"])
         parts = [self.root / b.stored.parts["runs"] for b in self.batches() if b.name in names and b.has("runs")]
-        return self.collect(scan_parts(parts, TABLES["runs"]).filter(among("log_run_id", partitions)))
+        run_ids = self.index("trips").filter(among("partition", partitions))["run_id"]
+        return self.collect(scan_parts(parts, TABLES["runs"]).filter(among("run_id", run_ids)))
+
+    def kept_keys(self) -> pl.DataFrame:
+        """The `run_id` and `run_key` of each run whose key is not the one that its parts have."""
+        kept = self.index("trips").filter(
+            pl.col("partition").is_not_null(), pl.col("run_key") != pl.col("computed_key")
+        )
+        return kept.select("run_id", "run_key").sort("run_id")
+
+    def origins(self, timezone: str, numbers: pl.Series | None = None) -> Origins:
+        files = {file.file: file for file in self.log_files(numbers) if file.status in WITH_ROWS}
+        return Origins(files, stored_sources(self.manifest.mappings), timezone)
 
     def batches(self) -> list[Batch]:
         return [Batch(self.root, name, stored) for name, stored in self.manifest.batches.items()]
@@ -150,22 +164,20 @@ class Lake:
     def commit(self, tables: dict[str, pl.DataFrame] | None = None, visible: bool = True, **changes: Any) -> None:
         """Replace index tables and fields of the manifest atomically. If nothing differs, nothing is written.
 
-        A change that is not `visible` in the database keeps the version. A lake of an earlier format gets the current
-        one here. Its parts need no conversion, because the columns that they lack are read as null.
+        A change that is not `visible` in the database keeps the version.
         """
         if not self._writable:
             raise RuntimeError("This lake is open for reading only.")
         old = self.manifest
         changed = {table: frame for table, frame in (tables or {}).items() if not frame.equals(self.index(table))}
         written = {table: write_part(self.root, "index", frame) for table, frame in changed.items()}
-        new = replace(old, index=old.index | written, **changes)
+        new = replace(old, **{"index": old.index | written} | changes)
         if new == old:
             return
         retired = {name: when for name, when in old.retired.items() if (self.root / name).exists()}
         retired |= dict.fromkeys(old.parts() - new.parts(), time.time())
         new = replace(
             new,
-            format=FORMAT,
             retired=retired,
             revised=[*old.revised, time.time()][-GRACE_REVISIONS - 1 :] if new.revision > old.revision else old.revised,
             version=new_name() if visible else old.version,
@@ -173,7 +185,8 @@ class Lake:
         )
         save_manifest(self.root, new)
         self.manifest = new
-        self._read = {written[table]: frame for table, frame in changed.items()}
+        self._read = {part: frame for part, frame in self._read.items() if part in new.index.values()}
+        self._read |= {written[table]: frame for table, frame in changed.items()}
 
     def stored_parts(self) -> set[str]:
         """The files that are in the lake's folders, whether or not the manifest lists them."""
@@ -204,22 +217,24 @@ def _delete(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _root(project: Project) -> Path:
+def _root(project: ProjectFolder) -> Path:
     return project.warehouse_dir.resolve() / "lake"
 
 
-def open_lake(project: Project) -> Lake:
+def open_lake(project: ProjectFolder) -> Lake:
     """A snapshot of the lake, for reading. It needs no lock, and later commits do not show in it."""
-    return Lake(_root(project))
+    root = _root(project)
+    manifest = load_manifest(root)
+    return Lake(root, manifest if manifest.format == FORMAT else migrated_for_reading(root, manifest))
 
 
-def is_busy(project: Project) -> bool:
+def is_busy(project: ProjectFolder) -> bool:
     """Whether some process is writing now."""
     return is_locked(project.warehouse_dir)
 
 
 @contextmanager
-def writing(project: Project, wait: bool = True) -> Iterator[Lake]:
+def writing(project: ProjectFolder, wait: bool = True) -> Iterator[Lake]:
     """The lake, locked for the one process that may change it."""
     root = _root(project)
     load_manifest(root)  # refuses a newer format before the lock file is touched
@@ -227,9 +242,11 @@ def writing(project: Project, wait: bool = True) -> Iterator[Lake]:
     with locked(project.warehouse_dir, wait):
         if not (root / MANIFEST).exists():
             save_manifest(root, load_manifest(root))
-        lake = Lake(root, writable=True)
+        lake = Lake(root, load_manifest(root), writable=True)
         lake.clear_leftovers()
         try:
+            if lake.format < FORMAT:
+                lake.commit(**migrated(root, lake.manifest, project.settings.timezone))
             yield lake
         except Exception:
             lake.clear_leftovers()  # on a full disk, this frees the space again

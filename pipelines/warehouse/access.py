@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...models.errors import DrawbarError
-from ..lake import BusyError, open_lake, writing
+from ..lake import BusyError, open_lake
 from ..lake.locking import locked
 from ..readers.project import Project
 from .build import build_elsewhere, publish
@@ -89,8 +89,8 @@ def _open_newest(project: Project, stack: ExitStack) -> "DuckDBPyConnection":
 def _open_new_build(project: Project, stack: ExitStack) -> "DuckDBPyConnection":
     """Open a new database: in the warehouse if that can be written now, and otherwise in a temporary folder."""
     try:
-        with writing(project, wait=False) as lake:
-            publish(project, lake, always=True)
+        with locked(project.warehouse_dir, wait=False):
+            publish(project, open_lake(project), always=True)
         log.info("The database has been rebuilt from the lake, so that this command can read it.")
         return _open_newest(project, stack)
     except (BusyError, LockedError, OSError):
@@ -119,7 +119,7 @@ def rebuild(project: Project) -> None:
     """Build the database again from the lake."""
     if not has_lake(project):
         raise DrawbarError(f"{project.root.resolve()} has no warehouse yet. Build it with `drawbar run`.")
-    with writing(project) as lake:
+    with locked(project.warehouse_dir, wait=True):
         delete_stamp(database_path(project))
-        publish(project, lake)
+        publish(project, open_lake(project))
     log.warning("%s was missing or damaged, and has been rebuilt from the lake.", published_path(project))

@@ -1,5 +1,5 @@
--- Parking: the long standstills that processing took out of the runs, and the gaps between two runs of one train.
--- The two runs around a gap may be in different batches, so the gaps are found here.
+-- Parking: the standstills that processing took out of the runs, and the gaps between two spans of one recorder.
+-- The two spans around a gap may be in different batches, so the gaps are found here.
 
 -- A train that is this near to where its log ended has at most been shunted.
 SET VARIABLE same_place_m = 3000;
@@ -12,27 +12,19 @@ SET VARIABLE most_parked_l_per_h = 150;
 SET VARIABLE under_way_factor = 20;
 -- After a longer gap, the train has probably made journeys that were not logged.
 SET VARIABLE longest_gap_s = 4 * 86400;
+-- A recorder that writes again within this time was on, and the train stood as it did before.
+SET VARIABLE longest_step_s = 600;
 
--- An update needs only the runs that a changed run can follow, and all runs that start after those.
-SET VARIABLE parking_from = (
-    SELECT min(start_time) FROM lake_run_ends
-    WHERE end_time >= getvariable('changed_from') - to_seconds(getvariable('longest_gap_s'))
-);
+CREATE TEMP TABLE run_ends AS FROM lake_run_ends;
 
-CREATE TEMP TABLE run_ends AS
--- The computed key is the id as logged, then "@" and a time.
-SELECT *, regexp_replace(run_key, '@[^@]*$', '') AS logged_id
-FROM lake_run_ends
-WHERE start_time >= getvariable('parking_from');
-
--- Each run with the next run of its vehicle. Where no vehicle is named: the next of its id, or of its file.
+-- Each run with the next run of its vehicle. Where no vehicle is named: the next of its timeline, or of its file.
 CREATE TEMP VIEW successive_runs AS
 WITH identities AS (
     SELECT
         run_id, start_time,
         unnest(CASE
-            WHEN vehicle IS NULL THEN ['id ' || logged_id, 'file ' || start_file, 'file ' || nullif(end_file, start_file)]
-            ELSE ['vehicle ' || vehicle]
+            WHEN vehicle IS NULL THEN [timeline, 'file ' || start_file, 'file ' || nullif(end_file, start_file)]
+            ELSE ['vehicle ' || lower(vehicle)]
         END) AS identity
     FROM run_ends
 )
@@ -46,7 +38,8 @@ WITH pairs AS (
         run.run_id, next.run_id AS next_id, run.end_time AS start_time, next.start_time AS end_time,
         epoch(next.start_time) - epoch(run.end_time) AS duration_s,
         run.vehicle, run.end_counter_kwh, run.end_counter_l,
-        run.logged_id = next.logged_id AS same_id,
+        run.timeline = next.timeline AS same_recorder,
+        same_recorder AND run.logged_id IS NOT DISTINCT FROM next.logged_id AS same_id,
         greatest(run.end_speed_kmh, next.start_speed_kmh) > getvariable('under_way_kmh') AS under_way,
         -- A degree of latitude is 111 km.
         coalesce(
@@ -90,19 +83,38 @@ interrupted AS (
         OR (other.start_counter_l >= gap.end_counter_l AND other.end_counter_l <= gap.end_counter_l + gained_l)
     )
 )
-SELECT run_id, start_time, end_time, duration_s, metered_kwh, metered_fuel_l
+SELECT
+    run_id, start_time, end_time, metered_kwh, metered_fuel_l,
+    in_place AND duration_s <= getvariable('longest_step_s') AS logged
 FROM metered ANTI JOIN interrupted USING (run_id), given_parking
-WHERE duration_s > parked_after_s
+WHERE (same_recorder OR duration_s > parked_after_s)
     AND duration_s <= getvariable('longest_gap_s')
-    AND CASE WHEN in_place THEN same_id OR counted ELSE under_way AND counted END
+    AND CASE WHEN in_place THEN same_recorder OR counted ELSE under_way AND counted END
 -- Two runs cannot both be followed by the same one.
 QUALIFY row_number() OVER (PARTITION BY next_id ORDER BY start_time DESC, run_id) = 1;
 
+-- A layover is stored in two halves, one with each trip. Days without a trip stay periods of their own.
 CREATE TEMP TABLE parked_periods AS
-SELECT period.*, run.vehicle, run.train_type
-FROM (
-    SELECT *, epoch(end_time) - epoch(start_time) AS duration_s, true AS logged FROM lake_parked
-    UNION ALL BY NAME
-    SELECT *, false AS logged FROM gaps
-) AS period
-JOIN run_ends AS run USING (run_id);
+WITH parts AS (
+    SELECT
+        part.*, span.vehicle, span.train_type, span.timeline,
+        epoch(part.end_time) - epoch(part.start_time) AS duration_s,
+        part.start_time = lag(part.end_time) OVER in_order AND logged AND lag(logged) OVER in_order
+            AND (span.is_run OR lag(span.is_run) OVER in_order OR part.start_time > span.start_time) AS goes_on
+    FROM (SELECT *, true AS logged FROM lake_parked UNION ALL BY NAME FROM gaps) AS part
+    JOIN run_ends AS span USING (run_id)
+    WINDOW in_order AS (PARTITION BY span.timeline ORDER BY part.start_time, run_id)
+),
+numbered AS (
+    SELECT *, count(*) FILTER (goes_on IS NOT true) OVER (PARTITION BY timeline ORDER BY start_time, run_id) AS period
+    FROM parts
+)
+SELECT
+    arg_min_null(COLUMNS(['run_id', 'vehicle', 'train_type', 'start_time', 'logged']), start_time),
+    max(end_time) AS end_time,
+    exact_sum(duration_s) AS duration_s,
+    list_sum(list(temperature_c * duration_s ORDER BY start_time))
+        / exact_sum(duration_s * (temperature_c IS NOT NULL)::INTEGER) AS temperature_c,
+    list_sum(list(COLUMNS(['logged_auxiliary_kwh', 'metered_kwh', 'metered_fuel_l']) ORDER BY start_time))
+FROM numbered
+GROUP BY timeline, period;

@@ -17,14 +17,8 @@ SELECT
 FROM at_the_supply('parked_at_the_wheel');
 
 CREATE TABLE parked AS
-FROM (
-    SELECT
-        run_id, vehicle, start_time, end_time, energy_kwh, fuel_l, metered_kwh, metered_fuel_l, cost, train_type,
-        duration_s, logged, co2_kg_of(energy_kwh, fuel_l) AS co2_kg
-    FROM with_prices('parked_consumption')
-    WHERE end_time >= getvariable('changed_from')
-    UNION ALL BY NAME
-    -- A period that ended before the earliest changed run stays as it was.
-    FROM previous_parked WHERE end_time::TIMESTAMPTZ < getvariable('changed_from')
-)
+SELECT
+    run_id, vehicle, train_type, start_time, end_time, duration_s, logged, energy_kwh, fuel_l, metered_kwh,
+    metered_fuel_l, cost, co2_kg_of(energy_kwh, fuel_l) AS co2_kg
+FROM with_prices('parked_consumption')
 ORDER BY run_id, start_time;

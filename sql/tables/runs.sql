@@ -71,7 +71,7 @@ FROM logged_runs AS run
 LEFT JOIN totals_by('run') AS total USING (run_id)
 LEFT JOIN run_sigmas USING (run_id)
 LEFT JOIN trains USING (train_type)
-LEFT JOIN lake_kept_keys AS kept ON kept.computed_key = run.run_key
+LEFT JOIN lake_kept_keys AS kept USING (run_id)
 ORDER BY run.run_id;
 
 CREATE TABLE IF NOT EXISTS runs AS FROM new_runs LIMIT 0;

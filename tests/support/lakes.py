@@ -14,7 +14,6 @@ from drawbar.data.fleet import Fleet
 from drawbar.pipelines import warehouse
 from drawbar.pipelines.cli.demo.simulated import TIME_FORMAT, copy_demo_inputs, write_project
 from drawbar.pipelines.lake import open_lake, writing
-from drawbar.pipelines.lake.run_keys import kept_keys
 from drawbar.pipelines.readers.project import open_project
 from drawbar.pipelines.stages.ingest.ingest_files import ingest_files
 from drawbar.pipelines.stages.process.process_pending import process_pending
@@ -111,10 +110,7 @@ def run_ids(folder):
 def run_keys(folder):
     """Each run's key, by its id."""
     lake = lake_of(folder)
-    kept = dict(kept_keys(lake).rows())
-    return {
-        run_id: kept.get(key, key) for run_id, key in lake.scan("runs").select("run_id", "run_key").collect().rows()
-    }
+    return dict(pl.concat([lake.scan("runs").select("run_id", "run_key").collect(), lake.kept_keys()]).rows())
 
 
 def statuses(folder):

@@ -1,6 +1,6 @@
 """Work by cause, legs, sections, flags, and the laws that hold for any log."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -43,8 +43,7 @@ def seconds(time):
 
 
 def test_the_frames_have_their_schemas():
-    for field in fields(schemas.Processed):
-        assert getattr(CLEAN, field.name).schema == getattr(schemas, field.name.upper())
+    assert {name: getattr(CLEAN, name).schema for name in schemas.TABLES} == schemas.TABLES
 
 
 def test_the_integrals_of_an_even_start_are_the_closed_forms():
@@ -184,9 +183,8 @@ def test_a_run_s_result_does_not_depend_on_its_batch():
     ]
     logs = [log.with_columns(run_id=pl.lit(f"R{k}"), file=pl.lit(k, pl.UInt32)) for k, log in enumerate(logs)]
     together, alone = run(pl.concat(logs[::-1], how="diagonal")), [run(log) for log in logs]
-    for field in fields(schemas.Processed):
-        expected = pl.concat([getattr(each, field.name) for each in alone])
-        assert_frame_equal(getattr(together, field.name), expected, check_exact=True)
+    for name in schemas.TABLES:
+        assert_frame_equal(getattr(together, name), pl.concat(getattr(each, name) for each in alone), check_exact=True)
 
 
 READINGS = st.one_of(st.none(), st.floats(0, 30), st.floats(-1e5, 1e5), st.floats())

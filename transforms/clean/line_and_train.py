@@ -1,23 +1,19 @@
-"""Which train ran on which line, and where a log is cut because that changed or the log has a long gap."""
+"""Which train ran on which line."""
 
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from ...models.track.line import Line
+from ...models.units import KW
 from ...models.vehicle.train import Train
-from ..arrays.spans import Indices, Mask, changes, count_in, each_row, held, known_around, starts_of
+from ..arrays.spans import Indices, changes, each_row, held
 from .rows import NO_NAME, Names, Rows
 
 Named = TypeVar("Named")
-
-UNPLACED = "no position or speed, and outside the time of any run"
-UNSET = "the clock was not set: the time is decades before the rest of the run"
-UNSET_US = 11 * 365 * 86_400 * 10**6  # the end of 1980: Unix time starts in 1970, and GPS time in 1980
-ALONE = "no other row of this run is near in time"
 
 # A train gains speed no faster than it can pull at this speed, plus what a steep descent and a lighter load add.
 STARTING_MS = 5.0
@@ -45,6 +41,15 @@ class LineAndTrain:
         force_n = min(train.traction.max_force_n, power_w / speed_ms)
         pull = min(force_n / train.inertia_kg, train.traction.max_acceleration_ms2)
         return pull if pull < np.inf else None
+
+    @property
+    def most_kw(self) -> float:
+        """The power that the train draws at full traction; 0 where no file bounds it."""
+        if not (train := self.train):
+            return 0.0
+        traction = train.traction
+        power_w = max(train.diesel.notch_power_w) if train.diesel else traction.max_power_w / traction.efficiency
+        return (power_w + traction.auxiliary_w) / KW if power_w < np.inf else 0.0
 
     @property
     def fastest_gain_ms2(self) -> float:
@@ -95,50 +100,25 @@ def _names(rows: Rows, column: str, known: Mapping[str, object]) -> Names:
 
 
 def _codes(names: Names, rows: Rows) -> Indices:
-    """Each row's name, held over the rows of its run that have none."""
+    """Each row's name, held over the rows that have none and are of the same timeline and logged id."""
     codes = each_row(names.codes.astype(np.int32), names.bounds)[rows.source]
     if names.texts and np.any(names.codes == NO_NAME):
-        filled = held(np.where(codes == NO_NAME, np.nan, codes), rows.bounds)
+        runs = rows.split(changes(Names.of(rows.log, "run_id").at(rows.source)))
+        filled = held(np.where(codes == NO_NAME, np.nan, codes), runs.bounds)
         return np.nan_to_num(filled, nan=NO_NAME).astype(np.int64)
     return codes
 
 
-def split_by_line_and_train(
-    rows: Rows, lines: Mapping[str, Line], trains: Mapping[str, Train], gap_s: float
-) -> tuple[Rows, list[LineAndTrain], Indices]:
-    """The rows in spans of one pairing with no long gap, the pairings, and each span's pairing."""
-    rows = _without_unset_clock(rows)
+def pair_codes(
+    rows: Rows, lines: Mapping[str, Line], trains: Mapping[str, Train]
+) -> tuple[Indices, Callable[[int], LineAndTrain]]:
+    """A code for the line and the train of each row, and a function that gives the pairing of a code."""
     line_names, train_names = _names(rows, "line", lines), _names(rows, "train_type", trains)
     width = len(train_names.texts) + 1
-    pair = (_codes(line_names, rows) + 1) * width + _codes(train_names, rows) + 1
-    rows = rows.split(changes(pair))
-    measured = np.zeros(len(rows), dtype=np.bool_)
-    for column in filter(rows.has, ("position_m", "speed_ms", "latitude", "step_m")):
-        measured |= rows.log[column].is_not_null().to_numpy()[rows.source]
-    rows = rows.split(_after_gap(rows, measured, gap_s))
 
-    counts = count_in(measured, rows.bounds)
-    dropped = each_row(counts < 2, rows.bounds)
-    missing, before, after = known_around(measured, rows.bounds)
-    dropped[missing[before == after]] = True
-    rows = rows.without(dropped & ~measured, UNPLACED).without(dropped[~dropped | measured], ALONE)
-
-    pairs, numbers = np.unique(pair[~dropped][rows.bounds[:-1]], return_inverse=True)
-    pairings = []
-    for code in pairs.tolist():
+    def pairing(code: int) -> LineAndTrain:
         line_name, line = _look_up(line_names, code // width - 1, lines)
         train_name, train = _look_up(train_names, code % width - 1, trains)
-        pairings.append(LineAndTrain(line_name, train_name, line, train))
-    return rows, pairings, numbers
+        return LineAndTrain(line_name, train_name, line, train)
 
-
-def _without_unset_clock(rows: Rows) -> Rows:
-    """Receivers stamp their first rows with the zero of their calendar, until they have a fix."""
-    late = (rows.time_us[rows.bounds[:-1]] < UNSET_US) & (rows.time_us[rows.bounds[1:] - 1] > 2 * UNSET_US)
-    return rows.without(each_row(late, rows.bounds) & (rows.time_us < UNSET_US), UNSET) if late.any() else rows
-
-
-def _after_gap(rows: Rows, measured: Mask, gap_s: float) -> Mask:
-    starts, known = starts_of(rows.bounds), np.flatnonzero(measured)
-    starts[known[1:][np.diff(rows.time_us[known]) > gap_s * 1e6]] = True
-    return starts
+    return (_codes(line_names, rows) + 1) * width + _codes(train_names, rows) + 1, pairing

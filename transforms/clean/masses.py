@@ -25,7 +25,7 @@ def train_masses(rows: Rows, pairings: list[LineAndTrain], pairing: Indices) -> 
     lightest, heaviest = np.fmax(fixed, catalogue / MASS_FACTOR), catalogue * MASS_FACTOR
     wrong = (mass <= each_row(lightest, rows.bounds)) | (mass > each_row(heaviest, rows.bounds))
     mass[wrong] = np.nan
-    mass = held(mass, rows.bounds)
+    mass = held(mass, rows.unbroken(rows.bounds))
     unknown = np.isnan(mass)
     return np.where(unknown, each_row(catalogue, rows.bounds), mass), any_in(wrong & unknown, rows.bounds)
 

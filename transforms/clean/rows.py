@@ -42,7 +42,7 @@ class Names:
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows still in use. A span is a run, or a part of one."""
+    """The rows still in use. A span is a timeline, or a part of one."""
 
     log: pl.DataFrame
     source: Indices  # each row's place in `log`
@@ -90,6 +90,29 @@ class Rows:
         """With a new span at each of `starts`."""
         return replace(self, bounds=bounds_of(starts | starts_of(self.bounds)))
 
+    def cut(self, at: Indices) -> Self:
+        """With each of these rising rows as the last of one span, and again as the first of the next."""
+        if not len(at):
+            return self
+        rows = np.insert(np.arange(len(self)), at, at)
+        bounds = np.union1d(self.bounds + np.searchsorted(at, self.bounds), at + np.arange(1, len(at) + 1))
+        return replace(self, source=self.source[rows], bounds=bounds, time_us=self.time_us[rows])
+
+    @property
+    def continues(self) -> Mask:
+        """The spans that begin with the last row of the one before."""
+        return np.append(False, self.source[self.bounds[1:-1]] == self.source[self.bounds[1:-1] - 1])
+
+    def own(self) -> Mask:
+        """Set at each row, except where it is repeated as the first of a span."""
+        own = np.ones(len(self), dtype=np.bool_)
+        own[self.bounds[:-1][self.continues]] = False
+        return own
+
+    def unbroken(self, bounds: Indices) -> Indices:
+        """Of some `bounds` with one span for each of these, those of the unbroken recordings."""
+        return bounds[np.append(~self.continues, True)]
+
     def without(self, dropped: Mask, reason: str | pl.Series) -> Self:
         """With some rows rejected: for one reason, or one for each."""
         gone = np.flatnonzero(dropped)
@@ -105,17 +128,23 @@ class Rows:
 
 
 def _record(log: pl.DataFrame, places: Indices, reason: str | pl.Series) -> pl.DataFrame:
-    rows = log.select("file", "row", log_run_id="run_id")[places]
-    return rows.with_columns(reason=pl.lit(reason)).cast(REJECTED)
+    rows = log.select("file", "row", "run_id", "file_name", "timeline")[places]
+    return rejected_rows(rows, pl.lit(reason))
+
+
+def rejected_rows(rows: pl.DataFrame, reason: pl.Expr) -> pl.DataFrame:
+    """Log rows as `schemas.REJECTED`."""
+    columns = {"log_run_id": pl.coalesce("run_id", "file_name"), "reason": reason, "partition": "timeline"}
+    return rows.select("file", "row", **columns).cast(REJECTED)
 
 
 def order_rows(log: pl.DataFrame, runs: Names) -> Rows:
-    """The usable rows by run, then time, then file, then the order in which they were recorded."""
+    """The usable rows by timeline, then time, then file, then the order in which they were recorded."""
     time = log["time"].dt.epoch("us")
     rows = Rows(log, np.arange(log.height), np.array([0, log.height]), time.fill_null(0).to_numpy(), ())
     if "reason" in log.columns:
         rows = rows.without(log["reason"].is_not_null().to_numpy(), log["reason"].drop_nulls())
-    for column, reason in (("time", "no time"), ("run_id", "no run id")):
+    for column, reason in (("time", "no time"), ("timeline", "no run id")):
         if log[column].has_nulls():
             rows = rows.without(log[column].is_null().to_numpy()[rows.source], reason)
     if not len(rows):

@@ -1,6 +1,6 @@
 """Energy and fuel meters as one running total for each run, without resets, roll-overs and spikes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,8 @@ from ..clean.rows import Rows
 from ..clean.speeds import integrate
 from ..smooth.nodes import Nodes
 
-# A step is false if its rate, up or down, is over this multiple of the run's own high rate (this quantile).
+# A step is false if its rate, up or down, is over this multiple of the run's own high rate (this quantile),
+# and over what the train draws at full traction.
 RATE_MARGIN = 6.0
 HIGH_RATE = 0.95
 LEAST_STEPS = 20  # in motion, for those steps alone to give the high rate
@@ -44,15 +45,16 @@ class MeterColumns(NamedTuple):
 
     counters: tuple[tuple[str, str | None], ...]  # each with the counter to subtract from it, if any
     rate: str  # in the counters' unit per hour
+    per_kwh: float  # the counters' unit for each kWh that the train draws, roughly
 
 
-ENERGY = MeterColumns((("energy_kwh", None), ("consumed_kwh", "regenerated_kwh")), "power_kw")
-FUEL = MeterColumns((("fuel_l", None),), "fuel_l_per_h")
+ENERGY = MeterColumns((("energy_kwh", None), ("consumed_kwh", "regenerated_kwh")), "power_kw", 1.0)
+FUEL = MeterColumns((("fuel_l", None),), "fuel_l_per_h", 0.25)
 
 
 @dataclass(frozen=True)
 class MeterTotals:
-    total: Floats  # at each node, since the run's first reading; NaN outside the readings
+    total: Floats  # at each node, since the first reading of the unbroken recording; NaN outside the readings
     estimated: Mask  # of each step: its share of the total is an estimate
     of_runs: Floats  # NaN where the meter does not cover the run
     reset: Mask  # of each run
@@ -61,12 +63,18 @@ class MeterTotals:
     intervals: Indices  # two rows: the nodes of successive counter readings that are over SPARSE_S apart
 
 
-def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) -> MeterTotals | None:
-    """One meter of all runs; None if no row has any of its columns. `phase` is that of each step."""
+def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns, most_kw: Floats) -> MeterTotals | None:
+    """One meter of all runs; None if no row has any of its columns. `phase` is that of each step.
+
+    The meter is read over each unbroken recording, so that it loses nothing where that is cut into trips.
+    """
     counters = [pair for pair in columns.counters if rows.has(pair[0])]
     if not (counters or rows.has(columns.rate)):
         return None
-    bounds, time = nodes.bounds, nodes.seconds
+    runs, is_first = nodes, ~rows.continues
+    if not is_first.all():
+        nodes = replace(runs, bounds=rows.unbroken(runs.bounds), logged=runs.logged & rows.own()[runs.row])
+    bounds, time, possible = nodes.bounds, nodes.seconds, most_kw[is_first] * columns.per_kwh / HOUR
     total, logged = np.full((2, len(time)), np.nan)
     estimated, present = np.zeros(len(time), dtype=np.bool_), np.zeros(len(bounds) - 1, dtype=np.bool_)
     for counter, returned in counters:
@@ -74,11 +82,13 @@ def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) ->
         readings[each_row(present, bounds)] = np.nan
         back = nodes.reading(rows, returned) if returned and rows.has(returned) else None
         own = each_row(any_in(~np.isnan(readings), bounds), bounds)
-        for target, values in zip((logged, total), _net_count(nodes, phase, readings, back, estimated), strict=True):
+        counted = _net_count(nodes, phase, readings, back, possible, estimated)
+        for target, values in zip((logged, total), counted, strict=True):
             np.copyto(target, values, where=own)
         present |= own[bounds[:-1]]
-    reset, end_readings = any_in(estimated, bounds), logged[_known_ends(total, bounds)]
+    reset, end_readings = any_in(estimated, runs.bounds), logged[_known_ends(total, runs.bounds)]
     intervals = _sparse_intervals(bounds, time, total, logged, estimated)
+    intervals = intervals[:, np.equal(*span_of(intervals, runs.bounds))]
     if rows.has(columns.rate):
         rate = np.where(each_row(present, bounds), np.nan, nodes.reading(rows, columns.rate))
         present |= any_in(~np.isnan(rate), bounds)
@@ -90,17 +100,18 @@ def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns) ->
     total[missing[inside]] = between(total, time, missing[inside], before[inside], after[inside])
     uncertain = inside & (estimated[before] | (time[after] - time[before] > SPARSE_S))
     estimated[missing[uncertain]] = estimated[before[uncertain]] = True
-    of_runs = _run_totals(nodes, phase != STANDSTILL, total)
-    return MeterTotals(total, estimated, of_runs, reset, present & np.isnan(of_runs), end_readings, intervals)
+    of_runs = _run_totals(runs, phase != STANDSTILL, total)
+    incomplete = present[np.cumsum(is_first) - 1] & np.isnan(of_runs)
+    return MeterTotals(total, estimated, of_runs, reset, incomplete, end_readings, intervals)
 
 
 def _net_count(
-    nodes: Nodes, phase: Codes, taken: Floats, returned: Floats | None, estimated: Mask
+    nodes: Nodes, phase: Codes, taken: Floats, returned: Floats | None, possible: Floats, estimated: Mask
 ) -> tuple[Floats, Floats]:
     """A counter less the counter of what was returned: as logged, and repaired to count from each run's start."""
     bounds, time, logged = nodes.bounds, nodes.seconds, taken.copy()
     _drop_stale(bounds, time, taken, nodes.step_s * (phase == TRACTION))
-    limits = RATE_MARGIN * _high_rates(bounds, time, taken, phase != STANDSTILL)
+    limits = np.fmax(RATE_MARGIN * _high_rates(bounds, time, taken, phase != STANDSTILL), possible)
     if returned is not None:
         # Some meters show returned energy as a negative figure. A run that lacks the counter returned nothing.
         returned = np.where(each_row(any_in(~np.isnan(returned), bounds), bounds), np.abs(returned), 0.0)

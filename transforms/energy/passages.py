@@ -7,7 +7,7 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, bounds_of, changes, each_row, ranks, starts_of
 from ..clean.line_and_train import LineAndTrain, by_line_and_train
-from ..locate.reversals import Runs
+from ..locate.tracks import Runs
 from ..options import Options
 from .stretches import Stretches
 from .work import Work

@@ -10,7 +10,7 @@ from ...models.units import Floats
 from ..arrays.compiled import kernel
 from ..arrays.spans import Codes, Indices, Mask, ranks, span_of
 from ..clean.line_and_train import LineAndTrain, by_line_and_train
-from ..locate.reversals import Runs
+from ..locate.tracks import Runs
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
 from .meters import MeterTotals

@@ -14,7 +14,7 @@ from ...models.units import PERMILLE, Floats, G
 from ...models.vehicle.train import Train
 from ..arrays.spans import Indices
 from ..clean.line_and_train import LineAndTrain, by_line_and_train
-from ..locate.reversals import Runs
+from ..locate.tracks import Runs
 from ..smooth.nodes import Nodes
 from ..smooth.track_forces import Terrain
 from .stretches import Stretches, Travel

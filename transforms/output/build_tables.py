@@ -10,17 +10,19 @@ from ...models.units import KM, Floats
 from .. import schemas
 from ..arrays.spans import Indices, Mask, changes, number_within, starts_of
 from ..clean.line_and_train import LineAndTrain
+from ..clean.rows import Rows
 from ..energy.meters import MeterTotals
 from ..energy.passages import Passages, StationFinder, find_legs, find_sections, stops_within, whole_runs
 from ..energy.signals import logged_signals
 from ..energy.stretches import Stretches, Travel, cut_stretches
 from ..energy.work import work_by_cause
 from ..flags import BITS
-from ..locate.reversals import Tracks
+from ..locate.tracks import Tracks
 from ..options import Options
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
 from ..smooth.track_forces import Terrain
+from ..timeline.names import name_spans
 from . import labels, parking, quality_flags
 from .columns import PassageTotals, frame, numbered, phase_names, work_columns
 from .meter_intervals import meter_intervals
@@ -30,9 +32,6 @@ from .meter_intervals import meter_intervals
 class SmoothedBatch:
     """The runs of a batch once their motion is known."""
 
-    log_run: Indices  # of each run: the number of its id in the log
-    log_run_ids: pl.Series
-    run_ids: pl.Series
     flags: Indices  # of each run, from its rows
     pairings: list[LineAndTrain]
     tracks: Tracks
@@ -57,8 +56,12 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
     standing, duration_s = batch.motion.phase[first] == STANDSTILL, (time_us[1] - time_us[0]) / 1e6
     legs = find_legs(stretches, standing, duration_s, work, places, options)
     sections, journeys = find_sections(stretches, legs, work, places), whole_runs(stretches, legs, work, places)
+    moves = np.isin(np.arange(len(runs.pairing)), legs.run)
+    is_cut = parking.cut_from_timeline(rows, journeys, moves, stretches.bounds)
+    spans = _named_spans(batch.tracks, time_us[0, journeys.first], moves, is_cut)
+    run_ids, is_run = spans["run_id"], spans["is_run"].to_numpy()
     marks = quality_flags.stretch_marks(nodes.marks[first], runs, stretches.run, work)
-    totals = PassageTotals(batch.run_ids, runs.pairing, pairings, time_us, legs.of_stretches(len(first)), marks, work)
+    totals = PassageTotals(run_ids, runs.pairing, pairings, time_us, legs.of_stretches(len(first)), marks, work)
 
     meters = list(batch.meters.values())
     flags = batch.flags | quality_flags.run_flags(runs, pairings, batch.terrain, stretches.bounds, work, meters)
@@ -66,21 +69,34 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
     def columns(passages: Passages) -> dict[str, object]:
         return totals.columns(passages, quality_flags.passage_flags(passages, flags, marks, work))
 
-    is_parked = parking.parked_stretches(standing, duration_s, stretches.bounds, options.parked_after_s)
+    is_parked = parking.long_standstills(standing, duration_s, stretches.bounds, options.parked_after_s)
+    is_parked |= parking.outside_trips(journeys, is_cut, is_run, stretches.bounds)
     phases = _phases(batch, stretches, totals, sections, flags, is_parked)
     parked = parking.parked_periods(phases.filter(is_parked)) if is_parked.any() else schemas.PARKED.to_frame()
-    whole = _runs(batch, stretches, totals, journeys, legs, _all_flags(batch, stretches, totals, legs, flags, options))
-    stops = stops_within(sections, legs)
+    all_flags = _all_flags(rows, spans, stretches, totals, flags | ~moves * BITS["no_movement"], options)
+    whole = _runs(batch, spans, stretches, totals, journeys, legs, all_flags, is_parked)
+    stops, of_runs = stops_within(sections, legs), pl.col("run_id").is_in(run_ids.filter(is_run).implode())
+    ends = whole.hstack(spans.select("timeline", "name", "logged_id", "is_run", "is_cut", partition="timeline"))
     return {
         "phases": phases.filter(~is_parked),
         "legs": frame(schemas.LEGS, leg=legs.numbers(), **columns(legs)),
         "sections": frame(schemas.SECTIONS, section=sections.numbers(), stops=stops, **columns(sections)),
-        "runs": parking.without_parked_meters(whole, parked),
-        "run_attributes": labels.run_attributes(batch.run_ids, rows, batch.tracks.moving),
-        "run_files": labels.run_files(batch.run_ids, rows),
+        "runs": parking.without_parked_meters(whole, parked).filter(is_run),
+        "run_attributes": labels.run_attributes(run_ids, rows, batch.tracks.moving).filter(of_runs),
+        "run_files": labels.run_files(run_ids, rows).filter(of_runs),
         "parked": parked,
-        "run_ends": parking.run_ends(whole, batch.tracks, work, stretches.bounds, batch.meters),
+        "run_ends": parking.run_ends(ends, batch.tracks, work, stretches.bounds, batch.meters),
     }
+
+
+def _named_spans(tracks: Tracks, departure_us: Indices, moves: Mask, is_cut: Mask) -> pl.DataFrame:
+    """A span in which the train never moves is parking, unless a logged id or a file of its own calls it a run."""
+    spans = labels.span_labels(tracks.rows, tracks.moving).with_columns(
+        departure_time=pl.Series(departure_us).cast(schemas.TIME), is_cut=is_cut, moves=moves
+    )
+    is_a_file = pl.col("vehicle").is_null() & (pl.len().over("timeline") == 1)
+    is_named = (pl.col("logged_id").is_not_null() | is_a_file) & ~pl.col("is_cut") & ~pl.col("file_goes_on")
+    return name_spans(spans.with_columns(is_run=pl.col("moves") | is_named))
 
 
 def _phases(
@@ -91,7 +107,7 @@ def _phases(
     phase, (start, end) = batch.motion.phase[first], totals.time_us
     return frame(
         schemas.PHASES,
-        run_id=batch.run_ids.gather(stretches.run),
+        run_id=totals.run_ids.gather(stretches.run),
         stretch=number_within(~parked, bounds),
         phase_number=number_within(changes(phase) | starts_of(bounds), bounds),
         leg=numbered(totals.leg),
@@ -111,39 +127,41 @@ def _phases(
 
 
 def _all_flags(
-    batch: SmoothedBatch, stretches: Stretches, totals: PassageTotals, legs: Passages, flags: Indices, options: Options
+    rows: Rows, spans: pl.DataFrame, stretches: Stretches, totals: PassageTotals, flags: Indices, options: Options
 ) -> Indices:
     """Each run's own flags, with those of all its stretches."""
-    rows, bounds, run = batch.tracks.rows, stretches.bounds, np.arange(len(flags))
+    bounds, run = stretches.bounds, np.arange(len(flags))
     entire = Passages(run, bounds[:-1], bounds[1:], run, run)
     flags = quality_flags.passage_flags(entire, flags, totals.marks, totals.work)
     gap_s = (rows.time_us[rows.bounds[1:-1]] - rows.time_us[rows.bounds[1:-1] - 1]) / 1e6
-    split_by_gap = (np.diff(batch.log_run) == 0) & (gap_s > options.split_gap_s)
-    flags |= quality_flags.cut_short(split_by_gap, bounds, totals.work) * BITS["long_gap"]
-    return flags | ~np.isin(run, legs.run) * BITS["no_movement"]
+    recorder = spans.select(pl.struct("timeline", "logged_id").rle_id()).to_series().to_numpy()
+    split_by_gap = (recorder[1:] == recorder[:-1]) & (gap_s > options.split_gap_s)
+    return flags | quality_flags.cut_short(split_by_gap, bounds, totals.work) * BITS["long_gap"]
 
 
 def _runs(
     batch: SmoothedBatch,
+    spans: pl.DataFrame,
     stretches: Stretches,
     totals: PassageTotals,
     journeys: Passages,
     legs: Passages,
     flags: Indices,
+    parked: Mask,
 ) -> pl.DataFrame:
-    runs, rows, nodes = batch.tracks.runs, batch.tracks.rows, batch.nodes
-    progress = np.add.reduceat(nodes.heading[stretches.node[0]] * totals.work.distance_m, stretches.bounds[:-1])
+    runs, rows, nodes, distance_m = batch.tracks.runs, batch.tracks.rows, batch.nodes, totals.work.distance_m
+    progress = np.add.reduceat(nodes.heading[stretches.node[0]] * distance_m, stretches.bounds[:-1])
+    parked_m = np.add.reduceat(distance_m * parked, stretches.bounds[:-1])
     columns = totals.columns(journeys, flags) | {
-        "log_run_id": batch.log_run_ids,
-        "run_key": labels.run_keys(batch.log_run_ids, rows),
+        "log_run_id": spans["name"],
         "train_type": pl.Series([each.train_name for each in batch.pairings], dtype=pl.String).gather(runs.pairing),
         "line": pl.Series([each.line_name for each in batch.pairings], dtype=pl.String).gather(runs.pairing),
         "direction": np.where(progress < 0, -1, 1),
-        "distance_km": batch.travel.distance_m[nodes.bounds[1:] - 1] / KM,
+        "distance_km": (batch.travel.distance_m[nodes.bounds[1:] - 1] - parked_m) / KM,
         "stops": stops_within(journeys, legs),
-        "samples": np.diff(rows.bounds),
+        "samples": np.diff(rows.bounds) - rows.continues,
         "position_speed_ratio": runs.ratio,
         **{name: meter.of_runs for name, meter in batch.meters.items()},
-        **{name: labels.usual_text(rows, name, batch.tracks.moving) for name in ("driver", "vehicle")},
+        **{name: spans[name] for name in ("run_key", "driver", "vehicle")},
     }
     return frame(schemas.RUNS, **columns)

@@ -9,7 +9,7 @@ from ..energy.meters import MeterTotals
 from ..energy.passages import Passages
 from ..energy.work import Work
 from ..flags import BITS, FLAGS, UNNAMED_FAULT
-from ..locate.reversals import Runs
+from ..locate.tracks import Runs
 from ..smooth.track_forces import Terrain
 
 # Drivers overshoot a train's top speed a little and catalogues are cautious; mph read as km/h would be 1.6.
@@ -17,8 +17,8 @@ OVER_TOP_SPEED = 1.5
 FASTEST_TRAIN_MS = 450 * KMH
 FASTEST_MEAN_MS = 5 * KMH  # a run of over this far that is never faster has its unit or its clock wrong
 LONG_RUN_M = 20_000.0
-# A passage is off the profile when more than both of these lies beyond the tables: a platform's length is not.
-OFF_PROFILE_M = 100.0
+# A passage is off the profile when more than both of these lies beyond the tables: a platform or a loop is not.
+OFF_PROFILE_M = 150.0
 OFF_PROFILE_SHARE = 0.005
 # Long gaps make a passage doubtful when they hold over this share of its distance. Their climb is known anyway.
 UNSEEN_SHARE = 0.02

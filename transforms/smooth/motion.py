@@ -15,7 +15,7 @@ from ..clean.controller_state import ANY, COASTS
 from ..clean.line_and_train import LineAndTrain
 from ..clean.masses import resistance
 from ..flags import BITS
-from ..locate.reversals import Runs
+from ..locate.tracks import Runs
 from . import kalman
 from .kalman import Model
 from .nodes import Nodes

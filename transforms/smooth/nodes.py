@@ -11,7 +11,7 @@ from ...models.units import Floats
 from ..arrays.spans import Codes, Indices, Mask, between, covered, each_row, ranks, span_of
 from ..clean.rows import Rows
 from ..flags import BITS
-from ..locate.reversals import Tracks
+from ..locate.tracks import Tracks
 from .stop_times import stops_within_steps
 
 # Steps longer than this are looked into, and cut so that a phase can change inside them.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, bounds_of, changes, covered, each_row, reduce_between, span_of, starts_of
-from ..locate.reversals import Runs
+from ..locate.tracks import Runs
 from .nodes import Nodes
 
 # An estimated speed under this is rest. Without a logged speed the estimate wavers more.

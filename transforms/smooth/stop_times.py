@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.phases import TRACTION
 from ..arrays.spans import Indices, changes, span_of
-from ..locate.reversals import Tracks
+from ..locate.tracks import Tracks
 
 # Shorter steps and smaller corrections are left alone: they are within the rounding of the speed.
 SHORTEST_STEP_S = 1.5

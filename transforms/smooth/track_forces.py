@@ -11,7 +11,7 @@ from ...models.units import PERMILLE, Floats, G
 from ...models.vehicle.train import Train
 from ..arrays.spans import Indices, Mask, any_in, each_row
 from ..clean.line_and_train import LineAndTrain
-from ..locate.reversals import Tracks
+from ..locate.tracks import Tracks
 from .nodes import Nodes
 
 GRID_M = 10.0  # the smoother reads the deceleration from a table this fine; work is exact

@@ -1,14 +1,15 @@
-"""One row for each moment: overlapping exports, repeated and frozen times, and two recorders under one run id."""
+"""One row for each moment: overlapping exports, repeated and frozen times, and two recorders under one name."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Indices, Mask, any_in, bounds_of, changes, count_in, each_row, span_of, starts_of
-from ..clean.rows import Rows
+from ..arrays.spans import Indices, Mask, any_in, bounds_of, changes, each_row, known_around, span_of, starts_of
+from ..clean.power import with_power
+from ..clean.rows import Names, Rows, order_rows
 from ..schemas import LOG
 
 # A second file adds nothing where the first has rows this close together, in µs. Longer holes it may fill.
@@ -43,40 +44,68 @@ FROZEN = "frozen time: the clock stood while the position changed"
 # Of rows with one time, the last says how the controls were left. The first is nearest to the stamp.
 _CONTROLS = ("state", "notch", "brake_pipe_kpa", "engine_rpm", "current_a", "effort_kn")
 _READINGS = [name for name, kind in LOG.items() if kind == pl.Float64]
-_MERGED = [*_READINGS, "state", "driver", "vehicle"]
+_MERGED = [*_READINGS, "state", "driver", "vehicle", "run_id"]
 
 
-def deduplicate_timestamps(rows: Rows) -> tuple[Rows, Indices]:
-    """Rows whose times rise strictly, and the place in the log of one row of each run that has two recorders."""
-    runs, first_rows = rows.bounds, rows.source[rows.bounds[:-1]]
-    two_recorders = np.zeros(len(runs) - 1, dtype=np.bool_)
-    file = rows.files()
+@dataclass(frozen=True)
+class Disagreement:
+    """Signs of two recorders in one timeline, as places in the log of rows that were near them."""
+
+    overlapped: Indices  # one for each row that another file covers
+    differing: Indices  # one for each of those that disagrees with that file
+    alternating: Indices  # the rows of the timelines that swing between two series
+
+    def of_spans(self, rows: Rows) -> Mask:
+        def count(places: Indices) -> Indices:
+            if not len(places):
+                return np.zeros(len(rows.bounds) - 1, dtype=np.int64)
+            return np.add.reduceat(np.bincount(places, minlength=rows.log.height)[rows.source], rows.bounds[:-1])
+
+        differs = count(self.differing) >= np.maximum(LEAST_ROWS, count(self.overlapped) / 2)
+        return differs | (count(self.alternating) > 0)
+
+
+def merged_timelines(log: pl.DataFrame) -> tuple[Rows, Disagreement]:
+    """The usable rows of each timeline, with times that rise strictly."""
+    if "timeline" not in log.columns:
+        log = log.with_columns(timeline="run_id", file_name=pl.lit(None, pl.String), file_goes_on=False)
+    rows = order_rows(with_power(log), Names.of(log, "timeline"))
+    timelines, file = rows.bounds, rows.files()
+    overlapped = differing = timelines[:0]
+    if not len(rows):
+        return rows, Disagreement(overlapped, differing, differing)
     # Files that merely follow each other each make one block of rows.
-    blocks = np.flatnonzero(changes(file) | starts_of(runs))
-    run_files, counts = np.unique(span_of(blocks, runs) << 32 | file[blocks], return_counts=True)
+    blocks = np.flatnonzero(changes(file) | starts_of(timelines))
+    own_files, counts = np.unique(span_of(blocks, timelines) << 32 | file[blocks], return_counts=True)
     if np.any(counts > 1):
-        overlap, differs = _overlaps(rows, file, np.unique(run_files[counts > 1] >> 32))
-        two_recorders = count_in(differs, runs) >= np.maximum(LEAST_ROWS, count_in(overlap, runs) / 2)
+        overlap, differs = _overlaps(rows, file, np.unique(own_files[counts > 1] >> 32))
+        missing, before, _ = known_around(~overlap, timelines)
+        overlapped, differing = rows.source[before], rows.source[before[differs[missing]]]
         rows = rows.without(overlap, OVERLAP)
-    two_recorders |= _alternating(rows)
-    return _merge_same_times(rows), first_rows[two_recorders]
+    alternating = rows.source[each_row(_alternating(rows), rows.bounds)]
+    return _merge_same_times(rows), Disagreement(overlapped, differing, alternating)
 
 
-def _overlaps(rows: Rows, file: Indices, runs: Indices) -> tuple[Mask, Mask]:
-    """The rows that an earlier file of their run covers, and those of them that disagree with it."""
+def _overlaps(rows: Rows, file: Indices, timelines: Indices) -> tuple[Mask, Mask]:
+    """The rows that another file of their timeline covers, and those of them that disagree with it.
+
+    A file with logged ids is used first, then the one that starts first, then the longer.
+    """
     overlap, differs = np.zeros((2, len(rows)), dtype=np.bool_)
     readings = {name: rows.reading(name) for name in _READINGS if rows.has(name)}
-    taken = np.zeros(len(rows), dtype=np.bool_)
-    for run in runs:
-        first, stop = rows.bounds[run : run + 2]
+    taken, time = np.zeros(len(rows), dtype=np.bool_), rows.time_us
+    has_id = rows.log["run_id"].is_not_null().to_numpy()[rows.source]
+    for timeline in timelines:
+        first, stop = rows.bounds[timeline : timeline + 2]
         order = first + np.argsort(file[first:stop], kind="stable")
-        for own in sorted(np.split(order, bounds_of(changes(file[order]))[1:-1]), key=lambda each: each[0]):
-            reach = rows.time_us[own[[0, -1]]] + [-COVERED_US, COVERED_US + 1]
-            low, high = first + np.searchsorted(rows.time_us[first:stop], reach)
+        files = np.split(order, bounds_of(changes(file[order]))[1:-1])
+        for own in sorted(files, key=lambda each: (not has_id[each].any(), time[each[0]], -time[each[-1]])):
+            reach = time[own[[0, -1]]] + [-COVERED_US, COVERED_US + 1]
+            low, high = first + np.searchsorted(time[first:stop], reach)
             kept = low + np.flatnonzero(taken[low:high])
             # A file that brings a column of its own, such as a meter's export, completes the others.
             if len(kept) and all(np.isnan(v[own]).all() or not np.isnan(v[kept]).all() for v in readings.values()):
-                overlap[own], differs[own] = _compare(rows.time_us, readings, kept, own)
+                overlap[own], differs[own] = _compare(time, readings, kept, own)
             taken[own] = ~overlap[own]
     return overlap, differs
 
@@ -96,7 +125,7 @@ def _compare(time: Indices, readings: dict[str, Floats], kept: Indices, own: Ind
 
 
 def _alternating(rows: Rows) -> Mask:
-    """The runs in which a position or a meter keeps swinging between two series."""
+    """The timelines in which a position or a meter keeps swinging between two series."""
     found = np.zeros(len(rows.bounds) - 1, dtype=np.bool_)
     sample = RowSample(np.arange(len(rows)), rows.bounds).places(2, SWING_SAMPLE)
     for name in filter(rows.has, SWINGS):

@@ -26,13 +26,36 @@ log = logging.getLogger(__name__)
 
 def run_ids(source: Source, columns: Collection[str]) -> pl.Expr:
     """Each row's run id, never null: the mapped columns joined, else the name of its table, else its file's `stem`."""
-    written = _text(choices(source)["run_id"], columns)
-    part = [pl.format("{}-{}", "stem", PART) if source.sheet else pl.col(PART)] if PART in columns else []
-    return pl.coalesce(*written, *part, pl.col("stem").cast(pl.String))
+    labels = recorder_labels(source, columns)
+    return pl.coalesce(labels["logged_id"], labels["table"], pl.col("stem").cast(pl.String))
 
 
-def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str) -> pl.DataFrame:
-    """`schemas.LOG` rows, one for each row of `raw`, which holds whole runs of one source, with `file` and `stem`."""
+def recorder_labels(source: Source, columns: Collection[str]) -> dict[str, pl.Expr]:
+    """Each row's `vehicle` and `logged_id`, and the name of its `table` in a file that has several; null for none."""
+    options, none = choices(source), pl.lit(None, pl.String)
+    table = (pl.format("{}-{}", "stem", PART) if source.sheet else pl.col(PART)) if PART in columns else none
+    written = {"vehicle": options["vehicle"], "logged_id": options["run_id"]}
+    return {name: pl.coalesce(*_text(listed, columns), none) for name, listed in written.items()} | {"table": table}
+
+
+def readings(source: Source, columns: Collection[str]) -> dict[str, pl.Expr]:
+    """The columns of numbers in `schemas.LOG` that these raw columns give."""
+    return _numbers(source, choices(source), columns)
+
+
+def logged_offset(source: Source, columns: Collection[str]) -> pl.Expr:
+    """Each row's offset from UTC in s, where its file gives one."""
+    known = [pl.col(OFFSET)] if OFFSET in columns else []
+    if UTC_BY_DEFAULT in columns and source.timezone is None:
+        known.append(pl.when(UTC_BY_DEFAULT).then(0))
+    return pl.coalesce(*known, pl.lit(None)).cast(pl.Int32)
+
+
+def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str, readings_only: bool = False) -> pl.DataFrame:
+    """`schemas.LOG` rows, one for each row of `raw`, which holds whole runs of one source, with `file` and `stem`.
+
+    `readings_only` leaves out the state, whose unknown words would be reported.
+    """
     options = choices(source)
     _check_kept(raw, options)
     columns = {"run_id": run_ids(source, raw.columns)}
@@ -41,15 +64,14 @@ def normalize_rows(raw: pl.DataFrame, source: Source, timezone: str) -> pl.DataF
         listed = [choice for choice in options[name] if choice.mapped or default is None]
         columns[name] = pl.coalesce(*_text(listed, raw.columns), pl.lit(default, pl.String))
     columns |= _numbers(source, options, raw.columns)
-    for name in ("state", "driver", "vehicle"):
+    for name in ("vehicle",) if readings_only else ("state", "driver", "vehicle"):
         if words := _text(options[name], raw.columns):
             columns[name] = pl.coalesce(words)
     if source.power_factor is not None:
         columns["power_factor"] = columns.get("power_factor", pl.lit(None, pl.Float64)).fill_null(source.power_factor)
     columns |= {KEPT + name: pl.col(TEXT + key(name)) for name in source.keep if TEXT + key(name) in raw.columns}
     if UTC_BY_DEFAULT in raw.columns and source.timezone is None:
-        written = [OFFSET] if OFFSET in raw.columns else []
-        raw = raw.with_columns(pl.coalesce(*written, pl.when(UTC_BY_DEFAULT).then(pl.lit(0, pl.Int32))).alias(OFFSET))
+        raw = raw.with_columns(logged_offset(source, raw.columns).alias(OFFSET))
     clock = [name for name in (TIME, OFFSET) if name in raw.columns]
     rows = raw.select("file", "row", "reason", *clock, **columns)
     time, ambiguous = to_utc(rows, source.timezone or timezone, source.repeated_hour)

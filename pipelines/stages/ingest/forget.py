@@ -10,12 +10,8 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ...lake.index import ARCHIVED, DUPLICATE, FAILED, FORGOTTEN, WITH_ROWS, LogFile, among
-from ...lake.partitions import part_number
-from ...lake.parts import write_part
-from ...lake.run_keys import kept_keys
 from ...lake.store import Lake
 from ...readers.project import Project
-from ..process.forgotten_runs import FORGOTTEN_RECORD, FORGOTTEN_RUNS, forgotten_runs
 from .sources import glob_pattern
 from .transaction import Transaction
 
@@ -24,7 +20,7 @@ _FORGETTABLE = (*WITH_ROWS, FAILED)
 
 @dataclass(frozen=True)
 class Selection:
-    """Whole files, and single runs with the span of time that each covers."""
+    """Whole files, and single runs as rows of the index `trips`."""
 
     files: list[LogFile]
     runs: pl.DataFrame
@@ -33,55 +29,41 @@ class Selection:
 def choose(project: Project, lake: Lake, names: list[str], archived: bool, before: datetime | None) -> Selection:
     """Select by `names`: files, folders, patterns, run ids or keys. `archived` and `before` narrow the files down."""
     files = [file for file in lake.log_files() if file.status in _FORGETTABLE and file.sha256]
-    runs = _runs(lake)
+    runs = lake.index("trips").filter("is_run", ~pl.col("forgotten"), pl.col("partition").is_not_null())
     narrowed = archived or before is not None
     if names:
-        files, run_ids = _named(project, lake, names, files, runs.clear() if narrowed else runs)
-    else:
-        run_ids = []
+        files, runs = _named(project, lake, names, files, runs.clear() if narrowed else runs)
     if archived:
         files = [file for file in files if file.status == ARCHIVED]
     if before is not None:
         ended = _ended_before(lake, before)
         files = [file for file in files if file.file in ended]
-    samples = lake.scan("samples").filter(among("run_id", run_ids)) if run_ids else lake.scan("samples").clear()
-    spans = lake.collect(samples.group_by("run_id").agg(first=pl.col("time").min(), last=pl.col("time").max()))
-    runs = runs.join(spans, on="run_id").sort("run_id")
-    folders = [part_number(run_id, name)[0] for run_id, name in runs.select("run_id", "name").iter_rows()]
-    return Selection(
-        files, runs.with_columns(folder=pl.Series(folders, dtype=pl.String)).select(FORGOTTEN_RUNS.names())
-    )
-
-
-def _runs(lake: Lake) -> pl.DataFrame:
-    run_key = pl.col("run_key").replace(dict(kept_keys(lake).rows()))
-    runs = lake.collect(lake.scan("runs").select("run_id", run_key, chapter="log_run_id"))
-    return runs.join(lake.index("chapters").select("chapter", "log_run_id", "name"), on="chapter")
+    return Selection(files, runs if names else runs.clear())
 
 
 def choose_forgotten(project: Project, lake: Lake, names: list[str]) -> Selection:
     """Select by `names` among the forgotten files and runs."""
-    runs = forgotten_runs(lake)
-    forgotten = [file for file in lake.log_files() if file.status == FORGOTTEN]
-    files, run_ids = _named(project, lake, names, forgotten, runs)
-    return Selection(files, runs.filter(among("run_id", pl.Series(run_ids, dtype=pl.String))))
+    files = [file for file in lake.log_files() if file.status == FORGOTTEN]
+    return Selection(*_named(project, lake, names, files, lake.index("trips").filter("forgotten")))
 
 
 def _named(
-    project: Project, lake: Lake, names: list[str], files: list[LogFile], known: pl.DataFrame
-) -> tuple[list[LogFile], list[str]]:
-    """The files with these names, and the ids of the `known` runs that have them as their id or key."""
+    project: Project, lake: Lake, names: list[str], files: list[LogFile], trips: pl.DataFrame
+) -> tuple[list[LogFile], pl.DataFrame]:
+    """The files with these names, and the `trips` that have them as their key or id."""
     chosen: dict[int, LogFile] = {}
-    runs, run_ids = [], known["run_id"].to_list()
-    by_name = dict(zip(known["run_key"], run_ids, strict=True)) | {run_id: run_id for run_id in run_ids}
+    # An id may once have been that of a trip that has left the lake.
+    trips = trips.sort(pl.col("partition").is_not_null(), "run_id")
+    keys, run_ids = [], trips["run_id"].to_list()
+    by_name = dict(trips.select("run_id", "run_key").rows()) | {key: key for key in trips["run_key"]}
     for name in names:
         if name in by_name:
-            runs.append(by_name[name])
+            keys.append(by_name[name])
         elif matching := _matching(project, name, files):
             chosen |= {file.file: file for file in matching}
         else:
             raise DrawbarError(_no_match_message(project, lake, name, [*run_ids, *(file.path for file in files)]))
-    return list(chosen.values()), runs
+    return list(chosen.values()), trips.filter(among("run_key", pl.Series(keys, dtype=pl.String)))
 
 
 def _matching(project: Project, name: str, files: list[LogFile]) -> list[LogFile]:
@@ -121,7 +103,7 @@ def forget(project: Project, lake: Lake, choice: Selection) -> None:
             transaction.files[file.file] = file._replace(status=FORGOTTEN, rows_read=0, message=None)
         transaction.commit(min_live_share=1)
     if len(choice.runs):
-        _store_forgotten_runs(lake, pl.concat([forgotten_runs(lake), choice.runs]), choice)
+        _mark_trips(lake, choice.runs, forgotten=True)
 
 
 def restore(project: Project, lake: Lake, choice: Selection) -> None:
@@ -131,14 +113,15 @@ def restore(project: Project, lake: Lake, choice: Selection) -> None:
         del transaction.files[file.file]
     transaction.commit()
     if len(choice.runs):
-        _store_forgotten_runs(lake, forgotten_runs(lake).filter(~among("run_id", choice.runs["run_id"])), choice)
+        _mark_trips(lake, choice.runs, forgotten=False)
 
 
-def _store_forgotten_runs(lake: Lake, forgotten: pl.DataFrame, changed: Selection) -> None:
-    """Store the forgotten runs. The partitions of the changed ones lose their revision, so they are processed again."""
-    revision = pl.when(~among("log_run_id", changed.runs["log_run_id"])).then("revision")
-    lake.commit(
-        {"chapters": lake.index("chapters").with_columns(revision)},
-        pending=True,
-        records=lake.manifest.records | {FORGOTTEN_RECORD: write_part(lake.root, "records", forgotten)},
-    )
+def _mark_trips(lake: Lake, trips: pl.DataFrame, forgotten: bool) -> None:
+    """Their partitions lose their `contents`, so they are processed again."""
+    mark = pl.when(among("run_key", trips["run_key"])).then(forgotten).otherwise("forgotten").alias("forgotten")
+    contents = pl.when(~among("partition", trips["partition"].drop_nulls())).then("contents")
+    tables = {
+        "trips": lake.index("trips").with_columns(mark),
+        "partitions": lake.index("partitions").with_columns(contents),
+    }
+    lake.commit(tables, pending=True)

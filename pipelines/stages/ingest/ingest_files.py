@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import polars as pl
 
 from ...lake.index import ARCHIVED, DUPLICATE, FAILED, OK, WAITING, LogFile, among
-from ...lake.partitions import assign_partitions
 from ...lake.parts import read_part
 from ...lake.store import Lake
 from ...parallel_map import ParallelMap, map_in_threads
 from ...readers.project import Project
 from ..process.dependencies import PROCESSING_VERSION
+from ..timelines.partitions import assign_partitions
+from ..timelines.recordings import in_recordings
 from .file_matching import Matched, copy_note, match
 from .loading import plan_loads, read_load
 from .remapping import fit_mapping
-from .replaced_files import find_replaced
 from .scan_files import scan_files
 from .sources import Sources, mapping_of
 from .transaction import Transaction
+from .versions import NewVersion, compare_versions
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,7 @@ class IngestResult:
     moved: int = 0
     copies: int = 0
     archived: int = 0
+    notes: tuple[str, ...] = ()
 
 
 def ingest_files(
@@ -52,11 +54,13 @@ def ingest_files(
     fresh = [transaction.files[number] for number in matched.heads if transaction.files[number].status == OK]
     _mark_duplicates(transaction, fresh)
     fresh = [file for file in fresh if transaction.files[file.file].status == OK]
-    replaced = find_replaced(project, transaction, matched, fresh)
-    if _refuse_long_runs(transaction, fresh, replaced, project.settings.processing.options.split_gap_s):
+    versions = compare_versions(project, transaction, matched, fresh)
+    if _refuse_long_timelines(project, transaction, fresh, versions):
         fresh = [file for file in fresh if transaction.files[file.file].status == OK]
-        replaced = {old: new for old, new in replaced.items() if transaction.files[new].status == OK}
+        versions = [each for each in versions if transaction.files[each.new].status == OK]
+    replaced = {each.old: each.new for each in versions if each.replaces_all}
     changed = sum(transaction.files[old].sha256 != transaction.files[new].sha256 for old, new in replaced.items())
+    notes = [note for each in versions if each.old not in replaced for note in each.apply(transaction)]
     for number in replaced:
         del transaction.files[number]
     _archive(transaction, sorted(matched.away - replaced.keys()), sources)
@@ -69,7 +73,8 @@ def ingest_files(
     transaction.commit(next_file=None if transaction.files == transaction.before else matched.next_file)
     rows = sum(file.rows_read for file in fresh)
     numbers = tuple(file.file for file in fresh)
-    return IngestResult(numbers, rows, changed, len(matched.moved), new_statuses[DUPLICATE], new_statuses[ARCHIVED])
+    counts = changed, len(matched.moved), new_statuses[DUPLICATE], new_statuses[ARCHIVED]
+    return IngestResult(numbers, rows, *counts, tuple(notes))
 
 
 def _read(project: Project, transaction: Transaction, parallel_map: ParallelMap) -> None:
@@ -107,20 +112,23 @@ def _mark_duplicates(transaction: Transaction, fresh: list[LogFile]) -> None:
             )
 
 
-def _refuse_long_runs(
-    transaction: Transaction, fresh: list[LogFile], replaced: dict[int, int], split_gap_s: float
+def _refuse_long_timelines(
+    project: Project, transaction: Transaction, fresh: list[LogFile], versions: list[NewVersion]
 ) -> bool:
-    if not fresh:
+    origins, is_fresh = transaction.origins(), among("file", (file.file for file in fresh))
+    replaced = {each.old for each in versions if each.replaces_all}
+    pieces = transaction.pieces.filter(among("file", origins.files.keys() - replaced))
+    recorder = pl.coalesce("vehicle", "logged_id", pl.lit(""))
+    pieces = pieces.filter((pl.col("rows").cast(pl.Int64).sum() > MAX_RUN_ROWS).and_(is_fresh.any()).over(recorder))
+    if pieces.is_empty():
         return False
-    pieces = transaction.pieces.filter(among("file", transaction.origins().files.keys() - replaced.keys()))
-    is_fresh = among("file", (file.file for file in fresh))
-    pieces = assign_partitions(pieces.filter(among("log_run_id", pieces.filter(is_fresh)["log_run_id"])), split_gap_s)
-    sized = pieces.with_columns(total=pl.col("rows").cast(pl.Int64).sum().over("chapter"))
+    pieces = assign_partitions(in_recordings(pieces, origins).with_columns(timeline="group"), project.settings)
+    sized = pieces.with_columns(total=pl.col("rows").cast(pl.Int64).sum().over("partition"))
     long = sized.filter(pl.col("total") > MAX_RUN_ROWS, is_fresh)
-    for number, run_id, rows in long.select("file", "log_run_id", "total").unique("file").iter_rows():
+    for number, timeline, rows in long.select("file", "timeline", "total").unique("file").iter_rows():
         message = (
-            f'run "{run_id}" would have {rows:,} rows with no gap of some hours, and the limit is {MAX_RUN_ROWS:,}. '
-            "Map run_id to columns that tell the journeys apart."
+            f"the timeline of {timeline} would have {rows:,} rows with no pause of some hours, and the limit is "
+            f"{MAX_RUN_ROWS:,}. Map vehicle, and map run_id only to a column that names trips."
         )
         transaction.files[number] = transaction.files[number]._replace(status=FAILED, rows_read=0, message=message)
     return not long.is_empty()

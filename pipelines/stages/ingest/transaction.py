@@ -26,6 +26,15 @@ class Transaction:
         self.pieces = lake.index("pieces")
         self.sources = stored_sources(lake.manifest.mappings)
         self.timezone = project.settings.timezone
+        self._dropped = pl.DataFrame(schema={"file": pl.UInt32, "row": pl.UInt32})
+
+    def drop_rows(self, number: int, rows: pl.Series) -> None:
+        """Take some rows out of a file. If its bytes come back, they are read again."""
+        file = self.files[number]
+        self.files[number] = file._replace(rows_read=file.rows_read - len(rows), reading=None)
+        self._dropped = pl.concat(
+            [self._dropped, rows.to_frame("row").select(file=pl.lit(number, pl.UInt32), row="row")]
+        )
 
     def origins(self) -> Origins:
         return Origins({n: f for n, f in self.files.items() if f.status in WITH_ROWS}, self.sources, self.timezone)
@@ -66,14 +75,18 @@ class Transaction:
     def _drop_dead_rows(self, origins: Origins, min_live_share: float) -> None:
         live = dict(self.pieces.group_by("part").agg(pl.col("rows").sum()).rows())
         sparse = [part for part, rows in self.raw.items() if 0 < live.get(part, 0) < min_live_share * rows]
-        repacked = map_in_threads(lambda part: repack(self.lake.root, part, origins), sparse, "Compacting the lake")
+        sparse = sorted({*sparse, *self.pieces.filter(among("file", self._dropped["file"].unique()))["part"]})
+        repacked = map_in_threads(
+            lambda part: repack(self.lake.root, part, origins, self._dropped), sparse, "Compacting the lake"
+        )
         self.raw = {part: rows for part, rows in self.raw.items() if part in live and part not in sparse}
         self.raw |= {part: rows for parts, _ in repacked for part, rows in parts.items()}
         self.pieces = pl.concat([self.pieces.filter(~among("part", sparse)), *(pieces for _, pieces in repacked)])
 
 
 def _meaning_changed(old: LogFile, new: LogFile) -> bool:
-    return old.mapping != new.mapping or (old.path != new.path and stem_of(old.path) != stem_of(new.path))
+    renamed = old.path != new.path and stem_of(old.path) != stem_of(new.path)
+    return renamed or (old.mapping, old.rows_read) != (new.mapping, new.rows_read)
 
 
 def _differ_beyond_stamps(old: dict[int, LogFile], new: dict[int, LogFile]) -> bool:

@@ -1,4 +1,4 @@
-"""Gathering whole runs into batches that fit in memory."""
+"""Gathering whole partitions into batches that fit in memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from ...lake.partitions import bounds_of, rows_in
+from ...lake.index import LogFile
 from ...lake.parts import new_name, read_part, unwritable
-from ...lake.raw_parts import Origins, label, spans, stem_of
+from ...lake.raw_parts import Origins, spans, stem_of
 from ...lake.store import SCRATCH
 from ...parallel_map import ParallelMap
-from .name_collisions import has_name_collisions, separate_by_folder
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -23,7 +22,7 @@ BATCH_ROWS = 500_000
 # A part whose runs are interleaved is needed by many batches. Rather than be read more often than this,
 # it is read once and repartitioned, which keeps the time linear in the size of the file.
 MAX_READS = 3
-# Rows are sorted by run if the blocks of one run id are shorter than this on average.
+# Rows are sorted if the blocks of one partition are shorter than this on average.
 _FEWEST_ROWS_PER_BLOCK = 10
 _BYTES_IN_A_VIEW = 12  # Arrow keeps a text of up to this length inside its string view
 
@@ -34,7 +33,7 @@ class BatchInput:
 
     root: Path
     rows: int
-    partitions: pl.DataFrame  # as `bounds_of` has them, with `earlier`
+    pieces: pl.DataFrame  # as `find_timelines` gives them
     origins: Origins
     spans: list[tuple[str, int, int]]  # part, first row, rows
     shares: list[tuple[Path, int]]  # the file of a repartitioned part, and this batch's place in it
@@ -45,7 +44,7 @@ class Repartition:
     root: Path
     part: str
     origins: Origins
-    partitions: pl.DataFrame  # as `bounds_of` has them, with `batch`
+    pieces: pl.DataFrame  # with their `batch`
 
 
 def plan_batches(
@@ -54,12 +53,13 @@ def plan_batches(
     """Batches of the partitions that have these pieces, in the order in which their rows were read."""
     if pieces.is_empty():
         return []
-    runs = pieces.group_by("chapter", maintain_order=True).agg(pl.col("rows").sum())
-    batches = runs.select("chapter", batch=pl.Series(list(_number_batches(runs["rows"])), dtype=pl.UInt32))
-    pieces = pieces.join(batches, on="chapter", maintain_order="left")
+    pieces = pieces.sort("file", "part", "start")
+    runs = pieces.group_by("partition", maintain_order=True).agg(pl.col("rows").sum())
+    batches = runs.select("partition", batch=pl.Series(list(_number_batches(runs["rows"])), dtype=pl.UInt32))
+    pieces = pieces.join(batches, on="partition", maintain_order="left")
     scattered = _scattered_parts(pieces, sizes)
     jobs = [
-        Repartition(root, part, origins.only(group["file"].unique()), bounds_of(group, "batch"))
+        Repartition(root, part, origins.only(group["file"].unique()), group)
         for (part,), group in pieces.filter(pl.col("part").is_in(scattered)).group_by("part", maintain_order=True)
     ]
     shares: dict[int, list[tuple[Path, int]]] = {}
@@ -70,7 +70,7 @@ def plan_batches(
         BatchInput(
             root,
             int(group["rows"].sum()),
-            bounds_of(group, "earlier"),
+            group,
             origins.only(group["file"].unique()),
             spans(group.filter(~pl.col("part").is_in(scattered))),
             shares.get(batch, []),
@@ -99,11 +99,8 @@ def repartition(job: Repartition) -> tuple[Path, list[int]]:
     import pyarrow as pa
 
     raw = read_part(job.root, job.part)
-    labelled = pl.concat(
-        label(raw, names, job.origins.sources[key]) for key, names in job.origins.by_mapping(raw).items()
-    )
-    rows = rows_in(labelled, job.partitions)
-    batch = job.partitions["batch"].gather(rows["chapter"].cast(pl.Enum(job.partitions["chapter"])).to_physical())
+    rows = pl.concat(rows for _, rows in job.origins.rows_of(raw, job.pieces))
+    batch = job.pieces["batch"].gather(rows["piece"])
     order = np.argsort(batch.shrink_dtype().to_numpy(), kind="stable")
     counts = batch.gather(order).rle().struct.unnest()
     table = pa.table({column.name: _for_slicing(column) for column in rows.select(raw.columns).rechunk()[order]})
@@ -128,26 +125,36 @@ def _for_slicing(column: pl.Series) -> "pa.Array":
 
 
 def gather(batch: BatchInput) -> tuple[pl.DataFrame, pl.Series]:
-    """A batch's rows as `schemas.LOG` with the column `chapter`, and the run ids that come from a file's name."""
-    origins = batch.origins
-    stems = [stem_of(file.path) for file in origins.files.values()]
-    by_name = batch.partitions["log_run_id"].str.contains_any(stems).any()
-    logs = origins.logs(_raw_rows(batch), batch.partitions, by_name)
-    log = _run_by_run(pl.concat(logs, how="diagonal_relaxed", rechunk=True), batch.partitions["chapter"])
-    log = log.with_columns(chapter="run_id")
-    if not by_name:
-        return log, log["run_id"].clear()
-    if has_name_collisions(origins):
-        log = separate_by_folder(log, origins)
-    return log.drop("named_by_file"), log["run_id"].filter(log["named_by_file"]).unique()
+    """A batch's rows as `process` takes them, with each partition as a timeline; and the lake's numbers of its files.
+
+    The column `file` is an index into those. They are ranked by name and content, so that the order in which the
+    files arrived breaks no tie between rows.
+    """
+    log = pl.concat(batch.origins.logs(_raw_rows(batch), batch.pieces), how="diagonal_relaxed", rechunk=True)
+    log = _in_blocks(log, batch.pieces["partition"].rank("dense").gather(log["piece"]))
+    files = sorted(batch.origins.files.values(), key=_rank)
+    ranks = {file.file: rank for rank, file in enumerate(files)}
+    labels = batch.pieces.select(
+        pl.col("file").replace_strict(ranks, return_dtype=pl.UInt32),
+        "file_name",
+        "file_goes_on",
+        run_id="logged_id",
+        vehicle=pl.coalesce("vehicle", "owner"),
+        timeline="partition",
+    )
+    return log.with_columns(labels[log["piece"]]).drop("piece"), pl.Series(list(ranks), dtype=pl.UInt32)
 
 
-def _run_by_run(log: pl.DataFrame, run_ids: pl.Series) -> pl.DataFrame:
-    """Later steps work on blocks of rows with one id, so interleaved runs are sorted first."""
-    ids = log["run_id"]
-    if ids.ne_missing(ids.shift()).sum() * _FEWEST_ROWS_PER_BLOCK < len(log):
+def _rank(file: LogFile) -> tuple[int, str, str, str]:
+    """Copies get longer names."""
+    return len(stem := stem_of(file.path)), stem, file.sha256 or "", file.sheet or ""
+
+
+def _in_blocks(log: pl.DataFrame, partition: pl.Series) -> pl.DataFrame:
+    """Later steps work on blocks of rows of one partition, so interleaved ones are sorted first."""
+    if (partition != partition.shift()).sum() * _FEWEST_ROWS_PER_BLOCK < len(log):
         return log
-    return log.rechunk()[np.argsort(ids.cast(pl.Enum(run_ids.sort())).to_physical().to_numpy(), kind="stable")]
+    return log[np.argsort(partition.to_numpy(), kind="stable")]
 
 
 def _raw_rows(batch: BatchInput) -> Iterator[pl.DataFrame]:

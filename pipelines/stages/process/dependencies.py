@@ -12,7 +12,7 @@ from ...project.zone_rules import rules_digest
 from ...readers.project import Project
 
 # Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
-PROCESSING_VERSION = "3"
+PROCESSING_VERSION = "4"
 EVERY_RUN = ("version", "settings")
 ZONE = "zone/"
 # A run that names no line depends on all of them, because a second line ends the default. The same
@@ -44,27 +44,36 @@ def current_dependencies(project: Project) -> dict[str, str]:
 def dependencies_of(log: pl.DataFrame, lines: list[str], train_types: list[str]) -> pl.DataFrame:
     """For each partition of a log, the keys of `current_dependencies` that it depends on."""
     log = log.with_columns(pl.lit(None, pl.String).alias(kind) for kind in {"line", "train_type"} - set(log.columns))
-    named = log.select("chapter", "line", "train_type").filter(log["reason"].is_null())
+    named = log.select("line", "train_type", partition="timeline").filter(log["reason"].is_null())
     changes = named.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).unique().cast(pl.String)
     needs = [
         pl.when(among(kind, names)).then(f"{kind}/" + pl.col(kind)).otherwise(pl.lit(f"{kind}{ANY}")).alias(kind)
         for kind, names in (("line", lines), ("train_type", train_types))
     ]
     return (
-        changes.select("chapter", *needs)
-        .unpivot(index="chapter")
-        .group_by("chapter")
+        changes.select("partition", *needs)
+        .unpivot(index="partition")
+        .group_by("partition")
         .agg(needs=pl.col("value").unique().sort())
     )
 
 
+def _changed(lake: Lake, current: dict[str, str]) -> list[str]:
+    old = lake.manifest.basis
+    return [key for key in old.keys() | current.keys() if old.get(key) != current.get(key)]
+
+
+def changes_every_run(lake: Lake, current: dict[str, str]) -> bool:
+    changed = _changed(lake, current)
+    new_rules = any(key.startswith(ZONE) and key in lake.manifest.basis and key in current for key in changed)
+    return new_rules or any(key in changed for key in EVERY_RUN)
+
+
 def is_stale(lake: Lake, current: dict[str, str]) -> pl.Expr:
     """Which of the lake's partitions depend on something that has changed, or have lost their results."""
-    old = lake.manifest.basis
-    changed = [key for key in old.keys() | current.keys() if old.get(key) != current.get(key)]
-    new_rules = any(key.startswith(ZONE) and key in old and key in current for key in changed)
-    if new_rules or any(key in changed for key in EVERY_RUN):
+    if changes_every_run(lake, current):
         return pl.lit(True)
+    changed = _changed(lake, current)
     stored = lake.stored_parts()
     lost = [name for name, batch in lake.manifest.batches.items() if not stored.issuperset(batch.parts.values())]
     stale = among("batch", lost)

@@ -6,7 +6,6 @@ import polars as pl
 
 from ...lake.index import among
 from ...lake.manifest import BatchParts
-from ...lake.partitions import numbered, part_number, renamed
 from ...lake.parts import new_name, write_part
 from ...lake.store import Batch
 from .batches import BATCH_ROWS
@@ -21,11 +20,13 @@ class Merge:
     """Batches to be copied into one."""
 
     batches: list[Batch]
-    partitions: pl.DataFrame  # those to keep, with their `name` and the `shift` in their runs' numbers
+    partitions: pl.DataFrame  # those to keep
+    spans: pl.DataFrame  # their `run_id` as it is stored, and the `final_id`
 
 
-def plan_merges(batches: list[Batch], partitions: pl.DataFrame, thinned: set[str]) -> list[Merge]:
-    """Merges for the batches that have lost partitions, for those whose runs get other numbers, and for small ones."""
+def plan_merges(batches: list[Batch], partitions: pl.DataFrame, spans: pl.DataFrame, thinned: set[str]) -> list[Merge]:
+    """Merges for the batches that have lost partitions, for those whose runs get other ids, and for small ones."""
+    spans = spans.join(partitions.select("partition", "batch"), on="partition").select("run_id", "final_id", "batch")
     rows = dict(partitions.group_by("batch").agg(pl.col("rows").sum()).rows())
     batches = [batch for batch in batches if batch.name in rows]
     small = [batch for batch in batches if rows[batch.name] < SMALL_ROWS]
@@ -37,15 +38,17 @@ def plan_merges(batches: list[Batch], partitions: pl.DataFrame, thinned: set[str
             size = 0
         groups[-1].append(batch)
         size += rows[batch.name]
-    changed = thinned | set(partitions.filter(pl.col("shift") != 0)["batch"])
+    changed = thinned | set(spans.filter(pl.col("run_id") != pl.col("final_id"))["batch"])
     changed -= {batch.name for group in groups for batch in group}
     groups += [[batch] for batch in batches if batch.name in changed]
-    return [Merge(group, partitions.filter(among("batch", (batch.name for batch in group)))) for group in groups]
+    chosen = [among("batch", (batch.name for batch in group)) for group in groups]
+    return [Merge(group, partitions.filter(own), spans.filter(own)) for group, own in zip(groups, chosen, strict=True)]
 
 
 def merge(job: Merge) -> tuple[str, BatchParts]:
-    by_batch = job.partitions.partition_by("batch", as_dict=True)
-    kept = [_kept(batch, by_batch[batch.name,]) for batch in job.batches]
+    kept = [
+        _kept(each, job.partitions.filter(batch=each.name), job.spans.filter(batch=each.name)) for each in job.batches
+    ]
     parts, samples = {}, 0
     keyed = {table for batch in job.batches for table in batch.stored.keys}
     for table in sorted({table for tables in kept for table in tables}):
@@ -60,15 +63,20 @@ def merge(job: Merge) -> tuple[str, BatchParts]:
     return new_name(), BatchParts(samples, parts, keys)
 
 
-def _kept(batch: Batch, partitions: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    runs = batch.read("runs").select("run_id", chapter="log_run_id").join(partitions, on="chapter")
-    names = {}
-    for run_id, name, shift in runs.filter(pl.col("shift") != 0).select("run_id", "name", "shift").iter_rows():
-        folder, number = part_number(run_id, name)
-        names[run_id] = numbered(folder + name, number + shift)
-    by_partition, by_run = among("log_run_id", partitions["chapter"]), among("run_id", runs["run_id"])
+def _kept(batch: Batch, partitions: pl.DataFrame, spans: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    by_partition, by_run = among("partition", partitions["partition"]), among("run_id", spans["run_id"])
     tables = {table: batch.read(table) for table in batch.stored.parts}
+    tables = {
+        table: frame.filter(by_run if "run_id" in frame.columns else by_partition) for table, frame in tables.items()
+    }
+    return with_final_ids(tables, spans)
+
+
+def with_final_ids(tables: dict[str, pl.DataFrame], spans: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """The tables with the `final_id` of these spans in place of their `run_id`."""
+    moved = spans.filter(pl.col("run_id") != pl.col("final_id"))
+    final = pl.col("run_id").replace(moved["run_id"], moved["final_id"])
     return {
-        table: renamed(frame.filter(by_run if "run_id" in frame.columns else by_partition), names)
+        table: frame.with_columns(final) if len(moved) and "run_id" in frame.columns else frame
         for table, frame in tables.items()
     }

@@ -1,85 +1,73 @@
 """Following each trip through a new processing: it keeps its `run_key`, and the user is told if its `run_id` moves."""
 
 import logging
-from contextlib import suppress
-from dataclasses import dataclass
 from itertools import count
 
 import polars as pl
 
 from ....models.plurals import counted
-from ...lake.index import among
-from ...lake.partitions import numbered
-from ...lake.parts import DamagedPartError, write_part
-from ...lake.run_keys import RECORD, TRIPS, recorded_trips
-from ...lake.store import Batch, Lake
-from .trip_matching import same_trips
+from ....transforms.timeline.names import run_ids
+from ...lake.index import TRIPS, among
+from .trip_matching import overlapping, same_trips
 
 log = logging.getLogger(__name__)
 
 _MOST_LISTED = 10
 
 
-@dataclass(frozen=True)
-class FollowedTrips:
-    records: dict[str, str]  # the manifest's records, to be committed with the new results
-    moved: list[tuple[str, str]]  # the old and the new id of each trip whose id has changed
+def follow_trips(trips: pl.DataFrame, kept: pl.Series, spans: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+    """The index `trips` with the `spans` that were just computed in place of all that is not in a `kept` partition.
 
-
-def follow_trips(
-    lake: Lake, partitions: pl.DataFrame, batches: list[Batch], log_run_ids: pl.Series, copies: pl.DataFrame
-) -> FollowedTrips:
-    """Compare the lake's runs of these logged ids with those of the new `partitions` and `batches`.
-
-    `copies` are the signatures of the runs that have become copies of others.
+    A trip keeps its key, and stays forgotten. So does each new trip that was a part of a forgotten one.
     """
-    recorded, changed = recorded_trips(lake), among("log_run_id", log_run_ids)
-    stored = _trips(lake.index("chapters").filter(changed), lake.batches())
-    concerned = changed | pl.col("computed_key").is_null()
-    known = pl.concat([recorded.filter(concerned), stored.join(recorded, on="computed_key", how="anti")])
-    if recorded.is_empty() and known.is_empty():
-        return FollowedTrips(lake.manifest.records, [])
-    computed = _trips(partitions.filter(changed), batches).drop("run_key")
-    pairs = same_trips(_under_ids_of_originals(known, copies, partitions), computed)
-    trips = _with_free_keys(computed.join(pairs, "computed_key", "left"), pl.concat([recorded, known])["run_key"])
-    record = pl.concat(
-        [
-            recorded.filter(~concerned),
-            trips.filter(pl.col("run_key") != pl.col("computed_key")).select(TRIPS.names()),
-            known.join(pairs, on="run_key", how="anti").with_columns(computed_key=pl.lit(None, pl.String)),
-        ]
-    ).sort("run_key")
-    records = {} if record.equals(recorded) else {RECORD: write_part(lake.root, "records", record)}
-    ids = known.drop_nulls("computed_key").join(trips, on="run_key").sort("run_key").select("run_id", "run_id_right")
-    return FollowedTrips(lake.manifest.records | records, ids.filter(ids[:, 0] != ids[:, 1]).rows())
+    stays = among("partition", kept).fill_null(False)
+    known, used = trips.filter(~stays, "is_run"), trips.filter("is_run")["run_key"]
+    spans = spans.rename({"run_key": "computed_key"}).sort("start_time", "timeline").with_row_index("span")
+    runs, homes = spans.filter("is_run"), _homes(known, pieces)
+    pairs = same_trips(known, runs, homes).join(known.select("run_key", "forgotten"), on="run_key")
+    parts = overlapping(known.filter("forgotten"), runs.join(pairs, "span", "anti"), homes)
+    spans = spans.join(pairs, "span", "left", maintain_order="left")
+    spans = _with_free_keys(spans, used).with_columns(pl.col("forgotten").fill_null(among("span", parts["span"])))
+    gone = known.join(pairs, "run_key", "anti").with_columns(partition=pl.lit(None, pl.String))
+    return pl.concat([trips.filter(stays), spans.select(TRIPS.names()), gone])
 
 
-def _trips(partitions: pl.DataFrame, batches: list[Batch]) -> pl.DataFrame:
-    """The runs of these partitions, as `TRIPS` with their computed keys. A damaged batch is about to be replaced."""
-    names, found = set(partitions["batch"].unique()), [TRIPS.to_frame()]
-    for batch in (batch for batch in batches if batch.name in names):
-        with suppress(DamagedPartError):
-            runs = batch.read("runs").select("run_id", "samples", "distance_km", chapter="log_run_id")
-            runs = runs.join(partitions.filter(batch=batch.name).select("chapter", "log_run_id"), on="chapter")
-            runs = runs.join(batch.read("run_ends"), on="run_id").with_columns(computed_key="run_key")
-            found.append(runs.select(TRIPS.names()))
-    return pl.concat(found)
+def _homes(known: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+    """Each trip's own timeline, and those that now have rows of its first file, with its vehicle and its logged id."""
+    files = pieces.filter(among("file", known["start_file"].unique())).select(
+        "file", "vehicle", "logged_id", "timeline"
+    )
+    both = known.drop("timeline").join(files.unique(), left_on="start_file", right_on="file", suffix="_now")
+    alike = ((pl.col(name) == pl.col(f"{name}_now")).fill_null(True) for name in ("vehicle", "logged_id"))
+    return pl.concat(each.select("run_key", "timeline") for each in (known, both.filter(*alike))).unique()
 
 
-def _under_ids_of_originals(known: pl.DataFrame, copies: pl.DataFrame, partitions: pl.DataFrame) -> pl.DataFrame:
-    """A trip that has turned out to be a copy goes on as its original."""
-    logged = (pl.col("log_run_id", "original_id")).replace(partitions["chapter"], partitions["log_run_id"])
-    originals = copies.select(logged, start_time="first").unique(["log_run_id", "start_time"])
-    known = known.join(originals, on=["log_run_id", "start_time"], how="left")
-    return known.with_columns(log_run_id=pl.coalesce("original_id", "log_run_id"))
-
-
-def _with_free_keys(trips: pl.DataFrame, used: pl.Series) -> pl.DataFrame:
+def _with_free_keys(spans: pl.DataFrame, used: pl.Series) -> pl.DataFrame:
     """A new trip gets its computed key. If another trip has had that key, a number is added."""
-    clashing = trips.filter(pl.col("run_key").is_null(), among("computed_key", used))["computed_key"]
-    taken = set(used) if len(clashing) else set()
-    free = {key: next(each for n in count(2) if (each := numbered(key, n)) not in taken) for key in clashing}
-    return trips.with_columns(pl.col("run_key").fill_null(pl.col("computed_key").replace(free)))
+    is_new = pl.col("run_key").is_null() & pl.col("is_run")
+    repeats = ~pl.when(is_new).then("computed_key").is_first_distinct()
+    clashing = spans.filter(is_new, among("computed_key", used) | repeats)
+    taken, free = set(used) if len(clashing) else set(), {}
+    for span, key in clashing.select("span", "computed_key").iter_rows():
+        free[span] = next(each for n in count(2) if (each := f"{key}#{n}") not in taken)
+        taken.add(free[span])
+    numbered = pl.col("span").replace_strict(free, default=None, return_dtype=pl.String)
+    return spans.with_columns(run_key=pl.coalesce("run_key", numbered, "computed_key"))
+
+
+def with_numbered_ids(trips: pl.DataFrame) -> pl.DataFrame:
+    """The spans that are in the lake, with the `final_id` that their place among all of them gives."""
+    return trips.drop_nulls("partition").with_columns(final_id=run_ids())
+
+
+def moved_ids(before: pl.DataFrame, after: pl.DataFrame) -> list[tuple[str, str]]:
+    """The old and the new id of each run whose id has changed."""
+    old, new = (
+        each.filter("is_run", ~pl.col("forgotten")).drop_nulls("partition").select("run_key", "run_id")
+        for each in (before, after)
+    )
+    ids = old.join(new, on="run_key").filter(pl.col("run_id") != pl.col("run_id_right"))
+    return ids.sort("run_key").drop("run_key").rows()
 
 
 def warn_of_moved_ids(moved: list[tuple[str, str]]) -> None:

@@ -2,36 +2,38 @@
 
 import polars as pl
 
-_START, _END, _METRES = pl.col("start_time"), pl.col("end_time"), (pl.col("distance_km") * 1000).round()
+_START, _END, _METRES = pl.col("departure_time"), pl.col("arrival_time"), (pl.col("distance_km") * 1000).round()
 _SECONDS = _START.dt.round("1s"), _END.dt.round("1s")
+_FIRST_ROW, _LAST_ROW = ((pl.col(f"{end}_file"), pl.col(f"{end}_row")) for end in ("start", "end"))
 _DAY_S = 86_400
 
 # Two runs are one trip if they agree in all of one of these. The surest come first.
 _ALWAYS = (
-    (pl.col("start_file"), pl.col("start_row")),  # a file was renamed, or a setting such as the time zone has changed
-    (pl.col("end_file"), pl.col("end_row")),  # and an earlier part has arrived
-    (*_SECONDS, _METRES),  # the file was read again, under any name
+    (*_FIRST_ROW, *_LAST_ROW),  # a file was renamed, or a setting such as the time zone has changed
+    (*_SECONDS, _METRES, pl.col("timeline")),  # the file was read again
+    _FIRST_ROW,  # a later part has arrived too
+    _LAST_ROW,  # or an earlier one
+    (*_SECONDS, _METRES),  # the file was read again under another name
 )
-# These are less sure, so they count only for a trip that has just been replaced.
-_IF_REPLACED = (
-    (*_SECONDS, pl.col("samples")),  # it was forgotten, and a copy with rounded readings counts instead
-    (_END - _START, pl.col("samples"), _METRES),  # its file was exported again with another clock
-)
+# This is less sure, so it counts only for a trip that has just been replaced: its file now has another clock.
+_IF_REPLACED = ((_END - _START, pl.col("samples"), _METRES),)
 
 
-def same_trips(known: pl.DataFrame, computed: pl.DataFrame) -> pl.DataFrame:
-    """Pairs of the `run_key` of a `known` trip and the `computed_key` of a run. Each is in at most one pair.
+def same_trips(known: pl.DataFrame, computed: pl.DataFrame, homes: pl.DataFrame) -> pl.DataFrame:
+    """Pairs of the `run_key` of a `known` trip and the `span` of a computed one. Each is in at most one pair.
 
-    Both frames are as `run_keys.TRIPS`. Trips that were in the lake until now are matched first.
+    Both frames are as `index.TRIPS`. `homes` has the timelines that the rows of each `run_key` may be in now. Trips
+    that were in the lake until now are matched first.
     """
-    pairs = [known.select("run_key", "computed_key").clear()]
-    present = pl.col("computed_key").is_not_null()
+    pairs = [pl.DataFrame(schema={"run_key": pl.String, "span": pl.UInt32})]
+    present = pl.col("partition").is_not_null()
     for trips, rules in ((known.filter(present), _ALWAYS + _IF_REPLACED), (known.filter(~present), _ALWAYS)):
         for rule in (*rules, None):
             if trips.is_empty() or computed.is_empty():
                 break
-            pairs.append(_agreeing(trips, computed, rule) if rule else _overlapping(trips, computed))
-            trips, computed = trips.join(pairs[-1], "run_key", "anti"), computed.join(pairs[-1], "computed_key", "anti")
+            found = _agreeing(trips, computed, rule) if rule else _one_each(overlapping(trips, computed, homes))
+            trips, computed = trips.join(found, "run_key", "anti"), computed.join(found, "span", "anti")
+            pairs.append(found)
     return pl.concat(pairs)
 
 
@@ -43,22 +45,30 @@ def _agreeing(trips: pl.DataFrame, computed: pl.DataFrame, rule: tuple[pl.Expr, 
         return values.with_columns(rank=pl.int_range(pl.len()).over(values.columns[1:]))
 
     old = signed(trips, "run_key")
-    return old.join(signed(computed, "computed_key"), on=old.columns[1:]).select("run_key", "computed_key")
+    return old.join(signed(computed, "span"), on=old.columns[1:]).select("run_key", "span")
 
 
-def _overlapping(trips: pl.DataFrame, computed: pl.DataFrame) -> pl.DataFrame:
-    """Runs of one logged id that share some time, the longest overlap first. Matching by day keeps the join small."""
+def overlapping(trips: pl.DataFrame, computed: pl.DataFrame, homes: pl.DataFrame) -> pl.DataFrame:
+    """The `run_key` and `span` of those on one timeline that share over half of the shorter one's time.
+
+    The longest overlaps come first. Matching by day keeps the join small.
+    """
 
     def by_day(frame: pl.DataFrame, key: str) -> pl.DataFrame:
         days = pl.int_ranges(_START.dt.epoch("s") // _DAY_S, _END.dt.epoch("s") // _DAY_S + 1)
-        return frame.select(key, "log_run_id", _START, _END, day=days).explode("day")
+        return frame.select(key, "timeline", start=_START, end=_END, day=days).explode("day")
 
-    both = by_day(trips, "run_key").join(by_day(computed, "computed_key"), on=["log_run_id", "day"])
-    overlap = pl.min_horizontal("end_time", "end_time_right") - pl.max_horizontal("start_time", "start_time_right")
-    both = both.filter(overlap > pl.duration(seconds=0)).sort(-overlap, "run_key", "computed_key")
+    old = by_day(trips.drop("timeline").join(homes, on="run_key"), "run_key")
+    both = old.join(by_day(computed, "span"), on=["timeline", "day"])
+    overlap = pl.min_horizontal("end", "end_right") - pl.max_horizontal("start", "start_right")
+    shorter = pl.min_horizontal(pl.col("end") - pl.col("start"), pl.col("end_right") - pl.col("start_right"))
+    return both.filter(2 * overlap > shorter).sort(-overlap, "run_key", "span").select("run_key", "span")
+
+
+def _one_each(candidates: pl.DataFrame) -> pl.DataFrame:
     pairs, taken = {}, set()
-    for run_key, computed_key in both.select("run_key", "computed_key").iter_rows():
-        if run_key not in pairs and computed_key not in taken:
-            pairs[run_key] = computed_key
-            taken.add(computed_key)
-    return pl.DataFrame(list(pairs.items()), {"run_key": pl.String, "computed_key": pl.String}, orient="row")
+    for run_key, span in candidates.iter_rows():
+        if run_key not in pairs and span not in taken:
+            pairs[run_key] = span
+            taken.add(span)
+    return pl.DataFrame(list(pairs.items()), candidates.schema, orient="row")

@@ -4,7 +4,6 @@ import polars as pl
 
 from ....transforms import schemas
 from ...lake import Lake
-from ...lake.run_keys import kept_keys
 from ...readers.project import Project
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
@@ -44,5 +43,5 @@ def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Parts]:
     tables = ("run_attributes", "run_files", "parked", "run_ends")
     return {f"lake_{table}": Parts(lake.parts(table), schemas.TABLES[table]) for table in tables} | {
         "given_parking": pl.DataFrame({"parked_after_s": [project.settings.processing.parked_after_s]}),
-        "lake_kept_keys": kept_keys(lake),
+        "lake_kept_keys": lake.kept_keys(),
     }

@@ -159,7 +159,7 @@ def test_a_forgotten_run_leaves_the_others_their_ids(project):
     before = results(project)["runs"]
     assert drawbar("forget", "R0006", "R0006#2", "-p", project).status == 0
     assert results(project)["runs"].equals(before.filter(~pl.col("run_id").is_in(["R0006", "R0006#2"])))
-    assert count(project, "rejected_rows WHERE reason = 'forgotten on purpose'") == 2 * len(log(6))
+    assert count(project, "rejected_rows WHERE reason = 'forgotten on purpose'") == 2 * log(6)["time"].n_unique()
     assert drawbar("forget", "R0006", "-p", project).status == 1
     assert drawbar("forget", "--undo", "R0006", "R0006#2", "-p", project).status == 0
     assert results(project)["runs"].equals(before)

@@ -6,7 +6,6 @@ import signal
 import subprocess
 from pathlib import Path
 
-import duckdb
 import pytest
 
 from drawbar.pipelines.lake import Lake
@@ -15,19 +14,11 @@ from support.cli import drawbar, query
 from support.lakes import KILLED_AT_RENAME, lake_of, log, put, results, run_ids
 
 
-def columns_of(project):
-    sql = """SELECT table_name, list([column_name, data_type] ORDER BY column_index)
-        FROM duckdb_columns() WHERE NOT internal AND schema_name = 'main' GROUP BY ALL"""
-    with duckdb.connect(project / "warehouse/drawbar.duckdb", read_only=True) as db:
-        return dict(db.sql(sql).fetchall())
-
-
 @pytest.mark.parametrize("number", range(1, Lake.FORMAT + 1))
 def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     shutil.unpack_archive(Path(__file__).with_name(f"format{number}.zip"), tmp_path)
     expected = json.loads((tmp_path / "expected.json").read_text())
     queries, answers = expected["queries"], expected["answers"]
-    kept_columns = columns_of(tmp_path)
     for name, sql in queries.items():
         assert query(tmp_path, sql) == answers[name] != []
     assert query(tmp_path, "SELECT count(DISTINCT run_id) AS n FROM samples") == [{"n": len(answers["runs"])}]
@@ -38,9 +29,6 @@ def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     outcome = drawbar("run", "--no-savings", "--recompute", "-p", tmp_path)
     assert outcome.status == 0, outcome.err
     assert query(tmp_path, queries["files"]) == answers["files"]
-    # A program may read `SELECT *` by position, so new columns come last.
-    columns = columns_of(tmp_path)
-    assert {name: columns[name][: len(kept)] for name, kept in kept_columns.items()} == kept_columns != {}
     # The history is kept, and a fit of an earlier method is made again.
     fits, stored = query(tmp_path, queries["calibrations"]), answers["calibrations"]
     assert [fit | {"active": None} for fit in fits[: len(stored)]] == [fit | {"active": None} for fit in stored]

@@ -47,10 +47,8 @@ class Depot:
         if step in ("deliver", "correct"):
             self.write(number, log(number).with_columns(pl.col("mass_t") + 30 * (step == "correct")))
         elif step == "begin":
-            # A file that is both cut and renamed between two runs passes for archived, and keeps its rows.
-            update(self.project)
-            self.write(number, log(number).head(500))
-            update(self.project)
+            if number not in self.names:
+                self.write(number, log(number).head(500))
         elif step == "second half":
             put(self.project, f"rest-of-{number}.csv", log(number).slice(450))
         elif step == "rename" and path.exists():

@@ -87,8 +87,8 @@ def test_a_lost_manifest_deletes_nothing_and_the_spare_restores_it(project, dama
 
 
 def test_a_newer_format_is_refused_whatever_else_it_holds(project):
-    (project / "warehouse/lake/manifest.json").write_text(json.dumps({"format": 3, "unknown": []}))
-    with pytest.raises(DrawbarError, match=r"format 3.*newer Drawbar"):
+    (project / "warehouse/lake/manifest.json").write_text(json.dumps({"format": 99, "unknown": []}))
+    with pytest.raises(DrawbarError, match=r"format 99.*newer Drawbar"):
         lake_of(project)
 
 

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from drawbar.transforms.clean.line_and_train import ALONE, UNPLACED, UNSET
 from drawbar.transforms.timeline import merge as duplicate_timestamps
+from drawbar.transforms.timeline.gaps import ALONE, UNPLACED, UNSET
 from support.trips import LEG, LEG_M, TRIP, Trip, changed, during, only_run, reasons, run, stand, traction_kwh
 
 LOG = TRIP.log(2, 2, 0.1)
@@ -38,7 +38,7 @@ def test_repeated_rows_are_rejected_and_change_nothing():
 
 def test_a_reader_s_reason_is_passed_on_with_its_file_and_row():
     result = run(changed(LOG, pl.col("row") == 50, reason=pl.lit("unreadable"), time=None))
-    assert result.rejected.rows() == [(0, 50, "T1", "unreadable")]
+    assert result.rejected.drop("partition").rows() == [(0, 50, "T1", "unreadable")]
 
 
 @pytest.mark.parametrize("newest_first", [False, True])

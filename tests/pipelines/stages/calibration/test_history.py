@@ -106,7 +106,8 @@ def test_a_refit_of_the_same_evidence_changes_nothing(folder):
 def test_deciding_against_a_refit_imports_no_heavy_library(folder):
     add(folder, [5])
     code = (
-        "import sys; from drawbar.pipelines import calibration, lake, project; p = project.open_project(sys.argv[1])\n"
+        "import sys; from drawbar.pipelines import lake; from drawbar.pipelines.stages import calibration\n"
+        "from drawbar.pipelines.readers.project import open_project; p = open_project(sys.argv[1])\n"
         "with lake.writing(p) as held: assert calibration.calibrate_project(p, held) == []\n"
         "assert calibration.active_train(p, 'short')[1] == 1; print(*sys.modules)"
     )

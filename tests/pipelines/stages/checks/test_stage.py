@@ -134,7 +134,10 @@ def test_one_more_file_is_checked_without_reading_the_earlier_runs(project, tmp_
     evidence = open_lake(open_project(project)).record("check_evidence")
     assert len(evidence) == 6
     # This id's rank is above those of the two runs in the line's sample.
-    pl.read_csv(logs(project)[0]).with_columns(run_id=pl.lit("extra 1")).write_csv(project / "logs" / "extra.csv")
+    next_year = pl.col("time").str.replace("2026", "2027")
+    pl.read_csv(logs(project)[0]).with_columns(next_year, run_id=pl.lit("extra 1")).write_csv(
+        project / "logs" / "extra.csv"
+    )
     measured, measure = [], stage.run_figures.run_evidence
     monkeypatch.setattr(stage.run_figures, "run_evidence", lambda *given: measured.append(given[1]) or measure(*given))
     monkeypatch.setattr(stage, "find_mismatch", lambda *given: pytest.fail("the line was tested again"))

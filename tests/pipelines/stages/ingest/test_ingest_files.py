@@ -8,6 +8,7 @@ import pytest
 import xlsxwriter
 
 from drawbar.pipelines.stages.ingest import ingest_files, loading
+from support.cli import drawbar
 from support.lakes import (
     add_settings,
     assert_as_from_scratch,
@@ -103,14 +104,13 @@ def test_a_file_that_grew_and_was_then_rotated_gives_its_run_once(project):
     [
         lambda rows: rows.with_columns(pl.col("mass_t") + 100),
         lambda rows: rows.with_columns(run_id=pl.lit("corrected")),
-        lambda rows: rows.slice(200, 300),
+        lambda rows: pl.concat([rows[:200], rows[260:]]),
         lambda rows: later(rows, days=365),
         lambda rows: later(rows, minutes=5),
-        lambda rows: rows.slice(200),
         lambda rows: rows.with_columns(pl.col("speed_kmh") * 1.02),
-        lambda rows: rows.slice(10).with_columns(run_id=pl.lit("corrected")),
+        lambda rows: rows.slice(3).with_columns(run_id=pl.lit("corrected")),
     ],
-    ids=["mass", "id", "cut", "year", "clock", "head cut", "speed", "id and head"],
+    ids=["mass", "id", "middle cut", "year", "clock", "speed", "id and head"],
 )
 def test_a_corrected_file_replaces_its_runs(project, correct):
     make_project(project, runs=2)
@@ -118,6 +118,20 @@ def test_a_corrected_file_replaces_its_runs(project, correct):
     put(project, "0.csv", correct(log(0)))
     assert len(update(project)) == 1
     assert statuses(project) == [("logs/0.csv", "ok"), ("logs/1.csv", "ok")]
+    assert_as_from_scratch(project)
+
+
+@pytest.mark.parametrize("rows", [log, nameless])
+@pytest.mark.parametrize("part", [slice(200, 500), slice(200, None), slice(0, 300), slice(0, 0)])
+def test_a_version_with_less_at_an_end_leaves_the_other_rows_and_names_forget(project, rows, part):
+    put(project, "a.csv", rows(0))
+    update(project)
+    before = results(project)
+    put(project, "a.csv", rows(0)[part])
+    outcome = drawbar("ingest", "-p", project)
+    assert "drawbar forget --archived logs/a.csv" in outcome.out + outcome.err
+    assert_same(results(project), before)
+    assert drawbar("forget", "--archived", "logs/a.csv", "-p", project).status == 0
     assert_as_from_scratch(project)
 
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from drawbar.pipelines.flows.summary import failures
-from drawbar.pipelines.lake import partitions, raw_parts, writing
+from drawbar.pipelines.lake import raw_parts, writing
 from drawbar.pipelines.readers.project import open_project
 from drawbar.pipelines.stages.ingest import loading
 from drawbar.pipelines.stages.process import batches, merge_batches
@@ -55,19 +55,19 @@ def test_interleaved_runs_are_dealt_out_and_come_out_as_from_one_batch(project, 
     assert_same(results(project), results(expected))
 
 
-def test_a_daily_train_number_costs_one_day_a_day_and_is_numbered_through(project, monkeypatch):
+def test_a_daily_train_number_costs_one_day_a_day_and_is_numbered_through(project):
     for day in (1, 2, 3):
         put(project, f"{day}.csv", daily(day))
-    whole = anew(project)
+    whole = make_project(project.with_name("whole"))
+    put(whole, "all.csv", pl.concat(map(daily, (1, 2, 3))))
     update(whole)
-    monkeypatch.setattr(partitions, "PARTITION_ROWS", 500)
     assert update(project) == ["1A23", "1A23#2", "1A23#3"]
-    assert len(lake_of(project).index("chapters")) == 3
+    assert len(lake_of(project).index("partitions")) == 3
     assert_same(results(project), results(whole))
     put(project, "4.csv", daily(4))
     assert update(project) == ["1A23#4"]
     put(project, "0.csv", daily(0))
-    assert len(update(project)) == 2
+    assert update(project) == ["1A23"]
     runs = results(project)["runs"]
     assert runs["run_id"].to_list() == ["1A23", "1A23#2", "1A23#3", "1A23#4", "1A23#5"]
     assert runs["departure_time"].is_sorted()

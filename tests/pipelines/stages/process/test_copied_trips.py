@@ -3,10 +3,11 @@
 import polars as pl
 import pytest
 
+from drawbar.transforms.timeline.merge import OVERLAP
 from support.lakes import assert_as_from_scratch, later, log, make_project, put, results, run_ids, update
 
 
-def test_a_copy_counts_only_while_its_original_is_absent(tmp_path, caplog):
+def test_a_copy_counts_once_and_is_doubted_when_only_its_original_is_corrected(tmp_path, caplog):
     project, trip = make_project(tmp_path / "railway"), log(1).drop("run_id")
     put(project, "monday.csv", trip)
     put(project, "tuesday.csv", later(trip, days=1))
@@ -16,13 +17,14 @@ def test_a_copy_counts_only_while_its_original_is_absent(tmp_path, caplog):
     update(project)
     assert run_ids(project) == ["monday", "other train", "tuesday"]
     assert "logs/monday (1).csv has the same times and readings as logs/monday.csv" in caplog.text
-    assert "a copy of logs/monday.csv" in results(project)["rejected"]["reason"]
+    assert OVERLAP in results(project)["rejected"]["reason"]
     assert update(project) == []
     assert_as_from_scratch(project)
 
     put(project, "monday.csv", trip.with_columns(pl.col("mass_t") + 100))
     update(project)
-    assert run_ids(project) == ["monday", "monday (1)", "other train", "tuesday"]
+    assert run_ids(project) == ["monday", "other train", "tuesday"]
+    assert "two_recorders" in results(project)["runs"]["flags"][0]
 
 
 @pytest.mark.parametrize("rows", [slice(0, 700), slice(300, None), slice(200, 600), slice(0, -1)])
@@ -46,18 +48,20 @@ def test_a_second_locomotive_with_the_same_motion_and_its_own_meter_counts(tmp_p
     assert "front.csv" not in caplog.text
 
 
-def test_files_that_overlap_are_both_kept_and_named_once(tmp_path, caplog):
-    project, trip = make_project(tmp_path), log(1).drop("run_id")
+def test_files_that_overlap_are_one_trip_and_are_named_once(tmp_path, caplog):
+    project, whole, trip = make_project(tmp_path / "parts"), make_project(tmp_path / "whole"), log(1).drop("run_id")
     put(project, "08h.csv", trip[:700])
     put(project, "09h.csv", trip[500:])
-    assert update(project) == ["08h", "09h"]
+    put(whole, "08h.csv", trip)
+    assert update(project) == update(whole) == ["08h"]
+    assert results(project)["phases"].equals(results(whole)["phases"])
     put(project, "other.csv", log(2))
     update(project)
-    assert caplog.text.count("and those count twice") == 1
+    assert caplog.text.count("They count once") == 1
 
 
-def test_equal_logs_with_run_ids_of_their_own_both_count(tmp_path):
+def test_equal_logs_with_run_ids_of_their_own_are_one_recorder(tmp_path):
     project = make_project(tmp_path)
     for name in "AB":
         put(project, f"{name}.csv", log(1).with_columns(run_id=pl.lit(name)))
-    assert update(project) == ["A", "B"]
+    assert update(project) == ["A"]

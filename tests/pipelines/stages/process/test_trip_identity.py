@@ -29,7 +29,11 @@ def deliver_the_start(project, name="b/monday.csv"):
 CHANGES = {
     "an earlier part arrives": deliver_the_start,
     "the file is exported again, longer at both ends": lambda project: put(project, "a/monday.csv", trip()),
-    "the file is exported again, shorter": lambda project: put(project, "a/monday.csv", trip()[350:-150]),
+    "the file is exported again, shorter, and the rest is forgotten": lambda project: (
+        put(project, "a/monday.csv", trip()[350:-150]),
+        update(project),
+        drawbar("forget", "--archived", "-p", project),
+    ),
     "the file is exported again with another clock": lambda project: put(
         project, "a/monday.csv", later(trip()[300:-100], hours=7)
     ),

@@ -1,4 +1,4 @@
-"""Runs, each in one direction, with their distance along the track and what is known of their recorders."""
+"""Runs with their distance along the track and what is known of their recorders."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Codes, Indices, Mask, any_in, changes, span_of, starts_of
+from ..arrays.spans import Codes, Indices, Mask, any_in, span_of
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import MOVING_MS, acceleration_scale, drift, moving_rows, rows_in, step_time
 from ..clean.position_steps import PositionSteps
@@ -18,6 +18,7 @@ from .sensors import SPARSE_S, Sensors
 
 FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
 WORST_NOISE_M = 150.0  # no sensor is this noisy: too many false readings have passed for noise
+LOOP_M = 25.0  # about the smallest radius that a tram can take
 REVERSAL_SIGMAS = 12.0  # a move back must also be beyond the reach of noise
 # A gap is an outage when it is longer than this, and than this multiple of the recorder's slow steps.
 OUTAGE_S = 10.0
@@ -82,13 +83,14 @@ class Tracks:
         return self.guide > MOVING_MS
 
 
-def split_at_reversals(
+def follow_tracks(
     rows: Rows, sensors: Sensors, pairings: list[LineAndTrain], pairing: Indices, reversal_m: float
 ) -> Tracks:
     bounds, jump = rows.bounds, sensors.jump
-    heading = find_headings(
-        bounds, sensors.position, jump, np.maximum(reversal_m, REVERSAL_SIGMAS * sensors.position_noise)
-    )
+    # A trip that was cut at a turning loop may go round the loop, which on the line is a short move the other way.
+    in_loops = sensors.places.fixes & sensors.located & (rows.continues | np.roll(rows.continues, -1))
+    least_m = np.maximum(np.where(in_loops, LOOP_M, reversal_m), REVERSAL_SIGMAS * sensors.position_noise)
+    heading = find_headings(bounds, sensors.position, jump, least_m)
     along, base = follow(bounds, sensors.position, jump, heading, sensors.distance)
     placed = ~np.isnan(sensors.position)
     marks = jump * BITS["position_jump"]
@@ -116,27 +118,24 @@ def split_at_reversals(
     flags |= _too_coarse(moving, sensors, has_speed, acceleration_scale_ms2) * BITS["coarse"]
     elsewhere = sensors.places.planar & np.array([bool(each.line and each.line.geometry) for each in pairings])[pairing]
     by_file = np.array([each.fastest_gain_ms2 for each in pairings])[pairing]
-    of_spans = {
-        "pairing": pairing,
-        "flags": flags,
-        "located": sensors.located,
-        "planar": sensors.places.planar,
-        "level": np.array([each.level for each in pairings])[pairing] & ~sensors.located & ~elsewhere,
-        "hardest_ms2": sensors.hardest_ms2,
-        "fastest_gain_ms2": np.clip(GAIN_SCALES * acceleration_scale_ms2, by_file, sensors.hardest_ms2),
-        "has_speed": has_speed,
-        "period_s": sensors.period,
-        "slow_step_s": slow_step,
-        "outage_s": np.maximum(OUTAGE_S, OUTAGE_STEPS * slow_step),
-        "position_noise": sensors.position_noise,
-        "speed_noise": sensors.speed_noise,
-        "drift": np.where(has_speed, _drift(bounds, sensors, along), sensors.position_wander),
-        "acceleration_scale_ms2": np.maximum(acceleration_scale_ms2, LEAST_ACCELERATION_SCALE_MS2),
-        "ratio": sensors.ratio,
-    }
-    rows = rows.split(_reversals(bounds, sensors, heading))
-    parent = span_of(rows.bounds[:-1], bounds)
-    runs = Runs(**{name: values[parent] for name, values in of_spans.items()})
+    runs = Runs(
+        pairing=pairing,
+        flags=flags,
+        located=sensors.located,
+        planar=sensors.places.planar,
+        level=np.array([each.level for each in pairings])[pairing] & ~sensors.located & ~elsewhere,
+        hardest_ms2=sensors.hardest_ms2,
+        fastest_gain_ms2=np.clip(GAIN_SCALES * acceleration_scale_ms2, by_file, sensors.hardest_ms2),
+        has_speed=has_speed,
+        period_s=sensors.period,
+        slow_step_s=slow_step,
+        outage_s=np.maximum(OUTAGE_S, OUTAGE_STEPS * slow_step),
+        position_noise=sensors.position_noise,
+        speed_noise=sensors.speed_noise,
+        drift=np.where(has_speed, _drift(bounds, sensors, along), sensors.position_wander),
+        acceleration_scale_ms2=np.maximum(acceleration_scale_ms2, LEAST_ACCELERATION_SCALE_MS2),
+        ratio=sensors.ratio,
+    )
     return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks, sensors.steps)
 
 
@@ -156,16 +155,3 @@ def _drift(bounds: Indices, sensors: Sensors, along: Floats) -> Floats:
     scatter = drift(moving_rows(sensors.position, sensors.guide, bounds), along, sensors.distance, DRIFT_ROWS)
     noise = 2 * sensors.position_noise**2 + DRIFT_ROWS * (sensors.speed_noise * sensors.period) ** 2
     return np.maximum(scatter**2 - noise, 0) / np.maximum(DRIFT_ROWS * sensors.period, 1e-3)
-
-
-def _reversals(bounds: Indices, sensors: Sensors, heading: Codes) -> Mask:
-    """Where the heading changes, except where the chainage counts the other way after a junction taken at speed."""
-    starts = starts_of(bounds)
-    turns = np.flatnonzero(changes(heading) & ~starts)
-    stopping_ms = sensors.hardest_ms2[span_of(turns, bounds)] * (sensors.time[turns] - sensors.time[turns - 1])
-    at_speed = np.minimum(sensors.guide[turns], sensors.guide[turns - 1]) > REVERSING_MS + stopping_ms / 2
-    turns = turns[~(at_speed & sensors.jump[turns])]
-    # A run needs two rows.
-    turns = turns[~starts[turns - 1] & ~np.append(starts, True)[turns + 1] & (np.diff(turns, prepend=-2) > 1)]
-    starts[turns] = True
-    return starts

@@ -1,0 +1,131 @@
+"""From formats 1 and 2 to this one. Raw rows, results and calibrations stay as they are; the index is made anew.
+
+The results stay readable until the next processing replaces them, and that gives each trip its stored key.
+"""
+
+import tempfile
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ...transforms.schemas import RUN_ENDS, RUNS, TIME
+from ..parallel_map import map_in_threads
+from .index import CLOCK, FILES, PARTITIONS, PIECES, TRIPS, WITH_ROWS, LogFile
+from .manifest import FORMAT, Manifest
+from .parts import DamagedPartError, read_part, write_part
+from .raw_parts import Origins, stored_sources
+
+_ENDS = {f"{end}_{name}": TRIPS[f"{end}_{name}"] for end in ("start", "end") for name in ("time", "file", "row")}
+_TEXTS = ("run_id", "run_key", "log_run_id")
+# What formats 1 and 2 stored. A column that format 1 lacks is read as null.
+_CHAPTERS = {"chapter": pl.String, "log_run_id": pl.String} | {
+    name: PARTITIONS[name] for name in ("rows", "batch", "fault")
+}
+_PIECES = {"file": pl.UInt32, "log_run_id": pl.String, "first": CLOCK, "last": CLOCK}
+_RUN_KEYS = (
+    dict.fromkeys((*_TEXTS, "computed_key"), pl.String)
+    | _ENDS
+    | {name: RUNS[name] for name in ("samples", "distance_km")}
+)
+_FORGOTTEN_RUNS = dict.fromkeys(_TEXTS, pl.String) | {"first": TIME, "last": TIME}
+_RECORDS = ("run_keys", "forgotten_runs")
+
+
+def migrated(root: Path, manifest: Manifest, timezone: str) -> dict[str, Any]:
+    """Write the new index. Returns the changes of the manifest, which the caller commits in one step."""
+    files = [LogFile(*row) for row in _stored(root, manifest.index.get("files"), FILES).iter_rows()]
+    kept = {file.file: file for file in files if file.status in WITH_ROWS}
+    origins = Origins(kept, stored_sources(manifest.mappings), timezone)
+    pieces = map_in_threads(lambda part: origins.pieces(part, read_part(root, part)), list(manifest.raw), "Upgrading")
+    changes = _changes(root, manifest, root)
+    changes["index"]["pieces"] = write_part(root, "index", pl.concat([PIECES.to_frame(), *pieces]))
+    return changes
+
+
+def migrated_for_reading(root: Path, manifest: Manifest) -> Manifest:
+    """The same for a reader, which writes nothing to the lake. It finds no pieces, since it processes nothing."""
+    key = root, manifest.version
+    if key not in _for_reading:
+        _for_reading[key] = _changes(root, manifest, Path(_scratch().name))
+    return replace(manifest, **_for_reading[key] | {"format": manifest.format})
+
+
+_for_reading: dict[tuple[Path, str], dict[str, Any]] = {}
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="drawbar-")
+
+
+def _changes(root: Path, manifest: Manifest, folder: Path) -> dict[str, Any]:
+    chapters = _stored(root, manifest.index.get("chapters"), _CHAPTERS)
+    partitions = pl.concat([PARTITIONS.to_frame(), chapters.rename({"chapter": "partition"})], how="diagonal")
+    tables = {"partitions": partitions.select(PARTITIONS.names()), "trips": _trips(root, manifest, chapters)}
+    written = {table: write_part(folder, "index", frame) for table, frame in tables.items()}
+    if folder != root:
+        written = {table: str(folder / part) for table, part in written.items()}
+    return {
+        "format": FORMAT,
+        "index": {table: part for table, part in manifest.index.items() if table != "chapters"} | written,
+        "records": {name: part for name, part in manifest.records.items() if name not in _RECORDS},
+    }
+
+
+def _stored(root: Path, part: str | None, schema: Any) -> pl.DataFrame:
+    return read_part(root, part, schema=pl.Schema(schema)) if part else pl.DataFrame(schema=schema)
+
+
+def _trips(root: Path, manifest: Manifest, chapters: pl.DataFrame) -> pl.DataFrame:
+    """The stored runs with their keys, the trips that have left the lake, and the forgotten ones."""
+    recorded = _stored(root, manifest.records.get("run_keys"), _RUN_KEYS)
+    runs = pl.concat([_runs(root, {}), *(_runs(root, batch.parts) for batch in manifest.batches.values())])
+    runs = runs.join(chapters.select("log_run_id", partition="chapter"), on="partition")
+    runs = runs.join(recorded.select("computed_key", "run_key"), on="computed_key", how="left")
+    runs = runs.with_columns(pl.col("run_key").fill_null(pl.col("computed_key")))
+
+    forgotten = _stored(root, manifest.records.get("forgotten_runs"), _FORGOTTEN_RUNS)
+    forgotten = forgotten.rename({"first": "start_time", "last": "end_time"}).with_columns(forgotten=True)
+    gone = recorded.filter(pl.col("computed_key").is_null())
+    forgotten = forgotten.join(gone.select("run_key", pl.col("^.*_(file|row)$")), on="run_key", how="left")
+    trips = pl.concat([runs, forgotten, gone.join(forgotten, on="run_key", how="anti")], how="diagonal_relaxed")
+
+    trips = trips.with_columns(
+        pl.col("forgotten").fill_null(False),
+        pl.col("departure_time").fill_null(pl.col("start_time")),
+        pl.col("arrival_time").fill_null(pl.col("end_time")),
+        pl.col("start_time").fill_null(pl.col("departure_time")),
+        name="log_run_id",
+        logged_id="log_run_id",
+        timeline="id " + pl.col("log_run_id"),
+        is_run=True,
+    )
+    # Format 1 had no keys, so its runs get theirs when they are processed.
+    key = pl.col("log_run_id") + pl.col("start_time").dt.strftime("@%Y-%m-%dT%H:%M:%S%.fZ")
+    trips = trips.with_columns(run_key=pl.coalesce("run_key", pl.when("forgotten").then(key))).drop_nulls("run_key")
+    return _with_files(trips, _stored(root, manifest.index.get("pieces"), _PIECES)).select(TRIPS.names()).cast(TRIPS)
+
+
+def _runs(root: Path, parts: dict[str, str]) -> pl.DataFrame:
+    """A batch's runs. Those of a damaged batch get new keys when they are computed again."""
+    try:
+        runs, ends = (
+            _stored(root, parts.get(name), schema) for name, schema in (("runs", RUNS), ("run_ends", RUN_ENDS))
+        )
+    except DamagedPartError:
+        return _runs(root, {})
+    about = "run_id", "vehicle", "samples", "distance_km", "departure_time", "arrival_time"
+    runs = runs.select(*about, partition="log_run_id", computed_key="run_key")
+    return runs.join(ends.select("run_id", *_ENDS), on="run_id", how="left")
+
+
+def _with_files(trips: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+    """A trip whose first file is not known gets the one that has its id nearest in time. That leads to its timeline."""
+    clock = pl.col("start_time").dt.replace_time_zone(None)
+    away = pl.max_horizontal(pl.col("first") - clock, clock - pl.col("last"))
+    near = trips.filter(pl.col("start_file").is_null()).join(pieces.drop_nulls("first"), on="log_run_id")
+    near = near.sort(away).unique("run_key", keep="first").select("run_key", start_file="file")
+    return trips.update(near, on="run_key")

@@ -1,0 +1,199 @@
+"""Which recordings make up one recorder's timeline.
+
+A *recording* is the rows of one file, vehicle and logged id, between gaps of some hours. The recorder is the vehicle;
+else the logged id; else the file. Recordings with the same readings in motion at the same times are one recorder.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from ...models.units import KMH, Floats
+from ..arrays.spans import Indices
+
+# A recording is compared by its *marks*: its first row in each minute of the clock.
+MARK_US = 60 * 10**6
+# The most by which saving with fewer digits changes a reading, and the sizes of the units that it may be saved in.
+_MILE_M = 1609.344
+ROUNDED = {
+    "position_m": (51.0, (1.0, _MILE_M)),
+    "latitude": (5.1e-5, (1.0,)),
+    "longitude": (5.1e-5, (1.0,)),
+    "speed_ms": (0.26, (1.0, KMH, _MILE_M / 3600)),
+    "step_m": (0.51, (1.0,)),
+    **dict.fromkeys(("energy_kwh", "consumed_kwh", "fuel_l", "power_kw"), (0.51, (1.0,))),
+}
+_PLACES = ("position_m", "latitude", "speed_ms", "step_m")
+# Any two trains that stand agree, so a mark counts if the train is this fast, or has come this far since the last one.
+MOVING_MS = 1.5
+MOVED = {"position_m": 90.0, "latitude": 8e-4, "longitude": 1.2e-3}
+# One equal mark may be chance. Of those at the same times, this share must be equal.
+FEWEST_EQUAL = 2
+EQUAL_SHARE = 0.9
+# Recordings that have rows in this many successive minutes were made at the same time. Fewer may be a hand-over.
+SIMULTANEOUS_MINUTES = 3
+
+# `same` is true for two copies of one recording, and false for two of one `group` that were made at the same time.
+PAIRS = pl.Schema({"one": pl.UInt32, "other": pl.UInt32, "same": pl.Boolean})
+_NAMELESS = pl.col("recorder").is_null() & pl.col("logged_id").is_null()
+
+
+def with_recordings(pieces: pl.DataFrame, gap_us: float) -> pl.DataFrame:
+    """Add the number of each piece's `recording`, its `recorder` and its `group`, which is the timeline if all agree.
+
+    Each piece has its `origin` (a file, or a table in one), `vehicle`, `logged_id`, the `stem` that its origin is
+    called, the start of its hour as `begins` in µs, and whether it is `dated`. `recorder` is the vehicle, in lower
+    case. A piece that names none takes that of the others of its logged id, or of its origin, if they name only one.
+    """
+    labels, vehicle = ("origin", "vehicle", "logged_id"), pl.col("vehicle").str.to_lowercase()
+    other_labels = pl.any_horizontal(pl.col(labels).ne_missing(pl.col(labels).shift()))
+    recording = (other_labels | (pl.col("begins").diff() > gap_us)).fill_null(True).cum_sum() - 1
+    pieces = pieces.sort(*labels, "begins").with_columns(recording=recording, recorder=vehicle)
+    if 0 < pieces["vehicle"].null_count() < len(pieces):
+        only = pl.when(pl.col("recorder").min() == pl.col("recorder").max()).then(pl.col("recorder").min())
+        of_the_id = pl.when(pl.col("logged_id").is_not_null()).then(only.over("logged_id", "begins"))
+        pieces = pieces.with_columns(pl.col("recorder").fill_null(of_the_id))
+        adopted = pl.coalesce(vehicle, only.over("recording"), only.over("origin", "logged_id"))
+        pieces = pieces.with_columns(recorder=adopted)
+    group = pl.coalesce("vehicle " + pl.col("recorder"), "id " + pl.col("logged_id"), "name " + pl.col("stem"))
+    return pieces.with_columns(group=group + pl.when("dated").then(pl.lit("")).otherwise(" in " + pl.col("origin")))
+
+
+def may_be_paired() -> pl.Expr:
+    """Of pieces with their `hour`, those that may be copies of others, or rivals. Two vehicles are never either."""
+    unnamed = pl.col("recorder").has_nulls().over("hour") & (pl.col("recording").n_unique().over("hour") > 1)
+    return unnamed | (pl.col("logged_id").min() != pl.col("logged_id").max()).over("hour", "group").fill_null(False)
+
+
+def compare_recordings(marks: pl.DataFrame, recordings: pl.DataFrame) -> pl.DataFrame:
+    """`PAIRS`, from marks with their `recording`, `time` and readings. `recordings` has one row for each, in order."""
+    rival = pl.when(_NAMELESS).then("origin").otherwise("logged_id")
+    codes = recordings.select(pl.col("recorder", "group").rank("dense"), rival=rival.rank("dense"))
+    marks = marks.drop_nulls("time").sort("recording", "time").with_columns(second=pl.col("time").dt.round("1s"))
+    minute = pl.col("time").dt.truncate("1m")
+    marks = marks.filter(pl.any_horizontal(each.ne_missing(each.shift()) for each in (pl.col("recording"), minute)))
+    marks = marks.hstack(codes[marks["recording"]])
+    copies = pl.DataFrame(list(_copies(marks)), PAIRS, orient="row")
+    return pl.concat([copies, _simultaneous(marks)]).unique(["one", "other"], keep="first").sort("one", "other")
+
+
+def in_motion(columns: list[str], follows: pl.Expr) -> pl.Expr:
+    """The rows with a speed, or a step from the row before where that `follows` in one recording."""
+    moved = (follows & (pl.col(name).diff().abs() > MOVED[name]) for name in MOVED if name in columns)
+    fast = (pl.col(name).abs() > MOVING_MS for name in ("speed_ms", "step_m") if name in columns)
+    return pl.any_horizontal(pl.col("time").is_null(), *moved, *fast).fill_null(False)
+
+
+def _copies(marks: pl.DataFrame) -> Iterator[tuple[int, int, bool]]:
+    """Marks of one second are sorted by place, so only neighbours are compared, however large the fleet."""
+    columns = [name for name in ROUNDED if name in marks.columns]
+    same_one = pl.col("recording") == pl.col("recording").shift()
+    places = [name for name in _PLACES if name in columns]
+    if not places:
+        return
+    moving = marks.filter(in_motion(columns, same_one))
+    near = pl.all_horizontal((pl.col(name).diff().abs() <= ROUNDED[name][0]).fill_null(True) for name in columns)
+    two_vehicles = (pl.col("recorder") != pl.col("recorder").shift()).fill_null(False)
+    ends = pl.col("recording"), pl.col("recording").shift()
+    suspects = (
+        moving.sort("second", pl.coalesce(places), "recorder", "recording")
+        .select(
+            one=pl.min_horizontal(ends),
+            other=pl.max_horizontal(ends),
+            agree=near & (pl.col("second") == pl.col("second").shift()) & ~same_one & ~two_vehicles,
+        )
+        .filter("agree")
+        .unique()
+    )
+    wanted = pl.col("recording").is_in(pl.concat([suspects["one"], suspects["other"]]).implode())
+    own = moving.filter(wanted).select("recording", "second", *columns).partition_by("recording", as_dict=True)
+    for one, other, _ in suspects.iter_rows():
+        both = own[one,].join(own[other,], on="second")
+        equal = _equal_readings(both, columns)
+        if equal.sum() >= max(FEWEST_EQUAL, EQUAL_SHARE * len(both)):
+            yield one, other, True
+
+
+def _equal_readings(both: pl.DataFrame, columns: list[str]) -> np.ndarray:
+    """The rows of a join in which each reading equals that in `NAME_right`, apart from rounding."""
+    equal, compared = np.ones(len(both), dtype=np.bool_), np.zeros(len(both), dtype=np.bool_)
+    for name in columns:
+        one, other = both[name].to_numpy(), both[f"{name}_right"].to_numpy()
+        most, units = ROUNDED[name]
+        rounding = min(0.501 * (_resolution(one, units) + _resolution(other, units)), most)
+        equal &= ~(np.abs(one - other) > rounding + 1e-6 * most)
+        compared |= ~np.isnan(one + other)
+    return equal & compared
+
+
+def _resolution(values: Floats, units: tuple[float, ...]) -> float:
+    """The largest decimal step, in one of the units, of which all values are multiples."""
+    values = values[~np.isnan(values)][:200]
+    steps = np.outer(units, 10.0 ** np.arange(-7, 3)).ravel()
+    multiples = values[:, None] / steps
+    return float(steps[(np.abs(multiples - np.rint(multiples)) < 1e-4).all(axis=0)].max(initial=0.0))
+
+
+def _simultaneous(marks: pl.DataFrame) -> pl.DataFrame:
+    """Two logged ids of one vehicle, or two files of one name, at the same time. Each is paired with one other."""
+    minutes = (
+        marks.select("recording", "group", "rival", minute=pl.col("time").dt.truncate("1m"))
+        .filter((pl.col("rival").min() != pl.col("rival").max()).over("group"), pl.col("rival").is_not_null())
+        .sort("group", "minute", "rival", "recording")
+    )
+    meets = pl.all_horizontal(pl.col("group", "minute") == pl.col("group", "minute").shift())
+    ends = pl.col("recording"), pl.col("recording").shift()
+    met = minutes.select("minute", one=pl.min_horizontal(ends), other=pl.max_horizontal(ends)).filter(
+        minutes.select(meets & (pl.col("rival") != pl.col("rival").shift())).to_series()
+    )
+    lasting = pl.col("minute").sort().diff(SIMULTANEOUS_MINUTES - 1) == pl.duration(minutes=SIMULTANEOUS_MINUTES - 1)
+    return met.group_by("one", "other").agg(lasts=lasting.any()).filter("lasts").select("one", "other", same=False)
+
+
+def assign_timelines(recordings: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFrame:
+    """Add each recording's `timeline`, and the `file_name` that names its trips. `recordings` has `folder` too."""
+    recordings = recordings.with_columns(timeline="group", file_name="stem")
+    if pairs.is_empty():
+        return recordings
+    # A copy joins the timeline of its original. A file with no vehicle and no id does so as a whole.
+    whole = pl.col("recording").min().over("origin", _NAMELESS)
+    unit = recordings.select(pl.when(_NAMELESS).then(whole).otherwise("recording")).to_series().to_numpy()
+    one, other, same = unit[pairs["one"].to_numpy()], unit[pairs["other"].to_numpy()], pairs["same"].to_numpy()
+    leader = _leaders(recordings, one[same], other[same])[unit]
+
+    rivals = leader[np.array([one[~same], other[~same]])]
+    recordings = recordings.with_columns(clashes=np.isin(leader, rivals[:, rivals[0] != rivals[1]]))
+    apart = _NAMELESS & pl.col("clashes").any().over("group")
+    in_folders = apart & (pl.col("folder").n_unique().over("group") > 1)
+    timeline = (
+        pl.when(apart)
+        .then("file " + pl.col("origin"))
+        .when("clashes", pl.col("logged_id").is_not_null())
+        .then(pl.format("{} as {}", "group", "logged_id"))
+        .otherwise("group")
+    )
+    file_name = pl.when(in_folders).then(pl.col("folder") + pl.col("stem")).otherwise("stem")
+    return recordings.with_columns(timeline=timeline.gather(leader), file_name=file_name).drop("clashes")
+
+
+def _leaders(recordings: pl.DataFrame, one: Indices, other: Indices) -> Indices:
+    """For each recording, the one whose timeline it joins: a vehicle's before a logged id's or a file's."""
+    rank = pl.col("recorder").is_null(), pl.col("logged_id").is_null(), pl.col("group").str.len_chars(), "group"
+    order = recordings.sort(*rank, "recording")["recording"].to_numpy()
+    place, vehicles, leader = np.argsort(order), recordings["recorder"].gather(order), np.arange(len(order))
+
+    def find(k: int) -> int:
+        while leader[k] != k:
+            leader[k] = leader[leader[k]]
+            k = int(leader[k])
+        return k
+
+    pairs = sorted(np.sort([place[one], place[other]], axis=0).T.tolist())
+    for pair in pairs:
+        first, second = sorted(map(find, pair))
+        if vehicles[second] in (None, vehicles[first]):
+            leader[second] = first
+    for k in {k for pair in pairs for k in pair}:
+        leader[k] = find(k)
+    return order[leader[place]]
