@@ -39,6 +39,7 @@ ON_GEOMETRY_M = 2000.0
 BRANCH_AT_END_M = 500.0
 BRANCH_BETWEEN_M = 2000.0
 NEAR_TRACK_M = 300.0  # a poor receiver drifts this far from the track and comes back. That is no branch, however long
+ROUGH_M = 2000.0  # a phone that takes its position from masts is this far from the track
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,9 @@ class Places:
     east: Floats
     north: Floats
     raw_position: Floats
+    # The position on the line of each fix that `east` leaves out: it is too inaccurate to decide where the run went,
+    # or lies aside the track. The motion still uses it, with less weight. NaN at other rows, and on a branch.
+    rough: Floats
     on_branch: Indices  # the rows at which a run that uses the geometry has left it
 
     fixes: Mask  # the places come from satellite fixes
@@ -62,6 +66,7 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
     raw = rows.reading("position_m")
     raw[np.abs(raw) > FURTHEST_CHAINAGE_M] = np.nan
     east, north, on_branch = raw.copy(), np.zeros(len(rows)), bounds[:0]
+    rough = np.full(len(rows), np.nan)
     for each, spans in by_line_and_train(pairings, pairing):
         if each.line and each.line.breaks:
             chosen, own = rows_of(spans, bounds)
@@ -69,15 +74,21 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
 
     fixes = planar = summed = np.zeros(len(pairing), dtype=np.bool_)
     if rows.has("latitude") and rows.has("longitude"):
-        latitude, longitude = _usable_fixes(rows, time, speed, count_in(~np.isnan(raw), bounds) < 2)
+        offered, longitude = _valid_fixes(rows, count_in(~np.isnan(raw), bounds) < 2)
+        latitude = _accurate(rows, offered, longitude, time, speed)
         fixes = any_in(~np.isnan(latitude), bounds)
         snap = partial(_snapped, longitude=longitude, bounds=bounds, pairings=pairings, pairing=pairing)
         snapped = snap(latitude, gnss.OFF_TRACK_M)
         nearby = snap(np.where(np.isnan(snapped), latitude, np.nan), NEAR_TRACK_M)
+        # A fix that states so poor an accuracy is on the track if it is near it.
+        snapped = np.where(np.isnan(snapped) & (rows.reading("accuracy_m") > gnss.OFF_TRACK_M / 2), nearby, snapped)
         on_line, on_branch, drifted = _compare_with_geometry(latitude, longitude, snapped, nearby, speed, bounds)
         snapped[drifted], planar = nearby[drifted], fixes & ~on_line
         by_fix = each_row(fixes, bounds)
         east[by_fix] = raw[by_fix] = snapped[by_fix]
+        left_out = each_row(on_line, bounds) & np.isnan(snapped)
+        left_out[on_branch] = False
+        rough = snap(np.where(left_out, offered, np.nan), ROUGH_M)
         if planar.any():
             plane = each_row(planar, bounds)
             east[plane], north[plane] = (axis[plane] for axis in gnss.flatten(bounds, latitude, longitude))
@@ -94,8 +105,10 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
         if each.line and each.line.lap_m:
             for span in spans[~(planar | summed)[spans]]:
                 own = slice(bounds[span], bounds[span + 1])
-                east[own] = unwrap_laps(east[own], time[own], speed[own], each.line.start_m, each.line.lap_m)
-    return Places(east, north, raw, on_branch, fixes, planar, summed)
+                either = np.fmax(east[own], rough[own])
+                either = unwrap_laps(either, time[own], speed[own], each.line.start_m, each.line.lap_m)
+                east[own], rough[own] = either + 0 * east[own], either + 0 * rough[own]
+    return Places(east, north, raw, rough, on_branch, fixes, planar, summed)
 
 
 def _compare_with_geometry(
@@ -129,15 +142,21 @@ def _compare_with_geometry(
     return on_line, np.flatnonzero(covered(first[branch] + 1, last[branch] + 1, len(speed))), drifted
 
 
-def _usable_fixes(rows: Rows, time: Floats, speed: Floats, wanted: Mask) -> tuple[Floats, Floats]:
-    """Latitude and longitude in the `wanted` spans. The latitude is NaN wherever a fix cannot be used."""
+def _valid_fixes(rows: Rows, wanted: Mask) -> tuple[Floats, Floats]:
+    """Latitude and longitude in the `wanted` spans. The latitude is NaN wherever a row has no fix."""
     latitude, longitude, bounds = rows.reading("latitude"), rows.reading("longitude"), rows.bounds
     valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & ((latitude != 0) | (longitude != 0))
     latitude[~(valid & each_row(wanted, bounds))] = np.nan
+    return latitude, longitude
+
+
+def _accurate(rows: Rows, latitude: Floats, longitude: Floats, time: Floats, speed: Floats) -> Floats:
+    """The latitude of the fixes that are good enough to decide where a run went; NaN for the others."""
+    latitude, bounds = latitude.copy(), rows.bounds
     if rows.has("accuracy_m"):
         latitude[inaccurate_fixes(rows.reading("accuracy_m"), bounds)] = np.nan
     latitude[network_fixes(latitude, longitude, time, speed, bounds)] = np.nan
-    return latitude, longitude
+    return latitude
 
 
 def _snapped(
