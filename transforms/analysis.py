@@ -42,6 +42,7 @@ def analyze(log: Any, line: Line | None = None, train: Train | None = None) -> A
         log: A polars, pandas or Arrow frame with canonical columns, as `read_log` returns. It needs `time` (dates with
             times, or seconds), and a position, a speed, or latitude and longitude. Each column has its unit in its
             name, such as `position_km` or `speed_mph`. It may have several runs of one train type on one line.
+            Trips are cut from the rows of each `vehicle`, or else of each `run_id`.
         line: The line that the runs are on. Without it, the track is taken as level and the runs are doubtful.
         train: The train type, from its file or as calibrated. Without it, there is no energy.
 
@@ -74,7 +75,7 @@ def analyze(log: Any, line: Line | None = None, train: Train | None = None) -> A
         legs=_with_totals(result.legs.join(names, on="run_id"), phases, "leg"),
         sections=_with_totals(result.sections.join(names, on="run_id"), phases, "section"),
         runs=_with_totals(result.runs, phases),
-        rejected_rows=result.rejected.drop("file"),
+        rejected_rows=result.rejected.drop("file", "partition"),
     )
     for finding in findings:
         logger.warning("%s", finding)

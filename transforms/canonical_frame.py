@@ -7,7 +7,7 @@ import polars as pl
 from ..models.errors import DrawbarError
 from ..models.phases import PHASE_NAMES
 from .channels import CHANNELS, COLUMNS, NUMBERS, TEXTS
-from .schemas import LOG, PHASE, TIME
+from .schemas import LOG, PHASE, TIME, TIMELINE
 
 DEFAULT_RUN_ID = "run"
 NO_TIME = "no time"
@@ -32,11 +32,29 @@ def log_rows(table: Any) -> pl.DataFrame:
     if "state" in columns:
         columns["state"] = _states(columns["state"])
     rows = pl.DataFrame(columns).with_row_index("row", 1)
-    run_id = pl.col("run_id").fill_null(DEFAULT_RUN_ID) if "run_id" in columns else pl.lit(DEFAULT_RUN_ID)
     rows = rows.with_columns(
-        file=pl.lit(0, pl.UInt32), run_id=run_id, reason=pl.when(pl.col("time").is_null()).then(pl.lit(NO_TIME))
+        *(pl.lit(None, pl.String).alias(name) for name in ("run_id", "vehicle") if name not in columns),
+        file=pl.lit(0, pl.UInt32),
+        reason=pl.when(pl.col("time").is_null()).then(pl.lit(NO_TIME)),
+        file_name=pl.lit(DEFAULT_RUN_ID),
+        file_goes_on=False,
     )
-    return rows.select(name for name in LOG if name in rows.columns)
+    return _with_timelines(rows).select(name for name in LOG | TIMELINE if name in (*rows.columns, "timeline"))
+
+
+def _with_timelines(rows: pl.DataFrame) -> pl.DataFrame:
+    """The recorder is the vehicle, else the run id. Ids of one vehicle that overlap in time are recorders too."""
+    labels, vehicle = ["vehicle", "run_id"], pl.col("vehicle")
+    spans = rows.group_by(labels).agg(first=pl.col("time").min(), last=pl.col("time").max()).sort("first")
+    spans = spans.with_columns(
+        owner=vehicle.fill_null(pl.when(vehicle.count() == 1).then(vehicle.min()).over("run_id"))
+    )
+    named = pl.when(vehicle.is_not_null() & pl.col("run_id").is_not_null()).then("last")
+    overlap = (pl.col("first") < named.cum_max().forward_fill().shift()).any().over("owner")
+    timeline = pl.concat_str(
+        "owner", pl.when(overlap | pl.col("owner").is_null()).then("run_id"), separator="\t", ignore_nulls=True
+    )
+    return rows.join(spans.select(*labels, timeline=timeline), on=labels, nulls_equal=True, maintain_order="left")
 
 
 def _as_polars(table: Any) -> pl.DataFrame:

@@ -28,7 +28,7 @@ FLAGS = (
     Flag("coarse", True, "The rows are too far apart, or the positions too noisy, to show how the train was driven."),
     Flag("long_gap", True, "The log stops at speed, or gaps of over 3 minutes cover over 2% of the distance."),
     Flag("unknown_break", True, "The chainage jumps by over 500 m where the line declares no chainage break."),
-    Flag("two_recorders", True, "Two logs of this run id disagree: add the locomotive to run_id, or forget one."),
+    Flag("two_recorders", True, "Two logs of this recorder disagree: map the locomotive to vehicle, or forget one."),
     Flag("line_mismatch", True, "The logs do not fit the line's gradients. The table `checks` gives the likely cause."),
     Flag("implausible_energy", True, "The motion needs more work than the train can give. See the table `checks`."),
     Flag("no_movement", True, "The train never moved."),
