@@ -1,6 +1,6 @@
 CREATE TEMP TABLE logged_runs AS FROM lake_runs;
 
--- weather.csv comes as one temperature per quarter of an hour, as pipelines/calibration/weather.py numbers them.
+-- weather.csv comes as one temperature per quarter of an hour, as pipelines/stages/weather.py numbers them.
 CREATE TEMP MACRO weather_slot(start_time, duration_s) AS floor((epoch(start_time) + duration_s / 2) / 900)::BIGINT;
 
 -- The density of air over that at 15 °C, as in models/powertrain.py.

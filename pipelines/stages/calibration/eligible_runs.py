@@ -20,8 +20,8 @@ from ...lake import Lake
 from ...lake.store import Batch
 from ...parallel_map import map_in_threads
 from ..meters import records as meter_records
+from ..weather import stored_weather, with_weather
 from .records import ELIGIBLE_RUNS
-from .weather import stored_weather, with_weather
 
 # With this many runs, chance adds under 1% to a figure even in windy weather. More are thinned evenly over time,
 # which bounds the time and the memory of a fit.
@@ -74,6 +74,12 @@ def eligible_runs(lake: Lake) -> pl.DataFrame:
     unseen = [part for part in batches if part not in seen]
     new = map_in_threads(lambda part: _eligible_in(part, batches[part]), unseen, "Counting evidence")
     return pl.concat([stored.filter(pl.col("part").is_in(list(batches))), *new]).sort("time", "run_id")
+
+
+def tallied_runs(lake: Lake) -> pl.DataFrame:
+    """The eligible runs. They are stored, so that later stages need not count them again."""
+    lake.put_record("calibration_tally", runs := eligible_runs(lake))
+    return runs
 
 
 def with_side_files(lake: Lake, runs: pl.DataFrame) -> pl.DataFrame:
@@ -214,8 +220,9 @@ def read_file_readings(lake: Lake, runs: pl.DataFrame, chosen: pl.DataFrame) -> 
     """The readings of meter files that cover some of the `chosen` runs, and none of the other `runs`."""
     if not chosen["meter_file"].any():
         return None
-    readings, runs, found = meter_records.read_record(lake, "meter_readings"), runs.drop_nulls("start_time"), []
+    runs, found = runs.drop_nulls("start_time"), []
     is_chosen = runs["run_id"].is_in(chosen.filter("meter_file")["run_id"].implode())
+    readings = meter_records.readings_during(lake, runs.filter(is_chosen))
     for quantity in meter_records.QUANTITIES:
         own = readings.drop_nulls(quantity)
         pairs = overlaps(runs, own, vehicle_key())

@@ -8,8 +8,8 @@ from ..meters.files import store_files, unread_meter_files
 from ..meters.intervals import intervals_of
 from ..meters.records import is_current, read_record, write_derived
 from ..meters.shares import shares_of_runs
-from .eligible_runs import eligible_runs
-from .weather import FILE, update_weather, weather_has_changed
+from ..weather import FILE, update_weather, weather_has_changed
+from .eligible_runs import tallied_runs
 
 
 def unread_side_files(project: Project, lake: Lake) -> list[str]:
@@ -34,7 +34,7 @@ def update_side_files(project: Project, lake: Lake) -> list[str]:
         write_derived(lake, "meter_readings", readings, key, warnings)
     key = digest([key, [path.name for path in lake.parts("phases")]])
     if not is_current(lake, "meter_shares", key):
-        lake.put_record("calibration_tally", runs := eligible_runs(lake))
+        runs = tallied_runs(lake)
         shares, warnings = shares_of_runs(runs, read_record(lake, "meter_readings"))
         write_derived(lake, "meter_shares", shares, key, warnings)
     return notes

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ....models.calibration.overlaps import overlaps, vehicle_key
 from ....transforms.schemas import TIME
 from ...lake import Lake
 from ...project.settings.meter import AMOUNTS
@@ -36,6 +37,13 @@ SCHEMAS = {
 def read_record(lake: Lake, name: str) -> pl.DataFrame:
     stored = lake.record(name, SCHEMAS[name])
     return SCHEMAS[name].to_frame() if stored is None else stored
+
+
+def readings_during(lake: Lake, runs: pl.DataFrame) -> pl.DataFrame:
+    """The readings that overlap these runs, which have `vehicle`, `start_time` and `end_time`."""
+    readings = read_record(lake, "meter_readings")
+    series = [readings.drop_nulls(quantity) for quantity in QUANTITIES]
+    return pl.concat(each[overlaps(runs, each, vehicle_key())["interval"].unique().sort()] for each in series)
 
 
 def is_current(lake: Lake, name: str, key: str) -> bool:

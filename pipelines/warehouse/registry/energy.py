@@ -5,7 +5,7 @@ import polars as pl
 from ....transforms import schemas
 from ...lake import Lake
 from ...readers.project import Project
-from ...stages.calibration.weather import stored_weather
+from ...stages.weather import stored_weather
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 

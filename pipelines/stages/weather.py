@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ...lake import Lake
-from ...readers.project import Project
+from ..lake import Lake
+from ..readers.project import Project
 
 FILE = "weather.csv"
 SLOT_S = 900  # sql/steps/wheel_work.sql numbers the slots in the same way
@@ -34,7 +34,7 @@ def update_weather(project: Project, lake: Lake) -> bool:
         return False
     version, slots = _version(project), _WEATHER.to_frame()
     if version:
-        from ...readers.meters import read_weather
+        from ..readers.meters import read_weather
 
         slots = _by_slot(read_weather(project.root / FILE, project.settings.timezone))
     lake.put_record("weather", slots)
