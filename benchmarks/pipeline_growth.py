@@ -21,14 +21,18 @@ from pipeline import FILES_ADDED, append, days, fleet_log, run
 
 from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs
 from drawbar.pipelines.lake import Lake, writing
-from drawbar.pipelines.lake.index import ARCHIVED
+from drawbar.pipelines.lake.index import ARCHIVED, PARTITIONS, TRIPS
 from drawbar.pipelines.lake.parts import new_name, write_part
 from drawbar.pipelines.parallel_map import map_in_threads
-from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.readers.project import Project, open_project
 from drawbar.pipelines.stages.process.batches import BATCH_ROWS
+from drawbar.pipelines.stages.timelines.partitions import contents_of
+from drawbar.pipelines.stages.timelines.stage import find_timelines
 
 DAYS_PER_BATCH = 2
-IDS = cs.by_name("run_id", "log_run_id", "chapter", "name", require_all=False) & cs.string()
+IDS = (
+    cs.by_name("run_id", "log_run_id", "logged_id", "name", "run_key", "computed_key", require_all=False) & cs.string()
+)
 
 
 def renamed_copy(frame: pl.DataFrame, number: int) -> pl.DataFrame:
@@ -36,11 +40,12 @@ def renamed_copy(frame: pl.DataFrame, number: int) -> pl.DataFrame:
     return frame.with_columns(
         (f"{number}:" + IDS).name.keep(),
         cs.datetime() + pl.duration(days=DAYS_PER_BATCH * number),
-        cs.by_name("file", require_all=False) + number,
+        cs.by_name("file", "start_file", "end_file", require_all=False) + number,
+        cs.by_name("hour", require_all=False) + 24 * DAYS_PER_BATCH * number,
     )
 
 
-def multiply(lake: Lake, count: int) -> None:
+def multiply(project: Project, lake: Lake, count: int) -> None:
     """Turn a lake of one file and one batch into one of `count` files and batches."""
     [batch], [(raw_part, raw_rows)] = lake.batches(), lake.manifest.raw.items()
     tables = {table: batch.read(table) for table in batch.stored.parts}
@@ -61,16 +66,27 @@ def multiply(lake: Lake, count: int) -> None:
         return pl.concat([lake.index(table), *copies])
 
     copied = zip(names.values(), map_in_threads(copy_batch, list(names), "Copying batches"), strict=True)
+    batches = lake.manifest.batches | {name: replace(batch.stored, parts=parts) for name, parts in copied}
     lake.commit(
         {
             "files": index("files", path="logs/{}.csv", sha256="{}", head="{}", status=ARCHIVED),
             "pieces": index("pieces", part="raw/{}.parquet"),
-            "chapters": index("chapters", batch="{}").sort("chapter"),
         },
-        batches=lake.manifest.batches | {name: replace(batch.stored, parts=parts) for name, parts in copied},
         raw=lake.manifest.raw | {f"raw/{name}.parquet": raw_rows for name in names.values()},
         next_file=count + 1,
     )
+    # Each run of this fleet is one partition.
+    pieces = find_timelines(project, lake).pieces
+    homes = pieces.select("partition", "timeline", "logged_id", batch=pl.col("part").str.slice(4, 32)).unique()
+    homes = homes.with_columns(pl.col("batch").replace(raw_part[4:36], batch.name))
+    needs = lake.index("partitions").select("needs").head(1)
+    partitions = contents_of(pieces).join(homes, on="partition").join(needs, how="cross")
+    trips = index("trips").drop("partition", "timeline").join(homes, on="logged_id")
+    tables = {
+        "partitions": partitions.with_columns(fault=pl.lit(None, pl.String)).select(PARTITIONS.names()),
+        "trips": trips.select(TRIPS.names()),
+    }
+    lake.commit(tables, batches=batches)
 
 
 def build(folder: Path, log: pl.DataFrame, count: int) -> None:
@@ -79,8 +95,8 @@ def build(folder: Path, log: pl.DataFrame, count: int) -> None:
     rows = pl.concat(days(log, DAYS_PER_BATCH)).with_row_index()
     append(folder / "logs/fleet.csv", rows.filter(pl.col("index").max().over("run_id") < BATCH_ROWS).drop("index"))
     run(folder)
-    with writing(open_project(folder)) as lake:
-        multiply(lake, count)
+    with writing(project := open_project(folder)) as lake:
+        multiply(project, lake, count)
     run(folder)
 
 

@@ -110,7 +110,7 @@ def run_ids(folder):
 def run_keys(folder):
     """Each run's key, by its id."""
     lake = lake_of(folder)
-    return dict(pl.concat([lake.scan("runs").select("run_id", "run_key").collect(), lake.kept_keys()]).rows())
+    return dict(lake.scan("runs").select("run_id", "run_key").collect().update(lake.kept_keys(), on="run_id").rows())
 
 
 def statuses(folder):

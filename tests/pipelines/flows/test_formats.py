@@ -46,12 +46,15 @@ def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     assert "forgotten on purpose" in results(tmp_path)["rejected"]["reason"]
 
 
-def test_reading_leaves_a_lake_in_its_format_and_a_killed_upgrade_loses_nothing(tmp_path):
+@pytest.mark.parametrize("number", range(1, Lake.FORMAT))
+def test_reading_leaves_a_lake_in_its_format_and_a_killed_upgrade_loses_nothing(tmp_path, number):
     """The first manifest that a run writes is the upgrade. The run is killed just before that, and just after."""
-    shutil.unpack_archive(Path(__file__).with_name("format1.zip"), tmp_path)
+    shutil.unpack_archive(Path(__file__).with_name(f"format{number}.zip"), tmp_path)
     expected = json.loads((tmp_path / "expected.json").read_text())
     queries, answers = expected["queries"], expected["answers"]
-    for renamed, found in (("manifest.json", 1), ("manifest.spare.json", Lake.FORMAT)):
+    keys = query(tmp_path, "SELECT run_id, run_key FROM runs WHERE run_key NOTNULL ORDER BY 1")
+    assert len(keys) == len(answers["runs"]) * (number > 1)
+    for renamed, found in (("manifest.json", number), ("manifest.spare.json", Lake.FORMAT)):
         killed = subprocess.run([*KILLED_AT_RENAME, renamed, "1", "run", "--no-savings", "-p", tmp_path])
         assert killed.returncode == -signal.SIGKILL
         assert query(tmp_path, queries["files"]) == answers["files"]
@@ -59,5 +62,8 @@ def test_reading_leaves_a_lake_in_its_format_and_a_killed_upgrade_loses_nothing(
     assert drawbar("run", "--no-savings", "-p", tmp_path).status == 0
     assert run_ids(tmp_path) == [run["run_id"] for run in answers["runs"]]
     assert query(tmp_path, "SELECT format_version FROM warehouse_info") == [{"format_version": Lake.FORMAT}]
+    assert query(tmp_path, "SELECT run_id, run_key FROM runs ORDER BY 1")[: len(keys)] == keys
+    assert drawbar("forget", "--undo", "R0003", "-p", tmp_path).status == 0
+    assert run_ids(tmp_path) == ["R0000", "R0003", "R0003#2"]
     fits = query(tmp_path, queries["calibrations"])
     assert {fit["resistance_a_kn"] for fit in fits} >= {fit["resistance_a_kn"] for fit in answers["calibrations"]}
