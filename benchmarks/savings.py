@@ -20,7 +20,7 @@ from drawbar.pipelines.cli.demo.simulated import LINE, copy_demo_inputs, write_l
 from drawbar.pipelines.lake import writing
 from drawbar.pipelines.parallel_map import map_in_threads
 from drawbar.pipelines.readers.project import Project, open_project
-from drawbar.pipelines.savings.stage import update_savings
+from drawbar.pipelines.stages.savings.stage import update_savings
 from drawbar.pipelines.views.report import refresh_report, report_path
 
 ENDS = Station("Mine", 2000.0), Station("Loop", 22_000.0)

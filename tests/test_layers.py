@@ -81,6 +81,23 @@ def test_no_packages_import_each_other_in_a_cycle():
     TopologicalSorter(siblings).prepare()
 
 
+def test_data_moves_one_way():
+    """A stage knows no later stage, and neither the stages nor the lake read the published database."""
+    # Ingest and timelines count as part of processing: the three share the rules of what a recording is.
+    order = ["process", "checks", "calibration", "price", "savings"]
+    stages = [("pipelines", "stages", name) for name in order]
+    readers = {("pipelines", name) for name in ("warehouse", "views", "flows", "cli", "api")} | {("sql",)}
+    graph, backward = import_graph(), []
+    assert set(stages) <= graph.keys()
+    for module, imported in graph.items():
+        if module[:2] in (("pipelines", "stages"), ("pipelines", "lake")):
+            stage = stages[0] if module[2:3] in (("ingest",), ("timelines",)) else module[:3]
+            later = readers.union(stages[stages.index(stage) + 1 :] if stage in stages else ())
+            backward += [(module, other) for other in imported if later & {other[:1], other[:2], other[:3]}]
+    assert backward == []
+    assert [path for path in sources("pipelines/stages") if "duckdb" in dict(imports(path))] == []
+
+
 def test_one_class_name_names_one_class():
     homes = defaultdict(list)
     for path in (path for folder in FOLDERS for path in sources(folder)):

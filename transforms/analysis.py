@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 
-from ..models.calibration.api import price_phases
 from ..models.errors import DrawbarError
 from ..models.plurals import counted
 from ..models.track.line import Line
@@ -14,6 +13,7 @@ from ..models.units import HOUR
 from ..models.vehicle.train import Train
 from .canonical_frame import log_rows
 from .checks.verdict import check_processed
+from .energy.pricing import price_phases
 from .flags import DOUBTFUL
 from .process import process
 
@@ -65,10 +65,7 @@ def analyze(log: Any, line: Line | None = None, train: Train | None = None) -> A
     result, findings = check_processed(process(rows, lines, trains), lines, trains)
     names = result.runs.select("run_id", "train_type", "line")
     phases = result.phases.join(names.drop("line"), on="run_id", maintain_order="left")
-    if train and len(phases):
-        phases = price_phases(phases, train)
-    else:
-        phases = phases.with_columns(pl.lit(None, pl.Float64).alias(name) for name in ENERGIES)
+    phases = price_phases(phases, train)
     analysis = Analysis(
         samples=result.samples.cast({"phase": pl.String}),
         phases=phases.cast({"phase": pl.String}),

@@ -1,17 +1,15 @@
-"""Calibration and pricing of a frame of stretches, without a project."""
+"""Calibration of a frame of stretches, without a project."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ..errors import DrawbarError
-from ..phases import BRAKE, TRACTION
-from ..units import KMH, KN, KWH
-from ..vehicle.powertrain import Powertrain
+from ..units import KMH, KN
 from ..vehicle.train import Train
-from .evidence import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, evidence_of, observations_of, with_neighbours
+from .evidence import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, evidence_of, with_neighbours
 from .model_selection import is_worse
 from .parameters import PARAMETER_ROW, PARAMETERS, Estimate, TrainParameters, parameter_row
 
@@ -25,7 +23,7 @@ class Calibration:
 
 
 def _prepared(phases: Any) -> pl.DataFrame:
-    """With all columns, and with the runs numbered by time. `place` is each row's number in the given frame."""
+    """With all columns, and with the runs numbered by time."""
     frame = phases if isinstance(phases, pl.DataFrame) else pl.DataFrame(phases).fill_nan(None)
     if missing := [name for name in REQUIRED_COLUMNS if name not in frame.columns]:
         raise DrawbarError(f"The phases have no column {', '.join(missing)}. Pass `phases` as `analyze` gives them.")
@@ -34,7 +32,7 @@ def _prepared(phases: Any) -> pl.DataFrame:
         for name, kind in OPTIONAL_COLUMNS.items()
     }
     run = pl.struct(pl.col("start_time").min().over("run_id"), "run_id").rank("dense").cast(pl.Int64) - 1
-    frame = frame.with_columns(**optional, run=run, sound=~pl.col("doubtful")).with_row_index("place")
+    frame = frame.with_columns(**optional, run=run, sound=~pl.col("doubtful"))
     return with_neighbours(frame.sort("run", "stretch").lazy()).collect()
 
 
@@ -84,31 +82,3 @@ def calibrate(phases: Any, train: Train) -> Calibration:
             rows.append(parameter_row(each.name, estimate, catalogue[each.field], each.unit_size))
     parameters = pl.DataFrame(rows, PARAMETER_ROW).fill_nan(None)
     return Calibration(train if rejected else fit.values.applied_to(train), parameters)
-
-
-def price_phases(phases: pl.DataFrame, train: Train) -> pl.DataFrame:
-    """`phases` with the columns from `resistance_kwh` to `fuel_l`, as the warehouse computes them for this train."""
-    frame = _prepared(phases)
-    stretches, values, powertrain = observations_of(train, frame), TrainParameters.of(train), Powertrain.of(train)
-    wheel_j, sign = stretches.wheel_j(values), 1.0 * (stretches.phase == TRACTION) - (stretches.phase == BRAKE)
-    # Stretches of the wrong sign are noise, and are subtracted from the others of their phase.
-    phase = frame.select(pl.struct("run", "phase_number").rle_id()).to_series().to_numpy()
-    effort_j = np.maximum(wheel_j * sign, 0.0)
-    net, gross = np.maximum(np.bincount(phase, wheel_j * sign), 0.0), np.bincount(phase, effort_j)
-    effort_j *= (net / np.where(gross > 0, gross, 1.0))[phase]
-    netted = replace(stretches, known_work_j=effort_j * sign, integrals=0 * stretches.integrals)
-    traction_j, electric_j = netted.traction_j(values), netted.electric_braking_j(train, values)
-    braking_j = np.fmax(effort_j * (sign < 0), stretches.logged_braking_j)
-    energies = {
-        "resistance_kwh": stretches.resistance_j(values),
-        "traction_kwh": traction_j,
-        "braking_kwh": braking_j,
-        "unexplained_kwh": wheel_j - traction_j + braking_j,
-        "regenerated_kwh": electric_j * powertrain.regen_efficiency,
-        "auxiliary_kwh": stretches.auxiliary_j(powertrain),
-        "energy_kwh": netted.supply_j(train, values),
-    }
-    columns = {name: each / KWH for name, each in energies.items()}
-    columns["fuel_l"] = netted.fuel_l(train, values) if train.diesel else np.full(len(frame), np.nan)
-    order = np.argsort(frame["place"].to_numpy())
-    return phases.with_columns(pl.Series(name, each[order], nan_to_null=True) for name, each in columns.items())

@@ -1,7 +1,8 @@
-"""From work at the wheel to energy from the supply and to fuel. `sql/steps/powertrain.sql` is the SQL twin.
+"""From work at the wheel to energy from the supply and to fuel.
 
-Calibration, savings and the optimizer all use this model. For a diesel, the supply is the engine's output. Its notch
-table gives the whole engine's fuel flow against the power for traction, so the auxiliary load adds no fuel.
+The warehouse, calibration, savings and the optimizer all use this model. For a diesel, the supply is the engine's
+output. Its notch table gives the whole engine's fuel flow against the power for traction, so the auxiliary load adds
+no fuel.
 """
 
 from dataclasses import dataclass, replace

@@ -1,5 +1,6 @@
 """The flows' bodies: named stages in order, under the lock."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,18 +14,21 @@ from .. import warehouse
 from ..lake import Lake, savings_schema, writing
 from ..parallel_map import ParallelMap, map_in_threads
 from ..readers.project import Project, open_project
-from ..savings.stage import update_savings
 from ..stages.calibration import calibrate_project, update_side_files
 from ..stages.checks.stage import check_inputs
 from ..stages.ingest.forget import Selection, forget, restore
 from ..stages.ingest.ingest_files import ingest_files
 from ..stages.process.line_tables import store_line_tables
 from ..stages.process.process_pending import process_pending
+from ..stages.savings.stage import update_savings
 from ..views.report import refresh_report, report_path
 from .summary import Summary, describe_choice
 from .unfinished import marked_unfinished
 
 Result = TypeVar("Result")
+
+# Savings that take longer than this, as on a first run or after a recalibration, do not hold back the new runs.
+PUBLISH_AFTER_S = 60.0
 
 
 class Stage(Protocol):
@@ -57,9 +61,9 @@ def run_all(folder: str | Path, engine: Engine, savings: bool = True, recompute:
         )
         process_stage(project, lake, engine, summary, recompute)
         summary.calibration = engine.run(project, "calibrate", lambda: calibrate_project(project, lake))
-        summary.published = engine.run(project, "publish", lambda: warehouse.publish(project, lake))
         if savings:
             _savings_stage(project, lake, engine, summary)
+        _publish_stage(project, lake, engine, summary)
         _report_stage(project, lake, engine, summary)
         summary.note_findings(project)
     return summary
@@ -69,7 +73,7 @@ def ingest_only(folder: str | Path, engine: Engine) -> Summary:
     with flow_session(folder, engine) as (project, lake, summary):
         summary.intake = engine.run(project, "ingest", lambda: ingest_files(project, lake, engine.parallel_map))
         process_stage(project, lake, engine, summary)
-        summary.published = engine.run(project, "publish", lambda: warehouse.publish(project, lake))
+        _publish_stage(project, lake, engine, summary)
         summary.note_findings(project)
     return summary
 
@@ -122,11 +126,24 @@ def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary
 
 
 def _savings_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
-    """Savings are found from the published warehouse, which is then published again with them."""
-    published = lake.version
-    summary.notes += engine.run(project, "savings", lambda: update_savings(project, lake, engine.parallel_map))
-    if lake.version != published:
-        summary.published |= engine.run(project, "publish", lambda: warehouse.publish(project, lake))
+    """If the savings take long or fail, the database gets all else without waiting for them."""
+    deadline = time.monotonic() + PUBLISH_AFTER_S
+
+    def publish_if_late() -> None:
+        if not summary.published and time.monotonic() > deadline:
+            _publish_stage(project, lake, engine, summary)
+
+    try:
+        summary.notes += engine.run(
+            project, "savings", lambda: update_savings(project, lake, engine.parallel_map, publish_if_late)
+        )
+    except Exception:
+        _publish_stage(project, lake, engine, summary)
+        raise
+
+
+def _publish_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
+    summary.published |= engine.run(project, "publish", lambda: warehouse.publish(project, lake))
 
 
 def _report_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
@@ -140,9 +157,9 @@ def _amending(folder: str | Path, engine: Engine) -> Iterator[tuple[Project, Lak
     with flow_session(folder, engine) as (project, lake, summary):
         had_savings = bool(lake.parts(savings_schema.TABLE))
         yield project, lake, summary
-        summary.published = engine.run(project, "publish", lambda: warehouse.publish(project, lake))
         if had_savings:
             _savings_stage(project, lake, engine, summary)
+        _publish_stage(project, lake, engine, summary)
         if report_path(project).exists():
             _report_stage(project, lake, engine, summary)
         summary.note_findings(project)

@@ -84,7 +84,7 @@ def write_part(root: Path, folder: str, frame: pl.DataFrame) -> str:
 def scan_parts(paths: list[Path], schema: pl.Schema | None = None, path_column: str | None = None) -> pl.LazyFrame:
     """With a `schema`, the result has its columns, and each row's file in `path_column` if that is given.
 
-    Columns that an earlier release did not store are null.
+    Columns that a part lacks are null.
     """
     if schema is None:
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
@@ -103,7 +103,7 @@ def scan_parts(paths: list[Path], schema: pl.Schema | None = None, path_column: 
 
 
 @contextmanager
-def _reading(root: Path, name: str) -> Iterator[None]:
+def naming_damage(root: Path, name: str) -> Iterator[None]:
     try:
         yield
     except (OSError, pl.exceptions.PolarsError) as error:
@@ -116,5 +116,5 @@ def _reading(root: Path, name: str) -> Iterator[None]:
 def read_part(
     root: Path, name: str, start: int = 0, length: int | None = None, schema: pl.Schema | None = None
 ) -> pl.DataFrame:
-    with _reading(root, name):
+    with naming_damage(root, name):
         return scan_parts([root / name], schema).slice(start, length).collect()

@@ -1,4 +1,4 @@
-"""The rows of the savings as the lake stores them: one per leg. Parts of an earlier release lack some columns."""
+"""The rows of the savings as the lake stores them: one per leg."""
 
 import polars as pl
 
@@ -7,9 +7,10 @@ SCHEMA = pl.Schema(
     {
         "run_id": pl.String,
         "leg": pl.UInt32,
-        "basis": pl.String,  # a digest of the method, the line, the train and its calibration
+        "basis": pl.String,  # a digest of the method, the line, the train, its calibration and the run's flags
         "context": pl.String,  # a digest of the reference runs and the weather
         "inputs": pl.String,  # a digest of all that the leg took from its context
+        "check_flags": pl.String,  # those that its run had; null for none
         "calibration_id": pl.Int64,
         "reason": pl.String,
         "note": pl.String,

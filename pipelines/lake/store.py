@@ -12,18 +12,20 @@ from typing import Any
 import polars as pl
 
 from ...transforms import schemas
+from ...transforms.checks.flagging import RUN_FLAGS, with_check_flags
 from ..project.folder import ProjectFolder
 from . import savings_schema
 from .index import SCHEMAS, WITH_ROWS, LogFile, among
 from .locking import is_locked, locked
 from .manifest import FORMAT, MANIFEST, BatchParts, Manifest, load_manifest, save_manifest
 from .migration import migrated, migrated_for_reading
-from .parts import new_name, read_part, scan_parts, write_part
+from .parts import naming_damage, new_name, read_part, scan_parts, write_part
 from .raw_parts import Origins, stored_sources
 
 TABLES = schemas.TABLES
-# The tables of a batch that are read with the columns of this release. Other parts are read as they were stored.
-BATCH_TABLES = TABLES | {savings_schema.TABLE: savings_schema.SCHEMA}
+CHECK_FLAGS = "check_flags"  # a batch has this part only if the checks flag some of its runs
+# The tables of a batch, with their columns. Any other part is read as it was stored.
+BATCH_TABLES = TABLES | {CHECK_FLAGS: RUN_FLAGS, savings_schema.TABLE: savings_schema.SCHEMA}
 SCRATCH = "scratch"
 # A database that an analyst still has open reads the `samples` parts that were current when it was built.
 SAMPLES_GRACE_S = 7 * 24 * 3600
@@ -45,10 +47,23 @@ class Batch:
         return table in self.stored.parts
 
     def read(self, table: str) -> pl.DataFrame:
-        """A table with the columns of this release. It is empty if the batch has no such part."""
+        """A table as its stage stored it. It is empty if the batch has no such part."""
         if not self.has(table):
             return BATCH_TABLES[table].to_frame()
         return read_part(self.root, self.stored.parts[table], schema=BATCH_TABLES.get(table))
+
+    def checked(self, table: str, run_ids: pl.Series | None = None) -> pl.DataFrame:
+        """`phases`, `runs`, `legs` or `sections` with the checks' flags: of all its runs, or of some."""
+        rows = scan_parts([self.root / self.stored.parts[table]] if self.has(table) else [], TABLES[table])
+        rows = rows if run_ids is None else rows.filter(among("run_id", run_ids))
+        flagged = with_check_flags(table, rows, self.read(CHECK_FLAGS))
+        with naming_damage(self.root, self.stored.parts.get(table, table)):
+            return flagged.collect()
+
+    @property
+    def checked_version(self) -> str:
+        """Changes whenever the result of `checked` may."""
+        return "+".join(self.stored.parts[table] for table in ("phases", CHECK_FLAGS) if self.has(table))
 
     def key(self, table: str) -> str | None:
         """The key that a later stage stored with its part, to tell whether the part is still valid."""

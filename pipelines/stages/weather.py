@@ -7,7 +7,7 @@ from ..lake import Lake
 from ..readers.project import Project
 
 FILE = "weather.csv"
-SLOT_S = 900  # sql/steps/wheel_work.sql numbers the slots in the same way
+SLOT_S = 900
 REACH_S = 86_400  # a reading says nothing about times further away than this
 _WEATHER = pl.Schema({"slot": pl.Int64, "temperature_c": pl.Float64})
 _VERSION = pl.Schema({"version": pl.String})

@@ -7,12 +7,12 @@ import polars as pl
 
 from ..digest import digest
 from ..lake import Lake
-from ..lake.store import TABLES
+from ..lake.store import CHECK_FLAGS, TABLES
 from .catalog import relations
-from .relation import Parts, Relation, read_sql
+from .relation import Computed, Parts, Relation, read_sql
 from .stamp import Stamp
 
-Inputs = dict[str, pl.DataFrame | Parts]
+Inputs = dict[str, pl.DataFrame | Parts | Computed]
 
 # Deleted rows leave unused space in the file. It gets a full build once this share of its rows has been replaced.
 _MAX_REPLACED_SHARE = 0.5
@@ -46,7 +46,9 @@ def stamp_of(inputs: Inputs, lake: Lake) -> Stamp:
     )
 
 
-def _digest_of(given: pl.DataFrame | Parts) -> str:
+def _digest_of(given: pl.DataFrame | Parts | Computed) -> str:
+    if isinstance(given, Computed):
+        return given.key
     if isinstance(given, Parts):
         return digest([path.name for path in given.paths])
     # No figure depends on the path by which the project is reached.
@@ -56,12 +58,12 @@ def _digest_of(given: pl.DataFrame | Parts) -> str:
 def _weighted_parts(lake: Lake) -> dict[str, int]:
     """The parts behind the growing tables, with their weights. Only `phases` counts, as it is most of the file.
 
-    A key has the form TABLE/FILE/BATCH. The last field changes whenever any processed part of the batch is rewritten,
+    A key has the form TABLE/FILE/BATCH. The last field changes with the batch's processed parts and its checks' flags,
     so that all rows of the batch are then replaced together.
     """
     sources, weights = set(growing_tables().values()), {}
     for batch in lake.manifest.batches.values():
-        processed = digest([batch.parts.get(table) for table in TABLES])[:8]
+        processed = digest([batch.parts.get(table) for table in (*TABLES, CHECK_FLAGS)])[:8]
         for table in sources & batch.parts.keys():
             weights[f"{batch.parts[table]}/{processed}"] = batch.samples if table == "phases" else 0
     return weights
@@ -86,9 +88,8 @@ def plan_update(inputs: Inputs, old: Stamp, new: Stamp) -> BuildPlan | None:
         split[f"lake_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name not in kept])
         split[f"kept_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name in kept])
     same = {name for name in inputs if old.inputs.get(name) == new.inputs[name]}
-    affected = _fed_by_savings() if inputs.keys() - same == {"lake_savings"} else relations()
     return BuildPlan(
-        [each for each in affected if not _is_unchanged(each, same)],
+        [each for each in relations() if not _is_unchanged(each, same)],
         _with_new_parts(inputs | split),
         replace(new, replaced=replaced),
         updates=True,
@@ -112,16 +113,6 @@ def _preparation(outdated: set[str]) -> str:
             condition = f"run_id NOT IN (SELECT run_id FROM kept_{source})"
         statements.append(f"DELETE FROM {table} AS old WHERE {condition};")
     return "".join(statements)
-
-
-def _fed_by_savings() -> list[Relation]:
-    """All that the second publish of a run changes, with the steps that make its temporary objects."""
-    fed: set[str] = set()
-    for each in relations():
-        if each.grows_from == "savings" or fed.intersection(each.after):
-            fed.add(each.name)
-    needed = {name for each in relations() if each.name in fed for name in each.after}
-    return [each for each in relations() if each.name in fed or (each.kind == "step" and each.name in needed)]
 
 
 def _is_unchanged(relation: Relation, same_inputs: set[str]) -> bool:

@@ -1,6 +1,6 @@
 """How the registry describes a table, view or macro, and its file in `sql/`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -9,6 +9,7 @@ from ... import sql
 
 if TYPE_CHECKING:
     import polars as pl
+    from duckdb import DuckDBPyConnection
 
 SQL_DIR = Path(sql.__file__).parent
 
@@ -48,11 +49,22 @@ class Relation:
 
 @dataclass(frozen=True)
 class Parts:
-    """Parquet files of the lake, as an input of the SQL. `named` adds the column `filename`."""
+    """Parquet files of the lake, as an input of the SQL."""
 
     paths: Sequence[Path]
     schema: "pl.Schema"
-    named: bool = False
+
+
+@dataclass(frozen=True)
+class Computed:
+    """An input that Python computes during the build, and which may read what has been built so far.
+
+    The relation that names it runs once for each frame, so there must be at least one. `key` changes with all that the
+    rows depend on, apart from the other inputs.
+    """
+
+    frames: Callable[["DuckDBPyConnection"], Iterable["pl.DataFrame"]]
+    key: str
 
 
 def read_sql(name: str) -> str:

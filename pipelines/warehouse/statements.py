@@ -1,5 +1,6 @@
 """Running a build plan: the files in `sql/`, in the registry's order, on inputs from the lake and the settings."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -7,10 +8,10 @@ import polars as pl
 
 from ..lake.store import TABLES
 from ..progress import progress
-from .build_plan import BuildPlan, growing_tables
+from .build_plan import BuildPlan, Inputs, growing_tables
 from .database import editing
 from .quoting import exact_pattern, quote
-from .relation import Parts, Relation, read_sql
+from .relation import Computed, Parts, Relation, read_sql
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -24,23 +25,43 @@ def run_plan(path: Path, plan: BuildPlan) -> None:
     try:
         with progress("Building the warehouse", len(plan.relations)) as advance, editing(path) as db:
             for name, given in plan.inputs.items():
-                if name in script:
+                if name in script and not isinstance(given, Computed):
                     _register(db, name, given)
             db.execute(plan.preparation)
             for relation in plan.relations:
-                if plan.updates and relation.name in growing:
-                    db.execute(relation.sql)
-                else:
-                    if f"previous_{relation.name}" in relation.sql:
-                        _keep_previous(db, relation, plan.updates)
-                    if plan.updates and relation.kind == "table":
-                        db.execute(f"DROP TABLE {_name(relation.name)}")
-                    create(db, relation)
+                exists = plan.updates
+                for _ in _each_frame(db, relation, plan.inputs):
+                    if exists and relation.name in growing:
+                        db.execute(relation.sql)
+                    else:
+                        _replace(db, relation, exists)
+                    exists = True
                 advance()
     except (duckdb.InterruptException, RuntimeError) as error:
         if "nterrupt" in str(error):
             raise KeyboardInterrupt from None
         raise
+
+
+def _each_frame(db: "DuckDBPyConnection", relation: Relation, inputs: Inputs) -> Iterator[None]:
+    """Yields once, or once with each frame of the relation's computed input."""
+    sql = relation.sql
+    computed = [(name, given) for name, given in inputs.items() if isinstance(given, Computed) and name in sql]
+    if not computed:
+        yield
+        return
+    [(name, given)] = computed
+    for frame in given.frames(db):
+        _register(db, name, frame)
+        yield
+
+
+def _replace(db: "DuckDBPyConnection", relation: Relation, exists: bool) -> None:
+    if f"previous_{relation.name}" in relation.sql:
+        _keep_previous(db, relation, exists)
+    if exists and relation.kind == "table":
+        db.execute(f"DROP TABLE {_name(relation.name)}")
+    create(db, relation)
 
 
 def _keep_previous(db: "DuckDBPyConnection", table: Relation, exists: bool) -> None:
@@ -60,13 +81,12 @@ def _register(db: "DuckDBPyConnection", name: str, given: pl.DataFrame | Parts) 
 
 def _parts_query(db: "DuckDBPyConnection", parts: Parts) -> str:
     """A query of the parts that has every column of their schema. Those that a part lacks are NULL."""
-    schema = parts.schema | ({"filename": pl.String()} if parts.named else {})
-    empty = db.from_arrow(pl.DataFrame(schema=schema).to_arrow())
+    empty = db.from_arrow(pl.DataFrame(schema=parts.schema).to_arrow())
     nulls = ", ".join(f"NULL::{kind} AS {_name(name)}" for name, kind in zip(empty.columns, empty.types, strict=True))
     if not parts.paths:
         return f"SELECT {nulls} WHERE false"
     paths = ", ".join(quote(exact_pattern(path)) for path in parts.paths)
-    stored = f"read_parquet([{paths}], hive_partitioning = false, union_by_name = true, filename = {parts.named})"
+    stored = f"read_parquet([{paths}], hive_partitioning = false, union_by_name = true)"
     return f"SELECT {nulls} WHERE false UNION ALL BY NAME FROM {stored}"
 
 

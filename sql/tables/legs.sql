@@ -8,7 +8,7 @@ SELECT
     run.calibration_id,
     total.auxiliary_kwh, total.temperature_c,
     co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
-FROM lake_legs AS leg
+FROM checked('lake_legs') AS leg
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('leg') AS total ON total.run_id = leg.run_id AND total.number = leg.leg
 ORDER BY leg.run_id, leg.leg;

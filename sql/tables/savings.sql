@@ -19,10 +19,7 @@ SELECT
     braking_share, uneven_share, speed_share,
     entry.reason, entry.calibration_id,
     entry.calibration_id IS DISTINCT FROM legs.calibration_id AS outdated,
-    -- An earlier release compared only whole legs, and stored no assessed part.
-    if(entry.reason IS NULL, coalesce(entry.assessed_km, legs.distance_km), NULL) AS assessed_km,
-    if(entry.reason IS NULL, coalesce(entry.assessed_kwh, entry.energy_kwh), NULL) AS assessed_kwh,
-    if(entry.reason IS NULL, coalesce(entry.assessed_l, entry.fuel_l), NULL) AS assessed_l,
+    assessed_km, assessed_kwh, assessed_l,
     held_up, practical_kwh, practical_l, excess_share,
     NULL::DOUBLE AS attainable_share, NULL::DOUBLE AS attainable_kwh, NULL::DOUBLE AS attainable_l,
     NULL::DOUBLE AS attainable_cost, NULL::DOUBLE AS attainable_co2_kg, NULL::VARCHAR AS attainable_basis,
@@ -32,7 +29,10 @@ SELECT
 FROM lake_savings AS entry
 JOIN legs USING (run_id, leg)
 LEFT JOIN prices USING (run_id, leg)
+LEFT JOIN lake_check_flags AS checks USING (run_id)
 LEFT JOIN trains ON trains.train_type = legs.train_type
+-- A check that has flagged or cleared the run since then makes the comparison void.
+WHERE entry.check_flags IS NOT DISTINCT FROM checks.check_flags
 ORDER BY run_id, leg;
 
 CREATE TABLE IF NOT EXISTS savings AS FROM new_savings LIMIT 0;

@@ -14,7 +14,7 @@ SELECT
     speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band,
     total.auxiliary_kwh, total.temperature_c,
     co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
-FROM lake_sections AS section
+FROM checked('lake_sections') AS section
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('section') AS total ON total.run_id = section.run_id AND total.number = section.section
 ORDER BY section.run_id, section.section;

@@ -7,7 +7,6 @@ import polars as pl
 
 from ...models.vehicle.train import Train
 from ..flags import DOUBTFUL
-from .flagging import CHECK_FLAGS
 from .work import stretch_work
 
 # A run's power is the level above which it does this share of its traction work. One false stretch does not set it.
@@ -42,7 +41,7 @@ def run_evidence(phases: pl.DataFrame, runs: pl.DataFrame, trains: Mapping[str, 
     work = stretch_work(phases, runs, trains).with_columns(
         wheel_j=pl.col("level_j") + pl.col("weight_n") * pl.col("height_gain_m")
     )
-    spoiling = sorted(DOUBTFUL - _LOCAL_FLAGS - set(CHECK_FLAGS))
+    spoiling = sorted(DOUBTFUL - _LOCAL_FLAGS)
     ranks = pl.Series([zlib.crc32(run_id.encode()) for run_id in runs["run_id"]], dtype=pl.UInt32)
     return (
         runs.with_columns(usable=~pl.col("flags").str.split(",").list.eval(pl.element().is_in(spoiling)).list.any())

@@ -12,7 +12,7 @@ from ...models.vehicle.train import Train
 from ..schemas import Processed
 from .evidence import run_evidence
 from .findings import Finding, some_names
-from .flagging import IMPLAUSIBLE_ENERGY, LINE_MISMATCH, RUN_FLAGS, with_doubtful_stretches, with_flags
+from .flagging import IMPLAUSIBLE_ENERGY, LINE_MISMATCH, RUN_FLAGS, with_check_flags
 from .line_check import Mismatch, find_mismatch, sample_of
 from .power_check import OVERLOADED, WRONG_EFFORT, effort_findings, power_findings
 from .train_values import check_train
@@ -79,5 +79,8 @@ def check_processed(
 
     evidence = run_evidence(result.phases, result.runs, trains)
     verdict = judge(evidence, lines, trains, lambda name, runs: find_mismatch(lines[name], trains, runs, read))
-    passages = {table: with_flags(getattr(result, table), verdict.flags) for table in ("runs", "legs", "sections")}
-    return replace(result, phases=with_doubtful_stretches(result.phases, verdict.flags), **passages), verdict.findings
+    flagged = {
+        table: with_check_flags(table, getattr(result, table).lazy(), verdict.flags).collect()
+        for table in ("phases", "runs", "legs", "sections")
+    }
+    return replace(result, **flagged), verdict.findings

@@ -106,7 +106,7 @@ def _checksum(**weights: float) -> pl.Expr:
 
 
 def _by_part(lake: Lake) -> dict[str, Batch]:
-    return {batch.stored.parts["phases"]: batch for batch in lake.batches() if batch.has("phases")}
+    return {batch.checked_version: batch for batch in lake.batches() if batch.has("phases")}
 
 
 def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
@@ -116,7 +116,7 @@ def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
         for key, (names, _) in OBSTACLES.items()
     )
     about_runs = ("run_id", "train_type", "line", "vehicle", "departure_time", "arrival_time")
-    runs = batch.read("runs").lazy().select(*about_runs, obstacle=obstacle)
+    runs = batch.checked("runs").lazy().select(*about_runs, obstacle=obstacle)
     meters = 3 * pl.col("metered_kwh").fill_null(0) + 5 * pl.col("metered_fuel_l").fill_null(0)
     figure = KNOWN_KWH + meters + pl.col("speed_integral_m2_s") / 1e3 + pl.col("mass_t") + pl.col("derating")
     kind = 1 + pl.col("phase").to_physical().cast(pl.Int64) + 4 * pl.col("inferred")
@@ -124,7 +124,7 @@ def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
     mark = (figure * 1e3).round().cast(pl.Int64, strict=False) * kind + _checksum(**_SIGNAL_WEIGHTS)
     by_interval = IS_READ_BY_INTERVAL & pl.col("obstacle").first().is_null()
     offers = (
-        batch.read("phases")
+        batch.checked("phases")
         .lazy()
         .join(runs.select("run_id", "obstacle"), on="run_id")
         .with_columns(coasts=_SOUND & SHOWS_RESISTANCE, metered=_SOUND & IS_METERED, mark=mark)
@@ -197,7 +197,7 @@ def read_stretches(lake: Lake, chosen: pl.DataFrame) -> dict[str, pl.DataFrame]:
     `chosen` are eligible runs, numbered within each train type in the column `run`.
     """
     batches, weather = _by_part(lake), stored_weather(lake)
-    parts = [_stretches_in(batches[part].read("phases"), runs) for (part,), runs in chosen.group_by("part")]
+    parts = [_stretches_in(batches[part].checked("phases"), runs) for (part,), runs in chosen.group_by("part")]
     by_type = with_weather(pl.concat(parts).lazy(), weather).collect().partition_by("train_type", as_dict=True)
     return {name: stretches.sort("run", "stretch") for (name,), stretches in by_type.items()}
 

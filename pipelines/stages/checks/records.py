@@ -15,7 +15,7 @@ FINDINGS_SCHEMA = pl.Schema(dict.fromkeys(Finding._fields, pl.String))
 
 
 def read_record(lake: Lake, name: str, schema: pl.Schema) -> pl.DataFrame:
-    """A record's rows. It has none in a lake of an earlier release, or if its part is damaged."""
+    """A record's rows. It has none before the first check, or if its part is damaged."""
     try:
         record = lake.record(name, schema)
     except DamagedPartError:

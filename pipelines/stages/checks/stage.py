@@ -1,29 +1,29 @@
 """The pipeline's check stage. It reads only new batches, and a sample of fixed size for each line."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import polars as pl
 
 from ....models.vehicle.train import Train
 from ....transforms.checks import evidence as run_figures
-from ....transforms.checks.flagging import RUN_FLAGS, flags_of
+from ....transforms.checks.flagging import RUN_FLAGS
 from ....transforms.checks.line_check import Mismatch, find_mismatch
 from ....transforms.checks.verdict import judge
 from ...digest import digest
 from ...lake import Batch, Lake
 from ...lake.index import among
+from ...lake.manifest import BatchParts
 from ...lake.parts import scan_parts, write_part
-from ...lake.store import TABLES
+from ...lake.store import CHECK_FLAGS, TABLES
 from ...parallel_map import map_in_threads
 from ...readers.project import Project
 from . import records
-from .flagged_batches import flagged_parts, unchecked_phases
 
 # Raise this in a release whose checks give other results: every run is then checked again.
 METHOD_VERSION = "1"
 
-# `source` names the batch's parts, and `check_flags` has the flags that the run carries in them.
-_EVIDENCE = pl.Schema(run_figures.EVIDENCE | {"source": pl.String, "check_flags": pl.String})
+_EVIDENCE = pl.Schema(run_figures.EVIDENCE | {"source": pl.String})  # `source` names the batch's part
 _LINE_TESTS = pl.Schema(dict.fromkeys(("key", *Mismatch._fields), pl.String))
 _CHECKED = pl.Schema({"key": pl.String})
 
@@ -41,21 +41,19 @@ def check_inputs(project: Project, lake: Lake) -> pl.DataFrame:
     tests = _LineTests(project, lake, batches)
     verdict = judge(evidence, project.lines(), project.trains(), tests.result)
 
-    evidence = evidence.rename({"check_flags": "before"}).join(verdict.flags, on="run_id", how="left")
-    evidence = evidence.with_columns(pl.col("check_flags").fill_null(""))
-    changed = evidence.filter(pl.col("check_flags") != pl.col("before"))
-    renamed = _write_flags(batches, verdict.flags, changed)
+    flags = evidence.select("run_id", "source").join(verdict.flags, on="run_id").sort("run_id")
+    new = verdict.flags.join(lake.collect(lake.scan(CHECK_FLAGS)), on=RUN_FLAGS.names(), how="anti")
+    flagged = {
+        batch.name: _with_flags(batch, flags.filter(source=source).drop("source")) for source, batch in batches.items()
+    }
     frames = {
-        records.EVIDENCE: evidence.with_columns(pl.col("source").replace(renamed)).select(_EVIDENCE.names()),
+        records.EVIDENCE: evidence,
         records.LINE_TESTS: tests.frame(),
         records.FINDINGS: pl.DataFrame(verdict.findings, records.FINDINGS_SCHEMA, orient="row"),
         records.CHECKED: pl.DataFrame({"key": [_key(lake, batches)]}),
     }
-    lake.commit(
-        batches=lake.manifest.batches | {batch.name: batch.stored for batch in batches.values()},
-        records=lake.manifest.records | _write_changed(lake, frames),
-    )
-    return changed.filter(pl.col("check_flags") != "").select(RUN_FLAGS.names())
+    lake.commit(batches=lake.manifest.batches | flagged, records=lake.manifest.records | _write_changed(lake, frames))
+    return new
 
 
 def _source(batch: Batch) -> str:
@@ -71,28 +69,21 @@ def _evidence(lake: Lake, batches: Mapping[str, Batch], trains: Mapping[str, Tra
 
     def measure(source: str) -> pl.DataFrame:
         batch = batches[source]
-        runs = batch.read("runs")
-        found = run_figures.run_evidence(unchecked_phases(batch, batch.read("phases")), runs, trains)
-        return found.with_columns(source=pl.lit(source)).join(flags_of(runs), on="run_id")
+        found = run_figures.run_evidence(batch.read("phases"), batch.read("runs"), trains)
+        return found.with_columns(source=pl.lit(source))
 
     kept = records.read_record(lake, records.EVIDENCE, _EVIDENCE).filter(among("source", batches))
     unseen = sorted(batches.keys() - set(kept["source"].unique()))
     return pl.concat([kept, *map_in_threads(measure, unseen, "Checking runs")])
 
 
-def _write_flags(batches: dict[str, Batch], flags: pl.DataFrame, changed: pl.DataFrame) -> dict[str, str]:
-    """Replace the batches that have `changed` runs, in `batches` too. Returns each one's new source by its old one."""
-
-    def rewrite(source: str) -> Batch:
-        batch = batches[source]
-        return Batch(batch.root, batch.name, flagged_parts(batch, flags, changed.filter(source=source)["run_id"]))
-
-    sources, renamed = changed["source"].unique().to_list(), {}
-    for source, batch in zip(sources, map_in_threads(rewrite, sources, "Flagging runs"), strict=True):
-        del batches[source]
-        renamed[source] = _source(batch)
-        batches[renamed[source]] = batch
-    return renamed
+def _with_flags(batch: Batch, flags: pl.DataFrame) -> BatchParts:
+    """The batch's parts, with one for these flags."""
+    if flags.equals(batch.read(CHECK_FLAGS).sort("run_id")):
+        return batch.stored
+    others = {table: part for table, part in batch.stored.parts.items() if table != CHECK_FLAGS}
+    own = {CHECK_FLAGS: write_part(batch.root, CHECK_FLAGS, flags)} if len(flags) else {}
+    return replace(batch.stored, parts=others | own)
 
 
 def _write_changed(lake: Lake, frames: Mapping[str, pl.DataFrame]) -> dict[str, str]:
@@ -131,6 +122,5 @@ class _LineTests:
         for (source,), own in runs.group_by("source"):
             batch = self.batches[source]
             part = scan_parts([batch.root / batch.stored.parts[table]], TABLES[table])
-            rows = self.lake.collect(part.filter(among("run_id", own["run_id"])))
-            frames.append(unchecked_phases(batch, rows) if table == "phases" else rows)
+            frames.append(self.lake.collect(part.filter(among("run_id", own["run_id"]))))
         return pl.concat(frames)

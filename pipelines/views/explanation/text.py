@@ -19,10 +19,11 @@ from ....models.units import KM, KMH, KWH
 from ... import warehouse
 from ...lake import open_lake
 from ...readers.project import Project
-from ...savings.legs import Assessment, assess, driven_legs, prepare
-from ...savings.reference_runs import UNPLACED_FLAGS, references
-from ...stages.calibration import active_train
+from ...stages.price.stage import Pricing
 from ...stages.process.dependencies import current_dependencies
+from ...stages.savings.driven_legs import driven_legs
+from ...stages.savings.legs import Assessment, assess, prepare
+from ...stages.savings.reference_runs import UNPLACED_FLAGS, references
 from ...warehouse.relation import read_sql
 from ..studies.trip import Trip
 from ..text.output import amount, print_table
@@ -249,27 +250,31 @@ class Explanation:
 
 
 def explain(project: Project, name: str) -> Explanation:
-    """Solve the legs of the run with this id or key again, with the train as the warehouse has priced it."""
+    """Solve the legs of the run with this id or key again, with the calibration in use."""
     with warehouse.connect(project) as db:
         nearest = db.sql(read_sql("reads/nearest_runs"), params={"name": name}).pl().to_dicts()
         if not nearest or name not in (nearest[0]["run_id"], nearest[0]["run_key"]):
             hint = f"The nearest are {', '.join(run['run_id'] for run in nearest)}." if nearest else "It has none yet."
             raise DrawbarError(f'The warehouse has no run "{name}". {hint}')
         run, run_id = nearest[0], nearest[0]["run_id"]
-        legs = driven_legs(db, [run_id])
         trace = db.sql(read_sql("reads/run_trace"), params={"run_id": run_id}).pl()
         shares = {
             leg: rest for leg, *rest in db.execute(read_sql("reads/attainable_shares"), {"run_id": run_id}).fetchall()
         }
     lake, line_name, train_name = open_lake(project), run["line"], run["train_type"]
-    # The driven side comes from the warehouse and the optimum from the files, so the two must agree.
+    # The driven side comes from the lake and the optimum from the files, so the two must agree.
     files = current_dependencies(project)
     if any(lake.manifest.basis.get(key) != files.get(key) for key in (f"line/{line_name}", f"train_type/{train_name}")):
         raise DrawbarError("The line or the train of this run has changed since the last run. Use `drawbar run` first.")
     lines = {line_name: project.line(line_name)} if line_name in project.line_paths else {}
-    trains = {train_name: active_train(project, train_name)[0]} if train_name in project.train_paths else {}
-    fleet = references(lake)
-    usual = fleet.usual_driving(next(iter(fleet.runs.filter(run_id=run_id)["reference"]), ""))
+    pricing, fleet = Pricing.of(project, lake), references(lake)
+    trains = {name: train for name, (train, _) in pricing.trains.items()}
+    stored = fleet.runs.filter(run_id=run_id)
+    if stored["departure_time"].to_list() != [run["departure_time"]]:
+        raise DrawbarError("This run has changed since the database was built. Use `drawbar run`, or let it finish.")
+    [batch] = (each for each in lake.batches() if each.name == stored["batch"].item())
+    legs = driven_legs(batch, stored["run_id"], pricing, project.settings.cube.accept_flags)
+    usual = fleet.usual_driving(stored["reference"].item())
     explained = [
         ExplainedLeg(assess(prepare(leg, lines, trains, usual)), *shares.get(leg.row["leg"], (None, None)))
         for leg in legs

@@ -42,7 +42,7 @@ RELATIONS = (
         "macro",
         "mass_class(mass_t, usual_mass_t): 0 from 0.82 to 1.22 times the usual mass, and 1 more for each factor 1.5.",
     ),
-    Relation("gaussian_cube", "step", after=("place_of", "wheel_work")),
+    Relation("gaussian_cube", "step", after=("place_of", "positive")),
     Relation(
         "cube",
         "table",

@@ -1,11 +1,8 @@
 """Energy, fuel and cost: of each stretch, and added up over legs, sections, runs and train types."""
 
-import polars as pl
-
-from ....transforms import schemas
 from ...lake import Lake
+from ...lake.store import BATCH_TABLES, CHECK_FLAGS
 from ...readers.project import Project
-from ...stages.weather import stored_weather
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 
@@ -74,14 +71,14 @@ RELATIONS = (
     Relation(
         "local_time", "macro", "local_time(moment): the clock in the project's time zone.", after=("warehouse_info",)
     ),
-    Relation("wheel_work", "step", after=("trains",)),
-    Relation("powertrain", "step", after=("wheel_work", "notches")),
+    Relation("checked", "step"),
+    Relation("positive", "step"),
     Relation(
         "phases",
         "table",
         "One row per short stretch of traction, coast, brake or standstill.",
         _PHASES,
-        after=("powertrain", "pricing"),
+        after=("trains", "pricing"),
         grows_from="phases",
     ),
     Relation(
@@ -89,10 +86,10 @@ RELATIONS = (
         "table",
         "The rows of phases that have an energy, added up by run, phase and the column doubtful.",
         _PHASE_TOTALS,
-        after=("phases",),
+        after=("phases", "notches", "positive"),
         grows_from="phases",
     ),
-    Relation("totals", "step", after=("phases", "flag_meanings")),
+    Relation("totals", "step", after=("phases", "flag_meanings", "checked", "notches")),
     Relation("headways", "step", after=("place_of", "sections")),
     Relation(
         "runs",
@@ -182,11 +179,6 @@ RELATIONS = (
 )
 
 
-def inputs(project: Project, lake: Lake) -> dict[str, Parts | pl.DataFrame]:
-    return {
-        "given_weather": stored_weather(lake),
-        "lake_phases": Parts(lake.parts("phases"), schemas.PHASES, named=True),
-        "lake_legs": Parts(lake.parts("legs"), schemas.LEGS),
-        "lake_sections": Parts(lake.parts("sections"), schemas.SECTIONS),
-        "lake_runs": Parts(lake.parts("runs"), schemas.RUNS),
-    }
+def inputs(project: Project, lake: Lake) -> dict[str, Parts]:
+    tables = ("phases", "legs", "sections", "runs", CHECK_FLAGS)
+    return {f"lake_{table}": Parts(lake.parts(table), BATCH_TABLES[table]) for table in tables}

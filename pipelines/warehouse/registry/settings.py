@@ -10,8 +10,9 @@ from ....models.vehicle.powertrain import Powertrain
 from ....models.vehicle.train import Train
 from ...lake import Lake
 from ...readers.project import Project
-from ...stages.calibration import active_trains
-from ..relation import Column, Relation
+from ...stages.price.stage import Pricing
+from ..priced_inputs import priced_inputs
+from ..relation import Column, Computed, Relation
 from ..shared_columns import shared
 
 _TRAIN = {
@@ -99,7 +100,7 @@ _TRAINS = pl.Schema(
 _NOTCHES = pl.Schema({"train_type": pl.String, "notch": pl.Int32, "power_kw": pl.Float64, "fuel_l_per_h": pl.Float64})
 
 
-def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
+def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Computed]:
     settings, prices = project.settings, project.settings.prices
     priced = (
         prices.currency,
@@ -112,10 +113,11 @@ def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
         "given_prices": ([(settings.timezone, *priced)], _PRICES),
         "given_periods": ([(name, minute) for minute, name in settings.cube.day()], _PERIODS),
     }
-    return _frames(tables) | train_inputs(active_trains(project, lake))
+    pricing = Pricing.of(project, lake)
+    return _frames(tables) | _train_inputs(pricing.trains) | priced_inputs(pricing, lake)
 
 
-def train_inputs(trains: dict[str, tuple[Train, int | None]]) -> dict[str, pl.DataFrame]:
+def _train_inputs(trains: dict[str, tuple[Train, int | None]]) -> dict[str, pl.DataFrame]:
     """The rows of `trains` and `notches`, from each train type with its calibration's id."""
     tables = {
         "given_trains": ([(name, fit, *_values(train)) for name, (train, fit) in trains.items()], _TRAINS),

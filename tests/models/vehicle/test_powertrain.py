@@ -1,9 +1,8 @@
-"""Calibration, the warehouse's SQL and the optimizer price the same work alike."""
+"""Calibration, the warehouse's pricing and the optimizer price the same work alike."""
 
 from dataclasses import fields, replace
 from math import inf
 
-import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -17,9 +16,8 @@ from drawbar.models.phases import BRAKE, TRACTION
 from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import HOUR, KMH, KWH
 from drawbar.models.vehicle.powertrain import Powertrain, at_temperature
-from drawbar.models.vehicle.train import Braking, Couplers, Diesel
-from drawbar.pipelines.warehouse.registry.settings import train_inputs
-from drawbar.pipelines.warehouse.relation import read_sql
+from drawbar.models.vehicle.train import Braking, Couplers, Davis, Diesel
+from drawbar.transforms.energy.pricing import price_phases
 from support.driving import level, railcar
 
 DIESEL = Diesel((0.0, 200e3, 500e3, 900e3), tuple(litres / HOUR for litres in (15, 75, 130, 240)))
@@ -42,22 +40,21 @@ ELECTRIC = st.builds(
 )
 
 
-def by_sql(train, rows):
-    with duckdb.connect() as db:
-        for name, frame in train_inputs({"t": (train, None)}).items():
-            db.register(name.removeprefix("given_"), frame)
-        wheel_kwh = pl.col("work_j") / KWH
-        at_the_wheel = rows.with_columns(
-            train_type=pl.lit("t"),
-            traction_kwh=wheel_kwh.clip(0),
-            braking_kwh=(-wheel_kwh).clip(0),
-            **{f"logged_{name}_kwh": pl.col(f"logged_{name}_j") / KWH for name in ("braking", "auxiliary")},
-            start_speed_kmh=pl.col("start_ms") / KMH,
-            end_speed_kmh=pl.col("end_ms") / KMH,
-        )
-        db.register("at_the_wheel", at_the_wheel)
-        db.execute(read_sql("steps/powertrain"))
-        return db.sql("SELECT sum(energy_kwh), sum(fuel_l) FROM at_the_supply('at_the_wheel')").fetchall()[0]
+def by_pricing(train, rows):
+    phases = rows.with_row_index("phase_number").with_columns(
+        **dict.fromkeys(("gravity_kwh", "curves_kwh", "tunnels_kwh"), 0.0),
+        **dict.fromkeys(("speed_integral_m2_s", "speed_squared_integral_m3_s2"), 0.0),
+        **{f"logged_{name}_kwh": pl.col(f"logged_{name}_j") / KWH for name in ("braking", "auxiliary")},
+        logged_traction_kwh=pl.lit(None, float),
+        run_id=pl.lit("run"),
+        phase=pl.when(pl.col("work_j") > 0).then(pl.lit("traction")).otherwise(pl.lit("brake")),
+        kinetic_kwh=pl.col("work_j") / KWH,
+        mass_t=train.mass_kg / 1000,
+        start_speed_kmh=pl.col("start_ms") / KMH,
+        end_speed_kmh=pl.col("end_ms") / KMH,
+    )
+    priced = price_phases(phases, replace(train, resistance=Davis(0.0, 0.0, 0.0)))
+    return priced["energy_kwh"].sum(), priced["fuel_l"].sum() if train.diesel else None
 
 
 def by_calibration(train, rows):
@@ -91,8 +88,8 @@ def rows_of(run):
 @given(ELECTRIC, st.floats(330, 420))
 def test_an_electric_train_uses_the_same_energy_in_all_three(train, time_s):
     run = optimize(level(), train, time_s=time_s)
-    in_sql, calibrated = by_sql(train, rows_of(run)), by_calibration(train, rows_of(run))
-    assert in_sql[0] == pytest.approx(calibrated[0], rel=1e-9)
+    priced, calibrated = by_pricing(train, rows_of(run)), by_calibration(train, rows_of(run))
+    assert priced[0] == pytest.approx(calibrated[0], rel=1e-9)
     # The optimizer takes the brake's power limit at a row's mean speed. That differs in the row that crosses the limit.
     tolerance = 1e-9 if train.braking.regen_max_power_w == inf else 2e-3
     assert run.energy_kwh == pytest.approx(calibrated[0], rel=tolerance)
@@ -102,11 +99,11 @@ def test_an_electric_train_uses_the_same_energy_in_all_three(train, time_s):
 def test_a_diesel_burns_the_same_fuel_in_all_three(train, derating, time_s):
     run = optimize(replace(level(), derating=Piecewise.constant(derating)), train, time_s=time_s)
     rows = rows_of(run)
-    assert by_sql(train, rows) == pytest.approx(by_calibration(train, rows), rel=1e-9)
-    assert run.energy_kwh == pytest.approx(by_sql(train, rows)[0], rel=1e-9)
+    assert by_pricing(train, rows) == pytest.approx(by_calibration(train, rows), rel=1e-9)
+    assert run.energy_kwh == pytest.approx(by_pricing(train, rows)[0], rel=1e-9)
     # A notch burns its fuel even where a limit trims its force, so price the work that the notches offer.
     offered_j = run.leg.powertrain.notch_wheel_power_w[run.notch[:-1]] * derating * rows["duration_s"].to_numpy()
-    assert run.fuel_l == pytest.approx(by_sql(train, rows.with_columns(work_j=offered_j))[1], rel=1e-9)
+    assert run.fuel_l == pytest.approx(by_pricing(train, rows.with_columns(work_j=offered_j))[1], rel=1e-9)
 
 
 def with_climate(train, **loads):
@@ -120,7 +117,7 @@ def test_heating_and_cooling_are_the_same_in_all_three(celsius, load_kw):
     run = optimize(level(), at_temperature(train, celsius), time_s=360)
     rows = rows_of(run).with_columns(temperature_c=pl.lit(celsius, float))
     expected = rows["work_j"].clip(0).sum() / 0.8 / KWH + load_kw * rows["duration_s"].sum() / HOUR
-    assert (run.energy_kwh, by_sql(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([expected] * 3)
+    assert (run.energy_kwh, by_pricing(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([expected] * 3)
 
 
 def test_air_at_minus_15_degrees_has_11_percent_more_drag_than_at_15():
@@ -133,7 +130,7 @@ def test_a_logged_auxiliary_load_gets_its_measured_rest_or_else_is_a_lower_bound
     train = with_climate(train_with(auxiliary_w=40e3), unlogged_auxiliary_w=rest_w, unlogged_heating_w_per_k=1e3)
     hour = dict.fromkeys(("work_j", "distance_m", "start_ms", "end_ms"), 0.0) | {"duration_s": HOUR, "derating": 1.0}
     rows = pl.DataFrame([hour | dict(zip(SIGNALS, (6.0, 0.0, logged_kw * KWH), strict=True))])
-    assert (by_sql(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([load_kw] * 2)
+    assert (by_pricing(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([load_kw] * 2)
 
 
 def test_a_fading_electric_brake_returns_the_integral_of_its_force():
@@ -141,7 +138,7 @@ def test_a_fading_electric_brake_returns_the_integral_of_its_force():
     train = train_with(regen_efficiency=1.0, regen_max_force_n=30e3, regen_fade_ms=10.0)
     stop = {"work_j": -12e6, "distance_m": 400.0, "start_ms": 20.0, "end_ms": 0.0, "duration_s": 40.0, "derating": 1.0}
     rows = pl.DataFrame([stop]).with_columns(**dict.fromkeys(SIGNALS, pl.lit(None, float)))
-    assert (by_sql(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([-11e6 / KWH] * 2)
+    assert (by_pricing(train, rows)[0], by_calibration(train, rows)[0]) == pytest.approx([-11e6 / KWH] * 2)
 
 
 def test_fuel_is_linear_between_notches_and_proportional_above_them_whatever_the_auxiliary_load():

@@ -3,7 +3,7 @@
 import signal
 import subprocess
 
-from drawbar.pipelines.savings import legs
+from drawbar.pipelines.stages.savings import legs
 from support.cli import drawbar, query
 from support.lakes import KILLED_AT_RENAME, make_project
 from support.places import copy_shared

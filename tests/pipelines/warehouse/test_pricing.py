@@ -1,4 +1,4 @@
-"""The SQL against closed forms and against the Python model."""
+"""The warehouse's energy and cost against closed forms and against the driving model."""
 
 import shutil
 from datetime import UTC, datetime, timedelta

@@ -6,10 +6,11 @@ import shutil
 import polars as pl
 import pytest
 
-from drawbar.models.calibration.api import calibrate, price_phases
+from drawbar.models.calibration.api import calibrate
 from drawbar.models.units import KMH
 from drawbar.models.vehicle.train import Davis
 from drawbar.pipelines import read_train
+from drawbar.transforms.energy.pricing import price_phases
 from support.cli import drawbar, query
 from support.lakes import lake_of, update
 from support.places import copy_project, shared

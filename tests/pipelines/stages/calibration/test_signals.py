@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from drawbar.data.fleet import Fleet, simulate_fleet, true_trains
-from drawbar.models.calibration.api import calibrate, price_phases
+from drawbar.models.calibration.api import calibrate
 from drawbar.pipelines import read_train, warehouse
 from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs
 from drawbar.pipelines.readers.project import open_project
@@ -197,14 +197,6 @@ def test_an_uncalibrated_train_has_a_wide_standard_error_that_covers_the_truth(f
     runs = fleet[2].filter(train_type="unmetered")
     assert (runs["energy_sigma_kwh"] / runs["energy_kwh"]).min() > 0.08
     assert ((runs["energy_kwh"] - runs["true_kwh"]).abs() < 1.96 * runs["energy_sigma_kwh"]).mean() > 0.85
-
-
-@pytest.mark.parametrize("name", ["weather", "logged_load", "effort", "ends"])
-def test_python_prices_the_stretches_as_the_warehouse_does(fleet, name):
-    phases = table(fleet[0], "phases").filter(train_type=name)
-    priced = price_phases(phases, active_train(open_project(fleet[0]), name)[0])
-    for column in ("resistance_kwh", "traction_kwh", "braking_kwh", "auxiliary_kwh", "energy_kwh", "fuel_l"):
-        np.testing.assert_allclose(priced[column].to_numpy(), phases[column].to_numpy(), atol=1e-6)
 
 
 def test_python_calibrates_the_warehouse_s_stretches_as_the_project_does(fleet):

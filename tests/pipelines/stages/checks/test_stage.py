@@ -56,9 +56,8 @@ def check(folder):
     project = open_project(folder)
     with writing(project) as lake:
         check_inputs(project, lake)
-    lake = open_lake(project)
-    flags = dict(lake.scan("runs").select("run_id", "flags").collect().rows())
-    return flags, lake.scan("phases").filter(~pl.col("doubtful")).collect().height
+    runs, phases = (pl.concat(batch.checked(name) for batch in lake.batches()) for name in ("runs", "phases"))
+    return dict(runs.select("run_id", "flags").rows()), phases.filter(~pl.col("doubtful")).height
 
 
 def figures(project):
@@ -104,12 +103,15 @@ def test_earlier_runs_are_flagged_and_cleared_as_the_evidence_comes_and_goes(pro
     later = [path.rename(tmp_path / path.name) for path in others]
     run(project)
     alone = figures(project)
-    assert (alone["runs"], query(project, "FROM checks")) == (1, [])
+    assert (alone["runs"], alone["savings"], query(project, "FROM checks")) == (1, 1, [])
+    [before] = open_lake(open_project(project)).batches()
 
     for path in later[:2]:
         shutil.copy(path, project / "logs")
-    assert "3 line_mismatch" in run(project).out
+    assert "3 line_mismatch" in run(project, "--no-savings").out
     assert [name for name, value in figures(project).items() if value] == ["kwh"]
+    after = open_lake(open_project(project)).manifest.batches[before.name].parts
+    assert after == before.stored.parts | {"check_flags": after["check_flags"]}, "no processed part is rewritten"
 
     assert drawbar("forget", *others[:2], "-p", project).status == 0
     run(project)

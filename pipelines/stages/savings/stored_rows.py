@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ...models.driving.locations import posts_at
-from ...models.errors import describe_error
-from ...models.savings.changes import coasts_of
-from ...models.savings.comparison import Comparison
-from ...models.savings.losses import shares
-from ...models.track.line import Line
-from ...models.units import KM, KMH, Floats
-from .legs import Assessment, DrivenLeg
+from ....models.driving.locations import posts_at
+from ....models.errors import describe_error
+from ....models.savings.changes import coasts_of
+from ....models.savings.comparison import Comparison
+from ....models.savings.losses import shares
+from ....models.track.line import Line
+from ....models.units import KM, KMH, Floats
+from .driven_legs import DrivenLeg
+from .legs import Assessment
 
 # The practical optimum is stored with about this many points per km, within these bounds.
 POINTS_PER_KM, FEWEST_POINTS, MOST_POINTS = 6, 60, 1500
-_OF_THE_LEG = ("run_id", "leg", "calibration_id", "energy_kwh", "fuel_l")
+_OF_THE_LEG = ("run_id", "leg", "check_flags", "calibration_id", "energy_kwh", "fuel_l")
 
 
 def failed_row(leg: DrivenLeg, error: Exception) -> dict[str, Any]:

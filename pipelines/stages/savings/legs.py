@@ -1,51 +1,28 @@
-"""Driven legs: read from the warehouse, cut into sound parts, and compared with their optima."""
+"""Driven legs: cut into sound parts and compared with their optima."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ...models.errors import DrawbarError, InfeasibleError
-from ...models.savings.adjusted_leg import AdjustedLeg
-from ...models.savings.comparison import Comparison, compare, least_fuel_l, leg_of
-from ...models.savings.driven import SHORTEST_PART_M, Driven, sound_parts
-from ...models.savings.losses import shares
-from ...models.savings.practical_limits import PracticalLimits, is_unusual_stop, practical_limits
-from ...models.savings.usual_driving import UsualDriving
-from ...models.track.line import Line
-from ...models.units import KM, KWH, Floats
-from ...models.vehicle.powertrain import Powertrain, at_temperature
-from ...models.vehicle.train import Train
-from ...transforms.flags import DOUBTFUL
-from ..digest import digest
-from ..warehouse.relation import read_sql
+from ....models.errors import DrawbarError, InfeasibleError
+from ....models.savings.adjusted_leg import AdjustedLeg
+from ....models.savings.comparison import Comparison, compare, least_fuel_l, leg_of
+from ....models.savings.driven import SHORTEST_PART_M, Driven, sound_parts
+from ....models.savings.losses import shares
+from ....models.savings.practical_limits import PracticalLimits, is_unusual_stop, practical_limits
+from ....models.savings.usual_driving import UsualDriving
+from ....models.track.line import Line
+from ....models.units import KM, KWH
+from ....models.vehicle.powertrain import Powertrain, at_temperature
+from ....models.vehicle.train import Train
+from ....transforms.flags import DOUBTFUL
+from ...digest import digest
+from .driven_legs import DrivenLeg
 from .reference_runs import LOCAL_FLAGS, UNPLACED_FLAGS
 
-if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
-
 CAUSE_COLUMNS = ("braking_share", "uneven_share", "speed_share")
-
-
-@dataclass(frozen=True)
-class DrivenLeg:
-    """A row of `legs`, and its stretches with one row of the array for each field of `Driven`."""
-
-    row: dict[str, Any]
-    stretches: Floats
-
-
-def driven_legs(db: "DuckDBPyConnection", run_ids: list[str]) -> list[DrivenLeg]:
-    """The legs of these runs, as the warehouse has priced them."""
-    params = {"run_ids": run_ids}
-    legs = db.sql(read_sql("reads/driven_legs"), params=params).pl()
-    stretches = db.sql(read_sql("reads/driven_stretches"), params=params).pl().to_numpy().T
-    ends = np.cumsum(legs["stretches"].to_numpy())
-    return [
-        DrivenLeg(row, stretches[:, end - row["stretches"] : end])
-        for row, end in zip(legs.iter_rows(named=True), ends, strict=True)
-    ]
 
 
 @dataclass(frozen=True)

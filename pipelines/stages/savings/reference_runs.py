@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ...models.units import KM, KMH
-from ...transforms.flags import DOUBTFUL
-from ...transforms.schemas import TABLES
-from ..digest import digest
-from ..lake import Lake
-from ..lake.index import among
-from ..lake.parts import scan_parts
-from ..lake.store import Batch
+from ....models.units import KM, KMH
+from ....transforms.checks.flagging import with_check_flags
+from ....transforms.flags import DOUBTFUL
+from ....transforms.schemas import TABLES
+from ...digest import digest
+from ...lake import Lake
+from ...lake.index import among
+from ...lake.parts import scan_parts
+from ...lake.store import CHECK_FLAGS, Batch
 
 if TYPE_CHECKING:
-    from ...models.savings.usual_driving import UsualDriving
+    from ....models.savings.usual_driving import UsualDriving
 
 # These flags spoil only some stretches of a leg. Any other doubtful flag spoils all of it.
 LOCAL_FLAGS = frozenset({"off_profile", "long_gap", "unknown_break"})
@@ -39,7 +40,7 @@ _FINGERPRINT = ("departure_time", "arrival_time", "samples", pl.col("start_posit
 @dataclass(frozen=True)
 class References:
     lake: Lake
-    runs: pl.DataFrame  # `run_id`, `batch`, `line`, `train_type`, and the digest of its set in `reference`
+    runs: pl.DataFrame  # with each one's `batch`, and the digest of its set in `reference`
     members: dict[str, list[tuple[str, str]]]  # the batch and the id of each run of each set
     _usual: dict[str, "UsualDriving"] = field(default_factory=dict)
 
@@ -51,10 +52,10 @@ class References:
 
 def references(lake: Lake) -> References:
     """Find the set of reference runs for each run in the lake. This reads only the table of runs."""
-    batches = [batch for batch in lake.batches() if batch.has("runs")]
     columns = "run_id", *_GROUP, "flags", *_FINGERPRINT
-    scans = [_scan([batch], "runs").select(*columns, batch=pl.lit(batch.name)) for batch in batches]
-    runs = lake.collect(pl.concat(scans or [lake.scan("runs").select(*columns, batch=pl.lit(""))]))
+    scans = [_scan([batch], "runs").select(*columns, batch=pl.lit(batch.name)) for batch in lake.batches()]
+    stored = pl.concat(scans or [lake.scan("runs").select(*columns, batch=pl.lit(""))])
+    runs = lake.collect(with_check_flags("runs", stored, lake.collect(lake.scan(CHECK_FLAGS))))
     spoiled = (
         pl.col("flags")
         .str.split(",")
@@ -75,7 +76,9 @@ def references(lake: Lake) -> References:
             members[name] = list(zip(homes, run_ids, strict=True))
         runs = runs.with_columns(when).join(sets.select(*keys, found=names), on=keys, how="left")
         runs = runs.with_columns(reference=pl.coalesce("reference", "found")).drop("found")
-    runs = runs.select("run_id", "batch", "line", "train_type", pl.col("reference").fill_null(""))
+    runs = runs.select(
+        "run_id", "batch", "line", "train_type", "flags", "departure_time", pl.col("reference").fill_null("")
+    )
     return References(lake, runs, members)
 
 
@@ -84,8 +87,8 @@ def _scan(batches: list[Batch], table: str) -> pl.LazyFrame:
 
 
 def _usual_driving(lake: Lake, members: list[tuple[str, str]]) -> "UsualDriving":
-    from ...models.savings.speed_cells import speed_cells
-    from ...models.savings.usual_driving import UsualDriving, braking_rate_ms2, usual_driving
+    from ....models.savings.speed_cells import speed_cells
+    from ....models.savings.usual_driving import UsualDriving, braking_rate_ms2, usual_driving
 
     if not members:
         return UsualDriving()
