@@ -6,9 +6,10 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from ..models.track.geodesy import nearest_on_track, offset_m
+from ..models.track.geodesy import cartesian, offset_m
 from ..models.track.line import Line, Station
 from ..models.track.piecewise import Piecewise
+from ..models.track.polyline import Polyline
 from ..models.units import KM, KMH, PERMILLE, Floats
 from ..models.vehicle.train import Train
 from .fleet.driver import Habits, drive
@@ -87,8 +88,7 @@ def gradient_error(learned: Line) -> float | None:
     if not (learned.gradients and learned.geometry and TRUE_LINE.gradients):
         return None
     true_m = np.arange(TRUE_LINE.stations[0].position_m, TRUE_LINE.stations[-1].position_m, ERROR_STEP_M)
-    track = np.column_stack((learned.geometry.longitude, learned.geometry.latitude))
-    learned_m, _ = nearest_on_track(track, learned.geometry.position_m, np.column_stack(coordinates(true_m)[::-1]))
+    learned_m, _ = Polyline.of(learned.geometry).project(cartesian(*coordinates(true_m)))
     height_errors = learned.gradients.integral(learned_m) - TRUE_LINE.gradients.integral(true_m)
     return float(np.sqrt(np.mean(np.diff(height_errors) ** 2))) / ERROR_STEP_M
 

@@ -11,6 +11,7 @@ from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from ..optimizer.exact import solve_relaxed
 from ..track.line import Line
+from ..track.path import unrolled
 from ..units import Floats
 from ..vehicle.powertrain import Powertrain, without_idle_consumption
 from ..vehicle.train import Train
@@ -78,7 +79,7 @@ def leg_of(line: Line, train: Train, driven: Driven) -> AdjustedLeg:
     """The leg with the ends, the end speeds and the mass that were logged."""
     ends_m = float(driven.start_m[0]), float(driven.end_m[-1])
     moving = without_idle_consumption(train.with_mass(driven.mean_mass_kg))
-    return AdjustedLeg(line.unrolled(*ends_m), moving, *ends_m, float(driven.start_ms[0]), float(driven.end_ms[-1]))
+    return AdjustedLeg(unrolled(line, *ends_m), moving, *ends_m, float(driven.start_ms[0]), float(driven.end_ms[-1]))
 
 
 def least_fuel_l(powertrain: Powertrain, driven: Driven) -> float:

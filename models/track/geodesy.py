@@ -34,21 +34,3 @@ def offset_m(latitude: Any, longitude: Any, to_latitude: Any, to_longitude: Any)
 def distance_m(one: Floats, other: Floats) -> Floats:
     """The distance between nearby points, each given as longitude and latitude in degrees."""
     return np.hypot(*offset_m(one[..., 1], one[..., 0], other[..., 1], other[..., 0]))
-
-
-def nearest_on_track(track: Floats, position_m: Floats, places: Floats) -> tuple[Floats, Floats]:
-    """For a few places, the nearest position on a track and the distance from it in m.
-
-    `track` and `places` have rows of longitude and latitude, and `position_m` has the position of each row of `track`.
-    """
-    points = cartesian(track[:, 1], track[:, 0])
-    chords = np.diff(points, axis=0)
-    squares = np.maximum((chords**2).sum(axis=1), 1e-12)
-    found = np.empty((2, len(places)))
-    for index, place in enumerate(cartesian(places[:, 1], places[:, 0])):
-        offsets = place - points[:-1]
-        shares = np.clip((offsets * chords).sum(axis=1) / squares, 0, 1)
-        gaps = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
-        k = int(gaps.argmin())
-        found[:, index] = position_m[k] + shares[k] * (position_m[k + 1] - position_m[k]), gaps[k]
-    return found[0], found[1]

@@ -1,8 +1,7 @@
 """A railway line: what lies at each position."""
 
 from dataclasses import dataclass, field, replace
-from math import floor
-from typing import Any, Self
+from typing import Self
 
 from ..units import Floats
 from .piecewise import Piecewise
@@ -80,37 +79,4 @@ class Line:
             replace(self, limits=self.limits_toward(direction), decreasing_limits=None)
             if self.decreasing_limits
             else self
-        )
-
-    def unrolled(self, one_m: float, other_m: float) -> Self:
-        """A circular line as an open one that covers two positions, with a spare lap at each end.
-
-        Positions on it count on past the end of a lap, and each station occurs once per lap. An open line is
-        returned as it is.
-        """
-        if self.lap_m is None:
-            return self
-        first, last = (floor((place - self.start_m) / self.lap_m) for place in sorted((one_m, other_m)))
-        shifts = [lap * self.lap_m for lap in range(first - 1, last + 2)]
-        tables: dict[str, Any] = {
-            name: table.repeated(self.start_m, self.end_m, shifts)
-            for name, table in vars(self).items()
-            if isinstance(table, Piecewise)
-        }
-        stations = [each for each in self.stations if self.start_m <= each.position_m <= self.end_m]
-        if len(stations) > 1 and stations[-1].position_m - stations[0].position_m > self.lap_m - 1:
-            stations.pop()  # the first station again
-        return replace(
-            self,
-            start_m=self.start_m + shifts[0],
-            end_m=self.end_m + shifts[-1],
-            stations=tuple(Station(each.name, each.position_m + shift) for shift in shifts for each in stations),
-            tunnels=tuple(
-                replace(each, from_m=each.from_m + shift, to_m=each.to_m + shift)
-                for shift in shifts
-                for each in self.tunnels
-            ),
-            neutral_m=tuple((low + shift, high + shift) for shift in shifts for low, high in self.neutral_m),
-            lap_m=None,
-            **tables,
         )

@@ -1,6 +1,5 @@
 """A quantity along a line: constant or linear on each piece, with exact means over a train's length."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -35,15 +34,6 @@ class Piecewise:
     def constant(cls, value: float) -> Self:
         """One value everywhere."""
         return cls.steps([0.0, 1.0], [value])
-
-    def repeated(self, start_m: float, end_m: float, shifts_m: Sequence[float]) -> Self:
-        """The part from `start_m` to `end_m`, laid end to end at each of these shifts."""
-        inner = self.edges_m[1:-1]
-        starts = np.append(start_m, inner[(inner > start_m) & (inner < end_m)])
-        edges = np.append(np.add.outer(shifts_m, starts), end_m + shifts_m[-1])
-        slopes = np.tile(self.slopes[self._locate(starts)[0]], len(shifts_m))
-        slopes[[0, -1]] = 0.0
-        return type(self)(edges, np.tile(self.at(starts), len(shifts_m)), slopes)
 
     def _locate(self, position_m: ArrayLike) -> tuple[np.ndarray, Floats]:
         position = np.asarray(position_m, dtype=np.float64)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...models.track.line import Line
+from ...models.track.path import unrolled
 from ...models.track.piecewise import Piecewise
 from ...models.units import PERMILLE, G
 from ...models.vehicle.train import Train
@@ -47,7 +48,7 @@ def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, r
     """What is wrong with the line's gradients, by these rows of `EVIDENCE`. Samples are read only if needed."""
     phases = read("phases", runs).sort("run_id", "stretch")
     low_m, high_m = phases.select(low=pl.col("end_position_m").min(), high=pl.col("end_position_m").max()).row(0)
-    gradients = line.unrolled(low_m, high_m).gradients
+    gradients = unrolled(line, low_m, high_m).gradients
     if gradients is None:
         return None
     coasting = fit_coasting(stretch_work(phases, runs, trains), gradients, trains)

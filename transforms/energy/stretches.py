@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models.phases import STANDSTILL
+from ...models.track.path import steps_of
 from ...models.units import Floats
 from ..arrays.compiled import kernel
 from ..arrays.spans import Codes, Indices, Mask, ranks, span_of
@@ -121,7 +122,7 @@ def _accumulate(
 
 
 def cut_stretches(nodes: Nodes, travel: Travel, runs: Runs, pairings: list[LineAndTrain]) -> Stretches:
-    """Stretches end where `travel` says, and where the train passes a station."""
+    """Stretches end where `travel` says, and where the train passes a station or goes on to another line."""
     cuts = np.flatnonzero(travel.cut)
     node, share, passed = _station_passages(nodes, travel, runs, pairings, cuts)
     node, share = np.append(cuts, node), np.append(np.zeros(len(cuts)), share)
@@ -139,14 +140,21 @@ def cut_stretches(nodes: Nodes, travel: Travel, runs: Runs, pairings: list[LineA
 def _station_passages(
     nodes: Nodes, travel: Travel, runs: Runs, pairings: list[LineAndTrain], cuts: Indices
 ) -> tuple[Indices, Floats, Indices]:
-    """The step in which each station was passed, the share of that step, and the station's number."""
+    """The step in which each station was passed, the share of that step, and the station's number.
+
+    A junction of the run's path counts as the station numbered -1.
+    """
     found = [(cuts[:0], np.zeros(0), cuts[:0])]
     run = span_of(cuts, nodes.bounds)
     moves = np.flatnonzero((run[1:] == run[:-1]) & runs.located[run[1:]] & (np.diff(travel.distance_m[cuts]) > 0))
     for each, chosen in by_line_and_train(pairings, runs.pairing[run[moves]]):
-        if not (each.line and each.line.stations):
+        if not each.line:
             continue
-        places = np.array([station.position_m for station in each.line.stations])
+        stations_m = np.array([station.position_m for station in each.line.stations])
+        joints_m = [step.start_m for step in steps_of(each.line)[1:]]
+        places = np.append(stations_m, [at for at in joints_m if not np.any(np.abs(stations_m - at) <= NEAR_CUT_M)])
+        numbers = np.argsort(places, kind="stable")
+        places, numbers = places[numbers], np.where(numbers < len(stations_m), numbers, -1)
         low, high = cuts[moves[chosen]], cuts[moves[chosen] + 1]
         zones = np.searchsorted(places, nodes.base[low] + nodes.heading[low] * travel.along_m[[low, high]])
         counts = np.abs(zones[1] - zones[0])
@@ -159,6 +167,6 @@ def _station_passages(
             low, high = np.where(reached, middle, low), np.where(reached, high, middle)
         past, left = target - travel.along_m[low], travel.along_m[high] - target
         share = np.where((past < NEAR_CUT_M) | (left < NEAR_CUT_M), 0.0, past / np.maximum(past + left, NEAR_CUT_M))
-        found.append((np.where(left < NEAR_CUT_M, high, low), share, station))
+        found.append((np.where(left < NEAR_CUT_M, high, low), share, numbers[station]))
     node, share, station = (np.concatenate(column) for column in zip(*found, strict=True))
     return node, share, station

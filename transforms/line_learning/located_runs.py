@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from ...models.track.geodesy import cartesian
 from ...models.track.line import Geometry, Line
+from ...models.track.polyline import Polyline
 from ...models.units import Floats
 from ...models.vehicle.train import Train
 from ..locate.chainage import LARGE_JUMP_M
-from ..locate.gnss import snap
+from ..locate.gnss import OFF_TRACK_M
 from ..options import Options
 from ..process import process
 
@@ -63,7 +65,7 @@ def on_track_rows(log: pl.DataFrame, geometry: Geometry) -> pl.DataFrame:
     latitude, longitude = log["latitude"].to_numpy(), log["longitude"].to_numpy()
     fixed = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & ((latitude != 0) | (longitude != 0))
     on_track = np.full(len(log), np.nan)
-    on_track[fixed] = ~np.isnan(snap(latitude[fixed], longitude[fixed], geometry))
+    on_track[fixed] = Polyline.of(geometry).project(cartesian(latitude[fixed], longitude[fixed]))[1] <= OFF_TRACK_M
     on, time = pl.col("on_track"), pl.col("time")
     between = time.is_between(time.filter(on == 1).min(), time.filter(on == 1).max()).over("run_id")
     stays = on.mean().over("run_id") >= ON_TRACK_SHARE

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...models.track.line import Line
+from ...models.track.path import unrolled
 from ...models.units import Floats
 from ..arrays.spans import Indices
 from ..clean.line_and_train import LineAndTrain
@@ -48,4 +49,4 @@ def unroll_lines(
 
 @lru_cache(maxsize=32)
 def _unrolled(line: Line, reach_m: float) -> Line:
-    return line.unrolled(line.start_m - reach_m, line.start_m + reach_m)
+    return unrolled(line, line.start_m - reach_m, line.start_m + reach_m)

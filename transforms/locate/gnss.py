@@ -1,17 +1,12 @@
-"""From latitude and longitude to a position: on the line's geometry, or else along the fixes' own track."""
-
-from functools import lru_cache
-from typing import Any
+"""From latitude and longitude to a position: along the fixes' own track, where no line has a geometry for them."""
 
 import numpy as np
 
-from ...models.track.geodesy import cartesian, offset_m
-from ...models.track.line import Geometry
+from ...models.track.geodesy import offset_m
 from ...models.units import Floats
 from ..arrays.compiled import inner, kernel
-from ..arrays.spans import Indices, Mask, ranks
+from ..arrays.spans import Indices, Mask
 
-SEGMENT_M = 10.0  # the geometry is cut this fine, so that the nearest segment is the one with the nearest middle
 OFF_TRACK_M = 75.0  # a phone in a cutting, or the far track of a large station, is nearer than this
 # Fixes are joined by chords. Noise lengthens a chord by (σ/length)², so they are long, but short enough for curves.
 CHORD_SIGMAS = 20.0
@@ -22,36 +17,6 @@ SETTLED_M = 200.0  # a shorter move back that ends in a jump was the receiver's,
 TURNING_MS = 4.0  # a train that turns back has been slower than this
 
 _offset_m = inner(offset_m)
-
-
-@lru_cache(maxsize=8)
-def _segments(geometry: Geometry) -> tuple[Any, Floats, Floats]:
-    """A tree of short segments' middles, the position of each, and its growth by each Earth-centred metre."""
-    from scipy.spatial import KDTree
-
-    points = cartesian(geometry.latitude, geometry.longitude)
-    chords, rises = np.diff(points, axis=0), np.diff(geometry.position_m)
-    lengths = np.linalg.norm(chords, axis=1)
-    counts = np.ceil(lengths / max(SEGMENT_M, lengths.sum() / 2e6)).astype(np.int64)
-    chord = np.repeat(np.arange(len(counts)), counts)
-    share = (ranks(counts) + 0.5) / counts[chord]
-    growth = chords[chord] * (rises[chord] / lengths[chord] ** 2)[:, None]
-    return (
-        KDTree(points[chord] + share[:, None] * chords[chord]),
-        geometry.position_m[chord] + share * rises[chord],
-        growth,
-    )
-
-
-def snap(latitude: Floats, longitude: Floats, geometry: Geometry, within_m: float = OFF_TRACK_M) -> Floats:
-    """The position on the line of each fix; NaN for one that is further than `within_m` from the track."""
-    tree, positions, growth = _segments(geometry)
-    points = cartesian(latitude, longitude)
-    distance, nearest = tree.query(points, distance_upper_bound=within_m)
-    near, snapped = np.isfinite(distance), np.full(len(points), np.nan)
-    segment = nearest[near]
-    snapped[near] = positions[segment] + ((points[near] - tree.data[segment]) * growth[segment]).sum(axis=1)
-    return snapped
 
 
 @kernel

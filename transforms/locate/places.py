@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ...models.track.geodesy import offset_m
+from ...models.track.geodesy import cartesian, offset_m
+from ...models.track.polyline import Polyline
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import (
@@ -60,8 +61,19 @@ class Places:
     summed: Mask  # the places are sums of a distance per row, so they are not positions on the line
 
 
-def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndTrain], pairing: Indices) -> Places:
-    """`time` is in s since each span's start, and `speed` is the logged speed in m/s."""
+def read_places(
+    rows: Rows,
+    time: Floats,
+    speed: Floats,
+    pairings: list[LineAndTrain],
+    pairing: Indices,
+    path_m: Floats | None = None,
+) -> Places:
+    """`time` is in s since each span's start, and `speed` is the logged speed in m/s.
+
+    `path_m` is what the search for each run's path has found: the positions on it of rows with chainage, and roughly
+    those of fixes where it passes a place twice. It is NaN for other rows.
+    """
     bounds = rows.bounds
     raw = rows.reading("position_m")
     raw[np.abs(raw) > FURTHEST_CHAINAGE_M] = np.nan
@@ -71,13 +83,15 @@ def read_places(rows: Rows, time: Floats, speed: Floats, pairings: list[LineAndT
         if each.line and each.line.breaks:
             chosen, own = rows_of(spans, bounds)
             east[chosen] = continuous_chainage(raw[chosen], time[chosen], own, each.line)
+    if path_m is not None:
+        np.copyto(east, path_m, where=~np.isnan(raw + path_m))
 
     fixes = planar = summed = np.zeros(len(pairing), dtype=np.bool_)
     if rows.has("latitude") and rows.has("longitude"):
         offered, longitude = _valid_fixes(rows, count_in(~np.isnan(raw), bounds) < 2)
         latitude = _accurate(rows, offered, longitude, time, speed)
         fixes = any_in(~np.isnan(latitude), bounds)
-        snap = partial(_snapped, longitude=longitude, bounds=bounds, pairings=pairings, pairing=pairing)
+        snap = partial(_snapped, longitude=longitude, near_m=path_m, bounds=bounds, pairings=pairings, pairing=pairing)
         snapped = snap(latitude, gnss.OFF_TRACK_M)
         nearby = snap(np.where(np.isnan(snapped), latitude, np.nan), NEAR_TRACK_M)
         # A fix that states so poor an accuracy is on the track if it is near it.
@@ -163,6 +177,7 @@ def _snapped(
     latitude: Floats,
     within_m: float,
     longitude: Floats,
+    near_m: Floats | None,
     bounds: Indices,
     pairings: list[LineAndTrain],
     pairing: Indices,
@@ -172,5 +187,6 @@ def _snapped(
         if each.line and each.line.geometry:
             chosen = rows_of(spans, bounds)[0]
             chosen = chosen[~np.isnan(latitude[chosen])]
-            snapped[chosen] = gnss.snap(latitude[chosen], longitude[chosen], each.line.geometry, within_m)
+            points, near = cartesian(latitude[chosen], longitude[chosen]), None if near_m is None else near_m[chosen]
+            snapped[chosen] = Polyline.of(each.line.geometry).project(points, within_m, near)[0]
     return snapped

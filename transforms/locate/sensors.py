@@ -77,11 +77,11 @@ class Sensors:
     false_share: Floats  # of the readings
 
 
-def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices) -> Sensors:
+def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, path_m: Floats | None = None) -> Sensors:
     """Check the positions and speeds of each span. `pairing` is the number of each span's line and train."""
     bounds, time = rows.bounds, rows.seconds()
     logged = magnitudes(rows.reading("speed_ms"), bounds)
-    places = read_places(rows, time, logged, pairings, pairing)
+    places = read_places(rows, time, logged, pairings, pairing, path_m)
     east, north, raw_position, planar = places.east, places.north, places.raw_position, places.planar
     pull, hardest = np.array([(each.fastest_gain_ms2, each.hardest_ms2) for each in pairings])[pairing].T.copy()
     speed, speed_noise, period = _valid_speeds(bounds, time, logged, dead_sensor(logged, east, north, bounds), pull)

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ....models.track.geodesy import distance_m, nearest_on_track
+from ....models.track.geodesy import cartesian, distance_m
+from ....models.track.polyline import Polyline
 from ..tables import Table
 from ..tables.files import Tab
 from ..tables.table import load_table
@@ -79,7 +80,10 @@ def _longest_shape(shapes: Table) -> Table:
     longest = max(tracks, key=lambda name: round(distance_m(tracks[name][:-1], tracks[name][1:]).sum()))
     for name, track in tracks.items():
         some = track[np.linspace(0, len(track) - 1, _POINTS_COMPARED).astype(int)]
-        if nearest_on_track(tracks[longest], np.zeros(len(tracks[longest])), some)[1].max() > SAME_TRACK_M:
+        if (
+            Polyline.through(cartesian(*tracks[longest].T[::-1])).project(cartesian(*some.T[::-1]))[1].max()
+            > SAME_TRACK_M
+        ):
             shown = ", ".join(map(str, list(tracks)[:_IDS_SHOWN])) + ", …" * (len(tracks) > _IDS_SHOWN)
             raise DrawbarError(
                 f'{shapes.place}: the shapes "{longest}" and "{name}" follow different tracks, and a line has one. '

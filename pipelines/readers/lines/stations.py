@@ -5,8 +5,9 @@ import logging
 import numpy as np
 
 from ....models.errors import DrawbarError
-from ....models.track.geodesy import nearest_on_track
+from ....models.track.geodesy import cartesian
 from ....models.track.line import Geometry, Station
+from ....models.track.polyline import Polyline
 from ..tables import measures
 from . import header_words
 from .chainage import SAME_M, Chainage, check_positions
@@ -42,10 +43,9 @@ def stations_by_coordinates(columns: Columns, geometry: Geometry | None) -> tupl
             "position_km, or a geometry; `drawbar learn-line --stations FILE` learns one from satellite logs."
         )
     places = named_places(columns)
-    track = np.column_stack((geometry.longitude, geometry.latitude))
-    position, offset = nearest_on_track(
-        track, geometry.position_m, np.column_stack((places.longitude, places.latitude))
-    )
+    track = Polyline.of(geometry)
+    position, offset = track.project(cartesian(places.latitude, places.longitude))
+    position = np.clip(position, *track.ends_m)
     near = offset <= MAX_OFFSET_M
     if len(near) and not near.any():
         raise DrawbarError(

@@ -15,6 +15,7 @@ from ....models.savings.changes import Change, changes_of
 from ....models.savings.comparison import Comparison
 from ....models.savings.losses import CAUSES
 from ....models.track.line import Line
+from ....models.track.path import unrolled
 from ....models.units import KM, KMH, KWH
 from ... import warehouse
 from ...lake import open_lake
@@ -280,4 +281,4 @@ def explain(project: Project, name: str) -> Explanation:
         for leg in legs
     ]
     line = None if UNPLACED_FLAGS & set(run["flags"].split(",")) else lines.get(line_name)
-    return Explanation(run, line and line.unrolled(run["start_position_m"], run["end_position_m"]), explained, trace)
+    return Explanation(run, line and unrolled(line, run["start_position_m"], run["end_position_m"]), explained, trace)

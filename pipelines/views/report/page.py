@@ -12,6 +12,7 @@ import polars as pl
 from markupsafe import Markup
 
 from ....models.track.line import Line
+from ....models.track.path import unrolled
 from ... import warehouse
 from ...lake import Lake
 from ...readers.project import Project
@@ -63,7 +64,7 @@ def render(project: Project, lake: Lake, settings_tag: str) -> str:
 
 def _profile(line: Line, runs: pl.DataFrame, line_count: int) -> dict[str, Any]:
     ends_m = runs.select("start_position_m", "end_position_m").to_numpy()
-    covering = line.unrolled(ends_m.min(), ends_m.max()) if ends_m.size else line
+    covering = unrolled(line, ends_m.min(), ends_m.max()) if ends_m.size else line
     return line_profile(covering, min(PROFILE_POINTS // line_count, MOST_POINTS))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from drawbar.models import DrawbarError
+from drawbar.models.track.path import unrolled
 from drawbar.pipelines import read_line
 from drawbar.pipelines.readers.lines.named_places import read_named_places
 from support.forms import write
@@ -132,11 +133,11 @@ CIRCLE = [north(1910 * np.sin(angle), 1910 * np.cos(angle)) for angle in TURN]
 def test_a_circular_line_repeats_lap_after_lap(tmp_path, closing):
     ring = read_line(folder(tmp_path, RING | closing))
     assert ring.lap_m == 12_000
-    laps = ring.unrolled(1000, 25_000)
+    laps = unrolled(ring, 1000, 25_000)
     assert laps.gradients.integral([18_000, 24_000, 27_000]) - laps.gradients.integral(0) == pytest.approx([30, 0, 15])
     assert [each.name for each in laps.stations if 0 < each.position_m < 26_000] == ["Ash", "Birch"] * 2 + ["Ash"]
 
 
 def test_an_open_line_has_no_lap(tmp_path):
     line = read_line(folder(tmp_path, RING | {"track.geojson": features(("LineString", CIRCLE[:-2], {}))}))
-    assert line.lap_m is None and line.unrolled(0, 99_000) is line
+    assert line.lap_m is None and unrolled(line, 0, 99_000) is line
