@@ -87,13 +87,14 @@ def days(log: pl.DataFrame, count: int, first: int = 0) -> Iterator[pl.DataFrame
 
 
 def all_at_once(log: pl.DataFrame, count: int) -> Iterator[pl.DataFrame]:
-    """Every run of every day starts at the same moment, and the rows are in order of time."""
+    """All runs start within moments, and their rows are interleaved. Equal runs at equal times would be copies."""
     start = pl.col("time").min()
     together = log.with_columns(time=start + (pl.col("time") - start.over("run_id"))).sort("time", maintain_order=True)
-    copies = pl.DataFrame({"copy": [f"-{day}" for day in range(count)]})
+    copies = pl.DataFrame({"copy": range(count)})
     for rows in together.iter_slices(max(1, 1_000_000 // count)):
         copied = rows.join(copies, how="cross", maintain_order="left_right")
-        yield copied.with_columns(pl.col("run_id") + pl.col("copy")).drop("copy")
+        later = pl.col("time") + pl.duration(seconds=3 * pl.col("copy"))
+        yield copied.with_columns(later, run_id=pl.format("{}-{}", "run_id", "copy")).drop("copy")
 
 
 def append(path: Path, rows: pl.DataFrame) -> None:

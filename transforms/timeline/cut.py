@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.track.line import Line
 from ...models.vehicle.train import Train
-from ..arrays.spans import Indices, changes, each_row, known_around, span_of, starts_of
+from ..arrays.spans import Indices, Mask, changes, each_row, known_around, span_of, starts_of
 from ..clean.line_and_train import LineAndTrain, pair_codes
 from ..clean.rows import NO_NAME, Names, Rows
 from ..options import Options
@@ -26,7 +26,7 @@ def cut_trips(
     if not len(rows):
         return rows, [], rows.bounds[:0]
     path, ids = follow_path(rows, options.reversal_m), _logged_ids(rows)
-    cuts = path.middle[path.turns | _long_standstills(path, ids, options.parked_after_s)]
+    cuts = path.middle_rows(path.turns | _long_standstills(path, ids, options.parked_after_s))
     cuts = np.union1d(cuts, _changes_of_id(rows, path, ids, cuts, options.reversal_m))
     cuts = np.setdiff1d(cuts, np.append(rows.bounds[:-1], rows.bounds[1:] - 1))
     pairs, numbers = np.unique(pair[kept][np.union1d(rows.bounds[:-1], cuts)], return_inverse=True)
@@ -44,9 +44,10 @@ def _logged_ids(rows: Rows) -> Indices:
     return ids
 
 
-def _long_standstills(path: Path, ids: Indices, parked_after_s: float) -> np.ndarray:
+def _long_standstills(path: Path, ids: Indices, parked_after_s: float) -> Mask:
     """With a logged id, such a standstill is parking within the run. One at an end of the log needs no cut."""
-    long = (path.dwell_s > parked_after_s) & (ids[path.middle] == NO_NAME)
+    long = path.places["dwell_s"] > parked_after_s
+    long[long] = ids[path.middle_rows(long)] == NO_NAME
     long[path.bounds[:-1]] = long[path.bounds[1:] - 1] = False
     return long
 
@@ -54,12 +55,14 @@ def _long_standstills(path: Path, ids: Indices, parked_after_s: float) -> np.nda
 def _changes_of_id(rows: Rows, path: Path, ids: Indices, cuts: Indices, shortest_m: float) -> Indices:
     """The last row of each logged id. Ids are often keyed in late, so a change near another cut belongs to that."""
     last = np.flatnonzero((changes(ids) & ~starts_of(rows.bounds))[1:])
-    place = path.place_of(last)
-    counts = ((ids[last] != NO_NAME) & (ids[last + 1] != NO_NAME)) | path.stopped[place]
-    last, distance_m = last[counts], path.distance_m[place[counts]]
+    if not len(last):
+        return last
+    places = path.at(last)
+    counts = ((ids[last] != NO_NAME) & (ids[last + 1] != NO_NAME)) | (places["standstill_s"] > 0)
+    last, distance_m = last[counts], places["distance_m"][counts]
     others = np.union1d(cuts, np.append(rows.bounds[:-1], rows.bounds[1:] - 1))
     after = np.searchsorted(others, last, side="right")
-    before_m, after_m = path.distance_m[path.place_of(others[[after - 1, after]])]
+    before_m, after_m = path.at(others[[after - 1, after]])["distance_m"]
     free = np.minimum(distance_m - before_m, after_m - distance_m) >= shortest_m
     last, distance_m = last[free], distance_m[free]
     return last[changes(span_of(last, rows.bounds)) | (np.diff(distance_m, prepend=0.0) >= shortest_m)]

@@ -4,13 +4,14 @@ This needs no line, so a trip is the same whatever the project knows of the trac
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...models.units import Floats
 from ..arrays.compiled import inner, kernel
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Indices, any_in, each_row
+from ..arrays.spans import Indices, Mask, any_in, each_row
 from ..clean.line_and_train import LineAndTrain
 from ..clean.rows import Rows
 from ..clean.speeds import integrate, magnitudes
@@ -48,20 +49,38 @@ FALSE_TURN_M = 1000.0
 _NO_LINE = [LineAndTrain(None, None, None, None)]
 
 
+# `first` is a place's first row, and `anchor` and `last` its first and last with a position. `rest_from` and `rest_to`
+# are its first and last row at rest, or −1. The step that led to it is `step_m` long, in the direction of the unit
+# vector `toward_*`; both are zero after a jump. These add up along the path: `distance_m`; `bend`, the changes of that
+# vector; and `leap_*`, the jumps of a receiver. `standstill_s` is above zero wherever the train may have stopped.
+_PLACE = np.dtype(
+    (
+        np.record,
+        [(name, np.int64) for name in ("first", "anchor", "last", "rest_from", "rest_to")]
+        + [(f"{name}{axis}", np.float64) for name in ("", "toward_", "leap_") for axis in ("east", "north")]
+        + [(name, np.float64) for name in ("step_m", "distance_m", "bend", "dwell_s", "standstill_s")],
+    ),
+    align=True,
+)
+
+
 @dataclass(frozen=True)
 class Path:
-    """One value per place, span by span. Every span has at least one."""
+    """The places of all spans, end to end. Every span has at least one."""
 
     bounds: Indices
-    first: Indices  # the place's first row
-    middle: Indices  # the row in the middle of its standstill
-    dwell_s: Floats
-    stopped: np.ndarray
-    distance_m: Floats  # along the path, without jumps
-    turns: np.ndarray  # the train goes back from here the way it came
+    places: Any  # an array of `_PLACE`
+    turns: Mask  # the train goes back from this place the way it came
 
-    def place_of(self, rows: Indices) -> Indices:
-        return np.searchsorted(self.first, rows, side="right") - 1
+    def at(self, rows: Indices) -> Any:
+        """The place of each row."""
+        return self.places[np.searchsorted(self.places["first"], rows, side="right") - 1]
+
+    def middle_rows(self, chosen: Mask) -> Indices:
+        """The row in the middle of the standstill at each chosen place."""
+        places = self.places[chosen]
+        at_rest, whole = places["rest_from"] + places["rest_to"], places["anchor"] + places["last"]
+        return np.where(places["rest_from"] >= 0, at_rest, whole) // 2
 
 
 def follow_path(rows: Rows, reversal_m: float) -> Path:
@@ -75,35 +94,13 @@ def follow_path(rows: Rows, reversal_m: float) -> Path:
     least_m = np.where(logged.fixes, FIX_RADIUS_M, CHAINAGE_RADIUS_M)
     radius_m = np.maximum(least_m, RADIUS_SIGMAS * _noise_m(bounds, time, east))
 
-    own, places = np.empty(len(bounds), dtype=np.int64), np.empty((5, len(time)), dtype=np.int64)
+    own, places = np.empty(len(bounds), dtype=np.int64), np.empty(len(time), _PLACE)
     _find_places(bounds, time, east, north, speed, radius_m, own, places)
-    first, anchor, last, rest_from, rest_to = places[:, : own[-1]]
-    dwell_s = time[last] - time[anchor]
-
-    before = np.append(0, last[:-1])
-    step = np.nan_to_num([np.diff(axis[anchor], prepend=0.0) for axis in (east, north)])
-    step_m, step_s = np.hypot(*step), time[anchor] - time[before]
-    mean_ms = step_m / np.maximum(np.diff(time[anchor], prepend=0.0), 1e-3)
-    usual_ms = np.maximum(speed[anchor], speed[before])
-    usual_ms = np.where(np.isnan(usual_ms), np.maximum(np.roll(mean_ms, 1), np.roll(mean_ms, -1)), usual_ms)
-    pace_ms = np.minimum(SPEED_MARGIN * usual_ms + UNSEEN_MS2 * step_s / 4, TOP_SPEED_MS)
-    jumped = step_m > pace_ms * step_s + each_row(radius_m, own) + WANDER_M * (np.roll(dwell_s, 1) > SETTLED_S)
-    jumped[own[:-1]], step_s[own[:-1]] = True, 0.0
-    # A receiver that has only repeated its last fix has not jumped when it catches up.
-    leaps = np.cumsum(step * (jumped & (mean_ms > pace_ms) & (step_s > 0) & each_row(logged.fixes, own)), axis=1)
-    step_m[jumped] = 0.0
-    heading = np.where(jumped, 0.0, step / np.maximum(step_m, 1e-9))
-
-    rests = rest_from >= 0
-    stopped = rests | (np.maximum(dwell_s, np.maximum(step_s, np.roll(step_s, -1))) >= STOP_S)
-    distance_m, turns = np.cumsum(step_m), np.zeros(len(first), dtype=np.bool_)
-    bend = np.cumsum(np.hypot(*np.diff(heading, prepend=0.0)))
-    shape = np.array([east[anchor], north[anchor], *heading, step_m, distance_m, bend, *leaps])
-    least_back_m = np.maximum(reversal_m - radius_m, REVERSAL_RADII * radius_m)
-    _find_turns(own, shape, np.where(stopped, dwell_s + 1.0, 0.0), least_back_m, turns)
-
-    start, end = np.where(rests, rest_from, anchor), np.where(rests, rest_to, last)
-    return Path(own, first, (start + end) // 2, dwell_s, stopped, distance_m, turns)
+    places = places[: own[-1]]
+    _measure_steps(own, time, speed, radius_m, logged.fixes, places)
+    turns = np.zeros(len(places), dtype=np.bool_)
+    _find_turns(own, places, np.maximum(reversal_m - radius_m, REVERSAL_RADII * radius_m), turns)
+    return Path(own, places, turns)
 
 
 def _noise_m(bounds: Indices, time: Floats, east: Floats) -> Floats:
@@ -125,101 +122,143 @@ def _find_places(
     speed: Floats,
     radius_m: Floats,
     own: Indices,
-    places: Indices,
+    places: Any,
 ) -> None:
-    """Fill `own` with each span's first place, and each column of `places` with five rows of a place.
-
-    These are its first row, its first and last with a position, and its first and last at rest (or −1).
-    """
+    """Fill `own` with each span's first place, and `places` with their rows and coordinates."""
     k = -1
     for span in range(len(bounds) - 1):
-        k, stop = k + 1, bounds[span + 1]
-        own[span], anchor = k, -1
-        places[0, k] = places[1, k] = places[2, k] = bounds[span]
-        places[3, k] = places[4, k] = -1
+        k, stop, is_placed = k + 1, bounds[span + 1], False
+        own[span], place = k, places[k]
+        _open(place, bounds[span], 0.0, 0.0)
         for i in range(bounds[span], stop):
             if not np.isnan(east[i]):
-                if anchor < 0:
-                    places[1, k] = anchor = i
-                settled = time[places[2, k]] - time[anchor] > SETTLED_S and not speed[i] > AT_REST_MS
+                if not is_placed:
+                    place.anchor, place.east, place.north, is_placed = i, east[i], north[i], True
+                settled = time[place.last] - time[place.anchor] > SETTLED_S and not speed[i] > AT_REST_MS
                 reach = max(radius_m[span], WANDER_M) if settled else radius_m[span]
-                if _apart(east, north, anchor, i) > reach:
-                    if i + 1 < stop and _apart(east, north, anchor, i + 1) <= reach and not speed[i] > AT_REST_MS:
-                        continue  # a spike
+                if _length(east[i] - place.east, north[i] - place.north) > reach:
+                    returns = i + 1 < stop and _length(east[i + 1] - place.east, north[i + 1] - place.north) <= reach
+                    if returns and not speed[i] > AT_REST_MS:
+                        continue
                     k += 1
-                    places[0, k] = places[1, k] = anchor = i
-                    places[3, k] = places[4, k] = -1
-                places[2, k] = i
+                    place = places[k]
+                    _open(place, i, east[i], north[i])
+                place.last = i
             if speed[i] < AT_REST_MS:
-                places[3, k], places[4, k] = i if places[3, k] < 0 else places[3, k], i
+                place.rest_from, place.rest_to = i if place.rest_from < 0 else place.rest_from, i
     own[len(bounds) - 1] = k + 1
 
 
 @inner
-def _apart(east: Floats, north: Floats, a: int, b: int) -> float:
-    return np.sqrt((east[b] - east[a]) ** 2 + (north[b] - north[a]) ** 2)
+def _open(place: Any, row: int, east: float, north: float) -> None:
+    place.first = place.anchor = place.last = row
+    place.rest_from = place.rest_to = -1
+    place.east, place.north = east, north
+    place.step_m = place.toward_east = place.toward_north = 0.0
+    place.distance_m = place.bend = place.leap_east = place.leap_north = 0.0
+
+
+@inner
+def _length(east: float, north: float) -> float:
+    return np.sqrt(east * east + north * north)
+
+
+@inner
+def _mean_speed(time: Floats, a: Any, b: Any) -> float:
+    return _length(b.east - a.east, b.north - a.north) / max(time[b.anchor] - time[a.anchor], 1e-3)
 
 
 @kernel
-def _find_turns(own: Indices, shape: Floats, weight: Floats, least_back_m: Floats, turns: np.ndarray) -> None:
-    """Mark the standstill at each turn. A turn begins at the first place that lies on the earlier path, facing back."""
-    east, north, step_m, distance, bend = shape[0], shape[1], shape[4], shape[5], shape[6]
+def _measure_steps(own: Indices, time: Floats, speed: Floats, radius_m: Floats, fixes: Mask, places: Any) -> None:
+    """Fill in the other fields of the places."""
     for span in range(len(own) - 1):
-        since = newest = own[span]  # steps from `since` on can be retraced, and up to `newest` they may face back
-        opened, met, latest, count = -1, -1, -1, 0
+        first, last = own[span], own[span + 1] - 1
+        for k in range(first, last + 1):
+            before, place, after = places[max(k - 1, first)], places[k], places[min(k + 1, last)]
+            step_s = max(time[place.anchor] - time[before.last], 0.0)
+            place.dwell_s = time[place.last] - time[place.anchor]
+            stops = place.rest_from >= 0 or max(place.dwell_s, step_s, time[after.anchor] - time[place.last]) >= STOP_S
+            place.standstill_s = (place.dwell_s + 1.0) * stops
+            if k == first:
+                continue
+            usual_ms = max(speed[place.anchor], speed[before.last])
+            if np.isnan(speed[place.anchor] + speed[before.last]):
+                usual_ms = max(_mean_speed(time, places[max(k - 2, first)], before), _mean_speed(time, place, after))
+            pace_ms = min(SPEED_MARGIN * usual_ms + UNSEEN_MS2 * step_s / 4, TOP_SPEED_MS)
+            east, north = place.east - before.east, place.north - before.north
+            step_m, leaps = _length(east, north), False
+            if step_m <= pace_ms * step_s + radius_m[span] + WANDER_M * (before.dwell_s > SETTLED_S):
+                place.step_m, place.toward_east, place.toward_north = step_m, east / step_m, north / step_m
+            else:
+                # A receiver that has only repeated its last fix does not leap when it catches up.
+                leaps = fixes[span] and _mean_speed(time, before, place) > pace_ms
+            turned = _length(place.toward_east - before.toward_east, place.toward_north - before.toward_north)
+            place.distance_m, place.bend = before.distance_m + place.step_m, before.bend + turned
+            place.leap_east, place.leap_north = before.leap_east + east * leaps, before.leap_north + north * leaps
+
+
+@kernel
+def _find_turns(own: Indices, places: Any, least_back_m: Floats, turns: Mask) -> None:
+    """Mark the standstill at each turn. A turn begins at the first place that lies on the earlier path, facing back."""
+    for span in range(len(own) - 1):
+        since = newest = own[span]  # the steps after `since` can be retraced, and those up to `newest` may face back
+        furthest, met, latest, count = since, since, since, 0
         for i in range(own[span] + 2, own[span + 1]):
-            while bend[i] - bend[newest + 1] >= LEAST_BEND:
+            place = places[i]
+            while place.bend - places[newest + 1].bend >= LEAST_BEND:
                 newest += 1
-            if count and distance[i - 1] - distance[latest] > TURN_REACH_M:
+            if places[i - 1].distance_m - places[latest].distance_m > TURN_REACH_M:
                 count = 0
-            reach = LONGEST_LOOP_M + 2 * (distance[i] - distance[opened - 1] if count else step_m[i])
-            j = newest
-            while j > since and distance[i] - distance[j] <= reach and not _retraces(shape, i, j):
+            back_m = place.distance_m - places[furthest if count else i - 1].distance_m
+            j, earliest_m = newest, place.distance_m - LONGEST_LOOP_M - 2 * back_m
+            while j > since and places[j].distance_m >= earliest_m and not _retraces(place, places[j]):
                 j -= 1
-            if j <= since or distance[i] - distance[j] > reach:
+            if j <= since or places[j].distance_m < earliest_m:
                 continue
             if not count:
-                opened, met = i, j
+                furthest, met = i - 1, j
             latest, count = i, count + 1
             seen = count >= RETRACED_PLACES and met - j >= RETRACED_PLACES - 2
-            if seen and _apart(east, north, opened - 1, i) >= least_back_m[span]:
-                best = _longest_standstill(distance, weight, since, own[span + 1], met, opened - 1)
-                if best >= 0 and not _leaps_on(shape, met, i, own[span + 1]):
+            back_m = _length(place.east - places[furthest].east, place.north - places[furthest].north)
+            if seen and back_m >= least_back_m[span]:
+                best = _longest_standstill(places, since, own[span + 1], met, furthest)
+                if best >= 0 and not _leaps_on(places, places[met], i, own[span + 1]):
                     turns[best] = True
-                since, count = max(opened - 1, best), 0
+                since, count = max(furthest, best), 0
 
 
 @inner
-def _retraces(shape: Floats, i: int, j: int) -> bool:
-    """Whether place i lies on the step that led to place j, and was reached from the opposite direction."""
-    if shape[2, i] * shape[2, j] + shape[3, i] * shape[3, j] > OPPOSITE:
+def _retraces(place: Any, earlier: Any) -> bool:
+    """Whether a place lies on the step that led to an earlier one, and was reached from the opposite direction."""
+    if place.toward_east * earlier.toward_east + place.toward_north * earlier.toward_north > OPPOSITE:
         return False
-    x, y = shape[0, i] - shape[0, j], shape[1, i] - shape[1, j]
-    along = min(max(x * shape[2, j] + y * shape[3, j], -shape[4, j]), 0.0)
-    off = np.sqrt((x - along * shape[2, j]) ** 2 + (y - along * shape[3, j]) ** 2)
-    return off < SAME_TRACK_M + CHORD_SHARE * shape[4, j]
+    east, north = place.east - earlier.east, place.north - earlier.north
+    along = min(max(east * earlier.toward_east + north * earlier.toward_north, -earlier.step_m), 0.0)
+    off_m = _length(east - along * earlier.toward_east, north - along * earlier.toward_north)
+    return off_m < SAME_TRACK_M + CHORD_SHARE * earlier.step_m
 
 
 @inner
-def _leaps_on(shape: Floats, came: int, i: int, stop: int) -> bool:
+def _leaps_on(places: Any, came: Any, i: int, stop: int) -> bool:
     """Whether the fixes after place i leap far ahead in the direction in which the train `came`, and stay there."""
     last = i
-    while last + 1 < stop and shape[5, last + 1] - shape[5, i] <= LONGEST_LOOP_M:
+    while last + 1 < stop and places[last + 1].distance_m - places[i].distance_m <= LONGEST_LOOP_M:
         last += 1
-    x, y = shape[7, last] - shape[7, i], shape[8, last] - shape[8, i]
-    return x * shape[2, came] + y * shape[3, came] > FALSE_TURN_M
+    east, north = places[last].leap_east - places[i].leap_east, places[last].leap_north - places[i].leap_north
+    return east * came.toward_east + north * came.toward_north > FALSE_TURN_M
 
 
 @inner
-def _longest_standstill(distance: Floats, weight: Floats, low: int, high: int, first: int, last: int) -> int:
+def _longest_standstill(places: Any, low: int, high: int, first: int, last: int) -> int:
     """The place between `low` and `high` with the longest standstill in or near the turn from `first` to `last`."""
     best, most, k = -1, 0.0, min(first, last)
-    while k > low + 1 and distance[first] - distance[k - 1] <= TURN_REACH_M:
+    from_m, to_m = places[first].distance_m, places[last].distance_m
+    while k > low + 1 and from_m - places[k - 1].distance_m <= TURN_REACH_M:
         k -= 1
-    while k < high - 1 and distance[k] - distance[last] <= TURN_REACH_M:
-        outside = max(distance[first] - distance[k], distance[k] - distance[last], 0.0)
+    while k < high - 1 and places[k].distance_m - to_m <= TURN_REACH_M:
+        outside_m = max(from_m - places[k].distance_m, places[k].distance_m - to_m, 0.0)
+        score = places[k].standstill_s / (1 + (outside_m / HALF_WEIGHT_M) ** 2)
         # Of equal places, the last in the turn is the furthest that the train came.
-        score = weight[k] / (1 + (outside / HALF_WEIGHT_M) ** 2)
         if score >= most and score > 0:
             best, most = k, score
         k += 1

@@ -14,6 +14,7 @@ from ..arrays.spans import Indices
 
 # A recording is compared by its *marks*: its first row in each minute of the clock.
 MARK_US = 60 * 10**6
+COUNTERS = ("energy_kwh", "consumed_kwh", "fuel_l")
 # The most by which saving with fewer digits changes a reading, and the sizes of the units that it may be saved in.
 _MILE_M = 1609.344
 ROUNDED = {
@@ -22,7 +23,7 @@ ROUNDED = {
     "longitude": (5.1e-5, (1.0,)),
     "speed_ms": (0.26, (1.0, KMH, _MILE_M / 3600)),
     "step_m": (0.51, (1.0,)),
-    **dict.fromkeys(("energy_kwh", "consumed_kwh", "fuel_l", "power_kw"), (0.51, (1.0,))),
+    **dict.fromkeys((*COUNTERS, "power_kw"), (0.51, (1.0,))),
 }
 _PLACES = ("position_m", "latitude", "speed_ms", "step_m")
 # Any two trains that stand agree, so a mark counts if the train is this fast, or has come this far since the last one.
@@ -92,7 +93,9 @@ def _copies(marks: pl.DataFrame) -> Iterator[tuple[int, int, bool]]:
     places = [name for name in _PLACES if name in columns]
     if not places:
         return
-    moving = marks.filter(in_motion(columns, same_one))
+    # A counter that rises tells one standing train from another.
+    counts = (same_one & (pl.col(name).diff() > 0) for name in COUNTERS if name in columns)
+    moving = marks.filter(pl.any_horizontal(in_motion(columns, same_one), *counts))
     near = pl.all_horizontal((pl.col(name).diff().abs() <= ROUNDED[name][0]).fill_null(True) for name in columns)
     two_vehicles = (pl.col("recorder") != pl.col("recorder").shift()).fill_null(False)
     ends = pl.col("recording"), pl.col("recording").shift()
@@ -104,14 +107,17 @@ def _copies(marks: pl.DataFrame) -> Iterator[tuple[int, int, bool]]:
             agree=near & (pl.col("second") == pl.col("second").shift()) & ~same_one & ~two_vehicles,
         )
         .filter("agree")
-        .unique()
+        .group_by("one", "other")
+        .agg(hits=pl.len())
+        .filter(pl.col("hits") >= FEWEST_EQUAL)
     )
-    wanted = pl.col("recording").is_in(pl.concat([suspects["one"], suspects["other"]]).implode())
-    own = moving.filter(wanted).select("recording", "second", *columns).partition_by("recording", as_dict=True)
-    for one, other, _ in suspects.iter_rows():
-        both = own[one,].join(own[other,], on="second")
-        equal = _equal_readings(both, columns)
-        if equal.sum() >= max(FEWEST_EQUAL, EQUAL_SHARE * len(both)):
+    own = moving.select("recording", "second", *columns)
+    both = suspects.join(own, left_on="one", right_on="recording")
+    both = both.join(own, left_on=["other", "second"], right_on=["recording", "second"])
+    close = (((pl.col(name) - pl.col(f"{name}_right")).abs() <= ROUNDED[name][0]).fill_null(True) for name in columns)
+    likely = both.filter(pl.all_horizontal(close).mean().over("one", "other") >= EQUAL_SHARE)
+    for (one, other), marked in likely.group_by("one", "other"):
+        if _equal_readings(marked, columns).sum() >= max(FEWEST_EQUAL, EQUAL_SHARE * len(marked)):
             yield one, other, True
 
 

@@ -71,6 +71,13 @@ def test_each_trip_counts_once_in_any_order(project, files, expected, order):
     assert_as_from_scratch(project)
 
 
+def test_downloads_with_no_vehicle_that_overlap_only_in_a_layover_are_joined_by_their_counter(project):
+    rows = nameless(shuttle(trips=2, layover_s=1200).trips(0, 2))
+    put(project, "a.csv", rows[: len(rows) // 2 + 60]), put(project, "b.csv", rows[len(rows) // 2 - 60 :])
+    assert trips(project) == 2
+    assert len(results(project)["samples"]) == len(rows)
+
+
 def test_a_logged_id_names_the_trip_of_its_copy(project):
     put(project, "a.csv", ONE), put(project, "day.csv", as_id(ONE, "2A17"))
     assert update(project) == ["2A17"]
