@@ -43,7 +43,7 @@ def block_lines(
         yield f"records = {quoted(sheet.records)}" if sheet.records else f"sheet = {quoted(sheet.name)}"
     if proposal.preset:
         yield f"preset = {quoted(proposal.preset)}"
-    if not sheet.decoder.encoding.startswith("utf"):
+    if sheet.decoder.encoding and not sheet.decoder.encoding.startswith("utf"):
         yield f"encoding = {quoted(sheet.decoder.encoding)}"
     if proposal.scales:
         yield f"scale = {{ {', '.join(f'{name} = {factor:g}' for name, factor in proposal.scales.items())} }}"

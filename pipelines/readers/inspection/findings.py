@@ -20,7 +20,6 @@ from ..tables.files import Tab, named_tabs, open_tabs
 from ..tables.headers import Header
 from ..tables.records import SeveralListsError
 from ..tables.sheet import Expectation, NoTableError, Sheet
-from ..vocabulary import LOG_HEADERS
 from .block import Setting, block_lines, comment, quoted
 from .log_summary import oddities, summary
 from .proposal import Proposal, column_name, propose
@@ -128,17 +127,15 @@ def _expectation(source: Source) -> Expectation:
     return replace(
         by_run,
         knows=lambda header: by_run.knows(header) or could_be_known(header),
-        words=(*by_run.words, *(word for words in LOG_HEADERS.values() for word in words)),
         accepts=accepts,
     )
 
 
 def _form(sheet: Sheet, others: list[str]) -> Iterator[tuple[str, str]]:
     if sheet.separator:
-        guess = sheet.decoder.guess
-        evidence = f', judged from "{guess.example}"' if guess and not guess.confirmed else ""
+        evidence = f', judged from "{sheet.decoder.example}"' if sheet.decoder.example else ""
         yield "Format", f"text, separated by {_SEPARATORS[sheet.separator]}"
-        yield "Encoding", sheet.decoder.encoding + evidence
+        yield "Encoding", (sheet.decoder.encoding or "utf-8") + evidence
     else:
         yield "Format", sheet.kind
     if others:

@@ -17,17 +17,7 @@ from .columns import FROM, GRADIENT_UNITS, ONE_IN, is_known
 from .geojson_features import Features, is_geojson, read_features
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet")
-_EXPECTATION = Expectation(
-    is_known,
-    words=(
-        *header_words.FIXED_UNITS,
-        *header_words.CHINESE_POSTS,
-        *header_words.STATION,
-        *header_words.FROM,
-        "inclinação",
-    ),
-    percentages=True,
-)
+_EXPECTATION = Expectation(is_known, percentages=True)
 # How a table was recognised; the lowest rank wins.
 _BY_NAME, _BY_WORD, _BY_HEADERS, _IN_GEOJSON = range(4)
 

@@ -92,11 +92,8 @@ def _is_taken(choice: HeaderChoice, taken: set[str]) -> bool:
 def expectation(source: Source, needs_motion: bool = True) -> Expectation:
     listed = [(choice, header) for group in choices(source).values() for choice in group for header in choice.headers]
     keys = {spelling for choice, header in listed for spelling in choice.spellings(header)}
-    values = [word for group in (*source.states.values(), *source.where.values()) for word in group]
-    names = (source.line or "", source.train_type or "", *source.keep, *source.where)
     return Expectation(
         lambda header: key(header) in keys,
-        (*(header for _, header in listed), *values, *names),
         source.encoding,
         may_be_cut=True,
         records=source.records,

@@ -21,7 +21,7 @@ PART = "@part"
 EVERY_SHEET = "*"
 # Raise this when the readers get more, or other values, from the same file. Logs that are still on disk are then read
 # again. Archived logs keep the rows that they have.
-READER_VERSION = 2
+READER_VERSION = 3
 
 log = logging.getLogger(__name__)
 

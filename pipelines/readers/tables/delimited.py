@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ..encoding import Decoder
+from ..encoding import Decoder, not_text
 from .archives import Member
 from .headers import MAX_TITLE_ROWS, Header, find_header
 from .last_line import ends_in_part, was_cut
@@ -50,17 +50,19 @@ class _Layout:
 
 
 def open_delimited(member: Member, expectation: Expectation) -> Sheet:
-    decoder = Decoder(member.place, expectation.encoding, expectation.words)
+    decoder = Decoder(member.place, expectation.encoding)
     lines = _head(member, decoder)
     text = "".join(lines)
     if len(_CONTROL.findall(text)) > 2 + len(text) / 100:
-        raise DrawbarError(f"{member.place}: is not text, a workbook or Parquet. Export it as CSV.")
+        raise not_text(member.place)
     # Most files have their header near the top; the rest of the head is tried only if that finds no known one.
     layout = _find_layout(member.place, lines[:_SAMPLE_ROWS], expectation)
     if layout is None or sum(map(expectation.knows, layout.header.names)) < 2 or layout.skip > _SAMPLE_ROWS / 3:
         layout = _find_layout(member.place, lines, expectation)
     if layout is None:
         raise no_table(member.place, not text.strip())
+    if any(not name.isascii() and expectation.knows(name) for name in layout.header.names):
+        decoder.example = None  # a known name was read, so there is no doubt to report
     read = partial(_chunks, member, decoder, layout, expectation.may_be_cut)
     commas = layout.separator == ","
     typed = read if commas else None

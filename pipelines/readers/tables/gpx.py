@@ -8,7 +8,7 @@ import polars as pl
 from ..encoding import Decoder
 from .archives import Member
 from .headers import Header
-from .records import CHUNK_CELLS, as_chunk
+from .record_rows import CHUNK_CELLS, as_chunk
 from .sheet import Sheet
 from .xml_stream import XmlStream
 

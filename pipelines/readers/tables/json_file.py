@@ -1,27 +1,33 @@
-"""JSON and JSON Lines, parsed as a stream. A value is decoded at once, or in parts if it is large."""
+"""JSON and JSON Lines. A file is cut between its values into runs, which polars or the `json` module parses."""
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
 
 from ....models.errors import DrawbarError
-from ..encoding import Decoder
+from ..encoding import Decoder, plain_lines
 from .archives import Member
+from .delimited import count_byte
+from .elements import BATCH, CUT, DAMAGE, END, FIELDS, MAX_DEPTH, START, Event, Path, too_deep
+from .json_batches import JsonBatch, shape_of
 from .json_values import events_of
-from .records import CUT, DAMAGE, END, FIELDS, MAX_DEPTH, START, Event, Path, open_records, too_deep
+from .records import open_records
 from .sheet import Expectation, Sheet
 
-# At least this many characters lie ahead of the parser. Decoded, twice as many take about 200 MB.
+# A value of up to this size is parsed whole, which takes up to 100 MB. A larger one is taken in parts.
 WINDOW = 8 * 2**20
 BAD_LINE = "the line is not valid JSON"
 # Numbers stay text, as in CSV: an id keeps its digits, and a time in nanoseconds its precision.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
-# Besides spaces and commas: comments, and the marks around code that was pasted from a web page.
-_COMMENT = r"(?://|#|```)[^\n]*"
-_GAP = re.compile(rf"(?:[\s,\x1e\ufeff]+|{_COMMENT})*+")
-_COLON = re.compile(r"\s*:")
-_TOO_LARGE = object()
+_BETWEEN_VALUES = b" \t\n,\x1e"
+_CLOSING = {b"{": b"}", b"[": b"]", b"": b""}
+_LIST_OF_OBJECTS = re.compile(rb"\[\s*\{")
 
 
 class _EndOfFile(Exception):
@@ -29,134 +35,209 @@ class _EndOfFile(Exception):
 
 
 def is_json(start: bytes) -> bool:
-    start = re.sub(rf"\A(?:\s*{_COMMENT})*+".encode(), b"", start)
+    """Also true under a comment, so that the comment is named as the fault."""
+    start = re.sub(rb"\A(?:\s*(?://|#|```)[^\n]*)*+", b"", start)
     return bool(re.match(rb'[\[\s\x1e]*(\{\s*["}]|\[\s*\[|\[\s*\]\s*$)|[^\n]*\}\s*\n\{"[^\n]*\}\s*\n\{"', start))
 
 
+@dataclass
+class _Memory:
+    """What the first pass over a file has found, by the number of bytes before it."""
+
+    shapes: dict[int, pl.Struct | None] = field(default_factory=dict)
+    # A large object's fields, which apply to its rows even if they come after them.
+    fields: dict[int, list[Event]] = field(default_factory=dict)
+
+
 def open_json(member: Member, expectation: Expectation) -> Sheet:
-    return open_records(member, expectation, "JSON", _events)
+    return open_records(member, expectation, "JSON", partial(_events, _Memory()))
 
 
-def _events(member: Member, decoder: Decoder) -> Iterator[Event]:
+def _events(memory: _Memory, member: Member, decoder: Decoder) -> Iterator[Event]:
     with member.open() as stream:
         try:
-            yield from _Parser(member.place, decoder.blocks(stream, WINDOW // 2, lines=False)).events()
+            yield from _Splitter(member.place, map(plain_lines, decoder.pieces(stream, WINDOW)), memory).events()
         except _EndOfFile:
             yield DAMAGE, (), CUT
         except RecursionError:
             raise too_deep(member.place) from None
 
 
-def _whole_line(line: str) -> Any:
+class _Brackets(NamedTuple):
+    """Where the objects and lists directly within a container start and end, and where that container ends."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    close: int | None
+
+
+def _brackets(text: bytes) -> _Brackets:
+    unescaped = text.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in text else text
+    codes = np.frombuffer(b" " + unescaped, np.uint8)
+    as_curly = codes | 0x20  # [ becomes {, and ] becomes }
+    places = np.flatnonzero((as_curly == ord("{")) | (as_curly == ord("}")))
+    quotes = np.bitwise_xor.reduceat(codes == ord('"'), np.append(0, places))[:-1]
+    places = places[~np.bitwise_xor.accumulate(quotes)]
+    opens = as_curly[places] == ord("{")
+    depth = np.cumsum(np.where(opens, 1, -1))
+    count = int(np.argmax(depth < 0)) if (depth < 0).any() else len(places)
+    close = int(places[count]) - 1 if count < len(places) else None
+    places, opens, depth = places[:count], opens[:count], depth[:count]
+    return _Brackets(places[opens & (depth == 1)] - 1, places[depth == 0], close)
+
+
+def _whole_line(line: bytes) -> Any:
     """The object or list that the line is, or None."""
     try:
-        value, end = _DECODER.raw_decode(line)
+        value = _DECODER.decode(line.strip(_BETWEEN_VALUES).decode("utf-8-sig"))
     except ValueError:
         return None
-    return value if isinstance(value, dict | list) and _GAP.fullmatch(line, end) else None
+    return value if isinstance(value, dict | list) else None
 
 
-class _Parser:
-    def __init__(self, place: str, blocks: Iterator[bytes]) -> None:
-        self._place, self._blocks = place, blocks
-        self._text, self._at, self._lines_before, self._is_last = "", 0, 0, False
+def _has_a_value_per_line(text: bytes) -> bool:
+    """In JSON Lines, a damaged line loses only itself. That may be the first line."""
+    first, *others = text.strip().split(b"\n", 3)[:3]
+    if others and _whole_line(first) is not None:
+        return True
+    return len(others) == 2 and all(line.rstrip().endswith(b"}") and _whole_line(line) for line in others)
+
+
+def _one_per_line(run: bytes, brackets: _Brackets) -> bytes:
+    """The items of a list as JSON Lines. Anything unusual between them stays, and polars then declines them."""
+    lines = bytearray(run.replace(b"\n", b" "))
+    codes, gaps = np.frombuffer(lines, np.uint8), brackets.ends[:-1]
+    codes[gaps[codes[gaps] == ord(",")]] = ord("\n")
+    return bytes(lines.lstrip(b" \t,"))
+
+
+class _Splitter:
+    def __init__(self, place: str, pieces: Iterator[bytes], memory: _Memory) -> None:
+        self._place, self._pieces, self._memory = place, pieces, memory
+        # The text that has been read and not used, and the bytes and lines before it.
+        self._text, self._offset, self._line = b"", 0, 1
 
     def events(self) -> Iterator[Event]:
-        by_line = bool(self._next()) and self._has_a_value_per_line()
-        while self._next():
-            end = self._text.find("\n", self._at) if by_line else -1
-            if end < 0:
-                yield from self._value((), 0)
+        by_line = _has_a_value_per_line(start := self._ahead())
+        if not by_line and _LIST_OF_OBJECTS.match(start.lstrip()):
+            self._skip(start.index(b"["))
+            yield from self._in_parts((), 1)
+        while text := self._ahead():
+            # A damaged line makes its whole run slow, so runs of lines are short.
+            if by_line and (end := text.rfind(b"\n", 0, WINDOW // 4) + 1 or text.find(b"\n") + 1):
+                yield from self._run((), text[:end], partial(self._lines, text[:end]))
+                self._skip(end)
                 continue
-            value, self._at = _whole_line(self._text[self._at : end]), end
+            starts, ends, _ = _brackets(text)
+            spans = list(zip([0, *ends.tolist()], ends.tolist(), strict=False))
+            if spans:
+                lines = (text[start:end].lstrip(_BETWEEN_VALUES).replace(b"\n", b" ") for start, end in spans)
+                yield from self._run((), b"\n".join(lines), partial(self._documents, text, spans, self._line))
+                self._skip(spans[-1][1])
+            elif before := text[: starts[0] if len(starts) else None].strip(_BETWEEN_VALUES):
+                self._skip(text.index(before))
+                raise self._invalid(self._line, before.decode(errors="replace"))
+            else:
+                self._skip(int(starts[0]) if len(starts) else len(text))
+                yield from self._in_parts((), 1) if len(starts) else ()
+
+    def _ahead(self) -> bytes:
+        while len(self._text) < WINDOW and (piece := next(self._pieces, None)) is not None:
+            self._text += piece
+        return self._text[:WINDOW]
+
+    def _skip(self, count: int) -> None:
+        self._line += count_byte(self._text[:count], "\n")
+        self._text, self._offset = self._text[count:], self._offset + count
+
+    def _run(self, path: Path, lines: bytes, one_by_one: Callable[[], Iterator[Event]]) -> Iterator[Event]:
+        if self._offset not in self._memory.shapes:
+            self._memory.shapes[self._offset] = shape_of(lines)
+        shape = self._memory.shapes[self._offset]
+        return one_by_one() if shape is None else iter([(BATCH, path, JsonBatch(lines, shape, one_by_one))])
+
+    def _lines(self, text: bytes) -> Iterator[Event]:
+        for line in filter(bytes.strip, text.split(b"\n")):
+            value = _whole_line(line)
             yield from [(DAMAGE, (), BAD_LINE)] if value is None else events_of(self._place, value, ())
 
-    def _has_a_value_per_line(self) -> bool:
-        """In JSON Lines, a damaged line loses only itself. That may be the first line."""
-        first, *others = self._text[self._at :].split("\n", 3)[:3]
-        if _whole_line(first) is not None:
-            return True
-        return len(others) == 2 and all(line.rstrip().endswith("}") and _whole_line(line) for line in others)
+    def _documents(self, text: bytes, spans: list[tuple[int, int]], line: int) -> Iterator[Event]:
+        for start, end in spans:
+            yield from events_of(self._place, self._parse(b"", text[start:end], line), ())
+            line += text.count(b"\n", start, end)
 
-    def _next(self) -> str:
-        """Move to the next character that matters, and return it; "" at the end. Commas are not checked."""
-        while True:
-            while not self._is_last and len(self._text) - self._at < WINDOW:
-                block = next(self._blocks, None)
-                self._lines_before += self._text.count("\n", 0, self._at)
-                self._text, self._at = self._text[self._at :] + (block or b"").decode(), 0
-                self._is_last = block is None
-            gap = _GAP.match(self._text, self._at)
-            if not gap or gap.end() == self._at:
-                return self._text[self._at : self._at + 1]
-            self._at = gap.end()
-
-    def _decode(self) -> Any:
-        """The next value. An object or a list that cannot be decoded at once is left to be taken in parts."""
-        first = self._next()
-        try:
-            value, self._at = _DECODER.raw_decode(self._text, self._at)
-        except ValueError:
-            if first in ("{", "["):
-                return _TOO_LARGE
-            raise self._fault() from None
-        return value
-
-    def _value(self, path: Path, depth: int) -> Iterator[Event]:
-        value = self._decode()
-        if value is _TOO_LARGE:
-            yield from self._in_parts(path, depth)
-        elif isinstance(value, dict | list):
-            yield from events_of(self._place, value, path)
-        elif not depth:
-            raise self._fault()
-        elif not self._is_last:
-            raise DrawbarError(
-                f"{self._place}: has lists of plain values, and is over {WINDOW >> 20} MiB, the limit for that layout. "
-                "Export it with one object per row, or as CSV."
-            )
+    def _items(self, path: Path, run: bytes, line: int) -> Iterator[Event]:
+        return events_of(self._place, self._parse(b"[", run, line), path)
 
     def _in_parts(self, path: Path, depth: int) -> Iterator[Event]:
-        if depth >= MAX_DEPTH:
+        """The object or list that starts here: its members or items in runs, and any large one in parts again."""
+        if depth > MAX_DEPTH:
             raise too_deep(self._place)
-        is_object = self._next() == "{"
-        self._at += 1
-        if is_object:
-            yield START, path, {}
-        while self._next() != ("}" if is_object else "]"):
-            yield from self._member(path, depth) if is_object else self._item(path, depth)
-        self._at += 1
-        if is_object:
+        opening, offset, fields, bytes_without_rows = self._text[:1], self._offset, [], 0
+        self._skip(1)
+        if opening == b"{":
+            yield from [(START, path, {}), *self._memory.fields.get(offset, ())]
+        while True:
+            starts, ends, close = brackets = _brackets(text := self._ahead())
+            has_large = close is None and not len(ends)
+            if has_large and not len(starts):
+                self._check_start_of_value(opening, text)
+                raise _EndOfFile if len(text) < WINDOW else self._too_large()
+            run = text[: int(starts[0] if has_large else ends[-1]) if close is None else close]
+            inner = path
+            if opening == b"{":
+                bytes_without_rows += 0 if _LIST_OF_OBJECTS.search(run) else len(run)
+                members = self._parse(opening, run + b"null" * has_large, self._line)
+                inner = (*path, members.popitem()[0]) if has_large and members else path
+                yield from self._members(path, members, fields)
+            elif not has_large:
+                bytes_without_rows += 0 if b"{" in run else len(run)
+                yield from self._run(path, _one_per_line(run, brackets), partial(self._items, path, run, self._line))
+            elif run.strip(_BETWEEN_VALUES):
+                self._parse(opening, run + b"null", self._line)
+            if bytes_without_rows > WINDOW // 2:
+                raise self._too_large()
+            self._skip(len(run))
+            if close is not None:
+                break
+            yield from self._in_parts(inner, depth + 1) if has_large else ()
+        if not self._text.startswith(_CLOSING[opening]):
+            raise self._invalid(self._line, self._text[:1].decode())
+        self._skip(1)
+        if opening == b"{":
+            self._memory.fields[offset] = fields
             yield END, path, None
 
-    def _item(self, path: Path, depth: int) -> Iterator[Event]:
-        if self._next() == "[" and not self._is_last:
-            raise DrawbarError(
-                f"{self._place}: has rows that are lists, and is over {WINDOW >> 20} MiB, the limit for that layout. "
-                "Export it with one object per row, or as CSV."
-            )
-        return self._value(path, depth + 1)
+    def _members(self, path: Path, members: dict[str, Any], fields: list[Event]) -> Iterator[Event]:
+        for name, value in members.items():
+            (_, _, own), *inner, _ = events_of(self._place, {name: value}, path)
+            events = [(FIELDS, path, own), *inner]
+            if len({each[1] for each in inner}) * 2 == len(inner):  # no element repeats, so these are not rows
+                fields += [event for event in events if event[0] != END]
+            yield from events
 
-    def _member(self, path: Path, depth: int) -> Iterator[Event]:
-        name = self._decode()
-        colon = _COLON.match(self._text, self._at)
-        if not isinstance(name, str) or not colon:
-            raise self._fault()
-        self._at = colon.end()
-        value = self._decode()
-        if value is _TOO_LARGE:
-            yield from self._in_parts((*path, name), depth + 1)
-            return
-        (_, _, fields), *inner, _ = events_of(self._place, {name: value}, path)
-        yield FIELDS, path, fields
-        yield from inner
+    def _parse(self, opening: bytes, run: bytes, line: int) -> Any:
+        """The run, which starts on this line, as the whole content of a list, an object or a file."""
+        content = run.lstrip(_BETWEEN_VALUES)
+        try:
+            return _DECODER.decode((opening + content + _CLOSING[opening]).decode())
+        except json.JSONDecodeError as fault:
+            line += run.count(b"\n", 0, len(run) - len(content)) + fault.lineno - 1
+            raise self._invalid(line, fault.doc[fault.pos :]) from None
 
-    def _fault(self) -> Exception:
-        rest = self._text[self._at :]
-        if self._is_last and not re.search(r"[}\]]", rest):
-            return _EndOfFile()
-        line = self._lines_before + self._text.count("\n", 0, self._at) + 1
+    def _check_start_of_value(self, opening: bytes, text: bytes) -> None:
+        """A missing quote hides the brackets after it. That must not pass for the end of the file."""
+        if re.search(rb"[}\]]\s*[,}\]\n]", text):
+            self._parse(opening, text.decode(errors="ignore").encode(), self._line)
+
+    def _invalid(self, line: int, rest: str) -> DrawbarError:
         shown = " ".join(rest[:40].split())
         return DrawbarError(
             f"{self._place}, line {line}: is not valid JSON at `{shown}`. Correct it or export it again."
+        )
+
+    def _too_large(self) -> DrawbarError:
+        return DrawbarError(
+            f"{self._place}: has its rows as columns, as lists or under ids, and is over {WINDOW >> 20} MiB, the limit "
+            "for that layout. Export it with one object per row, or as CSV."
         )

@@ -1,9 +1,9 @@
 """Decoded JSON values as events. The other layouts of a table become a list of objects first."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
-from .records import END, MAX_DEPTH, START, Event, Path, too_deep
+from .elements import END, MAX_DEPTH, START, Event, Path, too_deep
 
 # A list of up to this many plain values is one reading, such as a pair of coordinates. A longer one is a column.
 _LONGEST_READING = 4
@@ -27,6 +27,11 @@ def events_of(place: str, value: Any, path: Path, depth: int = 0) -> Iterator[Ev
         for name, member in inner.items():
             yield from events_of(place, member, (*path, _valid_text(name)), depth + 1)
         yield END, path, None
+
+
+def could_be_reshaped(names: Collection[str], objects: int) -> bool:
+    """Whether an object with these members, so many of them objects, may give other fields than its members."""
+    return {"value", "unit"} <= set(names) or objects >= _FEWEST_ROWS_WITH_IDS or any(map(str.isdigit, names))
 
 
 def _split(members: dict[str, Any]) -> tuple[dict[str, str | None], dict[str, Any]]:

@@ -7,9 +7,9 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, timedelta
-from functools import partial, reduce
-from operator import xor
+from datetime import date, datetime, time, timedelta
+from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -17,19 +17,20 @@ from ....models.units import KNOT
 from ..encoding import Decoder
 from .archives import Member
 from .headers import Header
-from .records import CHUNK_CELLS, as_chunk
+from .record_rows import CHUNK_CELLS, as_chunk
 from .sheet import Sheet
 
 NAMES = ("time", "latitude", "longitude", "elevation_m", "speed_ms", "accuracy_m")
 DAMAGED = "a sentence that is cut short or fails its checksum"
+VOID = "a void fix"
+# The kinds that are read, and the field that a whole sentence of each has at least.
+_LAST_FIELD = {"RMC": "date", "GGA": "altUnit", "GNS": "sep", "GLL": "status", "VTG": "sogkUnit", "ZDA": "year"}
+_LAST_FIELD |= {"GST": "stdAlt"}
 # Loggers put a prefix or a time before a sentence, and sometimes more after it.
-_SENTENCE = re.compile(rb"\$([A-OQ-Z][A-Z](RMC|GGA|GLL|VTG|ZDA|GST),[^$*\n]*)(?:\*([0-9A-Fa-f]{2}))?")
+_SENTENCE = re.compile(rf"(\$[A-OQ-Z][A-Z](?:{'|'.join(_LAST_FIELD)}),[^$*\n]*)(\*[0-9A-Fa-f]{{2}})?".encode())
 _ANY_SENTENCE = re.compile(rb"(?m)^[^$\n]{0,60}\$[A-Z]{2}[A-Z0-9]{2,5},[^\n]*$")
-_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d+)?)")
-_FEWEST_FIELDS = {"RMC": 10, "GGA": 11, "GLL": 7, "VTG": 9, "ZDA": 5, "GST": 9}
-# The system began in 1980, so a year of two digits below 80 is in this century.
-_FIRST_YEAR = 80
-_HALF_DAY_S = 43_200
+# The first year of satellite navigation, and one that no receiver has seen.
+_YEARS = range(1980, 2100)
 
 
 def is_nmea(start: bytes) -> bool:
@@ -46,13 +47,14 @@ def open_nmea(member: Member) -> Sheet:
 
 @dataclass
 class _Fix:
+    """What one sentence says, or all those of one time."""
+
     line: int
-    # Since midnight. None for a damaged sentence.
-    seconds: float | None
+    clock: time | None = None
     day: date | None = None
     values: dict[str, float] = field(default_factory=dict)
-    # The receiver says that it has no fix. It may still repeat its last position.
-    void: bool = False
+    # A receiver that says it has no fix may still repeat its last position.
+    flaw: str | None = None
 
 
 def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
@@ -63,15 +65,17 @@ def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
         return as_chunk(rows, columns, 0).with_columns(row=pl.Series(lines, dtype=pl.UInt32))
 
     # Only some sentences have the date. A fix without one takes it from the nearest fix that has.
-    dated = next((fix for fix in _fixes(member) if fix.day), None)
+    last = next((datetime.combine(fix.day, fix.clock) for fix in _fixes(member) if fix.day and fix.clock), None)
+    line = 0
     for fix in _fixes(member):
-        if fix.seconds is not None and dated and dated.day and dated.seconds is not None:
-            fix.day = fix.day or dated.day + timedelta(days=round((dated.seconds - fix.seconds) / (2 * _HALF_DAY_S)))
-            dated = fix
-        cells = _cells(fix)
-        rows.append([DAMAGED if fix.seconds is None else None, *(cells[column] for column in columns)])
+        if fix.clock and last:
+            moment = datetime.combine(fix.day or last.date(), fix.clock)
+            last = moment if fix.day else moment + timedelta(days=round((last - moment) / timedelta(days=1)))
+        cells = [fix.clock and f"{(last or fix.clock).isoformat(timespec='milliseconds')}Z"]
+        cells += [str(fix.values[name]) if name in fix.values else None for name in NAMES[1:]]
+        rows.append([fix.flaw, *(cells[column] for column in columns)])
         # A receiver that was interrupted may write two sentences on one line.
-        lines.append(max(fix.line, lines[-1] + 1) if lines else fix.line)
+        lines.append(line := max(fix.line, line + 1))
         if len(rows) * len(NAMES) >= CHUNK_CELLS:
             yield chunk()
             rows, lines = [], []
@@ -79,96 +83,66 @@ def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
         yield chunk()
 
 
-def _cells(fix: _Fix) -> list[str | None]:
-    if fix.seconds is None:
-        return [None] * len(NAMES)
-    minutes, seconds = divmod(fix.seconds, 60)
-    clock = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}Z"
-    values = {} if fix.void else fix.values
-    return [f"{fix.day}T{clock}" if fix.day else clock, *(str(values[n]) if n in values else None for n in NAMES[1:])]
-
-
 def _fixes(member: Member) -> Iterator[_Fix]:
     fix: _Fix | None = None
-    # Sentences without a time belong to the fix before them, unless a damaged one came between.
     damaged: list[_Fix] = []
-    for line, kind, fields in _sentences(member):
-        try:
-            seconds, day, values, void = _read_sentence(kind, fields)
-        except (ValueError, IndexError, OverflowError):
-            damaged.append(_Fix(line, None))
-            if len(damaged) * len(NAMES) < CHUNK_CELLS:
-                continue
-            seconds, day, values, void = math.nan, None, {}, False
-        if seconds is not None and (fix is None or seconds != fix.seconds):
+    for sentence in _sentences(member):
+        if sentence.flaw == DAMAGED:
+            damaged.append(sentence)
+            if len(damaged) * len(NAMES) >= CHUNK_CELLS:
+                yield from [fix, *damaged] if fix else damaged
+                fix, damaged = None, []
+        elif sentence.clock and (fix is None or sentence.clock != fix.clock):
             yield from [fix, *damaged] if fix else damaged
-            fix, damaged = None if math.isnan(seconds) else _Fix(line, seconds), []
-        if fix and (seconds is not None or (kind == "VTG" and not damaged)):
-            fix.day, fix.values, fix.void = fix.day or day, values | fix.values, fix.void or void
+            fix, damaged = sentence, []
+        # A sentence without a time belongs to the fix before it, unless a damaged one came between.
+        elif fix and (sentence.clock or not damaged):
+            fix.day, fix.flaw = fix.day or sentence.day, fix.flaw or sentence.flaw
+            fix.values = sentence.values | fix.values
     yield from [fix, *damaged] if fix else damaged
 
 
-def _sentences(member: Member) -> Iterator[tuple[int, str, list[str]]]:
-    """The line, the kind and the fields of each sentence of a kind that is used. A damaged one has no fields."""
+def _sentences(member: Member) -> Iterator[_Fix]:
+    from pynmeagps import VALCKSUM, VALNONE, NMEAMessageError, NMEAParseError, NMEAReader, NMEATypeError
+
     number, has_checksums = 0, False
     with member.open() as stream:
+        # Sentences are ASCII, and a receiver may write binary messages between them. UTF-16 loses its zeros.
         for block in Decoder(member.place, "latin-1").blocks(stream, 2**20):
             for line in block.removesuffix(b"\n").split(b"\n"):
                 number += 1
-                for body, kind, checksum in _SENTENCE.findall(line):
+                for body, checksum in _SENTENCE.findall(line):
                     has_checksums |= bool(checksum)
-                    is_whole = int(checksum, 16) == reduce(xor, body) if checksum else not has_checksums
-                    yield number, kind.decode(), body.decode().split(",") if is_whole else []
+                    try:
+                        check = VALCKSUM if has_checksums else VALNONE
+                        message = NMEAReader.parse(body + (checksum or b"*"), validate=check)
+                        yield _read(number, message) if message else _Fix(number, flaw=DAMAGED)
+                    except (NMEAMessageError, NMEAParseError, NMEATypeError, ValueError, TypeError, OverflowError):
+                        yield _Fix(number, flaw=DAMAGED)
 
 
-def _read_sentence(kind: str, fields: list[str]) -> tuple[float | None, date | None, dict[str, float], bool]:
-    """The time of day in seconds, the date, the values, and whether the fix is void. Raises if it is damaged."""
-    if len(fields) < _FEWEST_FIELDS[kind]:
-        raise ValueError("too few fields")
+def _read(line: int, message: Any) -> _Fix:
+    """pynmeagps gives "" for a field that is empty or unreadable, and leaves out those after a sentence's end."""
+    kind, fields = message.msgID, vars(message)
+    if _LAST_FIELD[kind] not in fields:
+        return _Fix(line, flaw=DAMAGED)
+    # GNS has one letter for each satellite system.
+    no_mode = set(fields.get("posMode") or "") == {"N"}
+    is_void = no_mode or fields.get("status", "A") != "A" or fields.get("quality") in (0, "")
     if kind == "VTG":
-        return None, None, _number("speed_ms", fields[5], KNOT), False
-    seconds = _seconds(fields[5 if kind == "GLL" else 1])
-    if kind == "RMC":
-        day = _date(fields[9][:2], fields[9][2:4], fields[9][4:]) if fields[2] == "A" else None
-        return seconds, day, _position(*fields[3:7]) | _number("speed_ms", fields[7], KNOT), fields[2] != "A"
-    if kind == "GGA":
-        return seconds, None, _position(*fields[2:6]) | _number("elevation_m", fields[9]), fields[6] in ("0", "")
-    if kind == "GLL":
-        return seconds, None, _position(*fields[1:5]), fields[6] != "A"
-    if kind == "ZDA":
-        return seconds, _date(*fields[2:5]), {}, False
-    errors = [float(cell) for cell in fields[6:8] if cell]
-    return seconds, None, {"accuracy_m": math.hypot(*errors)} if len(errors) == 2 else {}, False
-
-
-def _seconds(text: str) -> float | None:
-    if not text:
-        return None
-    if not (found := _CLOCK.fullmatch(text)):
-        raise ValueError("not a time")
-    return int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3])
-
-
-def _date(day: str, month: str, year: str) -> date | None:
-    if not day:
-        return None
-    full_year = int(year) + (0 if len(year) > 2 else 1900 if int(year) >= _FIRST_YEAR else 2000)
-    if not 1900 + _FIRST_YEAR <= full_year < 2100:
-        raise ValueError("not a year")
-    return date(full_year, int(month), int(day))
-
-
-def _number(name: str, text: str, size: float = 1.0) -> dict[str, float]:
-    return {name: float(text) * size} if text else {}
-
-
-def _position(latitude: str, north: str, longitude: str, east: str) -> dict[str, float]:
-    if not (latitude and longitude):
-        return {}
-    return {"latitude": _degrees(latitude, ("N", "S"), north), "longitude": _degrees(longitude, ("E", "W"), east)}
-
-
-def _degrees(text: str, sides: tuple[str, str], side: str) -> float:
-    """From degrees and minutes: 4807.038 is 48° 7.038′."""
-    degrees, minutes = divmod(float(text), 100)
-    return (degrees + minutes / 60) * (1, -1)[sides.index(side)]
+        return _Fix(line, values={} if is_void or message.sogn == "" else {"speed_ms": message.sogn * KNOT})
+    if not message.time:
+        return _Fix(line, flaw=DAMAGED if message.payload[4 if kind == "GLL" else 0] else None)
+    if is_void:
+        return _Fix(line, message.time, flaw=VOID)
+    day = date(message.year, message.month, message.day) if fields.get("day") else fields.get("date") or None
+    numbers = {name: value for name, value in fields.items() if isinstance(value, float)}
+    has_fix = "lat" in numbers and "lon" in numbers
+    if (day and day.year not in _YEARS) or (has_fix and (message.NS not in ("N", "S") or message.EW not in ("E", "W"))):
+        return _Fix(line, flaw=DAMAGED)
+    values = {"latitude": numbers["lat"], "longitude": numbers["lon"]} if has_fix else {}
+    values |= {"elevation_m": numbers["alt"]} if "alt" in numbers else {}
+    values |= {"speed_ms": numbers["spd"] * KNOT} if "spd" in numbers else {}
+    if "stdLat" in numbers and "stdLong" in numbers:
+        values["accuracy_m"] = math.hypot(numbers["stdLat"], numbers["stdLong"])
+    return _Fix(line, message.time, day, values)

@@ -19,8 +19,6 @@ class Expectation:
     """What the reader knows before it opens a file."""
 
     knows: Callable[[str], bool] = lambda header: False
-    # Words that, if they are found, identify the code page.
-    words: tuple[str, ...] = ()
     encoding: str | None = None
     # A log may be in the middle of being written; a table that someone typed just lacks its last line end.
     may_be_cut: bool = False

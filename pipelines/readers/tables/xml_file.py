@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from ..encoding import Decoder
 from .archives import Member
-from .records import CUT, DAMAGE, END, FIELDS, START, Event, Path, open_records
+from .elements import CUT, DAMAGE, END, FIELDS, START, Event, Path
+from .records import open_records
 from .sheet import Expectation, Sheet, check_width
 from .xml_stream import XmlStream
 

@@ -9,12 +9,13 @@ from xml.parsers import expat
 from ....models.errors import DrawbarError
 from ..encoding import Decoder
 from .archives import Member
-from .records import MAX_DEPTH, too_deep
+from .elements import MAX_DEPTH, too_deep
 
 # A value or a name is far shorter. The rest of a longer text is dropped.
 MAX_TEXT = 1000
 _BLOCK_BYTES = 2**20
-_BARE_AMPERSAND = re.compile(rb"&(?!(?:#\w+|amp|lt|gt|quot|apos);)")
+# The parser holds an unfinished tag or comment in memory.
+_LONGEST_TAG_BYTES = 8 * 2**20
 _DECLARATION = re.compile(rb"<\?xml\s[^>]*>")
 _ENCODING = re.compile(rb"""encoding\s*=\s*["']([\w-]+)""")
 
@@ -41,14 +42,23 @@ class XmlStream:
     def blocks(self) -> Iterator[None]:
         """Parse the file, pausing after each block."""
         with self._member.open() as stream:
-            self._decoder.declared = self._decoder.declared or _declared_encoding(stream.read(200))
+            self._decoder.encoding = self._decoder.encoding or _declared_encoding(stream.read(200))
             stream.seek(0)
-            for number, block in enumerate(self._decoder.blocks(stream, _BLOCK_BYTES, lines=False)):
+            fed = 0
+            for number, block in enumerate(self._decoder.pieces(stream, _BLOCK_BYTES)):
                 try:
-                    # A name such as "A & B" is often written without escaping.
-                    self._parser.Parse(_BARE_AMPERSAND.sub(b"&amp;", block if number else block.lstrip()))
+                    self._parser.Parse(block if number else block.lstrip())
                 except expat.ExpatError as error:
-                    raise DrawbarError(f"{self._member.place}: is not valid XML ({error}). Export it again.") from None
+                    raise DrawbarError(
+                        f"{self._member.place}: is not valid XML ({error}). Correct it there, or export it again. "
+                        "In XML, & is written as &amp;."
+                    ) from None
+                fed += len(block)
+                if fed - self._parser.CurrentByteIndex > _LONGEST_TAG_BYTES:
+                    raise DrawbarError(
+                        f"{self._member.place}: has a tag of over {_LONGEST_TAG_BYTES >> 20} MiB, the limit. "
+                        "Is it a log?"
+                    )
                 yield
 
     def finish(self) -> bool:
@@ -78,7 +88,7 @@ class XmlStream:
 
 def _declared_encoding(start: bytes) -> str | None:
     """The code page in the XML declaration. A claim of Unicode is ignored: editors change the bytes and leave it."""
-    declaration = _DECLARATION.search(start)
+    declaration = _DECLARATION.match(start.lstrip())
     found = declaration and _ENCODING.search(declaration[0])
     try:
         name = codecs.lookup(found[1].decode()).name if found else None

@@ -73,7 +73,7 @@ def project(tmp_path_factory):
         "logs/steps.csv": steps(9),
         "logs/unused.csv": lines_of([[*row, 50] for row in trip(10)], [*HEADER, "weight_t"]),
         # As `>>` in Windows PowerShell 5.1 leaves it.
-        "drawbar.toml": SETTINGS[:20].encode() + SETTINGS[20:].encode("utf-16-le"),
+        "drawbar.toml": SETTINGS.encode("utf-16"),
     }
     for name, content in files.items():
         write(folder, content, name)

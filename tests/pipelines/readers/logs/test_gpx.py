@@ -17,7 +17,7 @@ def point(second, inner="", tag="trkpt"):
 
 
 def track(*points):
-    return f"{HEAD}{point(9, tag='wpt')}<trk><name>A & B</name><trkseg>{''.join(points)}</trkseg></trk></gpx>"
+    return f"{HEAD}{point(9, tag='wpt')}<trk><name>A &amp; B</name><trkseg>{''.join(points)}</trkseg></trk></gpx>"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

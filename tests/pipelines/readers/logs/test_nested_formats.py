@@ -6,7 +6,7 @@ import json
 import pytest
 
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines.readers.tables import json_file, records
+from drawbar.pipelines.readers.tables import elements, json_batches, json_file, record_rows, records
 from support.forms import HEADER, as_records, assert_clean, clean_rows, lines_of, read, reasons, write, xml_of
 
 ROWS = as_records()
@@ -34,7 +34,17 @@ JSON = {
     "lines": "\n".join(map(json.dumps, ROWS)),
     "lines with commas and gaps": ",\n\n".join(map(json.dumps, ROWS)) + "\n",
     "one document after another": "".join(json.dumps(row, indent=1) for row in ROWS),
-    "under a comment": "// exported today\n" + json.dumps(ROWS),
+    "brackets and quotes in text": json.dumps([{**row, "note": '}]"\\', "[{": "\\"} for row in ROWS]),
+    "a field that is text or an object": json.dumps(
+        [{"gps": {"n": 1} if n % 2 else "", **r} for n, r in enumerate(ROWS)]
+    ),
+    "not a number": json.dumps([{**row, "slip": float("nan")} for row in ROWS]),
+    "a line of details above the lines": "\n".join(
+        map(
+            json.dumps,
+            [{"train": {"mass_t": 1250}}, *({"rows": without("mass_t")[n : n + 4]} for n in range(0, 40, 4))],
+        )
+    ),
     "nested fields": json.dumps([nested(row) for row in ROWS]),
     "a field before the rows": json.dumps({"mass_t": 1250, "time": "2030-01-01T00:00:00", "rows": without("mass_t")}),
     "a field after the rows": json.dumps({"rows": without("mass_t"), "mass_t": 1250}),
@@ -56,7 +66,7 @@ SMALL_JSON = {
 }
 XML = {
     "attributes": xml_of(ROWS),
-    "children": f"<trip><name>A & B</name>{children('<{0}>{1}</{0}>')}</trip>",
+    "children": f"<trip><name>A &amp; B</name>{children('<{0}>{1}</{0}>')}</trip>",
     "prefixes": f'<r:trip xmlns:r="x">{children("<r:{0}>{1}</r:{0}>")}</r:trip>',
     "named fields": "<trip>" + children('<field name="{0}">{1}</field>') + "</trip>",
     "value attributes": "<trip>" + children('<{0} value="{1}"/>') + "</trip>",
@@ -68,6 +78,14 @@ XML = {
 ALL = JSON | SMALL_JSON | XML
 
 
+@pytest.fixture(autouse=True, params=["one by one", "in batches"])
+def parser(request, monkeypatch):
+    """Only large files are parsed in batches, so each test is run with that size lowered too."""
+    if request.param == "in batches":
+        monkeypatch.setattr(json_batches, "SMALLEST_BYTES", 0)
+        monkeypatch.setattr(json_batches, "_HEAD_BYTES", 300)
+
+
 @pytest.mark.parametrize("name", ALL)
 def test_each_layout_gives_the_clean_rows(tmp_path, name):
     assert_clean(read(write(tmp_path, ALL[name], "log.txt")))
@@ -77,13 +95,14 @@ def test_each_layout_gives_the_clean_rows(tmp_path, name):
 def test_json_that_is_larger_than_the_window_gives_the_same_rows(tmp_path, monkeypatch, name):
     monkeypatch.setattr(json_file, "WINDOW", 400)
     monkeypatch.setattr(records, "_MOST_EVENTS_KEPT", 10)
-    monkeypatch.setattr(records, "CHUNK_CELLS", 100)
+    monkeypatch.setattr(record_rows, "CHUNK_CELLS", 100)
     assert_clean(read(write(tmp_path, JSON[name])))
 
 
-@pytest.mark.parametrize("name", ["columns", "pandas split", "lists under a header"])
-def test_a_layout_that_must_be_held_whole_is_refused_past_the_window(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(json_file, "WINDOW", 200)
+@pytest.mark.parametrize("name", SMALL_JSON)
+@pytest.mark.parametrize("share", [0.1, 0.6, 0.99])
+def test_a_layout_that_must_be_held_whole_is_refused_past_the_window(tmp_path, monkeypatch, name, share):
+    monkeypatch.setattr(json_file, "WINDOW", int(share * len(SMALL_JSON[name])))
     with pytest.raises(DrawbarError, match="the limit for that layout"):
         read(write(tmp_path, SMALL_JSON[name]))
 
@@ -104,7 +123,7 @@ def test_xml_is_read_in_the_code_page_that_it_declares(tmp_path):
 @pytest.mark.parametrize("text", [JSON["indented"], JSON["lines"], xml_of(ROWS)], ids=["json", "lines", "xml"])
 def test_a_file_that_was_cut_short_keeps_its_whole_rows(tmp_path, text):
     log = read(write(tmp_path, text[: text.rindex("140.4") + 2]))
-    assert_clean(log, clean_rows()[:39], {40: records.CUT})
+    assert_clean(log, clean_rows()[:39], {40: elements.CUT})
 
 
 @pytest.mark.parametrize("line", [0, 7])
@@ -123,6 +142,45 @@ def test_broken_json_is_refused_with_its_line(tmp_path):
                 json.dumps(ROWS, indent=1).replace('"traction"', "traction", 2).replace("traction,", '"traction",', 1),
             )
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("// exported today\n" + JSON["a list"], "line 1: is not valid JSON at `// exported"),
+        (JSON["indented"].replace('"coast"', '"coast', 1), "line 14[78]: is not valid JSON"),
+        (JSON["a list"].replace('"coast"', 'coast"', 1), "is not valid JSON"),
+        (JSON["a list"].replace("}, {", ", {", 1), "is not valid JSON"),
+        (JSON["a list"].replace("}, {", "} {", 1), "is not valid JSON"),
+        (JSON["a list"].replace("}, {", "}}, {", 1), "is not valid JSON"),
+        (XML["children"].replace("&amp;", "&"), "not valid XML.*line 1.*&amp;"),
+        ("<a><!--" + "x" * 10 * 2**20, "a tag of over 8 MiB"),
+    ],
+    ids=range(8),
+)
+def test_a_fault_in_the_middle_is_refused_and_not_taken_for_the_end(tmp_path, text, message):
+    with pytest.raises(DrawbarError, match=message):
+        read(write(tmp_path, text))
+
+
+def test_text_in_cdata_is_literal(tmp_path):
+    text = XML["children"].replace("<row>", "<row><line><![CDATA[Hammersmith & City &amp;]]></line>")
+    assert set(read(write(tmp_path, text))["line"]) == {"Hammersmith & City &amp;"}
+
+
+def test_the_fields_after_a_large_list_apply_to_its_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(json_file, "WINDOW", 400)
+    monkeypatch.setattr(records, "_MOST_EVENTS_KEPT", 10)
+    trips = [{"rows": ROWS[:20], "driver": "Ito", "vehicle": {"id": 7}}, {"rows": ROWS[20:], "vehicle": {"id": 8}}]
+    log = read(write(tmp_path, json.dumps({"trips": trips})), columns={"vehicle": "trips.vehicle.id"})
+    assert log.select("driver", "vehicle").rows() == [("Ito", "7")] * 20 + [(None, "8")] * 20
+
+
+def test_a_number_that_turns_to_text_late_is_read_and_a_long_id_keeps_its_digits(tmp_path):
+    rows = [{**row, "vehicle": 9007199254740993} for row in ROWS]
+    rows[30]["position_m"] = f"{rows[30]['position_m'] / 1000} km"
+    assert_clean(log := read(write(tmp_path, list(map(json.dumps, rows)))))
+    assert set(log["vehicle"]) == {"9007199254740993"}
 
 
 def test_of_two_lists_that_could_be_the_log_the_source_must_name_one(tmp_path):

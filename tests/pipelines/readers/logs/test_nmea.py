@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from drawbar.pipelines.readers.tables.nmea import DAMAGED
+from drawbar.pipelines.readers.tables.nmea import DAMAGED, VOID
 from support.forms import read, reasons, sentence, write
 
 # The two sentences that most descriptions of the format use as their example.
@@ -47,8 +47,28 @@ def test_a_log_with_no_date_takes_that_in_its_name_and_its_speed_from_vtg(tmp_pa
 def test_damaged_and_void_sentences_are_rejected_by_line(tmp_path):
     lines = [rmc("080000"), rmc("080001").replace("3330", "3830"), rmc("080002", status="V"), rmc("080003")]
     log = read(write(tmp_path, [*lines, rmc("080004")[:-9]]))
-    assert reasons(log) == {2: DAMAGED, 3: "an event or an empty row, with no measurement", 5: DAMAGED}
+    assert reasons(log) == {2: DAMAGED, 3: VOID, 5: DAMAGED}
     assert log["latitude"].drop_nulls().to_list() == [-33.5] * 2
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "GPRMC,080001,A,5000.0599,N,00412.0000,E,0.0,0.0,310124,,,N",
+        "GPGLL,5000.0599,N,00412.0000,E,080001,A,N",
+        "GNGNS,080001,5000.0599,N,00412.0000,E,NNN,00,,107.3,46.9,,",
+        "GPGGA,080001,5000.0599,N,00412.0000,E,0,00,,545.4,M,46.9,M,,",
+    ],
+)
+def test_each_way_to_say_that_there_is_no_fix_makes_it_void(tmp_path, body):
+    log = read(write(tmp_path, [rmc("080000"), sentence(body), rmc("080002")]))
+    assert (reasons(log), log["latitude"].to_list()) == ({2: VOID}, [-33.5, None, -33.5])
+
+
+def test_gns_gives_a_fix_and_its_height_if_any_system_has_one(tmp_path):
+    gns = [sentence(f"GNGNS,08000{n},3330.000,S,07045.000,W,NAN,12,0.9,10{n}.3,46.9,,") for n in range(2)]
+    log = read(write(tmp_path, [rmc("080000"), *gns]))
+    assert log.select("latitude", "elevation_m").rows() == [(-33.5, 100.3), (-33.5, 101.3)]
 
 
 def test_a_track_is_read_beside_tables_with_a_mapping_and_a_scale(tmp_path):
