@@ -16,7 +16,7 @@ START, FIELDS, END, DAMAGE, BATCH = range(5)
 CUT = "the file ends in the middle of a record"
 # The names of the elements from the top down. The top level of a JSON file has none.
 Path = tuple[str, ...]
-# What happened, to which element, and its fields by name, the reason or the `ElementBatch`. The field "" is its own text.
+# What happened, to which element, and its fields by name, the reason or the batch. The field "" is its own text.
 Event = tuple[int, Path, Any]
 
 
