@@ -15,9 +15,6 @@ from .relation import Computed
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-# DuckDB gets about this many stretches at once. They take 80 MiB, and fill two of its row groups.
-FRAME_ROWS = 250_000
-
 
 def priced_inputs(pricing: Pricing, lake: Lake) -> dict[str, Computed]:
     key = pricing.key
@@ -31,10 +28,6 @@ def _stretches(pricing: Pricing, lake: Lake, db: "DuckDBPyConnection") -> Iterat
     """The stretches of the parts that the database lacks, each with the name of its `part`."""
     batches = {PurePosixPath(each.stored.parts["phases"]).name: each for each in lake.batches() if each.has("phases")}
     new = {part: batches[part] for (part,) in db.table("new_parts").fetchall()}
-    frames: list[pl.DataFrame] = []
-    for part, batch in (new or {"": Batch(lake.root, "", BatchParts(0, {}))}).items():
-        if sum(map(len, frames)) >= FRAME_ROWS:
-            yield pl.concat(frames)
-            frames = []
-        frames.append(pricing.stretches(batch).with_columns(part=pl.lit(part)))
-    yield pl.concat(frames)
+    no_batch = Batch(lake.root, "", BatchParts(0, {}))  # its empty frame gives the columns
+    for part, batch in (new or {"": no_batch}).items():
+        yield pricing.stretches(batch).with_columns(part=pl.lit(part))

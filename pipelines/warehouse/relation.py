@@ -59,8 +59,8 @@ class Parts:
 class Computed:
     """An input that Python computes during the build, and which may read what has been built so far.
 
-    The relation that names it runs once for each frame, so there must be at least one. `key` changes with all that the
-    rows depend on, apart from the other inputs.
+    It has at least one frame, and one relation names it. `key` changes with all that the rows depend on, apart from
+    the other inputs.
     """
 
     frames: Callable[["DuckDBPyConnection"], Iterable["pl.DataFrame"]]

@@ -1,14 +1,16 @@
 """Running a build plan: the files in `sql/`, in the registry's order, on inputs from the lake and the settings."""
 
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ..lake.parts import new_name, unwritable
 from ..lake.store import TABLES
 from ..progress import progress
-from .build_plan import BuildPlan, Inputs, growing_tables
+from .build_plan import BuildPlan, growing_tables
 from .database import editing
 from .quoting import exact_pattern, quote
 from .relation import Computed, Parts, Relation, read_sql
@@ -22,20 +24,25 @@ def run_plan(path: Path, plan: BuildPlan) -> None:
     import duckdb
 
     script, growing = plan.preparation + "".join(relation.sql for relation in plan.relations), growing_tables()
+    computed = {name: given for name, given in plan.inputs.items() if isinstance(given, Computed)}
     try:
-        with progress("Building the warehouse", len(plan.relations)) as advance, editing(path) as db:
+        with (
+            progress("Building the warehouse", len(plan.relations)) as advance,
+            tempfile.TemporaryDirectory(dir=path.parent) as scratch,
+            editing(path) as db,
+        ):
             for name, given in plan.inputs.items():
                 if name in script and not isinstance(given, Computed):
                     _register(db, name, given)
             db.execute(plan.preparation)
             for relation in plan.relations:
-                exists = plan.updates
-                for _ in _each_frame(db, relation, plan.inputs):
-                    if exists and relation.name in growing:
-                        db.execute(relation.sql)
-                    else:
-                        _replace(db, relation, exists)
-                    exists = True
+                sql = relation.sql
+                for name in filter(sql.__contains__, computed):
+                    _register(db, name, _written(computed[name].frames(db), Path(scratch)))
+                if plan.updates and relation.name in growing:
+                    db.execute(sql)
+                else:
+                    _replace(db, relation, plan.updates)
                 advance()
     except (duckdb.InterruptException, RuntimeError) as error:
         if "nterrupt" in str(error):
@@ -43,17 +50,18 @@ def run_plan(path: Path, plan: BuildPlan) -> None:
         raise
 
 
-def _each_frame(db: "DuckDBPyConnection", relation: Relation, inputs: Inputs) -> Iterator[None]:
-    """Yields once, or once with each frame of the relation's computed input."""
-    sql = relation.sql
-    computed = [(name, given) for name, given in inputs.items() if isinstance(given, Computed) and name in sql]
-    if not computed:
-        yield
-        return
-    [(name, given)] = computed
-    for frame in given.frames(db):
-        _register(db, name, frame)
-        yield
+def _written(frames: Iterable[pl.DataFrame], folder: Path) -> Parts:
+    """Frames pass through files, because DuckDB would keep all of them in memory until the build commits."""
+    paths, schema = [], pl.Schema()
+    for frame in frames:
+        paths.append(folder / f"{new_name()}.parquet")
+        schema = frame.schema
+        try:
+            with paths[-1].open("wb") as file:
+                frame.write_parquet(file, compression="uncompressed", statistics=False)
+        except (OSError, pl.exceptions.ComputeError) as error:
+            raise unwritable(folder.parent, error) from None
+    return Parts(paths, schema)
 
 
 def _replace(db: "DuckDBPyConnection", relation: Relation, exists: bool) -> None:

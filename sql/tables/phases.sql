@@ -1,9 +1,9 @@
--- Adds the cost to the priced stretches. They come in several frames, and this file runs once for each.
+-- Adds the cost to the priced stretches.
 -- Each join finds one row or, for a whole run, none, so the stretches stay in their order.
-CREATE OR REPLACE TEMP VIEW supplied AS
+CREATE TEMP VIEW supplied AS
 SELECT stretch.*, diesel FROM given_stretches AS stretch LEFT JOIN trains USING (train_type);
 
-CREATE OR REPLACE TEMP VIEW costed_stretches AS
+CREATE TEMP VIEW costed_stretches AS
 SELECT
     run_id, train_type, stretch::INTEGER AS stretch, phase_number::INTEGER AS phase_number,
     leg::INTEGER AS leg, section::INTEGER AS section, phase::VARCHAR AS phase, inferred, doubtful,
@@ -21,4 +21,4 @@ CREATE TABLE IF NOT EXISTS phases AS FROM costed_stretches LIMIT 0;
 INSERT INTO phases FROM costed_stretches;
 RESET disabled_optimizers;
 
-CREATE OR REPLACE TEMP VIEW new_stretches AS FROM phases WHERE part IN (FROM new_parts);
+CREATE TEMP VIEW new_stretches AS FROM phases WHERE part IN (FROM new_parts);
