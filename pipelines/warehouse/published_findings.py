@@ -19,9 +19,7 @@ CACHE = "checks.json"
 
 
 def published_findings(db: "DuckDBPyConnection") -> list[Finding]:
-    """The warehouse's findings, the most serious first. A database of an earlier release may lack the table."""
-    if not db.sql("FROM duckdb_tables() WHERE table_name = 'checks'").fetchall():
-        return []
+    """The warehouse's findings, the most serious first."""
     return [Finding(*row) for row in db.sql(f"SELECT {', '.join(Finding._fields)} FROM checks").fetchall()]
 
 

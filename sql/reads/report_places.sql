@@ -1,17 +1,15 @@
 -- The saving in each three kilometres of a section, largest first. These ranges overlap.
--- Savings that an earlier release stored have only their upper bound, which is then used.
-WITH known AS (SELECT count(attainable_kwh) > 0 AS attainable FROM savings),
-kilometres AS (
+WITH kilometres AS (
     SELECT
         line, direction, origin, destination, from_km,
-        sum(if(attainable, attainable_kwh, saving_kwh)) AS weight,
-        sum(if(attainable, attainable_kwh, saving_kwh)) FILTER (saving_l IS NULL) AS saving_kwh,
-        sum(if(attainable, attainable_l, saving_l)) AS saving_l,
-        if(count(saving_cost) = count(*), sum(if(attainable, attainable_cost, saving_cost)), NULL) AS saving_cost,
+        sum(attainable_kwh) AS weight,
+        sum(attainable_kwh) FILTER (saving_l IS NULL) AS saving_kwh,
+        sum(attainable_l) AS saving_l,
+        if(count(saving_cost) = count(*), sum(attainable_cost), NULL) AS saving_cost,
         quantile_disc(coast_from_km, 0.5) FILTER (attainable_kwh > 0) AS coast_km,
         quantile_disc(driver_coast_from_km, 0.5) FILTER (attainable_kwh > 0) AS driver_km,
         sum(attainable_kwh) FILTER (coast_from_km IS NOT NULL) AS coasting_weight
-    FROM saving_places, known
+    FROM saving_places
     GROUP BY line, direction, origin, destination, from_km
 )
 SELECT

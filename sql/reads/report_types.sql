@@ -25,9 +25,9 @@ saved AS (
         sum(attainable_cost) AS attainable_cost, sum(attainable_co2_kg) AS attainable_co2_kg,
         count(*) FILTER (saving_cost IS NULL) AS saving_unpriced,
         count(*) FILTER (saving_co2_kg IS NULL) AS saving_without_co2,
-        sum(coalesce(attainable_kwh * practical_braking_share, saving_kwh * braking_share)) AS braking,
-        sum(coalesce(attainable_kwh * practical_uneven_share, saving_kwh * uneven_share)) AS uneven,
-        sum(coalesce(attainable_kwh * practical_speed_share, saving_kwh * speed_share)) AS speed
+        sum(attainable_kwh * practical_braking_share) AS braking,
+        sum(attainable_kwh * practical_uneven_share) AS uneven,
+        sum(attainable_kwh * practical_speed_share) AS speed
     FROM savings
     JOIN legs USING (run_id, leg)
     WHERE reason IS NULL

@@ -5,12 +5,12 @@ SELECT
     exact_sum(traction_kwh) AS traction_kwh,
     exact_sum(braking_kwh) AS braking_kwh,
     exact_sum(regenerated_kwh) AS regenerated_kwh,
+    exact_sum(auxiliary_kwh) AS auxiliary_kwh,
     exact_sum(energy_kwh) AS energy_kwh,
     exact_sum(fuel_l) AS fuel_l,
     exact_sum(cost) AS cost,
     exact_sum(metered_kwh) AS metered_kwh,
     exact_sum(metered_fuel_l) AS metered_fuel_l,
-    exact_sum(auxiliary_kwh) AS auxiliary_kwh,
     -- Whole numbers add up alike in any order, and these sums skip NULLs.
     sum(try_cast(temperature_c * duration_s * 1e6 AS BIGINT)) AS degree_us,
     sum(CASE WHEN temperature_c IS NOT NULL THEN try_cast(duration_s * 1e6 AS BIGINT) END) AS temperature_us,

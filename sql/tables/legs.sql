@@ -1,13 +1,10 @@
 CREATE TEMP VIEW new_legs AS
 SELECT
     leg.run_id, leg.leg::INTEGER AS leg, run.train_type, run.line,
-    leg.* EXCLUDE (run_id, leg),
-    mean_speed_kmh(leg.distance_km, leg.running_time_s) AS running_speed_kmh,
-    total.* EXCLUDE (run_id, number, auxiliary_kwh, temperature_c),
-    is_doubtful(leg.flags, total.energy_kwh) AS doubtful,
-    run.calibration_id,
-    total.auxiliary_kwh, total.temperature_c,
-    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
+    leg.* EXCLUDE (run_id, leg, flags),
+    mean_speed_kmh(leg.distance_km, leg.running_time_s) AS running_speed_kmh, total.temperature_c,
+    total.* EXCLUDE (run_id, number, temperature_c), co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg,
+    leg.flags, is_doubtful(leg.flags, total.energy_kwh) AS doubtful, run.calibration_id
 FROM checked('lake_legs') AS leg
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('leg') AS total ON total.run_id = leg.run_id AND total.number = leg.leg

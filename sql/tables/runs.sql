@@ -56,17 +56,18 @@ FROM terms;
 -- steps/headways.sql fills in the headway.
 CREATE TEMP VIEW new_runs AS
 SELECT
-    run.run_id, train_type, line, origin, destination, departure_time, arrival_time, stops::INTEGER AS stops,
-    distance_km, run.mass_t, running_time_s, mean_speed_kmh(distance_km, running_time_s) AS running_speed_kmh,
-    NULL::DOUBLE AS headway_min, energy_kwh, run.metered_kwh, fuel_l, run.metered_fuel_l, cost,
-    traction_kwh, braking_kwh, regenerated_kwh, flags, is_doubtful(flags, energy_kwh) AS doubtful, calibration_id,
+    run.run_id, coalesce(kept.run_key, run.run_key) AS run_key, log_run_id, train_type, run.vehicle, run.driver,
+    line, direction::INTEGER AS direction, origin, destination, start_position_m, end_position_m,
+    departure_time, arrival_time,
     period_of(departure_time) AS departure_period, period_of(arrival_time) AS arrival_period,
+    stops::INTEGER AS stops, distance_km, running_time_s,
+    mean_speed_kmh(distance_km, running_time_s) AS running_speed_kmh,
     speed_band_of(mean_speed_kmh(distance_km, running_time_s)) AS speed_band,
-    direction::INTEGER AS direction, start_position_m, end_position_m, samples::BIGINT AS samples,
-    position_speed_ratio, log_run_id, coalesce(kept.run_key, run.run_key) AS run_key,
-    run.driver, run.vehicle, auxiliary_kwh, total.temperature_c,
-    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg,
-    energy_sigma_kwh, fuel_sigma_l, false AS energy_meter_file, false AS fuel_meter_file
+    NULL::DOUBLE AS headway_min, run.mass_t, total.temperature_c,
+    traction_kwh, braking_kwh, regenerated_kwh, auxiliary_kwh, energy_kwh, energy_sigma_kwh, fuel_l, fuel_sigma_l,
+    cost, co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg,
+    run.metered_kwh, false AS energy_meter_file, run.metered_fuel_l, false AS fuel_meter_file,
+    flags, is_doubtful(flags, energy_kwh) AS doubtful, calibration_id, samples::BIGINT AS samples, position_speed_ratio
 FROM logged_runs AS run
 LEFT JOIN totals_by('run') AS total USING (run_id)
 LEFT JOIN run_sigmas USING (run_id)

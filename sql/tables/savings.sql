@@ -10,22 +10,20 @@ WITH prices AS (
     GROUP BY run_id, leg
 )
 SELECT
-    run_id, leg::INTEGER AS leg, legs.train_type, legs.line, legs.origin, legs.destination, legs.departure_time,
-    legs.distance_km, legs.running_time_s,
-    entry.energy_kwh, entry.optimal_kwh, entry.energy_kwh - entry.optimal_kwh AS saving_kwh,
-    entry.fuel_l, entry.optimal_l, entry.fuel_l - entry.optimal_l AS saving_l,
+    run_id, leg::INTEGER AS leg, legs.train_type, legs.line, legs.origin, legs.destination,
+    place_of(legs.origin, legs.line, legs.start_position_m) || ' to '
+        || place_of(legs.destination, legs.line, legs.end_position_m) AS route,
+    legs.departure_time, legs.distance_km, legs.running_time_s, held_up, entry.energy_kwh, entry.fuel_l,
+    assessed_km, assessed_kwh, assessed_l,
+    NULL::DOUBLE AS attainable_kwh, NULL::DOUBLE AS attainable_l, NULL::DOUBLE AS attainable_cost,
+    NULL::DOUBLE AS attainable_co2_kg, NULL::DOUBLE AS attainable_share, NULL::VARCHAR AS attainable_basis,
+    practical_kwh, practical_l, excess_share, practical_braking_share, practical_uneven_share, practical_speed_share,
+    entry.optimal_kwh, entry.optimal_l,
+    entry.energy_kwh - entry.optimal_kwh AS saving_kwh, entry.fuel_l - entry.optimal_l AS saving_l,
     if(trains.diesel, saving_l * prices.per_litre, saving_kwh * prices.per_kwh)::DOUBLE AS saving_cost,
     co2_kg_of(saving_kwh, saving_l) AS saving_co2_kg,
     braking_share, uneven_share, speed_share,
-    entry.reason, entry.calibration_id,
-    entry.calibration_id IS DISTINCT FROM legs.calibration_id AS outdated,
-    assessed_km, assessed_kwh, assessed_l,
-    held_up, practical_kwh, practical_l, excess_share,
-    NULL::DOUBLE AS attainable_share, NULL::DOUBLE AS attainable_kwh, NULL::DOUBLE AS attainable_l,
-    NULL::DOUBLE AS attainable_cost, NULL::DOUBLE AS attainable_co2_kg, NULL::VARCHAR AS attainable_basis,
-    practical_braking_share, practical_uneven_share, practical_speed_share, note,
-    place_of(legs.origin, legs.line, legs.start_position_m) || ' to '
-        || place_of(legs.destination, legs.line, legs.end_position_m) AS route
+    entry.reason, note, entry.calibration_id, entry.calibration_id IS DISTINCT FROM legs.calibration_id AS outdated
 FROM lake_savings AS entry
 JOIN legs USING (run_id, leg)
 LEFT JOIN prices USING (run_id, leg)

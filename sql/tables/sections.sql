@@ -2,18 +2,15 @@
 CREATE TEMP VIEW new_sections AS
 SELECT
     section.run_id, section.section::INTEGER AS section, run.train_type, run.line,
-    section.* EXCLUDE (run_id, section, stops),
+    section.* EXCLUDE (run_id, section, stops, flags),
     section.stops::INTEGER AS stops,
     mean_speed_kmh(section.distance_km, section.running_time_s) AS running_speed_kmh,
-    NULL::DOUBLE AS headway_min,
-    total.* EXCLUDE (run_id, number, auxiliary_kwh, temperature_c),
-    is_doubtful(section.flags, total.energy_kwh) AS doubtful,
-    run.calibration_id,
+    speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band,
     period_of(section.departure_time) AS departure_period,
     period_of(section.arrival_time) AS arrival_period,
-    speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band,
-    total.auxiliary_kwh, total.temperature_c,
-    co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg
+    NULL::DOUBLE AS headway_min, total.temperature_c,
+    total.* EXCLUDE (run_id, number, temperature_c), co2_kg_of(total.energy_kwh, total.fuel_l) AS co2_kg,
+    section.flags, is_doubtful(section.flags, total.energy_kwh) AS doubtful, run.calibration_id
 FROM checked('lake_sections') AS section
 JOIN runs AS run USING (run_id)
 LEFT JOIN totals_by('section') AS total ON total.run_id = section.run_id AND total.number = section.section

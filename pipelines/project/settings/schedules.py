@@ -2,9 +2,8 @@
 
 import re
 from datetime import timedelta
-from typing import Any
 
-from pydantic import AliasChoices, Field, field_validator, model_validator
+from pydantic import field_validator
 
 from .strict import Strict
 
@@ -20,17 +19,10 @@ def interval_of(schedule: str) -> timedelta | None:
 
 
 class Schedules(Strict):
-    run: str = Field(default="*/15 * * * *", validation_alias=AliasChoices("run", "ingest"))
+    run: str = "*/15 * * * *"
     calibrate: str = "0 3 * * 0"
     savings: bool = True
     dask: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _has_one_name_for_run(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and "run" in keys and "ingest" in keys:
-            raise ValueError("has both `run` and `ingest`, which are two names for one schedule. Remove `ingest`")
-        return keys
 
     @field_validator("run", "calibrate")
     @classmethod

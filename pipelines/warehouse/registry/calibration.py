@@ -19,8 +19,6 @@ _VALUES = (
     *(Column(parameter.description, parameter.unit) for parameter in PARAMETERS),
 )
 _NAMED_VALUES = list(zip((*TERMS, *METERED), _VALUES, strict=True))
-# The values after these stand at the end of the table, so that a new one does not move the other columns.
-_LEADING_VALUES = 7
 _WHOSE = ("this fit, on runs held out of it", "the train file", "the fit then active, on runs that it had not seen")
 _TESTS = {"resistance": "a run's resistance work", "energy": "a run's metered energy or fuel"}
 
@@ -44,7 +42,7 @@ _CALIBRATIONS = {
     "outcome": Column("Whether it became active when it was last judged, and if not, why."),
     "caution": Column("A step in the resistance between its earlier and its later runs; NULL for none."),
     "mass_t": Column("The train file's mass, for which the resistance is stated.", "t"),
-    **_with_intervals(_NAMED_VALUES[:_LEADING_VALUES]),
+    **_with_intervals(_NAMED_VALUES),
     "speed_low_kmh": Column("2.5% of the distance used for the resistance is slower than this.", "km/h"),
     "speed_median_kmh": Column("Half of it is slower than this.", "km/h"),
     "speed_high_kmh": Column("2.5% of it is faster than this.", "km/h"),
@@ -67,7 +65,6 @@ _CALIBRATIONS = {
     "temperature_low_c": Column("The lowest temperature of the metered runs; NULL if unknown.", "°C"),
     "temperature_high_c": Column("The highest.", "°C"),
     "joint_share": Column("The share of the values' errors left in the energy, as they offset each other.", "ratio"),
-    **_with_intervals(_NAMED_VALUES[_LEADING_VALUES:]),
 }
 _MONTH = Column("The first day of the month of departure, in the project's time zone.")
 _COAST_KM = Column("Logged coasting used for the factor.", "km")

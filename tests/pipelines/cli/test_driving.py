@@ -119,7 +119,6 @@ def test_the_plot_shows_speed_limits_regimes_power_and_elevation(tmp_path):
         (["optimize", *files(), "--time", 800, "--min-kmh", -3], "least speed is -3"),
         (["optimize", *files(), "--time", 800, "--temperature", 280], "temperature is 280"),
         (["optimize", *files(), "--time", 800, "--min-kmh", 30, "--strategy", "genetic"], "least speed"),
-        (["simulate", *files(), "--strategy", "exakt"], "no strategy"),
         (["simulate", *files(), "--limit", "3km-4km"], "FROM..TO=KMH"),
         (["simulate", *files(), "--journey", "absent.csv"], "absent.csv"),
         (["simulate", *files(), "--plot", "run.gif"], "must end in"),

@@ -146,7 +146,7 @@ def check_a_command_is_tracked_and_gives_the_same_warehouse(tmp_path, api, home)
 
 def check_a_second_project_shares_the_server_and_stops_on_ctrl_c(tmp_path, api, home):
     project, output = make_project(tmp_path / "second"), tmp_path / "second.log"
-    add_settings(project, '[schedules]\ningest = "off"\n')
+    add_settings(project, '[schedules]\nrun = "off"\n')
     environment = clean_environment(PREFECT_API_URL=api.url, HOME=home)
     with started([*COMMAND, "serve", "-p", project], output, env=environment) as serve:
         eventually(lambda: "Ctrl-C stops" in output.read_text(), serve)
@@ -167,7 +167,7 @@ def check_a_fault_in_the_input_fails_its_run_at_once_and_without_a_traceback(pro
 
 def test_serve_leaves_the_users_prefect_database_alone_and_ends_with_one_message_when_its_server_dies(tmp_path):
     project, port, output = make_project(tmp_path / "project"), free_port(), tmp_path / "serve.log"
-    add_settings(project, '[schedules]\ningest = "off"\n')
+    add_settings(project, '[schedules]\nrun = "off"\n')
     command = [*COMMAND, "serve", "-p", project, "--port", port]
     users = tmp_path / "my-prefect"
     users.mkdir()
@@ -212,17 +212,9 @@ def test_intervals_are_read_with_their_unit(schedule, seconds):
     assert interval_of(schedule) == (seconds and timedelta(seconds=seconds))
 
 
-def test_the_schedule_of_run_may_have_its_earlier_name_but_not_both(tmp_path):
-    add_settings(make_project(tmp_path), '[schedules]\ningest = "2 h"\n')
-    assert open_project(tmp_path).settings.schedules.run == "2 h"
-    add_settings(tmp_path, 'run = "1 h"\n')
-    outcome = drawbar("status", "-p", tmp_path)
-    assert (outcome.status, "Remove `ingest`" in outcome.err) == (1, True)
-
-
 @pytest.mark.parametrize("schedule", ["often", "0 min", "15", ""])
 def test_a_schedule_that_is_none_is_refused_with_examples(tmp_path, schedule):
-    add_settings(make_project(tmp_path), f'[schedules]\ningest = "{schedule}"\n')
+    add_settings(make_project(tmp_path), f'[schedules]\nrun = "{schedule}"\n')
     outcome = drawbar("status", "-p", tmp_path)
     assert outcome.status == 1
     assert "15 min" in outcome.err

@@ -9,8 +9,7 @@ const COLUMNS = [
   ["doubtful", "Doubtful"],
 ].filter(([column]) => RUNS.some((run) => run[column] !== null && run[column] !== false));
 // A phone shows only these.
-const SAVING = COLUMNS.some(([column]) => column === "attainable_percent") ? "attainable_percent" : "saving_percent";
-const NARROW = ["run_id", "energy_kwh", "fuel_l", SAVING];
+const NARROW = ["run_id", "energy_kwh", "fuel_l", "attainable_percent"];
 const classOf = (column, decimals) => `${decimals === undefined ? "" : "figure"} ${NARROW.includes(column) ? "" : "wide"}`;
 const view = { rows: RUNS, page: 0, column: "departure", descending: true, chosen: null };
 
@@ -55,7 +54,7 @@ async function choose(run) {
   byId("run").hidden = !run;
   const trace = run && (await traceOf(run));
   if (!run || run !== view.chosen) return;
-  const saving = run[SAVING] === null ? "" : `, ${SAVING === "saving_percent" ? "at most " : ""}${figure(run[SAVING], 1)}% to save`;
+  const saving = run.attainable_percent === null ? "" : `, ${figure(run.attainable_percent, 1)}% to save`;
   byId("run-title").textContent = `${run.run_id}: ${run.origin ?? "?"} to ${run.destination ?? "?"}${saving}`;
   byId("run-flags").textContent = remarksOn(run);
   drawRun(run, trace);
