@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from drawbar.data.fleet import Fleet, simulate_fleet, true_trains
+from drawbar.models.calibration.robust_statistics import Z_95
 from drawbar.models.units import KMH, KN, KW
 from drawbar.pipelines import flows, warehouse
 from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs
@@ -65,7 +66,7 @@ def write_fleets(folder: Path, inputs: Path, scenario: Scenario, seeds: range) -
         runs = list(simulate_fleet(line, {name: source.train(kind)}, fleet))
         log = pl.concat((run.log for run in runs), how="diagonal").with_columns(run_id=name + pl.col("run_id"))
         (log if scenario.state else log.drop("state")).write_parquet(folder / "logs" / f"{name}.parquet")
-        true_runs += [(name + run.run_id, run.energy_kwh, n in scenario.risen) for n, run in enumerate(runs)]
+        true_runs += [(name + r.run_id, r.fuel_l or r.energy_kwh, n in scenario.risen) for n, r in enumerate(runs)]
         truth = true_trains({name: source.train(kind)}, seed)[name]
         values += [(name, f"{kmh} km/h", truth.resistance(kmh * KMH) / KN) for kmh in SPEEDS_KMH]
         values += [
@@ -74,7 +75,7 @@ def write_fleets(folder: Path, inputs: Path, scenario: Scenario, seeds: range) -
         ]
     return (
         pl.DataFrame(values, ["train_type", "parameter", "truth"], orient="row"),
-        pl.DataFrame(true_runs, ["run_id", "true_kwh", "risen"], orient="row"),
+        pl.DataFrame(true_runs, ["run_id", "true_use", "risen"], orient="row"),
     )
 
 
@@ -84,9 +85,12 @@ UNION ALL
 SELECT train_type, speed_kmh::INT || ' km/h', resistance_kn, low_kn, high_kn FROM calibration_curves WHERE low_kn >= 0
 """
 RUNS = """
-SELECT run_id, energy_kwh, metered_kwh, coalesce(stands_out, false) OR coalesce(drifted, false) AS named
+SELECT
+    run_id, coalesce(fuel_l, energy_kwh) AS model, coalesce(fuel_sigma_l, energy_sigma_kwh) AS sigma,
+    coalesce(metered_fuel_l, metered_kwh) AS metered, coalesce(stands_out, false) OR coalesce(drifted, false) AS named
 FROM runs LEFT JOIN run_resistance USING (run_id, train_type) LEFT JOIN resistance_by_month USING (train_type, month)
 """
+MEASURED = "FROM calibrations WHERE active AND coalesce(efficiency_low, fuel_factor_low) > 0 AND speed_low_kmh > 0"
 
 
 def summary(estimates: pl.DataFrame) -> str:
@@ -104,15 +108,16 @@ def measure(inputs: Path, scenario: Scenario, seeds: range) -> list[str]:
         with warehouse.connect(open_project(scratch)) as db:
             estimates = db.sql(ESTIMATES).pl().join(values, on=["train_type", "parameter"])
             runs = db.sql(RUNS).pl().join(true_runs, on="run_id")
-            active = db.sql("FROM calibrations WHERE active AND efficiency_low > 0 AND speed_low_kmh > 0").pl().height
+            active = db.sql(MEASURED).pl().height
     groups = (estimates.filter(pl.col("parameter").str.ends_with(end)) for end in ("km/h", "efficiency", "kw"))
-    unmetered = runs.filter(pl.col("metered_kwh").is_null(), ~pl.col("risen"))
-    errors = (unmetered["energy_kwh"] / unmetered["true_kwh"] - 1).abs()
+    unmetered = runs.filter(pl.col("metered").is_null(), ~pl.col("risen"))
+    model, half = pl.col("model"), Z_95 * pl.col("sigma")
+    unmetered = unmetered.select(value=model, low=model - half, high=model + half, truth="true_use")
     found = f"{runs.filter('risen')['named'].mean():.0%}" if scenario.risen else "–"
     return [
         f"{active} of {len(seeds)}",
         *map(summary, groups),
-        f"{errors.median():.1%}, {errors.max():.1%}",
+        summary(unmetered),
         f"{found}; {runs.filter(risen=False)['named'].mean():.1%}",
     ]
 
@@ -124,7 +129,9 @@ def main() -> None:
     parser.add_argument("--inputs", type=Path, help="a project whose first line and trains replace the demo's")
     parser.add_argument("--only", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     arguments = parser.parse_args()
-    print("Each parameter: intervals that contain the truth; median and largest error.\n")
+    print(
+        "Each parameter, and the energy or fuel of runs: intervals that contain the truth; median and largest error.\n"
+    )
     print("| Fleet | Measured | Resistance | Efficiency | Auxiliary load | Unmetered runs | Rise found; false alarms |")
     print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as demo:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..phases import TRACTION
 from ..units import KMH, Floats
 from ..vehicle.train import Train
 from .balances import METERED
@@ -11,26 +12,26 @@ from .interval_fit import IntervalFit, fit_energy, fit_fuel
 from .interval_terms import RESISTANCE_TERMS, FitContext, mean_degrees
 from .intervals import MeterIntervals, pulling_and_braking
 from .line_errors import LineErrors
-from .meter_fit import RESISTANCE_PRIOR_SIGMA, MeterFit, fit_meters
+from .metered_stretches import comparable_stretches, counts_auxiliaries
 from .observations import Indices, Mask, Observations
 from .parameters import Estimate, TrainParameters
-from .ratio_estimators import comparable_stretches, with_auxiliaries
 from .resistance import ResistanceFit, fit_resistance, joint_resistance, misfit_by_run
 from .robust_statistics import Z_95, find_step
 
 MAX_FOLDS = 20  # up to this many runs, each is a fold of its own
+RESISTANCE_PRIOR_SIGMA = 0.2  # how far a resistance kept from the train file is from the truth, one σ
 SPEED_BAND_MS = 20 * KMH  # to show the resistance, a meter's readings are added up by bands of speed this wide
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`curve` is None where the resistance was kept. A later one of `meters` overrides an earlier one."""
+    """`curve` is None where the resistance was kept. `meters` has the fit of energy, then of fuel, if any."""
 
     train: Train
     values: TrainParameters
     curve: ResistanceFit | None
     resistance_reason: str
-    meters: list[MeterFit | IntervalFit]
+    meters: list[IntervalFit]
     set_aside: dict[int, str]  # by run
     fold_of_run: Indices
 
@@ -46,14 +47,13 @@ class Fit:
     @property
     def temperatures_c(self) -> tuple[float, float] | None:
         """The lowest and the highest temperature of the metered runs."""
-        celsius = self.meters[0].stretches.temperature_c if isinstance(self.meters[0], IntervalFit) else np.zeros(0)
+        celsius = self.meters[0].stretches.temperature_c if self.meters else np.zeros(0)
         return (float(np.nanmin(celsius)), float(np.nanmax(celsius))) if np.isfinite(celsius).any() else None
 
     @property
     def joint_share(self) -> float | None:
         """The errors of values that were fitted together offset each other, and leave this share of their effect."""
-        first = self.meters[0]
-        return first.fit.joint_share if isinstance(first, IntervalFit) and first.fit else None
+        return next((meter.fit.joint_share for meter in self.meters if meter.fit), None)
 
     def step(self) -> tuple[int, float] | None:
         """The first run of a clearly different resistance, and the share by which it changed."""
@@ -68,7 +68,7 @@ class Fit:
         # A catalogue's errors may offset each other, and a better resistance alone would then look worse.
         for meter in self.meters:
             if any(estimate.measured for estimate in meter.estimates.values()):
-                misfit = meter.misfit_by_run(self.train, values, runs)
+                misfit = meter.misfit_by_run(values, runs)
                 errors[:, 1] = np.where(np.isnan(misfit), errors[:, 1], misfit)
         errors[list(self.set_aside), 1] = np.nan
         return errors
@@ -107,7 +107,9 @@ def fit_train(
     if (isinstance(found, str) or found.source == METERED) and not line.inseparable.any():
         joint = _fit_energy(context, stretches, energy, with_resistance=True)
         other = joint and _resistance_of(train, joint, line)
-        if isinstance(other, ResistanceFit):
+        if isinstance(other, ResistanceFit) and (
+            isinstance(found, str) or _resistance_sigma(other) < _resistance_sigma(found)
+        ):
             found = other
         else:
             found, joint = f"{found}; {other}" if other and isinstance(found, str) else found, None
@@ -117,14 +119,20 @@ def fit_train(
         context = replace(context, values=values, resistance_sigma=sigma, own_factors=curve.own_factors)
         for run in np.flatnonzero(curve.stands_out):
             set_aside[int(run)] = f"its resistance differs from the others' by {curve.run_factors[run] - 1:+.0%}"
-    by_interval = joint or _fit_energy(context, stretches, energy, with_resistance=False)
-    meters, values = _with_other_meters(context, stretches, curve, by_interval, fuel), context.values
+    meters: list[IntervalFit] = []
+    if energy_fit := joint or _fit_energy(context, stretches, energy, with_resistance=False):
+        meters.append(energy_fit)
+        context = replace(context, values=_with_measured(context.values, energy_fit))
+    values = context.values
+    if train.diesel and (fuel_fit := _fit_fuel(context, stretches, fuel)):
+        meters.append(fuel_fit)
+        values = _with_measured(values, fuel_fit)
     for meter in meters:
-        values, set_aside = _with_measured(values, meter), meter.set_aside | set_aside
+        set_aside = meter.set_aside | set_aside
     return Fit(train, values, curve, curve.reason if curve else str(found), meters, set_aside, fold_of_run)
 
 
-def _with_measured(values: TrainParameters, meter: MeterFit | IntervalFit) -> TrainParameters:
+def _with_measured(values: TrainParameters, meter: IntervalFit) -> TrainParameters:
     return replace(values, **{name: each.value for name, each in meter.estimates.items() if each.measured})
 
 
@@ -143,15 +151,10 @@ def _resistance_of(train: Train, joint: IntervalFit, line: LineErrors) -> Resist
 def _fit_energy(
     context: FitContext, stretches: Observations, energy: MeterIntervals | None, with_resistance: bool
 ) -> IntervalFit | None:
-    """None where ratios by phase are enough: the load is constant, and the meter is read for every stretch."""
-    metered = stretches.take(np.isfinite(stretches.metered_j))
-    if not (
-        energy or np.isfinite([metered.temperature_c, metered.logged_auxiliary_j, metered.logged_traction_j]).any()
-    ):
-        return None
-    metered, returns = comparable_stretches(context.train, metered, context.values)
+    """None without an energy meter."""
+    metered, returns = comparable_stretches(context.train, stretches, context.values)
     is_minor = energy is not None and energy.total(energy.stretches.duration_s).sum() > metered.duration_s.sum()
-    counts_load = bool(is_minor) or with_auxiliaries(metered, context.values.auxiliary_w)[1]
+    counts_load = bool(is_minor) or counts_auxiliaries(metered, context.values.auxiliary_w)
     pulls, brakes = pulling_and_braking(metered, returns)
     band = (metered.speed_ms // SPEED_BAND_MS).astype(np.int64) * with_resistance
     group = 4 * (band * context.fold_of_run.size + metered.run) + pulls + 2 * brakes
@@ -160,27 +163,14 @@ def _fit_energy(
     return fit_energy(context, intervals, counts_load, with_resistance) if intervals else None
 
 
-def _with_other_meters(
-    context: FitContext,
-    stretches: Observations,
-    curve: ResistanceFit | None,
-    energy_fit: IntervalFit | None,
-    fuel: MeterIntervals | None,
-) -> list[MeterFit | IntervalFit]:
-    """The fits of all meters. Each starts from the values of those before it."""
-    fits: list[MeterFit | IntervalFit] = []
-    values, unread = context.values, np.full(len(stretches), np.nan)
-    if energy_fit:
-        fits.append(energy_fit)
-        values, stretches = _with_measured(values, energy_fit), replace(stretches, metered_j=unread)
-    if fuel := fuel if context.train.diesel else None:
-        fuelled = stretches.take(np.isfinite(stretches.metered_fuel_l))
-        fuel = MeterIntervals.grouped(fuelled, fuelled.metered_fuel_l, fuelled.run).followed_by(fuel)
-        stretches = replace(stretches, metered_fuel_l=unread)
-    fits.append(fit_meters(context.train, stretches, values, curve, context.fold_of_run.size))
-    if fuel:
-        fits.append(fit_fuel(replace(context, values=_with_measured(values, fits[-1])), fuel))
-    return fits
+def _fit_fuel(context: FitContext, stretches: Observations, fuel: MeterIntervals | None) -> IntervalFit | None:
+    """None without a fuel meter. Idling alone says nothing of the other notches."""
+    burns = np.isfinite(stretches.metered_fuel_l)
+    pulls = stretches.by_run(burns & (stretches.phase == TRACTION), context.fold_of_run.size) > 0
+    fuelled = stretches.take(burns & pulls[stretches.run])
+    intervals = MeterIntervals.grouped(fuelled, fuelled.metered_fuel_l, fuelled.run)
+    intervals = intervals.followed_by(fuel) if fuel else intervals
+    return fit_fuel(context, intervals) if intervals else None
 
 
 def _folds(stretches: Observations, runs: int, intervals: list[MeterIntervals]) -> Indices:

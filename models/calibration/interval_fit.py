@@ -1,6 +1,6 @@
 """Efficiency, regeneration, auxiliary loads and fuel, from one linear fit to the amounts that a meter counted.
 
-It serves meters that are seldom read, whose intervals mix all phases, and loads that depend on the temperature.
+The intervals of a meter that is seldom read mix all phases. A meter in every row gives one for each run and phase.
 """
 
 from collections.abc import Callable
@@ -11,14 +11,13 @@ import numpy as np
 
 from ..plurals import counted
 from ..units import Floats
-from ..vehicle.train import Davis, Train
+from ..vehicle.train import Davis
 from . import interval_terms as model
 from .interval_terms import CLIMATE, RESISTANCE_TERMS, UNLOGGED, UNLOGGED_TIME, FitContext, TermsOf, coefficient
 from .intervals import MeterIntervals
 from .linear_terms import Readings, Term, TermFit, best_fit, departures, fit_terms, present
 from .observations import MIN_METERED_RUNS, Mask, Observations
 from .parameters import PARAMETERS, Estimate, TrainParameters
-from .ratio_estimators import EFFICIENCY, FUEL_FACTOR, IMPOSSIBLE_METER, REGENERATION, UNCOUNTED_LOAD, not_physical
 from .robust_statistics import LEAST_HALF_WIDTH
 
 PLAUSIBLE_RATIO = (0.25, 4.0)  # of the meter to the train file's figure; beyond, the meter's unit or sign is wrong
@@ -27,7 +26,10 @@ PHYSICAL_TOLERANCE = 0.05  # an error of the mass may take a ratio this far past
 UNCOUNTED_SHARE = 0.2
 LINEARISATIONS = 2  # of the resistance, before the final fit; a third changes it by less than 1%
 
-_PHYSICAL = {"efficiency": EFFICIENCY, "regen_efficiency": REGENERATION, "fuel_factor": FUEL_FACTOR}
+UNCOUNTED_LOAD = "the meter stands still without traction, so it seems not to count this load"
+IMPOSSIBLE_METER = "the meter is not trusted, as it gives an impossible efficiency"
+
+_PHYSICAL = {"efficiency": (0.5, 1.0), "regen_efficiency": (0.0, 1.0), "fuel_factor": (0.6, 1.6)}
 _UNITS = {each.field: each.unit_size for each in PARAMETERS}
 _ABSENT = {
     "efficiency": "no run has metered traction",
@@ -38,7 +40,12 @@ _ABSENT = {
 
 
 def _physical(name: str, value: float) -> float:
-    return float(np.clip(value, *(_PHYSICAL[name].physical if name in _PHYSICAL else (0.0, np.inf))))
+    return float(np.clip(value, *_PHYSICAL.get(name, (0.0, np.inf))))
+
+
+def _not_physical(figure: str) -> str:
+    hint = "check the meter's unit, that it covers the whole train, and the mass"
+    return f"the meter gives {figure}, which is not physical: {hint}"
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class IntervalFit:
             }
         return replace(start, **measured)
 
-    def misfit_by_run(self, train: Train, values: TrainParameters, runs: int) -> Floats:
+    def misfit_by_run(self, values: TrainParameters, runs: int) -> Floats:
         """The share by which `values` miss each run's readings; NaN where it has none."""
         coefficients = {name: coefficient(name, getattr(values, name)) for name in _UNITS}
         coefficients[UNLOGGED_TIME] = self.fit.coefficients.get(UNLOGGED_TIME, 0.0) if self.fit else 0.0
@@ -140,7 +147,7 @@ def _implausible(readings: Readings, terms: dict[str, Term], runs: int) -> str |
     unlogged = readings.columns[UNLOGGED_TIME].sum() * terms[UNLOGGED_TIME].sigma if UNLOGGED_TIME in terms else 0.0
     if PLAUSIBLE_RATIO[0] <= ratio <= PLAUSIBLE_RATIO[1] * (1 + unlogged / readings.size.sum()):
         return None
-    return not_physical(f"{ratio:.3g} times the train file's figure")
+    return _not_physical(f"{ratio:.3g} times the train file's figure")
 
 
 def _allowing_for_resistance(
@@ -167,7 +174,7 @@ def _estimate(context: FitContext, fit: TermFit, name: str, source: str) -> Esti
     if name not in fit.free:
         return Estimate(given, f"{source} give only {value / unit:.3g} ± {half / unit:.2g}")
     if abs(value - _physical(name, value)) > PHYSICAL_TOLERANCE:
-        return Estimate(given, not_physical(f"{value:.3g}"))
+        return Estimate(given, _not_physical(f"{value:.3g}"))
     value = _physical(name, value)
     return Estimate(value, f"from {source}", _physical(name, value - half), _physical(name, value + half))
 

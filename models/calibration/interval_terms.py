@@ -12,9 +12,9 @@ from ..vehicle.train import Davis, Train
 from .balances import resistance_prior
 from .intervals import MeterIntervals
 from .linear_terms import Readings, Term
+from .metered_stretches import LEAST_AUXILIARY_SHARE
 from .observations import Indices, Observations
 from .parameters import TrainParameters
-from .ratio_estimators import LEAST_AUXILIARY_SHARE
 
 # How far the truth usually is from the train file, one σ. Loads are in units of the usual auxiliary load.
 INPUT_SIGMA, REGENERATION_SIGMA, FUEL_SIGMA, LOAD_SIGMA, PER_DEGREE_SIGMA = 0.15, 0.2, 0.2, 1.0, 0.15

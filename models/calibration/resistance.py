@@ -58,16 +58,6 @@ class ResistanceFit:
         """The best guess at each run's resistance over the curve."""
         return 1 + self.own_shares * np.nan_to_num(self.run_factors - 1)
 
-    def inherited(self, slopes: Floats, runs: Mask) -> float:
-        """Half the interval that a figure from these runs inherits, given its slope by each term.
-
-        As far as the runs' own factors set their level, only the uncertainty of the curve's shape is left.
-        """
-        terms, coasted = np.array(self.davis().terms), self.used.integrals.sum(axis=0)
-        level = (slopes @ terms) * coasted / (coasted @ terms)
-        from_fit = self.solution.half_width(slopes - self.own_shares[runs].mean() * level)
-        return float(np.hypot(from_fit, Z_95 * self.systematic_sigma_n * slopes[0]))
-
     def half_width_n(self, speed_ms: Floats) -> Floats:
         half = np.hypot(
             self.solution.half_width(np.vander(speed_ms, 3, increasing=True)), Z_95 * self.systematic_sigma_n

@@ -19,7 +19,7 @@ from .records import TERMS, CalibrationChoice, Row, measured, read_choices, read
 log = logging.getLogger(__name__)
 
 # Raise this in a release whose fit gives other results: the next `run` then refits every train type.
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 EARLIER_METHOD = "an earlier release made it, with another method"
 # A corrected file or a run that goes on in a later file must not move every figure; an edited line must.
 STALE_SHARE = 0.25  # of a fit's runs
