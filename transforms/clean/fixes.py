@@ -1,14 +1,14 @@
-"""Faults of satellite receivers and phones: inaccurate fixes, fixes from masts, and episodes of lost tracking."""
+"""Faults of satellite receivers and phones: rough fixes, fixes from masts, and what is written with no fix."""
 
 import numpy as np
 
 from ...models.track.geodesy import offset_m
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Indices, Mask, any_in, bounds_of, changes, count_in, covered, each_row, span_of, starts_of
+from ..arrays.spans import Indices, Mask, changes, each_row, span_of, starts_of
 
-# A fix is not used if its stated accuracy is worse than the first figure and than this multiple of its run's usual
-# accuracy, or worse than the last figure.
+# A fix does not decide where a run went if its stated accuracy is worse than the first figure and than this multiple of
+# its run's usual accuracy, or worse than the last figure.
 FAIR_ACCURACY_M = 30.0
 USUAL_ACCURACIES = 3.0
 WORST_ACCURACY_M = 200.0
@@ -16,13 +16,14 @@ WORST_ACCURACY_M = 200.0
 # what the run's top speed allows, plus the margin.
 TOP_SPEEDS = 1.5
 NETWORK_MARGIN_M = 100.0
-# A receiver has lost track where its speed changes impossibly fast and its fixes disagree with that speed.
-IMPOSSIBLE = 2.0  # multiple of the train's hardest acceleration
-SPEED_MARGIN_MS = 2.0  # a smaller change of speed is noise
-DISAGREEMENT_MS = 4.0  # between the speed by the fixes and the logged speed
-LEAST_ERROR_M = 25.0  # of the fixes in one episode, in total
-RECOVERY_S = 15.0  # an episode ends when the fixes and the speed have agreed for this long
-LONGEST_EPISODE_S = 120.0  # bridging a longer one would lose more than it corrects
+# A rough fix has this share of its stated accuracy as its error along the track. One that states none, but lies aside
+# the track or comes from masts, has the second figure.
+ROUGH_SHARE = 0.7
+UNSTATED_ERROR_M = 100.0
+DENSE_S = 3.0  # between fixes further apart, the train's own motion adds to the measured noise
+# A jump of the fixes is along the track if the cosine to the train's bearing, over this many fixes, is beyond this.
+BEARING_FIXES = 5
+ALONG_TRACK = 0.8
 
 
 def inaccurate_fixes(accuracy_m: Floats, bounds: Indices) -> Mask:
@@ -49,30 +50,38 @@ def network_fixes(latitude: Floats, longitude: Floats, time: Floats, speed: Floa
     return fixes.rows[np.isin(series, impossible_series)]
 
 
-def lost_tracking(
-    place: tuple[Floats, Floats], time: Floats, logged: Floats, guide: Floats, bounds: Indices, hardest_ms2: Floats
-) -> Mask:
-    """The rows of each episode in which a receiver's fixes and speeds are both false.
+def repeated_fixes(east: Floats, north: Floats, bounds: Indices) -> Mask:
+    """The rows whose place is exactly that of the last row with one."""
+    placed, repeated = RowSample.where(~np.isnan(east), bounds), np.zeros(len(east), dtype=np.bool_)
+    repeated[placed.rows] = ~(changes(east[placed.rows]) | changes(north[placed.rows]) | starts_of(placed.bounds))
+    return repeated
 
-    A phone that leaves a station often snaps back to it, reports a low speed, and then races to catch up. `logged`
-    is the speed as logged and `guide` the speed without spikes. `hardest_ms2` is NaN for spans without fixes.
+
+def fix_errors(
+    accuracy_m: Floats, accurate: Mask, noise: Floats, period: Floats, bounds: Indices
+) -> tuple[Floats, Floats]:
+    """The standard error of each fix along the track, and each span's usual one.
+
+    `noise` was measured on the `accurate` fixes. It scales the stated accuracies, which makers define freely.
     """
-    east, north = place
-    rows = np.flatnonzero(~np.isnan(east + logged) & each_row(~np.isnan(hardest_ms2), bounds))
-    a, b = rows[:-1], rows[1:]
-    span, step_s = span_of(b, bounds), time[b] - time[a]
-    near = (a >= bounds[span]) & (step_s <= LONGEST_EPISODE_S)
-    error_m = np.abs(np.hypot(east[b] - east[a], north[b] - north[a]) - (guide[a] + guide[b]) / 2 * step_s)
-    # Over a long step, unseen changes of speed account for a·t²/4.
-    disagrees = near & (error_m > DISAGREEMENT_MS * np.maximum(step_s, 1) + hardest_ms2[span] * step_s**2 / 4)
-    impossible = near & (np.abs(logged[b] - logged[a]) > IMPOSSIBLE * hardest_ms2[span] * step_s + SPEED_MARGIN_MS)
-    odd = np.flatnonzero(disagrees | impossible)
-    if not (len(odd) and impossible.any()):
-        return np.zeros(len(time), dtype=np.bool_)
-    episodes = bounds_of(changes(span[odd]) | (time[a[odd]] - np.roll(time[b[odd]], 1) > RECOVERY_S))
-    first, last = a[odd[episodes[:-1]]], b[odd[episodes[1:] - 1]]
-    lost = any_in(impossible[odd], episodes) & (
-        np.add.reduceat((error_m * disagrees)[odd], episodes[:-1]) > LEAST_ERROR_M
-    )
-    lost &= (time[last] - time[first] <= LONGEST_EPISODE_S) & (count_in(disagrees[odd], episodes) > 1)
-    return covered(first[lost] + 1, last[lost], len(time))
+    sample = RowSample.where(accurate & (accuracy_m > 0), bounds).thinned()
+    usual = sample.quantile(accuracy_m[sample.rows], 0.5)
+    noise = np.where((usual > 0) & (period > DENSE_S), np.minimum(noise, usual), noise)
+    worse = np.fmax(accuracy_m / each_row(np.where(usual > 0, usual, np.inf), bounds), 1.0)
+    rough = np.where(accuracy_m > FAIR_ACCURACY_M, ROUGH_SHARE * accuracy_m, UNSTATED_ERROR_M * ~accurate)
+    return np.maximum(each_row(noise, bounds) * np.where(rough > 0, 1.0, worse), rough), noise
+
+
+def travel_across_jumps(east: Floats, north: Floats, jump: Mask, bounds: Indices) -> tuple[Indices, Floats]:
+    """The jumps of fixes in a plane that lie along the train's way, and their lengths, negative for one backward."""
+    placed = RowSample.where(~np.isnan(east), bounds)
+    at = np.flatnonzero(jump[placed.rows])
+    span = span_of(at, placed.bounds)
+    earlier = np.maximum(at - 1 - BEARING_FIXES, placed.bounds[span])
+    later = np.minimum(at + BEARING_FIXES, placed.bounds[span + 1] - 1)
+    rows = placed.rows[[earlier, at - 1, at, later]]
+    before, across, after = np.diff(east[rows] + 1j * north[rows], axis=0)
+    bearing = before + after
+    cosine = np.cos(np.angle(across * bearing.conjugate()))
+    along = (np.abs(cosine) > ALONG_TRACK) & (bearing != 0)
+    return rows[2, along], (np.abs(across) * np.sign(cosine))[along]

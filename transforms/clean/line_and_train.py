@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...models.track.line import Line
-from ...models.units import KW
+from ...models.units import KMH, KW
 from ...models.vehicle.train import Train
 from ..arrays.spans import Indices, changes, each_row, held
 from .rows import NO_NAME, Names, Rows
@@ -21,6 +21,12 @@ DOWNHILL_MS2 = 0.3
 USUAL_PULL_MS2 = 1.0  # where its file does not say
 LEAST_HARDEST_MS2 = 1.5  # any train may do this in an emergency, whatever its file says
 ADHESION_MS2 = 10.0  # no wheel does more
+# A train exceeds its file's top speed and traction by no more than these factors. An error of the gradient adds the
+# third figure.
+TOP_SPEED_MARGIN = 1.04
+TRACTION_MARGIN = 1.1
+UNKNOWN_GRADIENT_MS2 = 0.05
+FASTEST_TRAIN_MS = 450 * KMH
 NEGLIGIBLE_N_PER_KN = 0.1  # a mean curve resistance below this is a few percent of any running resistance
 
 
@@ -64,6 +70,21 @@ class LineAndTrain:
             braking = min(train.braking.max_force_n / train.inertia_kg, train.braking.max_deceleration_ms2)
         limits = (LEAST_HARDEST_MS2, self.fastest_gain_ms2, braking + DOWNHILL_MS2 if braking < np.inf else 0.0)
         return min(max(limits), ADHESION_MS2)
+
+    @property
+    def limits(self) -> tuple[float, ...]:
+        """The fields of `Limits`."""
+        top_ms = min(TOP_SPEED_MARGIN * self.train.max_speed_ms if self.train else np.inf, FASTEST_TRAIN_MS)
+        force, at_top = self.pull_ms2(STARTING_MS), self.pull_ms2(top_ms)
+        if force is None or at_top is None:
+            force = at_top = self.hardest_ms2
+        return (
+            top_ms,
+            TRACTION_MARGIN * force,
+            TRACTION_MARGIN * at_top * top_ms,
+            UNKNOWN_GRADIENT_MS2,
+            self.hardest_ms2,
+        )
 
     @property
     def level(self) -> bool:

@@ -49,9 +49,8 @@ def find_position_steps(
     return PositionSteps(b[kept], excess[found[kept]], by_clock[kept])
 
 
-def with_clock_steps(distance: Floats, steps: PositionSteps, bounds: Indices) -> Floats:
-    """The distance by speed, with the distance covered in the seconds that the clock dropped."""
-    rows, excess_m = steps.rows[steps.by_clock], steps.excess_m[steps.by_clock]
+def with_steps(distance: Floats, rows: Indices, excess_m: Floats, bounds: Indices) -> Floats:
+    """The distance by speed, with `excess_m` more in the step before each of `rows`."""
     if not len(rows):
         return distance
     added = np.zeros(len(distance))

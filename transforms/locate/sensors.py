@@ -7,7 +7,7 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, Mask, any_in, count_in, each_row
-from ..clean.fixes import lost_tracking
+from ..clean.fixes import FAIR_ACCURACY_M, fix_errors, repeated_fixes, travel_across_jumps
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import (
     INDEPENDENT_S,
@@ -19,7 +19,7 @@ from ..clean.noise import (
     speed_ratios,
     step_time,
 )
-from ..clean.position_steps import PositionSteps, find_position_steps, with_clock_steps
+from ..clean.position_steps import PositionSteps, find_position_steps, with_steps
 from ..clean.positions import find_jumps, stale
 from ..clean.rows import Rows
 from ..clean.speeds import blank_at_rest, dead_sensor, drop_false_speeds, guide_speeds, integrate, magnitudes
@@ -60,8 +60,13 @@ class Sensors:
     speed: Floats  # m/s, scaled to agree with the positions
     guide: Floats  # a speed for every row
     distance: Floats  # its integral
-    jump: Mask  # the position has jumped since the last one
+    leap: Mask  # the position does not follow from the last one
+    jump: Mask  # and that was no travel: the chainage changed, or fixes in a plane moved aside
     slipped: Mask
+    position_sigma: Floats  # the standard error of each position
+    # Readings of a satellite receiver that only the fitted motion can judge.
+    doubted: Floats  # positions that are too rough or too odd for `position`
+    doubted_zero: Mask  # speeds of zero, which a phone also writes when it has no speed
     places: Places
     steps: PositionSteps
 
@@ -84,18 +89,22 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
     places = read_places(rows, time, logged, pairings, pairing, path_m)
     east, north, raw_position, planar = places.east, places.north, places.raw_position, places.planar
     pull, hardest = np.array([(each.fastest_gain_ms2, each.hardest_ms2) for each in pairings])[pairing].T.copy()
-    speed, speed_noise, period = _valid_speeds(bounds, time, logged, dead_sensor(logged, east, north, bounds), pull)
+    by_fix, wheel_sensor = each_row(places.fixes, bounds), _has_wheel_sensor(rows, places.fixes)
+    accuracy, doubted, doubted_zero = rows.reading("accuracy_m"), places.rough.copy(), np.zeros_like(by_fix)
+    if places.fixes.any():
+        # A phone with no new fix repeats its last one, with a worse accuracy and a speed of zero.
+        either, rough_fix = np.fmax(east, doubted), by_fix & (accuracy > FAIR_ACCURACY_M)
+        old = rough_fix & repeated_fixes(either, north, bounds)
+        old |= by_fix & stale(time, either, north, np.where(logged > 0, logged, np.nan), bounds, hardest)
+        east[old] = doubted[old] = np.nan
+        doubted_zero = (old | rough_fix) & (logged == 0) & each_row(~wheel_sensor, bounds)
+    dead = dead_sensor(np.where(doubted_zero, np.nan, logged), east, north, bounds)
+    speed, speed_noise, period = _valid_speeds(bounds, time, logged, dead | doubted_zero, pull)
     blanked = np.isnan(speed) & ~np.isnan(logged)
     slipped, counted = abrupt_slips(bounds, time, east, north, logged, blanked)
-    frozen = stale(time, east, north, speed, bounds, hardest)
-    if places.fixes.any():
-        guide = guide_speeds(time, speed, east, north, bounds)[0]
-        place = (np.where(frozen, np.nan, east), north)
-        lost = lost_tracking(place, time, logged, guide, bounds, np.where(places.fixes, hardest, np.nan))
-        east[lost] = speed[lost] = np.nan
-        blanked |= lost
-        counted &= ~lost
-    east[frozen | counted] = np.nan
+    counted &= ~by_fix
+    if not places.fixes.all():
+        east[counted | (stale(time, east, north, speed, bounds, hardest) & ~by_fix)] = np.nan
     speed[blank_at_rest(time, logged, east, north, bounds, hardest)] = 0.0
     ratio, wrong_unit, scale = _reconcile(bounds, time, east, north, speed, planar)
 
@@ -103,23 +112,30 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
     distance, moving = integrate(bounds, time, guide), moving_rows(east, guide, bounds)
     axes = (east, north) if planar.any() else (east,)
     noise, wander = _position_noise(moving, time, axes, period, places.fixes, pull)
+    sigma = each_row(noise, bounds)
+    if places.fixes.any():
+        sigma, noise = fix_errors(np.where(by_fix, accuracy, np.nan), np.isnan(doubted), noise, period, bounds)
     gradual = gradual_slips(bounds, time, east, north, speed, distance, noise, np.where(planar, np.inf, period))
     if gradual.any():
         speed[gradual] = np.nan
         guide, rough = guide_speeds(time, speed, east, north, bounds)
         distance = integrate(bounds, time, guide)
     steps = find_position_steps(moving, axes, time, speed, distance)
-    distance = with_clock_steps(distance, steps, bounds)
+    distance = with_steps(distance, steps.rows[steps.by_clock], steps.excess_m[steps.by_clock], bounds)
 
-    offered = count_in(~np.isnan(east), bounds)
+    offered, on_line = count_in(~np.isnan(east), bounds), by_fix & each_row(~planar, bounds)
+    doubted[on_line] = np.fmax(east, doubted)[on_line]
     peak_ms2 = acceleration_scale(moving, time, guide, rows_in(PEAK_OVER_S, period), PEAK)
     jump = find_jumps(bounds, time, (east, north), guide, rough, distance, noise, peak_ms2, hardest)
     jump[1:] |= counted[:-1] & ~np.isnan(east[1:])
     placed = count_in(~np.isnan(east), bounds)
     false_positions = (offered - placed + 2 * count_in(jump, bounds)) / np.maximum(offered, 1)
+    doubted[~np.isnan(east)] = np.nan
+    # On a line, a fix says where the train is. If it leaps, the train has run on unseen, or the fix is false.
+    leap, jump = jump, jump & ~on_line
     if planar.any():
         plane = each_row(planar, bounds)
-        east[plane] = raw_position[plane] = gnss.unroll(bounds, time, east, north, jump, distance, noise)[plane]
+        east[plane] = raw_position[plane] = _unrolled(bounds, time, east, north, jump, distance, noise, plane)[plane]
         _scale_to_fixes(bounds, east, speed, distance, planar)
     return Sensors(
         time=time,
@@ -127,12 +143,16 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
         speed=speed,
         guide=guide,
         distance=distance,
+        leap=leap,
         jump=jump,
         slipped=slipped | gradual,
+        position_sigma=sigma,
+        doubted=doubted,
+        doubted_zero=doubted_zero | (dead & by_fix),
         places=places,
         steps=steps,
         located=(placed > 0) & ~planar & ~places.summed,
-        wheel_sensor=_has_wheel_sensor(rows, places.fixes),
+        wheel_sensor=wheel_sensor,
         hardest_ms2=hardest,
         period=period,
         position_noise=noise,
@@ -140,8 +160,22 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
         speed_noise=speed_noise * scale,
         ratio=ratio,
         wrong_unit=wrong_unit,
-        false_share=np.maximum(false_positions, count_in(blanked, bounds) / np.diff(bounds)),
+        false_share=np.maximum(false_positions, count_in(blanked, bounds) / np.diff(bounds))
+        * ~(places.fixes & ~planar),
     )
+
+
+def _unrolled(
+    bounds: Indices, time: Floats, east: Floats, north: Floats, jump: Mask, distance: Floats, noise: Floats, plane: Mask
+) -> Floats:
+    """Fixes in a plane as positions along their own track. A jump along the way is travel, so it leaves `jump`."""
+    rows, travel_m = travel_across_jumps(east, north, jump & plane, bounds)
+    placed = np.flatnonzero(~np.isnan(east))
+    before = placed[np.searchsorted(placed, rows) - 1]
+    bridged = with_steps(distance, rows, travel_m - (distance[rows] - distance[before]), bounds)
+    position = gnss.unroll(bounds, time, east, north, jump, bridged, noise)
+    jump[rows] = False
+    return position
 
 
 def _has_wheel_sensor(rows: Rows, fixes: Mask) -> Mask:

@@ -1,19 +1,21 @@
 """Runs with their distance along the track and what is known of their recorders."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Codes, Indices, Mask, any_in, span_of
+from ..arrays.spans import Codes, Indices, Mask, any_in, each_row, span_of
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import MOVING_MS, acceleration_scale, drift, moving_rows, rows_in, step_time
 from ..clean.position_steps import PositionSteps
 from ..clean.positions import REVERSING_MS, find_headings, follow
 from ..clean.rows import Rows
 from ..flags import BITS, UNNAMED_FAULT
+from ..kalman.limits import Limits
 from .chainage import carry_over_resets, large_jumps
+from .fix_weights import weigh_fixes
 from .sensors import SPARSE_S, Sensors
 
 FALSE_SHARE = 0.2  # with more false readings than this, what is left cannot be trusted either
@@ -33,6 +35,7 @@ SPARSEST_S = 180.0  # with any sensors
 # simulated stopping trains show a tenth too much energy.
 BLUR_SHARE = 0.08
 DRIFT_ROWS = 8  # position and speed drift apart over this many rows enough to tell drift from noise
+MOST_FIX_DRIFT = 10.0  # m² per second: a receiver's error wanders no faster. More comes from false readings
 # A run's acceleration scale is this quantile of its acceleration over this many seconds. It is at least that of a
 # heavy-haul train.
 SCALE_QUANTILE = 0.8
@@ -49,9 +52,11 @@ class Runs:
     flags: Indices  # bits, of what concerns the whole run
     located: Mask
     planar: Mask  # its positions come from fixes that are on no geometry
+    fixes: Mask  # its positions come from fixes
     level: Mask  # it is not located, but its line is the same everywhere
     hardest_ms2: Floats
     fastest_gain_ms2: Floats
+    limits: Limits
     has_speed: Mask
     period_s: Floats
     slow_step_s: Floats
@@ -70,13 +75,19 @@ class Tracks:
     rows: Rows
     runs: Runs
     along: Floats
-    placed: Mask  # `along` comes from a logged position, not from the speed
+    read_m: Floats  # `along` as logged, or NaN
     base: Floats
     heading: Codes
     speed: Floats
+    along_sigma: Floats  # the standard error of each position
+    speed_sigma: Floats
     guide: Floats
     marks: Indices  # flag bits, of the step that ends at the row
     steps: PositionSteps
+
+    @property
+    def placed(self) -> Mask:
+        return ~np.isnan(self.read_m)
 
     @property
     def moving(self) -> Mask:
@@ -90,10 +101,15 @@ def follow_tracks(
     # A trip that was cut at a turning loop may go round the loop, which on the line is a short move the other way.
     in_loops = sensors.places.fixes & sensors.located & (rows.continues | np.roll(rows.continues, -1))
     least_m = np.maximum(np.where(in_loops, LOOP_M, reversal_m), REVERSAL_SIGMAS * sensors.position_noise)
-    heading = find_headings(bounds, sensors.position, jump, least_m)
+    heading = find_headings(bounds, sensors.position, sensors.leap, least_m)
     along, base = follow(bounds, sensors.position, jump, heading, sensors.distance)
-    placed = ~np.isnan(sensors.position)
-    marks = jump * BITS["position_jump"]
+    has_speed = any_in(~np.isnan(sensors.speed), bounds)
+    drift = np.where(has_speed, _drift(bounds, sensors, along), sensors.position_wander)
+    drift = np.where(sensors.places.fixes, np.minimum(drift, MOST_FIX_DRIFT), drift)
+    limits = Limits(*np.array([each.limits for each in pairings])[pairing].T)
+    read = weigh_fixes(bounds, sensors, along, heading * (sensors.doubted - base), jump, drift, limits)
+    sensors = replace(sensors, guide=read.guide)
+    marks = jump * BITS["position_jump"] | read.marks
     slips = np.flatnonzero(sensors.slipped)
     marks[slips] |= np.where(sensors.wheel_sensor[span_of(slips, bounds)], BITS["wheel_slip"], UNNAMED_FAULT)
     marks[sensors.places.on_branch] |= BITS["off_profile"]
@@ -114,7 +130,6 @@ def follow_tracks(
     acceleration_scale_ms2 = acceleration_scale(
         moving, sensors.time, sensors.guide, rows_in(SCALE_OVER_S, sensors.period), SCALE_QUANTILE
     )
-    has_speed = any_in(~np.isnan(sensors.speed), bounds)
     flags |= _too_coarse(moving, sensors, has_speed, acceleration_scale_ms2) * BITS["coarse"]
     elsewhere = sensors.places.planar & np.array([bool(each.line and each.line.geometry) for each in pairings])[pairing]
     by_file = np.array([each.fastest_gain_ms2 for each in pairings])[pairing]
@@ -123,20 +138,35 @@ def follow_tracks(
         flags=flags,
         located=sensors.located,
         planar=sensors.places.planar,
+        fixes=sensors.places.fixes,
         level=np.array([each.level for each in pairings])[pairing] & ~sensors.located & ~elsewhere,
         hardest_ms2=sensors.hardest_ms2,
         fastest_gain_ms2=np.clip(GAIN_SCALES * acceleration_scale_ms2, by_file, sensors.hardest_ms2),
+        limits=read.limits,
         has_speed=has_speed,
         period_s=sensors.period,
         slow_step_s=slow_step,
         outage_s=np.maximum(OUTAGE_S, OUTAGE_STEPS * slow_step),
         position_noise=sensors.position_noise,
         speed_noise=sensors.speed_noise,
-        drift=np.where(has_speed, _drift(bounds, sensors, along), sensors.position_wander),
+        drift=drift,
         acceleration_scale_ms2=np.maximum(acceleration_scale_ms2, LEAST_ACCELERATION_SCALE_MS2),
         ratio=sensors.ratio,
     )
-    return Tracks(rows, runs, along, placed, base, heading, sensors.speed, sensors.guide, marks, sensors.steps)
+    return Tracks(
+        rows=rows,
+        runs=runs,
+        along=read.along,
+        read_m=read.read_m,
+        base=base,
+        heading=heading,
+        speed=read.speed,
+        along_sigma=read.along_sigma,
+        speed_sigma=read.speed_sigma,
+        guide=read.guide,
+        marks=marks,
+        steps=sensors.steps,
+    )
 
 
 def _too_coarse(moving: RowSample, sensors: Sensors, has_speed: Mask, acceleration_scale_ms2: Floats) -> Mask:

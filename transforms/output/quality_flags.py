@@ -4,7 +4,7 @@ import numpy as np
 
 from ...models.units import KMH
 from ..arrays.spans import Indices, Mask, each_row, reduce_between
-from ..clean.line_and_train import LineAndTrain
+from ..clean.line_and_train import FASTEST_TRAIN_MS, LineAndTrain
 from ..energy.meters import MeterTotals
 from ..energy.passages import Passages
 from ..energy.work import Work
@@ -14,17 +14,17 @@ from ..smooth.track_forces import Terrain
 
 # Drivers overshoot a train's top speed a little and catalogues are cautious; mph read as km/h would be 1.6.
 OVER_TOP_SPEED = 1.5
-FASTEST_TRAIN_MS = 450 * KMH
 FASTEST_MEAN_MS = 5 * KMH  # a run of over this far that is never faster has its unit or its clock wrong
 LONG_RUN_M = 20_000.0
 # A passage is off the profile when more than both of these lies beyond the tables: a platform or a loop is not.
 OFF_PROFILE_M = 150.0
 OFF_PROFILE_SHARE = 0.005
-# Long gaps make a passage doubtful when they hold over this share of its distance. Their climb is known anyway.
-UNSEEN_SHARE = 0.02
+# Long gaps, rough fixes and false fixes make a passage doubtful when they hold over these shares of its distance.
+SPOILT_SHARES = {"long_gap": 0.02, "coarse": 0.15, "inconsistent": 0.15}
 CUT_SHORT_MS = 5.0  # a run that ends at a long gap faster than this was still under way, not drawing to a stop
 # A gain of this much speed comes from false readings if it is faster than either of these multiples: of the train's
 # hardest acceleration, or of its fastest gain of speed.
+LEAP = 2 * UNNAMED_FAULT  # its bit among the marks
 LEAP_MS = 5.0
 LEAP_HARDEST = 1.15
 LEAP_GAINS = 2.0
@@ -71,7 +71,7 @@ def stretch_marks(marks: Indices, runs: Runs, run: Indices, work: Work) -> Indic
     start, end = work.speed_ms
     most_ms2 = np.minimum(LEAP_HARDEST * runs.hardest_ms2, LEAP_GAINS * runs.fastest_gain_ms2)
     leaps = (end - start > LEAP_MS) & (end**2 - start**2 > 2 * most_ms2[run] * work.distance_m)
-    return marks | leaps * BITS["inconsistent"]
+    return marks | leaps * LEAP
 
 
 def cut_short(after_gap: Mask, bounds: Indices, work: Work) -> Mask:
@@ -88,13 +88,15 @@ def doubtful_stretches(flags: Indices, bounds: Indices, marks: Indices, outage: 
 def passage_flags(passages: Passages, flags: Indices, marks: Indices, work: Work) -> Indices:
     """The flags of each passage: its run's, and those of its own stretches."""
     ends = (passages.first, passages.stop)
-    parts = (work.off_profile_m, work.distance_m * (marks & BITS["long_gap"] != 0), work.distance_m)
-    off, unseen, distance = (reduce_between(np.add, values, *ends) for values in parts)
+    off, distance = (reduce_between(np.add, values, *ends) for values in (work.off_profile_m, work.distance_m))
     off_profile = off > np.maximum(np.minimum(OFF_PROFILE_M, distance / 2), OFF_PROFILE_SHARE * distance)
-    own = reduce_between(np.bitwise_or, marks & ~(BITS["long_gap"] | BITS["inconsistent"] | UNNAMED_FAULT), *ends)
-    if (leaps := marks & BITS["inconsistent"] != 0).any():
+    own = reduce_between(np.bitwise_or, marks & ~(sum(map(BITS.get, SPOILT_SHARES)) | LEAP | UNNAMED_FAULT), *ends)
+    for name, share in SPOILT_SHARES.items():
+        if (marked := marks & BITS[name] != 0).any():
+            own |= (reduce_between(np.add, work.distance_m * marked, *ends) > share * distance) * BITS[name]
+    if (leaps := marks & LEAP != 0).any():
         gain = np.maximum(work.speed_ms[1] ** 2 - work.speed_ms[0] ** 2, 0) / 2
         false, gained = (reduce_between(np.add, values, *ends) for values in (gain * leaps, gain))
         own |= (false > LEAP_SHARE * (gained + TYPICAL_RESISTANCE_MS2 * distance)) * BITS["inconsistent"]
-    own |= off_profile * BITS["off_profile"] | (unseen > UNSEEN_SHARE * distance) * BITS["long_gap"]
+    own |= off_profile * BITS["off_profile"]
     return flags[passages.run] | own

@@ -10,14 +10,16 @@ import numpy as np
 
 from ...models.phases import BRAKE, STANDSTILL, TRACTION
 from ...models.units import Floats
-from ..arrays.spans import Codes, Indices, Mask, changes, covered, each_row, span_of, starts_of
+from ..arrays.spans import Codes, Indices, Mask, any_in, changes, covered, each_row, rows_of, span_of, starts_of
 from ..clean.controller_state import ANY, COASTS
 from ..clean.line_and_train import LineAndTrain
 from ..clean.masses import resistance
 from ..flags import BITS
+from ..kalman import smoother as kalman
+from ..kalman.limits import LimitedSmoother, Smoother
+from ..kalman.smoother import Model
+from ..locate.fix_weights import JUMP_VARIANCE
 from ..locate.tracks import Runs
-from . import kalman
-from .kalman import Model
 from .nodes import Nodes
 from .phase_inference import ONLY, choose_phases, phase_candidates
 from .standstills import find_standstills, shifts_at_rest
@@ -37,8 +39,8 @@ BUILD_UP_S = 10.0
 # count in its acceleration scale.
 PULL = 1.5
 MODERATE_MS = 15.0
+LIMITED_PASSES = 15  # enough to come within 0.1% of the limits
 AT_REST = 1e-6  # (m/s)², the variance of a standing train's speed
-JUMP_VARIANCE = 1e4  # m²: the distance across a jump is not measured
 SHIFT_MARGIN = 10.0  # so wide that a small shift of the position leaves the speed alone
 OUTLIER_SIGMAS = 3.5  # a lone reading further off than this counts for less and less
 LONE_S = 15.0  # if its neighbours lie within this time; further apart, the train may really have done it
@@ -72,7 +74,7 @@ def estimate_motion(
     """`logged` is the set of phases that each node's row allows."""
     smooth = kalman.smooth
     if smoother == "filterpy":
-        from .kalman_filterpy import smooth
+        from ..kalman.filterpy_smoother import smooth
     bounds, start = nodes.bounds, nodes.guess_m[nodes.bounds[:-1]]
     acceleration_scale_ms2 = each_row(runs.acceleration_scale_ms2, bounds)
     opened = _open_outages(nodes, terrain, logged)
@@ -101,6 +103,7 @@ def estimate_motion(
     _reweight(model, state, acceleration_scale_ms2, nodes.outage)
     _allow_changes(model, runs, kick, bounds, changes(phases(state[1], BLURRED_EDGE)) | switches)
     state = smooth(bounds, model, start)
+    _keep_to_limits(state, smooth, model, bounds, runs)
     phase = phases(state[1], SHARP_EDGE)
 
     resting = model.speed_variance == AT_REST
@@ -110,6 +113,23 @@ def estimate_motion(
     shown[bounds[1:][resting[bounds[1:] - 1]] - 1] = STANDSTILL
     inferred = ~still & ((opened == ANY) | (~single & (phase == BRAKE)))
     return Motion(state[0], np.maximum(state[1], 0) * ~resting, phase, shown, inferred)
+
+
+def _keep_to_limits(state: Floats, smooth: Smoother, model: Model, bounds: Indices, runs: Runs) -> None:
+    """Smooth again, within the train's limits, each run with fixes that exceeds them.
+
+    A recorder's own sensors are believed, so that the checks can tell when they and the train file disagree.
+    """
+    if not runs.fixes.any():
+        return
+    limits = runs.limits.take(each_row(np.arange(len(runs.fixes)), bounds))
+    exceeded = np.flatnonzero(runs.fixes & any_in(limits.exceeded(state) & (model.step_s > 0), bounds))
+    if len(exceeded):
+        nodes, own = rows_of(exceeded, bounds)
+        smoother, model = LimitedSmoother(smooth, own, limits.take(nodes), state[:, nodes]), model.take(nodes)
+        for _ in range(LIMITED_PASSES):
+            smoother.step(model)
+        state[:, nodes] = smoother.state
 
 
 def _change_costs(runs: Runs) -> Floats:
@@ -162,9 +182,9 @@ def _first_model(nodes: Nodes, runs: Runs, terrain: Terrain, acceleration_scale_
         kick=np.zeros(len(wander)),
         slip=slip,
         along_m=nodes.along_m,
-        along_variance=each_row(runs.position_noise**2, nodes.bounds),
+        along_variance=nodes.along_sigma**2,
         speed_ms=np.where(nodes.hidden_stop, 0.0, nodes.speed_ms),
-        speed_variance=each_row(runs.speed_noise**2, nodes.bounds),
+        speed_variance=nodes.speed_sigma**2,
     )
 
 

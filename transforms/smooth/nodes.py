@@ -42,6 +42,8 @@ class Nodes:
     guess_m: Floats  # about the distance along the track
     along_m: Floats  # as read, or NaN
     speed_ms: Floats  # likewise
+    along_sigma: Floats  # the standard error of each reading
+    speed_sigma: Floats
     base: Floats
     heading: Codes
     hidden_stop: Mask  # the node lies in a standstill that a gap must have contained
@@ -83,7 +85,7 @@ def place_nodes(tracks: Tracks) -> Nodes:
     step[bounds[1:] - 1] = 0.0
 
     guess, speed = tracks.along[row], tracks.speed[row]
-    along = np.where(tracks.placed[row] & logged, guess, np.nan)
+    along = np.where(logged, tracks.read_m[row], np.nan)
     first, last = np.searchsorted(node_clock, clock[a]), np.searchsorted(node_clock, clock[b])
     inside, gap = np.flatnonzero(covered(first + 1, last, len(row))), np.repeat(np.arange(len(a)), last - first - 1)
     guess[inside], speed[places] = between(guess, node_clock, inside, first[gap], last[gap]), np.nan
@@ -95,7 +97,7 @@ def place_nodes(tracks: Tracks) -> Nodes:
     marks[covered(first[long_gap], last[long_gap], len(row))] |= BITS["long_gap"]
     marks[bounds[1:] - 1] = 0
     excess_m = _beyond_top_speed(tracks, clock, a, b)
-    too_far = outage & (excess_m > 0)
+    too_far = outage & (excess_m > 0) & ~tracks.runs.fixes[span_of(a, rows.bounds)]
     return Nodes(
         bounds=bounds,
         row=row,
@@ -105,6 +107,8 @@ def place_nodes(tracks: Tracks) -> Nodes:
         guess_m=guess,
         along_m=along,
         speed_ms=speed,
+        along_sigma=tracks.along_sigma[row],
+        speed_sigma=tracks.speed_sigma[row],
         base=tracks.base[row],
         heading=tracks.heading[row],
         hidden_stop=stops,

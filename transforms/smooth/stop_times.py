@@ -3,19 +3,57 @@
 import numpy as np
 
 from ...models.phases import TRACTION
-from ..arrays.spans import Indices, changes, span_of
+from ..arrays.spans import Indices, blocks_of, changes, each_row, span_of
 from ..locate.tracks import Tracks
 
 # Shorter steps and smaller corrections are left alone: they are within the rounding of the speed.
 SHORTEST_STEP_S = 1.5
 LEAST_CORRECTION_S = 0.5
+# With fixes some seconds apart and no speed, smoothing rounds a short stop off. So the fixes decide: a train is at rest
+# while they advance slower than this, unless they creep further than the last figure.
+SPARSE_FIXES_S = 2.5
+REST_MS = 0.6
+REST_M = 25.0
 
 
 def stops_within_steps(tracks: Tracks, clock_us: Indices) -> tuple[Indices, Indices, Indices]:
-    """The first row of each step that is only partly in motion, and when the standstill in it begins and ends.
+    """The first row of each step with a standstill that no logged speed shows, and when that begins and ends."""
+    first, begins, ends = np.hstack((_by_speeds(tracks, clock_us), _by_fixes(tracks, clock_us)))
+    first, chosen = np.unique(first, return_index=True)
+    return first, begins[chosen], ends[chosen]
 
-    The time in motion follows from the acceleration of the neighbouring step.
-    """
+
+def _by_fixes(tracks: Tracks, clock_us: Indices) -> tuple[Indices, Indices, Indices]:
+    """The steps between fixes at one place, and the parts of the steps beside them that the train did not need."""
+    runs, bounds = tracks.runs, tracks.rows.bounds
+    sparse = runs.fixes & ~runs.has_speed & (runs.period_s >= SPARSE_FIXES_S)
+    if not sparse.any():
+        return bounds[:0], bounds[:0], bounds[:0]
+    step_s, step_m = np.diff(clock_us, append=0) / 1e6, np.diff(tracks.read_m, append=np.nan)
+    step_m[bounds[1:] - 1] = np.nan
+    fair = each_row(sparse, bounds) & (tracks.along_sigma < REST_M)
+    step_m[~(fair & np.roll(fair, -1))] = np.nan
+    resting = np.flatnonzero(step_m < REST_MS * step_s)
+    if not len(resting):
+        return resting, resting, resting
+    blocks = blocks_of(resting)
+    resting = resting[each_row(np.abs(np.add.reduceat(step_m[resting], blocks[:-1])) <= REST_M, blocks)]
+    found = [(resting, clock_us[resting], clock_us[resting + 1])]
+    for side in (-1, 1):
+        near = np.setdiff1d(resting + side, np.append(resting, resting - side))
+        near = near[(near + side >= 0) & (near + side < len(step_m))]
+        # At an even acceleration from rest, the time is proportional to the root of the distance.
+        near_root, far_root = np.sqrt(step_m[near]), np.sqrt(step_m[near] + np.maximum(step_m[near + side], 1e-3))
+        moving_s = step_s[near + side] * near_root / (far_root - near_root)
+        partial = moving_s < step_s[near] - LEAST_CORRECTION_S
+        near, moving_us = near[partial], 1000 * np.ceil(1000 * moving_s[partial]).astype(np.int64)
+        found.append((near, clock_us[near] + moving_us * (side < 0), clock_us[near + 1] - moving_us * (side > 0)))
+    first, begins, ends = np.hstack(found)
+    return first, begins, ends
+
+
+def _by_speeds(tracks: Tracks, clock_us: Indices) -> tuple[Indices, Indices, Indices]:
+    """The steps beside a speed of zero. Their time in motion follows from the acceleration of the next step."""
     speed, bounds = tracks.speed, tracks.rows.bounds
     first = np.flatnonzero(changes(speed == 0)[1:])
     starting, run = speed[first] == 0, span_of(first, bounds)

@@ -1,4 +1,4 @@
-"""The same filter and smoother as `kalman`, from filterpy's general routines: the reference, and far slower."""
+"""The same filter and smoother as `smoother`, from filterpy's general routines: the reference, and far slower."""
 
 from itertools import pairwise
 
@@ -7,14 +7,14 @@ from filterpy.kalman import predict, rts_smoother, update
 
 from ...models.units import Floats
 from ..arrays.spans import Indices
-from .kalman import PRIOR, Model
+from .smoother import PRIOR, Model
 
-_READS_S, _READS_V = np.array([[1.0, 0.0, 0.0]]), np.array([[0.0, 1.0, 0.0]])
+_READS_S, _READS_V, _READS_U = np.eye(3)[:, None]
 
 
 def smooth(bounds: Indices, model: Model, start_m: Floats) -> Floats:
-    """As `kalman.smooth`."""
-    runs = (Model(*(values[first:stop] for values in model)) for first, stop in pairwise(bounds))
+    """As `smoother.smooth`."""
+    runs = (model.take(slice(first, stop)) for first, stop in pairwise(bounds))
     return np.ascontiguousarray(np.hstack([_smooth_run(run, start) for run, start in zip(runs, start_m, strict=True)]))
 
 
@@ -40,12 +40,13 @@ def _smooth_run(run: Model, start_m: float) -> Floats:
     readings = (
         (run.along_m - known_s, run.along_variance, _READS_S),
         (run.speed_ms - known_v, run.speed_variance, _READS_V),
+        (run.force_ms2, run.force_variance, _READS_U),
     )
     state, covariance = np.array([start_m, 0.0, 0.0]), np.diag(PRIOR)
     states, covariances = [], []
     for i, (transition, noise) in enumerate(zip(transitions, noises, strict=True)):
         for values, variances, reads in readings:
-            if not np.isnan(values[i]):
+            if len(values) and not np.isnan(values[i]):
                 state, covariance = update(state, covariance, values[i], variances[i], reads)[:2]
         states.append(state)
         covariances.append(covariance)

@@ -29,6 +29,11 @@ class Model(NamedTuple):
     along_variance: Floats
     speed_ms: Floats  # likewise
     speed_variance: Floats
+    force_ms2: Floats = np.empty(0)  # a reading of u at every node, or at none
+    force_variance: Floats = np.empty(0)
+
+    def take(self, nodes: Indices | slice) -> "Model":
+        return Model(*(values[nodes] if len(values) else values for values in self))
 
 
 def smooth(bounds: Indices, model: Model, start_m: Floats) -> Floats:
@@ -54,7 +59,9 @@ def _smooth(bounds: Indices, model: Model, start_m: Floats, state: Floats, gains
 @inner
 def _filter(first: int, stop: int, model: Model, s: float, state: Floats, gains: Floats) -> None:
     """The forward pass. For each step, `gains` gets the smoother's gain by rows, then the predicted state."""
-    step_s, slope_ms2, wander, kick, slip, along_m, along_variance, speed_ms, speed_variance = model
+    step_s, slope_ms2, wander, kick, slip, along_m, along_variance, speed_ms, speed_variance, force, force_variance = (
+        model
+    )
     v = u = sv = su = vu = 0.0
     ss, vv, uu = PRIOR
     for i in range(first, stop):
@@ -68,6 +75,11 @@ def _filter(first: int, stop: int, model: Model, s: float, state: Floats, gains:
             ks, kv, ku, left = sv * weight, vv * weight, vu * weight, speed_variance[i] * weight
             s, v, u = s + ks * miss, v + kv * miss, u + ku * miss
             ss, sv, su, vv, vu, uu = ss - ks * sv, sv * left, su - ks * vu, vv * left, vu * left, uu - ku * vu
+        if len(force):
+            weight, miss = 1 / (uu + force_variance[i]), force[i] - u
+            ks, kv, ku, left = su * weight, vu * weight, uu * weight, force_variance[i] * weight
+            s, v, u = s + ks * miss, v + kv * miss, u + ku * miss
+            ss, sv, su, vv, vu, uu = ss - ks * su, sv - ks * vu, su * left, vv - kv * vu, vu * left, uu * left
         state[0, i], state[1, i], state[2, i] = s, v, u
 
         t, half = step_s[i], step_s[i] * step_s[i] / 2
