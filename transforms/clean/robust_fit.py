@@ -41,7 +41,7 @@ SHOWN_SHARE = 0.93
 UNDER_WAY_MS = 3.0
 
 
-class Readings(NamedTuple):
+class ReceiverRows(NamedTuple):
     """One value per row. Readings are NaN where there are none."""
 
     time: Floats
@@ -54,7 +54,7 @@ class Readings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fit:
+class FittedMotion:
     """One value per row. The standard errors are those that each reading has shown beyond its own; mostly zero."""
 
     along_m: Floats
@@ -64,7 +64,7 @@ class Fit:
     limits: Limits  # of each span
 
 
-def fit_readings(bounds: Indices, readings: Readings, limits: Limits, period_s: Floats) -> Fit:
+def fit_readings(bounds: Indices, readings: ReceiverRows, limits: Limits, period_s: Floats) -> FittedMotion:
     """Fit each span. One whose free fit is within the limits and near all readings needs no more than that pass."""
     scale = CHANGE_SHARE * limits.force_ms2 * np.sqrt(np.clip(period_s, *PERIODS_S))
     nodes, row_nodes, model = _first_model(bounds, readings, scale)
@@ -90,10 +90,10 @@ def fit_readings(bounds: Indices, readings: Readings, limits: Limits, period_s: 
         for values, widened in zip(limits, shown, strict=True):
             values[spans] = widened
     along, speed, _ = state[:, row_nodes]
-    return Fit(along, np.maximum(speed, 0), *np.sqrt(added[:, row_nodes]), limits)
+    return FittedMotion(along, np.maximum(speed, 0), *np.sqrt(added[:, row_nodes]), limits)
 
 
-def _first_model(bounds: Indices, readings: Readings, scale: Floats) -> tuple[Indices, Indices, Model]:
+def _first_model(bounds: Indices, readings: ReceiverRows, scale: Floats) -> tuple[Indices, Indices, Model]:
     """The spans' bounds among the nodes, each row's node, and the model."""
     step_s = np.diff(readings.time, append=0.0)
     step_s[bounds[1:] - 1] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, any_in, each_row, known_around, rows_of
 from ..clean.fixes import FAIR_ACCURACY_M
-from ..clean.robust_fit import Readings, fit_readings
+from ..clean.robust_fit import ReceiverRows, fit_readings
 from ..flags import BITS
 from ..kalman.limits import Limits
 from .sensors import Sensors
@@ -60,7 +60,7 @@ def weigh_fixes(
     slip[np.flatnonzero(jump) - 1] += JUMP_VARIANCE
     slip[sensors.steps.rows - 1] += sensors.steps.by_clock * JUMP_VARIANCE
     columns = (sensors.time, read.read_m, read.along_sigma, ~np.isnan(doubted_m), read.speed, read.speed_sigma, slip)
-    given = Readings(*(values[rows] for values in columns))
+    given = ReceiverRows(*(values[rows] for values in columns))
     fit = fit_readings(own, given, limits.take(spans), sensors.period[spans])
 
     along_sigma, speed_sigma = (
