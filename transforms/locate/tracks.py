@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Codes, Indices, Mask, any_in, each_row, span_of
+from ..arrays.spans import Codes, Indices, Mask, any_in, span_of
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import MOVING_MS, acceleration_scale, drift, moving_rows, rows_in, step_time
 from ..clean.position_steps import PositionSteps
