@@ -14,10 +14,11 @@ from .. import warehouse
 from ..lake import Lake, savings_schema, writing
 from ..parallel_map import ParallelMap, map_in_threads
 from ..readers.project import Project, open_project
-from ..stages.calibration import calibrate_project, update_side_files
+from ..stages.calibration import calibrate_project, tallied_runs
 from ..stages.checks.stage import check_inputs
 from ..stages.ingest.forget import Selection, forget, restore
 from ..stages.ingest.ingest_files import ingest_files
+from ..stages.meters.stage import update_meters
 from ..stages.process.line_tables import store_line_tables
 from ..stages.process.process_pending import process_pending
 from ..stages.savings.stage import update_savings
@@ -113,7 +114,7 @@ def forget_some(
 
 
 def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary, recompute: bool = False) -> None:
-    """Process the runs that are new or stale, check them, and store the lines, meter readings and weather."""
+    """Process the runs that are new or stale, check them, store the lines, and join the meter readings."""
 
     def work() -> pl.DataFrame:
         runs = process_pending(project, lake, engine.parallel_map, recompute)
@@ -122,7 +123,7 @@ def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary
 
     summary.note_runs(engine.run(project, "process", work))
     summary.note_check_flags(engine.run(project, "check", lambda: check_inputs(project, lake)))
-    summary.notes += update_side_files(project, lake)
+    engine.run(project, "meters", lambda: update_meters(project, lake, tallied_runs, recompute))
 
 
 def _savings_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:

@@ -8,10 +8,9 @@ import polars as pl
 
 from .. import warehouse
 from ..lake import Lake, open_lake
-from ..lake.index import WAITING
+from ..lake.index import LOG, WAITING
 from ..lake.store import is_busy
 from ..readers.project import Project
-from ..stages.calibration import unread_side_files
 from ..stages.ingest.scan_files import unread
 from ..stages.ingest.sources import Sources
 from ..stages.process.dependencies import ANY, PROCESSING_VERSION, current_dependencies
@@ -41,16 +40,18 @@ class Status:
 def status_of(project: Project) -> Status:
     """The status, without waiting for a running flow. Like any reader, it rebuilds a damaged database."""
     lake, database, running = open_lake(project), database_path(project), is_busy(project)
-    files, new = lake.index("files"), unread(Sources(project), lake.log_files())
-    side_files = unread_side_files(project, lake)
+    sources = Sources(project)
+    files, new = lake.index("files"), unread(sources, lake.known_files())
+    kinds = {mapping.kind for path in new for mapping in sources.of(path).values()}
+    kinds |= set(files.filter(status=WAITING)["kind"])
     calibrations, outdated, checks = _published_state(project) if database.exists() else ([], 0, [])
     current = database.exists() and warehouse.is_current(project, lake)
     runs = lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
     is_upgraded = lake.manifest.basis.get("version", PROCESSING_VERSION) != PROCESSING_VERSION
     behind = {
         **{f"the stage `{stage}` did not finish": not running for stage in unfinished_stages(project)},
-        "there are new or changed logs": bool(new) or WAITING in files["status"],
-        "there are new or changed meter or weather files": bool(side_files),
+        "there are new or changed logs": LOG in kinds,
+        "there are new or changed meter or weather files": bool(kinds - {LOG}),
         "some logs are read and not yet processed": lake.pending,
         "the runs were processed by an earlier release": is_upgraded,
         "a line, a train or a setting has changed": bool(lake.version) and _is_edited(project, lake, is_upgraded),
@@ -67,7 +68,7 @@ def status_of(project: Project) -> Status:
         newest_run_at=runs["arrival_time"].item(),
         running=running,
         behind=[reason for reason, applies in behind.items() if applies],
-        unread=[*new, *side_files],
+        unread=new,
         runs=runs["len"].item(),
         samples=sum(batch.samples for batch in lake.manifest.batches.values()),
         files=dict(files.group_by("status").len().sort("status").rows()),
@@ -90,5 +91,5 @@ def _is_edited(project: Project, lake: Lake, is_upgraded: bool) -> bool:
         # Only the digests of the files mean the same in both releases.
         return any(stored.get(key) != current[key] for key in (f"line{ANY}", f"train_type{ANY}"))
     sources = Sources(project)
-    wanted = ((file.wanted, sources.of(file.path).get(file.sheet)) for file in lake.log_files() if file.rows_read)
+    wanted = ((file.wanted, sources.wanted_for(file)) for file in lake.known_files() if file.rows_read)
     return current != stored or any(now and now.key != key for key, now in wanted)

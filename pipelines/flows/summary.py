@@ -11,11 +11,11 @@ from ...transforms.checks.findings import some_names
 from ...transforms.checks.train_values import TRAIN_FILE_CHECKS
 from ...transforms.flags import FLAGS
 from ..lake import Lake
-from ..lake.index import FAILED, SKIPPED, WAITING, among
+from ..lake.index import FAILED, LOG, SKIPPED, WAITING, among
 from ..readers.project import Project
 from ..stages.ingest.forget import Selection
 from ..stages.ingest.ingest_files import IngestResult
-from ..stages.meters.records import meter_failures, meter_warnings
+from ..stages.meters.records import meter_warnings
 from ..warehouse.published_findings import cached_findings
 from .unit_advice import advice_for_runs
 
@@ -102,7 +102,7 @@ class Summary:
             self.warnings.append(f"No [[source]] matches {counted(len(skipped), 'file')}: {some_names(skipped)}")
         if waiting := files.filter(status=WAITING)["path"].sort().to_list():
             self.warnings.append(f"{counted(len(waiting), 'file')} still being written: {some_names(waiting)}")
-        if files.is_empty():
+        if files.filter(kind=LOG).is_empty():
             self.warnings.append("There are no logs yet. Put the recorders' files in logs/.")
 
     def lines(self) -> list[str]:
@@ -162,6 +162,5 @@ def failures(lake: Lake) -> list[str]:
     runs = lake.index("partitions").drop_nulls("fault").select("partition", "fault")
     return [
         *(f"{path}{', ' if message.startswith('row ') else ': '}{message}" for path, message in files.iter_rows()),
-        *meter_failures(lake),
         *(f"the rows of {run} could not be processed ({fault}). They are kept." for run, fault in runs.iter_rows()),
     ]

@@ -16,6 +16,10 @@ WAITING = "waiting"
 SKIPPED = "skipped"
 FORGOTTEN = "forgotten"
 WITH_ROWS = (OK, ARCHIVED)
+# The kinds of file.
+LOG = "log"
+METER = "meter"
+WEATHER = "weather"
 CLOCK = pl.Datetime("us")  # as a log writes it, with no time zone
 
 
@@ -37,6 +41,7 @@ class LogFile(NamedTuple):
     message: str | None = None
     read_at: datetime | None = None
     revision: int = 0  # the manifest's, when its rows last came in or changed their meaning
+    kind: str = LOG
 
 
 FILES = pl.Schema(
@@ -85,7 +90,53 @@ TRIPS = pl.Schema(
     | {name: RUN_ENDS[name] for name in _KNOWN_BY}
 )
 
-SCHEMAS = {"files": FILES, "pieces": PIECES, "overlaps": OVERLAPS, "partitions": PARTITIONS, "trips": TRIPS}
+# The readings that one meter file has in one raw part for a vehicle, a quantity and a month of UTC, in order of time.
+METER_PIECES = pl.Schema(
+    {"file": pl.UInt32, "vehicle": pl.String, "quantity": pl.String, "month": TIME}
+    | {"part": pl.String, "rows": pl.UInt32, "start": pl.UInt32, "stop": pl.UInt32, "first": TIME, "last": TIME}
+    | {
+        "modified": pl.Int64,  # the file's time of change when it was read, in ns
+        "regenerates": pl.Boolean,  # some row has regenerated energy
+        "digest": pl.UInt64,
+    }
+)
+
+# The amounts per interval of one vehicle, quantity and month. With no interval, only the first two columns are set.
+METER_MONTHS = pl.Schema(
+    {
+        "contents": pl.UInt64,  # names it, and changes whenever its readings or their meaning do
+        **dict.fromkeys(("quantity", "vehicle", "part"), pl.String),
+        "rows": pl.Int64,
+        **dict.fromkeys(("start_time", "end_time"), TIME),
+        "runs": pl.UInt64,  # a digest of the runs among which it was divided
+    }
+)
+
+# How many intervals of a month have one kind of fault, and where the first is. See `stages/meters/findings.py`.
+METER_FINDINGS = pl.Schema(
+    {"contents": pl.UInt64}
+    | dict.fromkeys(("meter", "quantity", "kind", "path"), pl.String)
+    | {"time": TIME, "count": pl.Int64}
+)
+
+# A run's part of one month's readings, as sums that add up over months. See `stages/meters/shares.py`.
+METER_PORTIONS = pl.Schema(
+    {"contents": pl.UInt64}
+    | dict.fromkeys(("run_id", "quantity", "reading_group"), pl.String)
+    | dict.fromkeys(("amount", "overlap_s", "covered_s", "standing_s", "shared_s", "longest_s"), pl.Float64)
+)
+
+SCHEMAS = {
+    "files": FILES,
+    "pieces": PIECES,
+    "overlaps": OVERLAPS,
+    "partitions": PARTITIONS,
+    "trips": TRIPS,
+    "meter_pieces": METER_PIECES,
+    "meter_months": METER_MONTHS,
+    "meter_findings": METER_FINDINGS,
+    "meter_portions": METER_PORTIONS,
+}
 
 
 def files_frame(files: Iterable[LogFile]) -> pl.DataFrame:

@@ -34,7 +34,9 @@ class Manifest:
     compared: int = -1  # the revision up to which the table `overlaps` covers the files
     index: dict[str, str] = field(default_factory=dict)  # the part of each table in `index.py`
     mappings: dict[str, dict[str, Any]] = field(default_factory=dict)  # the `[[source]]` blocks in use, by key
-    raw: dict[str, int] = field(default_factory=dict)  # rows in each raw part
+    raw: dict[str, int] = field(default_factory=dict)  # rows in each raw part of logs
+    meter_raw: dict[str, int] = field(default_factory=dict)  # the same for meter files
+    meter_readings: dict[str, int] = field(default_factory=dict)  # rows in each part of amounts per interval
     basis: dict[str, str] = field(default_factory=dict)  # digests of the results' dependencies
     batches: dict[str, BatchParts] = field(default_factory=dict)
     records: dict[str, str] = field(default_factory=dict)
@@ -43,7 +45,8 @@ class Manifest:
 
     def parts(self) -> set[str]:
         computed = (name for batch in self.batches.values() for name in batch.parts.values())
-        return {*self.index.values(), *self.raw, *self.records.values(), *computed}
+        meters = (*self.meter_raw, *self.meter_readings)
+        return {*self.index.values(), *self.raw, *meters, *self.records.values(), *computed}
 
 
 def load_manifest(root: Path) -> Manifest:

@@ -7,14 +7,30 @@ import tempfile
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from ...transforms.schemas import RUN_ENDS, RUNS, TIME
 from ..parallel_map import map_in_threads
-from .index import CLOCK, FILES, PARTITIONS, PIECES, TRIPS, WITH_ROWS, LogFile
+from ..project.settings.meter import AMOUNTS
+from .index import (
+    ARCHIVED,
+    CLOCK,
+    FILES,
+    LOG,
+    METER,
+    OK,
+    PARTITIONS,
+    PIECES,
+    TRIPS,
+    WEATHER,
+    WITH_ROWS,
+    LogFile,
+    files_frame,
+)
 from .manifest import FORMAT, Manifest
+from .meter_parts import ENERGIES, as_meter_rows, write_meter_parts
 from .parts import DamagedPartError, read_part, write_part
 from .raw_parts import Origins, stored_sources
 
@@ -31,17 +47,24 @@ _RUN_KEYS = (
     | {name: RUNS[name] for name in ("samples", "distance_km")}
 )
 _FORGOTTEN_RUNS = dict.fromkeys(_TEXTS, pl.String) | {"first": TIME, "last": TIME}
-_RECORDS = ("run_keys", "forgotten_runs")
+_METER_FILES = {"path": pl.String, "version": pl.String}
+_RECORDS = ("run_keys", "forgotten_runs", "meter_files", "meter_rows", "meter_readings", "meter_state", "weather_file")
 
 
 def migrated(root: Path, manifest: Manifest, timezone: str) -> dict[str, Any]:
     """Write the new index. Returns the changes of the manifest, which the caller commits in one step."""
-    files = [LogFile(*row) for row in _stored(root, manifest.index.get("files"), FILES).iter_rows()]
-    kept = {file.file: file for file in files if file.status in WITH_ROWS}
+    kept = {file.file: file for file in _logs(root, manifest) if file.status in WITH_ROWS}
     origins = Origins(kept, stored_sources(manifest.mappings), timezone)
     pieces = map_in_threads(lambda part: origins.pieces(part, read_part(root, part)), list(manifest.raw), "Upgrading")
     changes = _changes(root, manifest, root)
     changes["index"]["pieces"] = write_part(root, "index", pl.concat([PIECES.to_frame(), *pieces]))
+    if versions := _meter_versions(root, manifest):
+        rows = read_part(root, manifest.records["meter_rows"])
+        stored = (
+            as_meter_rows(rows.slice(each.start, each.length), each.file.file, each.modified) for each in versions
+        )
+        changes["meter_raw"], meter_pieces = write_meter_parts(root, stored)
+        changes["index"]["meter_pieces"] = write_part(root, "index", meter_pieces)
     return changes
 
 
@@ -65,11 +88,18 @@ def _changes(root: Path, manifest: Manifest, folder: Path) -> dict[str, Any]:
     chapters = _stored(root, manifest.index.get("chapters"), _CHAPTERS)
     partitions = pl.concat([PARTITIONS.to_frame(), chapters.rename({"chapter": "partition"})], how="diagonal")
     tables = {"partitions": partitions.select(PARTITIONS.names()), "trips": _trips(root, manifest, chapters)}
+    others = [each.file for each in _meter_versions(root, manifest)]
+    others += _weather(root, manifest, manifest.next_file + len(others))
+    tables["files"] = files_frame([*_logs(root, manifest), *others])
+    # No month names this part, so the next processing replaces it.
+    readings = manifest.records.get("meter_readings")
     written = {table: write_part(folder, "index", frame) for table, frame in tables.items()}
     if folder != root:
         written = {table: str(folder / part) for table, part in written.items()}
     return {
         "format": FORMAT,
+        "next_file": manifest.next_file + len(others),
+        "meter_readings": {readings: 0} if readings else {},
         "index": {table: part for table, part in manifest.index.items() if table != "chapters"} | written,
         "records": {name: part for name, part in manifest.records.items() if name not in _RECORDS},
     }
@@ -77,6 +107,44 @@ def _changes(root: Path, manifest: Manifest, folder: Path) -> dict[str, Any]:
 
 def _stored(root: Path, part: str | None, schema: Any) -> pl.DataFrame:
     return read_part(root, part, schema=pl.Schema(schema)) if part else pl.DataFrame(schema=schema)
+
+
+def _logs(root: Path, manifest: Manifest) -> list[LogFile]:
+    return [LogFile(*row)._replace(kind=LOG) for row in _stored(root, manifest.index.get("files"), FILES).iter_rows()]
+
+
+class _MeterVersion(NamedTuple):
+    file: LogFile
+    start: int  # in the record `meter_rows`
+    length: int
+    modified: int
+
+
+def _meter_versions(root: Path, manifest: Manifest) -> list[_MeterVersion]:
+    """Each block of one path in `meter_rows` becomes a version of that file. A later block overrides an earlier one.
+
+    Their hashes are not known, so a file that is still there is read again, as a new version of its last block.
+    """
+    rows = _stored(root, manifest.records.get("meter_rows"), {"path": pl.String} | dict.fromkeys(AMOUNTS, pl.Float64))
+    readings = pl.any_horizontal(pl.col(ENERGIES).is_not_null()).cast(pl.Int64) + pl.col("fuel").is_not_null()
+    blocks = rows.group_by(block=pl.col("path").rle_id()).agg(pl.first("path"), pl.len(), readings=readings.sum())
+    blocks = blocks.sort("block").with_columns(is_last=pl.col("path").is_last_distinct())
+    present = dict(_stored(root, manifest.records.get("meter_files"), _METER_FILES).rows())
+    versions, start, modified = [], 0, 0
+    for block, path, length, count, is_last in blocks.iter_rows():
+        is_present = is_last and path in present
+        size, changed_ns = map(int, present[path].split(":")[:2]) if is_present else (0, 0)
+        modified = max(modified + 1, changed_ns)
+        file = LogFile(manifest.next_file + block, path, None, OK if is_present else ARCHIVED, size, "", kind=METER)
+        versions.append(_MeterVersion(file._replace(rows_read=count), start, length, modified))
+        start += length
+    return versions
+
+
+def _weather(root: Path, manifest: Manifest, number: int) -> list[LogFile]:
+    versions = _stored(root, manifest.records.get("weather_file"), {"version": pl.String})["version"]
+    sizes = [int(version.split(":")[0]) for version in versions if version]
+    return [LogFile(number, "weather.csv", None, OK, size, "", kind=WEATHER) for size in sizes]
 
 
 def _trips(root: Path, manifest: Manifest, chapters: pl.DataFrame) -> pl.DataFrame:

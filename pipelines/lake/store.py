@@ -15,7 +15,7 @@ from ...transforms import schemas
 from ...transforms.checks.flagging import RUN_FLAGS, with_check_flags
 from ..project.folder import ProjectFolder
 from . import savings_schema
-from .index import SCHEMAS, WITH_ROWS, LogFile, among
+from .index import LOG, SCHEMAS, WITH_ROWS, LogFile, among
 from .locking import is_locked, locked
 from .manifest import FORMAT, MANIFEST, BatchParts, Manifest, load_manifest, save_manifest
 from .migration import migrated, migrated_for_reading
@@ -142,9 +142,13 @@ class Lake:
             self._read[name] = read_part(self.root, name, schema=SCHEMAS[table])
         return self._read[name]
 
+    def known_files(self) -> list[LogFile]:
+        """The files of every kind."""
+        return [LogFile(*row) for row in self.index("files").iter_rows()]
+
     def log_files(self, numbers: pl.Series | None = None) -> list[LogFile]:
         files = self.index("files") if numbers is None else self.index("files").filter(among("file", numbers))
-        return [LogFile(*row) for row in files.iter_rows()]
+        return [LogFile(*row) for row in files.filter(kind=LOG).iter_rows()]
 
     def files(self) -> pl.DataFrame:
         """Every file that the lake knows, with its status."""
@@ -154,7 +158,8 @@ class Lake:
             .join(rejected, on="file", how="left", maintain_order="left")
             .with_columns(pl.col("rows_rejected").fill_null(0))
             .select(
-                "file", "path", "sheet", "status", "rows_read", "rows_rejected", "message", "bytes", "sha256", "read_at"
+                *("file", "path", "sheet", "kind", "status", "rows_read", "rows_rejected"),
+                *("message", "bytes", "sha256", "read_at"),
             )
         )
 

@@ -4,45 +4,19 @@ import numpy as np
 import polars as pl
 
 from ..lake import Lake
-from ..readers.project import Project
+from ..lake.index import WEATHER
 
-FILE = "weather.csv"
 SLOT_S = 900
 REACH_S = 86_400  # a reading says nothing about times further away than this
 _WEATHER = pl.Schema({"slot": pl.Int64, "temperature_c": pl.Float64})
-_VERSION = pl.Schema({"version": pl.String})
 
 
 def stored_weather(lake: Lake) -> pl.DataFrame:
-    stored = lake.record("weather")
+    stored = lake.record(WEATHER)
     return _WEATHER.to_frame() if stored is None else stored
 
 
-def _version(project: Project) -> str:
-    stat = (project.root / FILE).stat() if (project.root / FILE).is_file() else None
-    return f"{stat.st_size}:{stat.st_mtime_ns}:{project.settings.timezone}" if stat else ""
-
-
-def weather_has_changed(project: Project, lake: Lake) -> bool:
-    known = lake.record("weather_file")
-    return _version(project) != ("" if known is None else known.item())
-
-
-def update_weather(project: Project, lake: Lake) -> bool:
-    """Store the file if it has changed, and return whether it has. Like a line, it no longer counts once deleted."""
-    if not weather_has_changed(project, lake):
-        return False
-    version, slots = _version(project), _WEATHER.to_frame()
-    if version:
-        from ..readers.meters import read_weather
-
-        slots = _by_slot(read_weather(project.root / FILE, project.settings.timezone))
-    lake.put_record("weather", slots)
-    lake.put_record("weather_file", pl.DataFrame({"version": [version]}, _VERSION))
-    return True
-
-
-def _by_slot(readings: pl.DataFrame) -> pl.DataFrame:
+def by_slot(readings: pl.DataFrame) -> pl.DataFrame:
     """Linear between readings that are within reach of each other; else the nearest reading, as far as it reaches."""
     if readings.is_empty():
         return _WEATHER.to_frame()

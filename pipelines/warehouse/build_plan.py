@@ -56,7 +56,7 @@ def _digest_of(given: pl.DataFrame | Parts | Computed) -> str:
 
 
 def _weighted_parts(lake: Lake) -> dict[str, int]:
-    """The parts behind the growing tables, with their weights. Only `phases` counts, as it is most of the file.
+    """The parts behind the growing tables, with their weights. `phases` and readings are most of the file.
 
     A key has the form TABLE/FILE/BATCH. The last field changes with the batch's processed parts and its checks' flags,
     so that all rows of the batch are then replaced together.
@@ -66,7 +66,8 @@ def _weighted_parts(lake: Lake) -> dict[str, int]:
         processed = digest([batch.parts.get(table) for table in (*TABLES, CHECK_FLAGS)])[:8]
         for table in sources & batch.parts.keys():
             weights[f"{batch.parts[table]}/{processed}"] = batch.samples if table == "phases" else 0
-    return weights
+    readings = lake.manifest.meter_readings
+    return weights | {f"meter_readings/{part.split('/')[1]}/": rows for part, rows in readings.items()}
 
 
 def plan_whole(inputs: Inputs, new: Stamp) -> BuildPlan:
@@ -107,6 +108,8 @@ def _preparation(outdated: set[str]) -> str:
             continue
         if source == "rejected":  # these rows belong to no run
             condition = 'NOT EXISTS (FROM kept_rejected AS kept WHERE kept.file = old.file AND kept."row" = old."row")'
+        elif source == "meter_readings":
+            condition = "NOT EXISTS (FROM kept_meter_readings AS kept WHERE kept.contents = old.batch)"
         elif source in TABLES:
             condition = "run_id IN (SELECT run_id FROM outdated_runs)"
         else:

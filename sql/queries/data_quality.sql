@@ -48,7 +48,7 @@ findings (place, topic, finding, n, note) AS (
 totals (topic, total) AS (
     SELECT 'files', count(*) FROM files
     UNION ALL
-    SELECT 'rows', coalesce(sum(rows_read), 0) FROM files
+    SELECT 'rows', coalesce(sum(rows_read), 0) FROM files WHERE kind = 'log'
     UNION ALL
     SELECT 'runs', count(*) FROM runs
     UNION ALL

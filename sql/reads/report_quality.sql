@@ -5,9 +5,9 @@ WITH findings (place, finding, n, total, note) AS (
     WHERE status NOT IN ('ok', 'archived')
     GROUP BY status
     UNION ALL
-    SELECT 2, 'Log rows used', coalesce(sum(samples), 0), (SELECT sum(rows_read) FROM files), NULL FROM runs
+    SELECT 2, 'Log rows used', coalesce(sum(samples), 0), (SELECT sum(rows_read) FROM files WHERE kind = 'log'), NULL FROM runs
     UNION ALL
-    SELECT 3, 'Log rows not used', count(*), (SELECT sum(rows_read) FROM files), upper(reason[1]) || reason[2:] || '.'
+    SELECT 3, 'Log rows not used', count(*), (SELECT sum(rows_read) FROM files WHERE kind = 'log'), upper(reason[1]) || reason[2:] || '.'
     FROM rejected_rows
     GROUP BY reason
     UNION ALL

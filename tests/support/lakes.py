@@ -122,7 +122,7 @@ def results(folder):
     lake = lake_of(folder)
     tables = {table: lake.scan(table).sort(keys).collect() for table, keys in RESULTS.items()}
     rejected = lake.scan("rejected").collect()
-    assert len(tables["samples"]) + len(rejected) == lake.files()["rows_read"].sum()
+    assert len(tables["samples"]) + len(rejected) == lake.files().filter(kind="log")["rows_read"].sum()
     assert not rejected.select("file", "row").is_duplicated().any()
     assert tables["runs"]["run_id"].is_unique().all()
     tables["runs"] = tables["runs"].drop("log_run_id")

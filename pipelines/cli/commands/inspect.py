@@ -38,6 +38,7 @@ def command(
 
 
 def _setting(file: Path, folder: Path | None) -> "Setting":
+    from ...lake.index import LOG
     from ...project.folder import LOGS, SETTINGS_FILE
     from ...readers.inspection.block import Setting
     from ...readers.project import open_project
@@ -52,7 +53,7 @@ def _setting(file: Path, folder: Path | None) -> "Setting":
     names = [place.relative_to(root.absolute()).as_posix()] if place.is_relative_to(root.absolute()) else []
     names += [] if place.is_relative_to(root.absolute() / LOGS) else [f"{LOGS}/{place.name}"]
     mappings = [Sources(project).of(name) for name in names] if project.settings.source else []
-    source = next((mapping.source for found in mappings for mapping in found.values()), None)
+    source = next((mapping.source for found in mappings for mapping in found.values() if mapping.kind == LOG), None)
     return Setting(root, project.settings.timezone, tuple(project.line_paths), tuple(project.train_paths), source)
 
 

@@ -15,6 +15,9 @@ def read_meter_file(path: Path, meter: Meter, timezone: str) -> pl.DataFrame:
     if rows["vehicle"].count() and rows["vehicle"].has_nulls() and meter.vehicle is None:
         row = rows.filter(pl.col("vehicle").is_null())["row"][0]
         raise DrawbarError(f"{path}, row {row}: names no vehicle. Fill in that cell.")
+    # Most files repeat no time, and hashes show that at a fraction of the cost.
+    if rows.select("vehicle", "time").hash_rows().n_unique() == len(rows):
+        return rows
     rows = rows.unique(["vehicle", "time", *AMOUNTS], keep="first", maintain_order=True)
     conflicting = pl.any_horizontal(pl.col(name).count().over("vehicle", "time") > 1 for name in AMOUNTS)
     if len(conflicts := rows.filter(conflicting).sort("vehicle", "time", "row")):

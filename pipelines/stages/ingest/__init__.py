@@ -1,1 +1,1 @@
-"""The ingest stage: finds new and changed log files, and reads them into the lake."""
+"""The ingest stage: finds new and changed logs, meter files and weather, and reads them into the lake."""

@@ -6,6 +6,7 @@ from operator import attrgetter
 from ...lake.index import DUPLICATE, FAILED, FORGOTTEN, OK, SKIPPED, WAITING, WITH_ROWS, LogFile
 from .loading import UNSELECTED_NOTE
 from .scan_files import DiskFile
+from .sources import Sources
 
 # The fields that a known file takes from the disk. They are compared first, because most files have not changed.
 _FIELDS = ("path", "stamp", "status", "wanted", "mapping")
@@ -27,20 +28,22 @@ def copy_note(original: LogFile) -> str:
     return f"the same bytes as {original.path}" + (", which is forgotten." if original.status == FORGOTTEN else ".")
 
 
-def match(found: list[DiskFile], known: list[LogFile], next_file: int, retry: bool) -> Matched:
+def match(sources: Sources, found: list[DiskFile], known: list[LogFile], next_file: int, retry: bool) -> Matched:
     """A file that failed is read again when it or its mapping has changed, or with `retry`."""
-    stored = {(file.sha256, file.sheet): file for file in known if file.status in (*WITH_ROWS, FORGOTTEN)}
+    kept = [file for file in known if file.status in (*WITH_ROWS, FORGOTTEN)]
+    stored = {sources.identity(file): file for file in kept if file.sha256}
+    at_path = {(sources.identity(file), file.path): file for file in kept if file.sha256}
     unread = {(file.path, file.sheet): file for file in known if file.status not in (*WITH_ROWS, FORGOTTEN)}
-    matched = Matched(next_file, {file.file: file for file in stored.values()})
-    matched.away = {file.file for file in stored.values() if file.status in WITH_ROWS}
+    matched = Matched(next_file, {file.file: file for file in kept})
+    matched.away = {file.file for file in kept if file.status in WITH_ROWS}
     taken = {item.path for item in found}
 
     def has_same_path(item: DiskFile) -> bool:
-        original = stored.get((item.sha256, item.sheet))
-        return original is not None and original.path == item.path
+        return (sources.identity(item), item.path) in at_path
 
     for item in sorted(found, key=lambda item: not has_same_path(item)):
-        original = stored.get((item.sha256, item.sheet)) if item.mapping else None
+        identity = sources.identity(item)
+        original = at_path.get((identity, item.path), stored.get(identity)) if item.mapping else None
         before = unread.get((item.path, item.sheet))
         if original is None:
             _add(matched, item, before, _entry_for_unknown(item, before, retry))
@@ -88,7 +91,9 @@ def _entry_for_unknown(item: DiskFile, before: LogFile | None, retry: bool) -> L
 
 
 def _entry(item: DiskFile, status: str, message: str | None = None) -> LogFile:
-    entry = LogFile(0, item.path, item.sheet, status, item.bytes, item.stamp, item.sha256, message=message)
+    entry = LogFile(
+        0, item.path, item.sheet, status, item.bytes, item.stamp, item.sha256, message=message, kind=item.kind
+    )
     if item.mapping is None:
         return entry
     head = item.heads[-1] if item.heads else None

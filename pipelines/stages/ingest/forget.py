@@ -1,4 +1,4 @@
-"""Taking files and runs out of the warehouse on purpose. The log files themselves are never touched."""
+"""Taking files and runs out of the warehouse on purpose. The files themselves are never touched."""
 
 import difflib
 import os
@@ -11,11 +11,11 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ...lake.index import ARCHIVED, DUPLICATE, FAILED, FORGOTTEN, WITH_ROWS, LogFile, among
 from ...lake.store import Lake
+from ...project.zone_rules import to_local
 from ...readers.project import Project
+from .scan_files import hash_prefix
 from .sources import glob_pattern
 from .transaction import Transaction
-
-_FORGETTABLE = (*WITH_ROWS, FAILED)
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,12 @@ class Selection:
 
 
 def choose(project: Project, lake: Lake, names: list[str], archived: bool, before: datetime | None) -> Selection:
-    """Select by `names`: files, folders, patterns, run ids or keys. `archived` and `before` narrow the files down."""
-    files = [file for file in lake.log_files() if file.status in _FORGETTABLE and file.sha256]
+    """Select by `names`: files, folders, patterns, run ids or keys. `archived` and `before` narrow the files down.
+
+    Without names only logs are selected, so that clearing out old logs takes no meter readings with it.
+    """
+    files = lake.known_files() if names else lake.log_files()
+    files = [file for file in files if file.status in WITH_ROWS or (file.status == FAILED and file.sha256)]
     runs = lake.index("trips").filter("is_run", ~pl.col("forgotten"), pl.col("partition").is_not_null())
     narrowed = archived or before is not None
     if names:
@@ -36,14 +40,14 @@ def choose(project: Project, lake: Lake, names: list[str], archived: bool, befor
     if archived:
         files = [file for file in files if file.status == ARCHIVED]
     if before is not None:
-        ended = _ended_before(lake, before)
+        ended = _ended_before(lake, before, project.settings.timezone)
         files = [file for file in files if file.file in ended]
     return Selection(files, runs if names else runs.clear())
 
 
 def choose_forgotten(project: Project, lake: Lake, names: list[str]) -> Selection:
     """Select by `names` among the forgotten files and runs."""
-    files = [file for file in lake.log_files() if file.status == FORGOTTEN]
+    files = [file for file in lake.known_files() if file.status == FORGOTTEN]
     return Selection(*_named(project, lake, names, files, lake.index("trips").filter("forgotten")))
 
 
@@ -80,18 +84,20 @@ def _matching(project: Project, name: str, files: list[LogFile]) -> list[LogFile
 
 
 def _no_match_message(project: Project, lake: Lake, name: str, known: list[str]) -> str:
-    for file in _matching(project, name, lake.log_files()):
+    for file in _matching(project, name, lake.known_files()):
         if file.status == DUPLICATE:
-            return f"{file.path} has no runs of its own: it has {file.message} Name that file."
+            return f"{file.path} has no rows of its own: it has {file.message} Name that file."
         return f"{file.path} has the status `{file.status}`, so there is nothing to do for it."
     nearest = difflib.get_close_matches(name, known[:20_000], n=1)
     hint = f'Did you mean "{nearest[0]}"?' if nearest else "The tables `files` and `runs` list them."
     return f'No such file or run: "{name}". {hint} Nothing was changed.'
 
 
-def _ended_before(lake: Lake, before: datetime) -> set[int]:
+def _ended_before(lake: Lake, before: datetime, timezone: str) -> set[int]:
     """The files whose own clock says that they ended before `before`."""
-    ends = lake.index("pieces").group_by("file").agg(pl.col("last").max())
+    readings = lake.index("meter_pieces").select("file", "last")
+    readings = readings.with_columns(last=to_local(readings["last"], timezone))
+    ends = pl.concat([lake.index("pieces").select("file", "last"), readings]).group_by("file").agg(pl.col("last").max())
     return set(ends.filter(pl.col("last") < before)["file"])
 
 
@@ -100,10 +106,18 @@ def forget(project: Project, lake: Lake, choice: Selection) -> None:
     if choice.files:
         transaction = Transaction(project, lake)
         for file in choice.files:
-            transaction.files[file.file] = file._replace(status=FORGOTTEN, rows_read=0, message=None)
+            transaction.files[file.file] = _hashed(project, file)._replace(status=FORGOTTEN, rows_read=0, message=None)
         transaction.commit(min_live_share=1)
     if len(choice.runs):
         _mark_trips(lake, choice.runs, forgotten=True)
+
+
+def _hashed(project: Project, file: LogFile) -> LogFile:
+    """A file whose hash is not known gets that of the disk, or else the next ingest would read it again."""
+    path = project.root / file.path
+    if file.sha256 or file.status == ARCHIVED or not path.is_file():
+        return file
+    return file._replace(sha256=hash_prefix(path, file.bytes))
 
 
 def restore(project: Project, lake: Lake, choice: Selection) -> None:

@@ -1,4 +1,4 @@
-"""Bringing the lake up to date with the log files: read what is new, and mark the runs that it touches."""
+"""Bringing the lake up to date with the files of every kind: read what is new, and mark what it touches."""
 
 import logging
 from collections import Counter
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...lake.index import ARCHIVED, DUPLICATE, FAILED, OK, WAITING, LogFile, among
+from ...lake.index import ARCHIVED, DUPLICATE, FAILED, LOG, OK, WAITING, LogFile, among
 from ...lake.parts import read_part
 from ...lake.store import Lake
 from ...parallel_map import ParallelMap, map_in_threads
@@ -15,7 +15,7 @@ from ..process.dependencies import PROCESSING_VERSION
 from ..timelines.partitions import assign_partitions
 from ..timelines.recordings import in_recordings
 from .file_matching import Matched, copy_note, match
-from .loading import plan_loads, read_load
+from .kinds import KINDS
 from .remapping import fit_mapping
 from .scan_files import scan_files
 from .sources import Sources, mapping_of
@@ -26,12 +26,12 @@ log = logging.getLogger(__name__)
 
 # A partition is processed at once, and this many rows fit in 2 GiB: 34 days at one row per second.
 MAX_RUN_ROWS = 3_000_000
-_KEPT_NOTE = "an earlier version, whose runs stay until the new one can be read."
+_KEPT_NOTE = "an earlier version, whose rows stay until the new one can be read."
 
 
 @dataclass(frozen=True)
 class IngestResult:
-    files: tuple[int, ...] = ()  # the numbers of those that were read
+    files: tuple[int, ...] = ()  # the numbers of the logs that were read
     rows_read: int = 0
     replaced: int = 0  # files that grew or were corrected
     moved: int = 0
@@ -47,23 +47,28 @@ def ingest_files(
     transaction, sources = Transaction(project, lake), Sources(project)
     known = list(transaction.before.values())
     retry = retry or lake.manifest.basis.get("version", PROCESSING_VERSION) != PROCESSING_VERSION
-    matched = match(scan_files(sources, known), known, lake.manifest.next_file, retry)
+    matched = match(sources, scan_files(sources, known), known, lake.manifest.next_file, retry)
     transaction.files = matched.files
     transaction.sources |= {key: mapping.source for key, mapping in sources.mappings.items()}
-    _read(project, transaction, parallel_map)
+    for name, kind in KINDS.items():
+        if waiting := [file for file in transaction.files.values() if file.status == WAITING and file.kind == name]:
+            kind.read(sources, transaction, waiting, parallel_map)
     fresh = [transaction.files[number] for number in matched.heads if transaction.files[number].status == OK]
-    _mark_duplicates(transaction, fresh)
+    _mark_duplicates(sources, transaction, fresh)
     fresh = [file for file in fresh if transaction.files[file.file].status == OK]
-    versions = compare_versions(project, transaction, matched, fresh)
+    versions = compare_versions(
+        sources, transaction, matched, fresh, {name: kind.compare for name, kind in KINDS.items()}
+    )
     if _refuse_long_timelines(project, transaction, fresh, versions):
         fresh = [file for file in fresh if transaction.files[file.file].status == OK]
         versions = [each for each in versions if transaction.files[each.new].status == OK]
     replaced = {each.old: each.new for each in versions if each.replaces_all}
     changed = sum(transaction.files[old].sha256 != transaction.files[new].sha256 for old, new in replaced.items())
-    notes = [note for each in versions if each.old not in replaced for note in each.apply(transaction)]
+    notes = _describe(fresh)
+    notes += [note for each in versions if each.old not in replaced for note in each.apply(transaction)]
     for number in replaced:
         del transaction.files[number]
-    _archive(transaction, sorted(matched.away - replaced.keys()), sources)
+    notes += _archive(transaction, sorted(matched.away - replaced.keys()), sources)
     new_statuses = Counter(
         file.status
         for number, file in transaction.files.items()
@@ -71,23 +76,15 @@ def ingest_files(
     )
     _keep_repeated_failures(transaction, matched)
     transaction.commit(next_file=None if transaction.files == transaction.before else matched.next_file)
-    rows = sum(file.rows_read for file in fresh)
-    numbers = tuple(file.file for file in fresh)
+    rows = sum(file.rows_read for file in fresh if file.kind == LOG)
+    numbers = tuple(file.file for file in fresh if file.kind == LOG)
     counts = changed, len(matched.moved), new_statuses[DUPLICATE], new_statuses[ARCHIVED]
     return IngestResult(numbers, rows, *counts, tuple(notes))
 
 
-def _read(project: Project, transaction: Transaction, parallel_map: ParallelMap) -> None:
-    waiting = [file for file in transaction.files.values() if file.status == WAITING]
-    loads = parallel_map(
-        read_load,
-        plan_loads(project.root.resolve(), transaction.lake.root, waiting, transaction.sources),
-        "Reading logs",
-    )
-    for loaded in loads:
-        transaction.files |= {file.file: file for file in loaded.files}
-        transaction.raw |= loaded.parts
-    transaction.pieces = pl.concat([transaction.pieces, *(loaded.pieces for loaded in loads)])
+def _describe(fresh: list[LogFile]) -> list[str]:
+    by_kind = ((kind, [file for file in fresh if file.kind == name]) for name, kind in KINDS.items())
+    return [kind.describe(files) for kind, files in by_kind if files and kind.describe]
 
 
 def _keep_repeated_failures(transaction: Transaction, matched: Matched) -> None:
@@ -101,11 +98,11 @@ def _keep_repeated_failures(transaction: Transaction, matched: Matched) -> None:
             transaction.files[old.file] = old
 
 
-def _mark_duplicates(transaction: Transaction, fresh: list[LogFile]) -> None:
+def _mark_duplicates(sources: Sources, transaction: Transaction, fresh: list[LogFile]) -> None:
     """Of new files with the same bytes, only the first readable one is used."""
-    originals: dict[tuple[str | None, str | None], LogFile] = {}
+    originals: dict[tuple, LogFile] = {}
     for file in fresh:
-        original = originals.setdefault((file.sha256, file.sheet), file)
+        original = originals.setdefault(sources.identity(file), file)
         if original is not file:
             transaction.files[file.file] = file._replace(
                 status=DUPLICATE, rows_read=0, message=copy_note(original), read_at=None
@@ -134,23 +131,28 @@ def _refuse_long_timelines(
     return not long.is_empty()
 
 
-def _archive(transaction: Transaction, away: list[int], sources: Sources) -> None:
-    """Archived files keep their rows, with the newest mapping that their stored columns allow."""
+def _archive(transaction: Transaction, away: list[int], sources: Sources) -> list[str]:
+    """Archived files keep their rows, with the newest mapping that their stored columns allow. Returns notes."""
     unread = {file.path for file in transaction.files.values() if file.status in (FAILED, WAITING)}
-    edited = []
+    edited, notes = [], []
     for number in away:
         file = transaction.files[number]
         if file.status == OK and file.path in unread:
             transaction.files[number] = file._replace(message=_KEPT_NOTE)
             continue
+        if not KINDS[file.kind].archives:
+            del transaction.files[number]
+            notes.append(f"{file.path} is gone, and no longer used.")
+            continue
         file = file._replace(status=ARCHIVED, message=None if file.message == _KEPT_NOTE else file.message)
-        wanted = sources.of(file.path).get(file.sheet)
+        wanted = sources.wanted_for(file)
         if wanted and wanted.key != file.wanted and file.rows_read:
             file = file._replace(wanted=wanted.key)
-            edited.append(number)
+            edited += [number] * (file.kind == LOG)
         transaction.files[number] = file
     if edited:
         _remap(transaction, edited)
+    return notes
 
 
 def _remap(transaction: Transaction, numbers: list[int]) -> None:

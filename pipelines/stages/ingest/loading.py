@@ -1,7 +1,6 @@
-"""Reading a load of files into raw parts. Loads are independent of each other."""
+"""Reading a load of logs into raw parts. Loads are independent of each other."""
 
 import logging
-import os
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,11 +13,11 @@ import polars as pl
 
 from ....models.errors import DrawbarError, describe_error
 from ....models.plurals import counted
-from ...lake.index import FAILED, OK, WAITING, LogFile
+from ...lake.index import LogFile
 from ...lake.raw_parts import RawWriter, stem_of
 from ...project.settings.source import Source
 from ...readers.logs import SMALL_BYTES, read_log, read_logs, without_unselected
-from .scan_files import stamp_of
+from .outcomes import UnreadableError, as_failed, as_read, reading
 
 log = logging.getLogger(__name__)
 
@@ -42,12 +41,6 @@ class Loaded:
     files: list[LogFile]
     parts: dict[str, int]
     pieces: pl.DataFrame
-
-
-class _Unreadable(Exception):
-    def __init__(self, message: str, lasting: bool = True) -> None:
-        super().__init__(message)
-        self.lasting = lasting  # the same bytes would fail again
 
 
 def plan_loads(project: Path, lake: Path, files: list[LogFile], sources: dict[str, Source]) -> list[Load]:
@@ -107,37 +100,19 @@ def _read_file(file: LogFile, load: Load, writer: RawWriter, ready: Outcome | No
             if not usable:
                 reasons.update(chunk["reason"].head(100))
         if rows and not usable:
-            raise _Unreadable(f"none of its {rows:,} rows can be used: {reasons.most_common(1)[0][0]}.")
-    except _Unreadable as error:
+            raise UnreadableError(f"none of its {rows:,} rows can be used: {reasons.most_common(1)[0][0]}.")
+    except UnreadableError as error:
         writer.drop(file.file)
-        if _has_changed(load.project / file.path, file.stamp):
-            return file._replace(status=WAITING, sha256=None, message="still being written; the next run reads it.")
-        return file._replace(status=FAILED, sha256=file.sha256 if error.lasting else None, message=str(error))
-    message = None if rows else "has no rows."
+        return as_failed(load.project, file, error)
+    file = as_read(file, rows)
     if unselected:
-        message = f"{counted(unselected, 'row')} {UNSELECTED_NOTE}"
-        log.info("%s: %s", file.path, message)
-    return file._replace(status=OK, rows_read=rows, message=message)
+        file = file._replace(message=f"{counted(unselected, 'row')} {UNSELECTED_NOTE}")
+        log.info("%s: %s", file.path, file.message)
+    return file
 
 
 def _chunks(project: Path, path: str, source: Source, ready: Outcome | None) -> Iterator[pl.DataFrame]:
-    try:
+    with reading(project, path) as file:
         if isinstance(ready, DrawbarError):
             raise ready
-        yield from ready or read_log(project / path, source)
-    except DrawbarError as error:
-        message = str(error).removeprefix(str(project / path)).lstrip(":, ")
-        raise _Unreadable(message.replace(f"{project}{os.sep}", "")) from None
-    except OSError as error:
-        raise _Unreadable(f"cannot be read ({error.strerror or error}).", lasting=False) from None
-    except MemoryError:
-        raise
-    except (Exception, pl.exceptions.PanicException) as error:
-        raise _Unreadable(f"cannot be read ({describe_error(error)}).", lasting=False) from None
-
-
-def _has_changed(path: Path, stamp: str) -> bool:
-    try:
-        return stamp_of(path.stat()) != stamp
-    except FileNotFoundError:
-        return True
+        yield from ready or read_log(file, source)

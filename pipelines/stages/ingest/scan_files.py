@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ...lake.index import LogFile
+from ...lake.index import LOG, OK, WEATHER, LogFile
 from ...parallel_map import MAX_THREADS, map_in_threads
 from .sources import Mapping, Sources
 
@@ -27,10 +27,18 @@ class DiskFile(NamedTuple):
     heads: tuple[str, ...] = ()  # see `_contents`; only the last is known of a file that has not changed
     error: str | None = None  # why it could not be opened
 
+    @property
+    def kind(self) -> str:
+        return self.mapping.kind if self.mapping else LOG
+
 
 def stamp_of(stat: os.stat_result) -> str:
     """It includes the status change time, because copy tools can keep a corrected file's size and time."""
     return f"{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"
+
+
+def modified_ns(stamp: str) -> int:
+    return int(stamp.split(":")[1])
 
 
 def _prefix_hashes(path: Path, lengths: list[int]) -> list[str]:
@@ -80,7 +88,7 @@ def scan_files(sources: Sources, known: Iterable[LogFile]) -> list[DiskFile]:
     changed = [path for path in stats if mappings[path] and path not in contents]
     count = max(min(len(changed), MAX_THREADS), len(changed) // _FILES_A_JOB)
     jobs = [changed[start::count] for start in range(count)]
-    for opened in map_in_threads(open_all, jobs, "Looking for new logs"):
+    for opened in map_in_threads(open_all, jobs, "Looking for new files"):
         contents |= opened
     return [
         DiskFile(_printable(path), sheet, stats[path].st_size, stamp_of(stats[path]), mapping, **contents.get(path, {}))
@@ -106,6 +114,7 @@ def unread(sources: Sources, known: Iterable[LogFile]) -> list[str]:
         place = (path, stat.st_size)
         return place in sizes and (*place, _contents(sources.root / path, stat.st_size).get("sha256", "")) in hashes
 
-    return sorted(
-        _printable(path) for path, stat in sources.walk().items() if sources.of(path) and not is_known(path, stat)
-    )
+    stats = sources.walk()
+    deleted = {file.path for file in known if file.kind == WEATHER and file.status == OK} - stats.keys()
+    changed = (_printable(path) for path, stat in stats.items() if sources.of(path) and not is_known(path, stat))
+    return sorted([*changed, *deleted])

@@ -1,4 +1,4 @@
-"""Which files the `[[source]]` blocks name, and the mappings in the form that the lake stores."""
+"""Which files a project reads and as what kind, and the mappings in the form that the lake stores."""
 
 import os
 import re
@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, Protocol
 
 from ....models.errors import DrawbarError
 from ...digest import digest
+from ...lake.index import LOG, METER, WEATHER, LogFile
 from ...project.folder import LOGS
+from ...project.settings.meter import Meter
 from ...project.settings.source import Source
 from ...readers.logs import is_log, reading_key
 from ...readers.logs.reading import EVERY_SHEET
@@ -19,6 +21,7 @@ from ...readers.project import Project
 
 # What browsers, FTP clients and copy tools call a file until it is complete.
 UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
+WEATHER_FILE = "weather.csv"
 _WILDCARD = re.compile(r"(\*\*/|\*\*|\*|\?|\[!?[^\]/]+\])")
 _MEANINGS = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
 
@@ -31,11 +34,33 @@ class Mapping:
     stored: dict[str, Any]
     key: str
     reading: str
+    kind: str = LOG
+
+
+class FileEntry(Protocol):
+    """A file on the disk or in the lake."""
+
+    @property
+    def kind(self) -> str: ...
+    @property
+    def path(self) -> str: ...
+    @property
+    def sheet(self) -> str | None: ...
+    @property
+    def sha256(self) -> str | None: ...
 
 
 def mapping_of(source: Source) -> Mapping:
     stored = source.model_dump(mode="json", exclude_defaults=True, exclude={"files"})
     return Mapping(source, stored, digest(stored), digest(reading_key(source)))
+
+
+def _normalized_mapping(kind: str, source: Source, timezone: str, settings: object = None) -> Mapping:
+    """For files that are stored in UTC and canonical units, and so are read again when any key of `source` changes."""
+    stored = mapping_of(source).stored
+    return Mapping(
+        source, stored, digest([kind, stored, settings]), digest([stored, source.timezone or timezone]), kind
+    )
 
 
 def glob_pattern(glob: str) -> re.Pattern[str]:
@@ -64,26 +89,58 @@ def _may_be_log(name: str) -> bool:
 
 
 class Sources:
-    """A project's sources, in their order."""
+    """A project's weather file, meters and sources. The first of them that matches a path decides."""
 
     def __init__(self, project: Project) -> None:
         self.root = project.root
         self._folders = {LOGS}
         self._matchers: list[tuple[re.Pattern[str], Mapping]] = []
-        self._not_logs = [glob_pattern(self._glob(meter.files)) for meter in project.settings.meter]
-        self._not_logs.append(glob_pattern("weather.csv"))
+        self.meters, timezone = project.settings.meter, project.settings.timezone
+        self._weather = _normalized_mapping(WEATHER, Source(), timezone)
+        self._meters = [
+            (
+                self._watch(meter.files),
+                meter,
+                _normalized_mapping(METER, meter.as_source(), timezone, meter.model_dump()),
+            )
+            for meter in self.meters
+        ]
         for source in project.settings.source or (Source(),):
-            glob = self._glob(source.files)
-            self._folders.add(PurePosixPath(_WILDCARD.split(glob)[0] + "_").parent.as_posix())
-            self._matchers.append((glob_pattern(glob), mapping_of(with_preset(source, self.root))))
+            self._matchers.append((self._watch(source.files), mapping_of(with_preset(source, self.root))))
         self.mappings = {mapping.key: mapping for _, mapping in self._matchers}
 
-    def _glob(self, files: str) -> str:
+    def _watch(self, files: str) -> re.Pattern[str]:
+        """The pattern of these files. Their folder is searched from now on."""
         glob = PurePosixPath(files.replace("\\", "/")).as_posix()
-        return f"{glob}/**" if (self.root / glob).is_dir() else glob
+        glob = f"{glob}/**" if (self.root / glob).is_dir() else glob
+        self._folders.add(PurePosixPath(_WILDCARD.split(glob)[0] + "_").parent.as_posix())
+        return glob_pattern(glob)
+
+    def meter_of(self, path: str) -> Meter | None:
+        """The first `[[meter]]` that matches a path, which need not exist any more."""
+        return next((meter for pattern, meter, _ in self._meters if pattern.fullmatch(path)), None)
+
+    def owner(self, file: FileEntry) -> tuple[str, str | None]:
+        """The same bytes are the same rows only for files of one kind, to which the settings give the same vehicle."""
+        meter = self.meter_of(file.path) if file.kind == METER else None
+        return file.kind, meter.vehicle if meter else None
+
+    def identity(self, file: FileEntry) -> tuple:
+        """The same for a file and its copies."""
+        return self.owner(file), file.sha256, file.sheet
+
+    def wanted_for(self, file: LogFile) -> Mapping | None:
+        """The mapping that the settings give a known file now."""
+        mapping = self.of(file.path).get(file.sheet)
+        return mapping if mapping and mapping.kind == file.kind else None
 
     def of(self, path: str) -> dict[str | None, Mapping]:
         """A file's mappings, by sheet: the first source that matches, and any later ones that name other sheets."""
+        if path.lower() == WEATHER_FILE:
+            return {None: self._weather}
+        for pattern, _, mapping in self._meters:
+            if pattern.fullmatch(path):
+                return {None: mapping}
         found: dict[str | None, Mapping] = {}
         for pattern, mapping in self._matchers:
             sheet = mapping.source.sheet
@@ -92,18 +149,16 @@ class Sources:
         return found
 
     def walk(self) -> dict[str, os.stat_result]:
-        """The files that may be logs: those under logs/ or matched by a source, except meter and weather files."""
+        """The files that may have to be read: those under logs/, and those that have a mapping."""
         # What Drawbar writes, and the project's own tables, are never logs.
         seen = {os.path.realpath(self.root / name) for name in ("warehouse", "lines", "trains")}
         found: dict[str, os.stat_result] = {}
         for folder in sorted(self._folders, key=lambda folder: (folder != LOGS, folder)):
             if (self.root / folder).is_dir():
                 found.update(self._walk(folder, seen))
-        return {
-            path: stat
-            for path, stat in found.items()
-            if (path.startswith(f"{LOGS}/") or self.of(path)) and not any(p.fullmatch(path) for p in self._not_logs)
-        }
+        if (self.root / WEATHER_FILE).is_file():
+            found[WEATHER_FILE] = (self.root / WEATHER_FILE).stat()
+        return {path: stat for path, stat in found.items() if path.startswith(f"{LOGS}/") or self.of(path)}
 
     def _walk(self, top: str, seen: set[str]) -> Iterator[tuple[str, os.stat_result]]:
         folders = [top]

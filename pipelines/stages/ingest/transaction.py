@@ -1,10 +1,13 @@
 """A change to the lake's files, with its effect on the raw parts and their index."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from ...lake.compaction import compact
-from ...lake.index import WITH_ROWS, LogFile, among, files_frame
-from ...lake.parts import read_part
+from ...lake.index import LOG, METER, WITH_ROWS, LogFile, among, files_frame
+from ...lake.meter_parts import repack_meter_part
+from ...lake.parts import read_part, write_part
 from ...lake.raw_parts import Origins, repack, stem_of, stored_sources
 from ...lake.store import Lake
 from ...parallel_map import map_in_threads
@@ -14,16 +17,21 @@ from .sources import mapping_of
 # A raw part is rewritten when less than this share of its rows is still in use.
 MIN_LIVE_SHARE = 0.5
 
+Stored = tuple[dict[str, int], pl.DataFrame]  # the rows in each raw part, and their pieces
+
 
 class Transaction:
     """The lake's files, raw parts and pieces while they are being changed."""
 
     def __init__(self, project: Project, lake: Lake) -> None:
         self.lake = lake
-        self.before = {file.file: file for file in lake.log_files()}
+        self.before = {file.file: file for file in lake.known_files()}
         self.files = dict(self.before)
         self.raw = dict(lake.manifest.raw)
         self.pieces = lake.index("pieces")
+        self.meter_raw = dict(lake.manifest.meter_raw)
+        self.meter_pieces = lake.index("meter_pieces")
+        self._records = dict(lake.manifest.records)
         self.sources = stored_sources(lake.manifest.mappings)
         self.timezone = project.settings.timezone
         self._dropped = pl.DataFrame(schema={"file": pl.UInt32, "row": pl.UInt32})
@@ -36,30 +44,51 @@ class Transaction:
             [self._dropped, rows.to_frame("row").select(file=pl.lit(number, pl.UInt32), row="row")]
         )
 
+    def put_record(self, kind: str, frame: pl.DataFrame) -> None:
+        """Store all that the files of one kind contain as the record of that name. It goes with the last of them."""
+        stored = self.lake.record(kind)
+        if stored is None or not stored.equals(frame):
+            self._records[kind] = write_part(self.lake.root, "records", frame)
+
     def origins(self) -> Origins:
-        return Origins({n: f for n, f in self.files.items() if f.status in WITH_ROWS}, self.sources, self.timezone)
+        return Origins(_with_rows(self.files, LOG), self.sources, self.timezone)
 
     def commit(self, min_live_share: float = MIN_LIVE_SHARE, next_file: int | None = None) -> None:
-        """Commit, with a new revision for the files whose rows are new or have another meaning."""
+        """Commit, with a new revision for the logs whose rows are new or have another meaning."""
         origins = self.origins()
-        was = {number: file for number, file in self.before.items() if file.status in WITH_ROWS}
+        root, was = self.lake.root, _with_rows(self.before, LOG)
         altered = [n for n in was.keys() & origins.files.keys() if _meaning_changed(was[n], origins.files[n])]
         touched = [*altered, *(was.keys() ^ origins.files.keys())]
         if touched or len(self.raw) != len(self.lake.manifest.raw):
             self.pieces = self.pieces.filter(among("file", origins.files))
             self._find_pieces_again(origins.only(altered))
-            self._drop_dead_rows(origins, min_live_share)
-            self.raw, self.pieces = compact(self.lake.root, self.raw, self.pieces)
+            self.raw, self.pieces = self._without_dead_rows(
+                (self.raw, self.pieces), min_live_share, lambda part: repack(root, part, origins, self._dropped)
+            )
+        meters = _with_rows(self.files, METER)
+        if (
+            meters.keys() != _with_rows(self.before, METER).keys()
+            or self.meter_raw != self.lake.manifest.meter_raw
+            or len(self._dropped)
+        ):
+            self.meter_raw, self.meter_pieces = self._without_dead_rows(
+                (self.meter_raw, self.meter_pieces.filter(among("file", meters))),
+                min_live_share,
+                lambda part: repack_meter_part(root, part, meters, self._dropped),
+            )
+        emptied = _kinds_with_rows(self.before) - _kinds_with_rows(self.files)
         revision = self.lake.manifest.revision + bool(touched)
         self.files |= {n: self.files[n]._replace(revision=revision) for n in touched if n in origins.files}
         used = {file.mapping for file in origins.files.values()}
         self.lake.commit(
-            {"pieces": self.pieces}
+            {"pieces": self.pieces, "meter_pieces": self.meter_pieces}
             | ({} if self.files == self.before else {"files": files_frame(self.files.values())}),
             revision=revision,
             pending=self.lake.pending or bool(touched),
             visible=_differ_beyond_stamps(self.before, self.files),
             raw=self.raw,
+            meter_raw=self.meter_raw,
+            records={name: part for name, part in self._records.items() if name not in emptied},
             mappings={key: mapping_of(source).stored for key, source in self.sources.items() if key in used},
             next_file=next_file or self.lake.manifest.next_file,
         )
@@ -72,16 +101,24 @@ class Transaction:
         )
         self.pieces = pl.concat([self.pieces.filter(~stale), *found])
 
-    def _drop_dead_rows(self, origins: Origins, min_live_share: float) -> None:
-        live = dict(self.pieces.group_by("part").agg(pl.col("rows").sum()).rows())
-        sparse = [part for part, rows in self.raw.items() if 0 < live.get(part, 0) < min_live_share * rows]
-        sparse = sorted({*sparse, *self.pieces.filter(among("file", self._dropped["file"].unique()))["part"]})
-        repacked = map_in_threads(
-            lambda part: repack(self.lake.root, part, origins, self._dropped), sparse, "Compacting the lake"
-        )
-        self.raw = {part: rows for part, rows in self.raw.items() if part in live and part not in sparse}
-        self.raw |= {part: rows for parts, _ in repacked for part, rows in parts.items()}
-        self.pieces = pl.concat([self.pieces.filter(~among("part", sparse)), *(pieces for _, pieces in repacked)])
+    def _without_dead_rows(self, stored: Stored, min_live_share: float, rewrite: Callable[[str], Stored]) -> Stored:
+        raw, pieces = stored
+        live = dict(pieces.group_by("part").agg(pl.col("rows").sum()).rows())
+        sparse = [part for part, rows in raw.items() if 0 < live.get(part, 0) < min_live_share * rows]
+        sparse = sorted({*sparse, *pieces.filter(among("file", self._dropped["file"].unique()))["part"]})
+        repacked = map_in_threads(rewrite, sparse, "Compacting the lake")
+        raw = {part: rows for part, rows in raw.items() if part in live and part not in sparse}
+        raw |= {part: rows for parts, _ in repacked for part, rows in parts.items()}
+        pieces = pl.concat([pieces.filter(~among("part", sparse)), *(found for _, found in repacked)])
+        return compact(self.lake.root, raw, pieces)
+
+
+def _with_rows(files: dict[int, LogFile], kind: str) -> dict[int, LogFile]:
+    return {number: file for number, file in files.items() if file.status in WITH_ROWS and file.kind == kind}
+
+
+def _kinds_with_rows(files: dict[int, LogFile]) -> set[str]:
+    return {file.kind for file in files.values() if file.status in WITH_ROWS}
 
 
 def _meaning_changed(old: LogFile, new: LogFile) -> bool:

@@ -2,24 +2,21 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
 from ....models.plurals import counted
-from ....transforms.timeline.corrections import COMPARED, corrected_rows
-from ...lake.index import DUPLICATE, OK, LogFile, among
-from ...lake.parts import read_part
-from ...lake.raw_parts import spans
-from ...readers.project import Project
+from ...lake.index import DUPLICATE, LOG, OK, LogFile, among
 from .file_matching import Matched
 from .scan_files import hash_prefix
+from .sources import Sources
 from .transaction import Transaction
 
 log = logging.getLogger(__name__)
 
-Place = tuple[str, str | None]  # path and sheet
+Place = tuple[str, str, str | None]  # kind, path and sheet
 
 
 @dataclass(frozen=True)
@@ -49,93 +46,76 @@ class NewVersion:
             log.warning("%s now has less than before. %s", old.path, advice)
 
 
+# What a new file does to an old one. None if the old one is archived, and of another time.
+Comparison = Callable[[Transaction, LogFile, LogFile], NewVersion | None]
+
+
 def compare_versions(
-    project: Project, transaction: Transaction, matched: Matched, fresh: list[LogFile]
+    sources: Sources,
+    transaction: Transaction,
+    matched: Matched,
+    fresh: list[LogFile],
+    compare: Mapping[str, Comparison],
 ) -> list[NewVersion]:
-    """At most one for each stored file. `fresh` are the files that have just been read."""
-    whole = _grown(project, transaction, matched, fresh) | _read_again(transaction, matched, fresh)
+    """At most one for each stored file. `fresh` are the files that have just been read; `compare` is by kind."""
+    whole = _grown(sources, transaction, matched, fresh) | _read_again(sources, transaction, matched, fresh)
     found = {old: NewVersion(old, new) for old, new in whole.items()}
-    arrivals = _arrivals(transaction, matched, fresh)
+    arrivals = _arrivals(sources, transaction, matched, fresh)
     for old in (transaction.files[number] for number in sorted(matched.away - found.keys())):
-        new = arrivals.get((old.path, old.sheet))
-        if new and (old.status == OK or _share_an_hour(transaction, old, new)):
-            found[old.file] = _compare(transaction, old, new)
+        new = arrivals.get((old.kind, old.path, old.sheet))
+        if new and (version := compare[old.kind](transaction, old, new)):
+            found[old.file] = version
     gone = [n for n in matched.away if transaction.files[n].status == OK and not (n in found and found[n].replaces_all)]
     for old, new in _with_the_same_times(transaction, gone, [file.file for file in fresh]):
-        if (renamed := _compare(transaction, transaction.files[old], transaction.files[new])).replaces_all:
+        renamed = compare[LOG](transaction, transaction.files[old], transaction.files[new])
+        if renamed and renamed.replaces_all:
             found[old] = renamed
     return list(found.values())
 
 
-def _compare(transaction: Transaction, old: LogFile, new: LogFile) -> NewVersion:
-    if not (old.rows_read and new.rows_read):
-        return NewVersion(old.file, new.file, replaces_all=not old.rows_read)
-    earlier, later = (_rows(transaction, file) for file in (old, new))
-    corrected = corrected_rows(earlier, later, directly=old.status == OK)
-    rest = earlier.filter(~corrected)["time"].drop_nulls()
-    rolls_on = corrected.any() and (rest < later["time"].min()).all()
-    return NewVersion(old.file, new.file, corrected.all(), earlier["row"].filter(corrected), rolls_on)
-
-
-def _rows(transaction: Transaction, file: LogFile) -> pl.DataFrame:
-    """What `corrected_rows` takes. A row that cannot be used has no time."""
-    pieces, origins = transaction.pieces.filter(file=file.file), transaction.origins().only([file.file])
-    labels, frames = pieces.select("vehicle", "logged_id", "table"), []
-    for span in spans(pieces):
-        for rows in origins.logs([read_part(transaction.lake.root, *span)], pieces):
-            readings = [name for name in COMPARED if name in rows.columns]
-            usable = pl.when(pl.col("reason").is_null()).then("time")
-            frames.append(rows.select("row", usable, *readings).hstack(labels[rows["piece"]]))
-    return pl.concat(frames, how="diagonal_relaxed").sort("row")
-
-
-def _share_an_hour(transaction: Transaction, old: LogFile, new: LogFile) -> bool:
-    """Whether the two files have rows of one vehicle, or of none, in the same hour of their clocks."""
-    one, other = (transaction.pieces.filter(file=file.file).select("vehicle", "hour") for file in (old, new))
-    return not one.drop_nulls("hour").join(other, on=one.columns, how="semi", nulls_equal=True).is_empty()
-
-
-def _read_again(transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
+def _read_again(sources: Sources, transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
     """Old to new numbers, for the files whose same bytes were read in another way or from another sheet."""
-    by_bytes = {file.sha256: file.file for file in fresh}
-    return {
-        old: by_bytes[transaction.files[old].sha256]
-        for old in matched.away
-        if transaction.files[old].sha256 in by_bytes
-    }
+    by_bytes = {(sources.owner(file), file.sha256): file.file for file in fresh}
+    away = (transaction.files[number] for number in matched.away)
+    return {old.file: new for old in away if (new := by_bytes.get((sources.owner(old), old.sha256)))}
 
 
-def _grown(project: Project, transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
+def _grown(sources: Sources, transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
     """Old to new numbers, for the files whose bytes are the beginning of a new file's, under any name."""
     by_head = defaultdict(list)
     for number in matched.away if fresh else ():
-        by_head[transaction.files[number].head].append(transaction.files[number])
+        old = transaction.files[number]
+        by_head[sources.owner(old), old.head].append(old)
     grown = {}
     for file in fresh:
-        for old in (old for head in matched.heads[file.file] for old in by_head.get(head, ())):
+        for old in (old for head in matched.heads[file.file] for old in by_head.get((sources.owner(file), head), ())):
             try:
-                if old.bytes < file.bytes and hash_prefix(project.root / file.path, old.bytes) == old.sha256:
+                if old.bytes < file.bytes and hash_prefix(sources.root / file.path, old.bytes) == old.sha256:
                     grown[old.file] = file.file
             except FileNotFoundError:
                 continue  # archived since it was read
     return grown
 
 
-def _arrivals(transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[Place, LogFile]:
+def _arrivals(
+    sources: Sources, transaction: Transaction, matched: Matched, fresh: list[LogFile]
+) -> dict[Place, LogFile]:
     """For each place that has new bytes, the file that has their rows: for a copy, its original."""
-    arrivals = {(file.path, file.sheet): file for file in (*fresh, *(transaction.files[n] for n in matched.moved))}
+    arrivals = {
+        (file.kind, file.path, file.sheet): file for file in (*fresh, *(transaction.files[n] for n in matched.moved))
+    }
     if copies := [
         file for n, file in transaction.files.items() if file.status == DUPLICATE and n not in transaction.before
     ]:
-        originals = {(file.sha256, file.sheet): file for file in transaction.files.values() if file.status == OK}
+        originals = {sources.identity(file): file for file in transaction.files.values() if file.status == OK}
         for copy in copies:
-            if (original := originals.get((copy.sha256, copy.sheet))) and original.file not in matched.away:
-                arrivals[copy.path, copy.sheet] = original
+            if (original := originals.get(sources.identity(copy))) and original.file not in matched.away:
+                arrivals[copy.kind, copy.path, copy.sheet] = original
     return arrivals
 
 
 def _with_the_same_times(transaction: Transaction, gone: list[int], fresh: list[int]) -> list[tuple[int, int]]:
-    """Each file that has just gone, with a new one of the same recorders, rows and times: perhaps its correction."""
+    """Each log that has just gone, with a new one of the same recorders, rows and times: perhaps its correction."""
     if not gone or not fresh:
         return []
     arrived = _by_signature(transaction, fresh)

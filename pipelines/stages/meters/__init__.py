@@ -1,1 +1,1 @@
-"""Meter readings from files of their own: storing them, and joining them to runs by vehicle and time."""
+"""From the stored readings of meter files to amounts per interval, and to each run's part of them."""

@@ -22,8 +22,9 @@ RELATIONS = (
         "One row per source file.",
         {
             **FILE_COLUMNS,
+            "kind": Column("log, meter or weather."),
             "status": Column("ok, archived, duplicate, failed, waiting, skipped or forgotten."),
-            "rows_read": Column("Log rows read.", "count"),
+            "rows_read": Column("The rows of a log, or the readings of another file, that the lake has.", "count"),
             "rows_rejected": Column("How many of them are in rejected_rows.", "count"),
             "message": Column("Why the file was not used, or what to know about it."),
             "bytes": Column("The file's size.", "bytes"),

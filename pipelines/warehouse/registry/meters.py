@@ -2,7 +2,7 @@
 
 from ...lake import Lake
 from ...readers.project import Project
-from ...stages.meters.records import SCHEMAS
+from ...stages.meters.records import READINGS, SCHEMAS
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 
@@ -19,7 +19,9 @@ RELATIONS = (
             "metered_fuel_l": Column("The fuel in the interval.", "l"),
             "net": Column("Regenerated energy is subtracted. False if the file has only the consumed energy."),
             "file": Column("The file, relative to the project folder. It may have been archived since."),
+            "batch": Column("The same for the rows that an update replaces together."),
         },
+        grows_from="meter_readings",
     ),
     Relation(
         "meter_shares",
@@ -54,8 +56,8 @@ RELATIONS = (
 
 
 def inputs(project: Project, lake: Lake) -> dict[str, Parts]:
-    stored = lake.manifest.records
+    shares = lake.manifest.records.get("meter_shares")
     return {
-        f"lake_{name}": Parts([lake.root / stored[name]] if name in stored else [], SCHEMAS[name])
-        for name in ("meter_readings", "meter_shares")
+        "lake_meter_readings": Parts([lake.root / part for part in sorted(lake.manifest.meter_readings)], READINGS),
+        "lake_meter_shares": Parts([lake.root / shares] if shares else [], SCHEMAS["meter_shares"]),
     }

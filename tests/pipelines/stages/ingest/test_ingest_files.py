@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from drawbar.pipelines.stages.ingest import ingest_files, loading
+from drawbar.pipelines.stages.ingest import ingest_files, loading, log_files
 from support.cli import drawbar
 from support.lakes import (
     add_settings,
@@ -84,7 +84,7 @@ def test_a_file_that_fails_while_it_changes_waits_for_the_next_run(project, monk
             file.write(b" and some more")
         return plan(*arguments)
 
-    monkeypatch.setattr(ingest_files, "plan_loads", plan_as_the_writer_goes_on)
+    monkeypatch.setattr(log_files, "plan_loads", plan_as_the_writer_goes_on)
     update(project)
     assert statuses(project) == [("logs/a.xlsx", "waiting")]
 
@@ -394,4 +394,4 @@ def test_meter_files_among_the_logs_are_not_read_as_logs(tmp_path):
     add_settings(make_project(tmp_path, runs=1), '[[meter]]\nfiles = "logs/billing*.csv"\n')
     (tmp_path / "logs/billing.csv").write_text("vehicle,time,energy_kwh\n1,2025-01-01 00:00,5\n")
     update(tmp_path)
-    assert statuses(tmp_path) == [("logs/0.csv", "ok")]
+    assert lake_of(tmp_path).files().sort("path")["kind"].to_list() == ["log", "meter"]

@@ -1,51 +1,17 @@
 """Meter files and weather.csv beside runs of one hour each, whose share of a reading is known."""
 
 import shutil
-from datetime import timedelta
 
 import polars as pl
 import pytest
 
 from drawbar.models import DrawbarError
-from drawbar.pipelines.lake import writing
+from drawbar.pipelines.flows.summary import failures
 from drawbar.pipelines.readers.project import open_project
-from drawbar.pipelines.stages.calibration import update_side_files
-from drawbar.pipelines.stages.meters.records import meter_failures, meter_warnings, read_record
+from drawbar.pipelines.stages.meters.records import meter_warnings
 from support.lakes import lake_of
-from support.stretches import MONDAY, by_run, frames_of, make_project, publish, run_of, store, train_file
-
-HALF_HOURS = '[[meter]]\ninterval_s = 1800\nstamped_at = "end"\n'
-COUNTERS = "[[meter]]\n"
-
-
-def project_with(folder, settings, train=None):
-    """Runs A at midnight and B at 02:00 of vehicle 7, and C at midnight of vehicle 8."""
-    frames = frames_of([run_of("A", 100), run_of("B", 100, departure=MONDAY + timedelta(hours=2)), run_of("C", 100)])
-    frames["runs"] = frames["runs"].with_columns(vehicle=pl.Series(["7", "7", "8"]))
-    store(make_project(folder, settings, train and {"emu": train}), frames)
-    (folder / "meters").mkdir()
-    return folder
-
-
-def write(folder, header, *rows, name="meters/march.csv"):
-    (folder / name).write_text("\n".join([header, *(row.replace("@", "2026-03-02 ") for row in rows)]) + "\n")
-
-
-def update(folder):
-    project = open_project(folder)
-    with writing(project) as lake:
-        return update_side_files(project, lake)
-
-
-def shares(folder, column="metered_kwh"):
-    update(folder)
-    return dict(read_record(lake_of(folder), "meter_shares").select("run_id", column).rows())
-
-
-def metered(folder):
-    update(folder)
-    publish(folder)
-    return {name: run["metered_kwh"] for name, run in by_run(folder, "runs").items() if run["metered_kwh"]}
+from support.meters import COUNTERS, HALF_HOURS, metered, project_with, readings_in, shares, update, write
+from support.stretches import by_run, make_project, publish, train_file
 
 
 def test_readings_are_joined_survive_archiving_and_follow_edits(tmp_path):
@@ -63,14 +29,14 @@ def test_readings_are_joined_survive_archiving_and_follow_edits(tmp_path):
     assert metered(folder) == {}
 
 
-def test_a_rolling_export_keeps_its_earlier_rows_and_an_empty_one_withdraws_them(tmp_path):
+def test_a_rolling_export_keeps_its_earlier_rows_and_so_does_an_empty_one(tmp_path):
     folder, header = project_with(tmp_path, HALF_HOURS), "vehicle,time,energy_kwh"
     write(folder, header, "7,@00:30,1", "7,@01:00,2")
     update(folder)
     write(folder, header, "7,@02:30,10", "7,@03:00,20")
     assert shares(folder) == {"A": 3, "B": 30}
     write(folder, header)
-    assert shares(folder) == {}
+    assert shares(folder) == {"A": 3, "B": 30}
 
 
 def test_settings_apply_to_the_readings_of_an_archived_file(tmp_path):
@@ -120,7 +86,7 @@ def test_hourly_readings_keep_both_hours_of_the_autumn_change(tmp_path):
         *(f"{unit},2026-10-25 {hour}:00,{kwh}" for kwh, hour in hours for unit in "78"),
     )
     update(folder)
-    readings = read_record(lake_of(folder), "meter_readings").filter(vehicle="8")
+    readings = readings_in(folder).filter(vehicle="8")
     assert readings.select(pl.col("end_time").dt.hour(), "metered_kwh").rows() == [(23, 0), (0, 1), (1, 2), (2, 3)]
 
 
@@ -153,11 +119,11 @@ def test_a_bad_file_fails_alone_until_it_is_corrected(tmp_path, lines, words):
     write(folder, *lines, name="meters/bad.csv")
     write(folder, "vehicle,time,energy_kwh", "7,@02:30,10", "7,@03:00,20")
     assert shares(folder) == {"B": 30}
-    [failure] = meter_failures(lake_of(folder))
+    [failure] = failures(lake_of(folder))
     assert ("bad.csv" in failure, words in failure) == (True, True)
     (folder / "meters/bad.csv").unlink()
     update(folder)
-    assert meter_failures(lake_of(folder)) == []
+    assert failures(lake_of(folder)) == []
 
 
 def test_an_interval_needs_to_know_which_end_its_time_marks(tmp_path):
@@ -178,7 +144,7 @@ def test_the_weather_heats_the_runs_and_follows_its_file(tmp_path):
     write(folder, "date,temperature_c", "2026-03-01,6", "2026-03-02,6", name="weather.csv")
     assert heating_kwh() == pytest.approx([20, 20, 20])
     write(folder, "time,temperature_c", "@00:00,275", name="weather.csv")
-    with pytest.raises(DrawbarError, match="row 2: 275 °C"):
-        update(folder)
+    assert heating_kwh() == pytest.approx([20, 20, 20])
+    assert failures(lake_of(folder))[0].startswith("weather.csv, row 2: 275 °C")
     (folder / "weather.csv").unlink()
     assert heating_kwh() == [0, 0, 0]

@@ -1,0 +1,30 @@
+"""What differs between the kinds of file. To add a kind, give it an entry here and a pattern in `Sources`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...lake.index import LOG, METER, WEATHER, LogFile
+from ...parallel_map import ParallelMap
+from . import log_files, meter_files, weather_file
+from .sources import Sources
+from .transaction import Transaction
+from .versions import Comparison, NewVersion
+
+
+@dataclass(frozen=True)
+class FileKind:
+    # Reads the files into the transaction, and sets the status of each.
+    read: Callable[[Sources, Transaction, list[LogFile], ParallelMap], None]
+    # What a file does to an earlier one at the same path.
+    compare: Comparison = lambda transaction, old, new: NewVersion(old.file, new.file)
+    # Whether its rows stay when a file leaves the disk.
+    archives: bool = False
+    # What the user is told of the files that were read, unless the summary has its own line for them.
+    describe: Callable[[list[LogFile]], str] | None = None
+
+
+KINDS = {
+    LOG: FileKind(log_files.read, log_files.compare, archives=True),
+    METER: FileKind(meter_files.read, meter_files.compare, archives=True, describe=meter_files.describe),
+    WEATHER: FileKind(weather_file.read, describe=lambda files: f"Read {files[0].path}."),
+}
