@@ -130,7 +130,7 @@ _ALL = (
         aliases=("vehicle_id",),
         optional=True,
         known_as="locomotive loco loco_id loco_no loco_number locomotive_id unit unit_id vehicle "
-        "vehicle_id 机车号 机车 locomotiva cd_locomotiva locomotora lok fahrzeug локомотив",
+        "vehicle_id veh vhl trainset 机车号 机车 locomotiva cd_locomotiva locomotora lok fahrzeug локомотив",
     ),
     Channel(
         "state",

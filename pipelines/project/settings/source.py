@@ -14,7 +14,7 @@ from .strict import Strict
 from .zones import Zone
 
 STATES = (*PHASE_NAMES, "open")
-TIME_FORMS = ("seconds", "milliseconds", "minutes", "hours", "epoch", "excel", "hhmmss")
+TIME_FORMS = ("seconds", "milliseconds", "minutes", "hours", "epoch", "excel", "hhmmss", "hhmm")
 # How many headers one column may be joined from.
 _JOINED = {"time": (1, 2, 6), **dict.fromkeys(TEXTS, range(1, 9))}
 

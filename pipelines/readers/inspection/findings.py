@@ -12,7 +12,7 @@ from ....transforms.channels import NUMBERS
 from ...project.settings.source import Source
 from ..lines.columns import is_known
 from ..logs.column_warnings import UNUSED_COLUMNS
-from ..logs.columns import MOTION, expectation
+from ..logs.columns import MOTION, NUMBER, expectation
 from ..logs.header_names import could_be_known, rank
 from ..logs.reading import EVERY_SHEET, row_reader
 from ..logs.times import OFFSET
@@ -163,6 +163,11 @@ def _as_read(sample: SheetSample, source: Source, setting: Setting) -> list[tupl
         + f" as {column_name(quantity, match.unit) if match.unit or not NUMBERS.get(quantity) else quantity}"
         for quantity, match in row_reader(sheet, source).found.items()
     ]
+    if (
+        sheet.is_track
+        and (unit := next((one for one in NUMBERS["speed"] if f"{NUMBER}speed{one}" in raw), "ms")) != "ms"
+    ):
+        used = [each.replace("speed_ms as speed_ms", f"speed as speed_{unit}, as the fixes show") for each in used]
     facts = [("Units", ", ".join(used)), ("Rows", f"{len(rows):,}" + " looked at; the file has more" * (not whole))]
     facts += summary(good) if len(good) else []
     if OFFSET not in raw.columns:

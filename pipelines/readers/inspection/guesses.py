@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from ....transforms.channels import CHANNELS, NUMBERS, TEXTS
 from ..logs.columns import MOTION
-from ..logs.header_names import name_and_unit, rank, ranked
-from ..logs.timestamps import EPOCH_RANGE_S
+from ..logs.header_names import name_and_unit, ranked
 from ..tables.headers import Header, key
+from .clocks import guess_time
 from .objections import degree_scale, objection
 from .sample import SheetSample
 
@@ -15,12 +15,6 @@ _UNIT_IN_NAME = {
     "position": {"milepost": "mi", "mp": "mi", "mileage": "mi", "pk": "km", "kmpost": "km", "kilometrage": "km"},
     "speed": {"速度": "kmh"},
 }
-_CLOCK = r"\d:\d\d"
-_DATE = r"\d[-/. 年](\d\d?|[^\W\d]{3,})[-/. 月]+\d|^\d{8}(\D|$)|[^\W\d]{3} \d\d?,? \d{4}"
-_TIME_PARTS = (("year", "yr"), ("month",), ("day",), ("hour", "h"), ("minute", "min"), ("second", "s"))
-# A spreadsheet's serial number for any day since 1954 is larger.
-_SMALLEST_SERIAL_DAY = 20_000
-_UNRANKED = 9
 
 
 @dataclass(frozen=True)
@@ -38,11 +32,8 @@ Objections = dict[tuple[str, str], str]
 
 def guess_columns(sample: SheetSample, objections: Objections) -> dict[str, Guess]:
     """Give each header to the quantity that it suits best. Adds to `objections`, and heeds those that it has."""
-    names = sample.sheet.header
-    times = filter(None, (_time(sample, _inherited(each)) for each in (names, names.with_snapshots())))
-    time = max(times, key=lambda guess: sample.filled(guess.headers[-1]).n_unique() > 1, default=None)
-    guesses = {"time": time} if time else {}
-    taken = set(time.headers if time else ())
+    time = guess_time(sample)
+    guesses, taken = {"time": Guess(time)} if time else {}, set(time)
     for _, quantity, header in ranked(list(sample.cells)):
         if quantity in guesses or header in taken or (quantity, header) in objections:
             continue
@@ -54,10 +45,8 @@ def guess_columns(sample: SheetSample, objections: Objections) -> dict[str, Gues
         else:
             guesses[quantity] = guess
             taken.add(header)
-    # Two locomotives of one train are two runs, unless the log has run ids of its own.
-    ids = [guesses[part].headers[0] for part in ("run_id", "vehicle") if part in guesses]
-    if ids and key(ids[0]) != key("run_id"):
-        guesses["run_id"] = Guess(tuple(ids))
+    if "run_id" in guesses and "vehicle" in guesses:
+        guesses["run_id"] = _run_id(sample, guesses["run_id"].headers[0], guesses["vehicle"].headers[0])
     if ("latitude" in guesses) != ("longitude" in guesses):
         guesses = {quantity: guess for quantity, guess in guesses.items() if quantity not in ("latitude", "longitude")}
     return in_order(guesses)
@@ -65,6 +54,13 @@ def guess_columns(sample: SheetSample, objections: Objections) -> dict[str, Gues
 
 def in_order(guesses: dict[str, Guess]) -> dict[str, Guess]:
     return {quantity: guesses[quantity] for quantity in ("time", *NUMBERS, *TEXTS) if quantity in guesses}
+
+
+def _run_id(sample: SheetSample, run: str, vehicle: str) -> Guess:
+    """Two locomotives of one train are two runs. Their names tell them apart, unless the log has run ids of its own."""
+    pairs = sample.cells[run].to_frame("run").with_columns(vehicle=sample.cells[vehicle]).drop_nulls()
+    is_shared = pairs.n_unique() > pairs["run"].n_unique()
+    return Guess((run, vehicle) if is_shared and key(run) != key("run_id") else (run,))
 
 
 def _could_hold(sample: SheetSample, quantity: str, header: str) -> bool:
@@ -76,32 +72,6 @@ def _could_hold(sample: SheetSample, quantity: str, header: str) -> bool:
 
 def _inherited(header: Header) -> set[str]:
     return {header.names[column] for column in header.inherited}
-
-
-def _time(sample: SheetSample, inherited: set[str]) -> Guess | None:
-    def likeliest(headers: list[str]) -> list[str]:
-        return sorted(headers, key=lambda header: _UNRANKED if (found := rank(header, "time")) is None else found)
-
-    own = [header for header in sample.cells if header not in inherited]
-    clocks = [header for header in own if sample.share(header, _CLOCK) > 0.5]
-    dates = [header for header in sample.cells if sample.share(header, _DATE) > 0.5]
-    # A timetable's time, or that of the export, is the same in every row.
-    changing = [header for header in own if sample.filled(header).n_unique() > 1]
-    named = [header for header in changing or own if rank(header, "time") is not None and sample.is_numeric(header)]
-    # Epoch times have the date, which a column of elapsed seconds lacks.
-    named = [header for header in named if sample.largest(header) > EPOCH_RANGE_S[0]] or named
-    clocks = [header for header in clocks if header in changing] or ([] if named else clocks)
-    if both := [header for header in clocks if header in dates]:
-        return Guess((likeliest(both)[0],))
-    by_key = {key(header): header for header in own}
-    parts = [next(filter(None, map(by_key.get, names)), None) for names in _TIME_PARTS]
-    if not clocks and all(parts):
-        return Guess(tuple(filter(None, parts)))
-    times = likeliest(clocks or named or [header for header in dates if rank(header, "time") is not None])
-    days = [header for header in sample.cells if rank(header, "date") is not None and header not in times[:1]]
-    days = [header for header in days if header in dates or sample.largest(header) > _SMALLEST_SERIAL_DAY]
-    days += [header for header in dates if header in own and not sample.is_numeric(header) and header not in times[:1]]
-    return Guess((*days[:1], *times[:1])) if times or days else None
 
 
 def _with_unit(sample: SheetSample, quantity: str, header: str) -> Guess:

@@ -6,8 +6,8 @@ import polars as pl
 
 from ....models.units import KM, KMH
 from ...project.settings.source import Source
+from ..logs.motion import agrees, distance_ratio
 from ..logs.unit_advice import unit_advice
-from .motion import agrees, distance_ratio
 
 # Faster than any train, with room for a rounded position.
 _JUMP_MS, _JUMP_SLACK_M = 150, 100

@@ -22,6 +22,10 @@ _CLEAR_ACCELERATION = 0.1
 _AT_REST_MS = 0.3
 # Traction must raise a column's mean by this many of its standard deviations.
 _LEAST_CONTRAST = 0.5
+# Fixes can place a run if this share of its minutes have one. The rest are tunnels and stations under cover.
+_MINUTES_WITH_FIXES = 0.5
+# Time zones differ by multiples of a quarter of an hour, and from UTC by 14 hours at most.
+_ZONE_STEP_S, _FURTHEST_ZONE_S = 900, 14 * 3600
 # The quantities that rise under traction.
 TRACTION = ("power", "current", "effort", "notch")
 
@@ -60,6 +64,29 @@ def _not_a_counter(values: np.ndarray) -> str | None:
     if often_both and min(rises.sum(), falls.sum()) > _BALANCE * max(rises.sum(), falls.sum()):
         return "it falls as much as it rises, so it is not a cumulative meter"
     return None
+
+
+def has_good_fixes(rows: pl.DataFrame) -> bool:
+    """Whether normalized rows have fixes for most of their time, and not just one that is repeated."""
+    if "latitude" not in rows.columns:
+        return False
+    fixes = rows.drop_nulls(["time", "latitude"])
+    minutes = [each["time"].drop_nulls().dt.truncate("1m").n_unique() for each in (fixes, rows)]
+    is_frozen = fixes.select("latitude", "longitude").n_unique() == 1 and len(fixes) > _FEWEST
+    return minutes[0] > _MINUTES_WITH_FIXES * minutes[1] and not is_frozen
+
+
+def is_finer_clock(fine: pl.Series, coarse: pl.Series) -> bool:
+    """Whether `coarse` has whole seconds, and `fine` is the same time with fractions, perhaps in another zone.
+
+    The time at which a server got each row has fractions too, but it lies later, and by more than they explain.
+    """
+    fine_s, coarse_s = (each.dt.epoch("us") / 1e6 for each in (fine, coarse))
+    if fine.count() < coarse.count() or (coarse_s % 1 != 0).any() or not (fine_s % 1 != 0).any():
+        return False
+    ahead = (fine_s - coarse_s).drop_nulls().to_numpy()
+    zone = np.round(np.median(ahead) / _ZONE_STEP_S) * _ZONE_STEP_S
+    return bool(abs(zone) <= _FURTHEST_ZONE_S and np.quantile(np.abs(ahead - zone), 0.95) < 1)
 
 
 def response_to_traction(rows: pl.DataFrame, values: pl.Series) -> int | None:

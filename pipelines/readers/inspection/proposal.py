@@ -13,14 +13,16 @@ from ....models.units import LENGTHS, SPEEDS
 from ....transforms.channels import CHANNELS, NUMBERS
 from ...project.settings.source import Source
 from ..logs.columns import FoundColumns, find_quantities, locate
+from ..logs.header_names import is_odometer
+from ..logs.motion import agrees, distance_ratio, fitting_units
 from ..logs.step_distance import is_step_distance
 from ..logs.times import DateOrderError
 from ..presets import preset_paths, with_preset
 from ..tables.numbers import DecimalMarkError
 from ..tables.sheet import Sheet
+from .clocks import other_clocks
 from .guesses import Guess, Objections, guess_columns, in_order
-from .motion import agrees, distance_ratio, fitting_units
-from .objections import TRACTION, response_to_traction
+from .objections import TRACTION, has_good_fixes, is_finer_clock, response_to_traction
 from .sample import SheetSample
 from .trials import captured_warnings, first_rows
 
@@ -84,6 +86,7 @@ def propose(sample: SheetSample, root: Path, configured: Source | None = None) -
             return proposal
         count = len(objections)
         with captured_warnings():
+            _prefer_finer_clock(sample, proposal, root)
             _check_motion(sample, proposal, root)
             _check_traction(sample, proposal, root)
         if len(objections) == count:
@@ -116,7 +119,8 @@ def _by_preset(sample: SheetSample, root: Path) -> Proposal | None:
             continue
         plain = {quantity: (CHANNELS[quantity].stem, *CHANNELS[quantity].aliases) for quantity in found}
         if sum(match.choice.headers[0] not in plain[quantity] for quantity, match in found.items()) >= _PRESET_HEADERS:
-            return Proposal({each: _guess_of(sample, found[each]) for each in ("time", *_SI) if each in found}, name)
+            checked = filter(found.__contains__, ("time", *_SI, "latitude", "longitude"))
+            return Proposal({each: _guess_of(sample, found[each]) for each in checked}, name)
     return None
 
 
@@ -154,23 +158,43 @@ def _only(proposal: Proposal, *names: str) -> dict[str, Guess]:
     return {name: guess for name, guess in proposal.guesses.items() if name in ("time", "run_id", *names)}
 
 
+def _prefer_finer_clock(sample: SheetSample, proposal: Proposal, root: Path) -> None:
+    """Some recorders write their clock twice: in whole seconds, and with fractions."""
+    guess = proposal.guesses["time"]
+    others = [] if proposal.preset else other_clocks(sample, guess.headers)[:_MOST_TRIED]
+    if not others or (coarse := _trial(sample.brief, proposal, {"time": guess}, root)) is None:
+        return
+    for headers in others:
+        trial = Proposal(open_keys=dict(proposal.open_keys))
+        rows = _trial(sample.brief, trial, {"time": Guess(headers)}, root)
+        if rows is not None and is_finer_clock(rows["time"], coarse["time"]):
+            proposal.guesses["time"] = Guess(headers, reason="the same clock as the log's other one, but finer")
+            proposal.open_keys = trial.open_keys
+            return
+
+
 def _check_motion(sample: SheetSample, proposal: Proposal, root: Path) -> None:
     """Position, speed and fixes must agree. That finds their columns, and their units."""
     guesses = proposal.guesses
     if not set(_SI) <= set(guesses) and not {"latitude", "step"} & set(guesses):
         _find_pair(sample, proposal, root)
     rows = _trial(sample.sheet, proposal, _only(proposal, *_SI, "latitude", "longitude"), root)
-    if rows is None or "speed" not in guesses:
+    if rows is None:
         return
-    if "latitude" in guesses and (ratio := distance_ratio(rows, "latitude")):
+    if "speed" in guesses and "latitude" in guesses and (ratio := distance_ratio(rows, "latitude")):
         _adopt(guesses, ["speed"], [pair[1:] for pair in fitting_units(ratio, "m", None)], "the fixes")
-    if _adopt_step(guesses, rows) or "position" not in guesses:
+    if "position" not in guesses or ("speed" in guesses and _adopt_step(guesses, rows)):
+        return
+    if is_odometer(header := guesses["position"].headers[0]) and has_good_fixes(rows) and not proposal.preset:
+        proposal.objections["position", header] = "an odometer does not say where the train is, and the fixes do"
+        return
+    if "speed" not in guesses:
         return
     if ratio := distance_ratio(rows):
         _settle_units(sample, guesses, ratio)
     elif (rows["speed_ms"].abs() > 0).sum() >= _FEWEST_MOVING_ROWS:
         doubted = guesses.pop("position")
-        if proposal.preset or not _find_pair(sample, proposal, root, doubted.headers):
+        if proposal.preset or has_good_fixes(rows) or not _find_pair(sample, proposal, root, doubted.headers):
             guesses["position"] = replace(doubted, reason="it does not advance with the speed: check both columns")
         else:
             proposal.objections["position", doubted.headers[0]] = "it does not advance with the speed"

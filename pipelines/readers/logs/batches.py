@@ -1,9 +1,12 @@
 """Reads many small logs at once. A call to polars costs as much as 5,000 rows, so clean files share their calls."""
 
+import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,8 +14,10 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ....transforms.channels import NUMBERS
 from ...project.settings.source import Source
-from ..tables.delimited import count_byte, split_cells
+from ..encoding import Decoder, plain_lines
+from ..tables.delimited import count_byte, header_in, split_cells
 from ..tables.files import open_tabs
+from ..tables.headers import MAX_TITLE_ROWS
 from ..tables.numbers import AMBIGUOUS, proof_of
 from . import timestamps
 from .columns import NUMBER, expectation
@@ -25,7 +30,6 @@ from .times import NEW_DAY_S, time_columns
 
 SMALL_BYTES = 4 * 2**20
 _BATCH_BYTES = 2**24
-_LONGEST_HEADER_BYTES = 2**14
 
 Outcome = list[pl.DataFrame] | DrawbarError
 
@@ -45,61 +49,108 @@ class _Files:
         return np.logical_or.reduceat(rows.fill_null(False).to_numpy(), self.starts)
 
 
+class _Body(NamedTuple):
+    """The lines of data in one file, and the reader that all files with its header share."""
+
+    reader: RowReader
+    lines: bytes
+    first_row: int
+
+
 def read_logs(paths: Sequence[Path], source: Source) -> Iterator[tuple[Path, Outcome]]:
     """For each small file, in order, what `read_log` gives or raises."""
-    readers: dict[bytes, RowReader | None] = {}
-    waiting: list[tuple[Path, bytes, bytes]] = []
+    layouts = _Layouts(source)
+    waiting: list[tuple[Path, _Body | None]] = []
     size = 0
     for number, path in enumerate(paths, start=1):
-        header, body = _split(path)
-        if body and header not in readers:
-            readers[header] = _plain_reader(path, source)
-        waiting.append((path, header, body if readers.get(header) else b""))
-        size += len(body)
+        waiting.append((path, body := layouts.body(path)))
+        size += len(body.lines) if body else 0
         if size > _BATCH_BYTES or number == len(paths):
-            yield from _read_together(waiting, readers, source)
+            yield from _read_together(waiting, source)
             waiting, size = [], 0
 
 
-def _split(path: Path) -> tuple[bytes, bytes]:
-    """A file's first line and the rest; the rest is empty unless the file is small, complete and plain UTF-8."""
+class _Layouts:
+    """The headers that a source's files have shown so far."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._expectation = source, expectation(source)
+        # By the line that has the header. None where files that have it need the full reader.
+        self._readers: dict[bytes, RowReader | None] = {}
+
+    def body(self, path: Path) -> _Body | None:
+        """None for a file that needs the full reader."""
+        if not (data := _plain_text(path, self._source)):
+            return None
+        reader, row = self._known(data) or self._learn(path, data)
+        if reader is None:
+            return None
+        header = reader.sheet.header
+        depth = row + header.depth - header.row
+        *above, lines = data.split(b"\n", depth)
+        if depth > 1 and lines:
+            # The title rows differ from file to file, and one of them could be taken for the header.
+            head = [line.decode() for line in (*above, lines[: lines.index(b"\n")])]
+            own = header_in(head, str(reader.sheet.separator), self._expectation.knows)
+            if own is None or (own.names, own.units, own.depth) != (header.names, header.units, depth):
+                return None
+        return _Body(reader, lines, depth + 1) if lines else None
+
+    def _known(self, data: bytes) -> tuple[RowReader | None, int] | None:
+        """The reader for the first line that is a known header, and that line's number."""
+        for row, line in enumerate(islice(io.BytesIO(data), MAX_TITLE_ROWS + 1), start=1):
+            if line in self._readers:
+                return self._readers[line], row
+        return None
+
+    def _learn(self, path: Path, data: bytes) -> tuple[RowReader | None, int]:
+        try:
+            reader = RowReader(open_tabs(path, self._expectation)[0].load(), self._source)
+        except DrawbarError:
+            return None, 1
+        row = max(1, reader.sheet.header.row)
+        line = next(islice(io.BytesIO(data), row - 1, None), b"\n")
+        # Names may come from the row above too, so the line must give them all by itself.
+        alone = header_in([line.decode()[:-1]], reader.sheet.separator or ",", self._expectation.knows)
+        is_plain = alone is not None and alone.names == reader.sheet.header.names and _is_plain(reader)
+        self._readers[line] = reader if is_plain else None
+        return self._readers[line], row
+
+
+def _plain_text(path: Path, source: Source) -> bytes:
+    """A file as UTF-8; empty unless it is small, complete, not JSON or XML, and in an encoding that is certain."""
+    decoder = Decoder(str(path), source.encoding)
     try:
         data = path.read_bytes() if path.is_file() and path.stat().st_size <= SMALL_BYTES else b""
-        if not data.isascii():
-            data.decode()
-    except (OSError, UnicodeDecodeError):
-        return b"", b""
-    data = data.replace(b"\r\n", b"\n") if b"\r" in data else data
-    header, _, body = data.partition(b"\n")
-    plain = data.endswith(b"\n") and len(header) < _LONGEST_HEADER_BYTES and b"\r" not in data and b"\0" not in data
-    return header, body if plain else b""
+        if data.startswith((b"{", b"[", b"<")) or not data.endswith((b"\n", b"\n\0")):
+            return b""
+        data = plain_lines(b"".join(decoder.utf8([data])))
+    except (OSError, DrawbarError):
+        return b""
+    return data if data.endswith(b"\n") and b"\0" not in data and not decoder.example else b""
 
 
-def _plain_reader(path: Path, source: Source) -> RowReader | None:
-    """The reader for files with this one's first line, if that line fully describes their layout."""
-    try:
-        sheet = open_tabs(path, expectation(source))[0].load()
-        reader = RowReader(sheet, source)
-    except DrawbarError:
-        return None
+def _is_plain(reader: RowReader) -> bool:
+    """Whether the header fully describes the layout of the files that have it."""
+    source = reader.source
     has_units = all(match.unit or not NUMBERS.get(quantity) for quantity, match in reader.found.items())
     plain_time = len(reader.times.columns) < 3 and reader.times.unit != "utc" and source.time_format is None
-    simple = sheet.separator and sheet.header.depth == 1 and not (source.events or source.where or source.no_value)
-    return reader if simple and has_units and plain_time else None
+    simple = reader.sheet.separator and not (source.events or source.where or source.no_value)
+    return bool(simple and has_units and plain_time)
 
 
-def _read_together(
-    files: list[tuple[Path, bytes, bytes]], readers: dict[bytes, RowReader | None], source: Source
-) -> Iterator[tuple[Path, Outcome]]:
+def _read_together(files: list[tuple[Path, _Body | None]], source: Source) -> Iterator[tuple[Path, Outcome]]:
+    groups: dict[RowReader, dict[int, _Body]] = {}
+    for number, (_, body) in enumerate(files):
+        if body:
+            groups.setdefault(body.reader, {})[number] = body
     done: dict[int, pl.DataFrame | None] = {}
-    for header, reader in readers.items():
-        numbers = [number for number, (_, first, body) in enumerate(files) if body and first == header]
-        if reader and numbers:
-            done.update(zip(numbers, _clean_rows([files[number][2] for number in numbers], reader), strict=True))
-    for number, (path, header, _) in enumerate(files):
+    for reader, bodies in groups.items():
+        done.update(zip(bodies, _clean_rows(list(bodies.values()), reader), strict=True))
+    for number, (path, body) in enumerate(files):
         rows = done.get(number)
-        if rows is not None and (reader := readers[header]):
-            reader.warn_about_columns(str(path))
+        if rows is not None and body:
+            body.reader.warn_about_columns(str(path))
         try:
             outcome = list(read_log(path, source)) if rows is None else [rows]
         except DrawbarError as error:
@@ -107,15 +158,17 @@ def _read_together(
         yield path, outcome
 
 
-def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | None]:
+def _clean_rows(bodies: list[_Body], reader: RowReader) -> list[pl.DataFrame | None]:
     """Each file's rows, or None for a file with any cell that needs the full reader."""
     width, separator = len(reader.sheet.header.names), str(reader.sheet.separator)
     numeric = reader.numeric if reader.sheet.read_typed else ()
-    cells = split_cells(b"".join(bodies), separator, width, [*reader.columns, width - 1], numeric)
+    cells = split_cells(
+        b"".join(body.lines for body in bodies), separator, width, [*reader.columns, width - 1], numeric
+    )
     if cells is None:
         half = len(bodies) // 2
         return _clean_rows(bodies[:half], reader) + _clean_rows(bodies[half:], reader) if half else [None]
-    counts = np.array([count_byte(body, "\n") for body in bodies])
+    counts = np.array([count_byte(body.lines, "\n") for body in bodies])
     files = _Files(np.cumsum(counts) - counts, counts)
     clock, offset, unclean = _times(cells, reader, files)
     numbers, ambiguous = _numbers(cells, reader, files)
@@ -124,8 +177,9 @@ def _clean_rows(bodies: list[bytes], reader: RowReader) -> list[pl.DataFrame | N
     irregular += [cells[str(width)].is_not_null(), pl.all_horizontal(values.is_null() for values in numbers.values())]
     unclean |= ambiguous | files.any(pl.select(pl.any_horizontal(irregular)).to_series())
     if cells[str(width - 1)].has_nulls():
-        unclean |= np.array([count_byte(body, separator) for body in bodies]) < counts * (width - 1)
-    row = pl.Series("row", np.arange(len(cells)) - np.repeat(files.starts, counts) + 2, pl.UInt32)
+        unclean |= np.array([count_byte(body.lines, separator) for body in bodies]) < counts * (width - 1)
+    first_rows = np.array([body.first_row for body in bodies])
+    row = pl.Series("row", np.arange(len(cells)) + np.repeat(first_rows - files.starts, counts), pl.UInt32)
     reason = pl.Series("reason", dtype=pl.String).extend_constant(None, len(cells))
     named = [values.alias(name) for name, values in (numbers | texts).items()]
     rows = pl.DataFrame([row, reason, *time_columns(clock, offset), *named]).rechunk()

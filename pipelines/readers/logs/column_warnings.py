@@ -7,7 +7,7 @@ from ....transforms.channels import CHANNELS, COLUMNS, NUMBERS
 from ...project.settings.source import Source
 from ..tables.headers import Header, split_unit
 from .columns import OPTIONAL, FoundColumns
-from .header_names import name_and_unit, ranked
+from .header_names import is_odometer, name_and_unit, ranked
 
 UNUSED_COLUMNS = "Some log columns are not used"
 # A column is not missed if one of these is read, which gives the same information.
@@ -41,6 +41,8 @@ def unused_columns_warning(
     free = [header.in_full(column) for column, name in enumerate(header.names) if name and column not in used]
     unused: dict[str, str] = {}
     for _, quantity, name in ranked(free):
+        if quantity == "position" and "latitude" in settled and is_odometer(name):
+            continue
         if name not in unused and not settled & {quantity, *_COVERED_BY.get(quantity, ())}:
             settled.add(quantity)
             unused[name] = _key_for(quantity, name_and_unit(name, quantity)[1])

@@ -178,7 +178,9 @@ def _match(place: str, header: Header, choice: HeaderChoice) -> FoundColumns | N
         if not (found := _columns_named(header, spellings)):
             return None
         spelling, columns = found
-        if not choice.mapped:
+        # An alias that gives the whole path of a time may name one around the rows, such as that of a snapshot.
+        is_named = choice.quantity == "time" and "." in wanted and key(header.names[columns[0]]) == key(wanted)
+        if not choice.mapped and not is_named:
             columns = [column for column in columns if _is_sample_of(header, column, choice.quantity)]
         if not columns:
             return None

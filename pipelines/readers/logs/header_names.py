@@ -46,6 +46,13 @@ _MOST_NEEDED = (
     "notch",
     "brake_pipe",
 )
+# Distances that the vehicle counts itself. Unlike a chainage, they do not say where it is.
+_ODOMETERS = {"odometer", "odo", "distance", "dist", "distancia", "weg", "strecke", "afstand", "путь"}
+_PLANNED = {"start", "end", "scheduled", "planned", "timetable", "soll", "departure", "arrival"}
+# One of each makes a vehicle's name within a longer header, such as `mapped_veh_id`.
+_VEHICLES = {"vehicle", "veh", "vhl", "loco", "locomotive", "lok", "trainset", "railcar", "fahrzeug", "fzg"}
+_IDENTIFIERS = {"id", "no", "nr", "num", "number", "nummer", "name", "code", "label", "ref"}
+_ABOUT_VEHICLES = {"class", "model", "series", "route", "trip", "line", "driver", "operator", "mode", "state", "event"}
 _PATH = re.compile(r"(?P<outer>(?:\w+\.)*\w+)\.(?P<last>[A-Za-z_]\w*)")
 # What each outer part of a path adds to its rank.
 _DEEPER = 0.1
@@ -90,6 +97,8 @@ def rank(header: str, quantity: str) -> float | None:
         is_value = key(path["last"]) == "value" or key(path["last"]) == unit
         inner = rank(path["outer"] if is_value else header.partition(".")[2], quantity)
         return inner if inner is None else inner + _DEEPER
+    if quantity == "vehicle":
+        return WHOLE_NAME if parts & _VEHICLES and parts & _IDENTIFIERS and not parts & _ABOUT_VEHICLES else None
     inside = [name for name in names if name in parts or (len(name) > (4 if name.isascii() else 1) and name in bare)]
     if any(len(name) > 2 or not name.isascii() for name in inside) or (quantity == "speed" and unit in ("kmh", "mph")):
         return WHOLE_NAME + 1 - (unit is not None)
@@ -110,9 +119,18 @@ def ranked(headers: list[str]) -> list[tuple[float, str, str]]:
 def _pair_rank(header: str, quantity: str) -> float | None:
     """A known word within a longer name counts only with a unit, or for the quantities that a log most needs."""
     found = rank(header, quantity)
-    if found is None or found < WHOLE_NAME or quantity in _MOST_NEEDED:
+    if found is None or found < WHOLE_NAME or quantity in (*_MOST_NEEDED, "vehicle"):
         return found
     return found if quantity in NUMBERS and name_and_unit(header, quantity)[1] else None
+
+
+def is_odometer(header: str) -> bool:
+    return bool(_ODOMETERS & set(_words(header)))
+
+
+def is_planned(header: str) -> bool:
+    """Whether a header of a time or a date names that of a timetable or of a whole trip."""
+    return bool(_PLANNED & set(_words(header)))
 
 
 def could_be_known(header: str) -> bool:

@@ -19,7 +19,8 @@ from .time_zones import REPEATED_HOUR, RUN, to_utc
 from .times import OFFSET, TIME, UTC_BY_DEFAULT
 
 _MOST_WORDS_SHOWN = 10
-_TRACK_COLUMNS = {NUMBER + name for name in ("latitude", "longitude", "elevationm", "speedms")}
+_TRACK_COLUMNS = {NUMBER + name for name in ("latitude", "longitude", "elevationm")}
+_TRACK_EXTRAS = {f"{NUMBER}accuracym", *(f"{NUMBER}speed{unit}" for unit in NUMBERS["speed"])}
 
 log = logging.getLogger(__name__)
 
@@ -134,7 +135,7 @@ def _numbers(source: Source, options: dict[str, list[HeaderChoice]], columns: Co
 
 def _check_kept(raw: pl.DataFrame, options: dict[str, list[HeaderChoice]]) -> None:
     stored = {name for name in raw.columns if name.startswith((TEXT, NUMBER))}
-    only_tracks = stored - {f"{NUMBER}accuracym"} == _TRACK_COLUMNS
+    only_tracks = stored - _TRACK_EXTRAS == _TRACK_COLUMNS
     for quantity, listed in options.items():
         if (
             only_tracks

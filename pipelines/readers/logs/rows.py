@@ -20,6 +20,7 @@ from ..tables.sheet import Sheet, no_rows
 from .column_warnings import mapping_warnings, unused_columns_warning
 from .columns import NUMBER, TEXT, FoundColumns, find_column, locate, no_unit
 from .events import read_events
+from .motion import speed_unit_by_fixes
 from .no_values import NoValues, clear_placeholder
 from .row_filter import NOT_SELECTED, RowFilter
 from .rows_without_time import NO_TIME, REPEATED_HEADER, TOTALS_ROW, UNREADABLE_TIME, reasons_for_no_time
@@ -75,6 +76,7 @@ class RowReader:
         label = "\n".join((sheet.name, header.title, sheet.file_name))
         self.times = TimeReader(sheet.place, source, clock, headers, label, whole, needs_motion)
         self._counts = {name: _CellCounts(self._header(found[name])) for name in ("time", *self.measured)}
+        self._speed_unit: str | None = None
         self._rows_without_time = self._overlong_rows = 0
         self._run_ids = {name: RunIdFiller() for name, (quantity, _) in self.texts.items() if quantity == "run_id"}
 
@@ -205,7 +207,16 @@ class RowReader:
             bare = pl.select(pl.all_horizontal(column.is_null() for column in (*values.values(), *states))).to_series()
             reason = reason.set(bare & reason.is_null(), "an event or an empty row, with no measurement")
         named = [column.alias(name) for name, column in (values | texts).items()]
-        return pl.DataFrame([chunk["row"], reason, *times, *named])
+        rows = pl.DataFrame([chunk["row"], reason, *times, *named])
+        return self._with_speed_unit(rows) if self.sheet.kind == "GPX" else rows
+
+    def _with_speed_unit(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """GPX has speeds in m/s, but some apps write them in the unit that they show."""
+        speed = NUMBER + "speedms"
+        fixes = {name: NUMBER + name for name in ("latitude", "longitude")}
+        track = rows.select(run_id=pl.lit(0), time=TIME, speed_ms=speed, **fixes).drop_nulls()
+        self._speed_unit = self._speed_unit or speed_unit_by_fixes(track)
+        return rows.rename({speed: f"{NUMBER}speed{self._speed_unit or 'ms'}"})
 
     def _read_numbers(self, chunk: pl.DataFrame, quantity: str, column: NumberColumn) -> Numbers:
         if self.source.no_value:

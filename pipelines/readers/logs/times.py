@@ -25,6 +25,8 @@ UTC_BY_DEFAULT = "@utc"
 NEW_DAY_S = {"of day": 2 * 3600, "with a date": 20 * 3600, "elapsed": 600}
 # An epoch time of ten digits or more, written with six at most: 1.70670E+09.
 _ROUNDED_EPOCH = r"^\s*\d[.,]?\d{0,5}[eE]\+?(0?9|1\d)\s*$"
+# A meter that numbers the intervals of its day has one each minute at most.
+_MOST_INTERVALS = 1440
 _SPREADSHEET_DAY = r"^1899-12-3[01][ T]"
 
 log = logging.getLogger(__name__)
@@ -133,14 +135,39 @@ class TimeReader:
         text, values = cells.str.replace(_SPREADSHEET_DAY, ""), _as_numbers(cells)
         if not values.count():
             return text
-        since = timestamps.read_numbers(values, self._number_form(values))["clock"]
-        return since.cast(pl.Datetime("us")).dt.to_string("%H:%M:%S%.f").fill_null(text)
+        since = timestamps.read_numbers(values, self._number_form(cells, values))["clock"]
+        clock = since.cast(pl.Datetime("us")).dt.to_string("%H:%M:%S%.f")
+        return clock.set((since == DAY).fill_null(False), "24:00:00").fill_null(text)
 
-    def _number_form(self, values: pl.Series) -> str:
-        declared = self.source.time_format
-        known = self.number_form or declared
-        self.number_form = known or timestamps.number_form(values.drop_nulls(), self.unit, self.is_recording)
+    def _number_form(self, cells: pl.Series, values: pl.Series) -> str:
+        if known := self.number_form or self.source.time_format:
+            self.number_form = known
+            return known
+        self.number_form = timestamps.number_form(values.drop_nulls(), self.unit, self.is_recording)
+        if self.number_form == "excel" and len(self.columns) == 2 and (values % 1 == 0).all() and values.n_unique() > 1:
+            self.number_form = "seconds"  # whole days are no time of day
+        if self.number_form in ("seconds", "hhmmss") and self.unit in (None, "utc"):
+            self.number_form = self._clock_form(cells.filter(values.is_not_null()), values) or self.number_form
         return self.number_form
+
+    def _clock_form(self, cells: pl.Series, values: pl.Series) -> str | None:
+        """The form of whole numbers such as 0705, where they are times of day and not seconds."""
+        forms, text = timestamps.clock_forms(cells), cells.cast(pl.String)
+        has_hours, has_date = (values >= 100).any(), len(self.columns) == 2
+        if self.is_recording:
+            is_open = has_date and has_hours and "hhmm" in forms and (text.str.len_bytes() == len("0705")).all()
+        elif text.str.contains(r"^\s*0\d{3}").any() or (has_date and has_hours):
+            if forms:
+                return forms[0]
+            is_open = has_date and ((values <= _MOST_INTERVALS) & (values % 1 == 0)).all()
+        else:
+            is_open = has_date and (values % 1 == 0).all()
+        if is_open:
+            raise DrawbarError(
+                f'{self.place}: its times, such as "{text[-1]}", do not show their form. Say it with time_format = '
+                '"hhmm", "hhmmss", "hours", "minutes" or "seconds", under [[source]] or [[meter]].'
+            )
+        return None
 
     def _read_rest(self, cells: pl.Series, found: pl.DataFrame) -> pl.DataFrame:
         """Fill in the cells that are not ISO 8601: numbers, and text in any other form."""
@@ -149,7 +176,7 @@ class TimeReader:
         values = _as_numbers(cells)
         if values.count():
             self._check_digits(cells, values)
-            numbers = timestamps.read_numbers(values, self._number_form(values))
+            numbers = timestamps.read_numbers(values, self._number_form(cells, values))
             found = pl.DataFrame(
                 new.zip_with(values.is_not_null(), old) for new, old in zip(numbers, found, strict=True)
             )

@@ -133,7 +133,10 @@ def number_form(values: pl.Series, unit: str | None, is_recording: bool = True) 
     step = steps[len(steps) // 2] if steps else 1
     # A step of just 0.001 or 0.002 is that of a fast logger, and not 86.4 or 172.8 s.
     in_days = (step < _LARGEST_STEP_DAYS or not is_recording) and round(step, 8) not in (0.001, 0.002, 0.004)
-    if YEARS[0] * 1e10 < middle < YEARS[1] * 1e10:
+    if any(YEARS[0] < middle / size < YEARS[1] for size in (1e10, 1e8)):
+        return "digits"
+    # 2024013108 is also an epoch time, but a meter or a weather station does not write one each second.
+    if not is_recording and YEARS[0] < middle / 1e6 < YEARS[1] and step < 24 and (ordered % 100 <= 24).all():
         return "digits"
     if any(EPOCH_RANGE_S[0] < middle / 1000**power < EPOCH_RANGE_S[1] for power in range(4)):
         return "epoch"
@@ -146,11 +149,24 @@ def number_form(values: pl.Series, unit: str | None, is_recording: bool = True) 
     return "hhmmss" if sexagesimal and len({*ordered // 100}) > 2 and len({*ordered % 100}) > 5 else "seconds"
 
 
+def clock_forms(cells: pl.Series) -> list[str]:
+    """Those of `hhmm` and `hhmmss` that all these cells could be, such as 0705 or 70500."""
+    digits = cells.cast(pl.String).str.strip_chars().str.strip_suffix(".0")
+    if not digits.str.contains(r"^[0-9]{1,6}$").all():
+        return []
+    values, is_short = digits.cast(pl.Int64), (digits.str.len_bytes() <= len("0705")).all()
+    fits = {
+        "hhmm": is_short and (values <= 2400).all(),
+        "hhmmss": ((values % 10_000 < 6000) & (values <= 240_000)).all(),
+    }
+    return [form for form, fit in fits.items() if fit and (values % 100 < 60).all()]
+
+
 def read_numbers(values: pl.Series, form: str) -> pl.DataFrame:
     """Timestamps from numbers in one of the forms of `number_form`."""
     value, offset, dated = pl.col("value"), None, pl.lit(form in ("digits", "epoch"))
     if form == "digits":
-        digits = value.cast(pl.Int64, strict=False).cast(pl.String)
+        digits = value.cast(pl.Int64, strict=False).cast(pl.String).str.pad_end(len("20240131080000"), "0")
         clock = digits.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False).to_physical()
     elif form == "epoch":
         sizes = [1000**power for power in range(4)]
@@ -160,7 +176,8 @@ def read_numbers(values: pl.Series, form: str) -> pl.DataFrame:
         dated = value.is_between(*_EXCEL_DAYS)
         # A spreadsheet keeps milliseconds; the rest is the rounding of a fraction of a day.
         clock = ((value - dated.cast(pl.Float64) * _EXCEL_1970) * (DAY / 1000)).round() * 1000
-    elif form == "hhmmss":
+    elif form in ("hhmmss", "hhmm"):
+        value = value * 100 if form == "hhmm" else value
         clock = (value // 10_000 * 3600 + value // 100 % 100 * 60 + value % 100) * SECOND
     else:
         clock = value * ELAPSED[form]

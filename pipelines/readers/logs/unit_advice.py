@@ -6,10 +6,8 @@ from math import log
 from ....transforms.channels import NUMBERS
 from ...project.settings.source import Source
 from .columns import choices
+from .motion import UNIT_MATCH
 from .normalize import stored_numbers
-
-# Worn wheels put an odometer out by up to 4%, so a ratio within this share of a ratio of two units matches them.
-UNIT_MATCH = 0.06
 
 
 def unit_advice(ratio: float, source: Source, raw_columns: Collection[str]) -> str:

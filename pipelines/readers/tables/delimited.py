@@ -6,7 +6,7 @@ Polars splits each block of lines. A block whose quotes it cannot follow is spli
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -17,7 +17,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ..encoding import Decoder, not_text
 from .archives import Member
-from .headers import MAX_TITLE_ROWS, Header, find_header
+from .headers import MAX_TITLE_ROWS, ROWS_SEARCHED, Header, check_title_rows, find_header
 from .last_line import ends_in_part, was_cut
 from .sheet import CHUNK_ROWS, Expectation, Sheet, check_width, no_table, numbered
 
@@ -59,6 +59,9 @@ def open_delimited(member: Member, expectation: Expectation) -> Sheet:
     layout = _find_layout(member.place, lines[:_SAMPLE_ROWS], expectation)
     if layout is None or sum(map(expectation.knows, layout.header.names)) < 2 or layout.skip > _SAMPLE_ROWS / 3:
         layout = _find_layout(member.place, lines, expectation)
+    if len(lines) > MAX_TITLE_ROWS and (layout is None or sum(map(expectation.knows, layout.header.names)) < 2):
+        rows = (re.split(f"[{SEPARATORS}]", line)[:_SAMPLE_ROWS] for line in _head(member, decoder, ROWS_SEARCHED))
+        check_title_rows(member.place, rows, expectation.knows)
     if layout is None:
         raise no_table(member.place, not text.strip())
     if any(not name.isascii() and expectation.knows(name) for name in layout.header.names):
@@ -101,19 +104,25 @@ def split_cells(
     return cells if len(cells) == count_byte(block, "\n") else None
 
 
+def header_in(lines: list[str], separator: str, knows: Callable[[str], bool]) -> Header | None:
+    """The header among a file's first lines, if each row above the data is one line."""
+    records = list(_records(lines, separator))
+    return find_header([cells for cells, _ in records], knows) if len(records) == len(lines) else None
+
+
 def count_byte(block: bytes, character: str) -> int:
     """How often an ASCII character occurs. This is far quicker than `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
-def _head(member: Member, decoder: Decoder) -> list[str]:
+def _head(member: Member, decoder: Decoder, count: int = MAX_TITLE_ROWS + _SAMPLE_ROWS) -> list[str]:
     lines: list[str] = []
     with member.open() as stream:
         for block in islice(decoder.blocks(stream, HEAD_BYTES), _SAMPLE_ROWS):
-            lines += block.decode().removesuffix("\n").split("\n", MAX_TITLE_ROWS + _SAMPLE_ROWS)
-            if len(lines) > MAX_TITLE_ROWS + _SAMPLE_ROWS:
+            lines += block.decode().removesuffix("\n").split("\n", count)
+            if len(lines) > count:
                 break
-    return lines[: MAX_TITLE_ROWS + _SAMPLE_ROWS]
+    return lines[:count]
 
 
 def _find_layout(place: str, lines: list[str], expectation: Expectation) -> _Layout | None:

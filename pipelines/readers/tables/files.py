@@ -12,6 +12,7 @@ from ....models.errors import DrawbarError
 from .archives import GZIP, ZIP, Member, is_workbook, members
 from .delimited import open_delimited
 from .gpx import open_gpx
+from .gtfs_realtime import is_empty_snapshot, is_gtfs_realtime, open_gtfs_realtime
 from .headers import key
 from .json_file import is_json, open_json
 from .nmea import is_nmea, open_nmea
@@ -71,6 +72,8 @@ def _tabs(member: Member, expectation: Expectation) -> list[Tab]:
 def _loader(member: Member, expectation: Expectation, start: bytes) -> Callable[[], Sheet]:
     if start.startswith(_PARQUET):
         return partial(open_parquet, member)
+    if is_gtfs_realtime(start):
+        return partial(open_gtfs_realtime, member)
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if text.startswith(b"<") and re.search(rb"<(\w+:)?gpx\b", text):
         return partial(open_gpx, member)
@@ -80,6 +83,8 @@ def _loader(member: Member, expectation: Expectation, start: bytes) -> Callable[
             if re.search(pattern, text, re.DOTALL):
                 raise DrawbarError(f"{member.place}: is {remedy}.")
         return partial(open_xml, member, expectation)
+    if is_empty_snapshot(text):
+        return partial(open_gtfs_realtime, member, is_empty=True)
     if is_json(text):
         return partial(open_json, member, expectation)
     if is_nmea(text):

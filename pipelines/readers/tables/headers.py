@@ -2,12 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from ....models.errors import DrawbarError
+
 # Exports put up to a few dozen lines of details above the table.
 MAX_TITLE_ROWS = 200
+# How far down a header is still recognised, to say that it lies too low.
+ROWS_SEARCHED = 5000
 
 # The lake names columns by `key`, so a spelling may be added here but never changed.
 _SIGNS = {
@@ -37,6 +41,8 @@ _SPELLINGS = {
 _UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 UNITS = {*_SPELLINGS, "mph", "onein", "kg", "kpa", "bar", "psi", "rpm", "kw", "kwh", "mwh", "utc", "knots", "usgal"}
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d|\s*[A-Za-z]{0,3}\d+\+\d")
+# In a row of units: a dash for a column that has none, or the sign for degrees.
+_NO_UNIT_NAME = re.compile(r"[\[(]?([-–—]+|°[NE]?)[\])]?")
 
 
 @lru_cache(maxsize=4096)
@@ -126,6 +132,15 @@ def find_header(rows: Sequence[Sequence[str]], knows: Callable[[str], bool]) -> 
     return _header_at(rows, best)
 
 
+def check_title_rows(place: str, rows: Iterable[Sequence[str]], knows: Callable[[str], bool]) -> None:
+    """Call if no known header was found. Refuses a table that has one further down than it is looked for."""
+    for number, row in enumerate(rows):
+        if number > MAX_TITLE_ROWS and _could_be_header(row) and sum(knows(cell) for cell in set(row) if cell) > 1:
+            raise DrawbarError(
+                f"{place}: has {number:,} rows above its header, and the limit is {MAX_TITLE_ROWS}. Delete them."
+            )
+
+
 def _has_numbers(row: Sequence[str]) -> bool:
     return any(_NUMBER.match(cell) for cell in row)
 
@@ -139,6 +154,8 @@ def _could_be_header(row: Sequence[str]) -> bool:
 
 def _is_units(row: Sequence[str]) -> bool:
     """A capital letter alone is more often a station than a unit."""
+    if any(row) and all(_NO_UNIT_NAME.fullmatch(cell) for cell in row if cell):
+        return True
     return _could_be_header(row) and any(key(cell) in UNITS and not re.fullmatch("[A-Z]", cell) for cell in row)
 
 

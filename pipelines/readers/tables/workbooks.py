@@ -12,7 +12,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from .archives import ZIP, Member
-from .headers import MAX_TITLE_ROWS, Header, find_header
+from .headers import MAX_TITLE_ROWS, ROWS_SEARCHED, Header, check_title_rows, find_header
 from .sheet import CHUNK_ROWS, Expectation, Sheet, no_table, numbered
 from .workbook_size import FILLED_CELL, MAX_UNPACKED_BYTES, check_workbook_size, column_number
 
@@ -60,6 +60,8 @@ def _load(member: Member, book: Any, data: bytes, name: str, expectation: Expect
         _show_percentages(grid, shown, loaded.available_columns()[0].absolute_index)
     cells = pl.DataFrame(grid)
     header = find_header(cells.head(2 * MAX_TITLE_ROWS).fill_null("").rows(), expectation.knows)
+    if header is None or sum(map(expectation.knows, header.names)) < 2:
+        check_title_rows(place, cells.head(ROWS_SEARCHED).fill_null("").iter_rows(), expectation.knows)
     if header is None:
         raise no_table(place, empty=False)
     read = partial(_chunks, cells, header)

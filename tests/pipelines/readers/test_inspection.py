@@ -252,7 +252,7 @@ def test_write_leaves_the_settings_alone_if_the_block_would_not_work(tmp_path, s
 def test_a_vehicle_feed_gets_its_columns_from_the_ends_of_their_paths(tmp_path):
     def vehicle(t, name):
         fix = {"latitude": 50 + t * t / 20 / 111_229, "longitude": 4, "speed": t / 10, "altitude": 90}
-        return {"vehicle": {"trip": {"tripId": name, "startTime": "10:00:00"}, "position": fix}}
+        return {"vehicle": {"trip": {"tripId": name, "startTime": "10:00:00"}, "gps": fix}}
 
     snapshots = [
         {"header": {"timestamp": 1706695200 + t}, "entity": [vehicle(t, "A"), vehicle(t, "B")]}
@@ -260,6 +260,55 @@ def test_a_vehicle_feed_gets_its_columns_from_the_ends_of_their_paths(tmp_path):
     ]
     source, _ = proposed(path := write(tmp_path, list(map(json.dumps, snapshots))))
     inner = {"speed_ms": "speed", "latitude": "latitude", "longitude": "longitude", "elevation_m": "altitude"}
-    paths = {name: f"vehicle.position.{end}" for name, end in inner.items()}
+    paths = {name: f"vehicle.gps.{end}" for name, end in inner.items()}
     assert source["columns"] == {"time": "header.timestamp", **paths, "run_id": "vehicle.trip.tripId"}
     assert read(path, **source)["run_id"].value_counts()["count"].to_list() == [60, 60]
+
+
+FIXES = {"lat": lambda t, x, v, a: 0.1 + x / 111_229, "lon": lambda t, x, v, a: 4}
+
+
+@pytest.mark.parametrize("speed", [{}, {"speed_ms": MOTION["speed_ms"]}], ids=["no speed", "speed"])
+@pytest.mark.parametrize(
+    ("header", "fixes", "is_position"),
+    [
+        ("odometer", FIXES, False),
+        ("Total distance (m)", FIXES, False),
+        ("Chainage (m)", FIXES, True),
+        ("odometer_m", FIXES | {"lat": lambda t, x, v, a: 0.1}, True),
+        ("odometer_m", dict.fromkeys(FIXES, lambda t, x, v, a: 4 * (t < 9)), True),
+    ],
+    ids=["odometer", "distance", "chainage", "a frozen fix", "few fixes"],
+)
+def test_an_odometer_never_overrides_good_fixes(tmp_path, speed, header, fixes, is_position):
+    path = trip_with(tmp_path, **fixes, **speed, **{header: lambda t, x, v, a: 12_000 + x})
+    assert ("position_m" in read(path, **proposed(path)[0]).columns) == is_position
+
+
+@pytest.mark.parametrize("header", ["mapped_veh_id", "vhl_name", "Loco Nr", "leadVehicleNumber", "Vehicle"])
+def test_the_vehicle_is_found_and_no_run_id_is_made_of_it(tmp_path, header):
+    others = {name: lambda *_: 1 for name in ("vehicle_class_id", "vehicle_type_id", "veh_namespace")}
+    source, _ = proposed(trip_with(tmp_path, **MOTION, **others, **{header: lambda *_: 181}))
+    assert source["columns"]["vehicle"] == header and "run_id" not in source["columns"]
+
+
+@pytest.mark.parametrize(
+    ("header", "written", "is_taken"),
+    [
+        ("epoch_ms", lambda s: f"{(1706695200 + s) * 1000:.0f}", True),
+        ("gps_time", lambda s: f"2024-01-31T10:00:{s:06.3f}Z", True),
+        ("received", lambda s: f"2024-01-31T11:00:{s + 8.123:06.3f}", False),
+        ("elapsed", lambda s: f"{s}", False),
+    ],
+)
+def test_a_finer_form_of_the_same_clock_is_preferred(tmp_path, header, written, is_taken):
+    lines = [f"2024-01-31 11:00:{n // 4:02},{written(n / 4)},{n}" for n in range(160)]
+    source, _ = proposed(write(tmp_path, [f"time,{header},speed_kmh", *lines]))
+    assert source["columns"]["time"] == (header if is_taken else "time")
+
+
+@pytest.mark.parametrize("planned", ["start_time", "Abfahrt"])
+def test_the_clock_is_the_time_that_advances_within_a_trip(tmp_path, planned):
+    lines = [f"T{n % 3},2024-01-31 09:5{n % 3}:00,{1706695200 + n // 3},36" for n in range(90)]
+    source, _ = proposed(write(tmp_path, [f"trip,{planned},timestamp,speed_kmh", *lines]))
+    assert source["columns"]["time"] == "timestamp"

@@ -186,7 +186,13 @@ def test_files_read_together_give_what_each_gives_alone_and_clean_ones_take_the_
         "decimal commas": lines_of(separator=";", time=day_first, number=lambda value: str(value).replace(".", ",")),
         "decimal points": lines_of(separator=";", time=lambda time: f"{time:%m/%d/%Y %H:%M:%S}"),
         "date apart": lines_of(header=["date", *HEADER], time=lambda time: f"{time:%d.%m.%Y,%H:%M:%S}"),
+        "a title": ["Unit 7", "", *clean],
+        "another title": ["Export,of,Zürich", "time,12:00", '"Depot"', *clean[:9]],
+        "a row of units": ["Unit 7", "Time,Position,Mass,State,Speed", ",m,t,-,km/h", *clean[1:]],
+        "utf-16": ("\r\n".join(clean) + "\r\n").encode("utf-16"),
         "epoch": ["timestamp,speed_kmh", "1706700001,1", "1706700002.5,2"],
+        "other units": ["Time,Position,Mass,State,Speed", ",km,t,-,mph", *clean[1:]],
+        "a title on two lines": ['"Unit', '7"', *clean],
         "one date": lines_of(header=["date", *HEADER], time=lambda time: f"31.01.2024,{time:%H:%M:%S}"),
         "thousands": lines_of(
             separator=";", time=day_first, number=lambda n: f"{n:_}".replace(".", ",").replace("_", ".")
@@ -204,6 +210,6 @@ def test_files_read_together_give_what_each_gives_alone_and_clean_ones_take_the_
     monkeypatch.setattr(batches, "read_log", lambda path, source: alone.append(path.stem) or read_log(path, source))
     *together, (_, empty), (_, order), (_, mark) = read_logs(paths, Source())
     assert "is empty" in str(empty) and "date_order" in str(order) and "decimal" in str(mark)
-    assert alone == list(contents)[9:]
+    assert alone == list(contents)[13:]
     for path, chunks in together:
         assert normalize_rows(labelled(chunks), Source(), "UTC").equals(read(path))

@@ -80,3 +80,17 @@ def test_a_time_without_a_zone_is_utc_unless_the_source_names_one(tmp_path, keys
     point = '<trkpt lat="50" lon="4"><time>2024-01-31T08:00:00</time></trkpt>'
     log = read(write(tmp_path, f"<gpx><trk><trkseg>{point}</trkseg></trk></gpx>"), zone="Asia/Tokyo", **keys)
     assert log["time"][0].hour == hour
+
+
+@pytest.mark.parametrize("size", [1, 1 / 3.6, 0.44704, 1852 / 3600], ids=["m/s", "km/h", "mph", "knots"])
+@pytest.mark.parametrize("keys", [{}, {"columns": {"time": "T", "speed_kmh": "V"}}], ids=["alone", "beside tables"])
+def test_the_fixes_show_the_unit_of_the_speed(tmp_path, size, keys):
+    """At 0.1 m/s² from rest, with up to 2 m of noise across the track."""
+    points = (
+        f'<trkpt lat="{50 + t * t / 20 / 111_229}" lon="{4 + t % 3 * 1.4e-5}">'
+        f"<time>2024-01-31T10:{t // 60:02}:{t % 60:02}Z</time>"
+        f"<extensions><app:speed>{t / 10 / size}</app:speed></extensions></trkpt>"
+        for t in range(300)
+    )
+    log = read(write(tmp_path, track(*points), "a.gpx"), **keys)
+    assert log["speed_ms"].to_list() == pytest.approx([t / 10 for t in range(300)])

@@ -230,3 +230,13 @@ def test_a_header_alone_gives_no_rows(tmp_path):
 def test_a_file_that_is_no_log_is_refused_by_name(tmp_path, content, message):
     with pytest.raises(DrawbarError, match=f"log.csv: .*{message}"):
         read(write(tmp_path, content))
+
+
+@pytest.mark.parametrize("title", ["Setting {0},{0}", "Remark number {0}", "Setting,on"])
+def test_too_many_title_rows_are_named_as_the_cause(tmp_path, title):
+    titles = [title.format(number) for number in range(450)]
+    assert_clean(read(write(tmp_path, [*titles[:200], *LINES])))
+    book = workbook(tmp_path / "log.xlsx", {"Data": [*(line.split(",") for line in titles), HEADER, *clean_rows()]})
+    for path, count in ((write(tmp_path, [*titles[:201], *LINES]), 201), (book, 450)):
+        with pytest.raises(DrawbarError, match=f"has {count} rows above its header, and the limit is 200"):
+            read(path)

@@ -4,7 +4,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from drawbar.models.errors import DrawbarError
+from drawbar.pipelines.project.settings.source import Source
 from drawbar.pipelines.readers import encoding
+from drawbar.pipelines.readers.logs import read_log_rows
 from support.forms import HEADER, START, assert_clean, clean_rows, lines_of, read, reasons, workbook, write
 
 BRUSSELS = ZoneInfo("Europe/Brussels")
@@ -238,3 +240,49 @@ def test_epoch_times_with_an_exponent_are_read_unless_a_spreadsheet_has_rounded_
     assert_clean(read(write(tmp_path, lines_of(time=lambda time: f"{time.replace(tzinfo=UTC).timestamp():.9E}"))))
     with pytest.raises(DrawbarError, match=r'"1.70675E.09", have lost their last digits'):
         read(write(tmp_path, lines_of(time=lambda time: f"{time.replace(tzinfo=UTC).timestamp():.5E}")))
+
+
+def meter_times(folder, cells, header="date,time", **keys):
+    path = write(folder, [f"{header},consumed_kwh", *(f"{cell},1" for cell in cells)], "2026-03-02.csv")
+    return read_log_rows(path, Source(**keys), needs_motion=False)["time"].dt.replace_time_zone(None).to_list()
+
+
+@pytest.mark.parametrize("minutes", [range(420, 541, 5), range(15, 1441, 15), range(0, 1440, 60)])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("date,time", lambda m: f"2026-03-02,{m // 60:02}{m % 60:02}"),
+        ("date,time", lambda m: f"2026-03-02,{m // 60 * 100 + m % 60}"),
+        ("date,time", lambda m: f"2026-03-02,{m // 60:02}{m % 60:02}00"),
+        ("date,time", lambda m: f"2026-03-02,{m * 60}"),
+        ("time", lambda m: f"{m // 60:02}{m % 60:02}"),
+        ("time", lambda m: f"{datetime(2026, 3, 2) + timedelta(minutes=m):%Y%m%d%H%M}"),
+    ],
+    ids=["0705", "705", "070500", "seconds", "no date", "202603020705"],
+)
+def test_a_meter_s_times_may_be_digits_without_seconds(tmp_path, minutes, header, form):
+    expected = [datetime(2026, 3, 2) + timedelta(minutes=minute) for minute in minutes]
+    assert meter_times(tmp_path, map(form, minutes), header) == expected
+
+
+def test_an_hourly_time_of_ten_digits_is_not_an_epoch_time(tmp_path):
+    expected = [datetime(2026, 3, 2) + timedelta(hours=hour) for hour in range(30)]
+    assert meter_times(tmp_path, [f"{time:%Y%m%d%H}" for time in expected], "time") == expected
+
+
+@pytest.mark.parametrize("count", [24, 96, 288])
+def test_numbered_intervals_are_refused_and_hours_can_be_declared(tmp_path, count):
+    cells = [f"2026-03-02,{number}" for number in range(1, count + 1)]
+    with pytest.raises(DrawbarError, match="time_format"):
+        meter_times(tmp_path, cells)
+    assert meter_times(tmp_path, cells[:24], time_format="hours")[-2:] == [
+        datetime(2026, 3, 2, 23),
+        datetime(2026, 3, 3),
+    ]
+
+
+def test_a_recorder_s_four_digits_beside_a_date_need_their_form(tmp_path):
+    path = write(tmp_path, ["date,time,speed_kmh", *(f"2026-03-02,07{minute:02},5" for minute in range(40))])
+    with pytest.raises(DrawbarError, match="time_format"):
+        read(path)
+    assert f"{read(path, time_format='hhmm')['time'][-1]:%H:%M:%S}" == "07:39:00"

@@ -55,3 +55,9 @@ def test_numbers_come_back_in_any_convention(tmp_path_factory, wholes, signs, de
     cells = [f"{value:,.{decimals}f}".translate({ord("."): signs[0], ord(","): signs[1:]}) for value in values]
     path = write(tmp_path_factory.mktemp("table"), ["name;value", *(f"a;{cell}" for cell in cells)])
     assert read_table(path).numbers("value").tolist() == values
+
+
+@pytest.mark.parametrize("units", [",km,", "-,-,-", ",-,-", "[-],[km],[°]", ",,°N"])
+def test_a_row_of_units_may_have_dashes_and_signs(tmp_path, units):
+    table = read_table(write(tmp_path, ["name,position_km,latitude", units, "Ash,0,50", "Elm,2,51"]))
+    assert (table.texts("name"), table.numbers("position_km").tolist()) == (["Ash", "Elm"], [0, 2])

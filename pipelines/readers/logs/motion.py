@@ -7,10 +7,16 @@ import polars as pl
 
 from ....models.track.geodesy import distance_m
 from ....models.units import LENGTHS, SPEEDS, Floats
-from ..logs.unit_advice import UNIT_MATCH
+from ....transforms.channels import NUMBERS
 
+# Worn wheels put an odometer out by up to 4%, so a ratio within this share of a ratio of two units matches them.
+UNIT_MATCH = 0.06
 # Over a minute, even positions rounded to 10 m show the speed. Over a longer gap, the mean speed is unknown.
 _WINDOW_S, _LONGEST_STEP_S = 60, 120
+# In any unit. Below it, the wander of a standing receiver's fixes could pass for motion.
+_SURELY_MOVING = 5
+# Noise lengthens the way along a phone's fixes by up to about this share.
+_NOISY_UNIT_MATCH = 0.2
 
 
 def distance_ratio(rows: pl.DataFrame, column: str = "position_m") -> float | None:
@@ -40,6 +46,15 @@ def _advances(rows: pl.DataFrame, column: str) -> Floats:
         return np.diff(rows[column].to_numpy())
     points = rows.select("longitude", "latitude").to_numpy()
     return distance_m(points[:-1], points[1:])
+
+
+def speed_unit_by_fixes(rows: pl.DataFrame) -> str | None:
+    """The unit in which the bare numbers under `speed_ms` agree with the fixes. None if they do not show one."""
+    if not (rows["speed_ms"] > _SURELY_MOVING).any() or not (ratio := distance_ratio(rows, "latitude")):
+        return None
+    misfits = {unit: abs(np.log(ratio / size)) for unit, size in NUMBERS["speed"].items()}
+    unit = min(misfits, key=misfits.__getitem__)
+    return unit if misfits[unit] < _NOISY_UNIT_MATCH else None
 
 
 def agrees(ratio: float) -> bool:
