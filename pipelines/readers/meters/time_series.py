@@ -18,6 +18,8 @@ def read_time_series(path: Path, source: Source, timezone: str, channels: Sequen
     if len(rows) and not set(columns.values()) & set(rows.columns):
         names = " or ".join(f"`{name}`" for name in columns.values())
         raise DrawbarError(f"{path}: has no column {names}. A column's name must include its unit.")
+    if len(rows) and not rows["reason"].has_nulls():
+        raise DrawbarError(f"{path}: none of its {len(rows):,} rows can be used: {rows['reason'][0]}.")
     # The log reader has warned of each row that it could not read.
     return (
         rows.filter(pl.col("reason").is_null())

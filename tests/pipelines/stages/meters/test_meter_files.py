@@ -112,6 +112,7 @@ def test_readings_that_cannot_be_used_are_explained(tmp_path, settings, rows, wo
         (["vehicle,time,energy", "7,@00:30,9"], "unit"),
         (["unit_no,time,energy_kwh", "7,@00:30,9", "8,@00:30,5"], "rows 2 and 3 give different values"),
         (["vehicle,time,energy_kwh", "7,@00:30,9", ",@01:00,5"], "row 3: names no vehicle"),
+        (["vehicle,time,energy_kwh", "7,,9", "7,,5"], "time"),
     ],
 )
 def test_a_bad_file_fails_alone_until_it_is_corrected(tmp_path, lines, words):
