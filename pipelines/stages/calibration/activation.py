@@ -9,7 +9,7 @@ from ....models.calibration.parameters import TrainParameters
 from ....models.units import PERCENT, Floats
 from .active_calibration import CalibrationState, parameters_of
 from .job import FitJob
-from .records import CANDIDATES, TESTS, Row, measured
+from .records import CANDIDATES, MADE_ACTIVE, TESTS, Row, measured
 
 if TYPE_CHECKING:
     from ....models.calibration.fit import Fit
@@ -20,7 +20,8 @@ def decide_activation(
 ) -> int | None:
     """The fit that is in use from now on; None for the train file. The errors and the outcome go into `row`.
 
-    The active fit stays only if it is clearly better, so that the order in which logs arrive does not matter.
+    Only the train file can stop a fit, so that the order in which logs arrive does not matter. The exception is a
+    window that is newly asked for: it must also do as well as the active fit.
     """
     active = state.current(job.name)
     errors = dict.fromkeys(CANDIDATES, held_out)
@@ -30,34 +31,27 @@ def decide_activation(
     for who, each in errors.items():
         for test, error in zip(TESTS, mean_errors(each), strict=True):
             row[f"{who}_{test}_error_percent"] = None if error is None else error / PERCENT
-    in_use = active["calibration_id"] if active else None
+    choice, in_use = state.choice(job.name), active["calibration_id"] if active else None
+    objection = None
     if not measured(row):
         objection = "nothing could be measured"
-    else:
-        objection = _reason_to_keep_active(state, job, row, held_out, errors["previous"])
-        if is_worse(held_out, errors["catalogue"], allow_chance=False):
-            retires = active and not (objection or job.since or job.until)
-            objection = "it does worse than the train file on held-out runs"
-            if retires:
-                objection, in_use = (
-                    f"{objection}. Calibration {in_use} does no better, so the file's values apply again",
-                    None,
-                )
-    row["outcome"] = f"not made active: {objection}" if objection else "made active"
+    elif is_worse(held_out, errors["catalogue"], allow_chance=False):
+        objection = "it does worse than the train file on held-out runs"
+    if choice.by_hand:
+        objection = objection or f"{f'calibration {in_use}' if active else 'the train file'} was chosen by hand"
+    elif job.leaves_out_runs and (job.since, job.until) != (choice.since, choice.until):
+        objection = objection or (active and _reason_to_keep(active, row, held_out, errors["previous"]))
+    elif objection and active:
+        objection, in_use = f"{objection}, so the file's values apply again", None
+    row["outcome"] = f"not made active: {objection}" if objection else MADE_ACTIVE
     return in_use if objection else row["calibration_id"]
 
 
-def _reason_to_keep_active(
-    state: CalibrationState, job: FitJob, row: Row, held_out: Floats, previous: Floats
-) -> str | None:
-    """Why what is in use should stay so."""
-    active = state.current(job.name)
-    name = f"calibration {active['calibration_id']}" if active else "the train file"
-    if state.choice(job.name).by_hand:
-        return f"{name} was chosen by hand"
-    if active and is_worse(held_out, previous, allow_chance=True):
+def _reason_to_keep(active: Row, row: Row, held_out: Floats, previous: Floats) -> str | None:
+    name = f"calibration {active['calibration_id']}"
+    if is_worse(held_out, previous, allow_chance=True):
         return f"it does worse than {name} on held-out runs"
-    if active and "resistance_kn" in set(measured(active)) - set(measured(row)):
+    if "resistance_kn" in set(measured(active)) - set(measured(row)):
         return f"it does not measure the resistance, and {name} did"
     return None
 

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 # Raise this in a release whose fit gives other results: the next `run` then refits every train type.
 METHOD_VERSION = 3
 EARLIER_METHOD = "an earlier release made it, with another method"
-# A corrected file or a run that goes on in a later file must not move every figure; an edited line must.
+# Until the next `run`, a corrected file or a run that goes on in a later file leaves a fit in use; an edited line not.
 STALE_SHARE = 0.25  # of a fit's runs
 
 
@@ -32,28 +32,6 @@ def train_key(train: Train) -> str:
 
 def is_of_earlier_method(fit: Row) -> bool:
     return not fit["train_key"].startswith(f"{METHOD_VERSION}:")
-
-
-def _train_has_changed(fit: Row, train: Train) -> bool:
-    version, _, stored = fit["train_key"].rpartition(":")
-    return stored != (digest(fit_inputs(train)) if version else _digest_of_method_1(train))
-
-
-def _digest_of_method_1(train: Train) -> str:
-    """The train key that format 1 stored, which has no version."""
-    vehicles = [
-        (each.count, each.mass_kg, each.length_m, each.powered, each.unit_resistance and each.unit_resistance.terms)
-        for each in train.vehicles
-    ]
-    traction, brakes = train.traction, train.braking
-    return digest(
-        [
-            *(vehicles, train.resistance.terms, train.rotating_mass_factor, train.curve_coefficient, train.tunnel_drag),
-            *(traction.efficiency, traction.auxiliary_w),
-            *(brakes.regen_efficiency, brakes.regen_max_force_n, brakes.regen_max_power_w),
-            train.diesel and (train.diesel.notch_power_w, train.diesel.notch_fuel_l_per_s),
-        ]
-    )
 
 
 def parameters_of(fit: Row, train: Train) -> TrainParameters:
@@ -112,7 +90,9 @@ class CalibrationState:
         name = fit["train_type"]
         if name not in self.project.train_paths:
             return "its train file is gone"
-        if _train_has_changed(fit, self.project.train(name)):
+        if is_of_earlier_method(fit):
+            return None  # its keys mean something else, and the next `run` replaces it anyway
+        if fit["train_key"] != train_key(self.project.train(name)):
             return f"trains/{self.project.train_paths[name].name} has changed since it was made"
         if (share := self._changed_shares.get(fit["calibration_id"], 0.0)) > STALE_SHARE:
             return f"{share:.0%} of its runs have changed or gone since it was made"
@@ -125,7 +105,7 @@ class CalibrationState:
         return fit if fit and (choice.by_hand or not self.mismatch(fit)) else None
 
     def current(self, train_type: str) -> Row | None:
-        """The active fit that a refit competes with. One of an earlier method is in use only until that refit."""
+        """The active fit, as a refit sees it. One of an earlier method is in use only until that refit."""
         fit = self.active(train_type)
         return fit if fit and (self.choice(train_type).by_hand or not is_of_earlier_method(fit)) else None
 

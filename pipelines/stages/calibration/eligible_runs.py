@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-import numpy as np
 import polars as pl
 
 from ....models.calibration.evidence import (
@@ -13,21 +12,16 @@ from ....models.calibration.evidence import (
     SHOWS_RESISTANCE,
     with_neighbours,
 )
-from ....models.calibration.overlaps import overlaps, vehicle_key
+from ....models.calibration.overlaps import overlaps, span_s, vehicle_key
 from ....models.plurals import counted
 from ....transforms.flags import DOUBTFUL
 from ...lake import Lake
+from ...lake.index import among
 from ...lake.store import Batch
 from ...parallel_map import map_in_threads
 from ..meters import records as meter_records
 from ..weather import stored_weather, with_weather
 from .records import ELIGIBLE_RUNS
-
-# With this many runs, chance adds under 1% to a figure even in windy weather. More are thinned evenly over time,
-# which bounds the time and the memory of a fit.
-MAX_COASTING_RUNS = 250
-MAX_METERED_RUNS = 120
-MAX_GROUPED_RUNS = 2000  # where one reading covers many runs, all of them are needed
 
 _SIGNAL_WEIGHTS = {
     "temperature_c": 1,
@@ -120,7 +114,6 @@ def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
     meters = 3 * pl.col("metered_kwh").fill_null(0) + 5 * pl.col("metered_fuel_l").fill_null(0)
     figure = KNOWN_KWH + meters + pl.col("speed_integral_m2_s") / 1e3 + pl.col("mass_t") + pl.col("derating")
     kind = 1 + pl.col("phase").to_physical().cast(pl.Int64) + 4 * pl.col("inferred")
-    # Stored fits are compared with this figure, so a further column may only add to it.
     mark = (figure * 1e3).round().cast(pl.Int64, strict=False) * kind + _checksum(**_SIGNAL_WEIGHTS)
     by_interval = IS_READ_BY_INTERVAL & pl.col("obstacle").first().is_null()
     offers = (
@@ -163,21 +156,6 @@ def within(runs: pl.DataFrame, since: datetime | None, until: datetime | None) -
     return runs.filter(pl.col("time").dt.epoch("us") < round(until.timestamp() * 1e6)) if until else runs
 
 
-def sample(runs: pl.DataFrame) -> pl.DataFrame:
-    """The runs of one type that a fit takes."""
-
-    def thinned(chosen: pl.DataFrame, most: int) -> pl.DataFrame:
-        return chosen if len(chosen) <= most else chosen[np.arange(most) * (len(chosen) - 1) // (most - 1)]
-
-    metered, group = runs.filter("metered", pl.col("obstacle").is_null()), pl.coalesce("reading_group", "run_id")
-    groups = metered.select(group=group).unique(maintain_order=True)
-    most = np.clip(MAX_GROUPED_RUNS * len(groups) // max(len(metered), 1), 2, MAX_METERED_RUNS)
-    metered = metered.filter(group.is_in(thinned(groups, int(most))["group"].implode()))
-    standing = thinned(runs.filter("metered", pl.col("obstacle").is_not_null()), MAX_METERED_RUNS)
-    coasting = thinned(runs.filter("coasts"), MAX_COASTING_RUNS)
-    return pl.concat([metered, standing, coasting]).unique("run_id").sort("time", "run_id")
-
-
 def obstacles(runs: pl.DataFrame) -> list[str]:
     """Why the motion of some of these runs cannot be used."""
     counts = {key: int((runs["obstacle"] == key).sum()) for key in OBSTACLES}
@@ -214,6 +192,16 @@ def _stretches_in(phases: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
         .filter(pl.col("by_interval") | (pl.col("sound") & (SHOWS_RESISTANCE | IS_METERED)))
         .collect()
     )
+
+
+def read_whole_runs(lake: Lake, runs: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """All the stretches of some eligible runs, and the parking that is stored with them. Both have the weather."""
+    batches, weather = _by_part(lake), stored_weather(lake)
+    ids = [(batches[part], own["run_id"]) for (part,), own in runs.group_by("part")]
+    phases = pl.concat(batch.checked("phases", run_ids) for batch, run_ids in ids)
+    parked = pl.concat(batch.read("parked").filter(among("run_id", run_ids)) for batch, run_ids in ids)
+    parked = parked.with_columns(duration_s=span_s())
+    return with_weather(phases.lazy(), weather).collect(), with_weather(parked.lazy(), weather).collect()
 
 
 def read_file_readings(lake: Lake, runs: pl.DataFrame, chosen: pl.DataFrame) -> pl.DataFrame | None:

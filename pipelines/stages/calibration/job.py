@@ -6,23 +6,33 @@ from functools import cached_property
 
 import polars as pl
 
+from ....models.calibration.line_errors import LineErrors
 from ....models.vehicle.train import Train
 from ...digest import digest
 from ...readers.project import Project
 from .active_calibration import train_key
-from .eligible_runs import sample
-from .learned_lines import LearnedResistance, motion_resistance
+from .eligible_runs import within
+from .learned_lines import LearnedResistance, line_errors, motion_resistance
+from .sampling import compared_runs, fitted_runs
 
 
 @dataclass(frozen=True)
 class FitJob:
-    """One train type's runs within a window."""
+    """One train type's runs within a window. `all_runs` has those outside it too, which the same fit prices."""
 
     project: Project
     name: str
-    runs: pl.DataFrame
-    since: datetime | None
-    until: datetime | None
+    all_runs: pl.DataFrame
+    since: datetime | None = None
+    until: datetime | None = None
+
+    @cached_property
+    def runs(self) -> pl.DataFrame:
+        return within(self.all_runs, self.since, self.until)
+
+    @property
+    def leaves_out_runs(self) -> bool:
+        return len(self.runs) < len(self.all_runs)
 
     @property
     def train(self) -> Train:
@@ -36,15 +46,21 @@ class FitJob:
 
     @cached_property
     def chosen(self) -> pl.DataFrame:
-        return sample(self.runs).with_row_index("run")
+        return fitted_runs(self.runs).with_row_index("run")
+
+    @cached_property
+    def compared(self) -> pl.DataFrame:
+        return compared_runs(self.all_runs)
+
+    @cached_property
+    def line_errors(self) -> LineErrors:
+        return line_errors(self.project, self.chosen)
 
     @cached_property
     def key(self) -> str:
         """The same wherever the fit would be. With no evidence, the runs still decide the reasons given."""
         runs = self.runs if self.chosen.is_empty() else self.chosen
         motion = [self.motion[1].model_dump(), int(runs["motion_fingerprint"].sum())] if self.motion else []
-        return digest([train_key(self.train), runs.select("run_id", "obstacle", "fingerprint").rows(), *motion])
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return {"coasting_runs": int(self.runs["coasts"].sum()), "metered_runs": int(self.runs["metered"].sum())}
+        lines = self.line_errors.joint_sigma.tolist(), self.line_errors.inseparable.tolist()
+        evidence = runs.select("run_id", "obstacle", "fingerprint").rows()
+        return digest([train_key(self.train), evidence, lines, self.leaves_out_runs, *motion])

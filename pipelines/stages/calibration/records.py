@@ -16,6 +16,7 @@ TERMS = ("resistance_a_kn", "resistance_b_kn_per_kmh", "resistance_c_kn_per_kmh2
 METERED = tuple(parameter.name for parameter in PARAMETERS)
 CANDIDATES = ("heldout", "catalogue", "previous")
 TESTS = ("resistance", "energy")
+MADE_ACTIVE = "made active"  # an `outcome`
 _COUNTS = ("runs", "resistance_runs", "resistance_stretches", "stretches_set_aside", "metered_runs", "runs_set_aside")
 
 CURVE = {
@@ -78,8 +79,7 @@ CHOICES = pl.Schema(
         "latest_id": pl.Int32,
         "since": TIME,
         "until": TIME,
-        "coasting_runs": pl.Int32,
-        "metered_runs": pl.Int32,
+        "trial_key": pl.String,
     }
 )
 _SCHEMAS = {
@@ -99,8 +99,7 @@ class CalibrationChoice:
     latest_id: int | None = None
     since: datetime | None = None  # the window that later refits keep
     until: datetime | None = None
-    coasting_runs: int = 0  # the evidence at the last refit
-    metered_runs: int = 0
+    trial_key: str | None = None  # of the last fit that was tried, even if it was not kept
 
 
 def read_record(lake: Lake, name: str) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Refitting: which train types are due, and their fits."""
+"""The calibration stage: it fits the train types, and stores the fits and the choice between them."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from ....models.calibration.evidence import evidence_of
-from ....models.calibration.observations import MIN_METERED_RUNS, MIN_RESISTANCE_RUNS
 from ....models.calibration.parameters import PARAMETERS, TrainParameters
 from ....models.errors import DrawbarError
 from ....models.units import Floats
@@ -20,11 +19,12 @@ from ...project.zone_rules import to_local, zone_info
 from ...readers.project import Project
 from .activation import decide_activation
 from .active_calibration import CalibrationState, parameters_of, train_key
-from .eligible_runs import MAX_COASTING_RUNS, read_file_readings, read_stretches, within
+from .due import is_due, is_needless, trial_key
+from .eligible_runs import read_file_readings, read_stretches
 from .history_rows import carried_over, history_row, with_motion_resistance
 from .job import FitJob
-from .learned_lines import line_errors
-from .records import FIT_RUNS, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
+from .records import FIT_RUNS, MADE_ACTIVE, TESTS, CalibrationChoice, Row, measured, write_choices, write_fits
+from .sampling import MAX_COASTING_RUNS
 from .text import headline
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def calibrate_project(
 ) -> list[Refit]:
     """Refit the train types that are due, or all, on the runs that depart from `since` and before `until`.
 
-    A type is due when it has no fit, when its fit is stale, or when its evidence has doubled.
+    Without `refit_all`, a fit that would change nothing is neither stored nor returned.
     """
     state = CalibrationState(project, lake)
     if train_type is not None:
@@ -69,14 +69,14 @@ def calibrate_project(
         if name in project.train_paths and train_type in (None, name):
             choice = state.choice(name)
             window = (_in_utc(project, since), _in_utc(project, until)) if refit_all else (choice.since, choice.until)
-            jobs.append(FitJob(project, name, within(runs, *window), *window))
+            jobs.append(FitJob(project, name, runs, *window))
     if not refit_all:
-        jobs = [_without_empty_window(state, job) for job in jobs if _is_due(state, job)]
+        jobs = [job for job in map(_without_empty_window, jobs) if is_due(state, job)]
     elif jobs and all(job.runs.is_empty() for job in jobs):
         raise DrawbarError(
             _no_runs(project, state.eligible.filter(pl.col("train_type").is_in([job.name for job in jobs])))
         )
-    return _refit(state, jobs) if jobs else []
+    return _refit(state, jobs, refit_all) if jobs else []
 
 
 def _retire_orphans(state: CalibrationState) -> None:
@@ -98,57 +98,45 @@ def _no_runs(project: Project, runs: pl.DataFrame) -> str:
     return f"No run departs in that window. The runs are from {days.min()} to {days.max()}: widen --since or --until."
 
 
-def _without_empty_window(state: CalibrationState, job: FitJob) -> FitJob:
+def _without_empty_window(job: FitJob) -> FitJob:
     """A window whose runs are all gone no longer applies."""
-    if len(job.runs):
-        return job
-    return FitJob(job.project, job.name, state.eligible.filter(train_type=job.name), None, None)
+    return job if len(job.runs) else replace(job, since=None, until=None)
 
 
-def _is_due(state: CalibrationState, job: FitJob) -> bool:
-    choice = state.choice(job.name)
-    latest, active = state.fit(choice.latest_id), state.fit(choice.active_id)
-    if latest is None or state.stale(latest) or (active and not choice.by_hand and state.stale(active)):
-        return True
-    if active is None and not measured(latest):
-        return job.key != latest["evidence_key"]
-    counts = job.counts
-    coasting = counts["coasting_runs"] >= max(2 * choice.coasting_runs, MIN_RESISTANCE_RUNS)
-    return coasting or counts["metered_runs"] >= max(2 * choice.metered_runs, MIN_METERED_RUNS)
-
-
-def _refit(state: CalibrationState, jobs: list[FitJob]) -> list[Refit]:
+def _refit(state: CalibrationState, jobs: list[FitJob], refit_all: bool) -> list[Refit]:
     refits = {job.name: refit for job in jobs if (refit := _without_fitting(state, job))}
     fresh = [job for job in jobs if job.name not in refits]
     choices = dict(state.choices)
     for job in jobs:
         if job.name in refits and (number := refits[job.name].calibration_id):
-            choices[job.name] = replace(
-                choices[job.name], latest_id=number, since=job.since, until=job.until, **job.counts
-            )
+            choices[job.name] = _chosen(state, job, number, number)
     rows, fit_runs = [], []
     last_id = max(state.history["calibration_id"], default=0)
     for job, fit in zip(fresh, _fits(state, fresh), strict=True):
         held_out = fit.held_out_errors() if fit else np.empty((0, len(TESTS)))
         row = _row(state, job, fit)
-        if row["calibration_id"] is None:
-            last_id = row["calibration_id"] = last_id + 1
+        number = row["calibration_id"] = row["calibration_id"] or last_id + 1
         in_use = decide_activation(state, job, fit, held_out, row)
-        choices[job.name] = _chosen(state, job, row["calibration_id"], in_use)
+        if not refit_all and is_needless(state, job, row, in_use):
+            choices[job.name] = _tried(job, state.choice(job.name))
+            continue
+        last_id = max(last_id, number)
+        choices[job.name] = _chosen(state, job, number, in_use)
         rows.append(row)
-        fit_runs.append(_runs_of(row["calibration_id"], job, held_out))
-        refits[job.name] = Refit(job.name, row["calibration_id"], headline(row))
+        fit_runs.append(_runs_of(number, job, held_out))
+        refits[job.name] = Refit(job.name, number, headline(row))
     if rows:
         write_fits(state.lake, rows, fit_runs)
     write_choices(state.lake, choices)
-    return [refits[job.name] for job in jobs]
+    return [refit for job in jobs if (refit := refits.get(job.name)) and (refit_all or not refit.unchanged)]
 
 
 def _without_fitting(state: CalibrationState, job: FitJob) -> Refit | None:
+    """A fit that was in use only by hand must be judged again once it is released."""
     if job.runs.is_empty():
         return Refit(job.name, None, f"{job.name}: no run departs in that window, so nothing was changed.")
-    active = state.current(job.name)
-    if active and active["evidence_key"] == job.key:
+    active, by_hand = state.current(job.name), state.choice(job.name).by_hand
+    if active and active["evidence_key"] == job.key and (by_hand or active["outcome"] == MADE_ACTIVE):
         number = active["calibration_id"]
         return Refit(
             job.name, number, f"{job.name}: the evidence is the same, so calibration {number} stays in use.", True
@@ -157,13 +145,13 @@ def _without_fitting(state: CalibrationState, job: FitJob) -> Refit | None:
 
 
 def _fits(state: CalibrationState, jobs: list[FitJob]) -> list["Fit | None"]:
-    """None for a job without evidence. Without any, scikit-learn is not even imported."""
+    """None for a job without evidence. Without any, SciPy is not even imported."""
     with_evidence = [job for job in jobs if len(job.chosen)]
     if not with_evidence:
         return [None] * len(jobs)
     fits: dict[str, Fit] = {}
     with progress("Calibrating", len(with_evidence)) as advance, ThreadPoolExecutor(1) as pool:
-        # Importing scikit-learn takes a second, which the reading can use.
+        # Importing SciPy is slow, and the reading can use that time.
         reading = pool.submit(read_stretches, state.lake, pl.concat(job.chosen for job in with_evidence))
         from threadpoolctl import threadpool_limits
 
@@ -175,18 +163,17 @@ def _fits(state: CalibrationState, jobs: list[FitJob]) -> list["Fit | None"]:
             for job in with_evidence:
                 readings = read_file_readings(state.lake, state.eligible, job.chosen)
                 found = evidence_of(job.train, stretches[job.name], readings)
-                given = (
-                    found.stretches,
-                    len(job.chosen),
-                    found.energy,
-                    found.fuel,
-                    line_errors(state.project, job.chosen),
-                )
+                given = found.stretches, len(job.chosen), found.energy, found.fuel, job.line_errors
                 fit = fit_train(job.train, *given)
-                known = _with_earlier_readings(job.train, fit, state.current(job.name))
+                known = _with_earlier_readings(job.train, fit, _lender(state, job))
                 fits[job.name] = fit if known == job.train else fit_train(known, *given)
                 advance()
     return [fits.get(job.name) for job in jobs]
+
+
+def _lender(state: CalibrationState, job: FitJob) -> Row | None:
+    """The fit whose meter values are carried over. A fit of all runs has seen every meter that there still is."""
+    return state.current(job.name) if job.leaves_out_runs else None
 
 
 def _with_earlier_readings(train: Train, fit: "Fit", active: Row | None) -> Train:
@@ -210,7 +197,7 @@ def _row(state: CalibrationState, job: FitJob, fit: "Fit | None") -> Row:
     same = state.history.filter(train_type=job.name, evidence_key=job.key)
     if len(same):
         return same.row(0, named=True)
-    if measured(row) and (active := state.current(job.name)):
+    if measured(row) and (active := _lender(state, job)):
         row = carried_over(row, active)
     latest = state.fit(state.choice(job.name).latest_id)
     replaces = latest and not measured(latest) and not measured(row)
@@ -221,8 +208,12 @@ def _chosen(state: CalibrationState, job: FitJob, number: int, in_use: int | Non
     """A window applies to later refits only if its fit became active."""
     choice = replace(state.choice(job.name), latest_id=number, active_id=in_use)
     if in_use == number or (job.since, job.until) in ((None, None), (choice.since, choice.until)):
-        return replace(choice, since=job.since, until=job.until, **job.counts)
+        return _tried(job, choice)
     return choice
+
+
+def _tried(job: FitJob, choice: CalibrationChoice) -> CalibrationChoice:
+    return replace(choice, since=job.since, until=job.until, trial_key=trial_key(job, choice))
 
 
 def _runs_of(number: int, job: FitJob, held_out: Floats) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from ... import warehouse
 from ...project.zone_rules import zone_info
 from ...stages.calibration import Refit
 from ...stages.calibration.active_calibration import CalibrationState
-from ...stages.calibration.records import CANDIDATES, TERMS, Row, measured
+from ...stages.calibration.records import CANDIDATES, MADE_ACTIVE, TERMS, Row, measured
 from ...stages.calibration.text import LABELS, figure, interval, label
 from ...warehouse.relation import read_sql
 from .output import print_json, print_table
@@ -188,7 +188,7 @@ def _history_row(fit: Row, zone: str) -> tuple[object, ...]:
     errors = [
         f"{test} {_percent(error)}" for test in _TESTS if (error := fit[f"heldout_{test}_error_percent"]) is not None
     ]
-    status = "active" if fit["active"] else "no longer active" if fit["outcome"] == "made active" else fit["outcome"]
+    status = "active" if fit["active"] else "no longer active" if fit["outcome"] == MADE_ACTIVE else fit["outcome"]
     states = (status, fit["chosen_by_hand"] and "chosen by hand", fit["stale"] and f"stale: {fit['stale']}")
     return (
         *(fit["calibration_id"], fit["train_type"], _day(fit["fitted_at"], zone), fit["runs"], _days(fit, zone)),

@@ -69,6 +69,7 @@ CASES = {
     "far_off": Case(filed=lambda train, _: replace(train, resistance=Davis(*(t / 2 for t in train.resistance.terms)))),
     "unstated": Case(filed=lambda train, _: replace(train, resistance=Davis())),
     "exact": Case(filed=lambda _, truth: truth),
+    "sticks": Case(edit=metered(METER.diff().mul(pl.int_range(pl.len()) // 200 != 1).fill_null(0).cum_sum())),
 }
 
 
@@ -137,7 +138,7 @@ def found(tmp_path_factory):
 SOUND = ("plain", "empty", "light", "unlogged_brake", "late_state", "rolls_over", "resets", "power_meter", "far_off")
 
 
-@pytest.mark.parametrize("name", [*SOUND, "dragging", "cold_month", "wrong_mass", "unstated"])
+@pytest.mark.parametrize("name", [*SOUND, "dragging", "cold_month", "wrong_mass", "unstated", "sticks"])
 def test_resistance_is_within_3_percent_and_efficiency_within_2(found, name):
     assert found.fit(name)["active"]
     assert found.curve_error(name) < 0.03

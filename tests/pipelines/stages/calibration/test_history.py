@@ -15,7 +15,7 @@ from drawbar.models.errors import DrawbarError
 from drawbar.pipelines import flows, read_line, read_train
 from drawbar.pipelines.lake import open_lake, writing
 from drawbar.pipelines.readers.project import open_project
-from drawbar.pipelines.stages.calibration import active_train, calibrate_project, eligible_runs, manual_choice
+from drawbar.pipelines.stages.calibration import active_train, calibrate_project, manual_choice
 from drawbar.pipelines.stages.calibration.active_calibration import CalibrationState
 from support.cli import drawbar, query
 from support.lakes import anew, edit, make_project, put, update
@@ -80,14 +80,6 @@ def folder(fitted_once, tmp_path):
     return shutil.copytree(fitted_once, tmp_path / "project")
 
 
-def test_run_refits_only_when_the_evidence_has_doubled(folder):
-    add(folder, range(5, 9))
-    assert refit(folder) == []
-    add(folder, [9])
-    assert refit(folder) == [2]
-    assert history(folder).select("runs", "active").rows() == [(5, False), (10, True)]
-
-
 def test_a_type_with_too_few_runs_is_tried_again_without_piling_up_history(tmp_path):
     folder = make_project(tmp_path)
     for number in (0, 1):
@@ -104,7 +96,8 @@ def test_a_refit_of_the_same_evidence_changes_nothing(folder):
 
 
 def test_deciding_against_a_refit_imports_no_heavy_library(folder):
-    add(folder, [5])
+    add(folder, [5], change=lambda log: log.drop("state"))
+    refit(folder)
     code = (
         "import sys; from drawbar.pipelines import lake; from drawbar.pipelines.stages import calibration\n"
         "from drawbar.pipelines.readers.project import open_project; p = open_project(sys.argv[1])\n"
@@ -151,11 +144,12 @@ def test_a_train_file_that_is_right_comes_back_into_use_once_the_runs_show_it(tm
     assert any("so the file's values apply again" in outcome for outcome in grow(tmp_path / "project", seed))
 
 
-def test_a_fit_that_counts_as_plainly_worse_leaves_the_active_one(folder, monkeypatch):
+def test_only_a_new_window_must_do_as_well_as_the_active_fit(folder, monkeypatch):
     monkeypatch.setattr(model_selection, "LEAST_LOSS", -1.0)
     add(folder, [5])
-    assert (refit(folder, refit_all=True), in_use(folder)[1]) == ([2], 1)
+    assert (refit(folder, refit_all=True, since=datetime(2026, 3, 3)), in_use(folder)[1]) == ([2], 1)
     assert "worse than calibration 1" in history(folder)["outcome"][1]
+    assert (refit(folder, refit_all=True), in_use(folder)[1]) == ([3], 3)
 
 
 def test_the_active_fit_is_judged_by_its_errors_on_runs_that_it_had_not_seen(folder):
@@ -183,21 +177,16 @@ def test_a_window_without_meters_carries_the_efficiency_over(folder):
     assert "by calibration 1 and carried over" in history(folder)["parameters"][1][1]["reason"]
 
 
+def test_a_value_is_no_longer_carried_over_once_its_meters_are_gone(folder):
+    add(folder, range(5), change=lambda log: log.drop("energy_kwh", strict=False))
+    assert (refit(folder), in_use(folder)[0].traction) == ([2], TRAIN.traction)
+
+
 def test_a_window_that_measures_nothing_leaves_the_active_fit(folder):
     assert refit(folder, refit_all=True, since=datetime(2026, 3, 6)) == [2]
     assert (in_use(folder)[1], refit(folder)) == (1, [])
     with pytest.raises(DrawbarError, match="from 2026-03-02 to 2026-03-06"):
         refit(folder, refit_all=True, since=datetime(2027, 1, 1))
-
-
-def test_a_long_history_is_thinned_evenly_over_time(folder, monkeypatch):
-    monkeypatch.setattr(eligible_runs, "MAX_COASTING_RUNS", 3)
-    monkeypatch.setattr(eligible_runs, "MAX_METERED_RUNS", 2)
-    add(folder, range(5, 11))
-    refit(folder)
-    used = open_lake(open_project(folder)).record("calibration_runs").filter(calibration_id=2)
-    assert used["run_id"].to_list() == ["R0000", "R0005", "R0010"]
-    assert history(folder)["runs"][1] == 11
 
 
 def test_an_edited_train_file_sets_its_fit_aside_until_the_next_run(folder, caplog):
@@ -225,7 +214,6 @@ def test_a_type_that_loses_all_its_runs_goes_back_to_its_file(folder, caplog):
 
 def test_edits_that_no_fit_depends_on_leave_it_standing(folder):
     edit(folder / "trains/short.toml", "max_speed_kmh = 80", "max_speed_kmh = 90 # upgraded")
-    add(folder, [1], change=lambda log: log.head(-200))
     assert (refit(folder), in_use(folder)[1]) == ([], 1)
     assert in_use(folder)[0].max_speed_ms == 25
 
