@@ -14,7 +14,8 @@ from unittest.mock import patch
 
 from pipeline import append, days, fleet_log
 
-from drawbar.pipelines.flows.pipeline import Engine, ingest_only
+from drawbar.pipelines.flows.contract import Engine
+from drawbar.pipelines.flows.pipeline import ingest_only
 from drawbar.pipelines.lake import open_lake, store
 from drawbar.pipelines.readers.project import open_project
 

@@ -3,8 +3,9 @@
 from datetime import datetime
 from pathlib import Path
 
+from .contract import Engine
 from .dask_cluster import parallel_map_on
-from .pipeline import Engine, calibrate_only, ingest_only, run_all
+from .pipeline import calibrate_only, ingest_only, run_all
 from .server import is_tracked
 from .summary import Summary
 

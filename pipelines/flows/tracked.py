@@ -14,8 +14,9 @@ from prefect.states import Completed
 
 from ...models.errors import DrawbarError
 from ..terminal import printable
+from .contract import Engine, Result
 from .dask_cluster import parallel_map_on
-from .pipeline import Engine, Result, calibrate_only, ingest_only, run_all
+from .pipeline import calibrate_only, ingest_only, run_all
 from .summary import Summary, shortened
 
 # Every commit is atomic, so a stage can be retried. These delays cover a short outage of a network drive.

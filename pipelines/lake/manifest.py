@@ -38,6 +38,7 @@ class Manifest:
     meter_raw: dict[str, int] = field(default_factory=dict)  # the same for meter files
     meter_readings: dict[str, int] = field(default_factory=dict)  # rows in each part of amounts per interval
     basis: dict[str, str] = field(default_factory=dict)  # digests of the results' dependencies
+    stages: dict[str, dict[str, str]] = field(default_factory=dict)  # digests of the inputs each last finished with
     batches: dict[str, BatchParts] = field(default_factory=dict)
     records: dict[str, str] = field(default_factory=dict)
     retired: dict[str, float] = field(default_factory=dict)  # when each part went out of use, in Unix time

@@ -29,10 +29,12 @@ from .index import (
     LogFile,
     files_frame,
 )
-from .manifest import FORMAT, Manifest
+from .manifest import FORMAT, BatchParts, Manifest
 from .meter_parts import ENERGIES, as_meter_rows, write_meter_parts
 from .parts import DamagedPartError, read_part, write_part
 from .raw_parts import Origins, stored_sources
+from .savings_schema import SCHEMA as SAVINGS_SCHEMA
+from .savings_schema import TABLE as SAVINGS
 
 _ENDS = {f"{end}_{name}": TRIPS[f"{end}_{name}"] for end in ("start", "end") for name in ("time", "file", "row")}
 _TEXTS = ("run_id", "run_key", "log_run_id")
@@ -48,7 +50,11 @@ _RUN_KEYS = (
 )
 _FORGOTTEN_RUNS = dict.fromkeys(_TEXTS, pl.String) | {"first": TIME, "last": TIME}
 _METER_FILES = {"path": pl.String, "version": pl.String}
-_RECORDS = ("run_keys", "forgotten_runs", "meter_files", "meter_rows", "meter_readings", "meter_state", "weather_file")
+_RECORDS = (
+    *("run_keys", "forgotten_runs", "checked", "line_digest"),
+    *("meter_files", "meter_rows", "meter_readings", "meter_state", "weather_file"),
+)
+_UNSOLVED = "An earlier release compared it by another method. The next full `drawbar run` compares it again."
 
 
 def migrated(root: Path, manifest: Manifest, timezone: str) -> dict[str, Any]:
@@ -98,11 +104,25 @@ def _changes(root: Path, manifest: Manifest, folder: Path) -> dict[str, Any]:
         written = {table: str(folder / part) for table, part in written.items()}
     return {
         "format": FORMAT,
+        "batches": {name: _with_current_savings(root, batch, folder) for name, batch in manifest.batches.items()},
         "next_file": manifest.next_file + len(others),
         "meter_readings": {readings: 0} if readings else {},
         "index": {table: part for table, part in manifest.index.items() if table != "chapters"} | written,
         "records": {name: part for name, part in manifest.records.items() if name not in _RECORDS},
     }
+
+
+def _with_current_savings(root: Path, batch: BatchParts, folder: Path) -> BatchParts:
+    """Savings of format 1 have no attainable part, so their legs count as not compared until they are solved again."""
+    try:
+        rows = _stored(root, batch.parts.get(SAVINGS), SAVINGS_SCHEMA)
+    except DamagedPartError:
+        return batch
+    if rows.filter(pl.col("reason").is_null(), pl.col("excess_share").is_null()).is_empty():
+        return batch
+    legs = rows.select("run_id", "leg", "calibration_id", "energy_kwh", "fuel_l", pl.col("reason").fill_null(_UNSOLVED))
+    part = write_part(folder, SAVINGS, pl.concat([SAVINGS_SCHEMA.to_frame(), legs], how="diagonal"))
+    return replace(batch, parts=batch.parts | {SAVINGS: part if folder == root else str(folder / part)})
 
 
 def _stored(root: Path, part: str | None, schema: Any) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import polars as pl
 
@@ -65,7 +66,8 @@ def _weighted_parts(lake: Lake) -> dict[str, int]:
     for batch in lake.manifest.batches.values():
         processed = digest([batch.parts.get(table) for table in (*TABLES, CHECK_FLAGS)])[:8]
         for table in sources & batch.parts.keys():
-            weights[f"{batch.parts[table]}/{processed}"] = batch.samples if table == "phases" else 0
+            name = PurePath(batch.parts[table]).name
+            weights[f"{table}/{name}/{processed}"] = batch.samples if table == "phases" else 0
     readings = lake.manifest.meter_readings
     return weights | {f"meter_readings/{part.split('/')[1]}/": rows for part, rows in readings.items()}
 

@@ -113,7 +113,8 @@ def _moment(flag: str, text: str | None, days_on: int) -> datetime | None:
 
 
 def _choose(project: "Project", which: str | None, train: str | None, wait: bool) -> list[str]:
-    from ...flows.pipeline import Engine, choose_calibration
+    from ...flows.contract import Engine
+    from ...flows.pipeline import choose_calibration
     from ...stages.calibration import manual_choice
 
     def choose(opened: "Project", lake: "Lake") -> list[str]:

@@ -38,7 +38,8 @@ def command(
         raise DrawbarError("--undo takes the names of files or runs, and neither --archived nor --before.")
     if not (names or archived or before):
         raise DrawbarError("Name what to forget: files, folders, patterns or run ids, or use --archived or --before.")
-    from ...flows.pipeline import Engine, forget_some
+    from ...flows.contract import Engine
+    from ...flows.pipeline import forget_some
     from ...lake import open_lake
     from ...readers.project import open_project
     from ...stages.ingest import forget

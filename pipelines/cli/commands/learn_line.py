@@ -29,8 +29,8 @@ def command(
 
     It writes the tables that lines/NAME/ lacks, and renews those that it wrote before unless they were edited.
     """
+    from ...flows.contract import Engine
     from ...flows.line_learning import learn_line_flow
-    from ...flows.pipeline import Engine
     from ...views.text import learned_line as text
     from ...views.text.output import print_json
 

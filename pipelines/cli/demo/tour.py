@@ -10,8 +10,8 @@ from ....models.errors import DrawbarError
 from ....models.units import KM, KMH, KN, PERMILLE
 from ....models.vehicle.train import Train
 from ... import flows, warehouse
+from ...flows.contract import Engine
 from ...flows.line_learning import learn_line_flow
-from ...flows.pipeline import Engine
 from ...progress import progress
 from ...readers.project import Project, open_project
 from ...stages.calibration import active_train

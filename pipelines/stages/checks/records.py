@@ -9,7 +9,6 @@ from ...lake.parts import DamagedPartError
 FINDINGS = "findings"
 EVIDENCE = "check_evidence"  # of each run, so that a new file does not make the checks read the old ones
 LINE_TESTS = "line_tests"  # the result for each sample of runs
-CHECKED = "checked"  # a digest of what the last check saw
 
 FINDINGS_SCHEMA = pl.Schema(dict.fromkeys(Finding._fields, pl.String))
 

@@ -25,7 +25,6 @@ METHOD_VERSION = "1"
 
 _EVIDENCE = pl.Schema(run_figures.EVIDENCE | {"source": pl.String})  # `source` names the batch's part
 _LINE_TESTS = pl.Schema(dict.fromkeys(("key", *Mismatch._fields), pl.String))
-_CHECKED = pl.Schema({"key": pl.String})
 
 
 def check_inputs(project: Project, lake: Lake) -> pl.DataFrame:
@@ -34,8 +33,7 @@ def check_inputs(project: Project, lake: Lake) -> pl.DataFrame:
     Returns the `RUN_FLAGS` of the runs that have just been flagged.
     """
     batches = {_source(batch): batch for batch in lake.batches() if batch.has("phases")}
-    checked = records.read_record(lake, records.CHECKED, _CHECKED)["key"].to_list()
-    if checked == [_key(lake, batches)] or not (batches or checked):
+    if not batches and records.EVIDENCE not in lake.manifest.records:
         return RUN_FLAGS.to_frame()
     evidence = _evidence(lake, batches, project.trains())
     tests = _LineTests(project, lake, batches)
@@ -50,7 +48,6 @@ def check_inputs(project: Project, lake: Lake) -> pl.DataFrame:
         records.EVIDENCE: evidence,
         records.LINE_TESTS: tests.frame(),
         records.FINDINGS: pl.DataFrame(verdict.findings, records.FINDINGS_SCHEMA, orient="row"),
-        records.CHECKED: pl.DataFrame({"key": [_key(lake, batches)]}),
     }
     lake.commit(batches=lake.manifest.batches | flagged, records=lake.manifest.records | _write_changed(lake, frames))
     return new
@@ -58,10 +55,6 @@ def check_inputs(project: Project, lake: Lake) -> pl.DataFrame:
 
 def _source(batch: Batch) -> str:
     return f"{METHOD_VERSION}:{batch.stored.parts['phases']}"
-
-
-def _key(lake: Lake, batches: Mapping[str, Batch]) -> str:
-    return digest([sorted(batches), sorted(lake.manifest.basis.items())])
 
 
 def _evidence(lake: Lake, batches: Mapping[str, Batch], trains: Mapping[str, Train]) -> pl.DataFrame:

@@ -27,7 +27,6 @@ SCHEMAS = {
     "limits": pl.Schema(_SPAN | {"direction": pl.Int32, "limit_kmh": pl.Float64} | _LEARNED),
     "gradients": pl.Schema(_SPAN | {"gradient_permille": pl.Float64, "sigma_permille": pl.Float64} | _LEARNED),
 }
-_DIGEST_RECORD = "line_digest"
 _DIGITS = 9  # removes the rounding error of converting to SI units and back
 
 
@@ -37,15 +36,13 @@ def stored_line_table(lake: Lake, name: str) -> pl.DataFrame:
 
 
 def store_line_tables(project: Project, lake: Lake) -> None:
-    """Store the lines with which the runs were last processed, unless the lake has them already."""
-    wanted, stored = lake.manifest.basis.get("line*"), lake.record(_DIGEST_RECORD)
-    if (stored is None and not project.line_paths) or (stored is not None and stored.item() == wanted):
+    """Store the lines with which the runs were last processed."""
+    if not project.line_paths and "line_lines" not in lake.manifest.records:
         return
     lines = project.lines()
     for name, rows in {"lines": _extent, "stations": _stations, "limits": _limits, "gradients": _gradients}.items():
         table = [(line_name, *row) for line_name, line in lines.items() for row in rows(line)]
         lake.put_record(f"line_{name}", pl.DataFrame(table, SCHEMAS[name], orient="row"))
-    lake.put_record(_DIGEST_RECORD, pl.DataFrame({"digest": [wanted]}, {"digest": pl.String}))
 
 
 def _extent(line: "Line") -> Iterator[tuple[Any, ...]]:

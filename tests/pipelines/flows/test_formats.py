@@ -46,6 +46,17 @@ def test_a_kept_warehouse_opens_recomputes_and_takes_new_logs(tmp_path, number):
     assert "forgotten on purpose" in results(tmp_path)["rejected"]["reason"]
 
 
+def test_savings_without_an_attainable_part_count_as_not_compared_until_the_next_run(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format1.zip"), tmp_path)
+    assert drawbar("report", "-p", tmp_path).status == 0
+    counts = "SELECT count(*) AS legs, count(reason) AS reasons, count(attainable_kwh) AS compared FROM savings"
+    [before] = query(tmp_path, counts)
+    assert before["legs"] == before["reasons"] > before["compared"] == 0
+    assert drawbar("run", "-p", tmp_path).status == 0
+    [after] = query(tmp_path, counts)
+    assert after["legs"] == after["compared"] > 0
+
+
 @pytest.mark.parametrize("number", range(1, Lake.FORMAT))
 def test_reading_leaves_a_lake_in_its_format_and_a_killed_upgrade_loses_nothing(tmp_path, number):
     """The first manifest that a run writes is the upgrade. The run is killed just before that, and just after."""

@@ -3,9 +3,13 @@
 import signal
 import subprocess
 
-from drawbar.pipelines.stages.savings import legs
+import pytest
+
+from drawbar.pipelines import flows
+from drawbar.pipelines.flows import stages
+from drawbar.pipelines.stages.savings import legs, stage
 from support.cli import drawbar, query
-from support.lakes import KILLED_AT_RENAME, make_project
+from support.lakes import KILLED_AT_RENAME, lake_of, log, make_project, put
 from support.places import copy_shared
 
 
@@ -22,6 +26,31 @@ def test_status_names_a_stage_that_was_killed_until_that_stage_has_finished(tmp_
     assert behind(tmp_path) == ["the stage `savings` did not finish"]
     assert drawbar("run", "-p", tmp_path).status == 0
     assert behind(tmp_path) == []
+
+
+@pytest.mark.parametrize(("error", "patience_s"), [(MemoryError, 60), (KeyboardInterrupt, 0)])
+def test_savings_that_fail_or_take_long_keep_their_finished_batches_and_hold_back_no_run(
+    tmp_path, monkeypatch, error, patience_s
+):
+    flows.ingest(make_project(tmp_path, runs=1))
+    put(tmp_path, "1.csv", log(1))
+    solved, solve = [], stage._solved
+
+    def fail_at_the_second_batch(project, batch, *others):
+        solved.append(batch.name)
+        if len(solved) == 2:
+            raise error
+        return solve(project, batch, *others)
+
+    monkeypatch.setattr(stage, "_solved", fail_at_the_second_batch)
+    monkeypatch.setattr(stages, "PUBLISH_AFTER_S", patience_s)
+    with pytest.raises(error):
+        flows.run(tmp_path)
+    assert len(query(tmp_path, "FROM runs")) == 2
+    assert len(lake_of(tmp_path).parts("savings")) == 1
+    flows.run(tmp_path)
+    assert solved[2:] == [solved[1]]
+    assert len(query(tmp_path, "SELECT DISTINCT run_id FROM savings")) == 2
 
 
 def test_a_leg_on_which_the_comparison_fails_gets_a_reason_and_the_others_a_saving(tmp_path, monkeypatch):
