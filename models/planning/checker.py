@@ -19,7 +19,7 @@ UNITS = {"short": 1, "long": 2}
 
 
 @dataclass(frozen=True)
-class Pricing:
+class PlanPricing:
     """The weighted parts of the objective, and the quantities behind them."""
 
     distance_cost: float
@@ -61,7 +61,7 @@ class TimetableCheck:
     """`faults` is empty if every rule is kept. `ways` has each train's sections, with the minute it enters them."""
 
     faults: tuple[str, ...]
-    pricing: Pricing
+    pricing: PlanPricing
     capacities: tuple[CapacityUse, ...]
     ways: tuple[tuple[tuple[Section, float], ...], ...]
 
@@ -279,7 +279,7 @@ def _time_full(slots: Sequence[float], amounts: Sequence[int], hour: float, allo
 
 def _price(
     problem: Problem, trains: Sequence[PlannedTrain], ways: Sequence[Sequence[tuple[Section, float]]], carried: int
-) -> Pricing:
+) -> PlanPricing:
     costs, weights = problem.costs, problem.weights
     passages: list[tuple[Form, Section]] = [
         (train.form, section) for train, way in zip(trains, ways, strict=True) for section, _ in way
@@ -290,7 +290,7 @@ def _price(
     first = min((train.departure_min for train in trains), default=0.0)
     span_h = (max((train.arrival_min for train in trains), default=0.0) - first) / 60
     left = sum(demand.units for demand in problem.demand) - carried
-    return Pricing(
+    return PlanPricing(
         distance_cost=weights.distance * (running + combinations * costs.per_combination),
         energy_cost=weights.energy * energy * costs.per_kwh,
         time_cost=weights.time * span_h * costs.per_span_hour,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..errors import DrawbarError, InfeasibleError
-from .checker import Pricing, TimetableCheck, check_timetable
+from .checker import PlanPricing, TimetableCheck, check_timetable
 from .diagnosis import why_impossible
 from .milp import Deadline
 from .problem import PlannedTrain, Problem
@@ -31,7 +31,7 @@ class Plan:
     solve_s: float
 
     @property
-    def pricing(self) -> Pricing:
+    def pricing(self) -> PlanPricing:
         return self.verdict.pricing
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ....models.planning.checker import Pricing, TimetableCheck
+from ....models.planning.checker import PlanPricing, TimetableCheck
 from ....models.planning.problem import PlannedTrain, Problem, Section
 from ....models.planning.sweep import SweepPoint
 from .canvas import BLUE, GREEN, GREY, VERMILION, canvas
@@ -43,7 +43,7 @@ def plot_timetable(path: Path, problem: Problem, trains: Sequence[PlannedTrain],
 
 
 def plot_sweep(path: Path, problem: Problem, points: Sequence[SweepPoint]) -> None:
-    measures: dict[str, Callable[[Pricing], float]] = {
+    measures: dict[str, Callable[[PlanPricing], float]] = {
         "Units carried": lambda pricing: pricing.units_carried,
         "Capacity (units an hour of span)": lambda pricing: pricing.units_per_hour,
         "Energy (MWh)": lambda pricing: pricing.energy_kwh / 1000,
