@@ -110,7 +110,7 @@ def header_in(lines: list[str], separator: str, knows: Callable[[str], bool]) ->
     return find_header([cells for cells, _ in records], knows) if len(records) == len(lines) else None
 
 
-def count_byte(block: bytes, character: str) -> int:
+def count_byte(block: bytes | memoryview, character: str) -> int:
     """How often an ASCII character occurs. This is far quicker than `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 

@@ -34,17 +34,18 @@ class Element:
 
 
 class ElementBatch(Protocol):
-    """Many elements at one path, from which its own paths start. Where a method gives None, `events` is used."""
+    """Many elements at one path, from which its own paths start."""
 
     @property
     def events(self) -> Callable[[], Iterator[Event]]: ...
 
-    def elements(self) -> dict[Path, Element] | None: ...
+    @property
+    def elements(self) -> dict[Path, Element]: ...
 
     def cells(
         self, rows: Path, columns: Sequence[tuple[Path, str]], numeric: Collection[tuple[Path, str]] = ()
     ) -> pl.DataFrame | None:
-        """The `columns` for each element at `rows`. The `numeric` ones may be numbers."""
+        """The `columns` for each element at `rows`. The `numeric` ones may be numbers. If None, use `events`."""
 
 
 def too_deep(place: str) -> DrawbarError:

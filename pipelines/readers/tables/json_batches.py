@@ -1,14 +1,14 @@
 """Many JSON objects at once, parsed by polars. This is over ten times as quick as taking them one by one."""
 
-import json
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from .delimited import count_byte
-from .elements import MAX_DEPTH, Element, Event, Path, shared_depth
+from .elements import MAX_DEPTH, Element, Event, Path, lies_in, shared_depth
 from .json_values import could_be_reshaped
 from .sheet import MAX_COLUMNS
 
@@ -20,80 +20,94 @@ _STRING = r'"(?:[^"\\]|\\.)*"'
 Field = tuple[Path, str]
 
 
+class Shape(NamedTuple):
+    """What a run of objects holds. Paths start from these objects."""
+
+    kind: pl.Struct
+    elements: dict[Path, Element]
+
+
 @dataclass(frozen=True)
 class JsonBatch:
-    """Objects, one on each line, of the type `shape`. Paths start from these objects."""
+    """Objects, one on each line."""
 
     lines: bytes
-    shape: pl.Struct
+    shape: Shape
     events: Callable[[], Iterator[Event]]
 
-    def elements(self) -> dict[Path, Element] | None:
-        found = {path: Element(fields=dict.fromkeys(_plain(shape))) for path, shape in _objects(self.shape)}
-        found[()].count = count_byte(self.lines, "\n") + (not self.lines.endswith(b"\n"))
-        found[()].repeats = found[()].count > 1
-        if len(found) == 1 and found[()].repeats:
-            return found
-        if (top := self._parse(dict.fromkeys(found, ()))) is None:
-            return None
-        values = {(): top}
-        found[()].count, found[()].repeats = len(top), len(top) > 1
-        for path in list(found)[1:]:
-            values[path], parents = _within(values[path[:-1]], path[-1])
-            found[path].count, found[path].repeats = len(parents), parents.n_unique() < len(parents)
-        # The values of an element that occurs once may apply to rows elsewhere in the file.
-        for path, element in found.items():
-            if element.count == 1 and element.fields:
-                if (row := self.cells(path, [(path, name) for name in element.fields])) is None:
-                    return None
-                element.fields = dict(zip(element.fields, row.row(0), strict=True))
-        return found
+    @property
+    def elements(self) -> dict[Path, Element]:
+        return self.shape.elements
 
     def cells(self, rows: Path, columns: Sequence[Field], numeric: Collection[Field] = ()) -> pl.DataFrame | None:
-        wanted: dict[Path, Any] = {rows: []}
-        for path, name in columns:
-            wanted.setdefault(path, []).append(name)
-        if (top := self._parse(wanted, numeric)) is None:
+        paths = {rows, *(path for path, _ in columns)}
+        if (top := _parse(self.lines, self.shape.kind, paths, set(columns), numeric)) is None:
             return self.cells(rows, columns) if numeric else None
         return _rows(top, rows, columns)
 
-    def _parse(self, wanted: dict[Path, Any], numeric: Collection[Field] = ()) -> pl.Series | None:
-        """The objects with only the wanted fields. These are text, so that an id or a time keeps all its digits."""
 
-        def pruned(shape: pl.Struct, path: Path) -> dict[str, Any]:
-            kept: dict[str, Any] = {}
-            for name, kind in shape.to_schema().items():
-                inner = (*path, name)
-                if (within := _object(kind)) is None:
-                    if name in wanted.get(path, ()) or not kept:
-                        is_number = (path, name) in numeric and kind.is_numeric()
-                        kept[name] = pl.Float64 if is_number else pl.String
-                elif not kept or any(other[: len(inner)] == inner for other in wanted):
-                    struct = pl.Struct(pruned(within, inner))
-                    kept[name] = pl.List(struct) if isinstance(kind, pl.List) else struct
-            return kept
-
-        try:
-            return pl.read_ndjson(self.lines, schema=pruned(self.shape, ())).to_struct()
-        except pl.exceptions.PolarsError:
-            return None
-
-
-def shape_of(lines: bytes) -> pl.Struct | None:
-    """The type of the objects on these lines. None if polars would not give the fields that `events_of` gives."""
-    if len(lines) < SMALLEST_BYTES:
+def shape_of(lines: bytes) -> Shape | None:
+    """None if polars is not worth calling, or would not give the fields that `events_of` gives."""
+    if len(lines) < SMALLEST_BYTES or (kind := _type_of(lines)) is None:
         return None
+    found = {path: Element(fields=dict.fromkeys(_plain(each))) for path, each in _objects(kind)}
+    objects, count = count_byte(lines, "{"), count_byte(lines, "\n") + (not lines.endswith(b"\n"))
+    if len(found) == 1 and objects == count > 1:
+        return Shape(kind, {(): replace(found[()], count=count, repeats=True)})
+    if (top := _parse(lines, kind, found)) is None:
+        return None
+    values, found[()].count, found[()].repeats = {(): top}, len(top), len(top) > 1
+    for path in list(found)[1:]:
+        values[path], parents = _within(values[path[:-1]], path[-1])
+        found[path].count, found[path].repeats = len(parents), parents.n_unique() < len(parents)
+    # Where a field is an object in some rows and text in others, polars has made text of the objects.
+    if sum(element.count for element in found.values()) != objects:
+        return None
+    # The values of an element that occurs once may apply to rows elsewhere in the file.
+    once = [(path, name) for path, element in found.items() if element.count == 1 for name in element.fields]
+    if once and (top := _parse(lines, kind, found, once)) is not None:
+        for path in {path for path, _ in once}:
+            names = list(found[path].fields)
+            found[path].fields = dict(zip(names, _rows(top, path, [(path, n) for n in names]).row(0), strict=True))
+    return None if top is None else Shape(kind, found)
+
+
+def _parse(
+    lines: bytes,
+    kind: pl.Struct,
+    paths: Collection[Path],
+    fields: Collection[Field] = (),
+    numeric: Collection[Field] = (),
+) -> pl.Series | None:
+    """The objects with only these `paths` and `fields`. Fields are text, so that an id or a time keeps its digits."""
+
+    def pruned(struct: pl.Struct, path: Path) -> dict[str, Any]:
+        kept: dict[str, Any] = {}
+        for name, own in struct.to_schema().items():
+            if (within := _object(own)) is None:
+                if (path, name) in fields or not kept:
+                    kept[name] = pl.Float64 if (path, name) in numeric and own.is_numeric() else pl.String
+            elif not kept or any(lies_in(other, (*path, name)) for other in paths):
+                inner = pl.Struct(pruned(within, (*path, name)))
+                kept[name] = pl.List(inner) if isinstance(own, pl.List) else inner
+        return kept
+
+    try:
+        return pl.read_ndjson(lines, schema=pruned(kind, ())).to_struct()
+    except pl.exceptions.PolarsError:
+        return None
+
+
+def _type_of(lines: bytes) -> pl.Struct | None:
     text = pl.Series([lines]).cast(pl.String)
     # Most logs have the same few plain fields throughout. One search proves that, far quicker than polars finds it.
     head = lines[: lines.rfind(b"\n", 0, _HEAD_BYTES) + 1]
     keys = _keys(pl.Series([head]).cast(pl.String))
-    if (shape := _inferred(head, keys)) and len(list(_objects(shape))) == 1:
+    if (kind := _inferred(head, keys)) and len(list(_objects(kind))) == 1:
         known = "|".join(map(pl.escape_regex, keys))
-        try:
+        with suppress(pl.exceptions.PolarsError):  # the names may make too long a pattern
             if text.str.contains(rf'\A(?:[^"]|(?:{known})\s*:|{_STRING}\s*[,}}])*\z').item():
-                return shape
-        except pl.exceptions.PolarsError:  # the names make too long a pattern
-            pass
+                return kind
     return _inferred(lines, _keys(text))
 
 
@@ -109,17 +123,14 @@ def _inferred(lines: bytes, keys: list[str]) -> pl.Struct | None:
         return None
     try:
         shape = pl.Struct(pl.scan_ndjson(lines, infer_schema_length=None).collect_schema())
-        names = set(map(json.loads, keys))
-    except (pl.exceptions.PolarsError, ValueError):
+    except pl.exceptions.PolarsError:
         return None
     for path, each in _objects(shape):
         kinds = each.to_schema()
-        has_values = any(isinstance(kinds[name], pl.List) and kinds[name] != pl.List(pl.Null) for name in _rest(each))
+        has_values = any(kinds[name].is_nested() and kinds[name] != pl.List(pl.Null) for name in _rest(each))
         if has_values or len(path) >= MAX_DEPTH or could_be_reshaped(kinds, len(kinds) - len(_rest(each))):
             return None
-        names -= kinds.keys()
-    # A field that is an object in some rows and text in others has become text, and its keys are missing.
-    return None if names else shape
+    return shape
 
 
 def _object(kind: Any) -> pl.Struct | None:
@@ -145,8 +156,17 @@ def _objects(shape: pl.Struct, path: Path = ()) -> Iterator[tuple[Path, pl.Struc
 
 def _field(objects: pl.Series, name: str) -> pl.Series:
     if isinstance(objects.dtype, pl.Struct) and name in objects.struct.fields:
-        return objects.struct.unnest().get_column(name)
+        return objects.struct.unnest().get_column(name).alias("")  # polars takes some names for patterns
     return pl.Series(dtype=pl.String).extend_constant(None, len(objects))
+
+
+def _plain_cells(cells: pl.Series) -> pl.Series:
+    """Objects and lists are no value. polars gives [] as text where other rows have text."""
+    if cells.dtype.is_nested():
+        return pl.Series(dtype=pl.String).extend_constant(None, len(cells))
+    if cells.dtype != pl.String or not (empty := (cells == "[]").fill_null(False)).any():
+        return cells
+    return cells.set(empty, None)
 
 
 def _within(objects: pl.Series, name: str) -> tuple[pl.Series, pl.Series]:
@@ -170,5 +190,5 @@ def _rows(objects: pl.Series, rows: Path, columns: Sequence[Field]) -> pl.DataFr
                 for step in path[depth:]:
                     column = _field(column, step)
                     column = column.list.first() if isinstance(column.dtype, pl.List) else column
-                cells[number] = _field(column, name)
+                cells[number] = _plain_cells(_field(column, name))
     return pl.DataFrame({str(number): cells[number] for number in range(len(columns))}, height=len(objects))

@@ -8,14 +8,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from ....models.errors import DrawbarError
 from ..encoding import Decoder, plain_lines
 from .archives import Member
 from .delimited import count_byte
 from .elements import BATCH, CUT, DAMAGE, END, FIELDS, MAX_DEPTH, START, Event, Path, too_deep
-from .json_batches import JsonBatch, shape_of
+from .json_batches import JsonBatch, Shape, shape_of
 from .json_values import events_of
 from .records import open_records
 from .sheet import Expectation, Sheet
@@ -44,7 +43,7 @@ def is_json(start: bytes) -> bool:
 class _Memory:
     """What the first pass over a file has found, by the number of bytes before it."""
 
-    shapes: dict[int, pl.Struct | None] = field(default_factory=dict)
+    shapes: dict[int, Shape | None] = field(default_factory=dict)
     # A large object's fields, which apply to its rows even if they come after them.
     fields: dict[int, list[Event]] = field(default_factory=dict)
 
@@ -73,17 +72,26 @@ class _Brackets(NamedTuple):
 
 def _brackets(text: bytes) -> _Brackets:
     unescaped = text.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in text else text
-    codes = np.frombuffer(b" " + unescaped, np.uint8)
+    codes = np.frombuffer(unescaped, np.uint8)
     as_curly = codes | 0x20  # [ becomes {, and ] becomes }
-    places = np.flatnonzero((as_curly == ord("{")) | (as_curly == ord("}")))
-    quotes = np.bitwise_xor.reduceat(codes == ord('"'), np.append(0, places))[:-1]
-    places = places[~np.bitwise_xor.accumulate(quotes)]
+    is_bracket = as_curly == ord("{")
+    is_bracket |= as_curly == ord("}")
+    places = np.flatnonzero(is_bracket)
+    places = places[_count_before(codes == ord('"'), places) % 2 == 0]
     opens = as_curly[places] == ord("{")
     depth = np.cumsum(np.where(opens, 1, -1))
     count = int(np.argmax(depth < 0)) if (depth < 0).any() else len(places)
-    close = int(places[count]) - 1 if count < len(places) else None
+    close = int(places[count]) if count < len(places) else None
     places, opens, depth = places[:count], opens[:count], depth[:count]
-    return _Brackets(places[opens & (depth == 1)] - 1, places[depth == 0], close)
+    return _Brackets(places[opens & (depth == 1)], places[depth == 0] + 1, close)
+
+
+def _count_before(marks: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """How many `marks` are true before each place. They are counted 64 at a time, for speed."""
+    bits = np.packbits(marks, bitorder="little")
+    words = np.pad(bits, (0, -len(bits) % 8)).view("<u8")
+    word, bit = places >> 6, (places & 63).astype(np.uint64)
+    return np.cumsum(np.bitwise_count(words), dtype=np.int64)[word] - np.bitwise_count(words[word] >> bit)
 
 
 def _whole_line(line: bytes) -> Any:
@@ -105,10 +113,11 @@ def _has_a_value_per_line(text: bytes) -> bool:
 
 def _one_per_line(run: bytes, brackets: _Brackets) -> bytes:
     """The items of a list as JSON Lines. Anything unusual between them stays, and polars then declines them."""
-    lines = bytearray(run.replace(b"\n", b" "))
+    lines = bytearray(run.replace(b"\n", b" ") if b"\n" in run else run)
     codes, gaps = np.frombuffer(lines, np.uint8), brackets.ends[:-1]
     codes[gaps[codes[gaps] == ord(",")]] = ord("\n")
-    return bytes(lines.lstrip(b" \t,"))
+    before = run[: brackets.starts[0]] if len(brackets.starts) else b""
+    return bytes(memoryview(lines)[len(before) - len(before.lstrip(_BETWEEN_VALUES)) :])
 
 
 class _Splitter:
@@ -123,8 +132,9 @@ class _Splitter:
             self._skip(start.index(b"["))
             yield from self._in_parts((), 1)
         while text := self._ahead():
+            last = len(text) if len(text) < WINDOW and text.endswith(b"}") else 0
             # A damaged line makes its whole run slow, so runs of lines are short.
-            if by_line and (end := text.rfind(b"\n", 0, WINDOW // 4) + 1 or text.find(b"\n") + 1):
+            if by_line and (end := text.rfind(b"\n", 0, WINDOW // 4) + 1 or text.find(b"\n") + 1 or last):
                 yield from self._run((), text[:end], partial(self._lines, text[:end]))
                 self._skip(end)
                 continue
@@ -147,7 +157,7 @@ class _Splitter:
         return self._text[:WINDOW]
 
     def _skip(self, count: int) -> None:
-        self._line += count_byte(self._text[:count], "\n")
+        self._line += count_byte(memoryview(self._text)[:count], "\n")
         self._text, self._offset = self._text[count:], self._offset + count
 
     def _run(self, path: Path, lines: bytes, one_by_one: Callable[[], Iterator[Event]]) -> Iterator[Event]:

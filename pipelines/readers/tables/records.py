@@ -86,10 +86,7 @@ def _note(place: str, elements: dict[Path, Element], action: int, path: Path, co
     if action in (END, DAMAGE):
         return
     if action == BATCH:
-        found = content.elements()
-        for event in content.events() if found is None else ():
-            _note(place, elements, *event)
-        for inner, each in (found or {}).items():
+        for inner, each in content.elements.items():
             _note(place, elements, FIELDS if inner else START, (*path, *inner), each.fields)
             element = elements[(*path, *inner)]
             element.count, element.repeats = element.count + each.count - (not inner), element.repeats or each.repeats

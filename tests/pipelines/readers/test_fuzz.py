@@ -11,12 +11,16 @@ from xml.sax.saxutils import escape
 import numpy as np
 import polars as pl
 import pytest
+from google.transit import gtfs_realtime_pb2
 
 from drawbar.models.errors import DrawbarError
 from drawbar.pipelines import read_line
 from drawbar.pipelines.project.settings.source import Source
 from drawbar.pipelines.readers.logs import normalize_rows, read_log, read_logs
 from drawbar.pipelines.readers.presets import with_preset
+from drawbar.pipelines.readers.tables import json_batches, json_file
+from drawbar.pipelines.readers.tables.files import open_tabs
+from drawbar.pipelines.readers.tables.sheet import Expectation
 from support.cli import drawbar
 from support.forms import (
     HEADER,
@@ -176,14 +180,58 @@ def test_valid_json_and_xml_of_any_shape_are_read_in_full(tmp_path, seed):
         assert_clean(read(write(tmp_path, text.encode(chance.choice(["utf-8", "utf-8-sig", "utf-16"])))))
 
 
+@pytest.mark.parametrize("name", ["json", "json lines"])
+def test_damaged_json_in_batches_gives_sound_rows_or_a_message(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(json_batches, "SMALLEST_BYTES", 0)
+    monkeypatch.setattr(json_file, "WINDOW", 300)
+    for data in damaged(LOGS[name].encode()):
+        check_log(write(tmp_path, data), Source())
+
+
+@pytest.mark.parametrize("seed", range(TRIES))
+def test_json_gives_the_same_cells_in_batches_as_one_by_one(tmp_path, monkeypatch, seed):
+    chance = random.Random(seed)
+    values = ["a", 'é"}', "", 7, -2.5, True, None]
+    odd = [[], {}, "", 5, {"value": 3, "unit": "m"}, [{"x": 1}], {"x": 1}]
+
+    def some(members):
+        kept = {name: value for name, value in members.items() if chance.random() < 0.9}
+        return {name: chance.choice(odd) if chance.random() < seed % 3 / 100 else value for name, value in kept.items()}
+
+    def row():
+        inner = {"lat": chance.choice(values), "*": some({"id": chance.choice(values)})}
+        return some({"a": chance.choice(values), "gps": some(inner), "once": [some({"b": 1})], "^c$": 2}) | {"n": 1}
+
+    def cells():
+        sheet = open_tabs(path, Expectation(records="rows"))[0].load()
+        frame = pl.concat(sheet.read(list(range(len(sheet.header.names)))))
+        columns = {name: frame[str(number)] for number, name in enumerate(sheet.header.names)}
+        return {name: column.to_list() for name, column in columns.items() if column.count()}
+
+    trips = [
+        some({"id": n, "rows": [row() for _ in range(chance.randrange(9))], "by": some({"id": n})}) for n in range(9)
+    ]
+    for text in (json.dumps({"day": {"id": 5}, "trips": trips}), json.dumps(trips), "\n".join(map(json.dumps, trips))):
+        path = write(tmp_path, text)
+        expected = cells()
+        with monkeypatch.context() as patch:
+            patch.setattr(json_batches, "SMALLEST_BYTES", 0)
+            patch.setattr(json_file, "WINDOW", chance.choice([2000, 2**20]))
+            assert cells() == expected
+
+
 def test_a_damaged_container_gives_sound_rows_or_a_message(tmp_path):
     pl.DataFrame(ROWS, HEADER, orient="row").write_parquet(tmp_path / "a.parquet")
     book = workbook(tmp_path / "a.xlsx", {"Data": [HEADER, *ROWS]})
+    feed = gtfs_realtime_pb2.FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": 1706695200})
+    for name in "AB":
+        feed.entity.add(id=name, vehicle={"position": {"latitude": 50, "longitude": 4}, "vehicle": {"id": name}})
     for whole in (
         book.read_bytes(),
         ods(tmp_path / "a.ods", [ods_cell("string", "time"), ods_cell("time", "PT08H00M00S")]).read_bytes(),
         (tmp_path / "a.parquet").read_bytes(),
         gzip.compress(LOGS["iso"].encode(), mtime=0),
+        feed.SerializeToString(),
     ):
         for data in damaged(whole):
             check_log(write(tmp_path, data), Source())
