@@ -50,6 +50,13 @@ class ResistanceFit:
     def reason(self) -> str:
         return f"from {self.source} in {counted(np.unique(self.used.run).size, 'run')}"
 
+    def why_set_aside(self, run: int) -> str:
+        """Each run's factor from coasting is given in one place, so that no second figure contradicts it."""
+        excess = self.run_factors[run] - 1
+        if self.source == COASTING:
+            return f"its resistance is {'above' if excess > 0 else 'below'} the others' (see `run_resistance`)"
+        return f"its resistance differs from the others' by {excess:+.0%}"
+
     def davis(self, without_fold: int = -1) -> Davis:
         return Davis(*map(float, self.solution.without_fold.get(without_fold, self.solution.coefficients)[:3]))
 

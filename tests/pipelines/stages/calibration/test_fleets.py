@@ -186,6 +186,7 @@ def test_a_dragging_brake_is_found_and_set_aside(found):
     odd = found.rows("run_resistance", "dragging").filter("stands_out").row(0, named=True)
     assert (odd["run_id"], odd["excess_percent"]) == ("dragging-R0003", pytest.approx(15, abs=3))
     assert found.rows("calibration_set_aside", "dragging")["run_id"].to_list() == ["dragging-R0003"]
+    assert "above the others' (see `run_resistance`)" in found.rows("calibration_set_aside", "dragging")["reason"][0]
     assert found.fit("dragging")["metered_runs"] == 3
     listed = drawbar("sql", "--query", "dragging_brakes", "-p", found.folder, "--format", "json").json()
     assert [row["run_id"] for row in listed if row["train_type"] == "dragging"] == ["dragging-R0003"]
