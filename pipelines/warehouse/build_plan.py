@@ -69,7 +69,7 @@ def _weighted_parts(lake: Lake) -> dict[str, int]:
             name = PurePath(batch.parts[table]).name
             weights[f"{table}/{name}/{processed}"] = batch.samples if table == "phases" else 0
     readings = lake.manifest.meter_readings
-    return weights | {f"meter_readings/{part.split('/')[1]}/": rows for part, rows in readings.items()}
+    return weights | {f"meter_readings/{PurePath(part).name}/": rows for part, rows in readings.items()}
 
 
 def plan_whole(inputs: Inputs, new: Stamp) -> BuildPlan:
@@ -111,7 +111,7 @@ def _preparation(outdated: set[str]) -> str:
         if source == "rejected":  # these rows belong to no run
             condition = 'NOT EXISTS (FROM kept_rejected AS kept WHERE kept.file = old.file AND kept."row" = old."row")'
         elif source == "meter_readings":
-            condition = "NOT EXISTS (FROM kept_meter_readings AS kept WHERE kept.contents = old.batch)"
+            condition = "batch IS NULL OR batch NOT IN (SELECT DISTINCT contents FROM kept_meter_readings)"
         elif source in TABLES:
             condition = "run_id IN (SELECT run_id FROM outdated_runs)"
         else:

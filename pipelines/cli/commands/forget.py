@@ -32,7 +32,8 @@ def command(
 ) -> None:
     """Remove files or runs from the warehouse, and do not read them again.
 
-    The logs are not touched. The rows of an archived file cannot be restored without the file.
+    The files are not touched. The rows of an archived file cannot be restored without the file.
+    Meter files must be named: --archived or --before alone selects logs.
     """
     if undo and (archived or before or not names):
         raise DrawbarError("--undo takes the names of files or runs, and neither --archived nor --before.")
