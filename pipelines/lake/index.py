@@ -23,7 +23,7 @@ WEATHER = "weather"
 CLOCK = pl.Datetime("us")  # as a log writes it, with no time zone
 
 
-class LogFile(NamedTuple):
+class KnownFile(NamedTuple):
     """One version of one file (of one sheet, for a workbook). New bytes get a new number."""
 
     file: int
@@ -45,7 +45,7 @@ class LogFile(NamedTuple):
 
 
 FILES = pl.Schema(
-    dict.fromkeys(LogFile._fields, pl.String)
+    dict.fromkeys(KnownFile._fields, pl.String)
     | {"file": pl.UInt32, "bytes": pl.Int64, "rows_read": pl.Int64, "read_at": TIME, "revision": pl.Int64}
 )
 
@@ -139,7 +139,7 @@ SCHEMAS = {
 }
 
 
-def files_frame(files: Iterable[LogFile]) -> pl.DataFrame:
+def files_frame(files: Iterable[KnownFile]) -> pl.DataFrame:
     columns = list(zip(*sorted(files, key=lambda file: file.file), strict=True))
     return pl.DataFrame(dict(zip(FILES, columns, strict=True)), schema=FILES) if columns else FILES.to_frame()
 

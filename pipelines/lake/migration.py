@@ -26,7 +26,7 @@ from .index import (
     TRIPS,
     WEATHER,
     WITH_ROWS,
-    LogFile,
+    KnownFile,
     files_frame,
 )
 from .manifest import FORMAT, BatchParts, Manifest
@@ -129,12 +129,12 @@ def _stored(root: Path, part: str | None, schema: Any) -> pl.DataFrame:
     return read_part(root, part, schema=pl.Schema(schema)) if part else pl.DataFrame(schema=schema)
 
 
-def _logs(root: Path, manifest: Manifest) -> list[LogFile]:
-    return [LogFile(*row)._replace(kind=LOG) for row in _stored(root, manifest.index.get("files"), FILES).iter_rows()]
+def _logs(root: Path, manifest: Manifest) -> list[KnownFile]:
+    return [KnownFile(*row)._replace(kind=LOG) for row in _stored(root, manifest.index.get("files"), FILES).iter_rows()]
 
 
 class _MeterVersion(NamedTuple):
-    file: LogFile
+    file: KnownFile
     start: int  # in the record `meter_rows`
     length: int
     modified: int
@@ -155,16 +155,16 @@ def _meter_versions(root: Path, manifest: Manifest) -> list[_MeterVersion]:
         is_present = is_last and path in present
         size, changed_ns = map(int, present[path].split(":")[:2]) if is_present else (0, 0)
         modified = max(modified + 1, changed_ns)
-        file = LogFile(manifest.next_file + block, path, None, OK if is_present else ARCHIVED, size, "", kind=METER)
+        file = KnownFile(manifest.next_file + block, path, None, OK if is_present else ARCHIVED, size, "", kind=METER)
         versions.append(_MeterVersion(file._replace(rows_read=count), start, length, modified))
         start += length
     return versions
 
 
-def _weather(root: Path, manifest: Manifest, number: int) -> list[LogFile]:
+def _weather(root: Path, manifest: Manifest, number: int) -> list[KnownFile]:
     versions = _stored(root, manifest.records.get("weather_file"), {"version": pl.String})["version"]
     sizes = [int(version.split(":")[0]) for version in versions if version]
-    return [LogFile(number, "weather.csv", None, OK, size, "", kind=WEATHER) for size in sizes]
+    return [KnownFile(number, "weather.csv", None, OK, size, "", kind=WEATHER) for size in sizes]
 
 
 def _trips(root: Path, manifest: Manifest, chapters: pl.DataFrame) -> pl.DataFrame:

@@ -13,7 +13,7 @@ import polars as pl
 from ...transforms.timeline.recorders import MOVED, MOVING_MS
 from ..project.settings.source import Source
 from ..readers.logs import logged_offset, normalize_rows, readings, recorder_labels, stem
-from .index import PIECE_KEY, PIECES, LogFile, among
+from .index import PIECE_KEY, PIECES, KnownFile, among
 from .parts import read_part, write_part
 
 # A part is read whole into memory, and so is a batch of about as many rows.
@@ -128,7 +128,7 @@ class RawWriter:
 class Origins:
     """The names and mappings of some files, which are needed to interpret their raw rows."""
 
-    files: dict[int, LogFile]
+    files: dict[int, KnownFile]
     sources: dict[str, Source]  # by mapping key
     timezone: str
 
@@ -137,7 +137,7 @@ class Origins:
         used = {file.mapping for file in files.values()}
         return Origins(files, {key: source for key, source in self.sources.items() if key in used}, self.timezone)
 
-    def zone_of(self, file: LogFile) -> str:
+    def zone_of(self, file: KnownFile) -> str:
         return self.sources[str(file.mapping)].timezone or self.timezone
 
     def by_mapping(self, raw: pl.DataFrame) -> dict[str, dict[int, str]]:

@@ -15,7 +15,7 @@ from ...transforms import schemas
 from ...transforms.checks.flagging import RUN_FLAGS, with_check_flags
 from ..project.folder import ProjectFolder
 from . import savings_schema
-from .index import LOG, SCHEMAS, WITH_ROWS, LogFile, among
+from .index import LOG, SCHEMAS, WITH_ROWS, KnownFile, among
 from .locking import is_locked, locked
 from .manifest import FORMAT, MANIFEST, BatchParts, Manifest, load_manifest, save_manifest
 from .migration import migrated, migrated_for_reading
@@ -142,13 +142,13 @@ class Lake:
             self._read[name] = read_part(self.root, name, schema=SCHEMAS[table])
         return self._read[name]
 
-    def known_files(self) -> list[LogFile]:
+    def known_files(self) -> list[KnownFile]:
         """The files of every kind."""
-        return [LogFile(*row) for row in self.index("files").iter_rows()]
+        return [KnownFile(*row) for row in self.index("files").iter_rows()]
 
-    def log_files(self, numbers: pl.Series | None = None) -> list[LogFile]:
+    def log_files(self, numbers: pl.Series | None = None) -> list[KnownFile]:
         files = self.index("files") if numbers is None else self.index("files").filter(among("file", numbers))
-        return [LogFile(*row) for row in files.filter(kind=LOG).iter_rows()]
+        return [KnownFile(*row) for row in files.filter(kind=LOG).iter_rows()]
 
     def files(self) -> pl.DataFrame:
         """Every file that the lake knows, with its status."""

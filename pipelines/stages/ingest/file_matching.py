@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from operator import attrgetter
 
-from ...lake.index import DUPLICATE, FAILED, FORGOTTEN, OK, SKIPPED, WAITING, WITH_ROWS, LogFile
+from ...lake.index import DUPLICATE, FAILED, FORGOTTEN, OK, SKIPPED, WAITING, WITH_ROWS, KnownFile
 from .loading import UNSELECTED_NOTE
 from .scan_files import DiskFile
 from .sources import Sources
@@ -18,17 +18,17 @@ class Matched:
     """Every file by its number. Those that are to be read have the status `waiting`."""
 
     next_file: int
-    files: dict[int, LogFile] = field(default_factory=dict)
+    files: dict[int, KnownFile] = field(default_factory=dict)
     heads: dict[int, tuple[str, ...]] = field(default_factory=dict)  # of the files to be read
     away: set[int] = field(default_factory=set)  # have rows in the lake, and are not on the disk as they were read
     moved: set[int] = field(default_factory=set)
 
 
-def copy_note(original: LogFile) -> str:
+def copy_note(original: KnownFile) -> str:
     return f"the same bytes as {original.path}" + (", which is forgotten." if original.status == FORGOTTEN else ".")
 
 
-def match(sources: Sources, found: list[DiskFile], known: list[LogFile], next_file: int, retry: bool) -> Matched:
+def match(sources: Sources, found: list[DiskFile], known: list[KnownFile], next_file: int, retry: bool) -> Matched:
     """A file that failed is read again when it or its mapping has changed, or with `retry`."""
     kept = [file for file in known if file.status in (*WITH_ROWS, FORGOTTEN)]
     stored = {sources.identity(file): file for file in kept if file.sha256}
@@ -56,13 +56,13 @@ def match(sources: Sources, found: list[DiskFile], known: list[LogFile], next_fi
     return matched
 
 
-def _may_take_over(original: LogFile, before: LogFile | None, taken: set[str]) -> bool:
+def _may_take_over(original: KnownFile, before: KnownFile | None, taken: set[str]) -> bool:
     """A known copy stays a copy when its original is archived, so that the run keeps its name."""
     was_copy = before is not None and before.status == DUPLICATE and before.sha256 == original.sha256
     return not was_copy or (original.status == OK and original.path in taken)
 
 
-def _keep_known_file(matched: Matched, item: DiskFile, original: LogFile) -> None:
+def _keep_known_file(matched: Matched, item: DiskFile, original: KnownFile) -> None:
     """The bytes of `original` are on the disk, under the same name or a new one."""
     assert item.mapping is not None
     if original.reading != item.mapping.reading:
@@ -78,7 +78,7 @@ def _keep_known_file(matched: Matched, item: DiskFile, original: LogFile) -> Non
         matched.files[original.file] = original._replace(**dict(zip(_FIELDS, now, strict=True)), message=message)
 
 
-def _entry_for_unknown(item: DiskFile, before: LogFile | None, retry: bool) -> LogFile:
+def _entry_for_unknown(item: DiskFile, before: KnownFile | None, retry: bool) -> KnownFile:
     if item.mapping is None:
         return _entry(item, SKIPPED, "no [[source]] matches it.")
     if item.error:
@@ -90,8 +90,8 @@ def _entry_for_unknown(item: DiskFile, before: LogFile | None, retry: bool) -> L
     return before._replace(stamp=item.stamp) if before and failed_before and not retry else entry
 
 
-def _entry(item: DiskFile, status: str, message: str | None = None) -> LogFile:
-    entry = LogFile(
+def _entry(item: DiskFile, status: str, message: str | None = None) -> KnownFile:
+    entry = KnownFile(
         0, item.path, item.sheet, status, item.bytes, item.stamp, item.sha256, message=message, kind=item.kind
     )
     if item.mapping is None:
@@ -100,7 +100,7 @@ def _entry(item: DiskFile, status: str, message: str | None = None) -> LogFile:
     return entry._replace(head=head, wanted=item.mapping.key, mapping=item.mapping.key, reading=item.mapping.reading)
 
 
-def _add(matched: Matched, item: DiskFile, before: LogFile | None, entry: LogFile) -> None:
+def _add(matched: Matched, item: DiskFile, before: KnownFile | None, entry: KnownFile) -> None:
     """A file with no rows in the lake keeps its number until it changes. No number is used for two readings."""
     if before and before.sha256 == entry.sha256 and entry.status != WAITING:
         number = before.file

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ...lake.index import ARCHIVED, DUPLICATE, FAILED, FORGOTTEN, WITH_ROWS, LogFile, among
+from ...lake.index import ARCHIVED, DUPLICATE, FAILED, FORGOTTEN, WITH_ROWS, KnownFile, among
 from ...lake.store import Lake
 from ...project.zone_rules import to_local
 from ...readers.project import Project
@@ -22,7 +22,7 @@ from .transaction import Transaction
 class Selection:
     """Whole files, and single runs as rows of the index `trips`."""
 
-    files: list[LogFile]
+    files: list[KnownFile]
     runs: pl.DataFrame
 
 
@@ -52,10 +52,10 @@ def choose_forgotten(project: Project, lake: Lake, names: list[str]) -> Selectio
 
 
 def _named(
-    project: Project, lake: Lake, names: list[str], files: list[LogFile], trips: pl.DataFrame
-) -> tuple[list[LogFile], pl.DataFrame]:
+    project: Project, lake: Lake, names: list[str], files: list[KnownFile], trips: pl.DataFrame
+) -> tuple[list[KnownFile], pl.DataFrame]:
     """The files with these names, and the `trips` that have them as their key or id."""
-    chosen: dict[int, LogFile] = {}
+    chosen: dict[int, KnownFile] = {}
     # An id may once have been that of a trip that has left the lake.
     trips = trips.sort(pl.col("partition").is_not_null(), "run_id")
     keys, run_ids = [], trips["run_id"].to_list()
@@ -70,7 +70,7 @@ def _named(
     return list(chosen.values()), trips.filter(among("run_key", pl.Series(keys, dtype=pl.String)))
 
 
-def _matching(project: Project, name: str, files: list[LogFile]) -> list[LogFile]:
+def _matching(project: Project, name: str, files: list[KnownFile]) -> list[KnownFile]:
     """A name is relative to the project, the working directory or logs/. It is tried as a pattern last."""
     spellings = [Path(name).as_posix(), Path(os.path.relpath(name or ".", project.root)).as_posix(), f"logs/{name}"]
     spellings = [spelling.rstrip("/") for spelling in spellings if name]
@@ -112,7 +112,7 @@ def forget(project: Project, lake: Lake, choice: Selection) -> None:
         _mark_trips(lake, choice.runs, forgotten=True)
 
 
-def _hashed(project: Project, file: LogFile) -> LogFile:
+def _hashed(project: Project, file: KnownFile) -> KnownFile:
     """A file whose hash is not known gets that of the disk, or else the next ingest would read it again."""
     path = project.root / file.path
     if file.sha256 or file.status == ARCHIVED or not path.is_file():

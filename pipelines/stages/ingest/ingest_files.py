@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...lake.index import ARCHIVED, DUPLICATE, FAILED, LOG, OK, WAITING, LogFile, among
+from ...lake.index import ARCHIVED, DUPLICATE, FAILED, LOG, OK, WAITING, KnownFile, among
 from ...lake.parts import read_part
 from ...lake.store import Lake
 from ...parallel_map import ParallelMap, map_in_threads
@@ -82,7 +82,7 @@ def ingest_files(
     return IngestResult(numbers, rows, *counts, tuple(notes))
 
 
-def _describe(fresh: list[LogFile]) -> list[str]:
+def _describe(fresh: list[KnownFile]) -> list[str]:
     by_kind = ((kind, [file for file in fresh if file.kind == name]) for name, kind in KINDS.items())
     return [kind.describe(files) for kind, files in by_kind if files and kind.describe]
 
@@ -98,9 +98,9 @@ def _keep_repeated_failures(transaction: Transaction, matched: Matched) -> None:
             transaction.files[old.file] = old
 
 
-def _mark_duplicates(sources: Sources, transaction: Transaction, fresh: list[LogFile]) -> None:
+def _mark_duplicates(sources: Sources, transaction: Transaction, fresh: list[KnownFile]) -> None:
     """Of new files with the same bytes, only the first readable one is used."""
-    originals: dict[tuple, LogFile] = {}
+    originals: dict[tuple, KnownFile] = {}
     for file in fresh:
         original = originals.setdefault(sources.identity(file), file)
         if original is not file:
@@ -110,7 +110,7 @@ def _mark_duplicates(sources: Sources, transaction: Transaction, fresh: list[Log
 
 
 def _refuse_long_timelines(
-    project: Project, transaction: Transaction, fresh: list[LogFile], versions: list[NewVersion]
+    project: Project, transaction: Transaction, fresh: list[KnownFile], versions: list[NewVersion]
 ) -> bool:
     origins, is_fresh = transaction.origins(), among("file", (file.file for file in fresh))
     replaced = {each.old for each in versions if each.replaces_all}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...lake.index import LOG, METER, WEATHER, LogFile
+from ...lake.index import LOG, METER, WEATHER, KnownFile
 from ...parallel_map import ParallelMap
 from . import log_files, meter_files, weather_file
 from .sources import Sources
@@ -14,13 +14,13 @@ from .versions import Comparison, NewVersion
 @dataclass(frozen=True)
 class FileKind:
     # Reads the files into the transaction, and sets the status of each.
-    read: Callable[[Sources, Transaction, list[LogFile], ParallelMap], None]
+    read: Callable[[Sources, Transaction, list[KnownFile], ParallelMap], None]
     # What a file does to an earlier one at the same path.
     compare: Comparison = lambda transaction, old, new: NewVersion(old.file, new.file)
     # Whether its rows stay when a file leaves the disk.
     archives: bool = False
     # What the user is told of the files that were read, unless the summary has its own line for them.
-    describe: Callable[[list[LogFile]], str] | None = None
+    describe: Callable[[list[KnownFile]], str] | None = None
 
 
 KINDS = {

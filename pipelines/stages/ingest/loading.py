@@ -13,7 +13,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError, describe_error
 from ....models.plurals import counted
-from ...lake.index import LogFile
+from ...lake.index import KnownFile
 from ...lake.raw_parts import RawWriter, stem_of
 from ...project.settings.source import Source
 from ...readers.logs import SMALL_BYTES, read_log, read_logs, without_unselected
@@ -33,21 +33,21 @@ class Load:
     project: Path
     lake: Path
     source: Source
-    files: tuple[LogFile, ...]
+    files: tuple[KnownFile, ...]
 
 
 @dataclass(frozen=True)
 class Loaded:
-    files: list[LogFile]
+    files: list[KnownFile]
     parts: dict[str, int]
     pieces: pl.DataFrame
 
 
-def plan_loads(project: Path, lake: Path, files: list[LogFile], sources: dict[str, Source]) -> list[Load]:
+def plan_loads(project: Path, lake: Path, files: list[KnownFile], sources: dict[str, Source]) -> list[Load]:
     loads = []
     ordered = sorted(files, key=lambda file: (file.mapping, file.path))
     for key, group in groupby(ordered, key=lambda file: str(file.mapping)):
-        bundles: list[list[LogFile]] = [[]]
+        bundles: list[list[KnownFile]] = [[]]
         size = 0
         for file in group:
             if bundles[-1] and size + file.bytes > LOAD_BYTES:
@@ -88,7 +88,7 @@ def _is_packed(path: str) -> bool:
     return path.lower().endswith((".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet", ".pq"))
 
 
-def _read_file(file: LogFile, load: Load, writer: RawWriter, ready: Outcome | None) -> LogFile:
+def _read_file(file: KnownFile, load: Load, writer: RawWriter, ready: Outcome | None) -> KnownFile:
     rows, usable, unselected, reasons = 0, 0, 0, Counter[str]()
     try:
         for read in _chunks(load.project, file.path, load.source, ready):

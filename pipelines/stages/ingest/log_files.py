@@ -3,7 +3,7 @@
 import polars as pl
 
 from ....transforms.timeline.corrections import COMPARED, corrected_rows
-from ...lake.index import OK, LogFile
+from ...lake.index import OK, KnownFile
 from ...lake.parts import read_part
 from ...lake.raw_parts import spans
 from ...parallel_map import ParallelMap
@@ -13,7 +13,7 @@ from .transaction import Transaction
 from .versions import NewVersion
 
 
-def read(sources: Sources, transaction: Transaction, files: list[LogFile], parallel_map: ParallelMap) -> None:
+def read(sources: Sources, transaction: Transaction, files: list[KnownFile], parallel_map: ParallelMap) -> None:
     planned = plan_loads(sources.root.resolve(), transaction.lake.root, files, transaction.sources)
     loads = parallel_map(read_load, planned, "Reading logs")
     for loaded in loads:
@@ -22,7 +22,7 @@ def read(sources: Sources, transaction: Transaction, files: list[LogFile], paral
     transaction.pieces = pl.concat([transaction.pieces, *(loaded.pieces for loaded in loads)])
 
 
-def compare(transaction: Transaction, old: LogFile, new: LogFile) -> NewVersion | None:
+def compare(transaction: Transaction, old: KnownFile, new: KnownFile) -> NewVersion | None:
     if old.status != OK and not _share_an_hour(transaction, old, new):
         return None
     if not (old.rows_read and new.rows_read):
@@ -34,7 +34,7 @@ def compare(transaction: Transaction, old: LogFile, new: LogFile) -> NewVersion 
     return NewVersion(old.file, new.file, corrected.all(), earlier["row"].filter(corrected), rolls_on)
 
 
-def _rows(transaction: Transaction, file: LogFile) -> pl.DataFrame:
+def _rows(transaction: Transaction, file: KnownFile) -> pl.DataFrame:
     """What `corrected_rows` takes. A row that cannot be used has no time."""
     pieces, origins = transaction.pieces.filter(file=file.file), transaction.origins().only([file.file])
     labels, frames = pieces.select("vehicle", "logged_id", "table"), []
@@ -46,7 +46,7 @@ def _rows(transaction: Transaction, file: LogFile) -> pl.DataFrame:
     return pl.concat(frames, how="diagonal_relaxed").sort("row")
 
 
-def _share_an_hour(transaction: Transaction, old: LogFile, new: LogFile) -> bool:
+def _share_an_hour(transaction: Transaction, old: KnownFile, new: KnownFile) -> bool:
     """Whether the two files have rows of one vehicle, or of none, in the same hour of their clocks."""
     one, other = (transaction.pieces.filter(file=file.file).select("vehicle", "hour") for file in (old, new))
     return not one.drop_nulls("hour").join(other, on=one.columns, how="semi", nulls_equal=True).is_empty()

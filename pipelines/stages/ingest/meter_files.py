@@ -7,7 +7,7 @@ import polars as pl
 
 from ....models.plurals import counted
 from ....transforms.timeline.meter_corrections import SERIES, corrected_readings
-from ...lake.index import OK, LogFile
+from ...lake.index import OK, KnownFile
 from ...lake.meter_parts import as_meter_rows, read_meter_rows, write_meter_parts
 from ...parallel_map import ParallelMap
 from ...progress import progress
@@ -20,13 +20,13 @@ from .transaction import Transaction
 from .versions import NewVersion
 
 
-def read(sources: Sources, transaction: Transaction, files: list[LogFile], parallel_map: ParallelMap) -> None:
+def read(sources: Sources, transaction: Transaction, files: list[KnownFile], parallel_map: ParallelMap) -> None:
     sizes, pieces = write_meter_parts(transaction.lake.root, _rows_of(sources, transaction, files))
     transaction.meter_raw |= sizes
     transaction.meter_pieces = pl.concat([transaction.meter_pieces, pieces])
 
 
-def _rows_of(sources: Sources, transaction: Transaction, files: list[LogFile]) -> Iterator[pl.DataFrame]:
+def _rows_of(sources: Sources, transaction: Transaction, files: list[KnownFile]) -> Iterator[pl.DataFrame]:
     with progress("Reading meter files", len(files)) as advance:
         for waiting in sorted(files, key=lambda file: file.path):
             file, meter = waiting._replace(read_at=datetime.now(UTC)), sources.meter_of(waiting.path)
@@ -43,11 +43,11 @@ def _rows_of(sources: Sources, transaction: Transaction, files: list[LogFile]) -
             advance()
 
 
-def describe(files: list[LogFile]) -> str:
+def describe(files: list[KnownFile]) -> str:
     return f"Read {counted(len(files), 'meter file')}, {counted(sum(file.rows_read for file in files), 'reading')}."
 
 
-def compare(transaction: Transaction, old: LogFile, new: LogFile) -> NewVersion | None:
+def compare(transaction: Transaction, old: KnownFile, new: KnownFile) -> NewVersion | None:
     pieces = [transaction.meter_pieces.filter(file=file.file) for file in (old, new)]
     if old.status != OK and not _overlap(*pieces):
         return None

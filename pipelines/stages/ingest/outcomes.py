@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from ....models.errors import DrawbarError, describe_error
-from ...lake.index import FAILED, OK, WAITING, LogFile
+from ...lake.index import FAILED, OK, WAITING, KnownFile
 from .scan_files import stamp_of
 
 
@@ -18,11 +18,11 @@ class UnreadableError(Exception):
         self.lasting = lasting  # the same bytes would fail again
 
 
-def as_read(file: LogFile, rows: int) -> LogFile:
+def as_read(file: KnownFile, rows: int) -> KnownFile:
     return file._replace(status=OK, rows_read=rows, message=None if rows else "has no rows.")
 
 
-def as_failed(project: Path, file: LogFile, error: UnreadableError) -> LogFile:
+def as_failed(project: Path, file: KnownFile, error: UnreadableError) -> KnownFile:
     if _has_changed(project / file.path, file.stamp):
         return file._replace(status=WAITING, sha256=None, message="still being written; the next run reads it.")
     return file._replace(status=FAILED, sha256=file.sha256 if error.lasting else None, message=str(error))

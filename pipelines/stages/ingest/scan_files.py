@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ...lake.index import LOG, OK, WEATHER, LogFile
+from ...lake.index import LOG, OK, WEATHER, KnownFile
 from ...parallel_map import MAX_THREADS, map_in_threads
 from .sources import Mapping, Sources
 
@@ -70,7 +70,7 @@ def _contents(path: Path, size: int) -> dict:
     return {"sha256": whole, "heads": tuple(head[:20] for head in heads)}
 
 
-def scan_files(sources: Sources, known: Iterable[LogFile]) -> list[DiskFile]:
+def scan_files(sources: Sources, known: Iterable[KnownFile]) -> list[DiskFile]:
     """The files on the disk, shortest name first, as copies get longer names. Only changed files are opened."""
     seen = {(file.path, file.stamp): file for file in known if file.sha256}
     stats = sources.walk()
@@ -101,7 +101,7 @@ def _printable(path: str) -> str:
     return path if path.isascii() else path.encode(errors="backslashreplace").decode()
 
 
-def unread(sources: Sources, known: Iterable[LogFile]) -> list[str]:
+def unread(sources: Sources, known: Iterable[KnownFile]) -> list[str]:
     """The files that are new or changed since the last ingest. A change of its timestamps alone does not count."""
     known = list(known)
     stamps = {(file.path, file.stamp) for file in known if file.wanted}

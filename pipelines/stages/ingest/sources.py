@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from ....models.errors import DrawbarError
 from ...digest import digest
-from ...lake.index import LOG, METER, WEATHER, LogFile
+from ...lake.index import LOG, METER, WEATHER, KnownFile
 from ...project.folder import LOGS
 from ...project.settings.meter import Meter
 from ...project.settings.source import Source
@@ -129,7 +129,7 @@ class Sources:
         """The same for a file and its copies."""
         return self.owner(file), file.sha256, file.sheet
 
-    def wanted_for(self, file: LogFile) -> Mapping | None:
+    def wanted_for(self, file: KnownFile) -> Mapping | None:
         """The mapping that the settings give a known file now."""
         mapping = self.of(file.path).get(file.sheet)
         return mapping if mapping and mapping.kind == file.kind else None

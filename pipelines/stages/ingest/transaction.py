@@ -5,7 +5,7 @@ from collections.abc import Callable
 import polars as pl
 
 from ...lake.compaction import compact
-from ...lake.index import LOG, METER, WITH_ROWS, LogFile, among, files_frame
+from ...lake.index import LOG, METER, WITH_ROWS, KnownFile, among, files_frame
 from ...lake.meter_parts import repack_meter_part
 from ...lake.parts import read_part, write_part
 from ...lake.raw_parts import Origins, repack, stem_of, stored_sources
@@ -113,20 +113,20 @@ class Transaction:
         return compact(self.lake.root, raw, pieces)
 
 
-def _with_rows(files: dict[int, LogFile], kind: str) -> dict[int, LogFile]:
+def _with_rows(files: dict[int, KnownFile], kind: str) -> dict[int, KnownFile]:
     return {number: file for number, file in files.items() if file.status in WITH_ROWS and file.kind == kind}
 
 
-def _kinds_with_rows(files: dict[int, LogFile]) -> set[str]:
+def _kinds_with_rows(files: dict[int, KnownFile]) -> set[str]:
     return {file.kind for file in files.values() if file.status in WITH_ROWS}
 
 
-def _meaning_changed(old: LogFile, new: LogFile) -> bool:
+def _meaning_changed(old: KnownFile, new: KnownFile) -> bool:
     renamed = old.path != new.path and stem_of(old.path) != stem_of(new.path)
     return renamed or (old.mapping, old.rows_read) != (new.mapping, new.rows_read)
 
 
-def _differ_beyond_stamps(old: dict[int, LogFile], new: dict[int, LogFile]) -> bool:
+def _differ_beyond_stamps(old: dict[int, KnownFile], new: dict[int, KnownFile]) -> bool:
     return old.keys() != new.keys() or any(
         file != new[number] and file._replace(stamp=new[number].stamp) != new[number] for number, file in old.items()
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ....models.plurals import counted
-from ...lake.index import DUPLICATE, LOG, OK, LogFile, among
+from ...lake.index import DUPLICATE, LOG, OK, KnownFile, among
 from .file_matching import Matched
 from .scan_files import hash_prefix
 from .sources import Sources
@@ -47,14 +47,14 @@ class NewVersion:
 
 
 # What a new file does to an old one. None if the old one is archived, and of another time.
-Comparison = Callable[[Transaction, LogFile, LogFile], NewVersion | None]
+Comparison = Callable[[Transaction, KnownFile, KnownFile], NewVersion | None]
 
 
 def compare_versions(
     sources: Sources,
     transaction: Transaction,
     matched: Matched,
-    fresh: list[LogFile],
+    fresh: list[KnownFile],
     compare: Mapping[str, Comparison],
 ) -> list[NewVersion]:
     """At most one for each stored file. `fresh` are the files that have just been read; `compare` is by kind."""
@@ -73,14 +73,14 @@ def compare_versions(
     return list(found.values())
 
 
-def _read_again(sources: Sources, transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
+def _read_again(sources: Sources, transaction: Transaction, matched: Matched, fresh: list[KnownFile]) -> dict[int, int]:
     """Old to new numbers, for the files whose same bytes were read in another way or from another sheet."""
     by_bytes = {(sources.owner(file), file.sha256): file.file for file in fresh}
     away = (transaction.files[number] for number in matched.away)
     return {old.file: new for old in away if (new := by_bytes.get((sources.owner(old), old.sha256)))}
 
 
-def _grown(sources: Sources, transaction: Transaction, matched: Matched, fresh: list[LogFile]) -> dict[int, int]:
+def _grown(sources: Sources, transaction: Transaction, matched: Matched, fresh: list[KnownFile]) -> dict[int, int]:
     """Old to new numbers, for the files whose bytes are the beginning of a new file's, under any name."""
     by_head = defaultdict(list)
     for number in matched.away if fresh else ():
@@ -98,8 +98,8 @@ def _grown(sources: Sources, transaction: Transaction, matched: Matched, fresh: 
 
 
 def _arrivals(
-    sources: Sources, transaction: Transaction, matched: Matched, fresh: list[LogFile]
-) -> dict[Place, LogFile]:
+    sources: Sources, transaction: Transaction, matched: Matched, fresh: list[KnownFile]
+) -> dict[Place, KnownFile]:
     """For each place that has new bytes, the file that has their rows: for a copy, its original."""
     arrivals = {
         (file.kind, file.path, file.sheet): file for file in (*fresh, *(transaction.files[n] for n in matched.moved))

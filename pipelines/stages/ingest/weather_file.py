@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from ...lake.index import WEATHER, LogFile
+from ...lake.index import WEATHER, KnownFile
 from ...parallel_map import ParallelMap
 from ...readers.meters import read_weather
 from ..weather import by_slot
@@ -11,7 +11,7 @@ from .sources import Sources
 from .transaction import Transaction
 
 
-def read(sources: Sources, transaction: Transaction, files: list[LogFile], parallel_map: ParallelMap) -> None:
+def read(sources: Sources, transaction: Transaction, files: list[KnownFile], parallel_map: ParallelMap) -> None:
     for file in (each._replace(read_at=datetime.now(UTC)) for each in files):
         try:
             with reading(sources.root, file.path) as path:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from ...lake.index import LogFile
+from ...lake.index import KnownFile
 from ...lake.parts import new_name, read_part, unwritable
 from ...lake.raw_parts import Origins, spans, stem_of
 from ...lake.store import SCRATCH
@@ -145,7 +145,7 @@ def gather(batch: BatchInput) -> tuple[pl.DataFrame, pl.Series]:
     return log.with_columns(labels[log["piece"]]).drop("piece"), pl.Series(list(ranks), dtype=pl.UInt32)
 
 
-def _rank(file: LogFile) -> tuple[int, str, str, str]:
+def _rank(file: KnownFile) -> tuple[int, str, str, str]:
     """Copies get longer names."""
     return len(stem := stem_of(file.path)), stem, file.sha256 or "", file.sheet or ""
 
