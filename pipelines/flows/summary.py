@@ -120,7 +120,7 @@ class Summary:
                 "replaced by a newer version": intake.replaced,
                 "renamed or moved": intake.moved,
                 "delivered twice and read once": intake.copies,
-                "archived, with their runs kept": intake.archived,
+                "archived, with their rows kept": intake.archived,
             }
         )
         lines = [f"Read {counted(self.files_read, 'file')}, {counted(self.rows_read, 'row')}."] * bool(intake.files)

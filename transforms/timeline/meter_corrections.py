@@ -17,11 +17,13 @@ SERIES = ("vehicle", "quantity")
 def corrected_readings(old: pl.DataFrame, new: pl.DataFrame, amounts: Sequence[str], directly: bool) -> pl.Series:
     """For each row of `old`, whether `new` takes its place.
 
-    Both have `row`, `time`, `SERIES` and the `amounts`. A reading is only ever replaced by those of its own vehicle
-    and quantity. Only a file that was overwritten `directly` can have got another clock.
+    Both have `row`, `time`, `SERIES` and the `amounts`. Only a file that was overwritten `directly` can have got
+    another clock or another name of its vehicle.
     """
     old, new = (each.with_columns(pl.col("vehicle").fill_null("")) for each in (old, new))
-    found = [_covered(old, new), *([_under_another_clock(old, new, amounts)] if directly else [])]
+    found = [_covered(old, new)]
+    if directly:
+        found += [_under_another_clock(old, new, amounts), _under_another_name(old, new, amounts)]
     return old["row"].is_in(pl.concat(found).implode())
 
 
@@ -54,3 +56,12 @@ def _under_another_clock(old: pl.DataFrame, new: pl.DataFrame, amounts: Sequence
     one = one.with_columns(repeated=is_equal & ((pl.col("time") - other["time"]).abs() <= LARGEST_CLOCK_ERROR))
     is_varied = pl.struct(amounts).n_unique() >= FEWEST_ALIKE
     return one.filter((pl.col("repeated").all() & is_varied).over(SERIES))["row"]
+
+
+def _under_another_name(old: pl.DataFrame, new: pl.DataFrame, amounts: Sequence[str]) -> pl.Series:
+    """The rows of each series that `new` lacks, and has with the same times and values under a new vehicle."""
+    readings = pl.struct("time", *amounts).hash().sum().alias("readings")
+    gone, added = (one.join(other, on="vehicle", how="anti") for one, other in ((old, new), (new, old)))
+    varied = gone.group_by(SERIES).agg(readings, is_varied=pl.struct(amounts).n_unique() >= FEWEST_ALIKE)
+    renamed = varied.filter("is_varied").join(added.group_by(SERIES).agg(readings), on=["quantity", "readings"])
+    return old.join(renamed, on=SERIES, how="semi")["row"]

@@ -61,8 +61,12 @@ def compare_versions(
     whole = _grown(sources, transaction, matched, fresh) | _read_again(sources, transaction, matched, fresh)
     found = {old: NewVersion(old, new) for old, new in whole.items()}
     arrivals = _arrivals(sources, transaction, matched, fresh)
+    ends = _first_and_last_rows(transaction) if arrivals and matched.away else {}
     for old in (transaction.files[number] for number in sorted(matched.away - found.keys())):
         new = arrivals.get((old.kind, old.path, old.sheet))
+        # A rolling export leaves an archived version at each delivery.
+        if new and old.status != OK and old.file in ends and new.file in ends and ends[old.file][1] < ends[new.file][0]:
+            continue
         if new and (version := compare[old.kind](transaction, old, new)):
             found[old.file] = version
     gone = [n for n in matched.away if transaction.files[n].status == OK and not (n in found and found[n].replaces_all)]
@@ -71,6 +75,13 @@ def compare_versions(
         if renamed and renamed.replaces_all:
             found[old] = renamed
     return list(found.values())
+
+
+def _first_and_last_rows(transaction: Transaction) -> dict[int, tuple[int, int]]:
+    times = pl.col("first", "last").to_physical()
+    pieces = pl.concat(each.select("file", times) for each in (transaction.pieces, transaction.meter_pieces))
+    ends = pieces.drop_nulls().group_by("file").agg(pl.min("first"), pl.max("last"))
+    return {file: (first, last) for file, first, last in ends.iter_rows()}
 
 
 def _read_again(sources: Sources, transaction: Transaction, matched: Matched, fresh: list[KnownFile]) -> dict[int, int]:
