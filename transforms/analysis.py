@@ -9,6 +9,7 @@ import polars as pl
 from ..models.errors import DrawbarError
 from ..models.plurals import counted
 from ..models.track.line import Line
+from ..models.track.network import Network
 from ..models.units import HOUR
 from ..models.vehicle.train import Train
 from .canonical_frame import log_rows
@@ -61,16 +62,16 @@ def analyze(log: Any, line: Line | None = None, train: Train | None = None) -> A
         ('Mine', 'Port', False)
     """
     rows = log_rows(log)
-    lines, trains = _by_logged_name(rows, "line", line), _by_logged_name(rows, "train_type", train)
+    lines, trains = Network(_by_logged_name(rows, "line", line)), _by_logged_name(rows, "train_type", train)
     result, findings = check_processed(process(rows, lines, trains), lines, trains)
-    names = result.runs.select("run_id", "train_type", "line")
-    phases = result.phases.join(names.drop("line"), on="run_id", maintain_order="left")
+    names = result.runs.select("run_id", "train_type")
+    phases = _on_lines(result.phases).join(names, on="run_id", maintain_order="left")
     phases = price_phases(phases, train)
     analysis = Analysis(
-        samples=result.samples.cast({"phase": pl.String}),
+        samples=_on_lines(result.samples).cast({"phase": pl.String}),
         phases=phases.cast({"phase": pl.String}),
-        legs=_with_totals(result.legs.join(names, on="run_id"), phases, "leg"),
-        sections=_with_totals(result.sections.join(names, on="run_id"), phases, "section"),
+        legs=_with_totals(_on_lines(result.legs).join(names, on="run_id"), phases, "leg"),
+        sections=_with_totals(_on_lines(result.sections).join(names, on="run_id"), phases, "section"),
         runs=_with_totals(result.runs, phases),
         rejected_rows=result.rejected.drop("file", "partition"),
     )
@@ -88,6 +89,15 @@ def _by_logged_name(rows: pl.DataFrame, column: str, given: Any) -> dict[str, An
     if len(names) > 1:
         raise DrawbarError(f"The log has several values of {column} ({', '.join(names[:10])}). Pass the rows of one.")
     return {names[0] if names else given.name: given}
+
+
+def _on_lines(frame: pl.DataFrame) -> pl.DataFrame:
+    """With the warehouse's columns of positions."""
+    ends = ("start_", "end_") if "start_line_m" in frame.columns else ("",)
+    return frame.with_columns(
+        *(pl.coalesce(f"{end}line_m", f"{end}position_m").alias(f"{end}position_m") for end in ends),
+        *(pl.col(f"{end}position_m").alias(f"{end}path_m") for end in ends),
+    ).drop(f"{end}line_m" for end in ends)
 
 
 def _with_totals(passages: pl.DataFrame, phases: pl.DataFrame, number: str | None = None) -> pl.DataFrame:

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from ..models.track.line import Line
-from ..models.units import KMH, Floats
+from ..models.track.network import Network
+from ..models.units import KMH
 from ..models.vehicle.train import Train
 from . import schemas
 from .arrays.spans import Mask, each_row
@@ -17,6 +18,8 @@ from .energy.meters import ENERGY, FUEL, read_meter
 from .energy.stretches import measure_travel
 from .flags import BITS
 from .locate.circular_lines import unroll_lines
+from .locate.paths import find_paths
+from .locate.places import Places
 from .locate.sensors import read_sensors
 from .locate.tracks import Tracks, follow_tracks
 from .options import Options
@@ -36,20 +39,22 @@ def process(
 ) -> schemas.Processed:
     """Process whole timelines (`schemas.LOG` and `schemas.TIMELINE`, in any order) with lines and trains by name.
 
-    A result depends only on the rows of its own timeline, its line and its train's catalogue values.
+    A result depends only on the rows of its own timeline, the lines and its train's catalogue values.
     """
     if log.is_empty():
         return _no_runs(schemas.REJECTED.to_frame())
     rows, disagreement = merged_timelines(log)
-    rows, pairings, pairing = cut_trips(rows, lines, trains, options)
+    network = Network.of(lines)
+    rows, pairings, pairing = cut_trips(rows, network, trains, options)
     if not len(rows):
         return _no_runs(rows.rejections())
-    sensors = read_sensors(rows, pairings, pairing)
-    pairings, pairing = unroll_lines(pairings, pairing, sensors.position, rows.bounds)
+    paths = find_paths(rows, network, pairings, pairing)
+    sensors = read_sensors(rows, paths.pairings, paths.pairing, paths.path_m)
+    pairings, pairing = unroll_lines(paths.pairings, paths.pairing, sensors.position, rows.bounds)
     tracks = follow_tracks(rows, sensors, pairings, pairing, options.reversal_m)
     batch = _smooth_runs(tracks, pairings, disagreement.of_spans(rows), options)
     tables, own = build_tables(batch, options), rows.own()
-    samples = _samples(batch, tables["run_ends"]["run_id"], sensors.places.raw_position)
+    samples = _samples(batch, tables["run_ends"]["run_id"], sensors.places)
     samples = samples if own.all() else samples.filter(own)
     return schemas.Processed(samples, rows.rejections(), **tables, sample_rows=pl.Series(rows.source[own]))
 
@@ -85,18 +90,27 @@ def _smooth_runs(tracks: Tracks, pairings: list[LineAndTrain], two_recorders: Ma
     )
 
 
-def _samples(batch: SmoothedBatch, run_ids: pl.Series, raw_position: Floats) -> pl.DataFrame:
+def _samples(batch: SmoothedBatch, run_ids: pl.Series, places: Places) -> pl.DataFrame:
     rows = batch.tracks.rows
     logged = batch.nodes.logged
+    lines, run, position_m = (
+        batch.lines,
+        each_row(np.arange(len(run_ids)), rows.bounds),
+        batch.travel.position_m[logged],
+    )
+    step = lines.steps(run, position_m, position_m)
+    snapped = lines.on_lines(run, step, places.raw_position)
     return frame(
         schemas.SAMPLES,
-        run_id=run_ids.gather(each_row(np.arange(len(run_ids), dtype=np.uint32), rows.bounds)),
+        run_id=run_ids.gather(run),
         time=rows.time_us,
-        position_m=batch.travel.position_m[logged],
+        position_m=position_m,
+        line=lines.names(run, step),
+        line_m=lines.on_lines(run, step, position_m),
         distance_m=batch.travel.distance_m[logged],
         speed_kmh=batch.motion.speed_ms[logged] / KMH,
         phase=phase_names(batch.motion.shown[logged]),
-        raw_position_m=raw_position,
+        raw_position_m=np.where(places.fixes[run] & ~np.isnan(snapped), snapped, places.raw_position),
         raw_speed_kmh=rows.reading("speed_ms") / KMH,
         **{name: rows.reading(name) for name in schemas.LOGGED_IN_SAMPLES if rows.has(name)},
     )

@@ -48,7 +48,9 @@ SAMPLES = pl.Schema(
     {
         "run_id": pl.String,
         "time": TIME,
-        "position_m": pl.Float64,
+        "position_m": pl.Float64,  # on the run's path
+        "line": pl.String,
+        "line_m": pl.Float64,  # the position on that line; null where the path is just the run's line
         "distance_m": pl.Float64,  # travelled since the run's first sample
         "speed_kmh": pl.Float64,
         "phase": PHASE,
@@ -57,6 +59,10 @@ SAMPLES = pl.Schema(
         **dict.fromkeys(LOGGED_IN_SAMPLES, pl.Float64),
     }
 )
+
+# All other positions are on the run's path. These are the line on which most of a passage lies, and its ends as
+# positions of that line. The ends are null where the path is just the run's line.
+ON_LINE = {"line": pl.String, "start_line_m": pl.Float64, "end_line_m": pl.Float64}
 
 # A row is a short stretch of one phase, within one leg and one section. Nothing here depends on a calibration.
 PHASES = pl.Schema(
@@ -99,6 +105,7 @@ PHASES = pl.Schema(
         "logged_traction_kwh": pl.Float64,  # ∫effort ds where the effort is positive
         "logged_braking_kwh": pl.Float64,  # and where it is negative, as a positive figure; null if it never is
         "logged_auxiliary_kwh": pl.Float64,
+        **ON_LINE,
     }
 )
 
@@ -116,14 +123,17 @@ _PASSAGE = {
 }
 _END_SPEEDS = {"start_speed_kmh": pl.Float64, "end_speed_kmh": pl.Float64}
 
-LEGS = pl.Schema({"run_id": pl.String, "leg": pl.UInt32, **_PASSAGE, **_END_SPEEDS})
-SECTIONS = pl.Schema({"run_id": pl.String, "section": pl.UInt32, **_PASSAGE, **_END_SPEEDS, "stops": pl.UInt32})
+LEGS = pl.Schema({"run_id": pl.String, "leg": pl.UInt32, **_PASSAGE, **_END_SPEEDS, **ON_LINE})
+SECTIONS = pl.Schema(
+    {"run_id": pl.String, "section": pl.UInt32, **_PASSAGE, **_END_SPEEDS, "stops": pl.UInt32, **ON_LINE}
+)
 RUNS = pl.Schema(
     {
         "run_id": pl.String,
         "log_run_id": pl.String,  # before any split
         "train_type": pl.String,  # null where unknown: the run is flagged and has no energy
-        "line": pl.String,  # null where unknown
+        "line": pl.String,  # on which it ran furthest; null where unknown
+        "path": pl.String,  # its key in a `Network`, which gives it as one line
         "direction": pl.Int8,  # 1 toward rising positions, -1 toward falling ones
         **_PASSAGE,
         "stops": pl.UInt32,
@@ -137,6 +147,10 @@ RUNS = pl.Schema(
     }
 )
 
+RUN_PATHS = pl.Schema(
+    {"run_id": pl.String, "step": pl.UInt32, "line": pl.String}
+    | dict.fromkeys(("from_m", "to_m", "start_path_m", "end_path_m"), pl.Float64)
+)
 RUN_ATTRIBUTES = pl.Schema({"run_id": pl.String, "name": pl.String, "value": pl.String})
 RUN_FILES = pl.Schema(
     {"run_id": pl.String, "file": pl.UInt32, "samples": pl.UInt32, "start_time": TIME, "end_time": TIME}
@@ -176,6 +190,7 @@ TABLES = {
     "legs": LEGS,
     "sections": SECTIONS,
     "runs": RUNS,
+    "run_paths": RUN_PATHS,
     "run_attributes": RUN_ATTRIBUTES,
     "run_files": RUN_FILES,
     "parked": PARKED,
@@ -193,6 +208,7 @@ class Processed:
     legs: pl.DataFrame
     sections: pl.DataFrame
     runs: pl.DataFrame
+    run_paths: pl.DataFrame
     run_attributes: pl.DataFrame
     run_files: pl.DataFrame
     parked: pl.DataFrame

@@ -13,7 +13,8 @@ from .line import Geometry, Line, Station
 from .piecewise import Piecewise
 
 AT_END_M = 1.0  # a station this far beyond a step is on it: positions are often rounded to the metre
-SAME_STATION_M = 600.0  # two lines may each list the station at their junction, with its platforms this far apart
+# Two lines may each list the station at their junction: this far apart with two names, and with one name.
+SAME_STATION_M = (100.0, 600.0)
 _SHORTEST_PIECE_M = 1e-6
 
 
@@ -36,10 +37,10 @@ class Step:
         return self.start_m + abs(self.to_m - self.from_m)
 
     def on_path(self, position_m: Floats) -> Floats:
-        return self.start_m + self.sense * (position_m - self.from_m)
+        return self.sense * position_m + (self.start_m - self.sense * self.from_m)
 
     def on_line(self, position_m: Floats) -> Floats:
-        return self.from_m + self.sense * (position_m - self.start_m)
+        return self.sense * position_m + (self.from_m - self.sense * self.start_m)
 
     def covering(self, low_m: float, high_m: float) -> tuple[float, float]:
         """The path's positions of the part of an interval that is on this step. They are equal if none is."""
@@ -138,7 +139,7 @@ def _stations(steps: Sequence[Step]) -> tuple[Station, ...]:
     again = {
         (place, number, name)
         for (before_m, earlier, other), (place, number, name) in pairwise(found)
-        if earlier != number and place - before_m <= (SAME_STATION_M if name == other else AT_END_M)
+        if earlier != number and place - before_m <= SAME_STATION_M[name == other]
     }
     return tuple(Station(name, place) for place, number, name in found if (place, number, name) not in again)
 

@@ -31,6 +31,8 @@ SCHEMA = pl.Schema(
         "practical_braking_share": pl.Float64,
         "practical_uneven_share": pl.Float64,
         "practical_speed_share": pl.Float64,
+        "place_line": pl.List(pl.String),
+        "place_direction": pl.List(pl.Int8),
         "place_km": pl.List(pl.Int32),
         "place_origin": pl.List(pl.String),
         "place_destination": pl.List(pl.String),

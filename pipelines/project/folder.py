@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ...models.errors import DrawbarError
+from .line_drafts import finish_drafts
 from .settings import Settings
 
 SETTINGS_FILE = "drawbar.toml"
@@ -24,8 +25,13 @@ class ProjectFolder:
     def warehouse_dir(self) -> Path:
         return self.root / "warehouse"
 
+    @property
+    def junctions_path(self) -> Path:
+        return self.root / "lines" / "junctions.csv"
+
     @cached_property
     def line_paths(self) -> dict[str, Path]:
+        finish_drafts(self.root / "lines")
         return _by_name(
             self.root / "lines",
             (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".geojson", *_PEER_SUFFIXES),

@@ -2,6 +2,7 @@
 
 import difflib
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from .documents import read_toml
 
 if TYPE_CHECKING:
     from ...models.track.line import Line
+    from ...models.track.network import Network
     from ...models.vehicle.train import Train
 
 _PARTS = (SETTINGS_FILE, LOGS, "lines", "trains", "warehouse")
@@ -25,8 +27,11 @@ class Project(ProjectFolder):
     _trains: dict[str, "Train"] = field(default_factory=dict, repr=False, compare=False)
 
     def line(self, name: str) -> "Line":
+        """A line by its name, or a path by its key, as the column `path` of a run has it."""
         from .lines import read_line
 
+        if name not in self.line_paths and name in self.lines():
+            return self.lines()[name]
         if name not in self._lines:
             self._lines[name] = read_line(self._find("line", name, self.line_paths))
         return self._lines[name]
@@ -39,8 +44,16 @@ class Project(ProjectFolder):
             self._trains[name] = read_train(self._find("train", name, self.train_paths))
         return self._trains[name]
 
-    def lines(self) -> dict[str, "Line"]:
-        return {name: self.line(name) for name in self.line_paths}
+    def lines(self) -> "Network":
+        return self._network
+
+    @cached_property
+    def _network(self) -> "Network":
+        from ...models.track.network import Network
+        from .lines.junctions import read_junctions
+
+        lines = {name: self.line(name) for name in self.line_paths}
+        return Network(lines, read_junctions(self.junctions_path, lines) if self.junctions_path.is_file() else ())
 
     def trains(self) -> dict[str, "Train"]:
         return {name: self.train(name) for name in self.train_paths}

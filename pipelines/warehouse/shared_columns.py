@@ -21,6 +21,11 @@ COLUMNS = {
     "arrival_period": Column("The period of the day of the arrival, in the project's time zone."),
     "start_position_m": Column("The head's position on the line at the start.", "m"),
     "end_position_m": Column("The head's position on the line at the end.", "m"),
+    "path": Column(
+        "The run's path. It is the line's name if there is only one. `project.line(path)` gives its tables."
+    ),
+    "start_path_m": Column("The head's position on the run's path at the start.", "m"),
+    "end_path_m": Column("The head's position on the run's path at the end.", "m"),
     "start_speed_kmh": Column("Speed at the start.", "km/h"),
     "end_speed_kmh": Column("Speed at the end.", "km/h"),
     "stops": Column("Stops between origin and destination.", "count"),

@@ -2,7 +2,8 @@
 -- Coasting and logged effort show it in the energy balance, and traction under a meter in the energy drawn.
 WITH missed AS (
     SELECT
-        train_type, line, direction, distance_m, stretch.mass_t, duration_s,
+        train_type, stretch.line, sign(stretch.end_position_m - stretch.start_position_m)::INTEGER AS direction,
+        distance_m, stretch.mass_t, duration_s,
         (stretch.start_position_m + stretch.end_position_m) / 2000 AS position_km,
         CASE
             WHEN phase = 'coast' AND NOT inferred OR phase = 'traction' AND logged_traction_kwh IS NOT NULL

@@ -1,6 +1,6 @@
 -- The latest runs, for the report's table. Adding 0 turns -0.0 into 0.0.
 SELECT
-    run_id, train_type, line, if($drivers, driver, NULL) AS driver,
+    run_id, train_type, line, path, if($drivers, driver, NULL) AS driver,
     strftime(local_time(departure_time), '%Y-%m-%d %H:%M') AS departure,
     coalesce(origin, 'km ' || (round(start_position_m / 1000, 1) + 0)) AS origin,
     coalesce(destination, 'km ' || (round(end_position_m / 1000, 1) + 0)) AS destination,

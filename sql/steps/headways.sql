@@ -3,19 +3,36 @@
 -- This macro looks only at the runs that end at or after `horizon`.
 CREATE TEMP MACRO headways_after(horizon) AS TABLE
 WITH recent AS MATERIALIZED (
-    SELECT run_id, line, direction, place_of(origin, line, start_position_m) AS place, departure_time
+    SELECT run_id, line, path, direction, origin, start_position_m, departure_time
     FROM runs
     WHERE line IS NOT NULL AND (arrival_time >= horizon OR arrival_time IS NULL)
 ),
 departures AS (
+    SELECT run_id, place_of(origin, line, start_position_m) AS place, departure_time, start_position_m AS path_m
     FROM recent
     UNION ALL
-    SELECT run_id, run.line, run.direction, section.origin, section.departure_time
-    FROM sections AS section
+    SELECT run_id, origin, departure_time, start_path_m FROM sections SEMI JOIN recent USING (run_id)
+),
+-- The pieces of the runs that pass several lines. A train leaves a place on the piece that lies 10 m ahead of it.
+steps AS (
+    SELECT
+        run_id, step.line, sign(to_m - from_m) AS direction,
+        start_path_m - 10 * run.direction AS one_m, end_path_m - 10 * run.direction AS other_m
+    FROM run_paths AS step
     JOIN recent AS run USING (run_id)
+    WHERE run.path <> run.line
 ),
 first_departures AS (
-    SELECT run_id, line, direction, place, min(departure_time) AS leaves FROM departures GROUP BY ALL
+    SELECT
+        first.run_id, place, leaves,
+        coalesce(step.line, run.line) AS line, coalesce(step.direction, run.direction) AS direction
+    FROM (
+        SELECT run_id, place, min(departure_time) AS leaves, arg_min(path_m, departure_time) AS path_m
+        FROM departures
+        GROUP BY ALL
+    ) AS first
+    JOIN recent AS run USING (run_id)
+    LEFT JOIN steps AS step ON step.run_id = first.run_id AND (path_m < one_m) <> (path_m < other_m)
 )
 SELECT
     run_id, place, leaves,

@@ -57,7 +57,8 @@ FROM terms;
 CREATE TEMP VIEW new_runs AS
 SELECT
     run.run_id, coalesce(kept.run_key, run.run_key) AS run_key, log_run_id, train_type, run.vehicle, run.driver,
-    line, direction::INTEGER AS direction, origin, destination, start_position_m, end_position_m,
+    line, coalesce(path, line) AS path,
+    direction::INTEGER AS direction, origin, destination, start_position_m, end_position_m,
     departure_time, arrival_time,
     period_of(departure_time) AS departure_period, period_of(arrival_time) AS arrival_period,
     stops::INTEGER AS stops, distance_km, running_time_s,

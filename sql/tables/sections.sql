@@ -1,8 +1,14 @@
 -- steps/headways.sql fills in the headway.
 CREATE TEMP VIEW new_sections AS
 SELECT
-    section.run_id, section.section::INTEGER AS section, run.train_type, run.line,
-    section.* EXCLUDE (run_id, section, stops, flags),
+    section.run_id, section.section::INTEGER AS section, run.train_type,
+    coalesce(section.line, run.line) AS line, run.path,
+    coalesce(section.start_line_m, section.start_position_m) AS start_position_m,
+    coalesce(section.end_line_m, section.end_position_m) AS end_position_m,
+    section.start_position_m AS start_path_m, section.end_position_m AS end_path_m,
+    section.* EXCLUDE (
+        run_id, section, stops, flags, line, start_position_m, end_position_m, start_line_m, end_line_m
+    ),
     section.stops::INTEGER AS stops,
     mean_speed_kmh(section.distance_km, section.running_time_s) AS running_speed_kmh,
     speed_band_of(mean_speed_kmh(section.distance_km, section.running_time_s)) AS speed_band,

@@ -1,6 +1,7 @@
 """A simulated line and its runs, as the logs of different recorders."""
 
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -10,8 +11,9 @@ import polars as pl
 from drawbar.data.line_learning_fleet import TRAIN_FILE, simulate_line, simulate_runs
 from drawbar.pipelines import read_train
 from drawbar.transforms import schemas
-from drawbar.transforms.line_learning.learn import KnownLine, LearningJob, learn_line
+from drawbar.transforms.line_learning.learn import KnownLine, LearningJob
 from drawbar.transforms.line_learning.learned_line import KINDS
+from drawbar.transforms.line_learning.network import NetworkJob, learn_network
 from drawbar.transforms.options import Options
 
 LINE = simulate_line(16_000, seed=1)
@@ -44,7 +46,9 @@ def as_log(rows, columns):
 def learn(rows, columns, known=None, places=None, wanted=KINDS):
     known = known or KnownLine.nothing("main")
     wanted = [kind for kind in wanted if kind not in known.kinds]
-    return learn_line(as_log(rows, columns), LearningJob(known, wanted, {"unit": train()}, Options(), places))
+    job = NetworkJob({"main": LearningJob(known, wanted, {"unit": train()}, Options(), places)}, home="main")
+    learned = learn_network(as_log(rows, columns), job)
+    return replace(learned.lines["main"], other_routes=learned.other_routes)
 
 
 def gradient_errors(table, offset_m=0.0):

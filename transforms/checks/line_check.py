@@ -46,7 +46,8 @@ def sample_of(evidence: pl.DataFrame) -> pl.DataFrame:
 
 def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, read: ReadRuns) -> Mismatch | None:
     """What is wrong with the line's gradients, by these rows of `EVIDENCE`. Samples are read only if needed."""
-    phases = read("phases", runs).sort("run_id", "stretch")
+    on_line = pl.col("line").fill_null(line.name) == line.name  # a path has the positions of its run's own line
+    phases = read("phases", runs).filter(on_line).sort("run_id", "stretch")
     low_m, high_m = phases.select(low=pl.col("end_position_m").min(), high=pl.col("end_position_m").max()).row(0)
     gradients = unrolled(line, low_m, high_m).gradients
     if gradients is None:
@@ -62,7 +63,8 @@ def find_mismatch(line: Line, trains: Mapping[str, Train], runs: pl.DataFrame, r
         if coasting.confirmed:
             return None
     overloaded = len(runs.filter(OVERLOADED)) >= OVERLOADED_SHARE * len(runs)
-    if correction := fit_motion(read("samples", runs).sort("run_id", "time"), runs, gradients, trains, overloaded):
+    samples = read("samples", runs).filter(on_line).sort("run_id", "time")
+    if correction := fit_motion(samples, runs, gradients, trains, overloaded):
         return _corrected(correction, ", judged by how the speeds change where the gradient does")
     if steepest := _too_steep(phases.join(runs.select("run_id", "train_type"), on="run_id"), gradients, trains):
         cause = f"The runs pass gradients of up to {steepest / PERMILLE:.0f}‰, on which their trains could not start."

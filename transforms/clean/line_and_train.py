@@ -38,6 +38,7 @@ class LineAndTrain:
     train_name: str | None
     line: Line | None
     train: Train | None
+    path: str | None = None  # the key of `line` in the network, once the run has been matched to that
 
     def pull_ms2(self, speed_ms: float) -> float | None:
         """The acceleration by full traction at a speed above zero; None where no file bounds it."""
@@ -128,6 +129,12 @@ def _codes(names: Names, rows: Rows) -> Indices:
         filled = held(np.where(codes == NO_NAME, np.nan, codes), runs.bounds)
         return np.nan_to_num(filled, nan=NO_NAME).astype(np.int64)
     return codes
+
+
+def named_lines(rows: Rows, lines: Mapping[str, Line]) -> tuple[list[str], Indices]:
+    """The names of lines in the log, and each row's number among them, or NO_NAME."""
+    names = _names(rows, "line", lines)
+    return names.texts, _codes(names, rows)
 
 
 def pair_codes(

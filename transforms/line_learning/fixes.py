@@ -38,11 +38,12 @@ class Fixes:
     points: Floats  # Earth-centred, in m
     distance_m: Floats  # since the run's start
     measured_m: Floats  # the part of that distance that comes from logged speeds
+    speed_ms: Floats
     weight: Floats  # how far the run is trusted, from 0 to 1
 
     @classmethod
     def none(cls) -> Self:
-        return cls(np.empty(0, dtype=np.int64), np.empty((0, 3)), *np.empty((3, 0)))
+        return cls(np.empty(0, dtype=np.int64), np.empty((0, 3)), *np.empty((4, 0)))
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -80,7 +81,9 @@ def reliable_fixes(samples: pl.DataFrame) -> Fixes:
     )
     points = cartesian(rows["latitude"].to_numpy(), rows["longitude"].to_numpy())
     run, distance, measured_m = (rows[name].to_numpy() for name in ("run", "distance_m", "measured_m"))
-    fixes = Fixes(run.astype(np.int64), points, distance, measured_m, np.ones(len(rows)))
+    fixes = Fixes(
+        run.astype(np.int64), points, distance, measured_m, rows["speed_kmh"].to_numpy() * KMH, np.ones(len(rows))
+    )
     fixes = fixes.thinned(NODE_M) if len(fixes) else fixes
     kept = np.zeros(len(fixes), dtype=np.bool_)
     for own in fixes.by_run():

@@ -1,7 +1,7 @@
 """From the log rows of one line to its tables."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -9,18 +9,17 @@ import polars as pl
 from ...models.track.line import Geometry, Line
 from ...models.track.piecewise import Piecewise
 from ...models.track.polyline import Polyline
+from ...models.units import Floats
 from ...models.vehicle.train import Train
-from ..locate.gnss import OFF_TRACK_M
 from ..options import Options
-from ..process import process
 from . import alignment, tables
+from .branches import lap_of
 from .curves import as_curvature, find_curves
-from .fixes import Fixes, reliable_fixes
 from .learned_line import KINDS, UNBOUNDED_M, LearnedLine
-from .located_runs import batches, has_chainage, on_track_rows
+from .located_runs import has_chainage, on_track_rows
 from .station_names import StationList
 from .survey import Survey, survey_line
-from .track import LearnedTrack, learn_track, runs_that_leave
+from .track import LearnedTrack
 
 NO_FIXES = "It needs runs with latitude and longitude over at least 500 m."
 NO_POSITIONS = "It needs runs with a position on the line: chainage, or latitude and longitude."
@@ -36,7 +35,7 @@ class KnownLine:
 
     line: Line
     kinds: frozenset[str] = frozenset()
-    # A learned track on whose chainage the kept tables were written, and which is now learned again.
+    # Its track so far. One that is learned again keeps this chainage.
     earlier_geometry: Geometry | None = None
 
     @classmethod
@@ -52,6 +51,13 @@ class LearningJob:
     options: Options
     places: StationList | None = None  # names for the stations
     report: Callable[[str], None] = lambda step: None
+    track: LearnedTrack | None = None  # as the fixes show it, if its geometry is wanted
+    junctions: Floats = field(default_factory=lambda: np.empty((0, 3)))  # Earth-centred points
+    prefix: str = ""  # for the stations that get no name, so that those of two lines differ
+
+    @property
+    def kept_geometry(self) -> Geometry | None:
+        return None if "geometry" in self.wanted else self.known.line.geometry
 
     @property
     def kept(self) -> frozenset[str]:
@@ -59,7 +65,7 @@ class LearningJob:
 
 
 def learn_line(log: pl.DataFrame, job: LearningJob) -> LearnedLine:
-    """Learn the wanted tables from `schemas.LOG` rows of whole runs. The result depends on nothing learned before."""
+    """Learn the wanted tables from the `schemas.LOG` rows of the runs on one line."""
     log = log.drop("line", strict=False)
     learned, known = LearnedLine(), job.known
     line = known.line
@@ -77,7 +83,7 @@ def learn_line(log: pl.DataFrame, job: LearningJob) -> LearnedLine:
     if {"gradients", "stations", "limits"} & set(job.wanted):
         learned.survey = _survey(log, line, job, job.wanted)
     if learned.survey:
-        tables.add_surveyed_tables(learned, learned.survey, line, known.line, job.wanted, job.places)
+        tables.add_surveyed_tables(learned, learned.survey, line, known.line, job.wanted, job.places, job.prefix)
     for kind in set(job.wanted) - learned.tables.keys() - learned.missing.keys():
         learned.missing[kind] = NOT_ALIGNED if learned.missing.get("geometry") == NOT_ALIGNED else NO_POSITIONS
     learned.tables = {kind: learned.tables[kind] for kind in KINDS if kind in learned.tables}
@@ -86,58 +92,42 @@ def learn_line(log: pl.DataFrame, job: LearningJob) -> LearnedLine:
 
 def _survey(log: pl.DataFrame, line: Line, job: LearningJob, wanted: Collection[str]) -> Survey | None:
     rows = on_track_rows(log, line.geometry) if line.geometry else log.filter(has_chainage(log))
-    return survey_line(rows, line, job.trains, job.options, wanted, job.report)
+    junctions_m = Polyline.of(line.geometry).project(job.junctions)[0] if line.geometry else np.empty(0)
+    return survey_line(rows, line, junctions_m[~np.isnan(junctions_m)], job.trains, job.options, wanted, job.report)
 
 
 def _with_track(log: pl.DataFrame, line: Line, job: LearningJob, learned: LearnedLine) -> Line:
     """The line with the track that the fixes show, on the chainage of the kept tables or of the other logs."""
     by_fixes, by_chainage = log.filter(~has_chainage(log)), log.filter(has_chainage(log))
-    job.report("Reading the fixes")
-    fixes, run_ids = _fixes(by_fixes, job)
-    if not len(fixes):
+    if not (track := job.track):
         learned.missing["geometry"] = "The logs have chainage, which is kept." if len(by_chainage) else NO_FIXES
         return line
-    job.report("Fitting the track")
-    track = learn_track(fixes)
     path = _aligned(track, by_fixes, by_chainage, line, job)
     if path is None:
         learned.missing["geometry"] = NOT_ALIGNED
         return line
     path = Polyline(path.points, path.position_m.round(1))
     learned.tables["geometry"] = tables.geometry_table(replace(track, path=path))
-    learned.other_routes += [run_ids[run] for run in runs_that_leave(path, fixes)]
     learned.runs, learned.length_m = track.runs, path.length_m
     return _on_track(line, path, bounded=not len(by_chainage) and "gradients" not in job.kept)
-
-
-def _fixes(log: pl.DataFrame, job: LearningJob) -> tuple[Fixes, list[str]]:
-    """The fixes, and the id of each of their runs."""
-    parts, run_ids = [Fixes.none()], []
-    for batch in batches(log) if "latitude" in log.columns else ():
-        samples = process(batch, {}, job.trains, job.options).samples
-        fixes = reliable_fixes(samples)
-        parts.append(replace(fixes, run=fixes.run + len(run_ids)))
-        run_ids += samples["run_id"].unique(maintain_order=True).to_list()
-    return Fixes.joined(parts), run_ids
 
 
 def _on_track(line: Line, path: Polyline, bounded: bool) -> Line:
     line = replace(line, geometry=path.as_geometry())
     if not bounded:
         return line
-    closed = np.linalg.norm(path.points[0] - path.points[-1]) < OFF_TRACK_M / 2
     start_m, end_m = path.position_m[[0, -1]].tolist()
-    return replace(line, start_m=start_m, end_m=end_m, lap_m=path.length_m if closed else None)
+    return replace(line, start_m=start_m, end_m=end_m, lap_m=lap_of(path))
 
 
 def _aligned(
     track: LearnedTrack, by_fixes: pl.DataFrame, by_chainage: pl.DataFrame, line: Line, job: LearningJob
 ) -> Polyline | None:
     known, path = job.known, track.path
-    if not (line.stations or known.kinds - {"stations"} or len(by_chainage)):
-        return path
     if known.earlier_geometry and (found := alignment.by_geometry(path, known.earlier_geometry)):
         return found.applied(path)
+    if not (line.stations or known.kinds - {"stations"} or len(by_chainage)):
+        return path
     their_stations = np.array([station.position_m for station in line.stations])
     if len(their_stations) < 2 and (other := _survey(by_chainage, line, job, ())):
         their_stations = other.stations["position_m"].to_numpy()

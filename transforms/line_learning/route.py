@@ -31,8 +31,11 @@ def on_path(path: Polyline, points: Floats) -> tuple[Floats, Mask]:
     return position, across <= np.maximum(OFF_TRACK_M, CHORD_SAG * path.chord_at(position) * inside)
 
 
-def find_route(fixes: Fixes, start: Polyline | None = None) -> Polyline:
-    """From `start`, or the run with the most votes: extend or replace an end for as long as that wins votes."""
+def find_route(fixes: Fixes, start: Polyline | None = None, reach_m: float = np.inf) -> Polyline:
+    """From `start`, or the run with the most votes: extend or replace an end for as long as that wins votes.
+
+    An end that is longer than `reach_m` is not replaced.
+    """
     voters = fixes.thinned(VOTE_M)
     steps = np.where(changes(voters.run), 0.0, np.diff(voters.distance_m, prepend=0.0))
     votes = np.minimum(steps, LONGEST_VOTE_M) * voters.weight
@@ -41,7 +44,7 @@ def find_route(fixes: Fixes, start: Polyline | None = None) -> Polyline:
     tried = {*by_length[:FIRST_CANDIDATES], *by_length[:: max(len(paths) // FIRST_CANDIDATES, 1)]}
     route = start or max((paths[k] for k in sorted(tried)), key=lambda path: _score(path, voters.points, votes))
     for _ in range(MAX_ROUNDS):
-        better = _with_better_end(route, paths, voters, votes)
+        better = _with_better_end(route, paths, voters, votes, reach_m)
         if better is None:
             break
         route = better
@@ -55,11 +58,15 @@ def _score(path: Polyline, points: Floats, votes: Floats) -> float:
     return float(votes @ np.where(across <= reach, 1 - 0.5 * np.minimum(across / OFF_TRACK_M, 1), 0.0))
 
 
-def _with_better_end(route: Polyline, paths: list[Polyline], voters: Fixes, votes: Floats) -> Polyline | None:
+def _with_better_end(
+    route: Polyline, paths: list[Polyline], voters: Fixes, votes: Floats, reach_m: float
+) -> Polyline | None:
     position, on_route = on_path(route, voters.points)
     exits = sorted(_exits(route, paths, voters, position, on_route), key=lambda found: -found[2].length_m)
     best, best_gain, tried = None, 0.0, []
     for sense, junction_m, branch in exits:
+        if abs(route.ends_m[int(sense > 0)] - junction_m) > reach_m:
+            continue
         if any(at == sense and on_path(path, branch.points[-1:])[1][0] for at, path in tried):
             continue
         tried.append((sense, branch))

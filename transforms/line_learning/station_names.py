@@ -43,9 +43,9 @@ def nearest_names(stations: Floats, places: StationList, regular: Mask) -> list[
     return found
 
 
-def with_defaults(names: Sequence[str | None], position_m: Floats) -> list[str]:
+def with_defaults(names: Sequence[str | None], position_m: Floats, prefix: str = "") -> list[str]:
     """A station with no name is called by its position. So are two of one name."""
-    filled = [name or f"km {position / KM:.1f}" for name, position in zip(names, position_m, strict=True)]
+    filled = [name or f"{prefix}km {position / KM:.1f}" for name, position in zip(names, position_m, strict=True)]
     return [
         name if filled.count(name) == 1 else f"{name} ({position:.0f} m)"
         for name, position in zip(filled, position_m, strict=True)

@@ -14,13 +14,15 @@ from ..options import Options
 from . import stations
 from .equations import HEIGHTS
 from .gradients import LearnedGradients, learn_gradients
-from .limits import LearnedLimits, SpeedGrid, learn_limits, speed_grid
+from .limits import FEWEST_RUNS, LearnedLimits, SpeedGrid, learn_limits, speed_grid
 from .located_runs import LocatedRuns, locate_runs
 from .motion_resistance import MotionResistance, resistance_from_motion
 
 CELL_M = 100.0
 MAX_CELLS = 20_000  # a longer line gets longer cells, which bounds the time and the memory
 SHORTEST_LINE_M = 5 * CELL_M
+AT_JUNCTION_M = 300.0
+TURNING_M = 2500.0  # a train that takes a branch may brake for the switch, or gain speed after it, over this distance
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Survey:
 def survey_line(
     log: pl.DataFrame,
     line: Line,
+    junctions_m: Floats,
     trains: Mapping[str, Train],
     options: Options,
     wanted: Collection[str],
@@ -51,14 +54,17 @@ def survey_line(
         return None
     report("Finding stations and limits")
     length_m = float(np.median([trains[name].length_m if name in trains else 0 for name in located.runs["train_type"]]))
-    found = stations.find_stations(located.ends, located.spans, length_m)
+    ends = located.ends.filter(~_cut_at(junctions_m))
+    found = stations.find_stations(ends, located.spans, length_m)
     coarse = located.runs.filter(pl.col("flags").str.contains("coarse"))  # their rows miss the peaks of speed
     speeds = speed_grid(located.samples.join(coarse, on="number", how="anti", maintain_order="left"), edges_m)
     survey = Survey(
         located,
         speeds,
-        found.with_columns(in_both_halves=stations.in_both_halves(located.ends, located.spans, found, length_m)),
-        learn_limits(speeds, found["position_m"].to_numpy(), length_m) if "limits" in wanted else None,
+        found.with_columns(in_both_halves=stations.in_both_halves(ends, located.spans, found, length_m)),
+        learn_limits(_without_turning_runs(speeds, junctions_m), found["position_m"].to_numpy(), length_m)
+        if "limits" in wanted
+        else None,
     )
     if "gradients" not in wanted:
         return survey
@@ -80,6 +86,24 @@ def survey_line(
         if name in trains
     }
     return replace(survey, motion_resistances=by_motion)
+
+
+def _cut_at(junctions_m: Floats) -> pl.Expr:
+    """The ends of legs at which a run only goes on to another line."""
+    near = ((pl.col("position_m") - each).abs() < AT_JUNCTION_M for each in junctions_m.tolist())
+    return pl.any_horizontal(False, *near) & (pl.col("speed_kmh") >= stations.AT_REST_KMH)
+
+
+def _without_turning_runs(grid: SpeedGrid, junctions_m: Floats) -> SpeedGrid:
+    """Near a junction, only the runs that stay on the line show its limits, if there are enough of them."""
+    speeds, seen = grid.speed_kmh.copy(), ~np.isnan(grid.speed_kmh)
+    for junction_m in junctions_m:
+        away_m = grid.middles_m - junction_m
+        near = np.abs(away_m) < TURNING_M
+        stays = np.all([seen[:, near & (side * away_m > AT_JUNCTION_M)].any(axis=1) for side in (1, -1)], axis=0)
+        if stays.sum() >= FEWEST_RUNS:
+            speeds[np.ix_(~stays, near)] = np.nan
+    return replace(grid, speed_kmh=speeds)
 
 
 def _edges_m(located: LocatedRuns, line: Line) -> Floats | None:

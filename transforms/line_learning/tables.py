@@ -57,7 +57,13 @@ def curves_table(curves: pl.DataFrame) -> LearnedTable:
 
 
 def add_surveyed_tables(
-    learned: LearnedLine, survey: Survey, line: Line, kept: Line, wanted: Collection[str], places: StationList | None
+    learned: LearnedLine,
+    survey: Survey,
+    line: Line,
+    kept: Line,
+    wanted: Collection[str],
+    places: StationList | None,
+    prefix: str,
 ) -> None:
     """`line` is the one that was surveyed, and `kept` has the user's tables alone."""
     edges = survey.speeds.edges_m
@@ -79,7 +85,7 @@ def add_surveyed_tables(
     if "gradients" in wanted:
         _add_gradients(learned, survey, extent)
     if "stations" in wanted:
-        _add_stations(learned, survey, line, extent, places)
+        _add_stations(learned, survey, line, extent, places, prefix)
     if "limits" in wanted:
         _add_limits(learned, survey, extent)
 
@@ -178,7 +184,12 @@ def _add_resistances(learned: LearnedLine, survey: Survey, found: gradients.Lear
 
 
 def _add_stations(
-    learned: LearnedLine, survey: Survey, line: Line, extent: tuple[float, float], places: StationList | None
+    learned: LearnedLine,
+    survey: Survey,
+    line: Line,
+    extent: tuple[float, float],
+    places: StationList | None,
+    prefix: str,
 ) -> None:
     position = pl.col("position_m")
     found = survey.stations.filter(position.is_between(extent[0] - NEAR_STATION_M, extent[1] + NEAR_STATION_M))
@@ -199,7 +210,7 @@ def _add_stations(
         learned.missing["stations"] = "It needs two or more places where several runs stop, start or end."
         return
     rows = found.select(
-        pl.Series("name", with_defaults(found["name"].to_list(), found["position_m"].to_numpy())), position
+        pl.Series("name", with_defaults(found["name"].to_list(), found["position_m"].to_numpy(), prefix)), position
     )
     both = int(found["in_both_halves"].sum())
     learned.tables["stations"] = LearnedTable(

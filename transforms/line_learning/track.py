@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solveh_banded
 
+from ...models.track.junctions import distance_from
 from ...models.track.polyline import NODE_M, Polyline
 from ...models.units import Floats
 from ..arrays.spans import changes
@@ -28,6 +29,7 @@ LONGEST_DETOUR = 1.6  # a half circle over its diameter
 BRANCH_M, DETOUR_M = 500.0, 3000.0
 FEWEST_OFF_TRACK = 3  # fixes in a row
 RING_GAP_M = 1000.0  # ends that are nearer than this are joined, if runs pass from one to the other
+KEPT_END_M = 500.0  # a line that was learned before loses no more of an end to another route
 MAX_FIXES = 150_000  # more add time and no accuracy
 
 
@@ -38,21 +40,41 @@ class LearnedTrack:
     halves_differ_m: float | None  # RMS distance between the tracks from two halves of the runs
 
 
-def learn_track(fixes: Fixes) -> LearnedTrack:
-    """Chainage starts at 0 in the west, or in the south if the ends differ more in latitude."""
-    if len(fixes) > MAX_FIXES:
-        fixes = fixes.thinned(1.0 + np.sum([np.ptp(fixes.distance_m[own]) for own in fixes.by_run()]) / MAX_FIXES)
-    path = _fit(_closed(find_route(fixes), fixes), fixes, ROUNDS)
+def fit_track(fixes: Fixes, earlier: Polyline | None = None) -> Polyline:
+    """The busiest route, or an `earlier` one as far as the fixes show it and extend it.
+
+    Chainage starts at 0 in the west, or in the south if the ends differ more in latitude.
+    """
+    fixes, reach_m = _bounded(fixes), KEPT_END_M if earlier else np.inf
+    path = _fit(_closed(find_route(fixes, earlier and _seen(earlier, fixes), reach_m), fixes), fixes, ROUNDS)
     # One run may end on a side platform, from which the others seem to branch off. The fitted track lies between.
-    if (longer := find_route(fixes, path)) is not path:
+    if (longer := find_route(fixes, path, reach_m)) is not path:
         path = _fit(_closed(longer, fixes), fixes, ROUNDS)
-    path = _oriented(path)
+    return _oriented(path)
+
+
+def finished_track(path: Polyline, fixes: Fixes) -> LearnedTrack:
+    fixes = _bounded(fixes)
     on_track = fixes.take(path.project(fixes.points)[1] < OFF_TRACK_M)
     return LearnedTrack(_with_tunnels(path, on_track), len(on_track.by_run()), _halves_differ_m(path, on_track))
 
 
-def runs_that_leave(path: Polyline, fixes: Fixes) -> list[int]:
-    off_track, leaving = path.project(fixes.points)[1] > 2 * OFF_TRACK_M, []
+def _bounded(fixes: Fixes) -> Fixes:
+    if len(fixes) <= MAX_FIXES:
+        return fixes
+    return fixes.thinned(1.0 + np.sum([np.ptp(fixes.distance_m[own]) for own in fixes.by_run()]) / MAX_FIXES)
+
+
+def _seen(path: Polyline, fixes: Fixes) -> Polyline:
+    """From the first fix on it to the last."""
+    position = path.project(fixes.points, OFF_TRACK_M)[0]
+    low, high = np.nanmin(position) - NODE_M, np.nanmax(position) + NODE_M
+    kept = (path.position_m >= low) & (path.position_m <= high)
+    return Polyline.through(path.points[kept]) if kept.sum() > 1 else path
+
+
+def runs_that_leave(tracks: list[Polyline], fixes: Fixes) -> list[int]:
+    off_track, leaving = distance_from(tracks, fixes.points) > 2 * OFF_TRACK_M, []
     for own in fixes.by_run():
         distance = fixes.distance_m[own]
         on_track = np.concatenate((distance[:1], distance[~off_track[own]], distance[-1:]))

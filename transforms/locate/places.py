@@ -40,6 +40,8 @@ ON_GEOMETRY_M = 2000.0
 BRANCH_AT_END_M = 500.0
 BRANCH_BETWEEN_M = 2000.0
 NEAR_TRACK_M = 300.0  # a poor receiver drifts this far from the track and comes back. That is no branch, however long
+# In a tunnel, a receiver that reckons from its own motion drifts by this share of the distance, up to a limit.
+DRIFT_SHARE, FURTHEST_DRIFT_M = 0.2, 800.0
 ROUGH_M = 2000.0  # a phone that takes its position from masts is this far from the track
 
 
@@ -75,8 +77,7 @@ def read_places(
     those of fixes where it passes a place twice. It is NaN for other rows.
     """
     bounds = rows.bounds
-    raw = rows.reading("position_m")
-    raw[np.abs(raw) > FURTHEST_CHAINAGE_M] = np.nan
+    raw = read_posts(rows)
     east, north, on_branch = raw.copy(), np.zeros(len(rows)), bounds[:0]
     rough = np.full(len(rows), np.nan)
     for each, spans in by_line_and_train(pairings, pairing):
@@ -88,21 +89,22 @@ def read_places(
 
     fixes = planar = summed = np.zeros(len(pairing), dtype=np.bool_)
     if rows.has("latitude") and rows.has("longitude"):
-        offered, longitude = _valid_fixes(rows, count_in(~np.isnan(raw), bounds) < 2)
+        offered, longitude = valid_fixes(rows, count_in(~np.isnan(raw), bounds) < 2)
         latitude = _accurate(rows, offered, longitude, time, speed)
         fixes = any_in(~np.isnan(latitude), bounds)
         snap = partial(_snapped, longitude=longitude, near_m=path_m, bounds=bounds, pairings=pairings, pairing=pairing)
-        snapped = snap(latitude, gnss.OFF_TRACK_M)
-        nearby = snap(np.where(np.isnan(snapped), latitude, np.nan), NEAR_TRACK_M)
+        snapped = snap(latitude, gnss.OFF_TRACK_M)[0]
+        nearby, aside_m = snap(np.where(np.isnan(snapped), latitude, np.nan), ROUGH_M)
         # A fix that states so poor an accuracy is on the track if it is near it.
-        snapped = np.where(np.isnan(snapped) & (rows.reading("accuracy_m") > gnss.OFF_TRACK_M / 2), nearby, snapped)
-        on_line, on_branch, drifted = _compare_with_geometry(latitude, longitude, snapped, nearby, speed, bounds)
+        vague = (aside_m <= NEAR_TRACK_M) & (rows.reading("accuracy_m") > gnss.OFF_TRACK_M / 2)
+        snapped = np.where(vague, nearby, snapped)
+        on_line, on_branch, drifted = _compare_with_geometry(latitude, longitude, snapped, aside_m, speed, bounds)
         snapped[drifted], planar = nearby[drifted], fixes & ~on_line
         by_fix = each_row(fixes, bounds)
         east[by_fix] = raw[by_fix] = snapped[by_fix]
         left_out = each_row(on_line, bounds) & np.isnan(snapped)
         left_out[on_branch] = False
-        rough = snap(np.where(left_out, offered, np.nan), ROUGH_M)
+        rough = snap(np.where(left_out, offered, np.nan), ROUGH_M)[0]
         if planar.any():
             plane = each_row(planar, bounds)
             east[plane], north[plane] = (axis[plane] for axis in gnss.flatten(bounds, latitude, longitude))
@@ -126,11 +128,11 @@ def read_places(
 
 
 def _compare_with_geometry(
-    latitude: Floats, longitude: Floats, snapped: Floats, nearby: Floats, speed: Floats, bounds: Indices
+    latitude: Floats, longitude: Floats, snapped: Floats, aside_m: Floats, speed: Floats, bounds: Indices
 ) -> tuple[Mask, Indices, Indices]:
-    """The spans that are on the line's geometry, their rows on a branch, and the rows that must use `nearby`.
+    """The spans that are on the line's geometry, their rows on a branch, and the rows of a drift that must be used.
 
-    `snapped` has the positions of the fixes on the track, and `nearby` those of the fixes that are only near it. These
+    `snapped` has the positions of the fixes on the track, and `aside_m` the distance of the others from it. These
     are used where the receiver drifted off and came back, if there is no speed to bridge that part.
     """
     on_line = any_in(~np.isnan(snapped), bounds)
@@ -147,7 +149,8 @@ def _compare_with_geometry(
     extent = np.hypot(*offset_m(*corners)) * (np.diff(series) >= SPIKE_ROWS)
 
     at_end = opens[series[:-1]] | np.append(opens, True)[series[1:]]
-    drifts = ~at_end & ~any_in(np.isnan(nearby[fixes.rows]), series)
+    furthest_m = np.maximum.reduceat(aside_m[fixes.rows], series[:-1])
+    drifts = ~at_end & (furthest_m <= np.clip(DRIFT_SHARE * extent, NEAR_TRACK_M, FURTHEST_DRIFT_M))
     has_speed = any_in(speed > 0, bounds)
     follows = np.isin(np.arange(len(on_line)), span[is_on & (extent > ON_GEOMETRY_M)])
     on_line &= (fixes.total(on | each_row(drifts, series)) >= ON_GEOMETRY_SHARE * fixes.counts) | (follows & has_speed)
@@ -156,7 +159,14 @@ def _compare_with_geometry(
     return on_line, np.flatnonzero(covered(first[branch] + 1, last[branch] + 1, len(speed))), drifted
 
 
-def _valid_fixes(rows: Rows, wanted: Mask) -> tuple[Floats, Floats]:
+def read_posts(rows: Rows) -> Floats:
+    """The logged chainage."""
+    posts = rows.reading("position_m")
+    posts[np.abs(posts) > FURTHEST_CHAINAGE_M] = np.nan
+    return posts
+
+
+def valid_fixes(rows: Rows, wanted: Mask) -> tuple[Floats, Floats]:
     """Latitude and longitude in the `wanted` spans. The latitude is NaN wherever a row has no fix."""
     latitude, longitude, bounds = rows.reading("latitude"), rows.reading("longitude"), rows.bounds
     valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & ((latitude != 0) | (longitude != 0))
@@ -181,12 +191,13 @@ def _snapped(
     bounds: Indices,
     pairings: list[LineAndTrain],
     pairing: Indices,
-) -> Floats:
-    snapped = np.full(len(latitude), np.nan)
+) -> tuple[Floats, Floats]:
+    """The position of each fix on its run's line, and its distance from the track, as `Polyline.project` gives them."""
+    snapped, aside_m = np.full(len(latitude), np.nan), np.full(len(latitude), np.inf)
     for each, spans in by_line_and_train(pairings, pairing):
         if each.line and each.line.geometry:
             chosen = rows_of(spans, bounds)[0]
             chosen = chosen[~np.isnan(latitude[chosen])]
             points, near = cartesian(latitude[chosen], longitude[chosen]), None if near_m is None else near_m[chosen]
-            snapped[chosen] = Polyline.of(each.line.geometry).project(points, within_m, near)[0]
-    return snapped
+            snapped[chosen], aside_m[chosen] = Polyline.of(each.line.geometry).project(points, within_m, near)
+    return snapped, aside_m

@@ -26,6 +26,7 @@ from ..timeline.names import name_spans
 from . import labels, parking, quality_flags
 from .columns import PassageTotals, frame, numbered, phase_names, work_columns
 from .meter_intervals import meter_intervals
+from .path_steps import RunLines
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class SmoothedBatch:
     motion: Motion
     travel: Travel
     meters: dict[str, MeterTotals]  # those that are logged, by the name of their column in the output
+
+    @property
+    def lines(self) -> RunLines:
+        return RunLines(self.pairings, self.tracks.runs.pairing, self.tracks.runs.located)
 
 
 def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFrame]:
@@ -67,7 +72,8 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
     flags = batch.flags | quality_flags.run_flags(runs, pairings, batch.terrain, stretches.bounds, work, meters)
 
     def columns(passages: Passages) -> dict[str, object]:
-        return totals.columns(passages, quality_flags.passage_flags(passages, flags, marks, work))
+        found = totals.columns(passages, quality_flags.passage_flags(passages, flags, marks, work))
+        return found | batch.lines.columns(passages.run, found["start_position_m"], found["end_position_m"])
 
     is_parked = parking.long_standstills(standing, duration_s, stretches.bounds, options.parked_after_s)
     is_parked |= parking.outside_trips(journeys, is_cut, is_run, stretches.bounds)
@@ -82,6 +88,7 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
         "legs": frame(schemas.LEGS, leg=legs.numbers(), **columns(legs)),
         "sections": frame(schemas.SECTIONS, section=sections.numbers(), stops=stops, **columns(sections)),
         "runs": parking.without_parked_meters(whole, parked).filter(is_run),
+        "run_paths": batch.lines.run_paths(run_ids, stretches.run, work.position_m, totals.leg > 0),
         "run_attributes": labels.run_attributes(run_ids, rows, batch.tracks.moving).filter(of_runs),
         "run_files": labels.run_files(run_ids, rows).filter(of_runs),
         "parked": parked,
@@ -122,6 +129,7 @@ def _phases(
         **{name: stretches.metered(meter, rough=parked) for name, meter in batch.meters.items()},
         **meter_intervals(batch.meters, stretches, nodes.time_us, parked),
         **work_columns(totals.work),
+        **batch.lines.columns(stretches.run, *totals.work.position_m),
         **logged_signals(batch.tracks.rows, nodes, stretches, batch.travel.distance_m, batch.motion.shown),
     )
 
@@ -156,6 +164,9 @@ def _runs(
         "log_run_id": spans["name"],
         "train_type": pl.Series([each.train_name for each in batch.pairings], dtype=pl.String).gather(runs.pairing),
         "line": pl.Series([each.line_name for each in batch.pairings], dtype=pl.String).gather(runs.pairing),
+        "path": pl.Series([each.path or each.line_name for each in batch.pairings], dtype=pl.String).gather(
+            runs.pairing
+        ),
         "direction": np.where(progress < 0, -1, 1),
         "distance_km": (batch.travel.distance_m[nodes.bounds[1:] - 1] - parked_m) / KM,
         "stops": stops_within(journeys, legs),

@@ -1,10 +1,11 @@
 """Cuts timelines into trips. Two trips share the row at a cut, so no second, metre or kWh lies between them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ...models.track.line import Line
+from ...models.track.network import Network
 from ...models.vehicle.train import Train
 from ..arrays.spans import Indices, Mask, changes, each_row, known_around, span_of, starts_of
 from ..clean.line_and_train import LineAndTrain, pair_codes
@@ -22,7 +23,9 @@ def cut_trips(
         return rows, [], rows.bounds[:0]
     rows = without_unset_clock(rows)
     pair, pairing_of = pair_codes(rows, lines, trains)
-    rows, kept = split_at_gaps(rows.split(changes(pair)), options.split_gap_s)
+    rows, kept = split_at_gaps(
+        rows.split(_changes_of_pairing(pair, pairing_of, Network.of(lines))), options.split_gap_s
+    )
     if not len(rows):
         return rows, [], rows.bounds[:0]
     path, ids = follow_path(rows, options.reversal_m), _logged_ids(rows)
@@ -31,6 +34,17 @@ def cut_trips(
     cuts = np.setdiff1d(cuts, np.append(rows.bounds[:-1], rows.bounds[1:] - 1))
     pairs, numbers = np.unique(pair[kept][np.union1d(rows.bounds[:-1], cuts)], return_inverse=True)
     return rows.cut(cuts), [pairing_of(code) for code in pairs.tolist()], numbers
+
+
+def _changes_of_pairing(pair: Indices, pairing_of: Callable[[int], LineAndTrain], network: Network) -> np.ndarray:
+    """Another train begins another trip, and so does another line, unless the two have a junction."""
+    starts = changes(pair)
+    at = np.flatnonzero(starts[1:]) + 1
+    for codes in np.unique([pair[at - 1], pair[at]], axis=1).T.tolist():
+        one, other = map(pairing_of, codes)
+        if one.train_name == other.train_name and network.meet(one.line_name, other.line_name):
+            starts[at[(pair[at - 1] == codes[0]) & (pair[at] == codes[1])]] = False
+    return starts
 
 
 def _logged_ids(rows: Rows) -> Indices:

@@ -11,7 +11,7 @@ PANEL = "Pipeline"
 
 def command(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="The line. By default the project's only line, else `main`.")
+        str | None, typer.Argument(metavar="[NAME]", help="One line. By default every line that the fleet runs on.")
     ] = None,
     project: ProjectOption = Path(),
     stations: Annotated[
@@ -25,9 +25,9 @@ def command(
     plot: PlotOption = None,
     no_wait: NoWaitOption = False,
 ) -> None:
-    """Learn a line's track, gradients, stations, limits and curves from the logs.
+    """Learn the lines from the logs: their tracks, junctions, gradients, stations, limits and curves.
 
-    It writes the tables that lines/NAME/ lacks, and renews those that it wrote before unless they were edited.
+    It writes the tables that each lines/NAME/ lacks, and renews those that it wrote before unless they were edited.
     """
     from ...flows.contract import Engine
     from ...flows.line_learning import learn_line_flow

@@ -12,6 +12,7 @@ from ....models.errors import DrawbarError
 from ....models.track.geodesy import distance_m
 from ....models.track.line import Geometry, Line, Station, Tunnel
 from ....models.units import PERCENT, Floats
+from ...project.line_drafts import LEARNED_FILE
 from ..documents import read_toml
 from ..tables import measures
 from ..tables.archives import stem
@@ -28,7 +29,6 @@ from .limits import read_limits
 from .stations import has_coordinates_only, stations_by_chainage, stations_by_coordinates
 from .table_files import find_geojson, find_tables
 
-LEARNED_FILE = "learned.toml"
 # The two ends of a circular track are this near, on a line longer than this.
 CLOSED_M, SHORTEST_LAP_M = 60.0, 1000.0
 _LAP_TOLERANCE = 0.02  # the share of a lap by which the geometry and the tables may differ

@@ -17,8 +17,8 @@ from ....models.track.line import ChainageBreak, Geometry, Line
 from ....transforms.line_learning.learn import KnownLine
 from ....transforms.line_learning.learned_line import KINDS, UNBOUNDED_M, LearnedLine
 from ...csv_output import write_csv
+from ...project.line_drafts import LEARNED_FILE
 from ...readers.lines import read_line
-from ...readers.lines.assembly import LEARNED_FILE
 from ...readers.lines.columns import Columns
 from ...readers.lines.stations import has_coordinates_only
 from ...readers.lines.table_files import find_geojson, find_tables
@@ -78,36 +78,26 @@ class LineFolder:
                 (copy / file_name(kind)).write_bytes(content)
             return read_line(copy)
 
-    def write(self, learned: LearnedLine, contents: Mapping[str, bytes]) -> list[Path]:
-        """Write the new tables, and remove earlier ones that the logs no longer support. Returns the backups."""
-        present = {kind: entry for kind, entry in self.record.tables.items() if self.has_file(kind)}
-        record = replace(self.record, tables=present)
-        backups = []
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            try:
-                for kind in self.unedited - contents.keys():
-                    (self.path / file_name(kind)).unlink()
-                    del record.tables[kind]
-                for kind, content in contents.items():
-                    if self.has_file(kind) and kind not in self.unedited:
-                        backups.append(self._back_up(kind))
-                    _replace(self.path / file_name(kind), content)
-                    record.tables[kind] = {**learned.tables[kind].facts, "sha256": checksum(content)}
-                    if kind == "gradients":
-                        record.resistance = learned.resistances
-                    elif kind == "stations":
-                        record.named_places = learned.named_places
-            finally:
-                record.tables = {kind: record.tables[kind] for kind in KINDS if kind in record.tables}
-                record.resistance = record.resistance if "gradients" in record.tables else {}
-                _replace(self.path / LEARNED_FILE, record.text().encode())
-        except OSError as error:
-            raise DrawbarError(
-                f"{error.filename2 or error.filename or self.path}: cannot be written ({error.strerror}). "
-                "Close any program that has it open, and check its permissions."
-            ) from None
-        return backups
+    def new_files(
+        self, learned: LearnedLine, contents: Mapping[str, bytes], order: int | None
+    ) -> tuple[dict[str, bytes], list[Path]]:
+        """The files as `write_together` takes them, and the copies made of the user's tables that they replace.
+
+        Earlier tables that the logs no longer support are deleted.
+        """
+        tables = {kind: entry for kind, entry in self.record.tables.items() if self.has_file(kind)}
+        tables = {kind: entry for kind, entry in tables.items() if kind not in self.unedited}
+        tables |= {kind: {**learned.tables[kind].facts, "sha256": checksum(each)} for kind, each in contents.items()}
+        resistance = learned.resistances if "gradients" in contents else self.record.resistance
+        record = LearningRecord(
+            {kind: tables[kind] for kind in KINDS if kind in tables},
+            resistance if "gradients" in tables else {},
+            learned.named_places if "stations" in contents else self.record.named_places,
+            self.record.order if order is None else order,
+        )
+        backups = [self._back_up(kind) for kind in contents if self.has_file(kind) and kind not in self.unedited]
+        files = {file_name(kind): contents.get(kind, b"") for kind in {*self.unedited, *contents}}
+        return files | {LEARNED_FILE: record.text().encode()}, backups
 
     def _back_up(self, kind: str) -> Path:
         (self.path / BACKUPS).mkdir(exist_ok=True)
@@ -160,13 +150,3 @@ def as_csv(rows: pl.DataFrame, breaks: tuple[ChainageBreak, ...]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         write_csv(rows, Path(folder) / "table.csv")
         return (Path(folder) / "table.csv").read_bytes()
-
-
-def _replace(path: Path, content: bytes) -> None:
-    if not path.is_file() or path.read_bytes() != content:
-        draft = path.with_name(f".{path.name}.new")
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from ...project.line_drafts import LEARNED_FILE
 from ...readers.documents import read_toml
-from ...readers.lines.assembly import LEARNED_FILE
 
 Entries = dict[str, dict[str, Any]]
 _HEADER = """\
@@ -27,6 +27,7 @@ class _RecordFile(BaseModel):
     tables: Entries = {}
     resistance: Entries = {}
     named_places: dict[str, _Place] = {}
+    order: int = 0
 
 
 @dataclass
@@ -34,14 +35,16 @@ class LearningRecord:
     tables: Entries = field(default_factory=dict)  # by kind
     resistance: Entries = field(default_factory=dict)  # by train type
     named_places: Entries = field(default_factory=dict)  # the coordinates of each station that got a name
+    order: int = 0  # among the lines of a network: a branch is learned after the line that it leaves
 
     def text(self) -> str:
         blocks = [
             "\n".join([f"[{group}.{_key(name)}]", *(f"{_key(key)} = {_value(value)}" for key, value in entry.items())])
             for group, entries in vars(self).items()
+            if group != "order"
             for name, entry in entries.items()
         ]
-        return _HEADER + "".join(f"\n{block}\n" for block in blocks)
+        return _HEADER + f"order = {self.order}\n" * bool(self.order) + "".join(f"\n{block}\n" for block in blocks)
 
 
 def read_record(folder: Path) -> LearningRecord:

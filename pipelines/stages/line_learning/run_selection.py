@@ -1,4 +1,4 @@
-"""Which line is meant, and which of the stored runs it is learned from."""
+"""Which of the stored runs the lines are learned from."""
 
 import re
 import unicodedata
@@ -8,82 +8,59 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ....models.plurals import counted
+from ....transforms.line_learning.working_days import ends_of_days
 from ...lake import Lake
 from ...readers.project import Project
 from ..process.stored_logs import stored_logs
 
-DEFAULT_NAME = "main"
 # More runs than this add time and memory, and almost no accuracy. They are sampled at random, but always alike.
 MAX_RUNS = 400
 MAX_ROWS = 1_200_000
-FEWEST_SAMPLED_RUNS = 10
+# Each named line, and each square of the map of about 5 km, also keeps this many runs: a quiet branch needs them.
+RUNS_OF_A_PLACE = 10
+SQUARE_DEGREES = 0.05
+FEWEST_FIXES = 3  # in a square; fewer may be false
 _FOLDER_NAME = re.compile(r'(?![.~_\s])[^\\/:*?"<>|\x00-\x1f]{1,100}(?<![.\s])')
-NAME_THE_LINES = 'Name the line of each log in drawbar.toml, with `line = "NAME"` in its [[source]].'
 
 
 @dataclass
 class SelectedRuns:
-    name: str
-    log: pl.DataFrame = field(default_factory=pl.DataFrame)
-    total: int = 0  # of the line's logged run ids; `log` may have fewer
-    named: set[str] = field(default_factory=set)  # the lines that any log names
-    unnamed: int = 0  # the logged run ids that name no line
+    log: pl.DataFrame = field(default_factory=pl.DataFrame)  # each line has one spelling in it
+    total: int = 0  # of the runs; `log` may have fewer
+    named: dict[str, str] = field(default_factory=dict)  # the lines that any log names, by their folded names
+    unnamed: int = 0  # the runs that name no line
+    from_depot: set[str] = field(default_factory=set)
+    to_depot: set[str] = field(default_factory=set)
 
 
-def select_runs(project: Project, lake: Lake, name: str | None) -> SelectedRuns:
-    """Without a name: the project's only line, else the only one that its logs name, else `main`."""
-    existing = list(project.line_paths)
-    if name is None and not existing:
-        selected = _sample(project, lake, None, with_unnamed=True)
-        if len({_folded(each) for each in selected.named}) <= 1:
-            selected.name = _checked(min(selected.named, default=DEFAULT_NAME))
-            return _with_runs(selected, existing)
-    name = name if name is not None else existing[0] if len(existing) == 1 else DEFAULT_NAME
-    name = next((each for each in existing if each == name or _folded(each) == _folded(name)), None) or _checked(name)
-    return _with_runs(_sample(project, lake, name, with_unnamed=set(existing) <= {name}), existing)
-
-
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
-def _checked(name: str) -> str:
+def checked(name: str) -> str:
     if not _FOLDER_NAME.fullmatch(name):
         raise DrawbarError(f'"{name}" cannot name a folder in lines/. Give the line a plain name, such as "main".')
     return unicodedata.normalize("NFC", name)
 
 
-def _with_runs(selected: SelectedRuns, existing: list[str]) -> SelectedRuns:
-    if selected.total:
-        return selected
-    if not (selected.named or selected.unnamed):
-        raise DrawbarError("There are no runs to learn from. Put the recorders' files in logs/.")
-    causes = [f'No run is on the line "{selected.name}".']
-    if selected.named:
-        causes.append(f"The logs name: {', '.join(sorted(selected.named)[:20])}. Give one as NAME.")
-    if selected.unnamed:
-        causes.append(
-            f"The project has {', '.join(existing)}, and a log that names no line ({counted(selected.unnamed, 'run')}) "
-            f"belongs to a line only while that is the only one. {NAME_THE_LINES}"
-        )
-    raise DrawbarError(" ".join(causes))
-
-
-def _sample(project: Project, lake: Lake, name: str | None, with_unnamed: bool) -> SelectedRuns:
-    """The runs of one line, or with no name those of any."""
-    selected, kept = SelectedRuns(name or ""), {}
+def select_runs(project: Project, lake: Lake, spelling: dict[str, str], only: str | None) -> SelectedRuns:
+    """The runs that name no line, and those of one line or of all. `spelling` has known names by their folded ones."""
+    selected, kept = SelectedRuns(), {}
     for log in stored_logs(project, lake):
         log = _with_line_names(log)
-        names = log["line"].drop_nulls().unique().to_list()
-        selected.named.update(names)
+        names = sorted(log["line"].drop_nulls().unique())
+        for name in names:
+            selected.named.setdefault(folded(name), spelling.get(folded(name), name))
+        log = log.with_columns(pl.col("line").replace({name: selected.named[folded(name)] for name in names}))
         selected.unnamed += log.filter(pl.col("line").is_null())["run_id"].n_unique()
-        own = [each for each in names if name is None or _folded(each) == _folded(name)]
-        runs = log.filter(pl.col("line").is_in(own).fill_null(with_unnamed)).partition_by("run_id", as_dict=True)
+        for found, ends in zip((selected.from_depot, selected.to_depot), ends_of_days(log), strict=True):
+            found.update(ends)
+        log = log.filter((pl.col("line") == only).fill_null(True)) if only else log
+        runs, places = log.partition_by("run_id", as_dict=True), _places(log)
         selected.total += len(runs)
-        kept = _within_limits(kept | {str(run_id): rows for (run_id,), rows in runs.items()})
+        kept = _within_limits(kept | {str(run_id): (rows, places[run_id]) for (run_id,), rows in runs.items()})
     if kept:
-        selected.log = pl.concat((kept[run_id] for run_id in sorted(kept)), how="diagonal_relaxed", rechunk=True)
+        selected.log = pl.concat((kept[run_id][0] for run_id in sorted(kept)), how="diagonal_relaxed", rechunk=True)
     return selected
 
 
@@ -97,11 +74,22 @@ def _with_line_names(log: pl.DataFrame) -> pl.DataFrame:
     return log.with_columns(line.forward_fill().backward_fill().over("run_id", order_by="time") if partly else line)
 
 
-def _within_limits(runs: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    kept, rows = {}, 0
-    for run_id in sorted(runs, key=lambda each: (zlib.crc32(each.encode()), each))[:MAX_RUNS]:
-        rows += len(runs[run_id])
-        if rows > MAX_ROWS and len(kept) >= FEWEST_SAMPLED_RUNS:
-            break
-        kept[run_id] = runs[run_id]
+def _places(log: pl.DataFrame) -> dict[object, set[object]]:
+    """For each run, the line that it names and the squares of the map that it passes."""
+    places: dict[object, set[object]] = {run: {line} for run, line in log.select("run_id", "line").unique().rows()}
+    if {"latitude", "longitude"} <= set(log.columns):
+        squares = log.group_by("run_id", pl.col("latitude", "longitude") // SQUARE_DEGREES).len().drop_nulls()
+        for run_id, north, east, _ in squares.filter(pl.col("len") >= FEWEST_FIXES).rows():
+            places[run_id].add((north, east))
+    return places
+
+
+def _within_limits(runs: dict[str, tuple[pl.DataFrame, set[object]]]) -> dict[str, tuple[pl.DataFrame, set[object]]]:
+    kept, rows, seen = {}, 0, dict[object, int]()
+    for rank, run_id in enumerate(sorted(runs, key=lambda each: (zlib.crc32(each.encode()), each))):
+        own, places = runs[run_id]
+        rows += len(own)
+        if (rank < MAX_RUNS and rows <= MAX_ROWS) or min(seen.get(place, 0) for place in places) < RUNS_OF_A_PLACE:
+            kept[run_id] = runs[run_id]
+            seen |= {place: seen.get(place, 0) + 1 for place in places}
     return kept

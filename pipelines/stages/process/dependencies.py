@@ -1,6 +1,7 @@
 """What results are computed from besides the logs, so that an edit recomputes just the runs that depend on it."""
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +13,7 @@ from ...project.zone_rules import rules_digest
 from ...readers.project import Project
 
 # Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
-PROCESSING_VERSION = "4"
+PROCESSING_VERSION = "5"
 EVERY_RUN = ("version", "settings")
 ZONE = "zone/"
 # A run that names no line depends on all of them, because a second line ends the default. The same
@@ -35,17 +36,27 @@ def current_dependencies(project: Project) -> dict[str, str]:
         **{f"{ZONE}{zone}": rules_digest([zone]) for zone in zones},
         "settings": digest([settings.timezone, settings.processing.model_dump(mode="json", exclude_defaults=True)]),
     }
-    for kind, paths in (("line", project.line_paths), ("train_type", project.train_paths)):
-        digests = {f"{kind}/{name}": _files_digest(path) for name, path in paths.items()}
+    junctions = _files_digest(project.junctions_path) if project.junctions_path.is_file() else ""
+    for kind, paths, more in (("line", project.line_paths, junctions), ("train_type", project.train_paths, "")):
+        digests = {f"{kind}/{name}": _files_digest(path) + more for name, path in paths.items()}
         current |= digests | {f"{kind}{ANY}": digest(digests)}
     return current
 
 
-def dependencies_of(log: pl.DataFrame, lines: list[str], train_types: list[str]) -> pl.DataFrame:
-    """For each partition of a log, the keys of `current_dependencies` that it depends on."""
+def line_digest(dependencies: Mapping[str, str], path: str | None) -> str | None:
+    """A path that is not just one entry of lines/ depends on all of them."""
+    return dependencies.get(f"line/{path}") or dependencies.get(f"line{ANY}")
+
+
+def dependencies_of(log: pl.DataFrame, lines: list[str], train_types: list[str], on_paths: pl.Series) -> pl.DataFrame:
+    """For each partition of a log, the keys of `current_dependencies` that it depends on.
+
+    `on_paths` has the partitions with a run over several lines.
+    """
     log = log.with_columns(pl.lit(None, pl.String).alias(kind) for kind in {"line", "train_type"} - set(log.columns))
     named = log.select("line", "train_type", partition="timeline").filter(log["reason"].is_null())
     changes = named.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).unique().cast(pl.String)
+    changes = changes.with_columns(line=pl.when(~among("partition", on_paths)).then("line"))
     needs = [
         pl.when(among(kind, names)).then(f"{kind}/" + pl.col(kind)).otherwise(pl.lit(f"{kind}{ANY}")).alias(kind)
         for kind, names in (("line", lines), ("train_type", train_types))

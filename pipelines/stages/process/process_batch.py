@@ -1,5 +1,6 @@
 """Turning one batch of raw rows into parts. This is the work that a cluster's workers take."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -32,7 +33,8 @@ _FILE_COLUMNS = (("rejected", "file"), ("run_files", "file"), ("run_ends", "star
 @dataclass(frozen=True)
 class BatchJob:
     input: BatchInput
-    lines: dict[str, "Line"]
+    lines: Mapping[str, "Line"]
+    line_entries: list[str]  # the names in lines/
     trains: dict[str, "Train"]
     options: "Options"
     forgotten: pl.DataFrame  # the `partition` and `start_time` of the trips to leave out
@@ -63,7 +65,8 @@ def process_batch(job: BatchJob) -> BatchResult:
     name = new_name()
     parts = {table: write_part(job.input.root, table, frame) for table, frame in tables.items() if len(frame)}
     fault = pl.Series([faults.get(partition) for partition in partitions["partition"]], dtype=pl.String)
-    needs = dependencies_of(log, list(job.lines), list(job.trains))
+    on_paths = tables["run_ends"].join(tables["runs"].filter(pl.col("path") != pl.col("line")), on="run_id", how="semi")
+    needs = dependencies_of(log, job.line_entries, list(job.trains), on_paths["partition"])
     partitions = partitions.select("partition", batch=pl.lit(name), fault=fault).join(needs, on="partition", how="left")
     return BatchResult(name, BatchParts(len(tables["samples"]), parts), partitions, tables["run_ends"])
 

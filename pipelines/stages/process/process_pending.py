@@ -90,7 +90,7 @@ def _compute(
     options, forgotten = project.settings.processing.options, trips.filter("forgotten").select(_SPAN)
     others = trips.filter(~among("partition", chosen))
     jobs = [
-        BatchJob(batch, project.lines(), project.trains(), options, forgotten, earlier)
+        BatchJob(batch, project.lines(), list(project.line_paths), project.trains(), options, forgotten, earlier)
         for batch, earlier in zip(inputs, _guess_earlier(inputs, others), strict=True)
     ]
     results = parallel_map(process_batch, [job for job in jobs if job.input.rows <= _ALONE_ROWS], "Processing runs")

@@ -19,7 +19,10 @@ _LEG = ["run_id", "leg"]
 
 @dataclass(frozen=True)
 class DrivenLeg:
-    """A leg by the names of the table `legs`, and its stretches with one array row for each field of `Driven`."""
+    """A leg by the names of the table `legs`, and its stretches with one array row for each field of `Driven`.
+
+    All positions are on its run's path, which is `project.line(row["path"])`.
+    """
 
     row: dict[str, Any]
     stretches: Floats
@@ -31,7 +34,7 @@ def driven_legs(batch: Batch, run_ids: pl.Series, pricing: Pricing, accepted: Co
     stretches = pricing.stretches(batch, run_ids).join(legs, on=_LEG, how="semi").sort(*_LEG, "stretch")
     legs = (
         legs.join(stretches.group_by(_LEG).len("stretches"), on=_LEG)
-        .join(batch.read("runs").select("run_id", "train_type", "line"), on="run_id")
+        .join(batch.read("runs").select("run_id", "train_type", path=pl.coalesce("path", "line")), on="run_id")
         .join(batch.read(CHECK_FLAGS), on="run_id", how="left")
         .with_columns(ends_run=pl.col("leg") == pl.col("leg").max().over("run_id"))
         .sort(_LEG)

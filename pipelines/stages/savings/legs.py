@@ -46,8 +46,8 @@ class PreparedLeg:
 def prepare(leg: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str, Train], usual: UsualDriving) -> PreparedLeg:
     row, whole = leg.row, Driven(*leg.stretches)
     try:
-        parts = _parts(row, whole, row["line"] in lines and row["train_type"] in trains)
-        line, train = lines[row["line"]], at_temperature(trains[row["train_type"]], row["temperature_c"])
+        parts = _parts(row, whole, row["path"] in lines and row["train_type"] in trains)
+        line, train = lines[row["path"]], at_temperature(trains[row["train_type"]], row["temperature_c"])
         laid = [(leg_of(line, train, part), part) for part in parts]
         limited = [(each, part, practical_limits(each, part, usual)) for each, part in laid]
     except DrawbarError as error:

@@ -4,6 +4,7 @@ The set is chosen by departure time alone, so the order in which the files arriv
 earliest runs, so a later file seldom changes it.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,12 @@ from ...lake.parts import scan_parts
 from ...lake.store import CHECK_FLAGS, Batch
 
 if TYPE_CHECKING:
+    from ....models.savings.speed_cells import SpeedCells
     from ....models.savings.usual_driving import UsualDriving
+    from ....models.track.line import Line
+    from ....models.track.path import Step
+
+Sets = dict[tuple[str, int], str]  # the digest of the set for each line and direction
 
 # These flags spoil only some stretches of a leg. Any other doubtful flag spoils all of it.
 LOCAL_FLAGS = frozenset({"off_profile", "long_gap", "unknown_break"})
@@ -40,30 +46,45 @@ _FINGERPRINT = ("departure_time", "arrival_time", "samples", pl.col("start_posit
 @dataclass(frozen=True)
 class References:
     lake: Lake
-    runs: pl.DataFrame  # with each one's `batch`, and the digest of its set in `reference`
+    runs: pl.DataFrame  # with each one's `batch`, and in `reference` a digest of its path and its sets
+    sets: dict[str, tuple[str, int, Sets]]  # by reference: the path, the direction on it, and the sets
     members: dict[str, list[tuple[str, str]]]  # the batch and the id of each run of each set
     _usual: dict[str, "UsualDriving"] = field(default_factory=dict)
 
-    def usual_driving(self, reference: str) -> "UsualDriving":
+    def usual_driving(self, reference: str, lines: Mapping[str, "Line"]) -> "UsualDriving":
+        """On a run's path: each piece from the runs that pass it, whatever their own paths."""
+        from ....models.savings.usual_driving import UsualDriving, usual_driving
+        from ....models.track.path import steps_of
+
+        path, direction, sets = self.sets.get(reference, ("", 0, {}))
+        if path not in lines:
+            return UsualDriving()
         if reference not in self._usual:
-            self._usual[reference] = _usual_driving(self.lake, self.members.get(reference, []))
+            passed = [
+                each
+                for step in steps_of(lines[path])
+                if (name := sets.get((step.line.name, direction * step.sense)))
+                for each in _passes(self.lake, self.members[name], step, direction, path == step.line.name)
+            ]
+            self._usual[reference] = usual_driving([cells for cells, _ in passed], [rate for _, rate in passed])
         return self._usual[reference]
 
 
 def references(lake: Lake) -> References:
-    """Find the set of reference runs for each run in the lake. This reads only the table of runs."""
-    columns = "run_id", *_GROUP, "flags", *_FINGERPRINT
+    """Find the sets of reference runs for each run in the lake. This reads only the tables of runs and of paths."""
+    columns = "run_id", *_GROUP, pl.coalesce("path", "line"), "flags", *_FINGERPRINT
     scans = [_scan([batch], "runs").select(*columns, batch=pl.lit(batch.name)) for batch in lake.batches()]
     stored = pl.concat(scans or [lake.scan("runs").select(*columns, batch=pl.lit(""))])
     runs = lake.collect(with_check_flags("runs", stored, lake.collect(lake.scan(CHECK_FLAGS))))
+    steps, members = _steps(runs, lake.collect(lake.scan("run_paths"))), {}
     spoiled = (
         pl.col("flags")
         .str.split(",")
         .list.eval(pl.element().is_in(sorted(DOUBTFUL - LOCAL_FLAGS | UNPLACED_FLAGS)))
         .list.any()
     )
-    sound = runs.filter(~spoiled).drop_nulls(["departure_time", *_GROUP]).sort("departure_time", "run_id")
-    runs, members = runs.with_columns(reference=pl.lit(None, pl.String)), {}
+    sound = steps.filter(~spoiled).drop_nulls(["departure_time", *_GROUP]).sort("departure_time", "run_id")
+    steps = steps.with_columns(set=pl.lit(None, pl.String))
     for period in (*PERIODS, None):
         when = (pl.col("departure_time").dt.truncate(period) if period else pl.lit(0)).alias("period")
         keys = [*_GROUP, "period"]
@@ -74,42 +95,77 @@ def references(lake: Lake) -> References:
         names = pl.Series([digest(each) for each in sets["fingerprints"].to_list()], dtype=pl.String)
         for name, homes, run_ids in zip(names, sets["batch"].to_list(), sets["run_id"].to_list(), strict=True):
             members[name] = list(zip(homes, run_ids, strict=True))
-        runs = runs.with_columns(when).join(sets.select(*keys, found=names), on=keys, how="left")
-        runs = runs.with_columns(reference=pl.coalesce("reference", "found")).drop("found")
-    runs = runs.select(
-        "run_id", "batch", "line", "train_type", "flags", "departure_time", pl.col("reference").fill_null("")
+        steps = steps.with_columns(when).join(sets.select(*keys, found=names), on=keys, how="left")
+        steps = steps.with_columns(set=pl.coalesce("set", "found")).drop("found")
+    own = steps.drop_nulls("set").sort("line", "direction").group_by("run_id")
+    runs = runs.join(
+        own.agg(sets=pl.struct("line", "direction", "set")), on="run_id", how="left", maintain_order="left"
     )
-    return References(lake, runs, members)
+    kinds = runs.select("path", "direction", "sets").drop_nulls().unique()
+    kinds = kinds.with_columns(reference=pl.Series(map(digest, kinds.rows()), dtype=pl.String))
+    by_reference = {
+        name: (path, direction, {(each["line"], each["direction"]): each["set"] for each in sets})
+        for path, direction, sets, name in kinds.rows()
+    }
+    runs = runs.join(kinds, on=["path", "direction", "sets"], how="left", maintain_order="left")
+    kept = "run_id", "batch", "line", "path", "train_type", "flags", "departure_time"
+    return References(lake, runs.select(*kept, pl.col("reference").fill_null("")), by_reference, members)
+
+
+def _steps(runs: pl.DataFrame, paths: pl.DataFrame) -> pl.DataFrame:
+    """Each run once for each line of its path, with its direction there."""
+    plain = pl.col("path") == pl.col("line")
+    passed = paths.select("run_id", "line", direction=(pl.col("to_m") - pl.col("from_m")).sign().cast(pl.Int8)).unique()
+    return pl.concat(
+        [
+            runs.filter(plain),
+            runs.filter(~plain).drop("line", "direction").join(passed, on="run_id").select(runs.columns),
+        ]
+    )
 
 
 def _scan(batches: list[Batch], table: str) -> pl.LazyFrame:
     return scan_parts([batch.root / batch.stored.parts[table] for batch in batches if batch.has(table)], TABLES[table])
 
 
-def _usual_driving(lake: Lake, members: list[tuple[str, str]]) -> "UsualDriving":
-    from ....models.savings.speed_cells import speed_cells
-    from ....models.savings.usual_driving import UsualDriving, braking_rate_ms2, usual_driving
+def _passes(
+    lake: Lake, members: list[tuple[str, str]], step: "Step", direction: int, whole: bool
+) -> Iterator[tuple["SpeedCells", float]]:
+    """The speeds and the braking rate of each pass of these runs over a step, at the positions of the step's path.
 
-    if not members:
-        return UsualDriving()
+    `direction` is that on the path. On a path that is a `whole` line, its own runs count on from lap to lap.
+    """
+    from ....models.savings.speed_cells import speed_cells
+    from ....models.savings.usual_driving import braking_rate_ms2
+
     homes, run_ids = zip(*members, strict=True)
     stretches = _scan([batch for batch in lake.batches() if batch.name in homes], "phases")
     stretches = stretches.filter(among("run_id", run_ids), pl.col("distance_m") > 0).sort("run_id", "stretch")
+    on_path = (pl.col("line").n_unique().over("run_id") == 1) & whole
+    start, end = (
+        pl.when(~on_path).then(f"{each}_line_m").fill_null(pl.col(f"{each}_position_m")) for each in ("start", "end")
+    )
+    # A pass ends where the run leaves the line or begins another lap: its path then goes on, and the line jumps.
+    jumps = (start - end.shift()).abs() - (pl.col("start_position_m") - pl.col("end_position_m").shift()).abs()
     stretches = stretches.select(
         "run_id",
-        "start_position_m",
-        "end_position_m",
+        "line",
+        (jumps.abs() > 1).fill_null(False).cum_sum().alias("pass"),
+        start.alias("start_m"),
+        end.alias("end_m"),
         pl.col("start_speed_kmh", "end_speed_kmh") * KMH,
         pl.col("speed_squared_integral_m3_s2") / pl.col("distance_m"),
         "duration_s",
         "distance_m",
-    )
-    cells, rates = [], []
-    for run in lake.collect(stretches).partition_by("run_id", include_key=False):
-        start_m, end_m, start_ms, end_ms, mean_square, duration_s, distance_m = run.to_numpy().T
-        if end_m.max() - end_m.min() <= distance_m.sum() + LONGEST_JUMP_M:
-            cells.append(
-                speed_cells(1 if end_m[-1] > start_m[0] else -1, start_m, end_m, start_ms, end_ms, mean_square)
-            )
-            rates.append(braking_rate_ms2(start_ms, end_ms, duration_s))
-    return usual_driving(cells, rates)
+    ).filter(pl.col("line").fill_null(step.line.name) == step.line.name)
+    for run in lake.collect(stretches.drop("line")).partition_by("run_id", "pass", include_key=False):
+        columns = run.to_numpy(writable=True).T
+        columns[:2] = step.on_path(columns[:2])
+        middle_m = columns[:2].mean(axis=0)
+        start_m, end_m, start_ms, end_ms, mean_square, duration_s, distance_m = columns[
+            :, whole | ((middle_m >= step.start_m) & (middle_m <= step.end_m))
+        ]
+        ahead = len(end_m) and direction * (end_m[-1] - start_m[0]) > 0
+        if ahead and end_m.max() - end_m.min() <= distance_m.sum() + LONGEST_JUMP_M:
+            cells = speed_cells(direction, start_m, end_m, start_ms, end_ms, mean_square)
+            yield cells, braking_rate_ms2(start_ms, end_ms, duration_s)

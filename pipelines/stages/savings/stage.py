@@ -14,7 +14,7 @@ from ...lake.savings_schema import SCHEMA, TABLE
 from ...parallel_map import ParallelMap
 from ...readers.project import Project
 from ..price import stage as price
-from ..process.dependencies import current_dependencies
+from ..process.dependencies import current_dependencies, line_digest
 from .driven_legs import DrivenLeg, driven_legs
 from .reference_runs import References, references
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ....models.vehicle.train import Train
 
 # Raise this in a release whose savings differ: every leg is then solved again.
-METHOD_VERSION = "2"
+METHOD_VERSION = "3"
 # Enough to hide the cost of a task on a cluster, and few enough to keep every core busy to the end.
 LEGS_PER_JOB = 24
 
@@ -69,10 +69,10 @@ def _with_digests(project: Project, fleet: References, calibrations: dict[str, i
     """A new `basis` means that a run must be solved again. A new `context` means that it may have to be."""
     files, runs = current_dependencies(project), fleet.runs
     method = [METHOD_VERSION, price.METHOD_VERSION, sorted(project.settings.cube.accept_flags)]
-    kinds = runs.select("line", "train_type", "flags").unique()
+    kinds = runs.select("path", "train_type", "flags").unique()
     bases = [
-        digest([method, files.get(f"line/{line}"), files.get(f"train_type/{name}"), calibrations.get(name), flags])
-        for line, name, flags in kinds.iter_rows()
+        digest([method, line_digest(files, path), files.get(f"train_type/{name}"), calibrations.get(name), flags])
+        for path, name, flags in kinds.iter_rows()
     ]
     runs = runs.join(kinds.with_columns(basis=pl.Series(bases, dtype=pl.String)), on=kinds.columns, nulls_equal=True)
     return runs.with_columns(context=pl.col("reference") + fleet.lake.manifest.records.get("weather", ""))
@@ -93,8 +93,8 @@ def _solved(
         return SCHEMA.to_frame()
     legs = driven_legs(batch, runs["run_id"], pricing, project.settings.cube.accept_flags)
     trains = {name: train for name, (train, _) in pricing.trains.items()}
-    lines = {name: project.line(name) for name in runs["line"].unique() if name in project.line_paths}
-    usual = {run_id: fleet.usual_driving(name) for run_id, name in runs.select("run_id", "reference").iter_rows()}
+    lines = {path: project.line(path) for path in runs["path"].drop_nulls().unique() if path in project.lines()}
+    usual = {run_id: fleet.usual_driving(name, lines) for run_id, name in runs.select("run_id", "reference").rows()}
     known = {(run_id, leg): inputs for run_id, leg, inputs in stored.select("run_id", "leg", "inputs").iter_rows()}
     tasks = [_Task(leg, usual[leg.row["run_id"]], known.get((leg.row["run_id"], leg.row["leg"]))) for leg in legs]
     jobs = [tasks[start : start + LEGS_PER_JOB] for start in range(0, len(tasks), LEGS_PER_JOB)]

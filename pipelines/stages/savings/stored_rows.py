@@ -9,7 +9,7 @@ from ....models.errors import describe_error
 from ....models.savings.changes import coasts_of
 from ....models.savings.comparison import Comparison
 from ....models.savings.losses import shares
-from ....models.track.line import Line
+from ....models.track.path import step_at, steps_of
 from ....models.units import KM, KMH, Floats
 from .driven_legs import DrivenLeg
 from .legs import Assessment
@@ -26,10 +26,10 @@ def failed_row(leg: DrivenLeg, error: Exception) -> dict[str, Any]:
 
 def stored_row(assessment: Assessment) -> dict[str, Any]:
     row = {key: assessment.leg.row[key] for key in _OF_THE_LEG} | assessment.figures()
-    if not assessment.comparisons or assessment.leg.line is None:
+    if not assessment.comparisons:
         return row
     drawn = np.concatenate([_drawn(each) for each in assessment.comparisons], axis=1, dtype=np.float32)[:, :-1]
-    places = _places(assessment.comparisons, assessment.leg.line)
+    places = _places(assessment.comparisons)
     return row | places | {"optimum_position_m": drawn[0], "optimum_speed_kmh": drawn[1]}
 
 
@@ -54,7 +54,7 @@ def _by_kilometre(comparison: Comparison) -> Floats:
     return rows
 
 
-def _places(comparisons: list[Comparison], logged_line: Line) -> dict[str, Any]:
+def _places(comparisons: list[Comparison]) -> dict[str, Any]:
     places = np.concatenate([_by_kilometre(each) for each in comparisons], axis=1)
     places = places[:, places[3] + places[4] > 0]
     positions_m, saved, practical = places[:3], places[3], places[4]
@@ -64,10 +64,14 @@ def _places(comparisons: list[Comparison], logged_line: Line) -> dict[str, Any]:
     if len(line.stations) > 1:  # a train that stops a little past the last station is still in the last section
         below = np.minimum(np.maximum(below, 1), len(line.stations) - 1)
     behind, ahead = (names[below].tolist(), names[below + 1].tolist())[::direction]
-    if logged_line.lap_m is not None:  # the savings of all laps add up at one place
-        positions_m = logged_line.start_m + (positions_m - logged_line.start_m) % logged_line.lap_m
-    middle_km, coast_km, driver_coast_km = posts_at(logged_line, positions_m) / KM
+    # The savings of all laps, and of all paths over one line, add up at one place.
+    all_steps = steps_of(line)
+    steps = [all_steps[k] for k in step_at(line, positions_m[0])]
+    posts = [posts_at(step.line, step.on_line(own)) for step, own in zip(steps, positions_m.T, strict=True)]
+    middle_km, coast_km, driver_coast_km = np.reshape(posts, (-1, 3)).T / KM
     return {
+        "place_line": [step.line.name for step in steps],
+        "place_direction": [direction * step.sense for step in steps],
         "place_km": np.floor(middle_km).astype(np.int32),
         "place_origin": behind,
         "place_destination": ahead,

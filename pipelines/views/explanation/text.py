@@ -15,13 +15,13 @@ from ....models.savings.changes import Change, changes_of
 from ....models.savings.comparison import Comparison
 from ....models.savings.losses import CAUSES
 from ....models.track.line import Line
-from ....models.track.path import unrolled
+from ....models.track.path import step_at, steps_of, unrolled
 from ....models.units import KM, KMH, KWH
 from ... import warehouse
 from ...lake import open_lake
 from ...readers.project import Project
 from ...stages.price.stage import Pricing
-from ...stages.process.dependencies import current_dependencies
+from ...stages.process.dependencies import current_dependencies, line_digest
 from ...stages.savings.driven_legs import driven_legs
 from ...stages.savings.legs import Assessment, assess, prepare
 from ...stages.savings.reference_runs import UNPLACED_FLAGS, references
@@ -222,7 +222,11 @@ class Explanation:
         return text[0].upper() + text[1:] + "."
 
     def _km(self, position_m: float) -> float:
-        return float(posts_at(self.line, position_m) if self.line else position_m) / KM
+        """The chainage of the line that the run is on there."""
+        if not self.line:
+            return float(position_m) / KM
+        step = steps_of(self.line)[int(step_at(self.line, np.array(position_m)))]
+        return float(posts_at(step.line, step.on_line(np.array(position_m)))) / KM
 
     def _ends(self, row: dict[str, Any]) -> list[str]:
         ends = (row["origin"], row["start_position_m"]), (row["destination"], row["end_position_m"])
@@ -262,12 +266,12 @@ def explain(project: Project, name: str) -> Explanation:
         shares = {
             leg: rest for leg, *rest in db.execute(read_sql("reads/attainable_shares"), {"run_id": run_id}).fetchall()
         }
-    lake, line_name, train_name = open_lake(project), run["line"], run["train_type"]
+    lake, path, train_key = open_lake(project), run["path"], f"train_type/{run['train_type']}"
     # The driven side comes from the lake and the optimum from the files, so the two must agree.
-    files = current_dependencies(project)
-    if any(lake.manifest.basis.get(key) != files.get(key) for key in (f"line/{line_name}", f"train_type/{train_name}")):
+    files, basis = current_dependencies(project), lake.manifest.basis
+    if line_digest(basis, path) != line_digest(files, path) or basis.get(train_key) != files.get(train_key):
         raise DrawbarError("The line or the train of this run has changed since the last run. Use `drawbar run` first.")
-    lines = {line_name: project.line(line_name)} if line_name in project.line_paths else {}
+    lines = project.lines()
     pricing, fleet = Pricing.of(project, lake), references(lake)
     trains = {name: train for name, (train, _) in pricing.trains.items()}
     stored = fleet.runs.filter(run_id=run_id)
@@ -275,10 +279,10 @@ def explain(project: Project, name: str) -> Explanation:
         raise DrawbarError("This run has changed since the database was built. Use `drawbar run`, or let it finish.")
     [batch] = (each for each in lake.batches() if each.name == stored["batch"].item())
     legs = driven_legs(batch, stored["run_id"], pricing, project.settings.cube.accept_flags)
-    usual = fleet.usual_driving(stored["reference"].item())
+    usual = fleet.usual_driving(stored["reference"].item(), lines)
     explained = [
         ExplainedLeg(assess(prepare(leg, lines, trains, usual)), *shares.get(leg.row["leg"], (None, None)))
         for leg in legs
     ]
-    line = None if UNPLACED_FLAGS & set(run["flags"].split(",")) else lines.get(line_name)
+    line = None if UNPLACED_FLAGS & set(run["flags"].split(",")) else lines.get(path)
     return Explanation(run, line and unrolled(line, run["start_position_m"], run["end_position_m"]), explained, trace)

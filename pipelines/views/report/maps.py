@@ -1,5 +1,6 @@
 """A map of each line that has coordinates, with the saving in each kilometre. It needs no map tiles."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +21,7 @@ MOST_MAPS, POINTS = 6, 1200
 TRACK_RUNS = 3
 
 
-def line_maps(db: "DuckDBPyConnection", lines: dict[str, Line], runs: pl.DataFrame) -> list[dict[str, Any]]:
+def line_maps(db: "DuckDBPyConnection", lines: Mapping[str, Line], runs: pl.DataFrame) -> list[dict[str, Any]]:
     savings, maps = read(db, "map"), []
     for name in savings.group_by("line").agg(pl.col("kwh").sum()).sort(-pl.col("kwh"), "line")["line"]:
         if name in lines and len(maps) < MOST_MAPS and (track := lines[name].geometry or _logged_track(db, runs, name)):
@@ -30,7 +31,7 @@ def line_maps(db: "DuckDBPyConnection", lines: dict[str, Line], runs: pl.DataFra
 
 def _logged_track(db: "DuckDBPyConnection", runs: pl.DataFrame, line: str) -> Geometry | None:
     longest = runs.filter("located", line=line).sort(-pl.col("distance_km"), "run_id").head(TRACK_RUNS)
-    fixes = read(db, "track", run_ids=longest["run_id"].to_list()).drop_nulls()
+    fixes = read(db, "track", run_ids=longest["run_id"].to_list(), line=line).drop_nulls()
     return Geometry(*fixes.to_numpy().T) if len(fixes) > 1 else None
 
 

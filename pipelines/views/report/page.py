@@ -12,7 +12,7 @@ import polars as pl
 from markupsafe import Markup
 
 from ....models.track.line import Line
-from ....models.track.path import unrolled
+from ....models.track.path import steps_of, unrolled
 from ... import warehouse
 from ...lake import Lake
 from ...readers.project import Project
@@ -39,15 +39,15 @@ def render(project: Project, lake: Lake, settings_tag: str) -> str:
         while points * len(runs) > TRACE_POINTS:  # in steps, so that a few more runs keep the traces already packed
             points = points * 3 // 4
         packing = background.submit(trace_blocks, lake, runs, points)
-        lines = {
-            name: project.line(name) for name in runs["line"].drop_nulls().unique().sort() if name in project.line_paths
-        }
-        facts = gather(db) | _meter_summary(runs) | {"maps": line_maps(db, lines, runs), "line_count": len(lines)}
+        lines = project.lines()
+        paths = {path: lines[path] for path in runs["path"].drop_nulls().unique().sort() if path in lines}
+        used = {step.line.name for line in paths.values() for step in steps_of(line)}
+        facts = gather(db) | _meter_summary(runs) | {"maps": line_maps(db, lines, runs), "line_count": len(used)}
         blocks = packing.result()
     facts["settings_tag"] = Markup(settings_tag)
     data = {
         "runs": runs.drop("start_position_m", "end_position_m").to_dict(as_series=False),
-        "lines": {name: _profile(line, runs.filter("located", line=name), len(lines)) for name, line in lines.items()},
+        "lines": {key: _profile(line, runs.filter("located", path=key), len(paths)) for key, line in paths.items()},
         "currency": project.settings.prices.currency,
         "speedStep": SPEED_STEP_KMH,
         "colours": PHASE_COLOURS | {"main": BLUE, "second": ORANGE, "quiet": GREY},

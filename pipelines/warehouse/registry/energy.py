@@ -9,8 +9,10 @@ from ..shared_columns import TIME, shared
 _FIGURES = shared(
     "traction_kwh", "braking_kwh", "regenerated_kwh", "energy_kwh", "fuel_l", "cost", "metered_kwh", "metered_fuel_l"
 )
+_ON_PATH = shared("start_path_m", "end_path_m")
 _PASSAGE = {
-    **shared("run_id", "train_type", "line", "origin", "destination", "departure_time", "arrival_time"),
+    "line": Column("The line on which most of it lies. Its positions are those of that line, counted on beyond it."),
+    **shared("run_id", "train_type", "path", "origin", "destination", "departure_time", "arrival_time"),
     **shared("start_position_m", "end_position_m", "distance_km", "running_time_s", "running_speed_kmh", "mass_t"),
     **_FIGURES,
     **shared("flags", "doubtful", "calibration_id", "auxiliary_kwh", "temperature_c", "co2_kg"),
@@ -28,7 +30,8 @@ _PHASES = {
     "start_time": Column("When it starts.", TIME),
     "end_time": Column("When it ends.", TIME),
     "duration_s": Column("Its length in time.", "s"),
-    **shared("start_position_m", "end_position_m"),
+    **shared("line", "start_position_m", "end_position_m"),
+    **_ON_PATH,
     **_END_SPEEDS,
     "mass_t": Column("The whole train's mass.", "t"),
     "distance_m": Column("Distance travelled, ∫ds.", "m"),
@@ -90,7 +93,7 @@ RELATIONS = (
         grows_from="phases",
     ),
     Relation("totals", "step", after=("phases", "flag_meanings", "checked", "notches")),
-    Relation("headways", "step", after=("place_of", "sections")),
+    Relation("headways", "step", after=("place_of", "sections", "run_paths")),
     Relation(
         "runs",
         "table",
@@ -117,7 +120,7 @@ RELATIONS = (
         "legs",
         "table",
         "One row per move from one stop to the next.",
-        {**_PASSAGE, **_END_SPEEDS, "leg": Column("Its number, from 1 in each run.")},
+        {**_PASSAGE, **_ON_PATH, **_END_SPEEDS, "leg": Column("Its number, from 1 in each run.")},
         after=("runs",),
         grows_from="legs",
     ),
@@ -125,7 +128,7 @@ RELATIONS = (
         "sections",
         "table",
         "One row per passage from one station to the next, without the dwell at either.",
-        {**_PASSAGE, **_END_SPEEDS, **_CUBED, "section": Column("Its number, from 1 in each run.")},
+        {**_PASSAGE, **_ON_PATH, **_END_SPEEDS, **_CUBED, "section": Column("Its number, from 1 in each run.")},
         after=("runs",),
         grows_from="sections",
     ),

@@ -20,7 +20,7 @@ RELATIONS = (
         "lines",
         "table",
         "One row per line.",
-        {**_SPAN, "lap_m": Column("The length of a circular line, on which positions count on; otherwise NULL.", "m")},
+        {**_SPAN, "lap_m": Column("The length of a circular line; otherwise NULL.", "m")},
     ),
     Relation(
         "stations",

@@ -59,6 +59,8 @@ RELATIONS = (
             **shared("run_id"),
             "time": Column("When the row was logged.", TIME),
             "position_m": Column("The smoothed position of the train's front on the line.", "m"),
+            **shared("line"),
+            "path_m": Column("The same on the run's path, which has the positions of `runs.line` and counts on.", "m"),
             "distance_m": Column("Distance travelled since the run's first sample.", "m"),
             "speed_kmh": Column("Smoothed speed.", "km/h"),
             **shared("phase"),

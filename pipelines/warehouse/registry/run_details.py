@@ -1,4 +1,4 @@
-"""Details of each run: its kept columns, its source files, and the periods in which it was parked."""
+"""Details of each run: its kept columns, its source files, its path, and the periods in which it was parked."""
 
 import polars as pl
 
@@ -35,12 +35,26 @@ RELATIONS = (
         after=("files",),
         grows_from="run_files",
     ),
+    Relation(
+        "run_paths",
+        "table",
+        "One row per piece of a line that a run passed, from its departure to its arrival. Each lap of a ring is one.",
+        {
+            **shared("run_id"),
+            "step": Column("Its number, from 1 in each run."),
+            **shared("line"),
+            "from_m": Column("The position on the line at which the run entered it.", "m"),
+            "to_m": Column("The position at which it left.", "m"),
+            **shared("start_path_m", "end_path_m"),
+        },
+        grows_from="run_paths",
+    ),
     Relation("parked_periods", "step"),
 )
 
 
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Parts]:
-    tables = ("run_attributes", "run_files", "parked", "run_ends")
+    tables = ("run_attributes", "run_files", "run_paths", "parked", "run_ends")
     return {f"lake_{table}": Parts(lake.parts(table), schemas.TABLES[table]) for table in tables} | {
         "given_parking": pl.DataFrame({"parked_after_s": [project.settings.processing.parked_after_s]}),
         "lake_kept_keys": lake.kept_keys(),

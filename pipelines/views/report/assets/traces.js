@@ -76,7 +76,7 @@ function letZoom(plot, zoomTo) {
 }
 
 function drawRun(run, trace, zoom = null) {
-  const line = (run.located && Object.hasOwn(DATA.lines, run.line) && DATA.lines[run.line]) || { limits: {}, heights: [], stations: [] };
+  const line = (run.located && Object.hasOwn(DATA.lines, run.path) && DATA.lines[run.path]) || { limits: {}, heights: [], stations: [] };
   const places = trace.map(({ km }) => km), whole = [Math.min(...places) - 0.02, Math.max(...places) + 0.02];
   if (run.located && run.direction < 0) whole.reverse();
   const x = { range: zoom ?? whole, label: run.located ? "Position on the line (km)" : "Distance travelled (km)" };

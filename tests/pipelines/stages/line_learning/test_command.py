@@ -84,7 +84,7 @@ def test_an_edited_table_is_kept_and_new_runs_extend_the_line_on_its_chainage(pr
     assert (stations.parent / "replaced" / "stations-1.csv").read_bytes() == edited
 
 
-def test_the_advice_for_a_branch_learns_it_as_a_line_of_its_own(project):
+def test_logs_that_name_a_line_give_that_line_alone(project):
     branch = (
         runs(8)
         .filter(pl.col("run_id") < "R0002")
@@ -95,18 +95,20 @@ def test_the_advice_for_a_branch_learns_it_as_a_line_of_its_own(project):
         )
     )
     write_logs(project, branch, RECEIVER, "logs/branch.csv")
-    result = learn_line(project)
-    assert result["runs_on_other_routes"] == ["R0000x", "R0001x"]
-    assert 'line = "branch"' in result["notes"][0]
-    assert 'line = "NAME"' in drawbar("learn-line", "branch", "-p", project).err
+    result = learn_line(project, "main")
+    assert (len(result["lines"]), result["runs_on_other_routes"]) == (1, ["R0000x", "R0001x"])
+    assert 'line = "NAME"' in result["notes"][0]
 
     sources = (("branch", "branch"), ("runs", "main"))
     (project / "drawbar.toml").write_text(
         "".join(f'[[source]]\nfiles = "logs/{file}.csv"\nline = "{line}"\n' for file, line in sources)
     )
-    result = learn_line(project, "branch")
-    assert (result["runs"], result["runs_on_other_routes"]) == (2, [])
-    assert statuses(result)["geometry"] == "written"
+    result = learn_line(project)
+    assert ({each["line"]: each["runs"] for each in result["lines"]}, result["runs_on_other_routes"]) == (
+        {"main": 8, "branch": 2},
+        [],
+    )
+    assert result["lines"][1]["length_km"] > LENGTH_M / 1000
 
 
 def test_recorder_logs_alone_give_a_calibration_and_savings(tmp_path):

@@ -23,7 +23,8 @@ def project_with(folder, gradients, stations):
 
 
 def test_the_saving_and_its_places_wrap_with_the_chainage(tmp_path):
-    unrolled = project_with(tmp_path / "open", "0,6,3\n6,12,-3\n12,18,3\n", "Cedar,8\nBirch,16\n")
+    # The end of a lap ends a stretch, and so does the station at that place of the open line.
+    unrolled = project_with(tmp_path / "open", "0,6,3\n6,12,-3\n12,18,3\n", "Cedar,8\nAsh,12\nBirch,16\n")
     ring = project_with(tmp_path / "ring", "0,6,3\n6,12,-3\n", "Birch,4\nCedar,8\n")
     (ring / "lines/ridge/breaks.csv").write_text(f"back_km,ahead_km\n{LAP_KM},0\n")
     opened = open_project(unrolled)

@@ -1,0 +1,103 @@
+"""Matches the fixes of runs to the track of a network.
+
+A few fixes of each run are probes. Each place on a track near a probe, in each direction, is a candidate, and gains the
+distance that the probe stands for. The match is the chain of candidates with the greatest gain that a train can follow.
+It may leave probes out, so false fixes and unknown track do no harm, and it bridges a tunnel by the shortest way.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ...models.track.geodesy import cartesian
+from ...models.track.network import Network
+from ...models.track.polyline import Polyline, onto_segments, tree_of
+from ...models.units import Floats
+from ..arrays.spans import Indices, Mask, changes, span_of
+from .best_chains import best_chains
+
+# Probes are at least this far apart in time, and mostly in distance. A junction is passed between two.
+PROBE_S, PROBE_M = 10.0, 100.0
+SEGMENT_M = 150.0  # a chord this long is within 10 m of a tight curve
+REACH_M = 300.0  # a poor receiver drifts this far from the track
+# Half of the gain halves at each of these distances from the probe: the errors of a good receiver and of a poor one.
+HALF_GAIN_M = np.array([[15.0], [75.0]])
+# A probe stands for its distance from the one before, but for no more than these. A false fix would otherwise win.
+FASTEST_MS, LONGEST_STEP_M = 45.0, 2000.0
+
+
+@dataclass(frozen=True)
+class TrackIndex:
+    """The segments of all geometries, line by line."""
+
+    network: Network
+    tree: Any
+    position_m: Floats
+    tangents: Floats
+    bounds: Indices  # of each line of the network
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        none = np.empty((0, 3)), np.empty(0), np.empty((0, 3))
+        parts = [Polyline.of(line.geometry).segments(SEGMENT_M) if line.geometry else none for line in network.values()]
+        middles, positions, tangents = (np.concatenate(each) for each in zip(*parts, strict=True))
+        return cls(network, tree_of(middles), positions, tangents, np.cumsum([0, *(len(each[1]) for each in parts)]))
+
+
+@dataclass(frozen=True)
+class Match:
+    """One value per probe that is in its run's chain, in the order of the rows."""
+
+    row: Indices
+    node: Indices  # of the network's graph
+    position_m: Floats  # on the node's line
+
+
+def match_fixes(
+    index: TrackIndex, fixes: Indices, degrees: tuple[Floats, Floats], time: Floats, bounds: Indices, allowed: Mask
+) -> Match:
+    """`fixes` are the rows to use. `allowed` has a row for each span, which says on which lines it may be."""
+    span = span_of(fixes, bounds)
+    at_end = changes(span) | np.roll(changes(span), -1)
+    rows = fixes[changes(time[fixes] // PROBE_S) | at_end]
+    points, span = cartesian(degrees[0][rows], degrees[1][rows]), span_of(rows, bounds)
+    cell = points // PROBE_M @ np.array([1.0, 1e3, 1e6])
+    moved = changes(cell) | changes(span)
+    rows, points, span = rows[moved], points[moved], span[moved]
+
+    probe, line, position_m, across_m = _candidates(index, points)
+    kept = allowed[span[probe], line]
+    probe, line, position_m, across_m = probe[kept], line[kept], position_m[kept], across_m[kept]
+    graph = index.network.graph
+    node, position_m = graph.nodes_of(line, position_m)
+    step_m = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1)
+    step_m = np.minimum(step_m, np.minimum(FASTEST_MS * np.diff(time[rows], prepend=0.0), LONGEST_STEP_M))
+    step_m[changes(span)] = PROBE_M
+    gain = step_m[probe] * np.mean(1 / (1 + (across_m / HALF_GAIN_M) ** 2), axis=0)
+    chosen = best_chains(
+        np.searchsorted(span[probe], np.arange(len(bounds))),
+        probe,
+        node,
+        np.abs(position_m - np.array([graph.from_m[node], graph.to_m[node]])),
+        gain,
+        points,
+        graph.line_numbers,
+        *graph.distances,
+    )
+    return Match(rows[probe[chosen // 2]], node[chosen // 2] + chosen % 2, position_m[chosen // 2])
+
+
+def _candidates(index: TrackIndex, points: Floats) -> tuple[Indices, Indices, Floats, Floats]:
+    """The probe, the line, the position and the distance of each place at which a track comes nearest to a probe."""
+    pairs = tree_of(points).sparse_distance_matrix(index.tree, REACH_M, output_type="ndarray")
+    pairs = pairs[np.argsort(pairs["i"] * len(index.position_m) + pairs["j"])]
+    probe, segment, distance = pairs["i"], pairs["j"], pairs["v"]
+    line = span_of(segment, index.bounds)
+    follows = ~(changes(probe) | changes(line)) & (np.diff(segment, prepend=-2) == 1)
+    further = np.diff(distance, prepend=0.0) >= 0
+    nearest = np.flatnonzero(~(follows & further) & ~np.roll(follows & ~further, -1))
+    probe, segment = probe[nearest], segment[nearest]
+    offsets = points[probe] - index.tree.data[segment]
+    found = onto_segments(offsets, index.tangents[segment], index.position_m[segment], SEGMENT_M / 2)
+    return probe, line[nearest], *found
