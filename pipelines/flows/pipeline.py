@@ -86,13 +86,3 @@ def open_flow(folder: str | Path, engine: Engine, recompute: bool = False) -> It
         yield flow
         flow.summary.note_lake(lake)
         lake.sweep()
-
-
-@contextmanager
-def flow_session(folder: str | Path, engine: Engine) -> Iterator[tuple[Project, Lake, Summary]]:
-    with open_flow(folder, engine) as flow:
-        yield flow.project, flow.lake, flow.summary
-
-
-def process_stage(project: Project, lake: Lake, engine: Engine, summary: Summary) -> None:
-    Flow(project, lake, engine, summary).run(*PROCESSING)
