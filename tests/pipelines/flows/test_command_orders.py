@@ -134,9 +134,9 @@ def test_savings_follow_a_calibration_or_are_called_outdated(tmp_path):
     edit(tmp_path / "lines" / "ridge" / "stations.csv", "Port", "Harbour")
     succeeds(tmp_path, "calibrate")
     assert saving()["kwh"] == pytest.approx(calibrated["kwh"])
-    for number in (0, 3, 6, 9):  # twice the evidence, so that `run` refits
+    for number in (0, 3, 6, 9):  # these runs use a tenth more, so that `run` refits
         again = log(number).with_columns(pl.col("time").dt.offset_by("20d"), pl.col("run_id") + "b")
-        put(tmp_path, f"{number}b.csv", again)
+        put(tmp_path, f"{number}b.csv", again.with_columns(pl.col("energy_kwh") * 1.1))
     succeeds(tmp_path, "run", "--no-savings")
     assert saving()["outdated"]
     assert "savings are outdated" in succeeds(tmp_path, "status").out
