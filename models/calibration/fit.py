@@ -117,7 +117,7 @@ def fit_train(
     if curve:
         values, sigma = replace(given, resistance=curve.davis()), _resistance_sigma(curve)
         context = replace(context, values=values, resistance_sigma=sigma, own_factors=curve.own_factors)
-        set_aside = {int(run): curve.why_set_aside(run) for run in np.flatnonzero(curve.stands_out)}
+        set_aside = {run: curve.why_set_aside(run) for run in np.flatnonzero(curve.stands_out).tolist()}
     meters: list[IntervalFit] = []
     if energy_fit := joint or _fit_energy(context, stretches, energy, with_resistance=False):
         meters.append(energy_fit)
