@@ -56,7 +56,8 @@ def shape_of(lines: bytes) -> Shape | None:
         return Shape(kind, {(): replace(found[()], count=count, repeats=True)})
     if (top := _parse(lines, kind, found)) is None:
         return None
-    values, found[()].count, found[()].repeats = {(): top}, len(top), len(top) > 1
+    values: dict[Path, pl.Series] = {(): top}
+    found[()].count, found[()].repeats = len(top), len(top) > 1
     for path in list(found)[1:]:
         values[path], parents = _within(values[path[:-1]], path[-1])
         found[path].count, found[path].repeats = len(parents), parents.n_unique() < len(parents)

@@ -55,7 +55,7 @@ def open_json(member: Member, expectation: Expectation) -> Sheet:
 def _events(memory: _Memory, member: Member, decoder: Decoder) -> Iterator[Event]:
     with member.open() as stream:
         try:
-            yield from _Splitter(member.place, map(plain_lines, decoder.pieces(stream, WINDOW)), memory).events()
+            yield from _Splitter(member.place, map(plain_lines, decoder.pieces(stream, WINDOW // 8)), memory).events()
         except _EndOfFile:
             yield DAMAGE, (), CUT
         except RecursionError:
@@ -132,10 +132,9 @@ class _Splitter:
             self._skip(start.index(b"["))
             yield from self._in_parts((), 1)
         while text := self._ahead():
-            last = len(text) if len(text) < WINDOW and text.endswith(b"}") else 0
-            # A damaged line makes its whole run slow, so runs of lines are short.
-            if by_line and (end := text.rfind(b"\n", 0, WINDOW // 4) + 1 or text.find(b"\n") + 1 or last):
-                yield from self._run((), text[:end], partial(self._lines, text[:end]))
+            is_whole = len(text) < WINDOW and text.endswith(b"}")
+            if by_line and (end := len(text) if is_whole else text.rfind(b"\n") + 1):
+                yield from self._run((), lines := text[:end], partial(self._lines, lines))
                 self._skip(end)
                 continue
             starts, ends, _ = _brackets(text)
@@ -152,9 +151,13 @@ class _Splitter:
                 yield from self._in_parts((), 1) if len(starts) else ()
 
     def _ahead(self) -> bytes:
-        while len(self._text) < WINDOW and (piece := next(self._pieces, None)) is not None:
-            self._text += piece
-        return self._text[:WINDOW]
+        """A window of text or a little more, unless the file ends."""
+        pieces, size = [self._text], len(self._text)
+        while size < WINDOW and (piece := next(self._pieces, None)) is not None:
+            pieces.append(piece)
+            size += len(piece)
+        self._text = b"".join(pieces)
+        return self._text
 
     def _skip(self, count: int) -> None:
         self._line += count_byte(memoryview(self._text)[:count], "\n")

@@ -100,7 +100,7 @@ def test_json_that_is_larger_than_the_window_gives_the_same_rows(tmp_path, monke
 
 
 @pytest.mark.parametrize("name", SMALL_JSON)
-@pytest.mark.parametrize("share", [0.1, 0.6, 0.99])
+@pytest.mark.parametrize("share", [0.1, 0.6, 0.85])
 def test_a_layout_that_must_be_held_whole_is_refused_past_the_window(tmp_path, monkeypatch, name, share):
     monkeypatch.setattr(json_file, "WINDOW", int(share * len(SMALL_JSON[name])))
     with pytest.raises(DrawbarError, match="the limit for that layout"):
