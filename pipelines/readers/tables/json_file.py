@@ -5,9 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ....models.errors import DrawbarError
 from ..encoding import Decoder, plain_lines
@@ -15,6 +13,7 @@ from .archives import Member
 from .delimited import count_byte
 from .elements import BATCH, CUT, DAMAGE, END, FIELDS, MAX_DEPTH, START, Event, Path, too_deep
 from .json_batches import JsonBatch, Shape, shape_of
+from .json_brackets import find_brackets, one_per_line
 from .json_values import events_of
 from .records import open_records
 from .sheet import Expectation, Sheet
@@ -62,38 +61,6 @@ def _events(memory: _Memory, member: Member, decoder: Decoder) -> Iterator[Event
             raise too_deep(member.place) from None
 
 
-class _Brackets(NamedTuple):
-    """Where the objects and lists directly within a container start and end, and where that container ends."""
-
-    starts: np.ndarray
-    ends: np.ndarray
-    close: int | None
-
-
-def _brackets(text: bytes) -> _Brackets:
-    unescaped = text.replace(b"\\\\", b"__").replace(b'\\"', b"__") if b"\\" in text else text
-    codes = np.frombuffer(unescaped, np.uint8)
-    as_curly = codes | 0x20  # [ becomes {, and ] becomes }
-    is_bracket = as_curly == ord("{")
-    is_bracket |= as_curly == ord("}")
-    places = np.flatnonzero(is_bracket)
-    places = places[_count_before(codes == ord('"'), places) % 2 == 0]
-    opens = as_curly[places] == ord("{")
-    depth = np.cumsum(np.where(opens, 1, -1))
-    count = int(np.argmax(depth < 0)) if (depth < 0).any() else len(places)
-    close = int(places[count]) if count < len(places) else None
-    places, opens, depth = places[:count], opens[:count], depth[:count]
-    return _Brackets(places[opens & (depth == 1)], places[depth == 0] + 1, close)
-
-
-def _count_before(marks: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """How many `marks` are true before each place. They are counted 64 at a time, for speed."""
-    bits = np.packbits(marks, bitorder="little")
-    words = np.pad(bits, (0, -len(bits) % 8)).view("<u8")
-    word, bit = places >> 6, (places & 63).astype(np.uint64)
-    return np.cumsum(np.bitwise_count(words), dtype=np.int64)[word] - np.bitwise_count(words[word] >> bit)
-
-
 def _whole_line(line: bytes) -> Any:
     """The object or list that the line is, or None."""
     try:
@@ -109,15 +76,6 @@ def _has_a_value_per_line(text: bytes) -> bool:
     if others and _whole_line(first) is not None:
         return True
     return len(others) == 2 and all(line.rstrip().endswith(b"}") and _whole_line(line) for line in others)
-
-
-def _one_per_line(run: bytes, brackets: _Brackets) -> bytes:
-    """The items of a list as JSON Lines. Anything unusual between them stays, and polars then declines them."""
-    lines = bytearray(run.replace(b"\n", b" ") if b"\n" in run else run)
-    codes, gaps = np.frombuffer(lines, np.uint8), brackets.ends[:-1]
-    codes[gaps[codes[gaps] == ord(",")]] = ord("\n")
-    before = run[: brackets.starts[0]] if len(brackets.starts) else b""
-    return bytes(memoryview(lines)[len(before) - len(before.lstrip(_BETWEEN_VALUES)) :])
 
 
 class _Splitter:
@@ -137,7 +95,7 @@ class _Splitter:
                 yield from self._run((), lines := text[:end], partial(self._lines, lines))
                 self._skip(end)
                 continue
-            starts, ends, _ = _brackets(text)
+            starts, ends, _ = find_brackets(text)
             spans = list(zip([0, *ends.tolist()], ends.tolist(), strict=False))
             if spans:
                 lines = (text[start:end].lstrip(_BETWEEN_VALUES).replace(b"\n", b" ") for start, end in spans)
@@ -191,7 +149,7 @@ class _Splitter:
         if opening == b"{":
             yield from [(START, path, {}), *self._memory.fields.get(offset, ())]
         while True:
-            starts, ends, close = brackets = _brackets(text := self._ahead())
+            starts, ends, close = brackets = find_brackets(text := self._ahead())
             has_large = close is None and not len(ends)
             if has_large and not len(starts):
                 self._check_start_of_value(opening, text)
@@ -205,7 +163,7 @@ class _Splitter:
                 yield from self._members(path, members, fields)
             elif not has_large:
                 bytes_without_rows += 0 if b"{" in run else len(run)
-                yield from self._run(path, _one_per_line(run, brackets), partial(self._items, path, run, self._line))
+                yield from self._run(path, one_per_line(run, brackets), partial(self._items, path, run, self._line))
             elif run.strip(_BETWEEN_VALUES):
                 self._parse(opening, run + b"null", self._line)
             if bytes_without_rows > WINDOW // 2:

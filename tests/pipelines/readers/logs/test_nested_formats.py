@@ -6,7 +6,7 @@ import json
 import pytest
 
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines.readers.tables import elements, json_batches, json_file, record_rows, records
+from drawbar.pipelines.readers.tables import elements, json_batches, json_brackets, json_file, record_rows, records
 from support.forms import HEADER, as_records, assert_clean, clean_rows, lines_of, read, reasons, write, xml_of
 
 ROWS = as_records()
@@ -84,6 +84,7 @@ def parser(request, monkeypatch):
     if request.param == "in batches":
         monkeypatch.setattr(json_batches, "SMALLEST_BYTES", 0)
         monkeypatch.setattr(json_batches, "_HEAD_BYTES", 300)
+        monkeypatch.setattr(json_brackets, "_STEP_BYTES", 256)
 
 
 @pytest.mark.parametrize("name", ALL)
