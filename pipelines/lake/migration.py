@@ -4,6 +4,7 @@ The results stay readable until the next processing replaces them, and that give
 """
 
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -104,7 +105,7 @@ def _changes(root: Path, manifest: Manifest, folder: Path) -> dict[str, Any]:
         written = {table: str(folder / part) for table, part in written.items()}
     return {
         "format": FORMAT,
-        "batches": {name: _with_current_savings(root, batch, folder) for name, batch in manifest.batches.items()},
+        "batches": {name: _upgraded(root, batch, folder) for name, batch in manifest.batches.items()},
         "next_file": manifest.next_file + len(others),
         "meter_readings": {readings: 0} if readings else {},
         "index": {table: part for table, part in manifest.index.items() if table != "chapters"} | written,
@@ -112,17 +113,33 @@ def _changes(root: Path, manifest: Manifest, folder: Path) -> dict[str, Any]:
     }
 
 
-def _with_current_savings(root: Path, batch: BatchParts, folder: Path) -> BatchParts:
+def _upgraded(root: Path, batch: BatchParts, folder: Path) -> BatchParts:
+    """A damaged part stays as it is, until it is computed again."""
+    parts = dict(batch.parts)
+    for table, schema, upgrade in (
+        (SAVINGS, SAVINGS_SCHEMA, _current_savings),
+        ("run_ends", RUN_ENDS, _with_timelines),
+    ):
+        with suppress(DamagedPartError):
+            rows = _stored(root, parts.get(table), schema)
+            if len(rows) and not (upgraded := upgrade(rows)).equals(rows):
+                part = write_part(folder, table, upgraded)
+                parts[table] = part if folder == root else str(folder / part)
+    return replace(batch, parts=parts)
+
+
+def _current_savings(rows: pl.DataFrame) -> pl.DataFrame:
     """Savings of format 1 have no attainable part, so their legs count as not compared until they are solved again."""
-    try:
-        rows = _stored(root, batch.parts.get(SAVINGS), SAVINGS_SCHEMA)
-    except DamagedPartError:
-        return batch
     if rows.filter(pl.col("reason").is_null(), pl.col("excess_share").is_null()).is_empty():
-        return batch
+        return rows
     legs = rows.select("run_id", "leg", "calibration_id", "energy_kwh", "fuel_l", pl.col("reason").fill_null(_UNSOLVED))
-    part = write_part(folder, SAVINGS, pl.concat([SAVINGS_SCHEMA.to_frame(), legs], how="diagonal"))
-    return replace(batch, parts=batch.parts | {SAVINGS: part if folder == root else str(folder / part)})
+    return pl.concat([SAVINGS_SCHEMA.to_frame(), legs], how="diagonal")
+
+
+def _with_timelines(ends: pl.DataFrame) -> pl.DataFrame:
+    """Each id was a timeline. The computed key is that id, then "@" and a time."""
+    logged_id = pl.col("run_key").str.replace("@[^@]*$", "")
+    return ends.with_columns(logged_id=logged_id, timeline="id " + logged_id, is_run=True, is_cut=False)
 
 
 def _stored(root: Path, part: str | None, schema: Any) -> pl.DataFrame:
