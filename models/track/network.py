@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .junctions import Junction, all_junctions
 from .line import Line
 from .path import joined, joined_geometry, laid_out
@@ -81,7 +79,7 @@ class Network(Mapping[str, Line]):
         for k, side in ((0, 1), (-1, 2)):
             line = self._lines[pieces[k][0]]
             whole[k][side] = line.start_m if (senses[k] > 0) == (side == 1) else line.end_m
-        main = int(np.argmax([abs(to_m - from_m) if each == name else -1 for each, from_m, to_m in pieces]))
+        main = max(range(len(pieces)), key=lambda k: (pieces[k][0] == name, abs(pieces[k][2] - pieces[k][1])))
         if not (in_order := senses[main] > 0):
             whole, main = [[each, to_m, from_m] for each, from_m, to_m in reversed(whole)], len(whole) - 1 - main
         return json.dumps([main, *whole], ensure_ascii=False), name, in_order

@@ -74,7 +74,8 @@ class OpenProject:
         """Read one of the project's lines.
 
         Args:
-            name: Its name in `lines/`. It may be left out if there is only one.
+            name: Its name in `lines/`, or the `path` of a run, which gives all its pieces as one line. It may be left
+                out if there is only one line.
 
         Returns:
             The line, in SI units, for `optimize`, `simulate` and `analyze`.
@@ -87,7 +88,31 @@ class OpenProject:
             'Mine'
         """
         files = self._files()
-        return files.line(_only("line", files.line_paths) if name is None else name)
+        return files.line(_only("line", files.lines()) if name is None else name)
+
+    def path(self, origin: str, destination: str) -> "Line":
+        """Find the shortest way between two stations, over any of the project's lines.
+
+        Args:
+            origin: The name of a station.
+            destination: The name of another.
+
+        Returns:
+            The way as one line, for `optimize` and `simulate` between these stations.
+
+        Raises:
+            DrawbarError: There is no such station, or a train cannot get there without reversing.
+
+        Example:
+            >>> open_project("railway").path("Mine", "Port").name
+            'ridge'
+        """
+        from ...models.driving.routing import find_way
+
+        way = find_way(self._files().lines(), origin, destination)
+        if way.reverses_at:
+            raise DrawbarError(f"A train to {destination} must reverse at {way.reverses_at}. Ask for the two parts.")
+        return way.line
 
     def train(self, name: str | None = None, temperature_c: float | None = None) -> "Train":
         """Get a train type with its active calibration, as the commands use it.
@@ -120,7 +145,7 @@ class OpenProject:
         return project_folder.open_project(self.root)
 
 
-def _only(kind: str, paths: Mapping[str, Path]) -> str:
+def _only(kind: str, paths: Mapping[str, object]) -> str:
     if len(paths) != 1:
         raise DrawbarError(f"Name the {kind}. The project has: {', '.join(paths) or 'none'}.")
     return next(iter(paths))
@@ -133,7 +158,7 @@ def open_project(folder: str | Path = ".") -> OpenProject:
         folder: The folder with `drawbar.toml`, `logs/`, `lines/` and `trains/`.
 
     Returns:
-        The project, with the methods `run`, `sql`, `line` and `train`.
+        The project, with the methods `run`, `sql`, `line`, `path` and `train`.
 
     Raises:
         DrawbarError: The folder is not a project, or its settings are wrong.

@@ -15,7 +15,9 @@ from ...models.errors import DrawbarError
 from .options import ProjectOption
 
 if TYPE_CHECKING:
+    from ...models.driving.journey import Journey
     from ...models.track.line import Line
+    from ...models.track.network import Network
     from ...models.vehicle.train import Train
     from ..readers.project import Project
     from ..views.studies.trip import Trip
@@ -41,7 +43,9 @@ def _option(name: str, metavar: str | None, text: str) -> Any:
 
 @dataclass(frozen=True)
 class LegOptions:
-    line: Annotated[str | None, _option("--line", "LINE", "A path, or a name in the project.")] = None
+    line: Annotated[
+        str | None, _option("--line", "LINE", "A path, or a name in the project. Default: the way from --from to --to.")
+    ] = None
     train: Annotated[
         str | None, _option("--train", "TRAIN", "A path, or a name in the project, which uses its active calibration.")
     ] = None
@@ -83,12 +87,13 @@ class LegOptions:
         from ..views.studies.trip import Trip
 
         project = self._project()
-        line, (train, train_type, calibration_id) = _line(project, self.line), _train(project, self.train)
         journey = None
         if self.journey is not None:
             from ..readers.journeys import read_journey
 
             journey = read_journey(self.journey)
+        line, journey = self._way(_lines(project, self.line), journey)
+        train, train_type, calibration_id = _train(project, self.train)
         leg = build_leg(
             line,
             train_at(train, self.temperature_c),
@@ -107,6 +112,29 @@ class LegOptions:
         )
         unit_price, currency = _price(project, train, train_type)
         return Trip(leg, unit_price, currency, calibration_id, journey.clock_s if journey else None)
+
+    def _way(self, lines: "Network", journey: "Journey | None") -> "tuple[Line, Journey | None]":
+        """The only line, or the way between the leg's ends. A way on which the train reverses has a stop there."""
+        from ...models.driving.journey import Journey, TimingPoint
+        from ...models.driving.routing import find_way
+
+        stations = {station.name for line in lines.values() for station in line.stations}
+        named = [point.place for point in journey.points if point.place in stations] if journey else []
+        origin, destination = (named[0], named[-1]) if len(named) > 1 else (self.origin, self.destination)
+        if len(lines) == 1 or (self.line and not stations.issuperset({origin, destination})):
+            return next(iter(lines.values())), journey
+        if not (isinstance(origin, str) and isinstance(destination, str)):
+            raise DrawbarError(
+                f"Name two stations with --from and --to, or say which line with --line: {', '.join(lines)}."
+            )
+        way = find_way(lines, origin, destination)
+        log.info("Using %s%s.", way.line.name, f", with a stop at {way.reverses_at} to reverse" * bool(way.reverses_at))
+        if way.reverses_at and journey is None:
+            stops = (origin, way.reverses_at, destination)
+            journey = Journey(tuple(TimingPoint(each, max_speed_ms=0.0) for each in stops))
+        elif journey and way.reverses_at and not any(p.is_stop and p.place == way.reverses_at for p in journey.points):
+            raise DrawbarError(f"The train must reverse at {way.reverses_at}. Add a stop there to the journey.")
+        return way.line, journey
 
     def _project(self) -> "Project | None":
         """The project; the working folder need not be one."""
@@ -149,11 +177,18 @@ def _name_in(project: "Project | None", kind: str, text: str | None) -> str | No
     return None
 
 
-def _line(project: "Project | None", text: str | None) -> "Line":
-    from ..readers.lines import read_line
+def _lines(project: "Project | None", text: str | None) -> "Network":
+    """The line that `text` names; else all lines of the project, or of the feed at that path."""
+    from ...models.track.network import Network
+    from ..readers.lines import read_lines
 
-    name = _name_in(project, "line", text)
-    return project.line(name) if project and name is not None else read_line(Path(text or ""))
+    if project and project.line_paths and text is None:
+        return project.lines()
+    of_a_feed = project and text and text.partition("/")[0] in project.line_paths and text in project.lines()
+    if project and (name := text if of_a_feed else _name_in(project, "line", text)) is not None:
+        return Network(project.lines_in(name) if name in project.line_paths else {name: project.line(name)})
+    _name_in(project, "line", text)  # refuses a name without a project
+    return Network(read_lines(Path(text or "")))
 
 
 def _train(project: "Project | None", text: str | None) -> "tuple[Train, str | None, int | None]":

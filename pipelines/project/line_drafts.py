@@ -4,6 +4,7 @@ Each new file or folder is first written as a hidden draft beside its place, whi
 not complete. Deleting the marker commits them. Whoever next looks at the lines puts committed drafts in place.
 """
 
+import hashlib
 import os
 import shutil
 from collections.abc import Mapping
@@ -15,6 +16,11 @@ from ...models.errors import DrawbarError
 LEARNED_FILE = "learned.toml"
 _MARKER = ".learning"
 _DRAFTS = ".*.new"
+
+
+def checksum(content: bytes) -> str:
+    """Of a learned table, to show an edit. It is the same with either line ending, which version control may change."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _draft(path: Path) -> Path:
@@ -31,7 +37,7 @@ def write_together(lines: Path, folders: Mapping[Path, Mapping[str, bytes]]) -> 
         lines.mkdir(exist_ok=True)
         finish_drafts(lines)
         (lines / _MARKER).touch()
-        for old in [*lines.glob(_DRAFTS), *lines.glob(f"[!.]*/{_DRAFTS}")]:
+        for old in list(lines.rglob(_DRAFTS)):
             shutil.rmtree(old) if old.is_dir() else old.unlink()
         for folder, files in folders.items():
             if is_new := not folder.exists():
@@ -51,9 +57,10 @@ def write_together(lines: Path, folders: Mapping[Path, Mapping[str, bytes]]) -> 
 def finish_drafts(lines: Path) -> None:
     """Put the committed drafts in place. Several processes may do so at once."""
     # Drafts that were there before the marker was found to be absent are committed ones.
-    folders = [draft for draft in lines.glob(_DRAFTS) if draft.is_dir()]
-    records = list(lines.glob(f"[!.]*/{_draft(Path(LEARNED_FILE))}"))
-    drafts = [draft for record in records for draft in record.parent.glob(_DRAFTS) if draft != record]
+    found = list(lines.rglob(_DRAFTS))
+    folders = [draft for draft in found if draft.is_dir()]
+    records = [draft for draft in found if _target(draft).name == LEARNED_FILE]
+    drafts = [each for record in records for each in record.parent.glob(_DRAFTS) if each != record and each.is_file()]
     if not (folders or records) or (lines / _MARKER).exists():
         return
     try:

@@ -1,6 +1,7 @@
 """Reads a project folder: its settings, and its lines and trains by name."""
 
 import difflib
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -23,17 +24,21 @@ _PARTS = (SETTINGS_FILE, LOGS, "lines", "trains", "warehouse")
 class Project(ProjectFolder):
     """Each line and train is read when first asked for, and once."""
 
-    _lines: dict[str, "Line"] = field(default_factory=dict, repr=False, compare=False)
+    _lines: dict[str, dict[str, "Line"]] = field(default_factory=dict, repr=False, compare=False)
     _trains: dict[str, "Train"] = field(default_factory=dict, repr=False, compare=False)
 
     def line(self, name: str) -> "Line":
         """A line by its name, or a path by its key, as the column `path` of a run has it."""
-        from .lines import read_line
+        if name in self.line_paths:
+            return self.lines_in(name)[name]
+        return self.lines()[name if name in self.lines() else self._find("line", name, self.lines())]
 
-        if name not in self.line_paths and name in self.lines():
-            return self.lines()[name]
+    def lines_in(self, name: str) -> dict[str, "Line"]:
+        """The lines in one entry of lines/: several if it is a feed with branches."""
+        from .lines import read_lines
+
         if name not in self._lines:
-            self._lines[name] = read_line(self._find("line", name, self.line_paths))
+            self._lines[name] = read_lines(self.line_paths[name], name)
         return self._lines[name]
 
     def train(self, name: str) -> "Train":
@@ -41,7 +46,7 @@ class Project(ProjectFolder):
         from .trains import read_train
 
         if name not in self._trains:
-            self._trains[name] = read_train(self._find("train", name, self.train_paths))
+            self._trains[name] = read_train(self.train_paths[self._find("train", name, self.train_paths)])
         return self._trains[name]
 
     def lines(self) -> "Network":
@@ -52,16 +57,16 @@ class Project(ProjectFolder):
         from ...models.track.network import Network
         from .lines.junctions import read_junctions
 
-        lines = {name: self.line(name) for name in self.line_paths}
+        lines = {name: line for entry in self.line_paths for name, line in self.lines_in(entry).items()}
         return Network(lines, read_junctions(self.junctions_path, lines) if self.junctions_path.is_file() else ())
 
     def trains(self) -> dict[str, "Train"]:
         return {name: self.train(name) for name in self.train_paths}
 
-    def _find(self, kind: str, name: str, paths: dict[str, Path]) -> Path:
+    def _find(self, kind: str, name: str, paths: Collection[str]) -> str:
         if name in paths:
-            return paths[name]
-        nearest = difflib.get_close_matches(name, paths, n=1)
+            return name
+        nearest = difflib.get_close_matches(name, list(paths), n=1)
         hint = f'Did you mean "{nearest[0]}"?' if nearest else f"It has: {', '.join(paths) or 'none'}."
         raise DrawbarError(f'{self.root / f"{kind}s"} has no {kind} named "{name}". {hint}')
 

@@ -67,10 +67,10 @@ class TrackFinder:
             return track
         self._rejected, self.depots_m = rejected, depots_m
         parts = self._free_parts()[0] if self.tracks else self.fixes
-        on_it = distance_from([earlier], parts.points) < OFF_TRACK_M
-        if not np.any(on_it & (distance_from(self.tracks, parts.points) > OFF_TRACK_M)):
+        distance_m = distance_from([earlier], parts.points)
+        if not np.any((distance_m < OFF_TRACK_M) & (distance_from(self.tracks, parts.points) > OFF_TRACK_M)):
             return None
-        parts = parts.take(on_it | (distance_from(later, parts.points) > OFF_TRACK_M))
+        parts = parts.take(distance_from(later, parts.points) >= np.minimum(distance_m, OFF_TRACK_M))
         found = own_parts(fit_track(parts, Polyline.through(earlier.points)), self.tracks, OFF_TRACK_M)
         return finished_track(max(found, key=lambda each: each.length_m), parts) if found else None
 

@@ -31,6 +31,7 @@ class Survey:
     speeds: SpeedGrid
     stations: pl.DataFrame
     limits: LearnedLimits | None
+    has_junction: bool
     gradients: LearnedGradients | None = None
     disagreeing: list[str] = field(default_factory=list)  # the sources of gradients that were left out
     motion_resistances: dict[str, MotionResistance] = field(default_factory=dict)  # by train type
@@ -58,13 +59,13 @@ def survey_line(
     found = stations.find_stations(ends, located.spans, length_m)
     coarse = located.runs.filter(pl.col("flags").str.contains("coarse"))  # their rows miss the peaks of speed
     speeds = speed_grid(located.samples.join(coarse, on="number", how="anti", maintain_order="left"), edges_m)
+    stops_m = found["position_m"].to_numpy()
     survey = Survey(
         located,
         speeds,
         found.with_columns(in_both_halves=stations.in_both_halves(ends, located.spans, found, length_m)),
-        learn_limits(_without_turning_runs(speeds, junctions_m), found["position_m"].to_numpy(), length_m)
-        if "limits" in wanted
-        else None,
+        learn_limits(_faster_route(speeds, junctions_m), stops_m, length_m) if "limits" in wanted else None,
+        has_junction=len(junctions_m) > 0,
     )
     if "gradients" not in wanted:
         return survey
@@ -94,15 +95,18 @@ def _cut_at(junctions_m: Floats) -> pl.Expr:
     return pl.any_horizontal(False, *near) & (pl.col("speed_kmh") >= stations.AT_REST_KMH)
 
 
-def _without_turning_runs(grid: SpeedGrid, junctions_m: Floats) -> SpeedGrid:
-    """Near a junction, only the runs that stay on the line show its limits, if there are enough of them."""
-    speeds, seen = grid.speed_kmh.copy(), ~np.isnan(grid.speed_kmh)
+def _faster_route(grid: SpeedGrid, junctions_m: Floats) -> SpeedGrid:
+    """Near a junction, the runs of the faster route show the limit. The others slow down for their switch."""
+    speeds = grid.speed_kmh.copy()
     for junction_m in junctions_m:
         away_m = grid.middles_m - junction_m
-        near = np.abs(away_m) < TURNING_M
-        stays = np.all([seen[:, near & (side * away_m > AT_JUNCTION_M)].any(axis=1) for side in (1, -1)], axis=0)
-        if stays.sum() >= FEWEST_RUNS:
-            speeds[np.ix_(~stays, near)] = np.nan
+        sides = [(side * away_m > 0) & (np.abs(away_m) < TURNING_M) for side in (1, -1)]
+        passes = [~np.isnan(grid.speed_kmh[:, near & (np.abs(away_m) > AT_JUNCTION_M)]).all(axis=1) for near in sides]
+        for near, here, there in zip(sides, passes, passes[::-1], strict=True):
+            routes = here & there, here & ~there
+            if min(each.sum() for each in routes) >= FEWEST_RUNS:
+                slower = min(routes, key=lambda each: np.nanmean(grid.speed_kmh[np.ix_(each, near)]))
+                speeds[np.ix_(slower, near)] = np.nan
     return replace(grid, speed_kmh=speeds)
 
 

@@ -206,7 +206,7 @@ def _add_stations(
     found = found.with_columns(name=pl.Series(names, dtype=pl.String))
     if places:
         found = _listed_or_regular(learned, found)
-    if len(found) < 2:
+    if len(found) < (1 if survey.has_junction else 2):  # a branch may have only its terminus
         learned.missing["stations"] = "It needs two or more places where several runs stop, start or end."
         return
     rows = found.select(

@@ -17,8 +17,9 @@ from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, changes, span_of
 from .best_chains import best_chains
 
-# Probes are at least this far apart in time, and mostly in distance. A junction is passed between two.
-PROBE_S, PROBE_M = 10.0, 100.0
+# There is a probe at each end of a run and at this interval, if the train has moved about this far. Tracks that part
+# stay apart for longer.
+PROBE_S, PROBE_M = 30.0, 100.0
 SEGMENT_M = 150.0  # a chord this long is within 10 m of a tight curve
 REACH_M = 300.0  # a poor receiver drifts this far from the track
 # Half of the gain halves at each of these distances from the probe: the errors of a good receiver and of a poor one.
@@ -35,14 +36,15 @@ class TrackIndex:
     tree: Any
     position_m: Floats
     tangents: Floats
-    bounds: Indices  # of each line of the network
+    line: Indices  # its number in the network
 
     @classmethod
     def of(cls, network: Network) -> Self:
         none = np.empty((0, 3)), np.empty(0), np.empty((0, 3))
         parts = [Polyline.of(line.geometry).segments(SEGMENT_M) if line.geometry else none for line in network.values()]
         middles, positions, tangents = (np.concatenate(each) for each in zip(*parts, strict=True))
-        return cls(network, tree_of(middles), positions, tangents, np.cumsum([0, *(len(each[1]) for each in parts)]))
+        lines = np.repeat(np.arange(len(parts)), [len(each[1]) for each in parts])
+        return cls(network, tree_of(middles), positions, tangents, lines)
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,9 @@ def match_fixes(
     index: TrackIndex, fixes: Indices, degrees: tuple[Floats, Floats], time: Floats, bounds: Indices, allowed: Mask
 ) -> Match:
     """`fixes` are the rows to use. `allowed` has a row for each span, which says on which lines it may be."""
-    span = span_of(fixes, bounds)
-    at_end = changes(span) | np.roll(changes(span), -1)
-    rows = fixes[changes(time[fixes] // PROBE_S) | at_end]
+    chosen, first = changes((time[fixes] * (1 / PROBE_S)).astype(np.int32)), np.searchsorted(fixes, bounds)
+    chosen[first[first < len(fixes)]] = chosen[first - 1] = True
+    rows = fixes[chosen]
     points, span = cartesian(degrees[0][rows], degrees[1][rows]), span_of(rows, bounds)
     cell = points // PROBE_M @ np.array([1.0, 1e3, 1e6])
     moved = changes(cell) | changes(span)
@@ -75,7 +77,7 @@ def match_fixes(
     step_m = np.minimum(step_m, np.minimum(FASTEST_MS * np.diff(time[rows], prepend=0.0), LONGEST_STEP_M))
     step_m[changes(span)] = PROBE_M
     gain = step_m[probe] * np.mean(1 / (1 + (across_m / HALF_GAIN_M) ** 2), axis=0)
-    chosen = best_chains(
+    states = best_chains(
         np.searchsorted(span[probe], np.arange(len(bounds))),
         probe,
         node,
@@ -85,15 +87,15 @@ def match_fixes(
         graph.line_numbers,
         *graph.distances,
     )
-    return Match(rows[probe[chosen // 2]], node[chosen // 2] + chosen % 2, position_m[chosen // 2])
+    return Match(rows[probe[states // 2]], node[states // 2] + states % 2, position_m[states // 2])
 
 
 def _candidates(index: TrackIndex, points: Floats) -> tuple[Indices, Indices, Floats, Floats]:
     """The probe, the line, the position and the distance of each place at which a track comes nearest to a probe."""
     pairs = tree_of(points).sparse_distance_matrix(index.tree, REACH_M, output_type="ndarray")
-    pairs = pairs[np.argsort(pairs["i"] * len(index.position_m) + pairs["j"])]
-    probe, segment, distance = pairs["i"], pairs["j"], pairs["v"]
-    line = span_of(segment, index.bounds)
+    order = np.argsort(pairs["i"] * len(index.line) + pairs["j"])
+    probe, segment, distance = (pairs[name][order] for name in "ijv")
+    line = index.line[segment]
     follows = ~(changes(probe) | changes(line)) & (np.diff(segment, prepend=-2) == 1)
     further = np.diff(distance, prepend=0.0) >= 0
     nearest = np.flatnonzero(~(follows & further) & ~np.roll(follows & ~further, -1))

@@ -194,10 +194,10 @@ def _snapped(
 ) -> tuple[Floats, Floats]:
     """The position of each fix on its run's line, and its distance from the track, as `Polyline.project` gives them."""
     snapped, aside_m = np.full(len(latitude), np.nan), np.full(len(latitude), np.inf)
-    for each, spans in by_line_and_train(pairings, pairing):
-        if each.line and each.line.geometry:
-            chosen = rows_of(spans, bounds)[0]
-            chosen = chosen[~np.isnan(latitude[chosen])]
+    given = np.flatnonzero(~np.isnan(latitude))
+    own = np.searchsorted(given, bounds)
+    for each, spans in by_line_and_train(pairings, pairing) if len(given) else ():
+        if each.line and each.line.geometry and len(chosen := given[rows_of(spans, own)[0]]):
             points, near = cartesian(latitude[chosen], longitude[chosen]), None if near_m is None else near_m[chosen]
             snapped[chosen], aside_m[chosen] = Polyline.of(each.line.geometry).project(points, within_m, near)
     return snapped, aside_m

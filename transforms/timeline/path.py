@@ -15,6 +15,7 @@ from ..arrays.spans import Indices, Mask, any_in, each_row
 from ..clean.line_and_train import LineAndTrain
 from ..clean.rows import Rows
 from ..clean.speeds import integrate, magnitudes
+from ..locate.chainage import LARGE_JUMP_M
 from ..locate.places import read_places
 
 # Rows within this distance of a place's first row are at that place. It also exceeds this multiple of the noise.
@@ -99,7 +100,7 @@ def follow_path(rows: Rows, reversal_m: float) -> Path:
     places = places[: own[-1]]
     _measure_steps(own, time, speed, radius_m, logged.fixes, places)
     turns = np.zeros(len(places), dtype=np.bool_)
-    _find_turns(own, places, np.maximum(reversal_m - radius_m, REVERSAL_RADII * radius_m), turns)
+    _find_turns(own, places, np.maximum(reversal_m - radius_m, REVERSAL_RADII * radius_m), logged.fixes, turns)
     return Path(own, places, turns)
 
 
@@ -198,7 +199,7 @@ def _measure_steps(own: Indices, time: Floats, speed: Floats, radius_m: Floats, 
 
 
 @kernel
-def _find_turns(own: Indices, places: Any, least_back_m: Floats, turns: Mask) -> None:
+def _find_turns(own: Indices, places: Any, least_back_m: Floats, fixes: Mask, turns: Mask) -> None:
     """Mark the standstill at each turn. A turn begins at the first place that lies on the earlier path, facing back."""
     for span in range(len(own) - 1):
         since = newest = own[span]  # the steps after `since` can be retraced, and those up to `newest` may face back
@@ -222,9 +223,21 @@ def _find_turns(own: Indices, places: Any, least_back_m: Floats, turns: Mask) ->
             back_m = _length(place.east - places[furthest].east, place.north - places[furthest].north)
             if seen and back_m >= least_back_m[span]:
                 best = _longest_standstill(places, since, own[span + 1], met, furthest)
+                if not fixes[span] and abs(_jumped_at_speed(places, met, i)) > LARGE_JUMP_M:
+                    best = -1  # the same chainage on another line
                 if best >= 0 and not _leaps_on(places, places[met], i, own[span + 1]):
                     turns[best] = True
                 since, count = max(furthest, best), 0
+
+
+@inner
+def _jumped_at_speed(places: Any, first: int, last: int) -> float:
+    """The sum of the jumps of the chainage between two places, without those at a standstill."""
+    total = 0.0
+    for k in range(first + 1, last + 1):
+        if places[k].step_m == 0 and places[k].standstill_s + places[k - 1].standstill_s == 0:
+            total += places[k].east - places[k - 1].east
+    return total
 
 
 @inner

@@ -24,6 +24,17 @@ def read_line(path: str | Path) -> Line:
         >>> [station.name for station in line.stations][0], line.end_m
         ('Mine', 62000.0)
     """
+    line, *branches = read_lines(path).values()
+    if branches:
+        raise DrawbarError(
+            f"{path}: this feed has branches, so it is a network and not one line. Put it in a project's lines/, and "
+            "use the project's `line` or `path`."
+        )
+    return line
+
+
+def read_lines(path: str | Path, name: str | None = None) -> dict[str, Line]:
+    """The line as `read_line` reads it, by its `name`. Each branch of a GTFS feed follows, as `NAME/BRANCH`."""
     path = Path(path)
     if not path.exists():
         raise DrawbarError(f"{path}: no such folder or file. Check the path.")
@@ -31,11 +42,15 @@ def read_line(path: str | Path) -> Line:
     if ending == ".json":
         from ..ttobench import read_track
 
-        return read_track(path)
-    if ending in (".yaml", ".yml"):
+        line = read_track(path)
+    elif ending in (".yaml", ".yml"):
         from ..railtoolkit import read_path
 
-        return read_path(path)
-    from .assembly import assemble
+        line = read_path(path)
+    else:
+        from .assembly import assemble
 
-    return assemble(path)
+        line, branches = assemble(path)
+        trunk = name or line.name
+        return {trunk: line} | {f"{trunk}/{each.name}": assemble(path / each.name, each)[0] for each in branches}
+    return {name or line.name: line}

@@ -12,7 +12,7 @@ from ....models.errors import DrawbarError
 from ....models.track.geodesy import distance_m
 from ....models.track.line import Geometry, Line, Station, Tunnel
 from ....models.units import PERCENT, Floats
-from ...project.line_drafts import LEARNED_FILE
+from ...project.line_drafts import LEARNED_FILE, checksum
 from ..documents import read_toml
 from ..tables import measures
 from ..tables.archives import stem
@@ -20,9 +20,10 @@ from ..tables.numbers import Measure
 from . import gtfs, header_words
 from .chainage import SAME_M, Chainage, km, read_breaks
 from .columns import Columns
+from .feed_lines import Chainages, FeedLine, feed_lines
 from .geojson_features import Features
 from .geojson_track import has_chainage, track_with_chainage, track_without_chainage
-from .geometry import read_geometry
+from .geometry import from_the_start, read_geometry
 from .gradients import read_gradient_sigma, read_gradients
 from .intervals import Intervals, as_exceptions, as_gradients, as_limits
 from .limits import read_limits
@@ -41,10 +42,13 @@ _AREA = Measure({"m2": 1.0}, least=5, most=500)
 log = logging.getLogger(__name__)
 
 
-def assemble(path: Path) -> Line:
-    """The line in a folder, a workbook, an archive, or a GeoJSON file alone."""
-    geojson = find_geojson(path)
-    tables = find_tables(path, geojson)
+def assemble(path: Path, branch: FeedLine | None = None) -> tuple[Line, list[FeedLine]]:
+    """The line in a folder, a workbook, an archive or a GeoJSON file, and the branches of a feed in it.
+
+    A `branch` of a feed has its track and its stations from there, and `path` need not exist.
+    """
+    geojson, record = find_geojson(path), _learned_record(path)
+    tables, feed = find_tables(path, geojson)
     unit = Columns(tables["stations"]).unit(header_words.POSITION) if "stations" in tables else None
     # One table may serve as several kinds, and then has one record of the columns that were read.
     every_table = (*tables.values(), *(features.sections for features in geojson))
@@ -60,12 +64,23 @@ def assemble(path: Path) -> Line:
     by_coordinates = "stations" in found and has_coordinates_only(found["stations"])
     stations = stations_by_chainage(found["stations"], chainage) if "stations" in found and not by_coordinates else ()
     ends += _station_ends(path, ends, stations, bounding)
-    geometry = _geometry(
-        found.get("geometry"), tracks, chainage, (min(ends), max(ends)) if len(set(ends)) > 1 else None
+    extent = (min(ends), max(ends)) if len(set(ends)) > 1 else None
+    geometry = _geometry(found.get("geometry"), tracks, chainage, extent)
+    # One limit for the whole line is the same either way round.
+    varied = (
+        {kind for kind, table in tables.items() if len(table) > (kind == "limits")} - {"stations"} - set(record.tables)
     )
+    known = Chainages(stations, record.start, bool(varied or (stations and "stations" not in record.tables)))
+    fed, *branches = (
+        [branch] if branch else [FeedLine(stations=feed.stops)] if geometry else feed_lines(path, feed, known)
+    )
+    if fed.points is not None and not geometry:
+        geometry = from_the_start(f"{path}: the shape", fed.points, extent)
+    if in_feed := fed.stations is not None and "stations" not in found:
+        found["stations"], by_coordinates = Columns(fed.stations), True
     ends += geometry.position_m[[0, -1]].tolist() if geometry and len(set(ends)) < 2 else []
     if by_coordinates:
-        stations = stations_by_coordinates(found["stations"], geometry)
+        stations = stations_by_coordinates(found["stations"], geometry, in_feed and fed.in_order)
         ends += _station_ends(path, ends, stations, bounding)
     if len(set(ends)) < 2:
         raise DrawbarError(
@@ -73,7 +88,7 @@ def assemble(path: Path) -> Line:
             "Add gradients.csv (from_km, to_km, gradient_permille) and limits.csv (from_km, to_km, limit_kmh)."
         )
 
-    name = path.resolve().name if path.is_dir() else stem(path)
+    name = path.resolve().name if path.is_dir() or branch else stem(path)
     line = Line(name, float(min(ends)), float(max(ends)), stations=stations, breaks=chainage.breaks, geometry=geometry)
     if gradients:
         sigma = read_gradient_sigma(found["gradients"], gradients)
@@ -88,9 +103,12 @@ def assemble(path: Path) -> Line:
     line = _with_features(_closed(line), found, chainage)
     for each in columns.values():
         _warn_of_unused(each)
-    learned = _learned_tables(path) & found.keys()
+    learned = frozenset(record.tables) & tables.keys()
+    # Limits that the user has put in the place of learned ones are legal limits.
+    if "limits" in learned and not _is_as_learned(path / "limits.csv", record.tables["limits"]):
+        learned -= {"limits"}
     # Learned gradients have a σ, so a table without one is the user's own.
-    return replace(line, learned=learned if line.gradient_sigma else learned - {"gradients"})
+    return replace(line, learned=learned if line.gradient_sigma else learned - {"gradients"}), branches
 
 
 def _warn_of_unused(columns: Columns) -> None:
@@ -101,14 +119,19 @@ def _warn_of_unused(columns: Columns) -> None:
         log.warning("%s: these columns are not used: %s.", columns.table.place, shown)
 
 
-def _learned_tables(path: Path) -> frozenset[str]:
-    """The tables that `drawbar learn-line` wrote, as it lists them."""
-    record = path / LEARNED_FILE
-    return frozenset(read_toml(record, _LearnedFile).tables if record.is_file() else ())
-
-
 class _LearnedFile(BaseModel):
-    tables: dict[str, Any] = {}
+    tables: dict[str, dict[str, Any]] = {}
+    start: tuple[float, float] | None = None
+
+
+def _learned_record(path: Path) -> _LearnedFile:
+    """What `drawbar learn-line` recorded of the tables that it wrote."""
+    record = path / LEARNED_FILE
+    return read_toml(record, _LearnedFile) if record.is_file() else _LearnedFile()
+
+
+def _is_as_learned(file: Path, entry: dict[str, Any]) -> bool:
+    return file.is_file() and checksum(file.read_bytes()) == entry.get("sha256")
 
 
 def _closed(line: Line) -> Line:

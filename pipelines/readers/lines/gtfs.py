@@ -1,53 +1,106 @@
-"""The stops and the shape of a GTFS feed, as a line's tables of stations and geometry."""
+"""The rail services of a GTFS feed: their stops by station, their shapes, and which stops each shape serves."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from ....models.errors import DrawbarError
-from ....models.track.geodesy import cartesian, distance_m
-from ....models.track.polyline import Polyline
+from ....models.units import Floats
 from ..tables import Table
 from ..tables.files import Tab
 from ..tables.table import load_table
+from .columns import Columns
+from .geometry import read_points
 
 FILES = (
     *("agency", "stops", "routes", "trips", "stop_times", "calendar", "calendar_dates", "shapes", "frequencies"),
     *("transfers", "feed_info", "fare_attributes", "fare_rules", "pathways", "levels", "translations", "attributions"),
 )
-# Another shape of the same line, such as the way back, stays this near to the longest.
-SAME_TRACK_M = 100.0
-_POINTS_COMPARED = 50
-_IDS_SHOWN = 8
+# The values of route_type for tram, metro, rail, cable tram, funicular and monorail, and the extended ones for them.
+RAIL_TYPES = [str(each) for each in (0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400)]
 
 
 def is_feed_table(table: Table) -> bool:
     return table.find("stop_lat", "shape_pt_lat") is not None
 
 
-def feed_tables(tabs: dict[str, Tab]) -> dict[str, Table]:
-    """By kind, from a feed's files by name. With trips and stop times, only the stops on the shapes are kept."""
-    tables = {}
-    if "stops" in tabs:
-        tables["stations"] = feed_stops(load_table(tabs["stops"].load()))
-    if "shapes" in tabs:
-        shapes = load_table(tabs["shapes"].load())
-        tables["geometry"] = _longest_shape(shapes)
-        if {"stops", "trips", "stop_times"} <= tabs.keys():
-            trips, calls = (load_table(tabs[name].load()) for name in ("trips", "stop_times"))
-            if trips.find("shape_id"):
-                on_shapes = _ids(trips, "trip_id").filter(_among(trips, "shape_id", _ids(shapes, "shape_id")))
-                served = _ids(calls, "stop_id").filter(_among(calls, "trip_id", on_shapes))
-                tables["stations"] = _only(tables["stations"], _among(tables["stations"], "stop_id", served))
-    return tables
+@dataclass(frozen=True)
+class Feed:
+    """Any of its files may be missing. Without trips and stop times, every stop and every shape counts."""
+
+    tabs: Mapping[str, Tab]
+
+    def _table(self, name: str) -> Table:
+        return load_table(self.tabs[name].load())
+
+    @cached_property
+    def _trips(self) -> pl.DataFrame | None:
+        """The `trip` and the `shape` of the rail services; of all services, if the feed has no rail route."""
+        if "trips" not in self.tabs:
+            return None
+        trips = self._table("trips")
+        found = pl.DataFrame({"trip": _ids(trips, "trip_id")}).with_columns(shape=_optional_ids(trips, "shape_id"))
+        if "routes" in self.tabs and (routes := self._table("routes")).find("route_type"):
+            rail = _ids(routes, "route_id").filter(_ids(routes, "route_type").is_in(RAIL_TYPES))
+            found = found.filter(_among(trips, "route_id", rail)) if len(rail) else found
+        return found
+
+    @cached_property
+    def calls(self) -> pl.DataFrame | None:
+        """The `trip`, the `shape` and the `stop` of each call, in the order of travel."""
+        if self._trips is None or "stop_times" not in self.tabs:
+            return None
+        table = self._table("stop_times")
+        calls = pl.DataFrame({"trip": _ids(table, "trip_id"), "stop": _ids(table, "stop_id")})
+        calls = calls.with_columns(order=_optional_ids(table, "stop_sequence").cast(pl.Float64, strict=False))
+        calls = calls.join(self._trips, on="trip", maintain_order="left").sort("trip", "order", maintain_order=True)
+        on_shapes = calls.filter(pl.col("shape").is_in(list(self.shapes)))
+        return on_shapes if len(on_shapes) else calls
+
+    @cached_property
+    def stops(self) -> Table | None:
+        """The places at which trains stop. A platform has the name of its station."""
+        if "stops" not in self.tabs:
+            return None
+        stops = self._table("stops")
+        if stops.find("parent_station") and (header := stops.find("stop_name")):
+            names, parents = stops.column(header), _ids(stops, "parent_station")
+            own = dict(zip(_ids(stops, "stop_id"), names, strict=True))
+            named = pl.Series([own.get(each) if each else None for each in parents], dtype=names.dtype).fill_null(names)
+            stops = replace(stops, cells=stops.cells.with_columns(named.alias(names.name)))
+        if self.calls is not None and len(self.calls):
+            return rows_of(stops, _among(stops, "stop_id", self.calls["stop"]).arg_true())
+        kind = _optional_ids(stops, "location_type").fill_null("")  # without entrances and other nodes
+        return rows_of(stops, kind.is_in(["", "0", "1"]).arg_true())
+
+    def stop_rows(self, ids: pl.Series) -> list[int]:
+        """The rows of `stops` that have these ids."""
+        row_of = {each: row for row, each in enumerate(_ids(self.stops, "stop_id"))} if self.stops else {}
+        return [row_of[each] for each in ids if each in row_of]
+
+    @cached_property
+    def shapes(self) -> dict[str, Floats]:
+        """Rows of longitude and latitude, in order, by the id of each shape."""
+        if "shapes" not in self.tabs:
+            return {}
+        table = self._table("shapes")
+        points, order = read_points(Columns(table)), table.numbers(_header(table, "shape_pt_sequence"))
+        rows = pl.DataFrame({"shape": _ids(table, "shape_id").fill_null(""), "order": order}).with_row_index()
+        by_id = rows.sort("shape", "order").group_by("shape", maintain_order=True).agg("index").rows()
+        shapes = {name: points[own] for name, own in by_id if np.ptp(points[own], axis=0).any()}
+        if not shapes:
+            raise DrawbarError(f"{table.place}: needs at least two points of the track. Add them, or delete it.")
+        if self._trips is None or "routes" not in self.tabs:
+            return shapes
+        used = set(self._trips["shape"])
+        return {name: each for name, each in shapes.items() if name in used} or shapes
 
 
-def feed_stops(stops: Table) -> Table:
-    """Platforms and stations, without entrances and other nodes."""
-    if not stops.find("location_type"):
-        return stops
-    return _only(stops, _ids(stops, "location_type").fill_null("").is_in(["", "0", "1"]))
+def rows_of(table: Table, rows: pl.Series | list[int]) -> Table:
+    return replace(table, cells=table.cells[rows] if len(rows) else table.cells.clear())
 
 
 def _header(table: Table, name: str) -> str:
@@ -61,32 +114,9 @@ def _ids(table: Table, name: str) -> pl.Series:
     return table.column(_header(table, name)).cast(pl.String).str.strip_chars()
 
 
+def _optional_ids(table: Table, name: str) -> pl.Series:
+    return _ids(table, name) if table.find(name) else pl.repeat(None, len(table), dtype=pl.String, eager=True)
+
+
 def _among(table: Table, name: str, ids: pl.Series) -> pl.Series:
     return _ids(table, name).is_in(ids.unique().implode()).fill_null(False)
-
-
-def _only(table: Table, rows: pl.Series) -> Table:
-    return replace(table, cells=table.cells.filter(rows))
-
-
-def _longest_shape(shapes: Table) -> Table:
-    """Its points in order. Every other shape must follow the same track."""
-    numbers = {name: shapes.numbers(_header(shapes, f"shape_pt_{name}")) for name in ("lon", "lat", "sequence")}
-    points = pl.DataFrame({"shape": _ids(shapes, "shape_id"), **numbers}).with_row_index().sort("shape", "sequence")
-    by_id = {name: rows for (name,), rows in points.partition_by("shape", as_dict=True).items()}
-    tracks = {name: rows.select("lon", "lat").to_numpy() for name, rows in by_id.items() if len(rows) > 1}
-    if not tracks or not all(np.isfinite(track).all() for track in tracks.values()):
-        return shapes  # refused as a geometry, with its row
-    longest = max(tracks, key=lambda name: round(distance_m(tracks[name][:-1], tracks[name][1:]).sum()))
-    for name, track in tracks.items():
-        some = track[np.linspace(0, len(track) - 1, _POINTS_COMPARED).astype(int)]
-        if (
-            Polyline.through(cartesian(*tracks[longest].T[::-1])).project(cartesian(*some.T[::-1]))[1].max()
-            > SAME_TRACK_M
-        ):
-            shown = ", ".join(map(str, list(tracks)[:_IDS_SHOWN])) + ", …" * (len(tracks) > _IDS_SHOWN)
-            raise DrawbarError(
-                f'{shapes.place}: the shapes "{longest}" and "{name}" follow different tracks, and a line has one. '
-                f"Keep only the rows of one shape_id. It has: {shown}."
-            )
-    return replace(shapes, cells=shapes.cells[by_id[longest]["index"]])

@@ -8,6 +8,7 @@ from ....models.errors import DrawbarError
 from ....models.track.geodesy import cartesian
 from ....models.track.line import Geometry, Station
 from ....models.track.polyline import Polyline
+from ....models.units import Floats
 from ..tables import measures
 from . import header_words
 from .chainage import SAME_M, Chainage, check_positions
@@ -35,8 +36,11 @@ def stations_by_chainage(columns: Columns, chainage: Chainage) -> tuple[Station,
     return _merged(columns, dict(enumerate(zip(names, position.tolist(), strict=True))), SAME_M)
 
 
-def stations_by_coordinates(columns: Columns, geometry: Geometry | None) -> tuple[Station, ...]:
-    """Each place is put at the nearest point of the track. Places far from it are left out, with a warning."""
+def stations_by_coordinates(columns: Columns, geometry: Geometry | None, in_order: bool = False) -> tuple[Station, ...]:
+    """Each place is put at the nearest point of the track. Places far from it are left out, with a warning.
+
+    `in_order`: the rows are the calls of a trip along a track that passes some places twice.
+    """
     if geometry is None:
         raise DrawbarError(
             f"{columns.table.place}: gives coordinates, but the line has no geometry to place them on. Add a column "
@@ -44,7 +48,8 @@ def stations_by_coordinates(columns: Columns, geometry: Geometry | None) -> tupl
         )
     places = named_places(columns)
     track = Polyline.of(geometry)
-    position, offset = track.project(cartesian(places.latitude, places.longitude))
+    points = cartesian(places.latitude, places.longitude)
+    position, offset = track.project(points, near_m=_in_order(track, points) if in_order else None)
     position = np.clip(position, *track.ends_m)
     near = offset <= MAX_OFFSET_M
     if len(near) and not near.any():
@@ -56,7 +61,21 @@ def stations_by_coordinates(columns: Columns, geometry: Geometry | None) -> tupl
         shown = ", ".join(far[:_NAMES_SHOWN]) + ", …" * (len(far) > _NAMES_SHOWN)
         log.warning("%s: left out, as over %g m from the track: %s.", columns.table.place, MAX_OFFSET_M, shown)
     kept = {index: (places.names[index], float(position[index])) for index in np.flatnonzero(near).tolist()}
+    if in_order:
+        return tuple(sorted((Station(*each) for each in kept.values()), key=lambda station: station.position_m))
     return _merged(columns, kept, PLATFORMS_M)
+
+
+def _in_order(track: Polyline, points: Floats) -> Floats:
+    """Rough positions that never fall, with the least total distance from the points."""
+    nodes = track.resampled()
+    totals = [np.zeros(len(nodes.points))]
+    for point in points:
+        totals.append(np.minimum.accumulate(totals[-1]) + np.linalg.norm(nodes.points - point, axis=1))
+    chosen = [len(nodes.points) - 1]
+    for total in totals[:0:-1]:
+        chosen.append(int(total[: chosen[-1] + 1].argmin()))
+    return nodes.position_m[chosen[:0:-1]]
 
 
 def _merged(columns: Columns, by_row: dict[int, tuple[str, float]], same_m: float) -> tuple[Station, ...]:

@@ -18,6 +18,7 @@ from .geojson_features import Features, is_geojson, read_features
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet")
 _EXPECTATION = Expectation(is_known, percentages=True)
+_SERVICES = ("routes", "trips", "stop_times")  # the files of a feed that say at which stops trains call
 # How a table was recognised; the lowest rank wins.
 _BY_NAME, _BY_WORD, _BY_HEADERS, _IN_GEOJSON = range(4)
 
@@ -25,11 +26,15 @@ log = logging.getLogger(__name__)
 
 
 def find_geojson(path: Path) -> list[Features]:
-    return [read_features(file) for file in (sorted(path.iterdir()) if path.is_dir() else [path]) if is_geojson(file)]
+    return [
+        read_features(file)
+        for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        if file.exists() and is_geojson(file)
+    ]
 
 
 def find_stations(path: Path) -> Table:
-    """The table of stations in a file of its own, or in a GTFS feed."""
+    """The table of stations in a file of its own, or in a GTFS feed. A feed's stops.txt stands for its folder."""
     if is_geojson(path):
         return read_features(path).points
     tabs = [tab for tab, _ in _tabs(path)]
@@ -38,20 +43,28 @@ def find_stations(path: Path) -> Table:
     ]
     if len(named or tabs) != 1:
         raise DrawbarError(f'{path}: needs one table of stations. Name it "stations", or give that file alone.')
-    return gtfs.feed_stops(load_table((named or tabs)[0].load()))
+    beside = [path.with_name(f"{name}.txt") for name in _SERVICES] if path.name == "stops.txt" else []
+    tabs += [tab for file in beside if file.is_file() for tab in open_tabs(file, _EXPECTATION)]
+    stops = gtfs.Feed({tab.name: tab for tab in tabs if tab.name in _SERVICES} | {"stops": (named or tabs)[0]}).stops
+    assert stops is not None
+    return stops
 
 
-def find_tables(path: Path, geojson: list[Features]) -> dict[str, Table]:
-    """The tables in a folder, a workbook, an archive or the properties of GeoJSON features, by kind."""
-    tabs = [] if is_geojson(path) else _tabs(path)
-    feed = {tab.name: tab for tab, _ in tabs if tab.name in gtfs.FILES}
-    if not any(gtfs.is_feed_table(load_table(feed[name].load())) for name in ("stops", "shapes") if name in feed):
-        feed = {}
-    claims = {kind: [(_BY_WORD, table)] for kind, table in gtfs.feed_tables(feed).items()}
+def _feed(tabs: list[Tab]) -> gtfs.Feed:
+    """One with no files if these tables are no GTFS feed."""
+    feed = {tab.name: tab for tab in tabs if tab.name in gtfs.FILES}
+    is_feed = any(gtfs.is_feed_table(load_table(feed[name].load())) for name in ("stops", "shapes") if name in feed)
+    return gtfs.Feed(feed if is_feed else {})
+
+
+def find_tables(path: Path, geojson: list[Features]) -> tuple[dict[str, Table], gtfs.Feed]:
+    """The tables in a folder, a workbook, an archive or the properties of GeoJSON features by kind, and its feed."""
+    tabs = _tabs(path) if path.exists() and not is_geojson(path) else []
+    feed, claims = _feed([tab for tab, _ in tabs]), dict[str, list[tuple[int, Table]]]()
     for features in geojson:
         for kind, table in _feature_tables(features).items():
             claims.setdefault(kind, []).append((_IN_GEOJSON, table))
-    for tab, loose in ((tab, loose) for tab, loose in tabs if tab.name not in feed):
+    for tab, loose in ((tab, loose) for tab, loose in tabs if tab.name not in feed.tabs):
         exact = key(tab.name) in header_words.LINE_TABLES
         try:
             table = load_table(tab.load())
@@ -75,7 +88,7 @@ def find_tables(path: Path, geojson: list[Features]) -> dict[str, Table]:
     for kind, rivals in claims.items():
         for place in (table.place for _, table in rivals if id(table) not in used):
             log.warning("%s: is not used, since the %s are in %s.", place, kind, chosen[kind].place)
-    return chosen
+    return chosen, feed
 
 
 def _tabs(path: Path) -> list[tuple[Tab, bool]]:

@@ -1,6 +1,5 @@
 """`learned.toml`: which tables were learned, from what, and the checksum that shows a later edit."""
 
-import hashlib
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,6 +27,7 @@ class _RecordFile(BaseModel):
     resistance: Entries = {}
     named_places: dict[str, _Place] = {}
     order: int = 0
+    start: tuple[float, float] | None = None
 
 
 @dataclass
@@ -36,25 +36,23 @@ class LearningRecord:
     resistance: Entries = field(default_factory=dict)  # by train type
     named_places: Entries = field(default_factory=dict)  # the coordinates of each station that got a name
     order: int = 0  # among the lines of a network: a branch is learned after the line that it leaves
+    # The latitude and longitude at which a given geometry began, so that a new edition of a feed cannot mirror it.
+    start: tuple[float, float] | None = None
 
     def text(self) -> str:
         blocks = [
             "\n".join([f"[{group}.{_key(name)}]", *(f"{_key(key)} = {_value(value)}" for key, value in entry.items())])
             for group, entries in vars(self).items()
-            if group != "order"
+            if isinstance(entries, dict)
             for name, entry in entries.items()
         ]
-        return _HEADER + f"order = {self.order}\n" * bool(self.order) + "".join(f"\n{block}\n" for block in blocks)
+        plain = (f"{key} = {_value(value)}\n" for key, value in (("order", self.order), ("start", self.start)) if value)
+        return _HEADER + "".join(plain) + "".join(f"\n{block}\n" for block in blocks)
 
 
 def read_record(folder: Path) -> LearningRecord:
     path = folder / LEARNED_FILE
     return LearningRecord(**read_toml(path, _RecordFile).model_dump()) if path.is_file() else LearningRecord()
-
-
-def checksum(content: bytes) -> str:
-    """The same with either kind of line ending, which version control may change."""
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _key(name: str) -> str:

@@ -64,8 +64,7 @@ class _OpenLine:
     kept: dict[str, str]
 
     @classmethod
-    def of(cls, project: Project, name: str, force: bool) -> "_OpenLine":
-        folder = LineFolder.open(project.line_paths.get(name) or project.root / "lines" / checked(name))
+    def of(cls, folder: LineFolder, force: bool) -> "_OpenLine":
         known, users = folder.known()
         kept = {
             kind: "it has been edited" if kind in folder.record.tables and folder.has_file(kind) else "it is your table"
@@ -79,16 +78,21 @@ def learn_project_lines(
     project: Project, lake: Lake, name: str | None, places: StationList | None, force: bool
 ) -> LearningResult:
     """The line of this name, or else every line that the fleet runs on."""
-    spelling = {folded(each): each for each in project.line_paths}
-    only = name if name is None or name in project.line_paths else spelling.get(folded(name)) or checked(name)
+    folders = _folders(project)
+    spelling = {folded(each): each for each in (*project.line_paths, *folders)}
+    only = name if name is None or name in spelling.values() else spelling.get(folded(name)) or checked(name)
     with progress("Reading the stored runs") as advance:
         selected = select_runs(project, lake, spelling | ({folded(only): only} if only else {}), only)
-        opened = {each: _OpenLine.of(project, each, force) for each in _names(project, selected, only)}
+
+        def open_line(each: str) -> _OpenLine:
+            return _OpenLine.of(folders.get(each) or LineFolder.open(project.root / "lines" / checked(each)), force)
+
+        opened = {each: open_line(each) for each in _names(project, list(spelling.values()), selected, only)}
         opened = dict(sorted(opened.items(), key=lambda item: item[1].folder.record.order))
         listed = places or _earlier_names([each.folder for each in opened.values()])
 
         def job_of(each: str) -> LearningJob:
-            line = opened[each] = opened.get(each) or _OpenLine.of(project, each, force)
+            line = opened[each] = opened.get(each) or open_line(each)
             wanted, options = [kind for kind in KINDS if kind not in line.kept], project.settings.processing.options
             return LearningJob(line.known, wanted, project.trains(), options, listed, lambda step: advance(0, step))
 
@@ -113,14 +117,24 @@ def learn_project_lines(
     return result
 
 
-def _names(project: Project, selected: SelectedRuns, only: str | None) -> list[str]:
+def _folders(project: Project) -> dict[str, LineFolder]:
+    """The lines that have a folder. The branches of a feed have theirs inside the feed's."""
+    folders = {}
+    for name, path in project.line_paths.items():
+        if path.is_dir():
+            folders[name] = folder = LineFolder.open(path)
+            folders |= {f"{name}/{each.name}": LineFolder.open(path / each.name, each) for each in folder.branches()}
+    return folders
+
+
+def _names(project: Project, existing: list[str], selected: SelectedRuns, only: str | None) -> list[str]:
     """The lines to learn, before any branch is found."""
     if not (selected.named or selected.unnamed):
         raise DrawbarError("There are no runs to learn from. Put the recorders' files in logs/.")
     if not selected.total:
         shown = ", ".join(sorted(selected.named.values())[:20])
         raise DrawbarError(f'No run is on the line "{only}". The logs name: {shown}. Give one as NAME.')
-    names = [only] if only else list(dict.fromkeys([*project.line_paths, *selected.named.values()])) or [DEFAULT_NAME]
+    names = [only] if only else list(dict.fromkeys([*existing, *selected.named.values()])) or [DEFAULT_NAME]
     paths = {name: project.line_paths.get(name) for name in names}
     if not (in_folders := [name for name, path in paths.items() if not (path and path.is_file())]):
         path = project.line_paths[names[0]]
@@ -136,7 +150,7 @@ def _network_job(
 ) -> tuple[NetworkJob, list[str]]:
     """The job, and a note if runs that name no line cannot be placed."""
     jobs, notes, log = {name: job_of(name) for name in names}, [], selected.log
-    others = {name: line for name in project.line_paths if name not in names for line in [project.line(name)]}
+    others = _other_lines(project, names)
     fixed = {name: Polyline.of(line.geometry) if line.geometry else None for name, line in others.items()}
     home = names[0] if len(names) + len(fixed) == 1 else None
     by_posts = log.filter(pl.col("line").is_null() & has_chainage(log))["run_id"].n_unique()
@@ -155,6 +169,12 @@ def _network_job(
     # A second line would end the default line of logs with chainage.
     further = None if only or unmapped or (by_posts and home) else job_of
     return NetworkJob(jobs, home, fixed, further, selected.from_depot, selected.to_depot), notes
+
+
+def _other_lines(project: Project, names: list[str]) -> dict[str, Line]:
+    """The lines to learn are not read as they are, since they may still lack a table that a line needs."""
+    entries = [each for each in project.line_paths if each not in names]
+    return {name: line for each in entries for name, line in project.lines_in(each).items() if name not in names}
 
 
 def _line_result(name: str, opened: _OpenLine, learned: LearnedLine) -> tuple[LineResult, dict[str, bytes]]:

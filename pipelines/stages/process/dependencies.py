@@ -22,9 +22,17 @@ ANY = "*"
 
 
 def _files_digest(path: Path) -> str:
-    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    files = sorted([*path.iterdir(), *path.glob("[!.]*/*")]) if path.is_dir() else [path]
     seen = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
-    return digest([(file.name, hashlib.sha256(file.read_bytes()).hexdigest()) for file in seen])
+    return digest(
+        [
+            (
+                file.relative_to(path).as_posix() if path.is_dir() else file.name,
+                hashlib.sha256(file.read_bytes()).hexdigest(),
+            )
+            for file in seen
+        ]
+    )
 
 
 def current_dependencies(project: Project) -> dict[str, str]:

@@ -2,12 +2,16 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+from ....models.driving.routing import find_way
 from ....models.errors import DrawbarError
 from ....models.planning.problem import FORMS, Form
 from ....models.track.line import Line
+from ....models.track.network import Network
 from ....models.units import KM
 from ....models.vehicle.train import Train
 from ...readers.plans import PlanFile, SectionEntry, read_plan_file, stated_problem
@@ -68,7 +72,7 @@ class _Filler:
         self._optimized: dict[tuple[Form, Pair], Stretch] = {}
         self._trains: dict[Form, tuple[Train, str]] = {}
         open_entries = [e for e in file.sections if e.run_min is None or None in map(e.energy, FORMS)]
-        lines = project.lines().values() if open_entries else ()
+        lines = [*project.lines().values(), *_paths(project.lines(), open_entries)] if open_entries else ()
         self.ways = {
             e.origin: way for e in file.sections if (way := next(filter(None, (_way(n, e) for n in lines)), None))
         }
@@ -231,6 +235,14 @@ class _Filler:
         if thin:
             words["optimizer"] = f"{self._train(form)[1]}, as {min(thin)} of the {MIN_RUNS} runs needed are measured"
         return "+".join(words), f"{self.types[form]}: {', and in part '.join(words.values())}"
+
+
+def _paths(network: Network, entries: list[SectionEntry]) -> Iterator[Line]:
+    """The way of each section that a train can run without reversing."""
+    for entry in entries if len(network) > 1 else ():
+        with suppress(DrawbarError):
+            way = find_way(network, entry.origin, entry.destination)
+            yield from [] if way.reverses_at else [way.line]
 
 
 def _way(line: Line, entry: SectionEntry) -> tuple[Line, list[str]] | None:

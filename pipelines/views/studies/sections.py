@@ -66,7 +66,7 @@ def section_records(trip: Trip, margin: float, strategy: str, seed: int, max_jer
     sections, records = _sections(trip.leg), []
     with progress("Optimizing the sections", len(sections)) as advance:
         for start, end in sections:
-            leg = replace(trip.leg, origin_m=start.position_m, destination_m=end.position_m)
+            leg = replace(trip.leg, origin_m=start.position_m, destination_m=end.position_m, points=())
             # The wind is given against the first direction, so it is from behind on the way back.
             leg = replace(leg, headwind_ms=trip.leg.headwind_ms * leg.direction * trip.leg.direction)
             record = {

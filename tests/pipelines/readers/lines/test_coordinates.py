@@ -92,7 +92,7 @@ def test_a_feed_may_be_zipped_and_gives_its_stops_as_named_places(tmp_path):
     ("files", "message"),
     [
         ({"stops.txt": STOPS, "limits.csv": ["from_km,to_km,limit_kmh", "0,4,72"]}, "has no geometry"),
-        ({"shapes.txt": [*SHAPES, *shape("branch", [north(0), north(500, 900)])]}, '"out" and "branch"'),
+        ({"shapes.txt": [*SHAPES, *shape("branch", [north(0), north(500, 900)])]}, "has branches"),
         ({"track.geojson": TRACK, "stations.csv": ["name,lat,lon", "Ash,11,0.001"]}, "not swapped"),
     ],
 )

@@ -7,7 +7,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from drawbar.pipelines import read_line
+from drawbar.models.track.geodesy import cartesian
+from drawbar.models.track.junctions import distance_from
+from drawbar.models.track.polyline import Polyline
+from drawbar.pipelines import open_project, read_line
 from support.cli import drawbar, query
 from support.places import copy_project, shared
 
@@ -103,3 +106,70 @@ def test_a_fix_every_30_s_gives_the_track_and_the_named_stations_but_no_gradient
     names = "Downtown, Plaza Saltillo, M L King Jr, Highland, Crestview, Kramer, Howard, Lakeline, Leander"
     assert [station.name for station in line.stations] == [f"{name} Station".upper() for name in names.split(", ")]
     assert line.gradients is None
+
+
+def test_whole_days_on_two_routes_give_the_network_the_trips_and_their_energy(tmp_path):
+    project, truth = copy_project("network-simulated/railway", tmp_path), shared("projects/network-simulated/truth")
+    assert drawbar("learn-line", "-p", project, "--stations", truth.parent / "gtfs").status == 0
+    assert drawbar("run", "-p", project).status == 0
+    trips = pl.read_csv(truth / "trips.csv", try_parse_dates=True).sort("departure")
+    sql = "SELECT vehicle, origin, destination, doubtful, energy_kwh, departure_time::TIMESTAMP AS departure FROM runs"
+    runs = open_project(project).sql(f"{sql} ORDER BY departure")
+    found = trips.join_asof(
+        runs, on="departure", by="vehicle", strategy="nearest", tolerance="1m", check_sortedness=False
+    )
+    right = (pl.col("origin") == pl.col("origin_right")) & (pl.col("destination") == pl.col("destination_right"))
+    figures = {
+        "right": len(found.filter(right, ~pl.col("doubtful"))) / len(trips),
+        "energy": (found["energy_kwh_right"] / found["energy_kwh"] - 1).abs().median(),
+        "saving": share_with_a_saving(project),
+    }
+    network = json.loads((truth / "network.json").read_text())
+    routes = network["stations_m"]
+    true_m = sum(max(each.values()) for each in routes.values()) - network["junction_m"] - routes["H"]["Alder"]
+    figures["length"] = query(project, "SELECT sum(to_m - from_m) AS m FROM lines")[0]["m"] / true_m
+    for name, stations in routes.items():
+        path, true = open_project(project).path("Alder", list(stations)[-1]), pl.read_csv(truth / f"route-{name}.csv")
+        true = true.filter(pl.col("position_m").is_between(min(stations.values()), max(stations.values())))[::10]
+        places = Polyline.of(path.geometry).project(
+            cartesian(true["latitude"].to_numpy(), true["longitude"].to_numpy())
+        )[0]
+        figures[name] = (
+            1000
+            * np.sqrt(np.mean(np.diff(path.gradients.integral(places) - true["elevation_m"].to_numpy()) ** 2))
+            / 200
+        )
+    assert figures["right"] >= 0.98 and figures["energy"] < 0.035 and figures["saving"] >= 0.95
+    assert figures["length"] == pytest.approx(1, abs=0.03) and max(figures["H"], figures["L"]) < 1
+    names = [row["name"] for row in query(project, "SELECT name FROM stations ORDER BY name")]
+    assert names == sorted({*routes["H"], *routes["L"]})
+
+
+def test_rides_over_three_lines_are_located_on_their_routes(tmp_path):
+    project, truth = copy_project("brussels-network", tmp_path), shared("projects/brussels-network/truth")
+    assert drawbar("learn-line", "-p", project).status == 0
+    features = json.loads((truth / "network.geojson").read_text())["features"]
+    tracks = {
+        each["properties"]["id"]: Polyline.through(cartesian(*np.array(each["geometry"]["coordinates"]).T[1::-1]))
+        for each in features
+        if each["geometry"]["type"] == "LineString"
+    }
+    opened, routes = open_project(project), pl.read_csv(truth / "paths.csv")
+    located = opened.sql("SELECT run_id, step.* EXCLUDE (run_id) FROM run_paths AS step").partition_by(
+        "run_id", as_dict=True
+    )
+    assert len(located) >= 9
+    for (run_id,), steps in located.items():
+        own = routes.filter(pl.col("log").str.starts_with(run_id[:9]))["netelement_id"]
+        points = [
+            Polyline.of(opened.line(line).geometry).at(np.linspace(a, b, 50))
+            for line, a, b in steps["line", "from_m", "to_m"].rows()
+        ]
+        away_m = distance_from([tracks[each] for each in own], np.concatenate(points))
+        assert np.quantile(away_m, 0.9) < 50, run_id
+
+
+def test_a_tram_s_day_gives_one_line_without_its_depot(tmp_path):
+    project = copy_project("warsaw-tram", tmp_path)
+    [line] = drawbar("learn-line", "-p", project, "--json").json()["lines"]
+    assert line["length_km"] == pytest.approx(10.5, rel=0.03)
