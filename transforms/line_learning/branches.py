@@ -60,12 +60,17 @@ class TrackFinder:
 
     def again(self, earlier: Polyline, later: list[Polyline]) -> LearnedTrack | None:
         """An earlier line, from today's fixes. It keeps its route, and takes none of the `later` lines' track."""
-        rejected, depots_m = list(self._rejected), list(self.depots_m)
-        track = self.next()
+        # Neither its own branches nor a line that shares its track cut it short.
+        branches = [each for each in self.tracks if _ends_on(each, earlier) and not _ends_on(earlier, each)]
+        others = [each for each in self.tracks if each not in branches and _share_on(earlier, each) < TAKEN_SHARE]
+        trial, later = TrackFinder(self.fixes, self.from_depot, self.to_depot, others), later + branches
+        track = trial.next()
         takes_others = track and any(_share_on(each, track.path) >= TAKEN_SHARE for each in later)
         if track and _share_on(earlier, track.path) >= KEPT_SHARE and not takes_others:
             return track
-        self._rejected, self.depots_m = rejected, depots_m
+        return TrackFinder(self.fixes, self.from_depot, self.to_depot, others)._along(earlier, later)
+
+    def _along(self, earlier: Polyline, later: list[Polyline]) -> LearnedTrack | None:
         parts = self._free_parts()[0] if self.tracks else self.fixes
         distance_m = distance_from([earlier], parts.points)
         if not np.any((distance_m < OFF_TRACK_M) & (distance_from(self.tracks, parts.points) > OFF_TRACK_M)):
@@ -157,6 +162,10 @@ def network_of(tracks: dict[str, Polyline]) -> Network:
 def lap_of(track: Polyline) -> float | None:
     closed = np.linalg.norm(track.points[0] - track.points[-1]) < OFF_TRACK_M / 2
     return track.length_m if closed else None
+
+
+def _ends_on(one: Polyline, other: Polyline) -> bool:
+    return bool(np.isfinite(other.project(one.points[[0, -1]], MEETING_M)[1]).any())
 
 
 def _share_on(one: Polyline, other: Polyline) -> float:

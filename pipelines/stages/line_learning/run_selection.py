@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ....models.errors import DrawbarError
+from ....transforms.line_learning.located_runs import has_chainage
 from ....transforms.line_learning.working_days import ends_of_days
 from ...lake import Lake
 from ...readers.project import Project
@@ -75,8 +76,9 @@ def _with_line_names(log: pl.DataFrame) -> pl.DataFrame:
 
 
 def _places(log: pl.DataFrame) -> dict[object, set[object]]:
-    """For each run, the line that it names and the squares of the map that it passes."""
-    places: dict[object, set[object]] = {run: {line} for run, line in log.select("run_id", "line").unique().rows()}
+    """For each run, the line that it names with whether it has chainage, and the squares of the map that it passes."""
+    kinds = log.select("run_id", "line", by_posts=has_chainage(log)).unique().rows()
+    places: dict[object, set[object]] = {run_id: {tuple(kind)} for run_id, *kind in kinds}
     if {"latitude", "longitude"} <= set(log.columns):
         squares = log.group_by("run_id", pl.col("latitude", "longitude") // SQUARE_DEGREES).len().drop_nulls()
         for run_id, north, east, _ in squares.filter(pl.col("len") >= FEWEST_FIXES).rows():

@@ -92,10 +92,31 @@ def test_overspeed_judges_by_the_user_s_limits_alone(project, tmp_path):
     assert [(row["line"], row["limit_kmh"]) for row in found] == [("branch-1", 50)] * 6
 
 
-def test_learning_again_changes_nothing(project, tmp_path):
+@pytest.mark.parametrize("name", [(), ("main",)])
+def test_learning_again_changes_nothing(project, tmp_path, name):
     copy = shutil.copytree(project, tmp_path / "project")
-    assert drawbar("learn-line", "-p", copy).status == 0
+    assert drawbar("learn-line", *name, "-p", copy).status == 0
     assert contents(copy / "lines") == contents(project / "lines")
+
+
+def test_a_feed_s_lines_get_their_gradients_from_the_logs(project, tmp_path):
+    for part in ("logs", "trains"):
+        shutil.copytree(project / part, tmp_path / part)
+    (feed := tmp_path / "lines" / "rail").mkdir(parents=True)
+    shapes = (
+        pl.DataFrame(dict(zip(("shape_pt_lat", "shape_pt_lon"), each.place(each.position_m[::5]), strict=True)))
+        .with_row_index("shape_pt_sequence")
+        .with_columns(shape_id=number)
+        for number, each in enumerate((LINE, BRANCH))
+    )
+    pl.concat(shapes).write_csv(feed / "shapes.txt")
+    stops = pl.read_csv(project / "names.csv")
+    stops.select(stop_id="name", stop_name="name", stop_lat="latitude", stop_lon="longitude").write_csv(
+        feed / "stops.txt"
+    )
+    assert drawbar("learn-line", "-p", tmp_path).status == 0
+    assert sorted(open_project(tmp_path).sql("SELECT DISTINCT line FROM gradients")["line"]) == ["rail", "rail/Elm"]
+    assert query(tmp_path, "SELECT DISTINCT flags FROM runs") == [{"flags": "learned_line"}]
 
 
 class Killed(BaseException):
