@@ -6,9 +6,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from .index import TrackIndex
 from .junctions import Junction, all_junctions
 from .line import Line
 from .path import joined, joined_geometry, laid_out
+from .polyline import Polyline
 
 if TYPE_CHECKING:
     from .graph import TrackGraph
@@ -32,8 +34,6 @@ class Network(Mapping[str, Line]):
     def of(lines: Mapping[str, Line]) -> "Network":
         return lines if isinstance(lines, Network) else Network(lines)
 
-    __eq__, __hash__ = object.__eq__, object.__hash__  # so that what is derived from a network can be cached
-
     def __iter__(self) -> Iterator[str]:
         return iter(self._lines)
 
@@ -45,7 +45,7 @@ class Network(Mapping[str, Line]):
             return self._lines[key]
         if key not in self._paths:
             main, pieces = _parsed(key)
-            steps = laid_out([(self._lines[name], *ends) for name, *ends in pieces], main)
+            steps = laid_out([(self._lines[name], from_m, to_m) for name, from_m, to_m in pieces], main)
             self._paths[key] = joined(steps, steps[main].line, joined_geometry(steps))
         return self._paths[key]
 
@@ -58,6 +58,10 @@ class Network(Mapping[str, Line]):
         from .graph import TrackGraph
 
         return TrackGraph(self._lines, self.junctions)
+
+    @cached_property
+    def index(self) -> TrackIndex:
+        return TrackIndex.of([Polyline.of(line.geometry) if line.geometry else None for line in self.values()])
 
     def meet(self, one: str | None, other: str | None) -> bool:
         """Whether two lines have a junction."""

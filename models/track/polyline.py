@@ -106,7 +106,7 @@ class Polyline:
         Positions count on past the ends. Where the path passes a place twice, the rough positions `near_m` decide.
         """
         tree, positions, tangents = self._segments
-        distance, nearest = tree.query(points, distance_upper_bound=within_m + NODE_M)
+        distance, nearest = np.atleast_1d(*tree.query(points, distance_upper_bound=within_m + NODE_M))
         found = np.flatnonzero(np.isfinite(distance))
         nearest, points = nearest[found], points[found]
         if near_m is not None and (known := ~np.isnan(near_m[found])).any():

@@ -88,14 +88,14 @@ def _tracks(
         return fixes.take(runs.select(chosen.fill_null(False)).to_series().to_numpy()[fixes.run])
 
     line, jobs = pl.col("line"), dict(job.lines)
-    depots = (runs["run_id"].is_in(list(each)).arg_true().to_numpy() for each in (job.from_depot, job.to_depot))
+    first, last = (np.flatnonzero(runs["run_id"].is_in(list(each))) for each in (job.from_depot, job.to_depot))
     tracks = {name: track for name, track in job.fixed.items() if track}
     tracks |= {name: Polyline.of(each.kept_geometry) for name, each in jobs.items() if each.kept_geometry}
     earlier = {
         name: Polyline.of(each.known.earlier_geometry) for name, each in jobs.items() if each.known.earlier_geometry
     }
     finder = TrackFinder(
-        of_runs(line.is_null() | (line == pl.lit(job.home, pl.String))), *depots, list(tracks.values())
+        of_runs(line.is_null() | (line == pl.lit(job.home, pl.String))), first, last, list(tracks.values())
     )
 
     def add(name: str, track: LearnedTrack | None) -> None:

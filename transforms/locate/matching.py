@@ -6,13 +6,11 @@ It may leave probes out, so false fixes and unknown track do no harm, and it bri
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
 from ...models.track.geodesy import cartesian
 from ...models.track.network import Network
-from ...models.track.polyline import Polyline, onto_segments, tree_of
 from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, changes, span_of
 from .best_chains import best_chains
@@ -20,31 +18,11 @@ from .best_chains import best_chains
 # There is a probe at each end of a run and at this interval, if the train has moved about this far. Tracks that part
 # stay apart for longer.
 PROBE_S, PROBE_M = 30.0, 100.0
-SEGMENT_M = 150.0  # a chord this long is within 10 m of a tight curve
 REACH_M = 300.0  # a poor receiver drifts this far from the track
 # Half of the gain halves at each of these distances from the probe: the errors of a good receiver and of a poor one.
 HALF_GAIN_M = np.array([[15.0], [75.0]])
 # A probe stands for its distance from the one before, but for no more than these. A false fix would otherwise win.
 FASTEST_MS, LONGEST_STEP_M = 45.0, 2000.0
-
-
-@dataclass(frozen=True)
-class TrackIndex:
-    """The segments of all geometries, line by line."""
-
-    network: Network
-    tree: Any
-    position_m: Floats
-    tangents: Floats
-    line: Indices  # its number in the network
-
-    @classmethod
-    def of(cls, network: Network) -> Self:
-        none = np.empty((0, 3)), np.empty(0), np.empty((0, 3))
-        parts = [Polyline.of(line.geometry).segments(SEGMENT_M) if line.geometry else none for line in network.values()]
-        middles, positions, tangents = (np.concatenate(each) for each in zip(*parts, strict=True))
-        lines = np.repeat(np.arange(len(parts)), [len(each[1]) for each in parts])
-        return cls(network, tree_of(middles), positions, tangents, lines)
 
 
 @dataclass(frozen=True)
@@ -57,7 +35,7 @@ class Match:
 
 
 def match_fixes(
-    index: TrackIndex, fixes: Indices, degrees: tuple[Floats, Floats], time: Floats, bounds: Indices, allowed: Mask
+    network: Network, fixes: Indices, degrees: tuple[Floats, Floats], time: Floats, bounds: Indices, allowed: Mask
 ) -> Match:
     """`fixes` are the rows to use. `allowed` has a row for each span, which says on which lines it may be."""
     chosen, first = changes((time[fixes] * (1 / PROBE_S)).astype(np.int32)), np.searchsorted(fixes, bounds)
@@ -68,10 +46,10 @@ def match_fixes(
     moved = changes(cell) | changes(span)
     rows, points, span = rows[moved], points[moved], span[moved]
 
-    probe, line, position_m, across_m = _candidates(index, points)
+    probe, line, position_m, across_m = network.index.near(points, REACH_M)
     kept = allowed[span[probe], line]
     probe, line, position_m, across_m = probe[kept], line[kept], position_m[kept], across_m[kept]
-    graph = index.network.graph
+    graph = network.graph
     node, position_m = graph.nodes_of(line, position_m)
     step_m = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1)
     step_m = np.minimum(step_m, np.minimum(FASTEST_MS * np.diff(time[rows], prepend=0.0), LONGEST_STEP_M))
@@ -88,18 +66,3 @@ def match_fixes(
         *graph.distances,
     )
     return Match(rows[probe[states // 2]], node[states // 2] + states % 2, position_m[states // 2])
-
-
-def _candidates(index: TrackIndex, points: Floats) -> tuple[Indices, Indices, Floats, Floats]:
-    """The probe, the line, the position and the distance of each place at which a track comes nearest to a probe."""
-    pairs = tree_of(points).sparse_distance_matrix(index.tree, REACH_M, output_type="ndarray")
-    order = np.argsort(pairs["i"] * len(index.line) + pairs["j"])
-    probe, segment, distance = (pairs[name][order] for name in "ijv")
-    line = index.line[segment]
-    follows = ~(changes(probe) | changes(line)) & (np.diff(segment, prepend=-2) == 1)
-    further = np.diff(distance, prepend=0.0) >= 0
-    nearest = np.flatnonzero(~(follows & further) & ~np.roll(follows & ~further, -1))
-    probe, segment = probe[nearest], segment[nearest]
-    offsets = points[probe] - index.tree.data[segment]
-    found = onto_segments(offsets, index.tangents[segment], index.position_m[segment], SEGMENT_M / 2)
-    return probe, line[nearest], *found

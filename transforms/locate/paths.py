@@ -1,7 +1,6 @@
 """Finds each run's path over the lines. From then on, that path is the run's line."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,10 +15,8 @@ from ..clean.fixes import inaccurate_fixes
 from ..clean.line_and_train import LineAndTrain, named_lines
 from ..clean.rows import NO_NAME, Rows
 from .junction_posts import PACE_ROWS, follow_posts
-from .matching import TrackIndex, match_fixes
+from .matching import match_fixes
 from .places import read_posts, valid_fixes
-
-_index = lru_cache(maxsize=4)(TrackIndex.of)
 
 
 @dataclass
@@ -90,7 +87,7 @@ def _by_fixes(rows: Rows, time: Floats, wanted: Mask, allowed: Mask, found: Foun
     if not len(fixes := np.flatnonzero(~np.isnan(latitude))):
         return
     graph = found.network.graph
-    match = match_fixes(_index(found.network), fixes, (latitude, longitude), time, rows.bounds, allowed)
+    match = match_fixes(found.network, fixes, (latitude, longitude), time, rows.bounds, allowed)
     spans = span_of(match.row, rows.bounds)
     enters = changes(match.node) | changes(spans)
     for first, stop in pairwise(bounds_of(changes(spans)).tolist()):

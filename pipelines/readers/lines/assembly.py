@@ -76,11 +76,12 @@ def assemble(path: Path, branch: FeedLine | None = None) -> tuple[Line, list[Fee
     )
     if fed.points is not None and not geometry:
         geometry = from_the_start(f"{path}: the shape", fed.points, extent)
-    if in_feed := fed.stations is not None and "stations" not in found:
+    in_order = fed.in_order and "stations" not in found
+    if fed.stations is not None and "stations" not in found:
         found["stations"], by_coordinates = Columns(fed.stations), True
     ends += geometry.position_m[[0, -1]].tolist() if geometry and len(set(ends)) < 2 else []
     if by_coordinates:
-        stations = stations_by_coordinates(found["stations"], geometry, in_feed and fed.in_order)
+        stations = stations_by_coordinates(found["stations"], geometry, in_order)
         ends += _station_ends(path, ends, stations, bounding)
     if len(set(ends)) < 2:
         raise DrawbarError(

@@ -49,7 +49,7 @@ def select_runs(project: Project, lake: Lake, spelling: dict[str, str], only: st
     selected, kept = SelectedRuns(), {}
     for log in stored_logs(project, lake):
         log = _with_line_names(log)
-        names = sorted(log["line"].drop_nulls().unique())
+        names: list[str] = sorted(log["line"].drop_nulls().unique())
         for name in names:
             selected.named.setdefault(folded(name), spelling.get(folded(name), name))
         log = log.with_columns(pl.col("line").replace({name: selected.named[folded(name)] for name in names}))
