@@ -16,6 +16,8 @@ from .train_file import TrainFile, VehicleTable
 log = logging.getLogger(__name__)
 
 TRAIN_SUFFIXES = (".toml", ".json", ".yaml", ".yml")
+# Electric and diesel-electric drives lie between about 0.8 and 0.9. A run's σ allows 6% until a meter has measured it.
+USUAL_EFFICIENCY = 0.86
 
 # For each table of the file: its key, the model's field, and the size of the key's unit in SI.
 _SCALARS = {
@@ -105,7 +107,11 @@ def _read_any_format(path: Path) -> Train:
         raise DrawbarError(f"{path}: a train file's name ends in {', '.join(TRAIN_SUFFIXES)}.")
     file = read_toml(path, TrainFile)
     if file.traction.efficiency is None:
-        log.warning("%s gives no traction.efficiency, so its energy is that at the wheel.", path)
+        log.warning(
+            "%s gives no traction.efficiency, so the usual %s is used. Write efficiency = 1 for energy at the wheel.",
+            path,
+            USUAL_EFFICIENCY,
+        )
     return _train(file, path.stem)
 
 
@@ -132,7 +138,7 @@ def _train(file: TrainFile, stem: str) -> Train:
         name=file.name or stem,
         vehicles=vehicles,
         resistance=Davis.from_kn(*file.resistance_kn) if file.resistance_kn else summed_resistance(vehicles),
-        traction=Traction(effort_curve=effort, **_in_si(file, "traction")),
+        traction=Traction(effort_curve=effort, **{"efficiency": USUAL_EFFICIENCY} | _in_si(file, "traction")),
         braking=Braking(deceleration_curve=deceleration, **_in_si(file, "braking")),
         diesel=diesel,
         couplers=Couplers(**_in_si(file, "couplers")),

@@ -125,3 +125,9 @@ def test_the_braking_curves_are_converted_to_si(tmp_path):
 
 def test_no_break_spaces_from_a_web_page_are_spaces(tmp_path):
     assert read_train(saved(tmp_path, FREIGHT.read_text().replace(" = ", "\xa0=\xa0"))) == read_train(FREIGHT)
+
+
+def test_a_train_file_with_no_efficiency_gets_a_usual_one(tmp_path, caplog):
+    (tmp_path / "unit.toml").write_text("resistance_kn = [2, 0.02, 0.0005]\nvehicles = [{ mass_t = 150 }]\n")
+    assert 0.8 <= read_train(tmp_path / "unit.toml").traction.efficiency <= 0.9
+    assert "no traction.efficiency" in caplog.text
