@@ -6,6 +6,9 @@ from typing import Self
 from ..units import Floats
 from .piecewise import Piecewise
 
+# The standard error of a gradient that a table leaves out: that of an even spread over ±35‰. It marks such a gap.
+UNKNOWN_GRADIENT_SIGMA = 0.035 / 3**0.5
+
 
 @dataclass(frozen=True)
 class Station:

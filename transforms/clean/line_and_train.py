@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...models.track.line import Line
+from ...models.track.line import UNKNOWN_GRADIENT_SIGMA, Line
 from ...models.units import KMH, KW
 from ...models.vehicle.train import Train
 from ..arrays.spans import Indices, changes, each_row, held
@@ -91,6 +91,8 @@ class LineAndTrain:
     def level(self) -> bool:
         """Whether the line does the same to the train everywhere, so that a run needs no position on it."""
         if not ((line := self.line) and line.gradients) or line.tunnels or np.any(line.derating.values != 1):
+            return False
+        if line.gradient_sigma and UNKNOWN_GRADIENT_SIGMA in line.gradient_sigma.values:
             return False
         turned = np.diff(line.curvature.integral([line.start_m, line.end_m]))[0]
         curves = (self.train or Train).curve_coefficient * turned / max(line.end_m - line.start_m, 1.0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.driving.track import tunnel_tables
-from ...models.track.line import Line
+from ...models.track.line import UNKNOWN_GRADIENT_SIGMA, Line
 from ...models.track.piecewise import Piecewise
 from ...models.units import PERMILLE, Floats, G
 from ...models.vehicle.train import Train
@@ -100,11 +100,13 @@ def _add_line(work: Work, own: Indices, heading: int, line: Line, train: Train |
     work.curves[own] = (train or Train).curve_coefficient * PERMILLE * np.maximum(integral(line.curvature, length), 0)
     if len(line.derating.values) > 1 or line.derating.values[0] != 1:
         work.derating[own] = mean(line.derating)
-    if line.gradient_sigma:
-        work.gradient_sigma[own] = mean(line.gradient_sigma)
+    unknown_m = 0.0
+    if sigma := line.gradient_sigma:
+        work.gradient_sigma[own] = mean(sigma)
+        unknown_m = integral(Piecewise.steps(sigma.edges_m, 1.0 * (sigma.values == UNKNOWN_GRADIENT_SIGMA)))
     if line.tunnels and train:
         drag, share = tunnel_tables(line.tunnels, train.tunnel_drag)
         mean_square = work.speed_squared_integral[own] / distance
         work.tunnels[own] = integral(drag) * mean_square + integral(share) * work.mass_kg[own] * G
     inside = np.clip(ends, line.start_m, line.end_m)
-    work.off_profile_m[own] = np.maximum(distance - np.abs(inside[1] - inside[0]), 0)
+    work.off_profile_m[own] = np.clip(distance - np.abs(inside[1] - inside[0]) + unknown_m, 0, distance)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....models.errors import DrawbarError
+from ....models.track.line import UNKNOWN_GRADIENT_SIGMA
 from ....models.track.piecewise import Piecewise
 from ....models.units import GRADIENTS, PERCENT, Floats
 from ..tables import measures
@@ -39,14 +40,16 @@ def read_gradients(columns: Columns, chainage: Chainage) -> Intervals:
 
 
 def read_gradient_sigma(columns: Columns, gradients: Intervals) -> Piecewise | None:
-    """The standard error of each gradient, if the table states it. An empty cell means a surveyed gradient."""
+    """The standard error of each gradient, if the table states it or has a long gap. An empty cell means a survey."""
     sigma = columns.read(header_words.SIGMA, replace(measures.GRADIENT, units=GRADIENTS))
-    if sigma is None or np.isnan(sigma).all():
-        return None
-    columns.refuse(sigma < 0, "a standard error cannot be negative. Correct it.")
-    of_rows = np.nan_to_num(sigma)[np.searchsorted(columns.table.rows, gradients.rows)]
+    stated, of_rows = sigma is not None and not np.isnan(sigma).all(), np.zeros(len(gradients.rows))
+    if sigma is not None:
+        columns.refuse(sigma < 0, "a standard error cannot be negative. Correct it.")
+        of_rows = np.nan_to_num(sigma)[np.searchsorted(columns.table.rows, gradients.rows)]
     # The gradients themselves report each gap and overlap.
-    return as_gradients(replace(gradients, values=of_rows, warnings=RepairWarnings(columns.table.place, silent=True)))
+    silent = replace(gradients, values=of_rows, warnings=RepairWarnings(columns.table.place, silent=True))
+    table = as_gradients(silent, in_long_gaps=UNKNOWN_GRADIENT_SIGMA)
+    return table if stated or table.values.any() else None
 
 
 def _signed(columns: Columns, slopes: Floats) -> Floats:

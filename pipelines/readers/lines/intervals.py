@@ -13,8 +13,9 @@ from ....models.units import Floats
 from .chainage import SAME_M, Chainage, check_positions, km
 from .columns import Columns
 
-# Up to this, a gap between gradients is a typing error; a longer one is track that the table leaves out as level.
+# Up to this, a gap between gradients is a typing error; a longer one is track whose gradient is unknown.
 SMALL_GAP_M = 500
+LONG_GAP_REPAIR = "it is taken as level, and runs over it are doubtful. Add the missing row, with 0 if it is level"
 # Only a few speed restrictions ever lie inside one another.
 MAX_LAYERS = 50
 _SHOWN_IN_FULL = 20
@@ -207,12 +208,12 @@ def _later(_: Floats, value: float) -> float:
     return value
 
 
-def as_gradients(intervals: Intervals) -> Piecewise:
+def as_gradients(intervals: Intervals, in_long_gaps: float = 0.0) -> Piecewise:
     edges, values, rows = intervals.merged(_later)
     for first, after in _gaps(values):
         width = edges[after] - edges[first]
-        values[first:after] = values[first - 1] if first and width <= SMALL_GAP_M else 0
-        repair = "the gradient before it continues" if width <= SMALL_GAP_M else "it is taken as level"
+        values[first:after] = values[first - 1] if first and width <= SMALL_GAP_M else in_long_gaps
+        repair = "the gradient before it continues" if width <= SMALL_GAP_M else LONG_GAP_REPAIR
         intervals.warnings.add(rows[first], f"follows a gap of {width:.6g} m from {km(edges[first])}; {repair}.")
     intervals.warnings.log_all()
     return Piecewise.steps(edges, values)

@@ -8,6 +8,7 @@ import pytest
 
 from drawbar.models.track.line import Geometry, Line, Station
 from drawbar.models.track.piecewise import Piecewise
+from drawbar.pipelines import read_line
 from support.trips import LEG, LEG_M, LINE, TRIP, Trip, as_fixes, during, on_a_circle, only_run, run, stand
 
 LOG = TRIP.log(1)
@@ -80,3 +81,12 @@ def test_a_receiver_that_drifts_beside_the_track_is_on_no_branch(dropped):
     result = run(log.drop(dropped), replace(LINE, geometry=geometry(30_000, 500_000)))
     assert only_run(result)["flags"] == ""
     assert (result.samples["speed_kmh"] / 3.6 - LOG["true_ms"]).abs().max() < 0.7
+
+
+def test_a_run_over_a_gap_in_the_gradient_table_is_doubtful_there(tmp_path):
+    (tmp_path / "gradients.csv").write_text("from_km,to_km,gradient_permille\n0,14,1\n18,30,1\n")
+    result = run(LOG, replace(read_line(tmp_path), stations=LINE.stations))
+    unknown = result.phases.filter(pl.col("gradient_sigma_permille") > 0)
+    assert result.legs["flags"].to_list() == ["", "off_profile"]
+    assert unknown["doubtful"].all()
+    assert (unknown["gradient_sigma_permille"] * unknown["distance_m"]).sum() == pytest.approx(20 * 4000, rel=0.02)
