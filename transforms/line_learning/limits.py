@@ -50,6 +50,11 @@ class SpeedGrid:
     def middles_m(self) -> Floats:
         return (self.edges_m[1:] + self.edges_m[:-1]) / 2
 
+    @property
+    def shows_limits(self) -> bool:
+        """Whether `FEWEST_RUNS` runs give a speed on most of the line."""
+        return bool(np.mean((~np.isnan(self.speed_kmh)).sum(axis=0) >= FEWEST_RUNS) >= 0.5)
+
 
 def speed_grid(samples: pl.DataFrame, edges_m: Floats) -> SpeedGrid:
     """From `schemas.SAMPLES` with each run's `direction` and `half`."""
@@ -71,8 +76,8 @@ def speed_grid(samples: pl.DataFrame, edges_m: Floats) -> SpeedGrid:
 
 
 def learn_limits(grid: SpeedGrid, stops_m: Floats, train_length_m: float) -> LearnedLimits | None:
-    """None if fewer than `FEWEST_RUNS` runs cover most of the line."""
-    if np.mean((~np.isnan(grid.speed_kmh)).sum(axis=0) >= FEWEST_RUNS) < 0.5:
+    """None if too few runs give a speed."""
+    if not grid.shows_limits:
         return None
     everything = np.ones(len(grid.direction), dtype=np.bool_)
     limits, *halves = (

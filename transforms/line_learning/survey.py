@@ -60,6 +60,8 @@ def survey_line(
     coarse = located.runs.filter(pl.col("flags").str.contains("coarse"))  # their rows miss the peaks of speed
     speeds = speed_grid(located.samples.join(coarse, on="number", how="anti", maintain_order="left"), edges_m)
     stops_m = found["position_m"].to_numpy()
+    if not speeds.shows_limits:
+        speeds = speed_grid(located.samples, edges_m)
     survey = Survey(
         located,
         speeds,
