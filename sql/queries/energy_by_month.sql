@@ -1,4 +1,5 @@
 -- Energy, fuel, cost and CO₂ by month of departure.
--- The totals are the model's, and include parking (parked_kwh) and doubtful runs (doubtful_kwh). The rate per tonne-km
--- is of sound runs only. For a diesel, energy_kwh is the engine's output.
+-- The totals are the model's, and include parking (parked_kwh) and doubtful runs (doubtful_kwh). For a run whose motion
+-- is unknown or impossible, the cube's mean stands in (expected_kwh), or nothing if there is none (uncounted_runs). The
+-- rate per tonne-km is of sound runs only. For a diesel, energy_kwh is the engine's output.
 SELECT name AS month, * EXCLUDE (name) FROM energy_totals(true) ORDER BY month;

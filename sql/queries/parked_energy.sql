@@ -1,9 +1,11 @@
 -- The energy of parked trains, and the total with that of the runs, per train type and vehicle.
--- The runs include the doubtful ones. unknown_hours are gaps in the log that no meter covers: they count as nothing.
+-- The runs count as in counted_runs. unknown_hours are gaps in the log that no meter covers: they count as nothing.
 WITH consumption AS (
     SELECT train_type, vehicle, energy_kwh, fuel_l, cost, metered_kwh, duration_s, true AS is_parked FROM parked
     UNION ALL BY NAME
-    SELECT train_type, vehicle, energy_kwh, fuel_l, cost, false AS is_parked FROM runs
+    SELECT train_type, vehicle, energy_kwh, fuel_l, cost, false AS is_parked
+    FROM counted_runs
+    JOIN (SELECT run_id, train_type, vehicle FROM runs) USING (run_id)
 )
 SELECT
     train_type, vehicle,

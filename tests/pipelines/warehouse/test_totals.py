@@ -24,3 +24,25 @@ def test_totals_by_month_and_by_vehicle_include_parking(tmp_path):
         assert [row["energy_kwh"] for row in rows] == pytest.approx([first + two_hours, second], rel=0.005)
         assert rows[0]["parked_kwh"] == pytest.approx(two_hours, rel=0.02)
         assert rows[0]["co2_kg"] == pytest.approx(0.25 * rows[0]["energy_kwh"], abs=0.1)
+
+
+@pytest.mark.parametrize("peers", [0, 2])
+def test_the_expected_energy_stands_in_for_a_run_whose_motion_is_impossible(tmp_path, peers):
+    ride = log(0)
+    put(make_project(tmp_path), "false.csv", ride.with_columns(pl.col("speed_kmh") / 1.609344, run_id=pl.lit("false")))
+    for day in range(1, peers + 1):
+        put(tmp_path, f"{day}.csv", ride.with_columns(pl.col("time") + timedelta(days=day), run_id=pl.lit(f"R{day}")))
+    assert drawbar("run", "-p", tmp_path).status == 0
+    [sound] = query(tmp_path, "SELECT avg(COLUMNS(['energy_kwh', 'cost', 'co2_kg'])) FROM runs WHERE NOT doubtful")
+    [month] = drawbar("sql", "--query", "energy_by_month", "--format", "json", "-p", tmp_path).json()
+    [parked] = drawbar("sql", "--query", "parked_energy", "--format", "json", "-p", tmp_path).json()
+    report = " ".join((tmp_path / "warehouse/report.html").read_text(encoding="utf-8").split())
+    assert (month["runs"], month["uncounted_runs"], month["doubtful_kwh"]) == (peers + 1, int(not peers), None)
+    assert parked["total_kwh"] == month["energy_kwh"]
+    if peers:
+        assert {name: month[name] / 3 for name in sound} == pytest.approx(sound, rel=0.001)
+        assert month["expected_kwh"] == pytest.approx(sound["energy_kwh"], abs=0.1)
+        assert "stands in for 1 of them" in report
+    else:
+        assert month["energy_kwh"] is None
+        assert "totals are too low" in report
