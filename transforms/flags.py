@@ -19,10 +19,10 @@ FLAGS = (
     Flag("not_located", True, "The log has no chainage and no fixes on the line's geometry, so the line is not used."),
     Flag("elevation_gradient", True, "Gradients come from the log's smoothed elevation."),
     Flag(
-        "off_profile", True, "Part of the run is beyond the line's tables or on a branch, so its gradient is a guess."
+        "off_profile", True, "Part of the run is on a branch or has no row in the line's gradients, which are guessed."
     ),
     Flag("unit_mismatch", True, "Position and speed disagree by a steady factor: a declared unit is wrong."),
-    Flag("implausible_speed", True, "The speed is far above what the train can do: check the units and the clock."),
+    Flag("implausible_speed", True, "The speed is above the train's top speed: check that, the units and the clock."),
     Flag("implausible_mass", True, "The logged mass is impossible for this train, so the train file's mass is used."),
     Flag("inconsistent", True, "Too many of the positions or speeds are false readings."),
     Flag("coarse", True, "The rows are too far apart, or the positions too noisy, to show how the train was driven."),
@@ -34,9 +34,12 @@ FLAGS = (
     Flag("no_movement", True, "The train never moved."),
     Flag("learned_line", False, "Some of the line's tables were learned from the logs, not surveyed."),
     Flag("level_line", False, "The log has no position on the line. The line is level, so the energy needs none."),
-    Flag("position_jump", False, "The position jumped. The jump adds no distance."),
+    Flag("position_jump", False, "The chainage jumped, or fixes on no line jumped aside. That adds no distance."),
     Flag("odometer_reset", False, "The odometer was reset. Positions continue from its last value."),
     Flag("wheel_slip", False, "The wheels slipped or slid. Those speeds were not used."),
+    Flag(
+        "signal_mismatch", False, "The logged controls or effort contradict the motion, which is used in their place."
+    ),
     Flag("meter_reset", False, "A meter was reset or jumped. Its total is estimated over that step."),
     Flag("meter_incomplete", False, "A meter covers only part of the run, or is stuck, so it gives no total."),
 )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from ...models.vehicle.train import Train
+from ..energy.signals import RESISTANCE_ERROR
 from ..flags import DOUBTFUL
 from .work import stretch_work
 
@@ -13,8 +14,7 @@ from .work import stretch_work
 TOP_SHARE = 0.2
 # Fewer stretches under traction, or in coasting, say too little about one run.
 FEWEST_STRETCHES = 4
-# The real resistance may differ from the train file's by this share, in wind or in cold.
-RESISTANCE_ERROR = 0.45
+FEWEST_EFFORT_STRETCHES = 2
 
 # These flags spoil only their own stretches. With any other doubtful flag, a run says nothing about its line.
 _LOCAL_FLAGS = {"off_profile", "long_gap"}
@@ -72,7 +72,10 @@ def _effort_ratios(work: pl.DataFrame) -> pl.DataFrame:
         work.filter(logged.is_finite())
         .group_by("run_id")
         .agg(pl.len(), pl.col("logged_j", "wheel_j", "resistance_j").sum())
-        .filter(pl.col("len") >= FEWEST_STRETCHES, (logged - needed).abs() > RESISTANCE_ERROR * pl.col("resistance_j"))
+        .filter(
+            pl.col("len") >= FEWEST_EFFORT_STRETCHES,
+            (logged - needed).abs() > RESISTANCE_ERROR * pl.col("resistance_j"),
+        )
         .select("run_id", effort_ratio=logged / needed)
     )
 

@@ -12,7 +12,7 @@ NOTABLE_POWER = 1.25
 # One more locomotive explains up to this ratio. Beyond it, an input is wrong.
 IMPOSSIBLE_POWER = 2.0
 # An uncertain mass explains these ratios of the logged effort to what the motion needs. Gear losses raise the ratio.
-EFFORT_RATIOS = (0.62, 1.8)
+EFFORT_RATIOS = (0.72, 1.8)
 
 OVERLOADED = (pl.col("power_ratio") > IMPOSSIBLE_POWER).fill_null(False)
 WRONG_EFFORT = ~pl.col("effort_ratio").is_between(*EFFORT_RATIOS).fill_null(True)

@@ -16,8 +16,9 @@ from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, Mask, any_in, each_row, ranks, rows_of
 from ..kalman.limits import LimitedSmoother, Limits
 from ..kalman.smoother import Model, smooth
+from .fixes import FAIR_ACCURACY_M
 
-HUBER_PASSES, LATER_PASSES = 8, 12
+FREE_PASSES, HUBER_PASSES, LATER_PASSES = 2, 8, 12
 # No reading is judged by a smaller error than these. A receiver's speed lags by about a second.
 LEAST_POSITION_SIGMA_M = 3.0
 LEAST_SPEED_SIGMA_MS = 0.5
@@ -25,8 +26,8 @@ ORDINARY_SIGMAS = 3.0  # a reading within this many standard errors keeps its we
 HUBER_SIGMAS = 1.5
 DOUBTED_SIGMA_M = 1e4  # of a fix that is probably false, until the others have shown where the train was
 SHARED_S = 8.0  # errors are shared over about this time before and after a reading
-# Nothing is wrong where the mean square error nearby is within this multiple of the usual one. For speeds that is
-# their variance. Fixes drift smoothly, so for them it is the run's median, and at least this share of their variance.
+# Nothing is wrong where the mean square error nearby is within this multiple of the variance. With no speeds to check
+# them, the fit follows fixes that drift, so the run's median counts instead, down to this share of the variance.
 ORDINARY_SPREAD = 2.0
 LEAST_USUAL_SPREAD = 0.04
 # The acceleration changes by a Laplace distribution, whose scale is this share of the train's starting acceleration.
@@ -38,6 +39,7 @@ CALM_S = 30.0  # besides, it wanders by that scale in this time
 STEP_S, STEPS_PER_GAP = 10.0, 40  # a longer step is cut, so that the acceleration can change within it
 # A train's file may be wrong, so its limits are widened to what the run does for this share of its time in motion.
 SHOWN_SHARE = 0.93
+SHOWN_TOP_MARGIN = 1.2  # for the peaks above that speed
 UNDER_WAY_MS = 3.0
 
 
@@ -120,54 +122,72 @@ def _refit(
     bounds: Indices, model: Model, doubted: Mask, state: Floats, limits: Limits, scale: Floats
 ) -> tuple[Floats, Floats, Limits]:
     """The robust fit, the variance that it adds to each position and speed, and the limits that it kept to."""
-    scale = each_row(scale, bounds)
-    calm = scale**2 * np.maximum(model.step_s, 1e-3) / CALM_S
-    readings, stated = np.array([model.along_m, model.speed_ms]), np.array([model.along_variance, model.speed_variance])
-    read = ~np.isnan(readings)
-    kept = np.exp(-model.step_s / SHARED_S)
-    kept[bounds[1:] - 1] = 0.0
-    neighbours = _sums_around(kept, read.astype(np.float64))
-
-    sample = RowSample.where(read[0] & (state[1] > UNDER_WAY_MS), bounds).thinned()
-
-    def weighed(state: Floats, huber: bool) -> Model:
-        squares = np.nan_to_num((readings - state[:2]) ** 2) / stated
-        if huber:
-            factor = np.maximum(np.sqrt(squares) / HUBER_SIGMAS, 1.0)
-            factor[0, doubted] = DOUBTED_SIGMA_M**2 / stated[0, doubted]
-        else:
-            # A geometric mean, so that one wild reading does not spoil its neighbours.
-            spread = np.expm1(_sums_around(kept, np.log1p(squares)) / np.maximum(neighbours, 1e-9))
-            usual = np.ones_like(spread)
-            usual[0] = each_row(np.clip(sample.quantile(spread[0, sample.rows], 0.5), LEAST_USUAL_SPREAD, 1.0), bounds)
-            factor = (
-                1
-                + np.maximum(spread - ORDINARY_SPREAD * usual, 0) * neighbours
-                + np.maximum(squares - ORDINARY_SIGMAS**2, 0)
-            )
-        change = np.abs(np.diff(state[2], append=0.0)) * (model.step_s > 0)
-        along_variance, speed_variance = stated * factor
-        return model._replace(kick=calm + scale * change, along_variance=along_variance, speed_variance=speed_variance)
-
-    for _ in range(2):
-        state = smooth(bounds, weighed(state, huber=True), state[0, bounds[:-1]])
-    limits = _widened(limits, bounds, state)
-    smoother = LimitedSmoother(smooth, bounds, limits.take(each_row(np.arange(len(bounds) - 1), bounds)), state)
-    for number in range(HUBER_PASSES + LATER_PASSES):
-        state = smoother.step(weighed(state, huber=number < HUBER_PASSES))
-    last = weighed(state, huber=False)
-    return state, (np.array([last.along_variance, last.speed_variance]) - stated) * read, limits
+    weights, start = _Weights(bounds, model, doubted, state, scale), state[0, bounds[:-1]]
+    for _ in range(FREE_PASSES):
+        state = smooth(bounds, weights.huber(state), start)
+    limits = _widened(limits, RowSample.where(weights.fair(state) & (state[1] > UNDER_WAY_MS), bounds), state)
+    smoother = LimitedSmoother(smooth, bounds, limits.take(each_row(np.arange(len(start)), bounds)), state)
+    for weigh in [weights.huber] * HUBER_PASSES + [weights.shown] * LATER_PASSES:
+        state = smoother.step(weigh(state))
+    return state, weights.added(state), limits
 
 
-def _widened(limits: Limits, bounds: Indices, state: Floats) -> Limits:
-    """The limits, or what the free fit shows for much of the time if that is more."""
-    moving = RowSample.where(state[1] > UNDER_WAY_MS, bounds)
+class _Weights:
+    """Gives a model its variances from the last fit. Arrays have a row for the positions and one for the speeds."""
+
+    def __init__(self, bounds: Indices, model: Model, doubted: Mask, state: Floats, scale: Floats) -> None:
+        self.bounds, self.model, self.doubted, self.scale = bounds, model, doubted, each_row(scale, bounds)
+        self.calm = self.scale**2 * np.maximum(model.step_s, 1e-3) / CALM_S
+        self.readings = np.array([model.along_m, model.speed_ms])
+        self.stated = np.array([model.along_variance, model.speed_variance])
+        self.read = ~np.isnan(self.readings)
+        self.kept = np.exp(-model.step_s / SHARED_S)
+        self.kept[bounds[1:] - 1] = 0.0
+        self.neighbours = _sums_around(self.kept, self.read.astype(np.float64))
+        unchecked = each_row(~any_in(self.read[1], bounds), bounds) & self.read[0] & (state[1] > UNDER_WAY_MS)
+        self.unchecked = RowSample.where(unchecked, bounds).thinned()
+
+    def fair(self, state: Floats) -> Mask:
+        """The nodes with a precise reading that the fit is near."""
+        near = self._squares(state) <= ORDINARY_SIGMAS**2
+        return np.any(self.read & near & (self.stated <= FAIR_ACCURACY_M**2), axis=0)
+
+    def huber(self, state: Floats) -> Model:
+        variances = self.stated * np.maximum(np.sqrt(self._squares(state)) / HUBER_SIGMAS, 1.0)
+        variances[0, self.doubted] = DOUBTED_SIGMA_M**2
+        return self._model(state, variances)
+
+    def shown(self, state: Floats) -> Model:
+        return self._model(state, self.stated + self.added(state))
+
+    def added(self, state: Floats) -> Floats:
+        """The variance that each reading shows beyond its own. Neighbours that share an error count as one reading."""
+        squares = self._squares(state)
+        # A geometric mean, so that one wild reading does not spoil its neighbours.
+        spread = np.expm1(_sums_around(self.kept, np.log1p(squares)) / np.maximum(self.neighbours, 1e-9))
+        median = np.clip(self.unchecked.quantile(spread[0, self.unchecked.rows], 0.5), LEAST_USUAL_SPREAD, 1.0)
+        spread[0] -= ORDINARY_SPREAD * each_row(np.where(self.unchecked.counts > 0, median, 1.0), self.bounds)
+        spread[1] -= ORDINARY_SPREAD
+        excess = np.maximum(spread, 0) * self.neighbours + np.maximum(squares - ORDINARY_SIGMAS**2, 0)
+        return self.stated * excess * self.read
+
+    def _squares(self, state: Floats) -> Floats:
+        return np.where(self.read, self.readings - state[:2], 0.0) ** 2 / self.stated
+
+    def _model(self, state: Floats, variances: Floats) -> Model:
+        change = np.abs(np.diff(state[2], append=0.0)) * (self.model.step_s > 0)
+        kick = self.calm + self.scale * change
+        return self.model._replace(kick=kick, along_variance=variances[0], speed_variance=variances[1])
+
+
+def _widened(limits: Limits, moving: RowSample, state: Floats) -> Limits:
+    """The limits, or what the free fit shows at many of the `moving` nodes if that is more."""
     _, speed, force = state[:, moving.rows]
-    own = limits.take(each_row(np.arange(len(bounds) - 1), moving.bounds))
+    own = limits.take(each_row(np.arange(len(moving.counts)), moving.bounds))
     stronger = moving.quantile((force - own.spare_ms2) / (own.pull_ms2(speed) - own.spare_ms2), SHOWN_SHARE)
     stronger, top = np.maximum(stronger, 1.0), moving.quantile(speed, SHOWN_SHARE)
     return limits._replace(
-        top_ms=np.where(top > limits.top_ms, np.inf, limits.top_ms).clip(max=2 * np.maximum(top, limits.top_ms)),
+        top_ms=np.where(top > limits.top_ms, SHOWN_TOP_MARGIN * top, limits.top_ms),
         force_ms2=stronger * limits.force_ms2,
         power_m2s3=stronger * limits.power_m2s3,
     )

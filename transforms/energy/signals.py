@@ -3,19 +3,27 @@
 import numpy as np
 
 from ...models.phases import BRAKE
-from ...models.units import HOUR, Floats
-from ..arrays.spans import Codes, Mask, any_in, between, each_row, known_around
+from ...models.units import HOUR, KWH, Floats, G
+from ..arrays.spans import Codes, Indices, Mask, any_in, between, each_row, known_around
 from ..clean.rows import Rows
 from ..clean.speeds import integrate
 from ..smooth.nodes import Nodes
 from .meters import drop_spikes
 from .stretches import Stretches
+from .work import Work
 
 # The longest time between two readings over which each signal is interpolated, in s.
 EFFORT_HOLE_S = 30.0  # a driver changes the effort about this often
 AUXILIARY_HOLE_S = 600.0  # heating and compressors cycle in about this time
 # The coldest and hottest air ever measured lie within this range, in °C. Other values come from a broken sensor.
 AIR_RANGE_C = (-70.0, 60.0)
+# The train file's resistance may be off by this share, in wind or in cold, and the line's gradient by this much.
+RESISTANCE_ERROR = 0.45
+GRADIENT_ERROR = 0.004
+# The load and gear losses explain these ratios of the logged effort to what the motion needs.
+MASS_RATIOS = (0.8, 1.45)
+# Beyond these, the unit or the train is wrong. The effort is then kept, so that the checks can name the cause.
+UNIT_RATIOS = (0.55, 2.0)
 
 
 def logged_signals(
@@ -45,6 +53,24 @@ def logged_signals(
         duration_s = stretches.gain(nodes.seconds)
         columns["temperature_c"] = _integral(stretches, nodes, temperature, nodes.seconds) / duration_s
     return columns
+
+
+def without_false_effort(signals: dict[str, Floats], work: Work, resistance_j: Floats, run: Indices) -> Mask:
+    """Blank, in `signals`, the effort of each run in which it is not what the accelerations needed. Returns those runs.
+
+    `resistance_j` and `run` have one value per stretch, as `work` has.
+    """
+    logged_j = signals["logged_traction_kwh"] * KWH
+    pulls = (work.kinetic > resistance_j) & (logged_j > 0)
+    needed_j = work.kinetic + work.gravity + work.curves + work.tunnels + resistance_j
+    error_j = RESISTANCE_ERROR * resistance_j + GRADIENT_ERROR * G * work.mass_kg * work.distance_m
+    logged, needed, error = (np.bincount(run, np.where(pulls, values, 0.0)) for values in (logged_j, needed_j, error_j))
+    ratio = logged / np.maximum(needed, 1.0)
+    false = (np.abs(logged - needed) > error) & ((ratio < MASS_RATIOS[0]) | (ratio > MASS_RATIOS[1]))
+    false &= (ratio > UNIT_RATIOS[0]) & (ratio < UNIT_RATIOS[1])
+    for name in ("logged_traction_kwh", "logged_braking_kwh"):
+        signals[name][false[run]] = np.nan
+    return false
 
 
 def _effort(rows: Rows, nodes: Nodes, braking: Mask) -> Floats:

@@ -79,7 +79,7 @@ class Sensors:
     speed_noise: Floats
     ratio: Floats  # distance by position over distance by speed
     wrong_unit: Mask
-    false_share: Floats  # of the readings
+    false_share: Floats  # of the readings; zero with fixes, which are judged by the fitted motion
 
 
 def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, path_m: Floats | None = None) -> Sensors:
@@ -160,8 +160,7 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
         speed_noise=speed_noise * scale,
         ratio=ratio,
         wrong_unit=wrong_unit,
-        false_share=np.maximum(false_positions, count_in(blanked, bounds) / np.diff(bounds))
-        * ~(places.fixes & ~planar),
+        false_share=np.maximum(false_positions, count_in(blanked, bounds) / np.diff(bounds)) * ~places.fixes,
     )
 
 

@@ -10,12 +10,13 @@ from ...models.units import KM, Floats
 from .. import schemas
 from ..arrays.spans import Indices, Mask, changes, number_within, starts_of
 from ..clean.line_and_train import LineAndTrain
+from ..clean.masses import resistance
 from ..clean.rows import Rows
 from ..energy.meters import MeterTotals
 from ..energy.passages import Passages, StationFinder, find_legs, find_sections, stops_within, whole_runs
-from ..energy.signals import logged_signals
+from ..energy.signals import logged_signals, without_false_effort
 from ..energy.stretches import Stretches, Travel, cut_stretches
-from ..energy.work import work_by_cause
+from ..energy.work import Work, work_by_cause
 from ..flags import BITS
 from ..locate.tracks import Tracks
 from ..options import Options
@@ -70,6 +71,8 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
 
     meters = list(batch.meters.values())
     flags = batch.flags | quality_flags.run_flags(runs, pairings, batch.terrain, stretches.bounds, work, meters)
+    signals, contradicted = _signals(batch, stretches, work)
+    flags |= contradicted * BITS["signal_mismatch"]
 
     def columns(passages: Passages) -> dict[str, object]:
         found = totals.columns(passages, quality_flags.passage_flags(passages, flags, marks, work))
@@ -77,7 +80,7 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
 
     is_parked = parking.long_standstills(standing, duration_s, stretches.bounds, options.parked_after_s)
     is_parked |= parking.outside_trips(journeys, is_cut, is_run, stretches.bounds)
-    phases = _phases(batch, stretches, totals, sections, flags, is_parked)
+    phases = _phases(batch, stretches, totals, sections, flags, is_parked, signals)
     parked = parking.parked_periods(phases.filter(is_parked)) if is_parked.any() else schemas.PARKED.to_frame()
     all_flags = _all_flags(rows, spans, stretches, totals, flags | ~moves * BITS["no_movement"], options)
     whole = _runs(batch, spans, stretches, totals, journeys, legs, all_flags, is_parked)
@@ -106,8 +109,24 @@ def _named_spans(tracks: Tracks, departure_us: Indices, moves: Mask, is_cut: Mas
     return name_spans(spans.with_columns(is_run=pl.col("moves") | is_named))
 
 
+def _signals(batch: SmoothedBatch, stretches: Stretches, work: Work) -> tuple[dict[str, Floats], Mask]:
+    """The columns of the stretches that come from logged signals, and the runs whose motion has overruled a signal."""
+    signals = logged_signals(batch.tracks.rows, batch.nodes, stretches, batch.travel.distance_m, batch.motion.shown)
+    if "logged_traction_kwh" not in signals:
+        return signals, batch.motion.contradicted
+    pairing, mean_ms = batch.tracks.runs.pairing[stretches.run], work.speed_integral / np.maximum(work.distance_m, 1e-9)
+    resistance_j = resistance(mean_ms, work.mass_kg, pairing, batch.pairings) * work.mass_kg * work.distance_m
+    return signals, batch.motion.contradicted | without_false_effort(signals, work, resistance_j, stretches.run)
+
+
 def _phases(
-    batch: SmoothedBatch, stretches: Stretches, totals: PassageTotals, sections: Passages, flags: Indices, parked: Mask
+    batch: SmoothedBatch,
+    stretches: Stretches,
+    totals: PassageTotals,
+    sections: Passages,
+    flags: Indices,
+    parked: Mask,
+    signals: dict[str, Floats],
 ) -> pl.DataFrame:
     """All stretches. The parked ones are not counted in the numbers of the others."""
     bounds, first, nodes = stretches.bounds, stretches.node[0], batch.nodes
@@ -130,7 +149,7 @@ def _phases(
         **meter_intervals(batch.meters, stretches, nodes.time_us, parked),
         **work_columns(totals.work),
         **batch.lines.columns(stretches.run, *totals.work.position_m),
-        **logged_signals(batch.tracks.rows, nodes, stretches, batch.travel.distance_m, batch.motion.shown),
+        **signals,
     )
 
 

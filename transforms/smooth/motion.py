@@ -20,6 +20,7 @@ from ..kalman.limits import LimitedSmoother, Smoother
 from ..kalman.smoother import Model
 from ..locate.fix_weights import JUMP_VARIANCE
 from ..locate.tracks import Runs
+from .contradictions import contradicted_controls
 from .nodes import Nodes
 from .phase_inference import ONLY, choose_phases, phase_candidates
 from .standstills import find_standstills, shifts_at_rest
@@ -66,6 +67,7 @@ class Motion:
     phase: Codes  # of the step, for its work
     shown: Codes  # at the node
     inferred: Mask
+    contradicted: Mask  # of each run: the motion has overruled its logged controls
 
 
 def estimate_motion(
@@ -90,6 +92,9 @@ def estimate_motion(
     _reweight(model, state, acceleration_scale_ms2, nodes.outage)
     state = smooth(bounds, model, start)
 
+    false = contradicted_controls(nodes, runs, terrain, logged, still, state, mass, pairings)
+    if false.any():
+        logged, opened, allowed = (np.where(false, np.int8(ANY), each) for each in (logged, opened, allowed))
     choices = phase_candidates(bounds, allowed, still, _change_costs(runs))
     steps = choices.steps
     step_s, slope = nodes.step_s[steps], terrain.slope_ms2[steps]
@@ -112,7 +117,7 @@ def estimate_motion(
     shown[still | (resting & (shown != TRACTION))] = STANDSTILL
     shown[bounds[1:][resting[bounds[1:] - 1]] - 1] = STANDSTILL
     inferred = ~still & ((opened == ANY) | (~single & (phase == BRAKE)))
-    return Motion(state[0], np.maximum(state[1], 0) * ~resting, phase, shown, inferred)
+    return Motion(state[0], np.maximum(state[1], 0) * ~resting, phase, shown, inferred, any_in(false, bounds))
 
 
 def _keep_to_limits(state: Floats, smooth: Smoother, model: Model, bounds: Indices, runs: Runs) -> None:

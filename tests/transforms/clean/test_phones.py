@@ -1,0 +1,119 @@
+"""Satellite logs with the faults of real phones and trackers, on a known line."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from drawbar.models.track.line import Geometry
+from drawbar.models.vehicle.train import Traction
+from drawbar.transforms.flags import DOUBTFUL
+from support.cli import drawbar, query
+from support.phones import DISTANCE_KM, write_phone_project
+from support.trips import (
+    LINE,
+    MASS_KG,
+    TRAIN,
+    TRIP,
+    Trip,
+    as_fixes,
+    changed,
+    during,
+    on_a_circle,
+    only_run,
+    run,
+    stand,
+    traction_kwh,
+)
+
+PLACES = np.arange(0, 30_000, 50.0)
+MAPPED = replace(LINE, geometry=Geometry(PLACES, *on_a_circle(PLACES, 5000)))
+WEAK = replace(TRAIN, traction=Traction(max_force_n=0.25 * MASS_KG, max_power_w=4.5e6), max_speed_ms=22)
+LOG = TRIP.log(1, speed_noise=0.2)
+PHONE = as_fixes(LOG, white_m=1, wander_m=2).with_columns(accuracy_m=8.0)
+WITH_OR_WITHOUT_SPEED = pytest.mark.parametrize("dropped", [(), ("speed_ms",)])
+
+
+def assert_true_motion(result, rel):
+    assert only_run(result)["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, abs=25)
+    assert (only_run(result)["destination"], only_run(result)["stops"]) == ("C", 1)
+    assert traction_kwh(result) == pytest.approx(TRIP.work_kwh, rel=rel)
+
+
+def test_each_damaged_ride_is_within_three_sigma_of_its_true_energy_or_doubtful(tmp_path):
+    truth = write_phone_project(tmp_path, rides=40, seed=7)
+    assert drawbar("ingest", "-p", tmp_path).status == 0
+    tops = "SELECT run_id, max(speed_kmh) AS top_kmh FROM samples GROUP BY run_id"
+    columns = "run_id, distance_km, energy_kwh, energy_sigma_kwh, doubtful, top_kmh"
+    runs = pl.DataFrame(query(tmp_path, f"SELECT {columns} FROM runs JOIN ({tops}) USING (run_id)"))
+    sound = runs.join(truth, on="run_id").filter(~pl.col("doubtful"))
+    error = (sound["energy_kwh"] - sound["true_kwh"]).abs()
+    assert len(runs) == len(truth)
+    assert len(sound) >= len(truth) / 3
+    assert (error < 3 * sound["energy_sigma_kwh"]).all()
+    assert (error / sound["true_kwh"]).median() < 0.03
+    assert sound["top_kmh"].max() < 1.05 * 120
+    assert runs["distance_km"].to_numpy() == pytest.approx(DISTANCE_KM, rel=0.03)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_repeated_rough_fixes_with_a_speed_of_zero_are_bridged_and_doubtful(stated):
+    rough, age = during(150, 599) | during(990, 1409), pl.col("t") % 30
+    held = {name: pl.when(age == 0).then(name).forward_fill() for name in ("latitude", "longitude")}
+    log = changed(PHONE, rough, speed_ms=0.0, accuracy_m=60 + 13 * age, **held)
+    result = run(log if stated else log.drop("accuracy_m"), MAPPED, WEAK)
+    assert_true_motion(result, rel=0.06)
+    assert only_run(result)["flags"] == "coarse" or not stated
+
+
+@WITH_OR_WITHOUT_SPEED
+def test_a_receiver_that_lags_and_catches_up_is_no_burst_of_speed(dropped):
+    share = ((pl.col("t") - 200) / 15).clip(0, 1)
+    lagging = changed(
+        LOG,
+        during(200, 215),
+        position_m=pl.col("position_m") - 95 * (1 + (np.pi * share).cos()) / 2,
+        speed_ms=pl.col("speed_ms") + 95 * np.pi / 30 * (np.pi * share).sin(),
+    )
+    result = run(as_fixes(lagging, white_m=2).filter(~during(196, 199)).drop(dropped), MAPPED, WEAK)
+    assert_true_motion(result, rel=0.03)
+    assert only_run(result)["flags"] == ""
+    assert result.samples["speed_kmh"].max() < 75
+
+
+def test_minutes_at_a_far_mast_are_no_journey():
+    start = PHONE.row(0, named=True)
+    at_mast = {"latitude": start["latitude"], "longitude": start["longitude"], "speed_ms": 0.0, "accuracy_m": 1100.0}
+    result = run(changed(PHONE, during(1000, 1250), **at_mast), MAPPED, WEAK)
+    assert_true_motion(result, rel=0.06)
+    assert [bool(DOUBTFUL & set(flags.split(","))) for flags in result.legs["flags"]] == [False, True]
+
+
+def test_a_leap_of_the_fixes_at_a_departure_does_not_hold_the_train_at_rest():
+    # The receiver sleeps through the start, and wakes with one false zero.
+    log = changed(PHONE.filter(~during(36, 55)), during(57, 57), speed_ms=0.0)
+    result = run(
+        changed(log, during(56, 57), **as_fixes(LOG).select("latitude", "longitude").row(0, named=True)), MAPPED, WEAK
+    )
+    both = result.samples.join(LOG.select("time", "way"), on="time")
+    assert (both["position_m"] - TRIP.start_m - both["way"]).abs().max() < 12
+    assert only_run(result)["flags"] == ""
+
+
+def test_good_fixes_are_believed_against_a_train_file_that_is_too_weak_and_too_slow():
+    result = run(PHONE, MAPPED, replace(TRAIN, traction=Traction(max_force_n=0.1 * MASS_KG), max_speed_ms=15))
+    assert_true_motion(result, rel=0.03)
+    assert only_run(result)["flags"] == "implausible_speed"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tram_with_a_fix_every_five_seconds_has_all_its_stops(seed):
+    random = np.random.default_rng(seed)
+    hop = (("traction", 14, 1.0), ("traction", 18, 0.0), ("brake", 14, -1.0))
+    trip = Trip(stand(30) + sum((hop + stand(random.uniform(12, 16)) for _ in range(10)), ()) + stand(30))
+    times = np.cumsum(random.choice([5.0, 5.0, 6.0], 200))
+    log = as_fixes(trip.log(position_noise=3, seed=seed, times=times[times < trip.duration_s])).drop("speed_ms")
+    found = only_run(run(log, MAPPED, replace(TRAIN, traction=Traction(max_force_n=1.3 * MASS_KG))))
+    assert found["stops"] == 9
+    assert found["running_time_s"] == pytest.approx(460, rel=0.05)
