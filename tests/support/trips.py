@@ -3,13 +3,13 @@
 The train's resistance does not depend on speed, so on level track each phase has one acceleration.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
 import polars as pl
 
-from drawbar.models.track.line import Line, Station
+from drawbar.models.track.line import Geometry, Line, Station
 from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH
 from drawbar.models.vehicle.train import Davis, Train, Vehicle
@@ -143,6 +143,10 @@ def on_a_circle(way_m, radius_m, off_east=0.0, off_north=0.0):
     """Latitude and longitude along a circle on the equator, where a degree's length is known exactly."""
     east, north = radius_m * np.sin(way_m / radius_m) + off_east, radius_m * (1 - np.cos(way_m / radius_m)) + off_north
     return np.degrees(north / (EARTH_M * (1 - 6.69437999014e-3))), 10 + np.degrees(east / EARTH_M)
+
+
+PLACES = np.arange(0, 30_000, 50.0)
+MAPPED = replace(LINE, geometry=Geometry(PLACES, *on_a_circle(PLACES, 5000)))
 
 
 def as_fixes(log, radius_m=5000.0, white_m=0.0, wander_m=0.0, memory_s=30.0, seed=0):

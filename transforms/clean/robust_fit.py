@@ -92,7 +92,8 @@ def fit_readings(bounds: Indices, readings: ReceiverRows, limits: Limits, period
         for values, widened in zip(limits, shown, strict=True):
             values[spans] = widened
     along, speed, _ = state[:, row_nodes]
-    return FittedMotion(along, np.maximum(speed, 0), *np.sqrt(added[:, row_nodes]), limits)
+    along_sigma, speed_sigma = np.sqrt(added[:, row_nodes])
+    return FittedMotion(along, np.maximum(speed, 0), along_sigma, speed_sigma, limits)
 
 
 def _first_model(bounds: Indices, readings: ReceiverRows, scale: Floats) -> tuple[Indices, Indices, Model]:

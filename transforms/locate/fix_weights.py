@@ -59,8 +59,15 @@ def weigh_fixes(
     slip *= np.maximum(np.diff(sensors.time, append=0.0), 0)
     slip[np.flatnonzero(jump) - 1] += JUMP_VARIANCE
     slip[sensors.steps.rows - 1] += sensors.steps.by_clock * JUMP_VARIANCE
-    columns = (sensors.time, read.read_m, read.along_sigma, ~np.isnan(doubted_m), read.speed, read.speed_sigma, slip)
-    given = ReceiverRows(*(values[rows] for values in columns))
+    given = ReceiverRows(
+        time=sensors.time[rows],
+        along_m=read.read_m[rows],
+        along_sigma=read.along_sigma[rows],
+        doubted=~np.isnan(doubted_m[rows]),
+        speed_ms=read.speed[rows],
+        speed_sigma=read.speed_sigma[rows],
+        slip=slip[rows],
+    )
     fit = fit_readings(own, given, limits.take(spans), sensors.period[spans])
 
     along_sigma, speed_sigma = (

@@ -93,7 +93,9 @@ def passage_flags(passages: Passages, flags: Indices, marks: Indices, work: Work
     ends = (passages.first, passages.stop)
     off, distance = (reduce_between(np.add, values, *ends) for values in (work.off_profile_m, work.distance_m))
     off_profile = off > np.maximum(np.minimum(OFF_PROFILE_M, distance / 2), OFF_PROFILE_SHARE * distance)
-    own = reduce_between(np.bitwise_or, marks & ~(sum(map(BITS.get, SPOILT_SHARES)) | LEAP | UNNAMED_FAULT), *ends)
+    own = reduce_between(
+        np.bitwise_or, marks & ~(sum(BITS[name] for name in SPOILT_SHARES) | LEAP | UNNAMED_FAULT), *ends
+    )
     for name, share in SPOILT_SHARES.items():
         if (marked := marks & BITS[name] != 0).any():
             own |= (reduce_between(np.add, work.distance_m * marked, *ends) > share * distance) * BITS[name]

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
-from drawbar.models.track.line import Geometry
 from drawbar.models.vehicle.train import Traction
 from drawbar.transforms.flags import DOUBTFUL
 from support.cli import drawbar, query
-from support.phones import DISTANCE_KM, write_phone_project
+from support.phones import DISTANCE_KM, masts, write_phone_project
 from support.trips import (
-    LINE,
+    MAPPED,
     MASS_KG,
     TRAIN,
     TRIP,
@@ -20,15 +20,12 @@ from support.trips import (
     as_fixes,
     changed,
     during,
-    on_a_circle,
     only_run,
     run,
     stand,
     traction_kwh,
 )
 
-PLACES = np.arange(0, 30_000, 50.0)
-MAPPED = replace(LINE, geometry=Geometry(PLACES, *on_a_circle(PLACES, 5000)))
 WEAK = replace(TRAIN, traction=Traction(max_force_n=0.25 * MASS_KG, max_power_w=4.5e6), max_speed_ms=22)
 LOG = TRIP.log(1, speed_noise=0.2)
 PHONE = as_fixes(LOG, white_m=1, wander_m=2).with_columns(accuracy_m=8.0)
@@ -55,6 +52,32 @@ def test_each_damaged_ride_is_within_three_sigma_of_its_true_energy_or_doubtful(
     assert (error / sound["true_kwh"]).median() < 0.03
     assert sound["top_kmh"].max() < 1.05 * 120
     assert runs["distance_km"].to_numpy() == pytest.approx(DISTANCE_KM, rel=0.03)
+
+
+def test_coarse_runs_give_limits_where_no_others_do(tmp_path):
+    write_phone_project(tmp_path, rides=4, seed=1, faults={masts: 1.0})
+    (tmp_path / "lines/main/limits.csv").unlink()
+    assert drawbar("learn-line", "-p", tmp_path).status == 0
+    assert pl.read_csv(tmp_path / "lines/main/limits.csv")["limit_kmh"].max() == pytest.approx(115, abs=10)
+
+
+def test_any_mix_of_false_readings_gives_finite_figures_whatever_else_is_in_the_batch():
+    logs = []
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        log = PHONE[random.integers(1400) :].gather_every(random.choice([1, 3, 30]))[: random.choice([4, 12, 400])]
+        false = [pl.Series(random.random(len(log)) < random.choice([0, 0.1, 0.6, 1])) for _ in range(4)]
+        log = changed(log, false[0], longitude=pl.col("longitude") + random.normal(0, 0.003, len(log)))
+        log = changed(log, false[1], speed_ms=random.choice([0.0, 60.0, None]))
+        log = changed(log, false[2], accuracy_m=random.choice([0.0, 150.0, 5000.0, None]))
+        log = changed(log, false[3] & (seed % 4 == 0), latitude=None)
+        logs.append(log.with_columns(run_id=pl.lit(f"R{seed}"), file=pl.lit(seed, pl.UInt32)))
+    samples = run(pl.concat(logs), MAPPED, WEAK).samples
+    assert np.isfinite(samples.select("position_m", "speed_kmh").to_numpy()).all()
+    for log in logs[::5]:
+        alone = run(log, MAPPED, WEAK).samples
+        together = samples.filter(pl.col("run_id").is_in(alone["run_id"].implode()))
+        assert_frame_equal(alone, together, rel_tol=0, abs_tol=1e-6)
 
 
 @pytest.mark.parametrize("stated", [True, False])

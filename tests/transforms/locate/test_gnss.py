@@ -12,6 +12,8 @@ from support.trips import (
     LEG,
     LEG_M,
     LINE,
+    MAPPED,
+    PLACES,
     TRIP,
     Trip,
     as_fixes,
@@ -28,8 +30,6 @@ LOG = TRIP.log(1, speed_noise=0.2)
 PHONE = as_fixes(LOG, white_m=1, wander_m=5)
 DEGREE_M = 111_000
 WITH_OR_WITHOUT_SPEED = pytest.mark.parametrize("dropped", [(), ("speed_ms",)])
-PLACES = np.arange(0, 30_000, 50.0)
-MAPPED = replace(LINE, geometry=Geometry(PLACES, *on_a_circle(PLACES, 5000)))
 
 
 def assert_whole_way(result, rel=0.005):
