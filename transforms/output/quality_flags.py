@@ -12,8 +12,8 @@ from ..flags import BITS, FLAGS, UNNAMED_FAULT
 from ..locate.tracks import Runs
 from ..smooth.track_forces import Terrain
 
-# A recorder's own sensors can show true speeding, and a file's top speed may be only the permitted one; mph read as km/h
-# would be 1.6. A satellite receiver is not believed so far.
+# A recorder's own sensors can show true speeding, and a file's top speed may be only the permitted one; mph read as
+# km/h would be 1.6. A satellite receiver is not believed so far.
 OVER_TOP_SPEED = 1.5
 OVER_TOP_SPEED_BY_FIXES = 1.05
 FASTEST_MEAN_MS = 5 * KMH  # a run of over this far that is never faster has its unit or its clock wrong
@@ -47,7 +47,7 @@ def run_flags(
         np.array([bool(getattr(d, name)) for d in pairings])[runs.pairing] for name in ("train", "line")
     )
     top = np.array([d.train.max_speed_ms if d.train else np.inf for d in pairings])[runs.pairing]
-    top *= np.where(runs.fixes, OVER_TOP_SPEED_BY_FIXES, OVER_TOP_SPEED)
+    top = top * np.where(runs.fixes, OVER_TOP_SPEED_BY_FIXES, OVER_TOP_SPEED)
     fastest = np.maximum.reduceat(work.speed_ms.max(axis=0), bounds[:-1])
     crawls = (fastest < FASTEST_MEAN_MS) & (np.add.reduceat(work.distance_m, bounds[:-1]) > LONG_RUN_M)
     by_elevation = np.isin(np.arange(len(top)), list(terrain.heights))
