@@ -20,10 +20,11 @@ AIR_RANGE_C = (-70.0, 60.0)
 # The train file's resistance may be off by this share, in wind or in cold, and the line's gradient by this much.
 RESISTANCE_ERROR = 0.45
 GRADIENT_ERROR = 0.004
-# The load and gear losses explain these ratios of the logged effort to what the motion needs.
-MASS_RATIOS = (0.8, 1.45)
-# Beyond these, the unit or the train is wrong. The effort is then kept, so that the checks can name the cause.
-UNIT_RATIOS = (0.55, 2.0)
+# A light load explains an effort down to this share of what the motion needs. More than the motion needs is usual:
+# gear losses and unseen changes of speed add up to half.
+LIGHT_LOAD_SHARE = 0.8
+# Below this share, the unit or the train is wrong. The effort is then kept, so that the checks can name the cause.
+WRONG_UNIT_SHARE = 0.55
 
 
 def logged_signals(
@@ -56,7 +57,7 @@ def logged_signals(
 
 
 def without_false_effort(signals: dict[str, Floats], work: Work, resistance_j: Floats, run: Indices) -> Mask:
-    """Blank, in `signals`, the effort of each run in which it is not what the accelerations needed. Returns those runs.
+    """Blank, in `signals`, the effort of each run in which it is too small for the accelerations. Returns those runs.
 
     `resistance_j` and `run` have one value per stretch, as `work` has.
     """
@@ -65,9 +66,7 @@ def without_false_effort(signals: dict[str, Floats], work: Work, resistance_j: F
     needed_j = work.kinetic + work.gravity + work.curves + work.tunnels + resistance_j
     error_j = RESISTANCE_ERROR * resistance_j + GRADIENT_ERROR * G * work.mass_kg * work.distance_m
     logged, needed, error = (np.bincount(run, np.where(pulls, values, 0.0)) for values in (logged_j, needed_j, error_j))
-    ratio = logged / np.maximum(needed, 1.0)
-    false = (np.abs(logged - needed) > error) & ((ratio < MASS_RATIOS[0]) | (ratio > MASS_RATIOS[1]))
-    false &= (ratio > UNIT_RATIOS[0]) & (ratio < UNIT_RATIOS[1])
+    false = (logged < np.minimum(LIGHT_LOAD_SHARE * needed, needed - error)) & (logged > WRONG_UNIT_SHARE * needed)
     for name in ("logged_traction_kwh", "logged_braking_kwh"):
         signals[name][false[run]] = np.nan
     return false

@@ -46,7 +46,7 @@ def test_a_wrong_gradient_does_not_overrule_the_controller(gradient):
 
 
 @pytest.mark.parametrize(
-    ("factor", "used"), [(1.0, 1.0), (0.9, 0.9), (1.2, 1.2), (2 / 3, 1.0), (0.75, 1.0), (1.6, 1.0)]
+    ("factor", "used"), [(1.0, 1.0), (0.9, 0.9), (1.2, 1.2), (2 / 3, 1.0), (0.75, 1.0), (1.5, 1.5)]
 )
 def test_an_effort_is_used_only_if_the_load_can_explain_it(factor, used):
     log = BRISK.log(0.25)
