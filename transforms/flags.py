@@ -14,7 +14,7 @@ class Flag:
 
 FLAGS = (
     Flag("no_train", True, "The train type is not named or has no file in trains/, so there is no energy."),
-    Flag("no_line", True, "The line is not named or is not in lines/, so the track is taken as level."),
+    Flag("no_line", True, "The run is on no line of lines/, or names none of them, so the track is taken as level."),
     Flag("no_gradients", True, "The line has no gradient table, so the track is taken as level."),
     Flag("not_located", True, "The log has no chainage and no fixes on the line's geometry, so the line is not used."),
     Flag("elevation_gradient", True, "Gradients come from the log's smoothed elevation."),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..units import Floats
-from .line import Geometry, Line, Station
+from .line import UNKNOWN_GRADIENT_SIGMA, Geometry, Line, Station
 from .piecewise import Piecewise
 
 AT_END_M = 1.0  # a station this far beyond a step is on it: positions are often rounded to the metre
@@ -78,9 +78,9 @@ def laid_out(pieces: Sequence[tuple[Line, float, float]], main: int) -> list[Ste
 
 
 def joined(steps: Sequence[Step], main: Line, geometry: Geometry | None) -> PathLine:
-    """The tables along the steps. The chainage is that of `main`. It has gradients if every line has them."""
+    """The tables along the steps. The chainage is that of `main`. A line with no gradients is a gap in the others'."""
     lines = list(dict.fromkeys(step.line for step in steps))
-    level = Piecewise.constant(0.0)
+    level, unknown = Piecewise.constant(0.0), Piecewise.constant(UNKNOWN_GRADIENT_SIGMA)
 
     def table(of: Callable[[Step], Piecewise], signed: bool = False) -> Piecewise:
         parts = np.hstack([_pieces(of(step), step, step.sense if signed else 1) for step in steps])
@@ -90,8 +90,8 @@ def joined(steps: Sequence[Step], main: Line, geometry: Geometry | None) -> Path
 
     tunnels = [(each, *step.covering(each.from_m, each.to_m)) for step in steps for each in step.line.tunnels]
     neutral = [step.covering(*each) for step in steps for each in step.line.neutral_m]
-    has_gradients = all(line.gradients for line in lines)
-    has_sigma = has_gradients and any(line.gradient_sigma for line in lines)
+    has_gradients = any(line.gradients for line in lines)
+    has_sigma = has_gradients and any(line.gradient_sigma or not line.gradients for line in lines)
     by_direction = any(line.decreasing_limits for line in lines)
     return PathLine(
         name=" + ".join(line.name for line in lines),
@@ -110,7 +110,9 @@ def joined(steps: Sequence[Step], main: Line, geometry: Geometry | None) -> Path
         neutral_m=tuple(sorted((low, high) for low, high in neutral if high > low)),
         breaks=main.breaks,
         geometry=geometry,
-        gradient_sigma=table(lambda step: step.line.gradient_sigma or level) if has_sigma else None,
+        gradient_sigma=table(lambda step: step.line.gradient_sigma or (level if step.line.gradients else unknown))
+        if has_sigma
+        else None,
         decreasing_limits=table(lambda step: step.line.limits_toward(-step.sense)) if by_direction else None,
         learned=frozenset().union(*(line.learned for line in lines)),
         steps=tuple(steps),

@@ -209,7 +209,7 @@ def wild_logs(draw):
 def test_any_log_gives_whole_and_finite_accounts(log):
     result = run(log, parked_after_s=np.inf)
     phases = result.phases
-    optional = "^(metered|interval|logged|temperature|gradient_sigma).*$"
+    optional = "^(metered|interval|logged|temperature|gradient_sigma|start_line|end_line).*$"
     assert np.isfinite(phases.select(pl.col(pl.Float64).exclude(optional)).to_numpy()).all()
     assert np.isfinite(phases.select(pl.col(pl.Float64).fill_null(0)).to_numpy()).all()
     assert (phases["distance_m"] >= 0).all()

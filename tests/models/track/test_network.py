@@ -48,13 +48,6 @@ def test_a_path_has_at_each_place_what_a_train_finds_on_the_line_there(seed):
         assert inside == [line.tunnels[0].from_m < at < line.tunnels[0].to_m for at in places]
 
 
-def test_a_path_has_no_gradients_if_one_of_its_lines_has_none():
-    assert (
-        find_way(Network({"main": MAIN, "branch": replace(BRANCH, gradients=None)}), "Ash", "Dock").line.gradients
-        is None
-    )
-
-
 def test_lines_meet_where_one_ends_on_another_and_not_where_they_cross():
     crossing = drawn("crossing", [(5000, -3000), (5000, 3000)])
     [junction] = Network({"main": MAIN, "branch": BRANCH, "crossing": crossing}).junctions

@@ -58,6 +58,11 @@ def test_samples_stretches_and_legs_have_the_line_and_the_positions_of_their_pie
     assert result.legs["line"].to_list() == ["main", "branch"]
 
 
+def test_a_branch_with_no_gradients_spoils_only_the_leg_on_it():
+    result = run(ridden(LOG, ROUTE), LINES | {"branch": replace(BRANCH, gradients=None)})
+    assert result.legs["flags"].to_list() == ["", "off_profile"]
+
+
 def test_a_run_that_stays_on_its_line_has_that_line_as_its_path():
     result = run(ridden(LOG, [(0, 0), (30_000, 0)], noise_m=10))
     assert (only_run(result)["path"], only_run(result)["destination"]) == ("main", "C")
