@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ...models.track.line import Line
     from ...models.vehicle.train import Train
     from ..flows import Summary
+    from ..views.replay.what_if import WhatIf
 
 log = logging.getLogger(__name__)
 
@@ -141,8 +143,59 @@ class OpenProject:
         train, _ = active_train(files, _only("train type", files.train_paths) if name is None else name)
         return train if temperature_c is None else at_temperature(train, temperature_c)
 
+    def what_if(
+        self,
+        *,
+        mass_change_t: float = 0.0,
+        top_kmh: float | None = None,
+        skip: str | Sequence[str] = (),
+        train: str | Path | None = None,
+        lines: str | Path | None = None,
+        keep_time: bool = False,
+        train_type: str | None = None,
+        since: str | date | None = None,
+        until: str | date | None = None,
+    ) -> "WhatIf":
+        """Drive the logged legs again with and without a change, as `drawbar what-if` does.
+
+        Args:
+            mass_change_t: Tonnes added to every train; negative for lighter ones.
+            top_kmh: The trains' top speed in km/h.
+            skip: A station, or several, that the trains pass without a stop.
+            train: The file of another train.
+            lines: An edited copy of the folder `lines/`.
+            keep_time: Whether the drivers make up for the change where they can.
+            train_type: Only the runs of this type.
+            since: Only the runs from this local day or time on.
+            until: Only the runs up to and including this day, or before this time.
+
+        Returns:
+            The change, with the keys of `--json` as attributes: `energy_percent`, `running_time_percent` and others.
+
+        Raises:
+            DrawbarError: An argument is wrong, or no leg can be driven again.
+
+        Example:
+            >>> open_project("railway").what_if(mass_change_t=-50).energy_percent < 0
+            True
+        """
+        from ..views.replay.logged_service import RunChoice
+        from ..views.replay.what_if import Question, what_if
+
+        runs = RunChoice(train_type, since, until)
+        question = Question(mass_change_t, top_kmh, _listed(skip), _path(train), _path(lines), keep_time, runs)
+        return what_if(self._files(), question)
+
     def _files(self) -> project_folder.Project:
         return project_folder.open_project(self.root)
+
+
+def _listed(names: str | Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names
+
+
+def _path(path: str | Path | None) -> Path | None:
+    return None if path is None else Path(path)
 
 
 def _only(kind: str, paths: Mapping[str, object]) -> str:

@@ -32,15 +32,17 @@ class ProjectFolder:
     @cached_property
     def line_paths(self) -> dict[str, Path]:
         finish_drafts(self.root / "lines")
-        return _by_name(
-            self.root / "lines",
-            (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".geojson", *_PEER_SUFFIXES),
-            folders=True,
-        )
+        return line_files(self.root / "lines")
 
     @cached_property
     def train_paths(self) -> dict[str, Path]:
         return _by_name(self.root / "trains", (".toml", *_PEER_SUFFIXES), folders=False)
+
+
+def line_files(folder: Path) -> dict[str, Path]:
+    """The lines in a folder, by name."""
+    suffixes = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".geojson", *_PEER_SUFFIXES)
+    return _by_name(folder, suffixes, folders=True)
 
 
 def _by_name(folder: Path, suffixes: tuple[str, ...], folders: bool) -> dict[str, Path]:

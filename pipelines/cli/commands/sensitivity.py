@@ -34,7 +34,10 @@ def command(
     out: OutOption = None,
     plot: PlotOption = None,
 ) -> None:
-    """Show how the energy depends on the schedule, top speed, mass, resistance, coasting and a dip."""
+    """Show how the energy depends on the schedule, top speed, mass, resistance, coasting and a dip.
+
+    It ignores the stops on the way. For the logged service, with its stops and its drivers, use `drawbar what-if`.
+    """
     from ...views.studies.sensitivity import deliver_responses, vary_factors
 
     trip = options.load()

@@ -17,6 +17,7 @@ from ...readers.project import Project, open_project
 from ...stages.calibration import active_train
 from ...views.explanation.text import explain
 from ...views.planning import plan_file, print_summary
+from ...views.replay.what_if import Question, what_if
 from ...views.report import report_path
 from ...views.text.output import amount, print_table
 from ...warehouse.relation import read_sql
@@ -31,6 +32,11 @@ SATELLITE_FOLDER, SATELLITE_RUNS = "satellite", 16
 MARK = "SIMULATED.txt"
 SHOWN_SPEED_KMH = 70
 PLAN_LIMIT_S = 5
+CHANGES = {
+    "--mass-change-t -15": Question(mass_change_t=-15),
+    "--top-kmh 100": Question(top_kmh=100),
+    "--skip Birch": Question(skip=["Birch"]),
+}
 
 
 def give_tour(folder: Path) -> None:
@@ -51,7 +57,7 @@ def give_tour(folder: Path) -> None:
         explain(project, run_id).show_saving()
     _heading("A day's plan, from the measured sections")
     print_summary(plan_file(folder / "plan.toml", project=project, time_limit_s=PLAN_LIMIT_S))
-    _show_satellite_project(folder)
+    _show_changes(_show_satellite_project(folder))
     _suggest(project, [run_id for (run_id,) in typical])
 
 
@@ -63,7 +69,7 @@ def _run(folder: Path, demo_folder: Path) -> Project:
     return open_project(folder)
 
 
-def _show_satellite_project(demo_folder: Path) -> None:
+def _show_satellite_project(demo_folder: Path) -> Project:
     """From satellite logs alone to a line and a saving."""
     folder = demo_folder / SATELLITE_FOLDER
     _heading(f"A railway with no line tables: {SATELLITE_RUNS} simulated satellite logs, in {folder}")
@@ -81,6 +87,16 @@ def _show_satellite_project(demo_folder: Path) -> None:
         [(kwh, percent, at_most)] = db.sql(read_sql("reads/demo_saving")).fetchall()
     print(
         f"Attainable saving: {amount(kwh)} kWh, or {amount(percent)}% of the energy. Upper bound: {amount(at_most)}%."
+    )
+    return project
+
+
+def _show_changes(project: Project) -> None:
+    _heading("What if: the same drivers on a changed railway")
+    answers = {options: what_if(project, question) for options, question in CHANGES.items()}
+    print_table(
+        ("drawbar what-if", "Energy", "Running time"),
+        ([name, f"{x.energy_percent:+.1f}%", f"{x.running_time_percent:+.1f}%"] for name, x in answers.items()),
     )
 
 

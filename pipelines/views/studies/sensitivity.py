@@ -18,6 +18,10 @@ log = logging.getLogger(__name__)
 
 # With no deadline given, the least time is lengthened by this share, a timetable's usual supplement.
 SUPPLEMENT = 0.1
+ONE_LEG_ONLY = (
+    "This is one run to a deadline, and it ignores the stops on the way. "
+    "For the effect of a change on the logged service, use `drawbar what-if`."
+)
 
 
 def _asked(texts: list[str]) -> dict[str, list[float] | None]:
@@ -86,6 +90,7 @@ def deliver_responses(
         (plot_response_grid if flat[0].by else plot_responses)(factors, trip.unit, heading(trip.leg), plot)
     if out is not None:
         write_records(records, out)
+    log.info(ONE_LEG_ONLY)
     if as_json:
         print_json(records)
         return

@@ -31,6 +31,11 @@ def test_satellite_logs_alone_give_the_line_and_an_attainable_saving(demo):
     assert 1 < attainable < at_most
 
 
+def test_a_lighter_train_saves_energy_and_a_lower_top_speed_costs_time(demo):
+    assert re.search(r"^--mass-change-t -15 +-[3-9]\.\d% ", demo[1], re.MULTILINE)
+    assert re.search(r"^--top-kmh 100 +-[\d.]+% +\+[1-9]", demo[1], re.MULTILINE)
+
+
 def test_every_command_that_it_suggests_works(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^  drawbar (.+)$", demo[1], re.MULTILINE)

@@ -152,6 +152,7 @@ def test_a_jerk_limit_spares_the_couplers():
 def test_sensitivity_covers_six_factors(tmp_path):
     outcome = drawbar("sensitivity", *RYE, *files_in(tmp_path))
     assert "deadline of 154 s" in outcome.err
+    assert "ignores the stops on the way" in outcome.err and "drawbar what-if" in outcome.err
     found = written(tmp_path).drop_nulls("energy_kwh")
     assert found["factor"].n_unique() == 6
     assert found.group_by("factor").len()["len"].min() >= 4

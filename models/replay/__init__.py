@@ -1,0 +1,1 @@
+"""The logged service driven again: on a changed railway, or on a battery."""

@@ -1,0 +1,1 @@
+"""`what-if` and `battery`: the logged service in the warehouse, on a changed railway."""
