@@ -39,8 +39,8 @@ class Profile(Trajectory):
     advice : tuple of Advice
         A few instructions for the driver. `docs/driving.md` lists their fields.
     warnings : tuple of str
-        Where a small error in following the advice would stall the train, or following it misses a time or costs
-        much more energy.
+        Where a small error in following the advice would stall the train, the brakes cannot hold it, following the
+        advice misses a time or costs much more energy, or a diesel's fuel is far above its lower bound.
     passages : tuple of Passage
         For a journey, the times, speed and energy at each timing point.
     table : polars.DataFrame

@@ -50,6 +50,7 @@ class Trajectory:
     price_per_s: float | None = None
     solve_s: float | None = None
     jerk_cost: float | None = None
+    floor_l: float | None = None  # a diesel's least fuel if its notches could be mixed freely
     passages: tuple[Passage, ...] = ()
     # A run with nearly the same times that gives simpler advice: before a jerk limit, or with a wait for a crawl.
     advised_as: "Trajectory | None" = None

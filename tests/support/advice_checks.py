@@ -10,8 +10,10 @@ from drawbar.models.driving.advice import drive_advice
 # Advice shows whole seconds, so a time is kept if it is within half a second.
 ROUNDING_S = 0.5
 SHORTEST_S = 3.0
-# A coasting train may be braked for this long in s at a time.
+# A train may be braked for this long in s at a time without an instruction to do so.
 LONGEST_BRAKING_S = 15.0
+# The brakes may leave a train this far in km/h from the speed that it holds, without an instruction that says so.
+OFF_HOLD_KMH = 3.0
 # No fault, but counted: instructions of 3 s do not fit at a neutral section or a stop, and the advice warns of that.
 CRAMPED = "cramped"
 
@@ -33,11 +35,18 @@ def _timetable_faults(run, driven, advice):
                 yield f"leaves {point.place:.0f} m at {driven.time_s[rows[-1]]:.2f} s, not {departure:.2f}"
 
 
-def _longest_braking_s(driven, rows):
-    """The longest unbroken time in which the brakes keep the speed from rising."""
+def _longest_braking_s(driven, rows, below_kmh=np.inf):
+    """The longest unbroken time in which the brakes keep a speed below `below_kmh` from rising."""
     brakes = (driven.force_n[rows] < -1e-3 * driven.leg.train.mass_kg) & (np.diff(driven.speed_ms)[rows] <= 0)
+    brakes &= 3.6 * driven.speed_ms[rows] < below_kmh
     edges = rows.start + np.flatnonzero(np.diff(brakes, prepend=False, append=False))
     return max(np.diff(driven.time_s[edges])[::2], default=0.0)
+
+
+def _runaway_kmh(driven, rows, held_kmh):
+    """The held speed plus what the train gains above it. A start at a higher speed is no gain."""
+    kmh = 3.6 * driven.speed_ms[rows.start : rows.stop + 1]
+    return held_kmh + (kmh - np.maximum(np.minimum.accumulate(kmh), held_kmh)).max()
 
 
 def _line_faults(run, driven, advice):
@@ -69,6 +78,12 @@ def _line_faults(run, driven, advice):
             "coasts on the brake": line.regime == "coast"
             and not dead
             and _longest_braking_s(driven, rows) > LONGEST_BRAKING_S,
+            "hides the braking for a limit or a stop": line.regime in ("power", "hold")
+            and _longest_braking_s(driven, rows, line.to_kmh - OFF_HOLD_KMH if line.regime == "hold" else np.inf)
+            > LONGEST_BRAKING_S,
+            "runs away unannounced": line.regime == "hold"
+            and not line.electric_only
+            and _runaway_kmh(driven, rows, line.to_kmh) > (line.highest_kmh or line.to_kmh) + OFF_HOLD_KMH,
             "needs power in a neutral section": dead and (line.regime in ("power", "hold") or line.electric_only),
             "does not name its neutral section": dead and not line.neutral_section,
         }

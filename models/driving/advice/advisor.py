@@ -1,5 +1,6 @@
 """Chooses the simplest instructions that keep a run's times and give its energy."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,25 +8,21 @@ from math import inf
 
 import numpy as np
 
-from ...units import KMH, Floats
+from ...units import Floats
 from ..interpolation import speeds_at, times_at
 from ..leg import Leg
-from ..locations import posts_at
 from ..timetable import point_rows, with_added_stops
 from ..trajectory import Trajectory
 from .draft import Draft, drafts_of
-from .final_braking import longer_ending
 from .following import is_approach
 from .instructions import (
     APPROACH,
     BRAKE,
     BRAKE_ABOVE,
-    COAST,
     FROM,
     HOLD,
     OPEN_BRAKING,
     POWER,
-    REGIMES,
     SHORTEST_S,
     SLIGHT_CHANGE_MS,
     SLOWEST_HOLD_MS,
@@ -33,10 +30,12 @@ from .instructions import (
     Instruction,
     orders_for,
 )
+from .lines import chainage_at, lines_of
+from .repairs import longer_ending, repairs
 from .sections import StopToStop, sections_of
 from .short_instructions import Pulses, durations, without_short_instructions
 from .timing import KEPT_S, timed, with_power_up_to_holds
-from .wording import described, with_neutral_sections, without_futile_braking
+from .wording import described, hiding_braking, with_braking_named, with_neutral_sections, without_futile_braking
 
 # The search for simple advice ends when it gives the run's time and energy within this share.
 CLOSE_ENOUGH = 0.004
@@ -52,6 +51,8 @@ BRIEF_SECTION_S = 4 * SHORTEST_S
 WORDINGS, ADJUSTMENTS = 2, 2
 # Advice that is still not drivable after all drafts gets this many more rounds.
 SETTLING_ROUNDS = 8
+# After those, its short instructions are repaired one at a time, at most this often.
+MOST_REPAIRS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,21 +62,21 @@ class _Candidate:
     instructions: list[Instruction]
     driven: Trajectory
     window_miss_s: float
-    too_short: int
+    flaws: int  # instructions that are too short, or that hide long braking
     miss: float  # in time or energy, whichever is the larger share
 
     @property
     def rank(self) -> tuple[float, int, float]:
         cost = self.miss + SLIGHT_MISS_COST * (self.window_miss_s > KEPT_S) + INSTRUCTION_COST * len(self.instructions)
-        return max(self.window_miss_s, 0.9 * ROUNDING_S), self.too_short, cost
+        return max(self.window_miss_s, 0.9 * ROUNDING_S), self.flaws, cost
 
     @property
     def is_drivable(self) -> bool:
-        return self.window_miss_s < ROUNDING_S and not self.too_short
+        return self.window_miss_s < ROUNDING_S and not self.flaws
 
     @property
     def is_sound(self) -> bool:
-        return self.window_miss_s <= KEPT_S and not self.too_short
+        return self.window_miss_s <= KEPT_S and not self.flaws
 
 
 def _judged(section: StopToStop, instructions: list[Instruction]) -> _Candidate | None:
@@ -91,7 +92,8 @@ def _judged(section: StopToStop, instructions: list[Instruction]) -> _Candidate 
     time_miss = abs(driven.running_time_s / section.checkpoints[-1].planned_s - 1)
     miss = max(time_miss, abs(driven.consumption - section.consumption) / section.turnover)
     too_short = int((durations(driven, instructions) < SHORTEST_S).sum()) if len(instructions) > 1 else 0
-    return _Candidate(instructions, driven, float(section.window_misses(times).max()), too_short, miss)
+    flaws = too_short + len(hiding_braking(driven, instructions))
+    return _Candidate(instructions, driven, float(section.window_misses(times).max()), flaws, miss)
 
 
 def _top_speed(driven: Trajectory, from_m: float, to_m: float) -> float:
@@ -108,7 +110,10 @@ def _consistent(section: StopToStop, driven: Trajectory, instructions: list[Inst
             each = each._replace(speed_ms=top_ms)  # a limit or the train's power keeps it below the ordered speed
         if each.kind in (APPROACH, BRAKE):
             approach = not each.electric_only and is_approach(section.leg, end_ms, end_m)
-            if approach != (each.kind == APPROACH) or (not approach and end_ms > each.speed_ms + SLIGHT_CHANGE_MS / 4):
+            # A target that the limit at the end allows would be read as braking for that limit, as late as is safe.
+            misread = not each.electric_only and is_approach(section.leg, each.speed_ms, end_m)
+            too_low = end_ms > each.speed_ms + SLIGHT_CHANGE_MS / 4
+            if approach != (each.kind == APPROACH) or (not approach and (too_low or misread)):
                 each = each._replace(kind=APPROACH if approach else BRAKE, speed_ms=end_ms)
         elif each.kind == HOLD and each.speed_ms < SLOWEST_HOLD_MS:
             each = each._replace(speed_ms=SLOWEST_HOLD_MS)
@@ -140,7 +145,8 @@ def _adjusted(section: StopToStop, candidate: _Candidate, pulses: Pulses, rounds
             line._replace(from_m=order[FROM], speed_ms=order[BRAKE_ABOVE] if line.kind in (HOLD, BRAKE) else 0.0)
             for line, order in zip(candidate.instructions, orders.tolist(), strict=True)
         ]
-        if (edited := _judged(section, _edited(section, driven, lines, pulses))) is None:
+        lines = _edited(section, driven, with_braking_named(driven, orders, lines), pulses)
+        if (edited := _judged(section, lines)) is None:
             return
         yield (candidate := edited)
 
@@ -197,6 +203,18 @@ def _with_longer_ending(section: StopToStop, best: _Candidate) -> _Candidate:
     return min((best, ended, *adjusted), key=lambda candidate: candidate.rank)
 
 
+def _repaired(section: StopToStop, best: _Candidate) -> _Candidate:
+    for _ in range(MOST_REPAIRS):
+        judged = (_judged(section, lines) for lines in repairs(section, best.driven, best.instructions))
+        tried = sorted((each for each in judged if each and each.flaws < best.flaws), key=lambda each: each.rank)
+        if tried and not tried[0].is_sound:
+            tried += _adjusted(section, tried[0], Pulses.UNCHANGED, ADJUSTMENTS)
+        if (repaired := min((best, *tried), key=lambda each: each.rank)) is best:
+            break
+        best = repaired
+    return best
+
+
 def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:
     best = None
     if section.checkpoints[-1].planned_s < BRIEF_SECTION_S:
@@ -219,46 +237,9 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
         best = _settled(section, best)
     if best is None or best.window_miss_s == inf:
         best = min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
-    return best if best.is_drivable else _with_longer_ending(section, best)
-
-
-def _lines(section: StopToStop, candidate: _Candidate, run: Trajectory) -> Iterator[Advice]:
-    """The section's advice, with the speeds and times that a driver who follows it will see."""
-    leg, driven, instructions = section.leg, candidate.driven, candidate.instructions
-    edges = [*(each.from_m for each in instructions), section.to_m]
-    speeds, times, rows = speeds_at(driven, edges), times_at(driven, edges), np.searchsorted(driven.distance_m, edges)
-    for k, each in enumerate(instructions):
-        start_ms, end_ms = (each.speed_ms, each.speed_ms) if each.kind == HOLD else speeds[k : k + 2]
-        after = instructions[min(k + 1, len(instructions) - 1)]
-        if each.kind == BRAKE:
-            end_ms = min(each.speed_ms, start_ms)
-        elif each.kind in (POWER, COAST) and after.kind == HOLD and abs(after.speed_ms - end_ms) < SLIGHT_CHANGE_MS:
-            end_ms = after.speed_ms
-        line = Advice(
-            REGIMES[each.kind],
-            _chainage(leg, each.from_m),
-            float(start_ms / KMH),
-            float(each.from_m),
-            section.departure_s + float(times[k]),
-            float(end_ms / KMH),
-            None if run.notch is None else each.notch or 0,
-            each.electric_only,
-            neutral_section=any(start < edges[k + 1] and each.from_m < end for start, end in section.neutral_m),
-        )
-        if each.kind == HOLD and run.notch is not None:
-            first = np.searchsorted(run.distance_m, each.from_m, side="right") - 1
-            used = run.notch[first : max(np.searchsorted(run.distance_m, edges[k + 1]), first + 1)]
-            low, high = int(used.min()), int(used.max())
-            line = replace(line, notch=low if low == high else None, notches=None if low == high else (low, high))
-        lowest = rows[k] + driven.speed_ms[rows[k] : rows[k + 1] + 1].argmin()
-        if 0 < driven.speed_ms[lowest] < speeds[k : k + 2].min() - SLIGHT_CHANGE_MS:
-            place = _chainage(leg, float(driven.distance_m[lowest]))
-            line = replace(line, lowest_kmh=float(driven.speed_ms[lowest] / KMH), lowest_position_m=place)
-        yield line
-
-
-def _chainage(leg: Leg, distance_m: float) -> float:
-    return float(posts_at(leg.line, leg.position_at(distance_m)))
+    for last_resort in (_with_longer_ending, _repaired):
+        best = best if best.is_drivable else last_resort(section, best)
+    return best
 
 
 def _timetabled_leg(run: Trajectory, model: Trajectory) -> Leg:
@@ -285,14 +266,16 @@ def advise(run: Trajectory) -> tuple[Advice, ...]:
     leg = _timetabled_leg(run, model)
     advice, drafts, arrival_s = [], drafts_of(model), float(run.time_s[0])
     dwells_s = {point.place: point.dwell_s for point in leg.points[1:]}
-    for section in sections_of(leg, model):
+    sections = deque(sections_of(leg, model))
+    while sections:
+        section = sections.popleft()  # the rows that it keeps are freed with it
         if section.from_m > 0 or section.departure_s > arrival_s:
-            stop = Advice("stop", _chainage(leg, section.from_m), 0.0, section.from_m, arrival_s, 0.0)
+            stop = Advice("stop", chainage_at(leg, section.from_m), 0.0, section.from_m, arrival_s, 0.0)
             advice.append(replace(stop, notch=None if model.notch is None else 0, departure_s=section.departure_s))
         # A slightly late arrival delays the departure after the shortest stop, and such delays must not add up.
         delay_s = max(arrival_s + dwells_s.get(section.from_m, 0.0) - section.departure_s, 0.0)
         best = _best(section.delayed(delay_s) if delay_s > KEPT_S else section, model, drafts)
-        advice += _lines(section, best, model)
+        advice += lines_of(section, best.instructions, best.driven, model)
         arrival_s = section.departure_s + delay_s + best.driven.running_time_s
     if run.jerk_cost is not None and len(leg.points) == len(run.leg.points) and model.time_s[0] == run.time_s[0]:
         return _with_times_of(run, advice)

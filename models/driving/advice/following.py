@@ -29,7 +29,7 @@ def instructions_of(leg: Leg, advice: Sequence[Advice]) -> list[Instruction]:
     moving, found = [line for line in advice if line.regime != "stop"], []
     for line, end_m in zip(moving, [*(line.distance_m for line in moving[1:]), leg.length_m], strict=True):
         kind, speed = REGIMES.index(line.regime), line.to_kmh * KMH
-        if kind == APPROACH and (line.electric_only or not is_approach(leg, speed, end_m)):
+        if kind == APPROACH and (line.electric_only or line.full_brake or not is_approach(leg, speed, end_m)):
             kind = BRAKE
         found.append(Instruction(kind, line.distance_m, speed, line.notch, line.electric_only))
     return found

@@ -41,7 +41,7 @@ class Advice:
     speed_kmh: float
     distance_m: float
     time_s: float
-    to_kmh: float  # the speed at which it ends; for a hold, the speed to hold
+    to_kmh: float  # the speed at which it ends; for a hold or `full_brake`, the speed to aim at
     notch: int | None = None
     electric_only: bool = False  # brake without the friction brake
     departure_s: float | None = None  # from a stop on the way
@@ -49,6 +49,10 @@ class Advice:
     neutral_section: bool = False  # the train passes one during this instruction
     lowest_kmh: float | None = None  # given if the speed dips below that at both ends
     lowest_position_m: float | None = None
+    full_brake: bool = False  # on a descent where the brakes cannot hold the train
+    highest_kmh: float | None = None  # given if the speed rises under full brakes
+    highest_position_m: float | None = None
+    ends_at_stop: bool = False  # it includes the braking for a stop, which is too brief for an instruction of its own
 
 
 class Instruction(NamedTuple):
@@ -59,6 +63,7 @@ class Instruction(NamedTuple):
     speed_ms: float = 0.0
     notch: int | None = None
     electric_only: bool = False
+    full_brake: bool = False
 
     def repeats(self, other: "Instruction") -> bool:
         same_speed = self.kind != HOLD or abs(self.speed_ms - other.speed_ms) <= SAME_SPEED * other.speed_ms

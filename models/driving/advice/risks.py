@@ -1,4 +1,4 @@
-"""Warnings about advice: where a small error would stall the train, and where following it does not give the run."""
+"""Warnings about advice: where the train may stall or cannot be held, and where following it does not give the run."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,12 +12,15 @@ from ..trajectory import Trajectory
 from .advisor import ROUNDING_S
 from .following import drive_advice, instructions_of
 from .instructions import COAST, FROM, POWER, SHORTEST_S, Advice, orders_for
+from .runaways import runaways_of
 from .sections import sections_of
 
 # A careful driver meets a speed to about this, in m/s.
 DRIVER_ERROR_MS = 2 * KMH
 # The advice may cost this share of the energy that the run draws and returns, or of its fuel, without a warning.
 EXTRA_SHARE = 0.03
+# A diesel's run may burn this share, and this many litres, more than its floor without a warning.
+FLOOR_SHARE, FLOOR_L = 0.15, 1.0
 
 
 def _stall_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[str]:
@@ -63,6 +66,25 @@ def _energy_warnings(run: Trajectory, driven: Trajectory) -> Iterator[str]:
         yield f"A driver who follows the advice exactly uses {extra:,.2f} {unit} more than the run."
 
 
+def _floor_warnings(run: Trajectory) -> Iterator[str]:
+    if run.floor_l is not None and run.consumption - run.floor_l > max(FLOOR_SHARE * run.floor_l, FLOOR_L):
+        yield (
+            f"The run burns {run.consumption:,.1f} l, where notches that could be mixed freely would need "
+            f"{run.floor_l:,.1f} l. A better run in whole notches may exist. More time, wider windows or a shorter "
+            "--notch-hold narrow the gap."
+        )
+
+
+def _runaway_warnings(driven: Trajectory) -> Iterator[str]:
+    for runaway in runaways_of(driven):
+        rows = [runaway.lowest, runaway.highest]
+        (start, end), (low, high) = map(driven.leg.describe, driven.distance_m[rows]), driven.speed_ms[rows] / KMH
+        yield (
+            f"The brakes cannot hold the train from {start} to {end}: under full brakes its speed rises from "
+            f"{low:.0f} to {high:.0f} km/h. Do not enter this descent any faster."
+        )
+
+
 def _brevity_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[str]:
     ends = [*(line.time_s for line in advice[1:]), float(driven.time_s[-1])]
     for line, end_s in zip(advice, ends, strict=True):
@@ -82,6 +104,8 @@ def advice_warnings(run: Trajectory, advice: Sequence[Advice]) -> tuple[str, ...
     return (
         *_timetable_warnings(run, driven),
         *_energy_warnings(run, driven),
+        *_floor_warnings(run),
+        *_runaway_warnings(driven),
         *_brevity_warnings(driven, advice),
         *_stall_warnings(driven, advice),
     )

@@ -18,6 +18,9 @@ from ..timetable import point_rows
 from ..trajectory import Trajectory, price_rows
 from .following import SPEED_SHORTFALL, with_notches
 
+# Different drafts often come to the same orders, so a section keeps the rows that it has driven, up to this many.
+MOST_KEPT_ROWS = 2_000_000
+
 
 class Checkpoint(NamedTuple):
     """A timing point, or the end of a section. Times count from the section's start."""
@@ -62,12 +65,20 @@ class StopToStop:
         first, end = true_spans(track["power_share"] == 0)
         return list(zip(track["from_m"][first].tolist(), track["to_m"][end - 1].tolist(), strict=True))
 
+    @lazy_property
+    def _driven(self) -> dict[bytes, tuple[Floats, bool]]:
+        return {}
+
     def rows(self, orders: Floats) -> tuple[Floats, bool]:
         """The distances and speeds under `orders`, and whether the train reaches the end."""
-        (track, ceiling), forces = self._tables, self.leg.forces
-        capacity = 4096 + 2 * ceiling.shape[1] + int((self.to_m - self.from_m) / 12)
-        rows, outcome = swept(drive_rows, capacity, forces, track, ceiling, self.start_ms, orders)
-        return rows, outcome == DONE
+        if (key := orders.tobytes()) not in self._driven:
+            (track, ceiling), forces = self._tables, self.leg.forces
+            capacity = 4096 + 2 * ceiling.shape[1] + int((self.to_m - self.from_m) / 12)
+            rows, outcome = swept(drive_rows, capacity, forces, track, ceiling, self.start_ms, orders)
+            if len(self._driven) * rows.shape[1] > MOST_KEPT_ROWS:
+                del self._driven[next(iter(self._driven))]
+            self._driven[key] = rows.copy(), outcome == DONE
+        return self._driven[key]
 
     def drive(self, orders: Floats) -> Trajectory | None:
         """The run under `orders`, on a clock that starts at zero; None if the train stalls."""

@@ -1,9 +1,11 @@
 """Describes what a driven section does as instructions."""
 
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 
+from ...spans import true_spans
 from ...units import Floats
 from ..forces import allowed_deceleration
 from ..interpolation import ceiling_at, speeds_at
@@ -26,6 +28,8 @@ from .sections import StopToStop
 
 # A coasting train may be braked at a limit for this long, in s, before that gets an instruction of its own.
 BRIEF_BRAKING_S = 10.0
+# No instruction may hide braking of more than this time in s. Less than this force, in m/s², is not felt as braking.
+HIDDEN_BRAKING_S, FELT_MS2 = 13.0, 5e-4
 # A force below this share of the train's inertia, in m/s², is a rounding error.
 NO_FORCE_MS2 = 1e-5
 
@@ -94,6 +98,38 @@ def described(run: Trajectory, orders: Floats, in_notches: bool) -> list[Instruc
             Instruction(kind, float(run.distance_m[first]), float(target_ms), given_notch, bool(electric[first]))
         )
     return without_repeats(found)
+
+
+def hiding_braking(run: Trajectory, instructions: list[Instruction]) -> list[int]:
+    """The numbers of the instructions under which the train brakes for long, although they do not ask for that."""
+    line = np.searchsorted([each.from_m for each in instructions], run.distance_m[:-1] + 1e-4, side="right") - 1
+    # Each instruction accounts for braking above some speed: a hold near its own, power and coasting at none.
+    named_ms = {POWER: inf, COAST: inf, APPROACH: 0.0, BRAKE: 0.0}
+    above_ms = np.array([named_ms.get(each.kind, each.speed_ms - SLIGHT_CHANGE_MS) for each in instructions])
+    brakes = (run.force_n[:-1] < -FELT_MS2 * run.leg.forces.inertia_kg) & (run.speed_ms[1:] < above_ms[line])
+    if np.diff(run.time_s)[rows := np.flatnonzero(brakes)].sum() <= HIDDEN_BRAKING_S:
+        return []
+    # Braking that only limits the acceleration on a descent needs no instruction, and a neutral section allows no hold.
+    reached_ms = run.speed_ms[rows + 1]
+    at_ceiling = reached_ms >= ceiling_at(run.leg, run.distance_m[rows + 1]) * (1 - 1e-9)
+    brakes[rows] = at_ceiling | (reached_ms <= run.speed_ms[rows])
+    first, end = true_spans(brakes & (run.pieces["power_share"] > 0))
+    long = run.time_s[end] - run.time_s[first] > HIDDEN_BRAKING_S
+    return sorted({k for a, b in zip(first[long], end[long], strict=True) for k in range(line[a], line[b - 1] + 1)})
+
+
+def with_braking_named(run: Trajectory, orders: Floats, instructions: list[Instruction]) -> list[Instruction]:
+    """The instructions with each that hides braking described anew. `run` is what `orders` give."""
+    if not (hiding := hiding_braking(run, instructions)):
+        return instructions
+    anew, named = described(run, orders, in_notches=any(each.notch is not None for each in instructions)), []
+    ends = [*(each.from_m for each in instructions[1:]), run.distance_m[-1]]
+    for k, (each, end_m) in enumerate(zip(instructions, ends, strict=True)):
+        named.append(each)
+        if k in hiding:
+            named[-1] = [other for other in anew if other.from_m <= each.from_m + 1e-4][-1]._replace(from_m=each.from_m)
+            named += [other for other in anew if each.from_m + 1e-4 < other.from_m < end_m]
+    return without_repeats(named)
 
 
 def with_neutral_sections(section: StopToStop, instructions: list[Instruction]) -> list[Instruction]:

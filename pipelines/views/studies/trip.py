@@ -150,14 +150,24 @@ class Trip:
         words = self._instruction(line)
         if line.lowest_kmh is not None and line.lowest_position_m is not None:
             words += f", slowest {line.lowest_kmh:.0f} km/h at km {line.lowest_position_m / KM:.3f}"
-        return words + " (neutral section: power off)" * line.neutral_section
+        if line.highest_kmh is not None and line.highest_position_m is not None:
+            how = "" if line.full_brake else " under full brakes"
+            words += f"; the speed rises{how} to {line.highest_kmh:.0f} km/h at km {line.highest_position_m / KM:.3f}"
+        return (
+            words
+            + ", then brake to a stop" * line.ends_at_stop
+            + " (neutral section: power off)" * line.neutral_section
+        )
 
     def _instruction(self, line: Advice) -> str:
         target = f"{line.to_kmh:.0f} km/h" if line.to_kmh else "a stop"
         if line.regime == "stop":
             return f"{'stop' if line.distance_m else 'wait'}, and leave at {self._time(line.departure_s or 0)}"
         if line.regime == "power":
-            return f"{'full power' if line.notch is None else f'power in notch {line.notch}'}, to {target}"
+            power = "full power" if line.notch is None else f"power in notch {line.notch}"
+            return power if line.ends_at_stop else f"{power}, to {target}"
+        if line.full_brake:
+            return "brake fully"
         if line.regime == "hold" and line.notches:
             return f"hold about {target}, in notches {line.notches[0]} to {line.notches[1]}"
         if line.regime == "hold":

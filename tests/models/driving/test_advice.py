@@ -7,9 +7,11 @@ from pytest import approx
 from drawbar.models import optimize, simulate
 from drawbar.models.driving.advice import drive_advice
 from drawbar.models.driving.journey import Journey, TimingPoint
+from drawbar.models.track.piecewise import Piecewise
+from drawbar.models.vehicle.train import Braking
 from support.advice_checks import advice_faults
 from support.cli import drawbar
-from support.driving import case_line, case_train
+from support.driving import case_line, case_train, level, railcar
 from support.driving_cases import arguments, options
 
 
@@ -121,3 +123,36 @@ def test_a_crawl_over_a_summit_is_named_with_a_warning():
     assert "Lowest speed  11.4 km/h at km 5." in outcome.out and "slowest 11 km/h at km 5.1" in outcome.out
     assert "stalls at km 5." in outcome.err and "--min-kmh" in outcome.err
     assert not drawbar("optimize", *options("summit"), "--time", 1225, "--min-kmh", 25).err
+
+
+@pytest.mark.parametrize("point_mass", [False, True])
+@pytest.mark.parametrize("stretch", [1.0, 1.1])
+def test_a_descent_that_the_brakes_cannot_hold_is_full_braking_with_its_top_speed(point_mass, stretch):
+    given = arguments("weak-brakes") | {"point_mass": point_mass}
+    run = optimize(**given, time_s=stretch * simulate(**given).running_time_s)
+    assert followed(run).running_time_s == approx(run.running_time_s, abs=0.5)
+    [line] = [line for line in run.advice if line.highest_kmh]
+    assert (line.regime, line.full_brake, line.highest_kmh) == ("brake", True, approx(80, abs=0.5))
+    assert (line.position_m, line.highest_position_m) == approx((2000, 5000), abs=80)
+    assert not [line for line in run.advice if line.regime == "hold" and 2100 < line.position_m < 4900]
+    assert len([warning for warning in run.warnings if "brakes cannot hold" in warning]) == 1
+
+
+def test_the_command_says_to_brake_fully_and_warns():
+    outcome = drawbar("optimize", *options("weak-brakes"), "--time", "+10%")
+    assert "brake fully; the speed rises to 80 km/h at km 5.0" in outcome.out and "hold at 50" not in outcome.out
+    assert "The brakes cannot hold the train from km 2.0" in outcome.err
+
+
+def test_brakes_that_hold_the_train_give_no_such_line_or_warning():
+    given = arguments("weak-brakes")
+    strong = replace(given["train"], braking=replace(given["train"].braking, max_force_n=90e3))
+    run = optimize(given["line"], strong, time_s=540)
+    assert not any(line.full_brake or line.highest_kmh for line in run.advice) and not run.warnings
+
+
+def test_braking_that_takes_no_time_is_named_by_the_instruction_before_it():
+    climb = level(60, gradients=Piecewise.steps([0, 60], [0.03]))
+    run = simulate(climb, railcar(max_force_n=31e3, braking=Braking()))
+    assert followed(run).running_time_s == approx(run.running_time_s, abs=0.01)
+    assert [(line.regime, line.ends_at_stop) for line in run.advice] == [("power", True)]
