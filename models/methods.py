@@ -11,7 +11,7 @@ from .driving.least_speed import check_least_speed
 from .driving.leg import Leg, checked
 from .driving.profile import Profile
 from .driving.trajectory import Trajectory
-from .optimizer.exact import solve, solve_relaxed
+from .optimizer.exact import solve
 from .optimizer.least_time import quickest
 from .vehicle.powertrain import at_temperature
 from .vehicle.train import Train
@@ -85,7 +85,7 @@ def _exact(leg: Leg, time_s: float | None) -> Trajectory:
     run = solve(leg, time_s)
     if leg.train.diesel is None or leg.points or leg.min_speed_ms or time_s is None:
         return run
-    if run.price_per_s is None or run.consumption <= (1 + NOTCH_GAP) * solve_relaxed(leg, time_s).consumption:
+    if run.floor_l is None or run.consumption <= (1 + NOTCH_GAP) * run.floor_l:
         return run
     from .strategies.refinement import search
     from .strategies.trial_runs import Trials
@@ -93,7 +93,9 @@ def _exact(leg: Leg, time_s: float | None) -> Trajectory:
     other = search(Trials(leg, time_s))
     if other is None or other.consumption >= run.consumption:
         return run
-    return replace(other, strategy=run.strategy, min_time_s=run.min_time_s, price_per_s=run.price_per_s)
+    return replace(
+        other, strategy=run.strategy, min_time_s=run.min_time_s, price_per_s=run.price_per_s, floor_l=run.floor_l
+    )
 
 
 def run_leg(

@@ -33,6 +33,9 @@ HOLD_MARGIN_S = 0.002
 # Below this speed in m/s a train cannot coast instead of taking a notch that braking would cut short. It takes
 # notch 1 with the power cut to this share, again and again, down to the last.
 STARTING_MS, TRIM, LEAST_TRIM = 1.0, 0.7, 1e-5
+# The gradient under the train changes by at most this over a row, in m/s², unless the row is shorter than this in m.
+# A longer row at a speed limit would carry the speed that the brakes take away on a descent into the climb after it.
+GRADE_STEP_MS2, GRADE_ROW_M = 0.03, 1.0
 
 
 def wheel_powers(leg: Leg) -> Floats:
@@ -89,6 +92,9 @@ def drive_notch_rows(
         if wanted != notch and held < hold_s:
             due = distance + max(speed * (hold_s - held + HOLD_MARGIN_S), 0.01)
             end = due if due < end - 0.01 else end
+        even_m = max(GRADE_STEP_MS2 * forces.inertia_kg / (abs(piece.grade_slope) + 1e-9), GRADE_ROW_M)
+        if distance + 1.5 * even_m < end:
+            end = distance + even_m
         if notch > 0:
             end = power_row_end(forces, piece, distance, end, speed, power)
             reached = speed_under_power(forces, piece, distance, end, speed, power)

@@ -19,6 +19,7 @@ from .forces import (
     deceleration_limit,
     row_force,
     running_resistance,
+    speed_after,
     speed_under_brakes,
     speed_under_power,
     track_resistance,
@@ -127,7 +128,12 @@ def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: 
             distance, speed = goal, wanted
         else:
             start = braking_row_end(forces, piece, distance, goal, speed)
-            distance, speed = start, min(speed_under_brakes(forces, piece, distance, start, speed), piece.limit_ms)
+            before = speed_under_brakes(forces, piece, distance, start, speed)
+            if not eager:
+                # A climb may slow the train by more than its deceleration limit even under all the power there is.
+                pull = traction_limit(forces, available_power(forces, piece), speed, speed)
+                before = max(before, speed_after(forces, piece, distance, start, speed, pull))
+            distance, speed = start, min(before, piece.limit_ms)
             if speed <= 0:
                 return count, RUNAWAY
         if distance <= goal:

@@ -21,6 +21,14 @@ def is_held_back(fastest: Trajectory) -> bool:
     return any(arrival < point.opens_s for point, arrival in zip(points, arrivals, strict=True))
 
 
+def _any_run(leg: Leg, time_s: float) -> Trajectory:
+    if leg.train.diesel is None:
+        return solve(leg, time_s)
+    from .diesel import solve_diesel
+
+    return solve_diesel(leg, time_s, any_run=True)
+
+
 def quickest(leg: Leg) -> Trajectory:
     """The flat-out run, or the fastest that keeps the earliest times. Its `min_time_s` is a valid deadline.
 
@@ -37,9 +45,9 @@ def quickest(leg: Leg) -> Trajectory:
     while long_s - short_s > 1.5 * precision_s and step_s < 16 * bound_s:
         time_s = (short_s + long_s) / 2 if found else bound_s + step_s
         try:
-            found, long_s = solve(open_ended, time_s), time_s
+            found, long_s = _any_run(open_ended, time_s), time_s
         except InfeasibleError:
             short_s, step_s = time_s, step_s if found else 8 * step_s
     if found is None:
         return replace(fastest, min_time_s=bound_s)
-    return replace(found, leg=leg, strategy=None, price_per_s=None, min_time_s=long_s)
+    return replace(found, leg=leg, strategy=None, price_per_s=None, floor_l=None, min_time_s=long_s)

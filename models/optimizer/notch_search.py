@@ -170,8 +170,11 @@ def build_steps(relaxed: Trajectory, points_m: Floats, least_ms: Floats, prices:
     return nodes, steps
 
 
-def find_schedule(relaxed: Trajectory, nodes: Floats, steps: Records, urgency: float) -> Floats | None:
-    """The distances and notches of the best way along `steps`. `urgency` scales the charge for drifting in time."""
+def find_schedule(relaxed: Trajectory, nodes: Floats, steps: Records, urgency: float, worth: float) -> Floats | None:
+    """The distances and notches of the best way along `steps`.
+
+    `urgency` scales the charge for drifting in time, and `worth` the value of kinetic energy.
+    """
     leg: Leg = relaxed.leg
     assert leg.train.diesel
     powers, duration = wheel_powers(leg), steps["plan_s"][-1]
@@ -182,7 +185,7 @@ def find_schedule(relaxed: Trajectory, nodes: Floats, steps: Records, urgency: f
         np.array(leg.train.diesel.notch_fuel_l_per_s, dtype=np.float64),
         float(leg.notch_hold_s),
         float(np.clip(swing, LEAST_REACH_MS, 3 * LEAST_REACH_MS)),
-        float(leg.powertrain.fuel_lines[:, 1].mean() / leg.forces.efficiency),
+        float(worth * leg.powertrain.fuel_lines[:, 1].mean() / leg.forces.efficiency),
         CHANGE_CHARGE_S * flow,
         float(urgency * (flow + np.abs(steps["price"]).mean()) / (2 * DRIFT_SHARE * duration)),
     )

@@ -1,6 +1,6 @@
-"""From a diesel's relaxed optimum to whole notches that keep the timetable."""
+"""From a diesel's relaxed optimum to whole notches that keep the timetable, on a leg with no stop on the way."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
@@ -13,10 +13,20 @@ from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
 from .notch_search import build_steps, find_schedule
 
-# The searches to try: the charge for drifting from the plan's times, the share of slack kept in reserve, and the
-# seconds of mean fuel flow added to the price of a second. A short run may have no good schedule near the plan.
-SEARCHES = ((1, 0, 0), (8, 0.1, 0), (0, 0, 0.5), (0, 0, 2), (60, 0.4, 0), (0, 0, 8), (500, 0.9, 0))
-# Over this many steps, two searches are enough if they find a run at all.
+# The searches to try: the charge for drifting from the plan's times, the share of slack kept in reserve, the seconds
+# of mean fuel flow added to the price of a second, and the share of its fuel that kinetic energy is worth. A short run
+# may have no good schedule near the plan, and before a descent on the brakes more speed is worth nothing.
+SEARCHES = (
+    (1, 0, 0, 1),
+    (1, 0, 0, 0),
+    (8, 0.1, 0, 1),
+    (0, 0, 0.5, 1),
+    (0, 0, 2, 1),
+    (60, 0.4, 0, 1),
+    (0, 0, 8, 1),
+    (500, 0.9, 0, 1),
+)
+# Over this many steps, three searches are enough if they find a run at all.
 MANY_STEPS = 1000
 # A run this close to the floor ends the searching.
 GOOD_ENOUGH = 0.01
@@ -25,6 +35,24 @@ CLOSE_S = 0.01
 MOST_TRIALS = 24
 # A window that the relaxed run passes within this time in s probably binds.
 NEAR_S = 1.0
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The timing points that a run must keep, and when it should reach the last of them.
+
+    At a stop on the way, an early train idles and a late one delays the next leg. Both have a price in l/s.
+    """
+
+    points: tuple[TimingPoint, ...]
+    aim_s: float
+    early_price: float = 0.0
+    late_price: float = 0.0
+
+    def cost(self, run: Trajectory) -> float:
+        """The run's fuel in litres, with what its time of arrival adds to the rest of the journey."""
+        late_s = float(run.time_s[-1]) - self.aim_s
+        return run.consumption + max(self.late_price * late_s, -self.early_price * late_s)
 
 
 def _shifted(relaxed: Trajectory, schedule: Floats, from_m: float, to_m: float, seconds: float) -> Floats:
@@ -38,15 +66,15 @@ def _shifted(relaxed: Trajectory, schedule: Floats, from_m: float, to_m: float, 
     return np.array([np.maximum.accumulate(moved), notch])
 
 
-def _driven(relaxed: Trajectory, schedule: Floats, departures: Floats) -> Trajectory | None:
+def _driven(relaxed: Trajectory, schedule: Floats) -> Trajectory | None:
     rows, outcome = notch_rows(relaxed.leg, schedule)
     if outcome != DONE:
         return None
-    return with_waits(trajectory_of(relaxed.leg, rows[0], rows[1], rows[2].astype(np.int64)), departures)
+    return with_waits(trajectory_of(relaxed.leg, rows[0], rows[1], rows[2].astype(np.int64)))
 
 
 def _tuned(
-    relaxed: Trajectory, schedule: Floats, departures: Floats, from_m: float, point: TimingPoint, aim_s: float
+    relaxed: Trajectory, schedule: Floats, arrival: Arrival, from_m: float, point: TimingPoint, aim_s: float
 ) -> Floats:
     """Move the changes on the way to `point` until the train is there just before `aim_s`.
 
@@ -56,12 +84,15 @@ def _tuned(
     late, early, seconds = None, None, 0.0
     for trial in range(MOST_TRIALS):
         tried = _shifted(relaxed, schedule, from_m, to_m, seconds)
-        run, miss_s = _driven(relaxed, tried, departures), inf
+        run, miss_s = _driven(relaxed, tried), inf
         if run and not first_miss(run, (point,), times=False):
-            miss_s = run.time_s[point_rows(run, (point,))[0][0]] - aim_s
-            # At the journey's end only fuel matters; before it, the legs to come need the plan's time.
-            cost = run.consumption if to_m == run.leg.length_m else abs(miss_s)
-            if (rank := (max(miss_s, point.opens_s - aim_s - miss_s, 0.0), cost)) < least:
+            time_s = run.time_s[point_rows(run, (point,))[0][0]]
+            miss_s = time_s - aim_s
+            # At the leg's end only the cost matters; before it, the points to come need the plan's time.
+            latest_s, cost = (
+                (point.latest_s, arrival.cost(run)) if point is arrival.points[-1] else (aim_s, abs(miss_s))
+            )
+            if (rank := (max(time_s - latest_s, point.opens_s - time_s, 0.0), cost)) < least:
                 best, least = tried, rank
         if -CLOSE_S <= miss_s <= 0:
             break
@@ -79,54 +110,41 @@ def _tuned(
     return best
 
 
-def _on_time(
-    relaxed: Trajectory, schedule: Floats, points: tuple[TimingPoint, ...], near_s: float
-) -> Trajectory | None:
-    """The schedule tuned to each stop in turn and to each passing point whose window is within `near_s`, and driven."""
-    arrivals, departures = (relaxed.time_s[rows] for rows in point_rows(relaxed, points))
-    from_m = 0.0
-    for point, arrival, departure in zip(points, arrivals, departures, strict=True):
+def _on_time(relaxed: Trajectory, schedule: Floats, arrival: Arrival, near_s: float) -> Trajectory | None:
+    """The schedule tuned to each passing point whose window is within `near_s` and then to the end, and driven."""
+    points, from_m = arrival.points, 0.0
+    for point, planned_s in zip(points, relaxed.time_s[point_rows(relaxed, points)[0]], strict=True):
         if point is points[-1]:
-            aim_s = point.latest_s
-        elif point.is_stop:
-            aim_s = min(point.latest_s, departure - point.dwell_s)
-        elif min(point.latest_s - arrival, arrival - point.opens_s) < near_s or point.min_speed_ms:
-            aim_s = arrival
+            aim_s = arrival.aim_s
+        elif min(point.latest_s - planned_s, planned_s - point.opens_s) < near_s or point.min_speed_ms:
+            aim_s = planned_s
         else:
             continue
         aim_s = min(max(aim_s, point.opens_s + 2 * CLOSE_S), point.latest_s)
-        schedule, from_m = _tuned(relaxed, schedule, departures, from_m, point, aim_s), float(point.place)
-    return _driven(relaxed, schedule, departures)
+        schedule, from_m = _tuned(relaxed, schedule, arrival, from_m, point, aim_s), float(point.place)
+    return _driven(relaxed, schedule)
 
 
-def in_whole_notches(
-    relaxed: Trajectory, prices: Floats, points: tuple[TimingPoint, ...], fastest: Trajectory
-) -> Trajectory:
-    """The best run in whole notches that is found near `relaxed`. `fastest` is the flat-out run in notches."""
+def in_whole_notches(relaxed: Trajectory, prices: Floats, fastest: Trajectory, arrival: Arrival) -> Trajectory | None:
+    """The best run in whole notches that is found near `relaxed`; else `fastest`, if that keeps the timetable."""
+    points = arrival.points
     points_m, least_ms = np.array([(point.place, point.min_speed_ms) for point in points], dtype=np.float64).T
     nodes, steps = build_steps(relaxed, points_m, least_ms, prices)
-    miss = first_miss(fastest, points)
-    best, plan_s = None if miss else fastest, steps["plan_s"].copy()
+    best, plan_s = None if first_miss(fastest, points) else fastest, steps["plan_s"].copy()
     slack = max(1 - fastest.running_time_s / relaxed.running_time_s, 0.0)
     price, flow = steps["price"].copy(), relaxed.consumption / relaxed.running_time_s
-    for searched, (urgency, reserve, added_price) in enumerate(SEARCHES):
-        if best and best is not fastest and searched >= 2 and len(steps) > MANY_STEPS:
+    for searched, (urgency, reserve, added_price, worth) in enumerate(SEARCHES):
+        if best and best is not fastest and searched >= 3 and len(steps) > MANY_STEPS:
             break
         steps["price"] = price + added_price * flow
         steps["plan_s"] = plan_s * (1 - reserve * min(slack, 0.02))
-        schedule = find_schedule(relaxed, nodes, steps, urgency)
-        run = None if schedule is None else _on_time(relaxed, schedule, points, inf)
+        schedule = find_schedule(relaxed, nodes, steps, urgency, worth)
+        run = None if schedule is None else _on_time(relaxed, schedule, arrival, inf)
         if schedule is not None and len(points) > 1 and (run is None or first_miss(run, points)):
             # Between two passing points there may be no change of notch to move.
-            run = _on_time(relaxed, schedule, points, NEAR_S)
-        if run and not (miss := first_miss(run, points)) and (best is None or run.consumption < best.consumption):
+            run = _on_time(relaxed, schedule, arrival, NEAR_S)
+        if run and not first_miss(run, points) and (best is None or arrival.cost(run) < arrival.cost(best)):
             best = run
-        if best and best.consumption <= (1 + GOOD_ENOUGH) * relaxed.consumption:
+        if best and arrival.cost(best) <= (1 + GOOD_ENOUGH) * arrival.cost(relaxed):
             break
-    if best is None:
-        miss = miss or first_miss(fastest, points)
-        assert miss
-        raise miss.error(relaxed.leg, "in whole notches")
-    return replace(
-        best, strategy="exact", min_time_s=fastest.running_time_s, price_per_s=relaxed.price_per_s, passages=()
-    )
+    return best

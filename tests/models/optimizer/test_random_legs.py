@@ -35,6 +35,15 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(104295, id="a deadline that costs almost nothing"),
         pytest.param(202228, id="a hold on a descent before a window"),
         pytest.param(204758, id="a stop on a climb at the deceleration limit"),
+        pytest.param(100725, id="a stop from walking pace with no time to spare"),
+        pytest.param(500032, id="a diesel at the limit where a descent turns into a climb"),
+        pytest.param(500509, id="a brief hold up to an end speed"),
+        pytest.param(503166, id="a diesel's coasting that reaches a limit"),
+        pytest.param(504068, id="braking to a speed that the limit allows"),
+        pytest.param(505274, id="a neutral section on a climb beyond the deceleration limit"),
+        pytest.param(507586, id="two deadlines that a diesel does not need"),
+        pytest.param(508255, id="coasting that the timing moves onto the brake"),
+        pytest.param(509692, id="brakes without a limit at the end of a climb"),
     ],
 )
 def test_rare_random_legs(seed):
