@@ -71,6 +71,7 @@ class Line:
     learned: frozenset[str] = frozenset()
     # The length of a circular line, on which `end_m` is the same place as `start_m`. None for any other line.
     lap_m: float | None = None
+    wires_m: tuple[tuple[float, float], ...] = ()  # from, to: where a battery train can draw power
 
     def limits_toward(self, direction: int) -> Piecewise:
         """The speed limits of a train that runs toward increasing (1) or decreasing (-1) chainage."""

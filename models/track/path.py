@@ -90,6 +90,7 @@ def joined(steps: Sequence[Step], main: Line, geometry: Geometry | None) -> Path
 
     tunnels = [(each, *step.covering(each.from_m, each.to_m)) for step in steps for each in step.line.tunnels]
     neutral = [step.covering(*each) for step in steps for each in step.line.neutral_m]
+    wires = [step.covering(*each) for step in steps for each in step.line.wires_m]
     has_gradients = any(line.gradients for line in lines)
     has_sigma = has_gradients and any(line.gradient_sigma or not line.gradients for line in lines)
     by_direction = any(line.decreasing_limits for line in lines)
@@ -108,6 +109,7 @@ def joined(steps: Sequence[Step], main: Line, geometry: Geometry | None) -> Path
             if high > low
         ),
         neutral_m=tuple(sorted((low, high) for low, high in neutral if high > low)),
+        wires_m=tuple(sorted((low, high) for low, high in wires if high > low)),
         breaks=main.breaks,
         geometry=geometry,
         gradient_sigma=table(lambda step: step.line.gradient_sigma or (level if step.line.gradients else unknown))

@@ -193,9 +193,9 @@ def _with_features(line: Line, found: dict[str, Columns], chainage: Chainage) ->
         found["tunnels"].refuse(areas < 0, "a cross section cannot be negative. Correct it.")
         spans = _spans(found["tunnels"], chainage, np.nan_to_num(areas))
         line = replace(line, tunnels=tuple(Tunnel(low, high, area or None) for low, high, area in spans))
-    if "neutral" in found:
-        spans = _spans(found["neutral"], chainage, np.zeros(len(found["neutral"].table)))
-        line = replace(line, neutral_m=tuple((low, high) for low, high, _ in spans))
+    for kind in sorted(found.keys() & {"neutral", "wires"}):
+        spans = _spans(found[kind], chainage, np.zeros(len(found[kind].table)))
+        line = replace(line, **{f"{kind}_m": tuple((low, high) for low, high, _ in spans)})
     return line
 
 

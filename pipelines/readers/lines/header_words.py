@@ -27,6 +27,7 @@ LINE_TABLES = {
     "derating": _keys("derat"),
     "tunnels": _keys("tunnel tunel 隧道"),
     "neutral": _keys("neutral neutr 分相"),
+    "wires": _keys("wire catenar"),
     "breaks": _keys("break 断链"),
     "geometry": _keys("geometr coordinate 坐标"),
 }

@@ -191,11 +191,12 @@ def test_tunnels_neutral_sections_and_derating_are_read(tmp_path):
             tmp_path,
             tunnels=["name,from_km,to_km,Cross section (m²)", "Long,2,3,45", "Short,0.5,0.75,"],
             neutral=["from_m,to_m", "1800,1850"],
+            wires=["from_km,to_km", "0,1.5"],
             derating=["from_km,to_km,factor", "1,2,0.9", "3,4,80%"],
         )
     )
     assert line.tunnels == (Tunnel(500, 750), Tunnel(2000, 3000, 45))
-    assert line.neutral_m == ((1800, 1850),)
+    assert (line.neutral_m, line.wires_m) == (((1800, 1850),), ((0, 1500),))
     assert line.derating.at([500, 1500, 2500, 3500, 4100]) == pytest.approx([1, 0.9, 1, 0.8, 0.8])
 
 
