@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...models.errors import DrawbarError
 from ..readers import project as project_folder
+from ..views.replay.battery_defaults import CHARGE_KW, EFFICIENCY, T_PER_MWH
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ...models.track.line import Line
     from ...models.vehicle.train import Train
     from ..flows import Summary
+    from ..views.replay.battery import BatterySizing
     from ..views.replay.what_if import WhatIf
 
 log = logging.getLogger(__name__)
@@ -186,6 +188,54 @@ class OpenProject:
         question = Question(mass_change_t, top_kmh, _listed(skip), _path(train), _path(lines), keep_time, runs)
         return what_if(self._files(), question)
 
+    def battery(
+        self,
+        *,
+        wires: str | Sequence[str] = (),
+        charge_kw: float = CHARGE_KW,
+        efficiency: float = EFFICIENCY,
+        t_per_mwh: float = T_PER_MWH,
+        battery_kw: float | None = None,
+        capacity_kwh: float | None = None,
+        place_wires: bool = False,
+        train: str | Path | None = None,
+        train_type: str | None = None,
+        since: str | date | None = None,
+        until: str | date | None = None,
+    ) -> "BatterySizing":
+        """Run each vehicle's logged days on a battery, as `drawbar battery` does.
+
+        Args:
+            wires: Track under wires as "A:B", or several such. By default, the lines' tables `wires`.
+            charge_kw: The charging power under wires, in kW.
+            efficiency: The battery's, in charging and again in discharging.
+            t_per_mwh: Its mass in tonnes per usable MWh, which is added to the train's.
+            battery_kw: The most power that it takes, in kW.
+            capacity_kwh: Its usable capacity in kWh. By default, the one that is needed.
+            place_wires: Whether to add the least wire with which that capacity survives every day.
+            train: The file of an electric train, in place of the logged one.
+            train_type: Only the runs of this type.
+            since: Only the runs from this local day or time on.
+            until: Only the runs up to and including this day, or before this time.
+
+        Returns:
+            The keys of `--json` as attributes, such as `needed_kwh`, and `charge`: a frame of the worst day.
+
+        Raises:
+            DrawbarError: An argument is wrong, or no day can be used.
+            InfeasibleError: No battery, or no set of wires, is enough.
+
+        Example:
+            >>> open_project("railway").battery(wires="Mine:Port").days_short
+            0
+        """
+        from ..views.replay.battery import BatteryQuestion, size_battery
+        from ..views.replay.logged_service import RunChoice
+
+        battery, runs = (charge_kw, efficiency, t_per_mwh, battery_kw), RunChoice(train_type, since, until)
+        question = BatteryQuestion(_listed(wires), *battery, capacity_kwh, place_wires, _path(train), runs)
+        return size_battery(self._files(), question)
+
     def _files(self) -> project_folder.Project:
         return project_folder.open_project(self.root)
 
@@ -211,7 +261,7 @@ def open_project(folder: str | Path = ".") -> OpenProject:
         folder: The folder with `drawbar.toml`, `logs/`, `lines/` and `trains/`.
 
     Returns:
-        The project, with the methods `run`, `sql`, `line`, `path` and `train`.
+        The project, with the methods `run`, `sql`, `line`, `path`, `train`, `what_if` and `battery`.
 
     Raises:
         DrawbarError: The folder is not a project, or its settings are wrong.

@@ -53,7 +53,7 @@ def write_satellite_project(folder: Path, runs: int, seed: int = 0) -> None:
     (folder / "trains" / "emu.toml").write_bytes((files(data) / "starter" / "trains" / "emu.toml").read_bytes())
     for number, log in enumerate(simulate_satellite_logs(open_project(folder).train("emu"), runs, seed)):
         with (folder / "logs" / f"S{number:02d}.csv").open("wb") as file:
-            log.write_csv(file, datetime_format=TIME_FORMAT)
+            log.with_columns(vehicle=pl.lit("U1")).write_csv(file, datetime_format=TIME_FORMAT)
     latitude, longitude = coordinates(np.array([station.position_m for station in TRUE_LINE.stations]))
     names = {"name": [station.name for station in TRUE_LINE.stations], "latitude": latitude, "longitude": longitude}
     (folder / STATION_NAMES).write_text(pl.DataFrame(names).write_csv(float_precision=5), encoding="utf-8")

@@ -17,6 +17,7 @@ from ...readers.project import Project, open_project
 from ...stages.calibration import active_train
 from ...views.explanation.text import explain
 from ...views.planning import plan_file, print_summary
+from ...views.replay.battery import BatteryQuestion, size_battery
 from ...views.replay.what_if import Question, what_if
 from ...views.report import report_path
 from ...views.text.output import amount, print_table
@@ -57,7 +58,9 @@ def give_tour(folder: Path) -> None:
         explain(project, run_id).show_saving()
     _heading("A day's plan, from the measured sections")
     print_summary(plan_file(folder / "plan.toml", project=project, time_limit_s=PLAN_LIMIT_S))
-    _show_changes(_show_satellite_project(folder))
+    suburban = _show_satellite_project(folder)
+    _show_changes(suburban)
+    _show_battery(suburban)
     _suggest(project, [run_id for (run_id,) in typical])
 
 
@@ -97,6 +100,17 @@ def _show_changes(project: Project) -> None:
     print_table(
         ("drawbar what-if", "Energy", "Running time"),
         ([name, f"{x.energy_percent:+.1f}%", f"{x.running_time_percent:+.1f}%"] for name, x in answers.items()),
+    )
+
+
+def _show_battery(project: Project) -> None:
+    _heading("How large a battery")
+    alone = size_battery(project, BatteryQuestion())
+    half_kwh = round(alone.capacity_kwh / 2)
+    wired = size_battery(project, BatteryQuestion(capacity_kwh=half_kwh, place_wires=True))
+    print(
+        f"`drawbar battery`: with no wires, the worst day needs {amount(alone.needed_kwh)} kWh. "
+        f"For {half_kwh:,} kWh, the least wire is {', '.join(wired.wires)}: {wired.wire_km:.1f} km."
     )
 
 

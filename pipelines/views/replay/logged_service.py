@@ -1,9 +1,8 @@
 """Which runs a question concerns, and the trains and lines that it names."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -114,14 +113,3 @@ def edited_lines(project: Project, folder: Path) -> Network:
     if unknown := sorted(copies.keys() - project.line_paths.keys()):
         raise DrawbarError(f"{copies[unknown[0]]} is none of the lines that the runs are on. {known}")
     return Network({**project.lines(), **{name: read_line(path) for name, path in copies.items()}})
-
-
-def station_named(name: str, known: Iterable[str]) -> str:
-    """A station's name as the lines write it."""
-    names = sorted(set(known))
-    found = [name] if name in names else [each for each in names if each.casefold() == name.strip().casefold()]
-    if found:
-        return found[0]
-    near = get_close_matches(name, names, n=1)
-    hint = f'Did you mean "{near[0]}"?' if near else f"They have: {', '.join(names[:20]) or 'none'}."
-    raise DrawbarError(f'"{name}" is not a station of the lines. {hint}')

@@ -17,6 +17,7 @@ from ....models.replay.changes import RailwayChange
 from ....models.replay.difference import Emissions, StandardErrors, difference
 from ....models.replay.drive import STALLS
 from ....models.replay.logged_runs import LoggedRuns
+from ....models.replay.station_names import station_named
 from ....models.replay.totals import ServiceChange, change_fields
 from ....models.track.network import Network
 from ....models.units import KM, KMH, KW, PERCENT, TONNE
@@ -32,7 +33,6 @@ from .logged_service import (
     line_of,
     logged_and_new_trains,
     place_on,
-    station_named,
 )
 
 if TYPE_CHECKING:
@@ -101,8 +101,7 @@ def what_if(project: Project, question: Question) -> WhatIf:
     with warehouse.connect(project) as db:
         runs = chosen_runs(db, project, question.runs)
         lines = edited_lines(project, question.lines) if question.lines else project.lines()
-        stations = [station.name for line in project.lines().values() for station in line.stations]
-        skipped = frozenset(station_named(name, stations) for name in question.skip)
+        skipped = frozenset(station_named(project.lines(), name) for name in question.skip)
         found = list(_differences(db, project, question, runs, lines, skipped))
     if not found:
         raise DrawbarError("No chosen run has a leg with an energy. `drawbar status` says why runs are doubtful.")
@@ -110,7 +109,7 @@ def what_if(project: Project, question: Question) -> WhatIf:
     if never := sorted(skipped.difference(legs.filter("passes")["destination"])):
         raise DrawbarError(f"No chosen run stops at {never[0]} on its way, so there is no stop to skip.")
     kept, unmatched = (legs.filter(outcome=each) for each in (outcomes.COUNTED, outcomes.UNLIKE_THE_LOG))
-    undrivable = _undrivable(legs.filter(outcome=outcomes.UNDRIVABLE).join(runs, on="run_id"), lines)
+    undrivable = _undrivable(legs.filter(outcome=outcomes.UNDRIVABLE).join(runs["run_id", "path"], on="run_id"), lines)
     if kept.is_empty() and not undrivable:
         raise DrawbarError(
             f"None of the {counted(len(legs), 'leg')} can be replayed: {len(unmatched):,} do not fit the train file or "
@@ -121,14 +120,7 @@ def what_if(project: Project, question: Question) -> WhatIf:
         raise DrawbarError(
             f"The changed train can drive no leg. On leg {first.leg} of {first.run_id} it {first.reason}."
         )
-    if (skipped or question.lines or question.top_kmh or question.train) and (
-        learned := [name for name, line in lines.items() if "limits" in line.learned]
-    ):
-        log.info(
-            "The limits of %s were learned from how the fleet runs. Near a stop or a restriction the real ones may be "
-            "higher, and a faster train would then gain more time.",
-            ", ".join(learned),
-        )
+    _warn_of_learned_limits(project, question, lines)
     by_section = totals.partition_by("origin", "destination", as_dict=True)
     return WhatIf(
         **change_fields(totals),
@@ -173,6 +165,17 @@ def _differences(
                 found = difference(logged, train, change, line_of(lines, path), errors[name], co2)
                 yield found.totals.with_columns(train_type=pl.lit(name)), found.legs
                 advance(own["run_id"].n_unique())
+
+
+def _warn_of_learned_limits(project: Project, question: Question, lines: Network) -> None:
+    tops_ms = [train.max_speed_ms for train in project.trains().values()]
+    faster = question.skip or question.lines or question.train or (question.top_kmh or 0) * KMH > min(tops_ms)
+    if faster and (learned := [name for name, line in lines.items() if "limits" in line.learned]):
+        log.warning(
+            "The limits of %s were learned from how the fleet runs. The real ones may be higher, above all near a "
+            "stop, and a faster train would then gain more time.",
+            ", ".join(learned),
+        )
 
 
 def _standard_errors(db: "DuckDBPyConnection") -> dict[str, StandardErrors]:

@@ -36,6 +36,10 @@ def test_a_lighter_train_saves_energy_and_a_lower_top_speed_costs_time(demo):
     assert re.search(r"^--top-kmh 100 +-[\d.]+% +\+[1-9]", demo[1], re.MULTILINE)
 
 
+def test_half_the_battery_needs_wires_on_part_of_the_line(demo):
+    assert 4 < float(re.search(r"the least wire is \w+:\w+.*: ([\d.]+) km", demo[1])[1]) < 17
+
+
 def test_every_command_that_it_suggests_works(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^  drawbar (.+)$", demo[1], re.MULTILINE)
