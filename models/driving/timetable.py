@@ -199,7 +199,7 @@ def _delays(
             delay_s, cause = point.opens_s - arrival, f", as it may not be at {place} before {point.earliest_s:.10g} s"
         if point is not points[-1]:
             delay_s = max(arrival + delay_s + point.dwell_s - departure, 0.0) if point.is_stop else delay_s
-            cause = cause if delay_s > 1e-9 else ""
+            delay_s, cause = (delay_s, cause) if delay_s > 1e-9 else (0.0, "")  # less is a rounding error
         if departure + delay_s > point.latest_departure_s + 1e-9:
             late.append((point, f"leave {place} by {point.latest_departure_s:.10g} s", departure + delay_s, cause))
     return delay_s, late

@@ -8,7 +8,7 @@ from math import ceil, inf, log
 
 import numpy as np
 
-from ..driving.flat_out import check_deadline, flat_out
+from ..driving.flat_out import check_deadline, fastest_run, flat_out
 from ..driving.interpolation import ceiling_at
 from ..driving.journey import TimingPoint
 from ..driving.leg import Leg
@@ -133,6 +133,16 @@ def _journey(relaxed: Trajectory, prices: Floats, fastest: Trajectory, points: P
     return _checked(joined(leg, runs, [float(points[k].place) for k in ends[:-1]]), points[1:])
 
 
+def _within_reach(leg: Leg, points: Points) -> Points:
+    """The points with latest times that variable power can keep. Its rows may be milliseconds slower than notches."""
+    fastest = fastest_run(leg)
+    arrivals, departures = ((fastest.time_s[rows] + IN_HAND_S).tolist() for rows in point_rows(fastest, points))
+    return tuple(
+        replace(point, latest_s=max(point.latest_s, arrival), latest_departure_s=max(point.latest_departure_s, leaves))
+        for point, arrival, leaves in zip(points, arrivals, departures, strict=True)
+    )
+
+
 def solve_diesel(leg: Leg, time_s: float | None, any_run: bool = False) -> Trajectory:
     """The least fuel in whole notches that is found within `time_s` and the leg's timetable.
 
@@ -142,7 +152,7 @@ def solve_diesel(leg: Leg, time_s: float | None, any_run: bool = False) -> Traje
     least_s = fastest.running_time_s
     if not leg.points and points[-1].latest_s - least_s < NO_SLACK_S:
         return replace(fastest, strategy="exact")
-    relaxed, prices = relaxed_optimum(leg, points)
+    relaxed, prices = relaxed_optimum(leg, _within_reach(leg, points) if leg.points else points)
     if leg.points:
         journey = partial(_journey, relaxed, prices, fastest, (leg.points[0], *points))
         try:
@@ -155,8 +165,7 @@ def solve_diesel(leg: Leg, time_s: float | None, any_run: bool = False) -> Traje
         steps = max(ceil(log(DEADLINE_ROOM * relaxed.running_time_s / least_s, DEADLINE_STEP)), 1)
         if (sooner_s := least_s * DEADLINE_STEP**steps) < points[-1].latest_s:
             relaxed, prices = relaxed_optimum(leg, points := timing_points(leg, sooner_s))
-        run = in_whole_notches(relaxed, prices, fastest, Arrival(points, points[-1].latest_s)) or _checked(
-            fastest, points
-        )
+        arrival = Arrival(points, points[-1].latest_s)
+        run = in_whole_notches(relaxed, prices, fastest, arrival) or _checked(fastest, points)
     totals = {"min_time_s": least_s, "price_per_s": relaxed.price_per_s, "floor_l": relaxed.fuel_l}
     return with_passages(replace(run, strategy="exact", **totals), prices)

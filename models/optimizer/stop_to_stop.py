@@ -14,6 +14,8 @@ from ..units import Floats
 
 # A row this near to the end of a piece of track, in m, lies on it: the two differ by a rounding error.
 SAME_PLACE_M = 1e-7
+# So do departures this close in s. A flat-out run that is just on time must not be moved by that.
+SAME_TIME_S = 1e-8
 
 
 def leg_between(leg: Leg, points: Sequence[TimingPoint], departure_s: float) -> Leg:
@@ -33,11 +35,11 @@ def leg_between(leg: Leg, points: Sequence[TimingPoint], departure_s: float) -> 
 def part_of(run: Trajectory, part: Leg, first: TimingPoint, last: TimingPoint) -> Trajectory:
     """The rows of a journey's run between two of its stops, as a run of the leg `part` and at its departure time."""
     (_, end), (start, _) = point_rows(run, (first, last))
-    rows = slice(start, end + 1)
+    rows, later_s = slice(start, end + 1), part.points[0].earliest_departure_s - run.time_s[start]
     return Trajectory(
         part,
         run.distance_m[rows] - float(first.place),
-        run.time_s[rows] + (part.points[0].earliest_departure_s - run.time_s[start]),
+        run.time_s[rows] + (later_s if abs(later_s) > SAME_TIME_S else 0.0),
         run.speed_ms[rows],
         run.force_n[rows],
         run.drawn_j[rows] - run.drawn_j[start],

@@ -12,7 +12,7 @@ from drawbar.models.optimizer import rounding
 from drawbar.models.optimizer.exact import solve, solve_relaxed
 from drawbar.models.track.piecewise import Piecewise
 from support.advice_checks import advice_faults
-from support.driving import level
+from support.driving import level, railcar
 from support.driving_cases import arguments
 from support.replay import assert_drivable
 
@@ -85,3 +85,14 @@ def test_a_run_far_above_its_floor_has_a_warning():
     line = level(1500, 40 / 3.6)
     warnings = (" ".join(optimize(line, FREIGHT, time_s=230, notch_hold_s=hold_s).warnings) for hold_s in (150, 10))
     assert ["mixed freely" in text for text in warnings] == [True, False]
+
+
+@pytest.mark.parametrize("train", [FREIGHT, railcar()], ids=["diesel", "electric"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_least_time_of_a_journey_is_a_valid_deadline(seed, train):
+    random = np.random.default_rng(seed)
+    places = np.cumsum(random.uniform(600, 1500, 4)).tolist()
+    points = stop(0), *(stop(place, dwell_s=random.uniform(10, 60)) for place in places)
+    leg = build_leg(level(places[-1], 40 / 3.6), train, journey=Journey(points))
+    least_s = flat_out(leg).running_time_s
+    assert_drivable(solve(leg, least_s), least_s)
