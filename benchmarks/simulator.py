@@ -52,13 +52,17 @@ def as_drawbar(peer: dict) -> tuple[Line, Train]:
     return line, Train("manifest", vehicles, davis, TRACTION, BRAKING, rotating_mass_factor=1 + rotating)
 
 
+def run_altrios(folder: str) -> dict:
+    """What `simulator_altrios.py` prints, with ALTRIOS installed in `folder`."""
+    script, environment = Path(__file__).with_name("simulator_altrios.py"), os.environ | {"PYTHONPATH": folder}
+    printed = subprocess.run([sys.executable, script], env=environment, check=True, stdout=subprocess.PIPE, text=True)
+    return json.loads(printed.stdout.splitlines()[-1])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("altrios_dir", help="the folder that ALTRIOS is installed in")
-    environment = os.environ | {"PYTHONPATH": parser.parse_args().altrios_dir}
-    script = Path(__file__).with_name("simulator_altrios.py")
-    printed = subprocess.run([sys.executable, script], env=environment, check=True, stdout=subprocess.PIPE, text=True)
-    peer = json.loads(printed.stdout.splitlines()[-1])
+    peer = run_altrios(parser.parse_args().altrios_dir)
     line, train = as_drawbar(peer)
     seconds, run = [], simulate(line, train)
     for _ in range(20):
