@@ -12,7 +12,6 @@ from ..units import KMH, Floats
 from .manner import SAME_MS, slowdown_speed
 from .stretches import full_effort, loaded, lowest_speed, piece_at, piece_from
 
-CELL_M = 20.0  # the longest step
 # A cell is a piece of even gradient. Power is taken up to `top_ms`, or up to `free_ms` by a driver who does not coast.
 # At its end the speed is at most `allowed_ms`, and at most `ceiling_ms` for the train to brake for what follows.
 CELL = record_type(
@@ -21,8 +20,8 @@ CELL = record_type(
 )
 # What a replay gives for each stretch. `derating` is the mean share of power that the line leaves.
 WORK = record_type("duration_s traction_j electric_j derating")
-# How a leg ended, and the distance along the track at which it failed.
-ENDING = record_type("at_m", "fault")
+# How a leg ended, the distance along the track at which it failed, and its highest speed under power.
+ENDING = record_type("at_m top_ms", "fault")
 DRIVEN, STALLS, RUNS_AWAY = range(3)
 
 CREEP_MS = 0.3  # between its ends, a leg is never slower
@@ -31,7 +30,8 @@ COAST_FLOOR = 0.75
 # Below this share of the logged speed, a driver uses full effort.
 LABOURING = 0.5
 # To keep time, a driver slows down by at most this share of the top speed, and arrives within this many seconds.
-MOST_EASING, ON_TIME_S, TIMING_STEPS = 0.7, 0.05, 12
+MOST_EASING, ON_TIME_S, TIMING_STEPS = 0.7, 0.25, 12
+FIRST_URGE = 5.0  # the first guess, for each share of the time that is to be gained or spent
 LOWERED_MS = 0.01 * KMH  # a smaller difference of two limits is rounding
 
 
@@ -168,7 +168,7 @@ def _drive(
     `urge` has a hurry, from 0 for the logged manner to 1 for flat out, and a speed above which no power is taken.
     """
     (first, stop, count), (hurry, easy_ms) = span, urge
-    ending.fault = DRIVEN
+    ending.fault, ending.top_ms = DRIVEN, 0.0
     ceiling = _brake_backward(service, railway, first, stop, cells, count, hurry, ending)
     if ending.fault:
         return inf
@@ -194,6 +194,7 @@ def _drive(
             done.derating += cell.power_share / each.cells
             if force_n > 0:
                 done.traction_j += force_n * step_m
+                ending.top_ms = max(ending.top_ms, after)
             elif cell.power_share > 0:
                 done.electric_j += min(-force_n, regen_limit(forces, (speed + after) / 2)) * step_m
             speed, number = after, number + 1
@@ -202,14 +203,37 @@ def _drive(
 
 
 @step
-def _top_speed(service: DrivenService, first: int, stop: int, cells: Records, count: int) -> float:
-    """A speed that the leg does not exceed under power, by much."""
-    logged = allowed = 0.0
-    for k in range(first, stop):
-        logged = max(logged, service.stretches[k].end_ms)
-    for number in range(count):
-        allowed = max(allowed, cells[number].free_ms)
-    return min(allowed, 2 * logged)
+def _drive_on_time(
+    service: DrivenService,
+    railway: Railway,
+    span: tuple[int, int, int],
+    cells: Records,
+    wanted_s: float,
+    work: Records,
+    ending: Record,
+) -> float:
+    """Drive a leg as near to a time as can be, and return by how much it is late. A NaN time asks for no change.
+
+    The urge goes from −1 for the slowest driving to 1 for the fastest. It is found by secants, within a bracket.
+    """
+    taken_s = _drive(service, railway, span, cells, (0.0, inf), work, ending)
+    over_s, top_ms = taken_s - wanted_s, ending.top_ms
+    if ending.fault or not abs(over_s) > ON_TIME_S:
+        return over_s
+    slow, fast = (0.0, 1.0) if over_s > 0 else (-1.0, 0.0)
+    last, last_s, urge = 0.0, over_s, min(max(FIRST_URGE * over_s / taken_s, -1.0), 1.0)
+    for attempt in range(TIMING_STEPS):
+        easy_ms = top_ms * (1 + MOST_EASING * urge) if urge < 0 else inf
+        over_s = _drive(service, railway, span, cells, (max(urge, 0.0), easy_ms), work, ending) - wanted_s
+        if abs(over_s) <= ON_TIME_S or urge * over_s >= abs(over_s):
+            break
+        slow, fast = (urge, fast) if over_s > 0 else (slow, urge)
+        last, last_s, urge = urge, over_s, urge - over_s * (urge - last) / (over_s - last_s)
+        if attempt == TIMING_STEPS - 2 and slow < 0:
+            urge = fast  # the last attempt must be one that does not stall
+        elif not slow < urge < fast:
+            urge = 1.0 if fast == 1 and over_s > 0 else -1.0 if slow == -1 and over_s < 0 else (slow + fast) / 2
+    return over_s
 
 
 @kernel
@@ -224,32 +248,13 @@ def _replay(
 ) -> None:
     late_s = 0.0
     for leg in range(len(legs)):
-        first, stop, ending = legs[leg, 0], legs[leg, 1], endings[leg]
-        count = _lay(service, railway, first, stop, cells)
-        wanted_s = due_s[leg] - (0.0 if legs[leg, 2] else late_s)
-        # From −1 for the slowest driving to 1 for the fastest. The logged manner is tried first, and then an extreme.
-        urge, slow, fast, slow_s, fast_s, top_ms, over_s = 0.0, -1.0, 1.0, inf, -inf, inf, 0.0
-        for attempt in range(TIMING_STEPS + 1):
-            easy_ms = top_ms * (1 + MOST_EASING * urge) if urge < 0 else inf
-            span = first, stop, count
-            over_s = _drive(service, railway, span, cells, (max(urge, 0.0), easy_ms), work, ending) - wanted_s
-            if not abs(over_s) > ON_TIME_S or (ending.fault and not attempt) or urge * over_s >= abs(over_s):
-                break
-            if not attempt:
-                top_ms = _top_speed(service, first, stop, cells, count)
-            if over_s > 0:
-                slow, slow_s = urge, over_s
-            else:
-                fast, fast_s = urge, over_s
-            if not attempt:
-                urge = 1.0 if over_s > 0 else -1.0
-            elif attempt == TIMING_STEPS - 1 and ending.fault:
-                urge = fast
-            else:
-                # Interpolation alone would creep along a curved function, so every other step halves the interval.
-                share = slow_s / (slow_s - fast_s) if attempt % 2 and slow_s < inf else 0.5
-                urge = slow + share * (fast - slow)
-        late_s = over_s if ON_TIME_S < over_s < inf else 0.0
+        first, stop, opens_run = legs[leg, 0], legs[leg, 1], legs[leg, 2]
+        span, wanted_s = (
+            (first, stop, _lay(service, railway, first, stop, cells)),
+            due_s[leg] - (0 if opens_run else late_s),
+        )
+        over_s = _drive_on_time(service, railway, span, cells, wanted_s, work, endings[leg])
+        late_s = over_s if -ON_TIME_S <= over_s < inf else 0.0
 
 
 def replay(service: DrivenService, railway: Railway, legs: np.ndarray, due_s: Floats) -> tuple[Records, Records]:

@@ -17,11 +17,12 @@ from ..units import TONNE, Floats
 from ..vehicle.powertrain import Powertrain
 from ..vehicle.train import Train
 from .changes import RailwayChange
-from .drive import CELL_M, DrivenService, Railway, replay
+from .drive import DrivenService, Railway, replay
 from .manner import read_manners
 from .stretches import STRETCH, loads_of
 
 SHORTEST_MOVE_M = 0.05  # a shorter stretch counts as a standstill
+CELL_M, CELL_S = 20.0, 2.0  # a step is at most as long as the longer of these
 LEAST_CELLS = 2  # one cell could not both start from rest and stop
 
 
@@ -102,7 +103,9 @@ class LoggedRuns:
         moves = (
             (length_m >= SHORTEST_MOVE_M) & (found["phase"] != STANDSTILL) & self.rows["leg"].is_not_null().to_numpy()
         )
-        found["cells"] = np.maximum(np.ceil(length_m / CELL_M), LEAST_CELLS) * moves
+        found["cells"] = (
+            np.maximum(np.ceil(np.minimum(length_m / CELL_M, found["duration_s"] / CELL_S)), LEAST_CELLS) * moves
+        )
         coasts = moves & (found["phase"] == COAST) & (length_m >= CELL_M)
         found["unexplained_n"][coasts] = -self.column("unexplained_j")[coasts] / length_m[coasts]
         return found

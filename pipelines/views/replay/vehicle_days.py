@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 DAY_START_H = 3
 # A shorter rest between two days leaves no time for a full charge, so the two count as one.
 NIGHT = timedelta(hours=2)
-# All steps are in memory at once. This many take about 2 GB, and are about 400,000 legs.
-MOST_STEPS = 4_000_000
+# All steps are in memory at once. This many take about 2 GiB, and are about 200,000 legs.
+MOST_STEPS = 3_000_000
 # The energy of a run with one of these flags may be wrong many times over, and one such run would size the battery.
 UNUSABLE_FLAGS = ("unit_mismatch", "implausible_speed", "implausible_energy", "line_mismatch", "two_recorders")
 _FROM_NEIGHBOUR = ("path", "train_type", "mass_kg", "temperature_c")
