@@ -23,7 +23,7 @@ NIGHT = timedelta(hours=2)
 # All steps are in memory at once. This many take about 2 GiB, and are about 200,000 legs.
 MOST_STEPS = 3_000_000
 # The energy of a run with one of these flags may be wrong many times over, and one such run would size the battery.
-UNUSABLE_FLAGS = ("unit_mismatch", "implausible_speed", "implausible_energy", "line_mismatch", "two_recorders")
+IMPOSSIBLE_FLAGS = ("unit_mismatch", "implausible_speed", "implausible_energy", "line_mismatch", "two_recorders")
 _FROM_NEIGHBOUR = ("path", "train_type", "mass_kg", "temperature_c")
 
 
@@ -36,7 +36,7 @@ def vehicle_days(
     """
     runs = _usable(_with_days(runs, zone), train_types)
     _warn_of_missing_trips(runs)
-    keys, parts = runs.select("run_id", "day", pl.col("path", "train_type").cast(pl.Categorical)), []
+    keys, parts = runs.select("run_id", "day", "impossible", pl.col("path", "train_type").cast(pl.Categorical)), []
     for _, span in batches(runs.sort("run_id")):
         rows = db.sql(read_sql("reads/battery_stretches"), params=span).pl()
         parts.append(rows.join(keys, on="run_id", maintain_order="left").drop("run_id"))
@@ -54,7 +54,7 @@ def vehicle_days(
         .drop("run_id", "vehicle", "recorder", "date")
     )
     days = runs.group_by("day", maintain_order=True).agg(pl.col("recorder", "date").first(), pl.col("doubtful").any())
-    return days, _in_order(pl.concat([*parts, parked], how="diagonal_relaxed"))
+    return days, _in_order(pl.concat([_with_mean_work(pl.concat(parts)), parked], how="diagonal_relaxed"))
 
 
 def _with_days(runs: pl.DataFrame, zone: str) -> pl.DataFrame:
@@ -71,15 +71,32 @@ def _with_days(runs: pl.DataFrame, zone: str) -> pl.DataFrame:
 
 
 def _usable(runs: pl.DataFrame, train_types: list[str]) -> pl.DataFrame:
-    flagged = pl.col("flags").str.contains_any(list(UNUSABLE_FLAGS)).fill_null(False)
-    unusable = flagged | ~pl.col("priced") | ~pl.col("train_type").is_in(train_types).fill_null(False)
-    kept = runs.filter(~unusable.any().over("day")).with_columns(day=pl.col("day").rank("dense") - 1)
-    why = "a run with no energy or with impossible motion. `drawbar status` says why"
+    """The runs that have a train, with `impossible` for those whose motion cannot be believed."""
+    impossible = pl.col("flags").str.contains_any(list(IMPOSSIBLE_FLAGS)).fill_null(False)
+    kept = (
+        runs.with_columns(impossible=impossible)
+        .filter("priced", pl.col("train_type").is_in(train_types), ~pl.col("impossible").all().over("train_type"))
+        .with_columns(day=pl.col("day").rank("dense") - 1)
+    )
     if kept.is_empty():
-        raise DrawbarError(f"No logged day can be used: each has no trip, or {why}.")
-    if left_out := runs["day"].n_unique() - kept["day"].n_unique():
-        log.warning("Left out: %s with %s.", counted(left_out, "day"), why)
+        raise DrawbarError("No chosen run has a train file and a possible motion. `drawbar status` says why.")
+    if left_out := len(runs) - len(kept):
+        log.warning("Left out: %s with no known energy. Their days need more than is shown.", counted(left_out, "run"))
+    if replaced := int(kept["impossible"].sum()):
+        log.warning(
+            "The motion of %s is impossible, so they count with the mean work per km.", counted(replaced, "run")
+        )
     return kept
+
+
+def _with_mean_work(stretches: pl.DataFrame) -> pl.DataFrame:
+    """An impossible run gets its type's mean traction work per metre, and returns nothing."""
+    sound, own = ~pl.col("impossible"), pl.col("distance_m")
+    mean_n = (pl.col("wheel_j").clip(0).filter(sound).sum() / own.filter(sound).sum()).over("train_type")
+    return stretches.with_columns(
+        *(pl.when(sound).then(name).otherwise(0.0) for name in ("kinetic_j", "track_j")),
+        wheel_j=pl.when(sound).then("wheel_j").otherwise(mean_n * own),
+    ).drop("impossible")
 
 
 def _warn_of_missing_trips(runs: pl.DataFrame) -> None:

@@ -3,11 +3,12 @@ from datetime import date
 from itertools import combinations
 
 import numpy as np
+import polars as pl
 import pytest
 
 from drawbar.models.units import KWH
 from drawbar.pipelines import open_project
-from drawbar.pipelines.views.replay import vehicle_days
+from drawbar.pipelines.views.replay import battery, logged_service, vehicle_days
 from support.cli import drawbar
 from support.service import AUXILIARY_KW, EFFICIENCY, EMU, HEADWAY_S, MASS_T, traces, write_service
 
@@ -109,6 +110,19 @@ def test_heating_counts_in_motion_and_in_parking(service, tmp_path):
     assert heated.needed_kwh - service.battery(**LOSSLESS).needed_kwh == pytest.approx(
         25 * 4 * HEADWAY_S / 3600, rel=0.1
     )
+
+
+def test_an_impossible_run_neither_sizes_the_battery_nor_loses_its_day(service, monkeypatch):
+    def chosen(*arguments):
+        flags = pl.when(pl.int_range(pl.len()) == 1).then(pl.lit("implausible_energy")).otherwise("flags")
+        return logged_service.chosen_runs(*arguments).with_columns(flags=flags)
+
+    sound = service.battery(until="2026-03-02", **LOSSLESS).needed_kwh
+    monkeypatch.setattr(battery, "chosen_runs", chosen)
+    runs = service.sql("SELECT traction_kwh, braking_kwh FROM runs ORDER BY run_id LIMIT 4").to_numpy()
+    own_kwh, mean_kwh = runs[1] @ (1 / EFFICIENCY, -EFFICIENCY), runs[[0, 2, 3], 0].mean() / EFFICIENCY
+    answer = service.battery(until="2026-03-02", **LOSSLESS)
+    assert answer.needed_kwh == pytest.approx(sound - own_kwh + mean_kwh, rel=0.01)
 
 
 def test_days_with_no_night_between_them_share_one_charge(service, monkeypatch):

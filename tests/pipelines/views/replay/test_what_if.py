@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from drawbar.models.replay.drive import ON_TIME_S
 from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KM, KMH
 from drawbar.pipelines.views.replay import logged_service
@@ -107,7 +108,7 @@ def test_the_interval_of_an_uncalibrated_train_holds_the_answer_for_other_values
 def test_keeping_time_spends_a_gain_and_makes_up_a_loss(service):
     for tonnes in (-20, 15):
         free, timed = (service.what_if(mass_change_t=tonnes, keep_time=each) for each in (False, True))
-        assert abs(timed.running_time_percent) < 0.02 < abs(free.running_time_percent)
+        assert abs(timed.change.running_time_s) < ON_TIME_S * timed.legs < abs(free.change.running_time_s)
         assert abs(timed.energy_percent) > abs(free.energy_percent)
     free, timed = (service.what_if(top_kmh=60, keep_time=each).running_time_percent for each in (False, True))
     assert 10 < timed < free
