@@ -166,6 +166,11 @@ PARKED = pl.Schema(
     }
 )
 
+# What one of a span's meters counted between two times. The rows of a meter do not overlap.
+COUNTS = pl.Schema(
+    {"run_id": pl.String, "start_time": TIME, "end_time": TIME, "metered_kwh": pl.Float64, "metered_fuel_l": pl.Float64}
+)
+
 # Each span of a timeline, with its first and last row: a run, or rows that are all parking. The lake knows a trip by
 # them, and the warehouse finds parking in the gaps between them.
 _RUN_END = {
@@ -194,6 +199,7 @@ TABLES = {
     "run_attributes": RUN_ATTRIBUTES,
     "run_files": RUN_FILES,
     "parked": PARKED,
+    "counts": COUNTS,
     "run_ends": RUN_ENDS,
 }
 
@@ -212,5 +218,6 @@ class Processed:
     run_attributes: pl.DataFrame
     run_files: pl.DataFrame
     parked: pl.DataFrame
+    counts: pl.DataFrame
     run_ends: pl.DataFrame
     sample_rows: pl.Series  # the place in the log of each sample

@@ -84,7 +84,7 @@ class Profile(Trajectory):
 
     @property
     def regenerated_kwh(self) -> float:
-        """The energy that braking returns to the supply, as a positive number."""
+        """The energy that braking recovers, for the auxiliaries and the supply, as a positive number."""
         if not self.leg.powertrain.regen_efficiency:
             return 0.0
         return max(self.traction_kwh + self.auxiliary_kwh - self.energy_kwh, 0.0)

@@ -33,6 +33,8 @@ class Relation:
     `grows_from` names a lake table, and makes this a growing table. Its rows have a `run_id`, and depend only on their
     own batch and on the `given_*` inputs. In an update the input `lake_NAME` has only the new parts, the rows of
     outdated runs are deleted first, and the SQL inserts into the existing table.
+
+    A table that `updates_itself` is kept in an update too, and its own SQL deletes the rows that are stale.
     """
 
     name: str
@@ -41,6 +43,7 @@ class Relation:
     columns: Mapping[str, Column] = field(default_factory=dict)
     after: tuple[str, ...] = ()
     grows_from: str | None = None
+    updates_itself: bool = False
 
     @property
     def sql(self) -> str:

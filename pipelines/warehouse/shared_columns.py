@@ -37,7 +37,10 @@ COLUMNS = {
     "mass_t": Column("The whole train's mass, as a mean over distance.", "t"),
     "traction_kwh": Column("Traction work at the wheel.", "kWh"),
     "braking_kwh": Column("Work taken by all brakes at the wheel, as a positive figure.", "kWh"),
-    "regenerated_kwh": Column("Energy that braking gave back to the supply, as a positive figure.", "kWh"),
+    "regenerated_kwh": Column(
+        "Energy that the electric brake recovered, for the train's own auxiliaries and for the supply. It is positive.",
+        "kWh",
+    ),
     "auxiliary_kwh": Column("Energy for the auxiliary load, heating and cooling included.", "kWh"),
     "temperature_c": Column("The mean outside temperature, from the log or else weather.csv; NULL if unknown.", "°C"),
     "driver": Column("The driver, as the log names them; NULL if it does not."),

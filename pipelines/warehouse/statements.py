@@ -39,7 +39,7 @@ def run_plan(path: Path, plan: BuildPlan) -> None:
                 sql = relation.sql
                 for name in filter(sql.__contains__, computed):
                     _register(db, name, _written(computed[name].frames(db), Path(scratch)))
-                if plan.updates and relation.name in growing:
+                if plan.updates and (relation.name in growing or relation.updates_itself):
                     db.execute(sql)
                 else:
                     _replace(db, relation, plan.updates)

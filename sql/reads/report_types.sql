@@ -2,16 +2,22 @@
 WITH driven AS (
     SELECT
         train_type, count(*) AS runs, count(*) FILTER (doubtful) AS doubtful,
-        count(*) FILTER (source = 'expected') AS expected, count(*) FILTER (source = 'none') AS uncounted,
         count(*) FILTER (cost IS NULL AND source <> 'none') AS unpriced,
         count(*) FILTER (list_has_any(string_split(flags, ','), ['no_line', 'no_gradients', 'elevation_gradient']))
             AS without_line,
         min(local_time(departure_time))::DATE AS first_day, max(local_time(arrival_time))::DATE AS last_day,
         sum(distance_km) AS distance_km,
-        sum(energy_kwh) FILTER (fuel_l IS NULL) AS electricity_kwh, sum(fuel_l) AS fuel_l, sum(cost) AS cost,
         count(calibration_id) > 0 AS calibrated
     FROM (SELECT * EXCLUDE (distance_km, energy_kwh, fuel_l, cost, co2_kg) FROM runs)
     JOIN counted_runs USING (run_id)
+    GROUP BY train_type
+),
+used AS (
+    SELECT
+        train_type, sum(energy_kwh) FILTER (NOT diesel) AS electricity_kwh, sum(fuel_l) AS fuel_l, sum(cost) AS cost,
+        count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NOT NULL) AS expected,
+        count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NULL) AS uncounted
+    FROM consumption
     GROUP BY train_type
 ),
 -- The assessed share of a leg is applied to its figure in `legs`, where a diesel's fuel is not at the best mix of notches.
@@ -35,4 +41,8 @@ saved AS (
     WHERE reason IS NULL
     GROUP BY savings.train_type
 )
-SELECT * FROM driven LEFT JOIN saved USING (train_type) ORDER BY cost DESC NULLS LAST, runs DESC, train_type;
+SELECT driven.*, used.* EXCLUDE (train_type), saved.* EXCLUDE (train_type)
+FROM driven
+LEFT JOIN used ON used.train_type IS NOT DISTINCT FROM driven.train_type
+LEFT JOIN saved ON saved.train_type = driven.train_type
+ORDER BY cost DESC NULLS LAST, runs DESC, driven.train_type;

@@ -10,7 +10,7 @@ SET VARIABLE most_parked_kw = 500;
 SET VARIABLE most_parked_l_per_h = 150;
 -- A moving train may use this many times as much.
 SET VARIABLE under_way_factor = 20;
--- After a longer gap, the train has probably made journeys that were not logged.
+-- After a longer gap, the same logged id is probably another vehicle, unless a counter links the two.
 SET VARIABLE longest_gap_s = 4 * 86400;
 -- A recorder that writes again within this time was on, and the train stood as it did before.
 SET VARIABLE longest_step_s = 600;
@@ -32,7 +32,7 @@ SELECT DISTINCT run_id, lead(run_id) OVER (PARTITION BY identity ORDER BY start_
 FROM identities
 WHERE identity IS NOT NULL;
 
-CREATE TEMP VIEW gaps AS
+CREATE TEMP TABLE gaps AS
 WITH pairs AS (
     SELECT
         run.run_id, next.run_id AS next_id, run.end_time AS start_time, next.start_time AS end_time,
@@ -72,7 +72,7 @@ metered AS (
 gap_days AS (
     SELECT *, unnest(range(epoch_us(start_time) // 86400000000, epoch_us(end_time) // 86400000000 + 1)) AS day
     FROM metered
-    WHERE vehicle IS NULL AND counted AND duration_s <= getvariable('longest_gap_s')
+    WHERE vehicle IS NULL AND counted
 ),
 interrupted AS (
     SELECT gap.run_id
@@ -84,11 +84,11 @@ interrupted AS (
     )
 )
 SELECT
-    run_id, start_time, end_time, metered_kwh, metered_fuel_l,
+    run_id, next_id, start_time, end_time, counted, in_place, metered_kwh, metered_fuel_l,
     in_place AND duration_s <= getvariable('longest_step_s') AS logged
 FROM metered ANTI JOIN interrupted USING (run_id), given_parking
 WHERE (same_recorder OR duration_s > parked_after_s)
-    AND duration_s <= getvariable('longest_gap_s')
+    AND (duration_s <= getvariable('longest_gap_s') OR vehicle IS NOT NULL OR counted)
     AND CASE WHEN in_place THEN same_recorder OR counted ELSE under_way AND counted END
 -- Two runs cannot both be followed by the same one.
 QUALIFY row_number() OVER (PARTITION BY next_id ORDER BY start_time DESC, run_id) = 1;
@@ -101,7 +101,7 @@ WITH parts AS (
         epoch(part.end_time) - epoch(part.start_time) AS duration_s,
         part.start_time = lag(part.end_time) OVER in_order AND logged AND lag(logged) OVER in_order
             AND (span.is_run OR lag(span.is_run) OVER in_order OR part.start_time > span.start_time) AS goes_on
-    FROM (SELECT *, true AS logged FROM lake_parked UNION ALL BY NAME FROM gaps) AS part
+    FROM (SELECT *, true AS logged FROM lake_parked UNION ALL BY NAME FROM gaps WHERE in_place) AS part
     JOIN run_ends AS span USING (run_id)
     WINDOW in_order AS (PARTITION BY span.timeline ORDER BY part.start_time, run_id)
 ),
@@ -111,7 +111,7 @@ numbered AS (
 )
 SELECT
     arg_min_null(COLUMNS(['run_id', 'vehicle', 'train_type', 'start_time', 'logged']), start_time),
-    max(end_time) AS end_time,
+    timeline, max(end_time) AS end_time,
     exact_sum(duration_s) AS duration_s,
     list_sum(list(temperature_c * duration_s ORDER BY start_time))
         / exact_sum(duration_s * (temperature_c IS NOT NULL)::INTEGER) AS temperature_c,

@@ -24,6 +24,8 @@ CREATE TABLE actions AS
 SELECT kind, subject, advice, saving_kwh, saving_l, saving_cost
 FROM (
     FROM driving_actions
+    UNION ALL BY NAME
+    FROM parking_actions
 )
 WHERE coalesce(saving_l, saving_kwh) > 0
 ORDER BY saving_cost DESC NULLS LAST, saving_kwh DESC NULLS LAST, kind, subject, advice;

@@ -25,26 +25,26 @@ FROM readings
 WHERE metered <> 0 AND model > drawn / 3 AND (certain OR NOT doubtful)
     AND NOT regexp_matches(flags, 'line_mismatch|implausible_|unit_mismatch|no_movement');
 
+CREATE TEMP TABLE wrong_meters AS
+SELECT
+    *,
+    CASE
+        WHEN ratio < 0 THEN 'sign'
+        WHEN ratio BETWEEN 500 AND 2000 THEN 'thousand'
+        WHEN ratio BETWEEN 0.0005 AND 0.002 THEN 'thousandth'
+        ELSE 'other'
+    END AS cause
+FROM meter_ratios
+-- One odd run is no fault of the meter, unless only a unit or a sign explains it.
+QUALIFY far AND (certain OR avg(far::INTEGER) OVER (PARTITION BY train_type, vehicle, quantity) > 0.5);
+
 CREATE TEMP VIEW meter_findings AS
-WITH wrong AS (
-    SELECT
-        *,
-        CASE
-            WHEN ratio < 0 THEN 'sign'
-            WHEN ratio BETWEEN 500 AND 2000 THEN 'thousand'
-            WHEN ratio BETWEEN 0.0005 AND 0.002 THEN 'thousandth'
-            ELSE 'other'
-        END AS cause
-    FROM meter_ratios
-    -- One odd run is no fault of the meter, unless only a unit or a sign explains it.
-    QUALIFY far AND (certain OR avg(far::INTEGER) OVER (PARTITION BY train_type, vehicle, quantity) > 0.5)
-),
-grouped AS (
+WITH grouped AS (
     SELECT
         train_type, quantity, cause, count(*) AS runs, median(ratio) AS ratio,
         array_to_string(min(run_id, 3), ', ') || if(count(*) > 3, ', …', '') AS run_ids,
         list_sort(list(DISTINCT vehicle) FILTER (vehicle IS NOT NULL)) AS vehicles
-    FROM wrong
+    FROM wrong_meters
     GROUP BY ALL
 )
 SELECT

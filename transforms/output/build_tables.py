@@ -26,6 +26,7 @@ from ..smooth.track_forces import Terrain
 from ..timeline.names import name_spans
 from . import labels, parking, quality_flags
 from .columns import PassageTotals, frame, numbered, phase_names, work_columns
+from .counts import meter_counts
 from .meter_intervals import meter_intervals
 from .path_steps import RunLines
 
@@ -95,6 +96,7 @@ def build_tables(batch: SmoothedBatch, options: Options) -> dict[str, pl.DataFra
         "run_attributes": labels.run_attributes(run_ids, rows, batch.tracks.moving).filter(of_runs),
         "run_files": labels.run_files(run_ids, rows).filter(of_runs),
         "parked": parked,
+        "counts": meter_counts(batch.meters, run_ids, nodes, stretches, is_parked),
         "run_ends": parking.run_ends(ends, batch.tracks, work, stretches.bounds, batch.meters),
     }
 

@@ -61,6 +61,7 @@ class PriceList(Strict):
 
     per_kwh: Price | None = None  # whenever no tariff applies
     per_litre: Price | None = None
+    per_peak_kw: Price | None = None  # on each month's highest mean power in a quarter of an hour
     tariff: tuple[Tariff, ...] = Field(default=(), max_length=MAX_TARIFFS)
 
     def week(self) -> list[PriceSpan]:

@@ -13,7 +13,7 @@ from ...project.zone_rules import rules_digest
 from ...readers.project import Project
 
 # Raise this in a release whose readers or transforms give other results: every run is then recomputed from the lake.
-PROCESSING_VERSION = "5"
+PROCESSING_VERSION = "6"
 EVERY_RUN = ("version", "settings")
 ZONE = "zone/"
 # A run that names no line depends on all of them, because a second line ends the default. The same

@@ -95,7 +95,7 @@ def _process(log: pl.DataFrame, job: BatchJob, faults: dict[str, str]) -> Tables
 
 
 def _without_forgotten(processed: "Processed", log: pl.DataFrame, forgotten: pl.DataFrame) -> Tables:
-    """The rows of forgotten trips are rejected. The layovers next to them stay, and so do their ends."""
+    """The rows of forgotten trips are rejected. Their layovers stay, and so do their ends and their meters' counts."""
     tables = {table: getattr(processed, table) for table in TABLES}
     spans = tables["run_ends"].join(forgotten, on=forgotten.columns, how="semi")
     if spans.is_empty():
@@ -119,4 +119,5 @@ def _without_forgotten(processed: "Processed", log: pl.DataFrame, forgotten: pl.
         "rejected": pl.concat([tables["rejected"], rejected]),
         "parked": tables["parked"].filter(~within(tables["parked"], middle)),
         "run_ends": tables["run_ends"],
+        "counts": tables["counts"],
     }

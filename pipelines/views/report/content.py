@@ -35,6 +35,7 @@ def gather(db: "DuckDBPyConnection") -> dict[str, Any]:
     return {
         "types": types.to_dicts(),
         "total": _totals(types) | types.select(pl.col("first_day").min(), pl.col("last_day").max()).row(0, named=True),
+        "usage": read(db, "used").row(0, named=True),
         "parked": parked.to_dicts(),
         "parked_total": _totals(parked),
         "bases": read(db, "bases").to_dicts(),

@@ -85,11 +85,10 @@ def _fill(project: Project, facts: dict[str, Any], data: dict[str, Any]) -> str:
     script = "\n".join((ASSETS / name).read_text(encoding="utf-8") for name in SCRIPTS)
     # With no "<" in it, no name in the data can end its element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    total, parked = facts["total"], facts["parked_total"]
     return templates.get_template("report.html").render(
         **facts,
-        all_kwh=(total["electricity_kwh"] or 0.0) + (parked["electricity_kwh"] or 0.0),
-        all_l=(total["fuel_l"] or 0.0) + (parked["fuel_l"] or 0.0),
+        all_kwh=facts["usage"]["electricity_kwh"] or 0.0,
+        all_l=facts["usage"]["fuel_l"] or 0.0,
         name=project.root.resolve().name,
         timezone=project.settings.timezone,
         currency=data["currency"],

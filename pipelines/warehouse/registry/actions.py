@@ -4,6 +4,7 @@ from ..relation import Column, Relation
 from ..shared_columns import MONEY
 
 RELATIONS = (
+    Relation("parking_savings", "step", after=("consumption",)),
     Relation(
         "actions",
         "table",
@@ -16,6 +17,9 @@ RELATIONS = (
             "saving_l": Column("The fuel that it would have saved; NULL unless the train is a diesel.", "l"),
             "saving_cost": Column("The cost of that energy or fuel; NULL without a price.", MONEY),
         },
-        after=("attainable_savings",),
+        after=(
+            "attainable_savings",
+            "parking_savings",
+        ),
     ),
 )

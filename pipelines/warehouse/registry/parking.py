@@ -22,6 +22,6 @@ RELATIONS = (
             "fuel_l": Column("A diesel's idle fuel. In a gap it is the meter's figure, and NULL without one.", "l"),
             **shared("metered_kwh", "metered_fuel_l", "cost", "co2_kg"),
         },
-        after=("parked_periods", "trains", "pricing"),
+        after=("consumption",),
     ),
 )

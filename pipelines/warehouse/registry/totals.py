@@ -1,4 +1,4 @@
-"""A project's total consumption: its runs and its parking together."""
+"""A project's total consumption: the sums of its load profile."""
 
 from ..relation import Column, Relation
 from ..shared_columns import shared
@@ -7,7 +7,7 @@ RELATIONS = (
     Relation(
         "counted_runs",
         "view",
-        "One row per run: what it adds to the project's totals.",
+        "One row per run: what it adds to the totals where no meter covers it.",
         {
             **shared("run_id"),
             "source": Column(
@@ -18,10 +18,11 @@ RELATIONS = (
         },
         after=("run_flags", "cube"),
     ),
+    Relation("turnover", "macro", "turnover(energy_kwh, fuel_l): a row's weight in the share that was metered."),
     Relation(
         "energy_totals",
         "macro",
-        "energy_totals(by_month): energy, fuel, cost and CO₂ with parking, by month if true and by vehicle if false.",
-        after=("counted_runs", "parked"),
+        "energy_totals(by_month): the sums of the load profile, by month if true and by vehicle if false.",
+        after=("counted_runs", "monthly_peaks", "turnover"),
     ),
 )

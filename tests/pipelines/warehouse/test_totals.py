@@ -7,8 +7,12 @@ from support.cli import drawbar, query
 from support.lakes import log, make_project, put
 
 
+def unmetered(number):
+    return log(number).drop("energy_kwh")
+
+
 def test_totals_by_month_and_by_vehicle_include_parking(tmp_path):
-    march, april = log(0), log(3).with_columns(pl.col("time").dt.offset_by("1mo"))
+    march, april = unmetered(0), unmetered(3).with_columns(pl.col("time").dt.offset_by("1mo"))
     parked = pl.concat(
         march.tail(1).with_columns(pl.col("time") + timedelta(minutes=minute)) for minute in range(1, 121)
     )
@@ -28,7 +32,7 @@ def test_totals_by_month_and_by_vehicle_include_parking(tmp_path):
 
 @pytest.mark.parametrize("peers", [0, 2])
 def test_the_expected_energy_stands_in_for_a_run_whose_motion_is_impossible(tmp_path, peers):
-    ride = log(0)
+    ride = unmetered(0)
     put(make_project(tmp_path), "false.csv", ride.with_columns(pl.col("speed_kmh") / 1.609344, run_id=pl.lit("false")))
     for day in range(1, peers + 1):
         put(tmp_path, f"{day}.csv", ride.with_columns(pl.col("time") + timedelta(days=day), run_id=pl.lit(f"R{day}")))

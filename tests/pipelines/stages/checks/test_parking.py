@@ -76,7 +76,7 @@ def test_only_a_meter_says_what_was_used_in_a_gap(project):
 
 def test_the_totals_have_the_runs_and_the_parking(project):
     totals = {row["vehicle"]: row for row in analysis(project, "parked_energy")}
-    [runs] = rows(project, "SELECT sum(energy_kwh) AS kwh FROM runs WHERE vehicle = 'off'")
+    [runs] = rows(project, "SELECT sum(metered_kwh) AS kwh FROM runs WHERE vehicle = 'off'")
     assert (totals["off"]["parked_kwh"], totals["off"]["total_kwh"]) == approx((1000, runs["kwh"] + 1000), abs=0.1)
     assert (totals["unmetered"]["unknown_hours"], totals["plain"]["periods"]) == (10, 0)
 

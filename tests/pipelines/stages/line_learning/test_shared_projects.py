@@ -125,6 +125,14 @@ def test_whole_days_on_two_routes_give_the_network_the_trips_and_their_energy(tm
         "saving": share_with_a_saving(project),
     }
     network = json.loads((truth / "network.json").read_text())
+    totals = query(project, "SELECT vehicle, sum(energy_kwh) FROM load_profile GROUP BY vehicle")
+    assert dict(row.values() for row in totals) == {
+        unit: pytest.approx(kwh, rel=0.04 if unit == "U4" else 0.005)
+        for unit, kwh in network["kwh_of_each_unit_with_standing"].items()
+    }
+    [peak], first_action = query(project, "FROM monthly_peaks"), query(project, "FROM actions")[0]
+    assert peak["peak_kw"] == pytest.approx(network["peak_kw_in_a_quarter_hour"], rel=0.03)
+    assert first_action["kind"] == "parking" and first_action["advice"].endswith("Start with U1, U2.")
     routes = network["stations_m"]
     true_m = sum(max(each.values()) for each in routes.values()) - network["junction_m"] - routes["H"]["Alder"]
     figures["length"] = query(project, "SELECT sum(to_m - from_m) AS m FROM lines")[0]["m"] / true_m

@@ -1,0 +1,1 @@
+CREATE MACRO known_sum(x) AS sum(try_cast(x * 4294967296e0 AS HUGEINT))::DOUBLE / 4294967296e0;

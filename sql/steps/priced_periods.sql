@@ -1,0 +1,1 @@
+CREATE TEMP TABLE priced_periods AS FROM given_parked;
