@@ -17,6 +17,7 @@ NOMINAL_NOISE, LEAST_NOISE = 0.03, 0.002
 LEAST_FREEDOM = 3  # readings more than terms, for their scatter to show the noise
 MEASURED_SHARE = 0.7  # of a term's prior σ: the readings measure it if they at least halve its variance
 SIGNIFICANT_SIGMAS = 2.0  # or if they put it this far from the train file's value
+WIDEST_SHARE = 1.0  # of the train file's value: an interval that reaches further either way, and has it, is no measure
 # The share by which a run must differ from the others to be left out of the first fit, and to be set aside.
 GROSS_DEPARTURE, LEAST_DEPARTURE = 0.25, 0.05
 
@@ -149,6 +150,19 @@ def fit_terms(readings: Readings, terms: Mapping[str, Term], fold_of_run: Indice
         joint_share = float(whole.error(totals) / np.linalg.norm(whole.error(np.diag(totals))))
     for name in free:
         half_widths[name] += abs(coefficients[name] - suggested[name])
+    # Few runs, or the terms that were dropped, may leave an interval that says nothing against the train file's value.
+    widths = {
+        name: half_widths[name] / term.given
+        for name in free
+        if (term := terms[name]).may_drop
+        and term.given > 0
+        and abs(coefficients[name] - term.given) < half_widths[name]
+    }
+    if widths and widths[widest := max(widths, key=lambda name: widths[name])] > WIDEST_SHARE:
+        kept = {
+            name: replace(terms[name], is_modelled=False) for name in uncertain if name == widest or name not in free
+        }
+        return fit_terms(readings, {**terms, **kept}, fold_of_run)
     return TermFit(terms, free, *(result or (None, None)), coefficients, suggested, half_widths, joint_share)
 
 
