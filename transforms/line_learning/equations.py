@@ -29,6 +29,7 @@ class HeightEquations:
     variance: Floats  # relative to the run's other steps
     columns: dict[Unknown, Floats] = field(default_factory=dict)
     prior_sigmas: dict[Unknown, float] = field(default_factory=dict)
+    rough_m: Floats | float = 0.0  # the standard error that rough fixes add to a step, whatever the run's noise
 
     def __len__(self) -> int:
         return len(self.run)

@@ -205,4 +205,5 @@ def _part_weights(part: HeightEquations, errors_m: Floats, strict: bool) -> Floa
     noises = np.maximum(noises, np.maximum(BEST_RUN * np.median(noises, axis=0), LEAST_NOISE_M))
     step_noise, block_noise = np.repeat(noises, np.diff(bounds), axis=0).T
     fits = np.repeat((misfit <= WORST_BALANCE) | (not strict) | (part.source == HEIGHTS), np.diff(bounds))
-    return fits * cauchy_weights(scaled / step_noise) / (block_noise**2 * part.variance)
+    step_variance, block_variance = (noise**2 * part.variance + part.rough_m**2 for noise in (step_noise, block_noise))
+    return fits * cauchy_weights(errors_m / np.sqrt(step_variance)) / block_variance

@@ -5,11 +5,15 @@ import polars as pl
 from scipy.ndimage import uniform_filter1d
 
 from ...models.units import KMH, Floats
+from ..clean.fixes import FAIR_ACCURACY_M
 from .equations import HEIGHTS, LONGEST_STEP_M, HeightEquations
 
 BIN_M = 100.0
 SLOWEST_KMH = 2 / KMH
 LEAST_HEIGHTS = 3  # a run with fewer different heights has a fill value, or a dead sensor
+# With a rough fix, a phone repeats an old height or takes the terrain's at a place beside the line. All phones then err
+# alike, so their scatter does not show it. A step's error is this share of the fixes' stated accuracy.
+ROUGH_HEIGHT_SHARE = 0.1
 # A receiver filters its height, which therefore lags. Runs in opposite directions show by how much.
 LAGS_S = np.arange(0.0, 21.0)
 LAG_RUNS = 20  # in each direction
@@ -23,33 +27,38 @@ def height_equations(samples: pl.DataFrame) -> tuple[HeightEquations, float] | N
     rows = samples.filter(height.is_not_null() & (height != 0)).filter(
         height.n_unique().over("number") >= LEAST_HEIGHTS
     )
+    accuracy = pl.col("accuracy_m").fill_nan(None)
     runs = rows.select(
-        "number", "direction", "half", "position_m", "speed_kmh", height, time_s=pl.col("time").dt.epoch("ms") / 1e3
+        *("number", "direction", "half", "position_m", "speed_kmh", height),
+        time_s=pl.col("time").dt.epoch("ms") / 1e3,
+        rough_m=pl.when(accuracy > FAIR_ACCURACY_M).then(ROUGH_HEIGHT_SHARE * accuracy).otherwise(0.0),
     ).partition_by("number", maintain_order=True)
     if not runs:
         return None
     lag_s = _lag_s(runs)
     steps = [_steps(run, lag_s) for run in runs]
     counts = [step.shape[1] for step in steps]
-    start, end, rise, duration = np.concatenate(steps, axis=1)
+    start, end, rise, duration, rough = np.concatenate(steps, axis=1)
     number, half = (np.repeat([run[name][0] for run in runs], counts) for name in ("number", "half"))
     # A bin's mean height is that of a train of the bin's length. Its error wanders with time.
     reach = np.full(len(start), BIN_M)
-    return HeightEquations(HEIGHTS, number, half, start + BIN_M / 2, end + BIN_M / 2, reach, rise, duration), lag_s
+    start, end = start + BIN_M / 2, end + BIN_M / 2
+    return HeightEquations(HEIGHTS, number, half, start, end, reach, rise, duration, rough_m=rough), lag_s
 
 
 def _steps(run: pl.DataFrame, lag_s: float) -> Floats:
-    """Rows of the start, the end, the rise and the duration of each step from one bin's mean to the next."""
+    """Rows of the start, the end, the rise, the duration and `rough_m` of each step from one bin's mean to the next."""
     time, height = run["time_s"].to_numpy(), run["elevation_m"].to_numpy()
     position, speed = (np.interp(time - lag_s, time, run[name].to_numpy()) for name in ("position_m", "speed_kmh"))
     moving = speed > SLOWEST_KMH
     if not moving.any():
-        return np.empty((4, 0))
+        return np.empty((5, 0))
     number = np.cumsum(np.diff(position[moving] // BIN_M, prepend=np.nan) != 0) - 1
-    position, height, time = (
-        np.bincount(number, each[moving]) / np.bincount(number) for each in (position, height, time)
+    position, height, time, rough = (
+        np.bincount(number, each[moving]) / np.bincount(number)
+        for each in (position, height, time, run["rough_m"].to_numpy())
     )
-    steps = np.array([position[:-1], position[1:], np.diff(height), np.diff(time)])
+    steps = np.array([position[:-1], position[1:], np.diff(height), np.diff(time), np.hypot(rough[:-1], rough[1:])])
     return steps[:, np.abs(np.diff(position)) < LONGEST_STEP_M]
 
 
@@ -73,7 +82,7 @@ def _lag_s(runs: list[pl.DataFrame]) -> float:
 
 def _median_gradients(steps: list[Floats], grid_m: Floats) -> Floats:
     gradients = np.full((len(steps), len(grid_m) - 1), np.nan)
-    for row, (start, _, rise, _) in zip(gradients, steps, strict=True):
+    for row, (start, _, rise, *_) in zip(gradients, steps, strict=True):
         if len(start) > 1:
             order = np.argsort(start)
             row[:] = np.diff(np.interp(grid_m, start[order], (np.cumsum(rise) - rise)[order], np.nan, np.nan)) / BIN_M

@@ -78,7 +78,9 @@ def locate_runs(log: pl.DataFrame, line: Line, trains: Mapping[str, Train], opti
     tables: list[list[pl.DataFrame]] = []
     for batch in batches(log):
         done = process(batch, {line.name: line}, trains, replace(options, stretch_s=STRETCH_S))
-        tables.append([done.runs, done.samples.select(_SAMPLE_COLUMNS), done.phases, _leg_ends(done.legs)])
+        stated = batch["accuracy_m"].gather(done.sample_rows) if "accuracy_m" in batch.columns else None
+        samples = done.samples.select(*_SAMPLE_COLUMNS, accuracy_m=pl.lit(stated, pl.Float64))
+        tables.append([done.runs, samples, done.phases, _leg_ends(done.legs)])
     if not tables:
         return None
     runs, samples, phases, ends = (pl.concat(frames) for frames in zip(*tables, strict=True))

@@ -71,6 +71,15 @@ def test_a_slope_that_all_receivers_show_and_no_railway_has_is_doubted():
     assert any("near km 10." in note for note in learned.notes)
 
 
+def test_a_step_that_most_phones_show_only_with_rough_fixes_is_no_slope():
+    place = pl.col("true_position_m")
+    rough = place.is_between(9000, 12_000) & ~pl.col("run_id").is_in(["R0001", "R0002"])
+    stepped = pl.col("elevation_m") + (rough & (place > 10_500)) * 12
+    rows = runs().with_columns(stepped, accuracy_m=pl.when(rough).then(65.0).otherwise(8.0))
+    errors = gradients_from(rows, (*RECEIVER, "accuracy_m"))[2]
+    assert np.abs(errors).max() < 7
+
+
 @pytest.mark.parametrize("columns", [RECEIVER, (*RECORDER, "energy_kwh")])
 def test_the_steep_ramps_of_a_metro_are_not_taken_for_outliers(columns):
     ramps = np.array([0, 28, 0, -30, 5, 30, 0, -25])[(LINE.position_m // 700 % 8).astype(int)] / 1000
