@@ -101,6 +101,8 @@ def follow_tracks(
     # A trip that was cut at a turning loop may go round the loop, which on the line is a short move the other way.
     in_loops = sensors.places.fixes & sensors.located & (rows.continues | np.roll(rows.continues, -1))
     least_m = np.maximum(np.where(in_loops, LOOP_M, reversal_m), REVERSAL_SIGMAS * sensors.position_noise)
+    # Among false fixes, two wild ones can look like a move back of any length.
+    least_m[sensors.places.fixes & (sensors.position_noise > WORST_NOISE_M)] = np.inf
     heading = find_headings(bounds, sensors.position, sensors.leap, least_m)
     along, base = follow(bounds, sensors.position, jump, heading, sensors.distance)
     has_speed = any_in(~np.isnan(sensors.speed), bounds)
