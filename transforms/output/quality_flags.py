@@ -12,9 +12,9 @@ from ..flags import BITS, FLAGS, UNNAMED_FAULT
 from ..locate.tracks import Runs
 from ..smooth.track_forces import Terrain
 
-# A recorder's own sensors can show true speeding, and a file's top speed may be only the permitted one; mph read as
-# km/h would be 1.6. A satellite receiver is not believed so far.
-OVER_TOP_SPEED = 1.5
+# A recorder's own sensors can show a driver's overshoot on a descent, and a worn wheel adds a few percent to that.
+# Fixes are held within the top speed, so they exceed it only where the train file is wrong.
+OVER_TOP_SPEED = 1.15
 OVER_TOP_SPEED_BY_FIXES = 1.05
 FASTEST_MEAN_MS = 5 * KMH  # a run of over this far that is never faster has its unit or its clock wrong
 LONG_RUN_M = 20_000.0

@@ -32,7 +32,7 @@ def known(tmp_path_factory):
         ("best back", "empty"): optimize(line, trains["empty"], "Port", "Summit", time_s=1600),
         ("best diesel", "diesel"): optimize(line, trains["diesel"], "Mine", "Summit", time_s=2300),
         ("slowed", "short"): simulate(line, trains["short"], "Summit", "Port", temporary_limits=[(38e3, 39e3, 30)]),
-        ("speeding", "short"): simulate(no_limits, replace(trains["short"], max_speed_ms=30.0), "Mine", "Summit"),
+        ("speeding", "short"): simulate(no_limits, trains["short"], "Mine", "Summit"),
     }
     for (run_id, train_type), profile in profiles.items():
         write_log(folder, run_id, train_type, profile)
