@@ -139,6 +139,7 @@ RUNS = pl.Schema(
         "stops": pl.UInt32,
         "samples": pl.UInt32,
         "position_speed_ratio": pl.Float64,  # distance by position over distance by speed; null without both
+        "unresolved_kwh": pl.Float64,  # the standard error of the traction work from driving that the rows do not show
         "metered_kwh": pl.Float64,  # without parking
         "metered_fuel_l": pl.Float64,
         "driver": pl.String,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...models.phases import STANDSTILL
-from ...models.units import KM, Floats
+from ...models.units import KM, KWH, Floats
 from .. import schemas
 from ..arrays.spans import Indices, Mask, changes, number_within, starts_of
 from ..clean.line_and_train import LineAndTrain
@@ -23,6 +23,7 @@ from ..options import Options
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
 from ..smooth.track_forces import Terrain
+from ..smooth.unresolved_work import unresolved_work
 from ..timeline.names import name_spans
 from . import labels, parking, quality_flags
 from .columns import PassageTotals, frame, numbered, phase_names, work_columns
@@ -181,6 +182,7 @@ def _runs(
     runs, rows, nodes, distance_m = batch.tracks.runs, batch.tracks.rows, batch.nodes, totals.work.distance_m
     progress = np.add.reduceat(nodes.heading[stretches.node[0]] * distance_m, stretches.bounds[:-1])
     parked_m = np.add.reduceat(distance_m * parked, stretches.bounds[:-1])
+    unresolved_j = unresolved_work(nodes, runs, batch.motion, batch.terrain.slope_ms2, batch.mass, batch.pairings)
     columns = totals.columns(journeys, flags) | {
         "log_run_id": spans["name"],
         "train_type": pl.Series([each.train_name for each in batch.pairings], dtype=pl.String).gather(runs.pairing),
@@ -193,6 +195,7 @@ def _runs(
         "stops": stops_within(journeys, legs),
         "samples": np.diff(rows.bounds) - rows.continues,
         "position_speed_ratio": runs.ratio,
+        "unresolved_kwh": unresolved_j / KWH,
         **{name: meter.of_runs for name, meter in batch.meters.items()},
         **{name: spans[name] for name in ("run_key", "driver", "vehicle")},
     }
