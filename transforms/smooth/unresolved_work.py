@@ -26,6 +26,8 @@ from .nodes import Nodes
 RIPPLE_MS = 2.0
 RIPPLE_BRAKE_MS2 = 0.6
 SHORTEST_CYCLE_S = 10.0
+# The brakes of a heavy train take long to apply and release, so its cycle lasts at least a second for this mass.
+CYCLE_KG_PER_S = 30_000.0
 RIPPLE_VARIANCE = RIPPLE_MS**2 / 12  # of a triangular wave
 BIN_S = 5.0  # half of such a cycle. Readings are averaged over this time, which keeps the ripple and lowers the noise
 # A speed is held if the train does not coast, and its mean acceleration over this time before and after is under this.
@@ -66,7 +68,8 @@ def unresolved_work(
     bins = _bins(nodes, runs, motion, slope_ms2, mass, pairings)
     limits = runs.limits.take(bins.run)
     gain_ms2 = np.maximum(limits.pull_ms2(bins.speed_ms) - limits.spare_ms2 - bins.drag_ms2, 1e-3)
-    cycle_s = np.maximum(RIPPLE_MS / gain_ms2 + RIPPLE_MS / RIPPLE_BRAKE_MS2, SHORTEST_CYCLE_S)
+    shortest_s = np.fmax(mass[bins.node] / CYCLE_KG_PER_S, SHORTEST_CYCLE_S)
+    cycle_s = np.maximum(RIPPLE_MS / gain_ms2 + RIPPLE_MS / RIPPLE_BRAKE_MS2, shortest_s)
     cycles = np.add.reduceat(nodes.step_s, bins.node) / cycle_s
     most_j = np.nan_to_num(mass[bins.node] * bins.speed_ms * RIPPLE_MS * cycles * bins.held)
 
@@ -78,7 +81,7 @@ def unresolved_work(
     turns = _turns(bins, read, miss, count)[bins.run] / TURN_VARIANCE
     allowed += (cycles_apart > ALIASED_CYCLES) * np.where(by_speed & (cycles_apart <= BLIND_CYCLES), turns, 1.0)
     share = np.minimum(SHOWN_SHARE * shown + np.minimum(SHOWN_SHARE * allowed, ALLOWED_SHARE), SHOWN_SHARE)
-    return np.bincount(bins.run, most_j * share, count)
+    return np.bincount(bins.run, most_j * share, count).astype(np.float64)
 
 
 def _bins(
