@@ -20,6 +20,7 @@ from ....models.vehicle.battery import Battery
 from ... import warehouse
 from ...progress import progress
 from ...readers.project import Project
+from ...warehouse.relation import read_sql
 from .battery_defaults import CHARGE_KW, EFFICIENCY, T_PER_MWH
 from .logged_service import RunChoice, chosen_runs, line_of, logged_and_new_trains, place_on
 from .vehicle_days import vehicle_days
@@ -109,12 +110,19 @@ def size_battery(project: Project, question: BatteryQuestion) -> BatterySizing:
         names, steps = vehicle_days(
             db, chosen_runs(db, project, question.runs), list(trains), project.settings.timezone
         )
+        measured = db.sql(read_sql("reads/battery_measured_types")).pl()["train_type"]
     demands = []
     for (name,), rows in steps.with_row_index().partition_by("train_type", as_dict=True).items():
         logged, new = trains[name]
         if (new or logged).diesel:
             raise DrawbarError(f"{(new or logged).name} is a diesel. Give an electric train's file with --train.")
         demands.append((rows["index"].to_numpy(), BatteryDemand.of(rows, logged, new or logged)))
+    if unmeasured := sorted(set(steps["train_type"].unique()) - set(measured)):
+        log.warning(
+            "No meter has shown the auxiliary load and the heating of %s, so the train file's figures are used. "
+            "If it leaves out heating, the battery is too small for a cold day.",
+            ", ".join(unmeasured),
+        )
     paths = (line_of(network, path) for path in sorted(steps["path"].unique()))
     candidates = sections_of(network, paths) if question.place_wires else []
     zones = WireZones(network, given + candidates)

@@ -139,7 +139,7 @@ def test_the_command_names_the_short_days_and_draws_the_worst(service, tmp_path)
     assert "under wires" in (tmp_path / "day.svg").read_text()
     outcome = drawbar(*asked)
     assert "runs out on 2 days" in outcome.out and "U1 on 2026-03-03" in outcome.out
-    assert "lacks the power" in outcome.err
+    assert "lacks the power" in outcome.err and "No meter has shown" in outcome.err
 
 
 @pytest.mark.parametrize(
