@@ -69,7 +69,7 @@ class LoggedRuns:
 
     def by_leg(self, values: Floats) -> Floats:
         """The sum of a value over each leg, with the stop after it."""
-        return np.bincount(self.leg_of_stretch, values, len(self.legs))
+        return np.bincount(self.leg_of_stretch, values, len(self.legs)).astype(np.float64)
 
     def passes(self, stations: frozenset[str]) -> np.ndarray:
         """Whether each leg ends at one of these stations, and its run goes on."""

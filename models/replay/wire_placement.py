@@ -73,14 +73,14 @@ def _zone_columns(
     program: Program, sections: np.ndarray, wired: np.ndarray, under: np.ndarray, length_m: Floats
 ) -> np.ndarray:
     """For each zone, the column of its y. Track that two sections share is paid for once."""
-    always = program.columns(1, 1, whole=False)[0]
+    [always] = program.columns(1, 1, whole=False).tolist()
     program.row([(always, 1.0)], least=1)
     columns = np.where(wired, always, ABSENT)
     for zone in np.flatnonzero(~wired & under.any(axis=1)):
-        columns[zone] = y = program.columns(1, 1, length_m[zone] / KM, whole=False)[0]
-        over = sections[under[zone]]
+        [y] = program.columns(1, 1, length_m[zone] / KM, whole=False).tolist()
+        columns[zone], over = y, sections[under[zone]]
         program.rows([(np.full(len(over), y), 1.0), (over, -1.0)], least=0)
-        program.row([(y, 1.0), *((each, -1.0) for each in over)], most=0)
+        program.row([(y, 1.0), *((each, -1.0) for each in over.tolist())], most=0)
     return columns
 
 
@@ -89,7 +89,7 @@ def _add_day(program: Program, is_wired: np.ndarray, drawn: Floats, charged: Flo
     visits = np.r_[0, np.flatnonzero(np.diff(is_wired)) + 1, len(is_wired)]
     before = ABSENT
     for first, stop in pairwise(visits):
-        y, after = is_wired[first], program.columns(1, capacity, whole=False)[0]
+        y, [after] = int(is_wired[first]), program.columns(1, capacity, whole=False).tolist()
         used, from_full = np.cumsum(drawn[first:stop]), depth_of_discharge_j(drawn[first:stop])
         gain, peak = used[-1] + charged[first:stop].sum(), max(used.max(), 0.0)
         program.row([(after, 1.0), (before, -1.0), (y, gain)], least=used[-1])

@@ -1,6 +1,7 @@
 """The chart of `battery`: the charge through one day."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ def plot_charge(charge: pl.DataFrame, title: str, path: Path) -> None:
     """`charge` is that of a `BatterySizing`."""
     from matplotlib.dates import DateFormatter
 
-    time = charge["time"].dt.replace_time_zone(None).to_numpy()
+    time: Any = charge["time"].dt.replace_time_zone(None).to_numpy()
     with canvas(path, 10, 4.5) as figure:
         axes = figure.subplots()
         axes.plot(time, charge["charge_kwh"], color=BLUE, label="charge")

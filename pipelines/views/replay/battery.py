@@ -128,7 +128,7 @@ def size_battery(project: Project, question: BatteryQuestion) -> BatterySizing:
     zones = WireZones(network, given + candidates)
     days, parts = _battery_days(project, question.battery, steps, demands, zones)
 
-    already, under = zones.under[:, : len(given)].any(axis=1), zones.under[:, len(given) :]
+    already, under = zones.under[:, : len(given)].sum(axis=1) > 0, zones.under[:, len(given) :]
     chosen = _placed(days, question, already, under, zones.length_m)
     wired, added = already | under[:, chosen].any(axis=1), [candidates[k].name for k in np.flatnonzero(chosen)]
     needed_j = days.needed_j(wired, max(demand.train.mass_kg for _, demand in demands))
@@ -194,8 +194,8 @@ def _battery_days(
         found.append(rows.drop("start_m", "end_m")[step].with_columns(share=share, position_m=position_m, zone=zone))
     parts = pl.concat(found).sort("index", maintain_order=True)
     bounds = np.append(np.flatnonzero(np.diff(parts["day"].cast(pl.Int64).to_numpy(), prepend=-1)), len(parts))
-    columns = (parts[name].to_numpy() for name in ("index", "share", "zone"))
-    days = BatteryDays(battery, terminal_j, steps["duration_s"].to_numpy(), *columns, bounds)
+    step, share, zone = (parts[name].to_numpy() for name in ("index", "share", "zone"))
+    days = BatteryDays(battery, terminal_j, steps["duration_s"].to_numpy(), step, share, zone, bounds)
     elapsed = pl.duration(seconds=pl.col("duration_s") * pl.col("share").cum_sum().over("index"))
     time = (pl.col("start_time") + elapsed).dt.convert_time_zone(project.settings.timezone)
     return days, parts.select("path", "position_m", time=time)
