@@ -19,7 +19,6 @@ from .forces import (
     deceleration_limit,
     row_force,
     running_resistance,
-    speed_after,
     speed_under_brakes,
     speed_under_power,
     track_resistance,
@@ -107,6 +106,18 @@ def speed_between(s0: float, s1: float, v0: float, v1: float, distance: float) -
     return sqrt(max(v0 * v0 + (v1 * v1 - v0 * v0) * (distance - s0) / (s1 - s0), 0.0))
 
 
+@step
+def _speed_before_climb(forces: Forces, piece: Record, s0: float, s1: float, v1: float) -> float:
+    """The speed at `s0` from which even full power slows the train to `v1`, whatever its deceleration limit.
+
+    It takes the least gradient of the row, so that no part of the row leaves power unused.
+    """
+    grade = min(track_resistance(piece, s0, s0), track_resistance(piece, s1, s1))
+    pull = traction_limit(forces, available_power(forces, piece), v1, v1)
+    slowing = max(grade + running_resistance(forces, piece, v1, v1) - pull, 0.0) / forces.inertia_kg
+    return sqrt(v1 * v1 + 2 * (s1 - s0) * slowing) if slowing > 0 else 0.0
+
+
 @kernel
 def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: Floats) -> tuple[int, int]:
     """Lower `aim` where the brakes cannot follow it. The rows are in reverse order.
@@ -130,9 +141,7 @@ def brake_under(forces: Forces, track: Records, aim: Floats, eager: bool, rows: 
             start = braking_row_end(forces, piece, distance, goal, speed)
             before = speed_under_brakes(forces, piece, distance, start, speed)
             if not eager:
-                # A climb may slow the train by more than its deceleration limit even under all the power there is.
-                pull = traction_limit(forces, available_power(forces, piece), speed, speed)
-                before = max(before, speed_after(forces, piece, distance, start, speed, pull))
+                before = max(before, _speed_before_climb(forces, piece, start, distance, speed))
             distance, speed = start, min(before, piece.limit_ms)
             if speed <= 0:
                 return count, RUNAWAY

@@ -13,7 +13,7 @@ import numpy as np
 from ..driving.journey import TimingPoint
 from ..driving.leg import SHORTEST_LEG_M, Leg
 from ..driving.regimes import HOLD, PART_BRAKE, PART_POWER, kinds_of
-from ..driving.timetable import with_added_stops
+from ..driving.timetable import point_rows, with_added_stops
 from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from ..spans import true_spans
@@ -72,7 +72,34 @@ def _with_waits_for(run: Trajectory, crawls: list[tuple[int, int]], sooner_s: fl
     return with_added_stops(leg, departures)
 
 
+def _clear_of_standing(run: Trajectory, solve: Solver) -> Trajectory:
+    """The run with advice that keeps a least speed, if it loses time by all but standing as it coasts over a summit.
+
+    The time that this takes depends on the last digit of the speed, so no driver could keep an earliest time by it.
+    """
+    leg, speed = run.leg, run.speed_ms
+    dips = (speed[1:-1] > 0) & (speed[1:-1] < np.minimum(np.minimum(speed[:-2], speed[2:]), STANDING_MS))
+    if run.advised_as or leg.min_speed_ms or not dips.any() or all(p.earliest_s == -inf for p in leg.points[1:]):
+        return run
+    arrivals, departures = (run.time_s[rows].tolist() for rows in point_rows(run, leg.points))
+    points = [
+        replace(point, latest_s=min(point.latest_s, max(arrival, leaves - point.dwell_s)), earliest_departure_s=leaves)
+        if point.place and (point.is_stop or point is leg.points[-1])
+        else point
+        for point, arrival, leaves in zip(leg.points, arrivals, departures, strict=True)
+    ]
+    for least_ms in sorted(LEAST_SPEEDS_MS)[:2]:
+        if other := _attempt(solve, replace(leg, points=tuple(points), min_speed_ms=least_ms)):
+            return replace(run, advised_as=other)
+    return run
+
+
 def without_crawling(run: Trajectory, points: tuple[TimingPoint, ...], solve: Solver) -> Trajectory:
+    """The run, or one as cheap, with advice that neither crawls nor all but stands."""
+    return _clear_of_standing(_without_held_crawls(run, points, solve), solve)
+
+
+def _without_held_crawls(run: Trajectory, points: tuple[TimingPoint, ...], solve: Solver) -> Trajectory:
     """An equally cheap run that does not crawl. If there is none, the advice has the train stop and wait instead."""
     leg = run.leg
     if leg.min_speed_ms or not (crawls := _crawls(run, CRAWLING_MS)):

@@ -32,6 +32,7 @@ from .instructions import (
 )
 from .lines import chainage_at, lines_of
 from .repairs import longer_ending, repairs
+from .runaways import with_full_braking
 from .sections import StopToStop, sections_of
 from .short_instructions import Pulses, durations, without_short_instructions
 from .timing import KEPT_S, timed, with_power_up_to_holds
@@ -49,6 +50,8 @@ SLIGHT_MISS_COST, INSTRUCTION_COST = 0.004, 0.00005
 BRIEF_SECTION_S = 4 * SHORTEST_S
 # How often the orders are adjusted and worded again, and then how often they are only adjusted.
 WORDINGS, ADJUSTMENTS = 2, 2
+# Rewording changes the run a little, which may call for another wording. That is done at most this often.
+REWORDINGS = 4
 # Advice that is still not drivable after all drafts gets this many more rounds.
 SETTLING_ROUNDS = 8
 # After those, its short instructions are repaired one at a time, at most this often.
@@ -82,12 +85,12 @@ class _Candidate:
 def _judged(section: StopToStop, instructions: list[Instruction]) -> _Candidate | None:
     """The instructions as they are driven; None if the train stalls."""
     driven = section.drive(orders_for(section.leg, instructions))
+    for _ in range(REWORDINGS):
+        if driven is None or (reworded := _consistent(section, driven, instructions)) == instructions:
+            break
+        instructions, driven = reworded, section.drive(orders_for(section.leg, reworded))
     if driven is None:
         return None
-    if (reworded := _consistent(section, driven, instructions)) != instructions:
-        instructions, driven = reworded, section.drive(orders_for(section.leg, reworded))
-        if driven is None:
-            return None
     times = section.passing_times(driven.distance_m, driven.speed_ms)
     time_miss = abs(driven.running_time_s / section.checkpoints[-1].planned_s - 1)
     miss = max(time_miss, abs(driven.consumption - section.consumption) / section.turnover)
@@ -206,7 +209,10 @@ def _with_longer_ending(section: StopToStop, best: _Candidate) -> _Candidate:
 def _repaired(section: StopToStop, best: _Candidate) -> _Candidate:
     for _ in range(MOST_REPAIRS):
         judged = (_judged(section, lines) for lines in repairs(section, best.driven, best.instructions))
-        tried = sorted((each for each in judged if each and each.flaws < best.flaws), key=lambda each: each.rank)
+        tried = sorted(
+            (each for each in judged if each and (each.flaws < best.flaws or each.rank < best.rank)),
+            key=lambda each: each.rank,
+        )
         if tried and not tried[0].is_sound:
             tried += _adjusted(section, tried[0], Pulses.UNCHANGED, ADJUSTMENTS)
         if (repaired := min((best, *tried), key=lambda each: each.rank)) is best:
@@ -274,9 +280,11 @@ def advise(run: Trajectory) -> tuple[Advice, ...]:
             advice.append(replace(stop, notch=None if model.notch is None else 0, departure_s=section.departure_s))
         # A slightly late arrival delays the departure after the shortest stop, and such delays must not add up.
         delay_s = max(arrival_s + dwells_s.get(section.from_m, 0.0) - section.departure_s, 0.0)
-        best = _best(section.delayed(delay_s) if delay_s > KEPT_S else section, model, drafts)
-        advice += lines_of(section, best.instructions, best.driven, model)
-        arrival_s = section.departure_s + delay_s + best.driven.running_time_s
+        due = section.delayed(delay_s) if delay_s > KEPT_S else section
+        best = _best(due, model, drafts)
+        instructions, driven = with_full_braking(due, best.driven, best.instructions)
+        advice += lines_of(section, instructions, driven, model)
+        arrival_s = section.departure_s + delay_s + driven.running_time_s
     if run.jerk_cost is not None and len(leg.points) == len(run.leg.points) and model.time_s[0] == run.time_s[0]:
         return _with_times_of(run, advice)
     return tuple(advice)

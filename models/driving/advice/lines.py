@@ -11,7 +11,7 @@ from ..leg import Leg
 from ..locations import posts_at
 from ..trajectory import Trajectory
 from .instructions import BRAKE, COAST, HOLD, POWER, REGIMES, SLIGHT_CHANGE_MS, Advice, Instruction
-from .runaways import highest_row, runaways_of, with_full_braking
+from .runaways import highest_row, runaways_of
 from .sections import StopToStop
 
 
@@ -20,7 +20,6 @@ def lines_of(
 ) -> Iterator[Advice]:
     """The section's advice, with the speeds and times that a driver who follows it will see."""
     leg, runaways = section.leg, runaways_of(driven)
-    instructions = with_full_braking(driven, instructions, runaways)
     edges = [*(each.from_m for each in instructions), section.to_m]
     speeds, times, rows = speeds_at(driven, edges), times_at(driven, edges), np.searchsorted(driven.distance_m, edges)
     for k, each in enumerate(instructions):

@@ -16,7 +16,7 @@ from .short_instructions import durations
 
 BISECTIONS = 30
 # An end of a short instruction is moved by these multiples of the distance that it lacks at its highest speed.
-STRETCHES = (1.0, 2.0, 4.0)
+STRETCHES = (0.5, 1.0, 2.0, 4.0)
 # So many of the short instructions are tried at a time.
 MOST_REPAIRED = 3
 
@@ -42,11 +42,13 @@ def longer_ending(section: StopToStop, driven: Trajectory, lines: list[Instructi
 
 
 def repairs(section: StopToStop, driven: Trajectory, lines: list[Instruction]) -> Iterator[list[Instruction]]:
-    """The instructions with a short one starting earlier, ending later or left out.
+    """The instructions with a short one starting earlier, ending later, taking over a neighbour or left out.
 
     Braking is left out only at a stop, where the instruction before it then names it.
     """
     seconds, edges = durations(driven, lines), [*(each.from_m for each in lines), section.to_m]
+    if len(lines) > 1 and lines[-1].kind == APPROACH and driven.speed_ms[-1] == 0 and seconds[-1] < 2 * SHORTEST_S:
+        yield lines[:-1]  # lengthening it may have cost too much time
     for k in np.flatnonzero(seconds < SHORTEST_S)[:MOST_REPAIRED].tolist():
         lacking_m = (LENGTHENED_S - seconds[k]) * speeds_at(driven, edges[k : k + 2]).max()
         for stretch in STRETCHES:
@@ -54,7 +56,9 @@ def repairs(section: StopToStop, driven: Trajectory, lines: list[Instruction]) -
                 yield [*lines[:k], lines[k]._replace(from_m=from_m), *lines[k + 1 :]]
             if k + 1 < len(lines) and (to_m := edges[k + 1] + stretch * lacking_m) < edges[k + 2]:
                 yield [*lines[: k + 1], lines[k + 1]._replace(from_m=to_m), *lines[k + 2 :]]
-        if k > 0 and (lines[k].kind != APPROACH or (k + 1 == len(lines) and driven.speed_ms[-1] == 0)):
+        if k > 0 and lines[k - 1].kind != APPROACH:
+            yield without_repeats([*lines[: k - 1], lines[k]._replace(from_m=edges[k - 1]), *lines[k + 1 :]])
+        if k > 0 and lines[k].kind != APPROACH:
             yield without_repeats(lines[:k] + lines[k + 1 :])
         if k + 1 < len(lines):
             yield without_repeats([*lines[:k], lines[k + 1]._replace(from_m=edges[k]), *lines[k + 2 :]])

@@ -45,6 +45,14 @@ def _slows_gently(run: Trajectory, row: int) -> bool:
     return bool(v0 - v1 < 0.999 * allowed_deceleration(run.leg.forces, v0, v1) * (t1 - t0))
 
 
+def _in_notable_rise(run: Trajectory, rows: np.ndarray) -> np.ndarray:
+    """Those of the chosen rows that lie in a span of them over which the speed rises notably."""
+    notable = np.zeros(len(rows), dtype=bool)
+    for first, end in true_spans(rows).T.tolist():
+        notable[first:end] = run.speed_ms[end] - run.speed_ms[first] > 2 * SLIGHT_CHANGE_MS
+    return notable
+
+
 def _row_instructions(run: Trajectory, orders: Floats) -> tuple[np.ndarray, Floats, np.ndarray]:
     """For each row: the kind of instruction that drives it, the speed that it holds, and if it is electric only."""
     order = orders[np.searchsorted(orders[:, FROM], run.distance_m[:-1] + 1e-4, side="right") - 1]
@@ -58,6 +66,8 @@ def _row_instructions(run: Trajectory, orders: Floats) -> tuple[np.ndarray, Floa
     ordered_brake = brakes & (v1 > order[:, BRAKE_ABOVE])
     # On a steep descent the speed rises although the train brakes. That is a hold which the brakes cannot keep.
     runs_away = brakes & ~slows & (ordered_brake | (at_ceiling[1:] & at_ceiling[:-1])) & ~holds
+    # Along the highest safe speed it is left to the simulator, and `runaways` names it: a hold would stay below that.
+    runs_away &= ~_in_notable_rise(run, runs_away & ~ordered_brake & (v1 > v0))
     kinds = np.select(
         [holds & ~(slows & at_ceiling[1:]), approaches, runs_away, ordered_brake, v1 < order[:, POWER_BELOW]],
         [HOLD, APPROACH, HOLD, BRAKE, POWER],
@@ -113,6 +123,7 @@ def hiding_braking(run: Trajectory, instructions: list[Instruction]) -> list[int
     reached_ms = run.speed_ms[rows + 1]
     at_ceiling = reached_ms >= ceiling_at(run.leg, run.distance_m[rows + 1]) * (1 - 1e-9)
     brakes[rows] = at_ceiling | (reached_ms <= run.speed_ms[rows])
+    brakes &= ~_in_notable_rise(run, brakes & (np.diff(run.speed_ms) > 0))  # `runaways` names these
     first, end = true_spans(brakes & (run.pieces["power_share"] > 0))
     long = run.time_s[end] - run.time_s[first] > HIDDEN_BRAKING_S
     return sorted({k for a, b in zip(first[long], end[long], strict=True) for k in range(line[a], line[b - 1] + 1)})

@@ -44,6 +44,11 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(507586, id="two deadlines that a diesel does not need"),
         pytest.param(508255, id="coasting that the timing moves onto the brake"),
         pytest.param(509692, id="brakes without a limit at the end of a climb"),
+        pytest.param(701851, id="two rises of speed in one period of full braking"),
+        pytest.param(702174, id="final braking that costs too much time if it is lengthened"),
+        pytest.param(702529, id="brakes that hold the train only below some speed"),
+        pytest.param(702760, id="a brief hold that takes over the one before it"),
+        pytest.param(703158, id="a changing climb beyond the deceleration limit"),
     ],
 )
 def test_rare_random_legs(seed):
