@@ -10,14 +10,16 @@ from ....models.errors import DrawbarError
 
 # No recorder's format is a third as deep.
 MAX_DEPTH = 32
-# An element starts, with its fields; gets more fields; ends. DAMAGE stands for a row that cannot be read, and
-# BATCH for many whole elements.
-START, FIELDS, END, DAMAGE, BATCH = range(5)
+# A whole element starts, with its fields; a large one opens, and gets more fields in parts; either ends. DAMAGE stands
+# for a row that cannot be read, and BATCH for many whole elements.
+START, OPEN, FIELDS, END, DAMAGE, BATCH = range(6)
 CUT = "the file ends in the middle of a record"
 # The names of the elements from the top down. The top level of a JSON file has none.
 Path = tuple[str, ...]
 # What happened, to which element, and its fields by name, the reason or the batch. The field "" is its own text.
 Event = tuple[int, Path, Any]
+# The fields of one element at each path.
+Fields = dict[Path, dict[str, Any]]
 
 
 @dataclass

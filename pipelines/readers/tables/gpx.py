@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
+from xml.etree.ElementTree import Element
 
 import polars as pl
 
 from ..encoding import Decoder
 from .archives import Member
+from .elements import DAMAGE, FIELDS
 from .headers import Header
 from .record_rows import CHUNK_CELLS, as_chunk
 from .sheet import Sheet
-from .xml_stream import XmlStream
+from .xml_stream import local, parts
 
 NAMES = ("time", "latitude", "longitude", "elevation_m", "speed_ms")
 _FIELDS = {"time": 0, "ele": 3, "speed": 4}
@@ -22,46 +24,28 @@ def open_gpx(member: Member) -> Sheet:
     return Sheet(member.name, member.place, "GPX", Header.of(NAMES), partial(_chunks, member), is_track=True)
 
 
-class _Track:
-    """Collects the points as the parser finds them."""
-
-    def __init__(self) -> None:
-        self.points: list[list[str | None]] = []
-        # Route points and waypoints with a time. They are used if the app wrote no track.
-        self.marks: list[list[str | None]] = []
-        self._point: list[str | None] | None = None
-
-    def start(self, name: str, attributes: dict[str, str]) -> None:
-        if name in _POINTS:
-            self._point = [None, attributes.get("lat"), attributes.get("lon"), None, None]
-
-    def end(self, name: str, text: str) -> None:
-        name, point = name.lower(), self._point
-        if point is None:
-            return
-        # Phones write a speed of -1 when they have none.
-        if name in _FIELDS and point[_FIELDS[name]] is None and not (name == "speed" and text.startswith("-")):
-            point[_FIELDS[name]] = text or None
-        elif name == "fix" and text == "none":
-            point[1] = point[2] = None
-        elif name in _POINTS:
-            self._point = None
-            if name == "trkpt" or point[0]:
-                (self.points if name == "trkpt" else self.marks).append(point)
-
-
 def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
-    track, row = _Track(), 1
-    stream = XmlStream(member, Decoder(member.place), track)
-
-    def rows_of(points: list[list[str | None]]) -> list[list[str | None]]:
-        return [[None, *(point[column] for column in columns)] for point in points]
-
-    for _ in stream.blocks():
-        if len(track.points) * len(NAMES) >= CHUNK_CELLS:
-            yield as_chunk(rows_of(track.points), columns, row)
-            row, track.points = row + len(track.points), []
-    is_whole = stream.finish()
-    rows = rows_of(track.points or (track.marks if row == 1 else []))
-    if rows := rows if is_whole else [*rows, [CUT, *[None] * len(columns)]]:
+    # Route points and waypoints with a time are `marks`. They are used if the app wrote no track.
+    points, marks, cut, row = [], [], [], 1
+    for action, _, children in parts(member, Decoder(member.place), whole=_POINTS):
+        cut = [[CUT, *[None] * len(columns)]] if action == DAMAGE else []
+        for element in (each for child in children for each in child.iter()) if action == FIELDS else ():
+            if (name := local(element.tag)) in _POINTS and ((cells := _cells(element))[0] or name == "trkpt"):
+                (points if name == "trkpt" else marks).append([None, *(cells[column] for column in columns)])
+        if len(points) * len(NAMES) >= CHUNK_CELLS:
+            yield as_chunk(points, columns, row)
+            row, points = row + len(points), []
+    if rows := (points or (marks if row == 1 else [])) + cut:
         yield as_chunk(rows, columns, row)
+
+
+def _cells(point: Element) -> list[str | None]:
+    cells = [None, point.get("lat"), point.get("lon"), None, None]
+    for element in point.iter():
+        name, text = local(element.tag).lower(), (element.text or "").strip()
+        # Phones write a speed of -1 when they have none.
+        if name in _FIELDS and cells[_FIELDS[name]] is None and not (name == "speed" and text.startswith("-")):
+            cells[_FIELDS[name]] = text or None
+        elif name == "fix" and text == "none":
+            cells[1] = cells[2] = None
+    return cells

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,7 @@ from ....models.errors import DrawbarError
 from ..encoding import Decoder, plain_lines
 from .archives import Member
 from .delimited import count_byte
-from .elements import BATCH, CUT, DAMAGE, END, FIELDS, MAX_DEPTH, START, Event, Path, too_deep
+from .elements import BATCH, CUT, DAMAGE, END, FIELDS, MAX_DEPTH, OPEN, Event, Path, too_deep
 from .json_batches import JsonBatch, Shape, shape_of
 from .json_brackets import find_brackets, one_per_line
 from .json_values import events_of
@@ -38,23 +37,14 @@ def is_json(start: bytes) -> bool:
     return bool(re.match(rb'[\[\s\x1e]*(\{\s*["}]|\[\s*\[|\[\s*\]\s*$)|[^\n]*\}\s*\n\{"[^\n]*\}\s*\n\{"', start))
 
 
-@dataclass
-class _Memory:
-    """What the first pass over a file has found, by the number of bytes before it."""
-
-    shapes: dict[int, Shape | None] = field(default_factory=dict)
-    # A large object's fields, which apply to its rows even if they come after them.
-    fields: dict[int, list[Event]] = field(default_factory=dict)
-
-
 def open_json(member: Member, expectation: Expectation) -> Sheet:
-    return open_records(member, expectation, "JSON", partial(_events, _Memory()))
+    return open_records(member, expectation, "JSON", partial(_events, {}))
 
 
-def _events(memory: _Memory, member: Member, decoder: Decoder) -> Iterator[Event]:
+def _events(shapes: dict[int, Shape | None], member: Member, decoder: Decoder) -> Iterator[Event]:
     with member.open() as stream:
         try:
-            yield from _Splitter(member.place, map(plain_lines, decoder.pieces(stream, WINDOW // 8)), memory).events()
+            yield from _Splitter(member.place, map(plain_lines, decoder.pieces(stream, WINDOW // 8)), shapes).events()
         except _EndOfFile:
             yield DAMAGE, (), CUT
         except RecursionError:
@@ -79,8 +69,10 @@ def _has_a_value_per_line(text: bytes) -> bool:
 
 
 class _Splitter:
-    def __init__(self, place: str, pieces: Iterator[bytes], memory: _Memory) -> None:
-        self._place, self._pieces, self._memory = place, pieces, memory
+    def __init__(self, place: str, pieces: Iterator[bytes], shapes: dict[int, Shape | None]) -> None:
+        self._place, self._pieces = place, pieces
+        # What the first pass over the file has found in each run, by the number of bytes before it.
+        self._shapes = shapes
         # The text that has been read and not used, and the bytes and lines before it.
         self._text, self._offset, self._line = b"", 0, 1
 
@@ -122,9 +114,9 @@ class _Splitter:
         self._text, self._offset = self._text[count:], self._offset + count
 
     def _run(self, path: Path, lines: bytes, one_by_one: Callable[[], Iterator[Event]]) -> Iterator[Event]:
-        if self._offset not in self._memory.shapes:
-            self._memory.shapes[self._offset] = shape_of(lines)
-        shape = self._memory.shapes[self._offset]
+        if self._offset not in self._shapes:
+            self._shapes[self._offset] = shape_of(lines)
+        shape = self._shapes[self._offset]
         return one_by_one() if shape is None else iter([(BATCH, path, JsonBatch(lines, shape, one_by_one))])
 
     def _lines(self, text: bytes) -> Iterator[Event]:
@@ -144,10 +136,10 @@ class _Splitter:
         """The object or list that starts here: its members or items in runs, and any large one in parts again."""
         if depth > MAX_DEPTH:
             raise too_deep(self._place)
-        opening, offset, fields, bytes_without_rows = self._text[:1], self._offset, [], 0
+        opening, bytes_without_rows = self._text[:1], 0
         self._skip(1)
         if opening == b"{":
-            yield from [(START, path, {}), *self._memory.fields.get(offset, ())]
+            yield OPEN, path, {}
         while True:
             starts, ends, close = brackets = find_brackets(text := self._ahead())
             has_large = close is None and not len(ends)
@@ -160,7 +152,9 @@ class _Splitter:
                 bytes_without_rows += 0 if _LIST_OF_OBJECTS.search(run) else len(run)
                 members = self._parse(opening, run + b"null" * has_large, self._line)
                 inner = (*path, members.popitem()[0]) if has_large and members else path
-                yield from self._members(path, members, fields)
+                for name, value in members.items():
+                    (_, _, fields), *within, _ = events_of(self._place, {name: value}, path)
+                    yield from [(FIELDS, path, fields), *within]
             elif not has_large:
                 bytes_without_rows += 0 if b"{" in run else len(run)
                 yield from self._run(path, one_per_line(run, brackets), partial(self._items, path, run, self._line))
@@ -176,16 +170,7 @@ class _Splitter:
             raise self._invalid(self._line, self._text[:1].decode())
         self._skip(1)
         if opening == b"{":
-            self._memory.fields[offset] = fields
             yield END, path, None
-
-    def _members(self, path: Path, members: dict[str, Any], fields: list[Event]) -> Iterator[Event]:
-        for name, value in members.items():
-            (_, _, own), *inner, _ = events_of(self._place, {name: value}, path)
-            events = [(FIELDS, path, own), *inner]
-            if len({each[1] for each in inner}) * 2 == len(inner):  # no element repeats, so these are not rows
-                fields += [event for event in events if event[0] != END]
-            yield from events
 
     def _parse(self, opening: bytes, run: bytes, line: int) -> Any:
         """The run, which starts on this line, as the whole content of a list, an object or a file."""

@@ -24,16 +24,9 @@ def events_of(place: str, value: Any, path: Path, depth: int = 0) -> Iterator[Ev
     elif isinstance(value, dict):
         fields, inner = (value, {}) if _TEXT_ONLY.issuperset(map(type, value.values())) else _split(_reshaped(value))
         yield START, path, _valid(fields)
-        # The rows come last, so that the objects beside them are known by then.
-        for name in sorted(inner, key=lambda name: _longest_list(inner[name])) if len(inner) > 1 else inner:
+        for name in inner:
             yield from events_of(place, inner[name], (*path, _valid_text(name)), depth + 1)
         yield END, path, None
-
-
-def _longest_list(value: Any) -> int:
-    if isinstance(value, dict):
-        return max((_longest_list(each) for each in value.values() if not _is_plain(each)), default=0)
-    return len(value)
 
 
 def could_be_reshaped(names: Collection[str], objects: int) -> bool:

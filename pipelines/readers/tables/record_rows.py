@@ -1,31 +1,35 @@
 """Makes chunks of rows from the events of a nested file."""
 
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import polars as pl
 
-from .elements import BATCH, DAMAGE, END, START, ElementBatch, Event, Path, lies_in
+from .elements import BATCH, DAMAGE, END, FIELDS, OPEN, START, ElementBatch, Event, Fields, Path, lies_in, shared_depth
 
 # Python lists take far more memory than polars's columns do, so these chunks are smaller than those of text.
 CHUNK_CELLS = 500_000
 
 
+@dataclass(frozen=True)
+class RowList:
+    """The elements that are rows, and what the first pass has found for them."""
+
+    path: Path
+    # The element and the field of each column of the sheet.
+    columns: list[tuple[Path, str]]
+    # The fields that apply to every row, and those in each large element.
+    constants: Fields
+    large: list[Fields]
+
+
 def chunks(
-    events: Callable[[], Iterator[Event]],
-    rows: Path,
-    fields: list[tuple[Path, str]],
-    constants: dict[Path, dict[str, Any]],
-    columns: list[int],
-    numeric: Collection[int] = (),
+    events: Callable[[], Iterator[Event]], rows: RowList, columns: list[int], numeric: Collection[int] = ()
 ) -> Iterator[pl.DataFrame]:
-    """The rows of the elements at `rows`. `fields` has the element and the field of each column of the sheet."""
     waiting: list[pl.DataFrame] = []
     first_row = 1
-    for frame in chain(
-        _Rows(rows, [fields[column] for column in columns], constants, columns, numeric).frames(events()), [None]
-    ):
+    for frame in chain(_Rows(rows, columns, numeric).frames(events()), [None]):
         waiting += [] if frame is None else [frame]
         count = sum(map(len, waiting))
         if count and (frame is None or count * (len(columns) + 1) >= CHUNK_CELLS):
@@ -36,40 +40,43 @@ def chunks(
 class _Rows:
     """Makes rows of a flaw and the cells of some columns."""
 
-    def __init__(
-        self,
-        rows: Path,
-        wanted: list[tuple[Path, str]],
-        constants: dict[Path, dict[str, Any]],
-        columns: list[int],
-        numeric: Collection[int],
-    ) -> None:
-        self._path, self._constants, self._columns, self._numeric = rows, constants, columns, numeric
-        self._wanted = wanted
+    def __init__(self, rows: RowList, columns: list[int], numeric: Collection[int]) -> None:
+        self._path, self._constants, self._large = rows.path, rows.constants, iter(rows.large)
+        self._columns, self._numeric = columns, numeric
+        self._wanted = [rows.columns[column] for column in columns]
         # The fields of the latest element at each path that has a column.
-        self._current = {path: constants.get(path, {}) for path, _ in self._wanted}
-        changing = [path for path in self._current if path not in constants]
+        self._current = {path: rows.constants.get(path, {}) for path, _ in self._wanted}
+        changing = [path for path in self._current if path not in rows.constants]
         # When an element starts, those within it are out of date.
         self._within = {
             outer: [path for path in changing if lies_in(path, outer)]
             for outer in {path[:depth] for path in changing for depth in range(len(path) + 1)}
         }
+        # The elements around the rows whose fields are known only at their end.
+        self._around = {path[: shared_depth(path, rows.path)] for path in changing} - {rows.path}
 
     def frames(self, events: Iterator[Event]) -> Iterator[pl.DataFrame]:
         wanted, current, within = self._wanted, self._current, self._within
         rows: list[list[str | None]] = []
+        # The first row of each of those elements that has started and not ended.
+        unfinished: dict[Path, int] = {}
         for action, path, content in events:
             if action == END:
                 if path == self._path:
                     rows.append([None, *[current[element].get(name) for element, name in wanted]])
+                elif path in unfinished:
+                    self._fill(rows[unfinished.pop(path) :], path)
             elif action == DAMAGE:
                 rows.append([content, *[None] * len(wanted)])
-            elif action != BATCH and path in within:
-                for inner in within[path] if action == START else ():
-                    current[inner] = {}
-                if path in current and path not in self._constants:
-                    current[path] = content if action == START else current[path] | content
-            if rows and (action == BATCH or len(rows) * (len(wanted) + 1) >= CHUNK_CELLS):
+            elif action in (START, OPEN):
+                known = next(self._large, {}) if action == OPEN else {path: content}
+                for inner in within.get(path, ()):
+                    current[inner] = known.get(inner, {})
+                if action == START and path in self._around:
+                    unfinished[path] = len(rows)
+            elif action == FIELDS and path in current and path not in self._constants:
+                current[path] = current[path] | content
+            if rows and not unfinished and (action == BATCH or len(rows) * (len(wanted) + 1) >= CHUNK_CELLS):
                 yield as_chunk(rows, self._columns, 0).drop("row")
                 rows = []
             if action == BATCH and (path in within or lies_in(self._path, path)):
@@ -77,6 +84,12 @@ class _Rows:
                 yield from self.frames(content.events()) if frame is None else [frame]
         if rows:
             yield as_chunk(rows, self._columns, 0).drop("row")
+
+    def _fill(self, rows: list[list[str | None]], around: Path) -> None:
+        """Give these rows the fields of the element `around` them, which may have come after them."""
+        for place, (path, name) in enumerate(self._wanted, start=1):
+            for row in rows if shared_depth(path, self._path) == len(around) else ():
+                row[place] = self._current[path].get(name)
 
     def _frame(self, at: Path, batch: ElementBatch) -> pl.DataFrame | None:
         own = {

@@ -5,16 +5,16 @@ Neither keeps more than a chunk of rows in memory.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from ....models.errors import DrawbarError
 from ..encoding import Decoder
 from .archives import Member
-from .elements import BATCH, DAMAGE, END, FIELDS, MAX_DEPTH, START, Element, Event, Path, lies_in, shared_depth
+from .elements import BATCH, END, FIELDS, MAX_DEPTH, OPEN, START, Element, Event, Fields, Path, lies_in, shared_depth
 from .headers import Header, key
-from .record_rows import chunks
+from .record_rows import RowList, chunks
 from .sheet import MAX_COLUMNS, Expectation, NoTableError, Sheet, check_width
 
 # Differently named elements in one file. More means that the names are data, such as ids.
@@ -47,13 +47,15 @@ def open_records(
 ) -> Sheet:
     decoder = Decoder(member.place, expectation.encoding)
     events = partial(parse, member, decoder)
-    elements, kept = _survey(member.place, events())
+    survey = _Survey(member.place)
+    kept, elements = survey.read(events()), survey.elements
     chosen = _choose(member.place, elements, expectation)
     check_width(member.place, len(chosen.columns))
     # A field that occurs once applies to every row, even if it comes after the rows.
     constants = {path: each.fields for path, each in elements.items() if each.count == 1}
     constants = {path: fields for path, fields in constants.items() if not lies_in(path, chosen.path)}
-    read = partial(chunks, events if kept is None else kept.__iter__, chosen.path, chosen.columns, constants)
+    rows = RowList(chosen.path, chosen.columns, constants, survey.large)
+    read = partial(chunks, events if kept is None else kept.__iter__, rows)
     return Sheet(
         member.name,
         member.place,
@@ -70,37 +72,53 @@ def _name(path: Path) -> str:
     return ".".join(path) or TOP_LEVEL
 
 
-def _survey(place: str, events: Iterator[Event]) -> tuple[dict[Path, Element], list[Event] | None]:
-    """The file's elements, and its events if they are few."""
-    elements: dict[Path, Element] = {}
-    kept: list[Event] | None = []
-    for event in events:
-        if kept is not None:
-            kept.append(event)
-            kept = None if event[0] == BATCH or len(kept) > _MOST_EVENTS_KEPT else kept
-        _note(place, elements, *event)
-    return elements, kept
+@dataclass
+class _Survey:
+    """What the first pass finds."""
 
+    place: str
+    elements: dict[Path, Element] = field(default_factory=dict)
+    # The fields in each large element. They apply to its rows even if they come after them.
+    large: list[Fields] = field(default_factory=list)
+    _open: dict[Path, Fields] = field(default_factory=dict)
 
-def _note(place: str, elements: dict[Path, Element], action: int, path: Path, content: Any) -> None:
-    if action in (END, DAMAGE):
-        return
-    if action == BATCH:
-        for inner, each in content.elements.items():
-            _note(place, elements, FIELDS if inner else START, (*path, *inner), each.fields)
-            element = elements[(*path, *inner)]
-            element.count, element.repeats = element.count + each.count - (not inner), element.repeats or each.repeats
-        return
-    element = elements.get(path) or elements.setdefault(path, Element())
-    element.fields.update(content)
-    if action == START:
-        parent = elements[path[:-1]].count if path and path[:-1] in elements else 0
-        element.repeats |= parent == element.parent
-        element.count, element.parent = element.count + 1, parent
-    if len(elements) > MAX_PATHS:
-        raise DrawbarError(f"{place}: has over {MAX_PATHS:,} differently named elements, the limit. Is it a log?")
-    if len(element.fields) > MAX_COLUMNS:
-        check_width(place, len(element.fields))
+    def read(self, events: Iterator[Event]) -> list[Event] | None:
+        """Returns the events if they are few."""
+        kept: list[Event] | None = []
+        for event in events:
+            action, path, content = event
+            if kept is not None:
+                kept.append(event)
+                kept = None if action == BATCH or len(kept) > _MOST_EVENTS_KEPT else kept
+            if action == OPEN:
+                self.large.append(self._open.setdefault(path, {}))
+            if action in (START, OPEN, FIELDS):
+                self._note(path, content, action != FIELDS)
+            elif action == END:
+                self._open.pop(path, None)
+            elif action == BATCH:
+                for inner, each in content.elements.items():
+                    element = self._note((*path, *inner), each.fields, not inner)
+                    element.count += each.count - (not inner)
+                    element.repeats |= each.repeats
+        return kept
+
+    def _note(self, path: Path, fields: dict[str, Any], is_new: bool) -> Element:
+        elements = self.elements
+        element = elements.get(path) or elements.setdefault(path, Element())
+        element.fields.update(fields)
+        for within in self._open.values():
+            within[path] = fields if is_new else within.get(path, {}) | fields
+        if is_new:
+            parent = elements[path[:-1]].count if path and path[:-1] in elements else 0
+            element.repeats |= parent == element.parent
+            element.count, element.parent = element.count + 1, parent
+        if len(elements) > MAX_PATHS:
+            raise DrawbarError(
+                f"{self.place}: has over {MAX_PATHS:,} differently named elements, the limit. Is it a log?"
+            )
+        check_width(self.place, len(element.fields))
+        return element
 
 
 def _choose(place: str, elements: dict[Path, Element], expectation: Expectation) -> _List:

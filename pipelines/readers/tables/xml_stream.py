@@ -1,89 +1,90 @@
-"""Feeds an XML file to a parser block by block, within limits. GPX and other XML logs share it."""
+"""An XML file as ElementTree's elements, a block at a time. GPX and other XML logs share it."""
 
 import codecs
 import re
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Collection, Iterator
+from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from ....models.errors import DrawbarError
 from ..encoding import Decoder
 from .archives import Member
-from .elements import MAX_DEPTH, too_deep
+from .elements import DAMAGE, END, FIELDS, MAX_DEPTH, OPEN, Event, Path, too_deep
 
-# A value or a name is far shorter. The rest of a longer text is dropped.
-MAX_TEXT = 1000
 _BLOCK_BYTES = 2**20
-# The parser holds an unfinished tag or comment in memory.
-_LONGEST_TAG_BYTES = 8 * 2**20
+# An unfinished tag, text or comment is held in memory.
+_MOST_HELD_BYTES = 8 * 2**20
 _DECLARATION = re.compile(rb"<\?xml\s[^>]*>")
 _ENCODING = re.compile(rb"""encoding\s*=\s*["']([\w-]+)""")
 
 
-class ElementHandler(Protocol):
-    """Gets names without their prefixes. These are dropped and not resolved, because apps forget to declare them."""
+def parts(member: Member, decoder: Decoder, whole: Collection[str] = ()) -> Iterator[Event]:
+    """FIELDS with some finished children of the element at a path. DAMAGE at the end, if the file was cut short.
 
-    def start(self, name: str, attributes: dict[str, str]) -> None: ...
+    An element that is larger than a block comes in parts, between its OPEN and its END, unless its name is in `whole`.
+    """
+    builder, opened, held = TreeBuilder(), set(), 0
+    top, parser = builder.start("", {}), _parser(member.place, builder)
 
-    def end(self, name: str, text: str) -> None: ...
+    def take(element: Element, path: Path, is_finished: bool, may_open: bool) -> Iterator[Event]:
+        """Removes the finished children. Until an element is finished, its last child may still grow."""
+        if len(path) > MAX_DEPTH:
+            raise too_deep(member.place)
+        children = element[:] if is_finished else element[:-1]
+        del element[: len(children)]
+        if children and children[0] in opened:
+            opened.remove(first := children.pop(0))
+            yield from take(first, inner := (*path, local(first.tag)), True, False)
+            yield END, inner, None
+        yield from [(FIELDS, path, children)] if children else ()
+        for last in element[:]:
+            inner = (*path, local(last.tag))
+            if may_open and last not in opened and inner[-1] not in whole and (len(last) > 1 or any(map(len, last))):
+                opened.add(last)
+                yield OPEN, inner, last
+            yield from take(last, inner, False, may_open) if last in opened else ()
+
+    with member.open() as stream:
+        decoder.encoding = decoder.encoding or _declared_encoding(stream.read(200))
+        stream.seek(0)
+        for number, block in enumerate(decoder.pieces(stream, _BLOCK_BYTES)):
+            try:
+                parser.Parse(block if number else block.lstrip())
+            except expat.ExpatError as error:
+                raise DrawbarError(
+                    f"{member.place}: is not valid XML ({error}). Correct it there, or export it again. "
+                    "In XML, & is written as &amp;."
+                ) from None
+            yield from (events := list(take(top, (), False, held > 0)))
+            held = 0 if events else held + len(block)
+            if held > _MOST_HELD_BYTES:
+                raise DrawbarError(
+                    f"{member.place}: has a tag or text of over {_MOST_HELD_BYTES >> 20} MiB, the limit. Is it a log?"
+                )
+    try:
+        parser.Parse(b"", True)
+    except expat.ExpatError:
+        builder.start("", {})  # with this as its last child, the innermost open element's other children are finished
+        yield from [*take(top, (), False, True), (DAMAGE, (), None)]
+    else:
+        yield from take(top, (), True, False)
 
 
-class XmlStream:
-    def __init__(self, member: Member, decoder: Decoder, handler: ElementHandler) -> None:
-        self._member, self._decoder, self._handler = member, decoder, handler
-        self._depth, self._text = 0, ""
-        self._parser = expat.ParserCreate("utf-8")
-        self._parser.buffer_text = True
-        self._parser.StartElementHandler = self._start
-        self._parser.EndElementHandler = self._end
-        self._parser.CharacterDataHandler = self._characters
-        self._parser.EntityDeclHandler = self._refuse_entity
+def local(name: str) -> str:
+    """The name without its prefix."""
+    return name.rpartition(":")[2]
 
-    def blocks(self) -> Iterator[None]:
-        """Parse the file, pausing after each block."""
-        with self._member.open() as stream:
-            self._decoder.encoding = self._decoder.encoding or _declared_encoding(stream.read(200))
-            stream.seek(0)
-            fed = 0
-            for number, block in enumerate(self._decoder.pieces(stream, _BLOCK_BYTES)):
-                try:
-                    self._parser.Parse(block if number else block.lstrip())
-                except expat.ExpatError as error:
-                    raise DrawbarError(
-                        f"{self._member.place}: is not valid XML ({error}). Correct it there, or export it again. "
-                        "In XML, & is written as &amp;."
-                    ) from None
-                fed += len(block)
-                if fed - self._parser.CurrentByteIndex > _LONGEST_TAG_BYTES:
-                    raise DrawbarError(
-                        f"{self._member.place}: has a tag of over {_LONGEST_TAG_BYTES >> 20} MiB, the limit. "
-                        "Is it a log?"
-                    )
-                yield
 
-    def finish(self) -> bool:
-        """Call after the last block. False if the file was cut short."""
-        try:
-            self._parser.Parse(b"", True)
-        except expat.ExpatError:
-            return False
-        return True
+def _parser(place: str, builder: TreeBuilder) -> expat.XMLParserType:
+    """Unlike `iterparse`, this refuses entities, and accepts the prefixes that apps forget to declare."""
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._depth, self._text = self._depth + 1, ""
-        if self._depth > MAX_DEPTH:
-            raise too_deep(self._member.place)
-        self._handler.start(tag.rpartition(":")[2], attributes)
+    def refuse_entity(*_: object) -> None:
+        raise DrawbarError(f"{place}: declares XML entities, which no log needs. Export it again.")
 
-    def _characters(self, text: str) -> None:
-        self._text = (self._text + text).lstrip()[:MAX_TEXT]
-
-    def _end(self, tag: str) -> None:
-        text, self._text, self._depth = self._text.strip(), "", self._depth - 1
-        self._handler.end(tag.rpartition(":")[2], text)
-
-    def _refuse_entity(self, *_: object) -> None:
-        raise DrawbarError(f"{self._member.place}: declares XML entities, which no log needs. Export it again.")
+    parser = expat.ParserCreate("utf-8")
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
+    return parser
 
 
 def _declared_encoding(start: bytes) -> str | None:

@@ -3,12 +3,18 @@ from datetime import UTC, datetime
 import pytest
 
 from drawbar.models.errors import DrawbarError
+from drawbar.pipelines.readers.tables import xml_stream
 from drawbar.pipelines.readers.tables.gpx import CUT
 from support.forms import read, reasons, write
 
 HEAD = (
     '<?xml version="1.0"?>\n<gpx version="1.1" xmlns="urn:gpx"><metadata><time>2020-01-01T00:00:00Z</time></metadata>'
 )
+
+
+@pytest.fixture(autouse=True, params=[2**20, 48], ids=["whole", "in parts"])
+def block_size(request, monkeypatch):
+    monkeypatch.setattr(xml_stream, "_BLOCK_BYTES", request.param)
 
 
 def point(second, inner="", tag="trkpt"):

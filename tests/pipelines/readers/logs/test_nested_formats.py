@@ -6,7 +6,15 @@ import json
 import pytest
 
 from drawbar.models.errors import DrawbarError
-from drawbar.pipelines.readers.tables import elements, json_batches, json_brackets, json_file, record_rows, records
+from drawbar.pipelines.readers.tables import (
+    elements,
+    json_batches,
+    json_brackets,
+    json_file,
+    record_rows,
+    records,
+    xml_stream,
+)
 from support.forms import HEADER, as_records, assert_clean, clean_rows, lines_of, read, reasons, write, xml_of
 
 ROWS = as_records()
@@ -80,11 +88,12 @@ ALL = JSON | SMALL_JSON | XML
 
 @pytest.fixture(autouse=True, params=["one by one", "in batches"])
 def parser(request, monkeypatch):
-    """Only large files are parsed in batches, so each test is run with that size lowered too."""
+    """Only large files are parsed in batches or in parts, so each test is run with that size lowered too."""
     if request.param == "in batches":
         monkeypatch.setattr(json_batches, "SMALLEST_BYTES", 0)
         monkeypatch.setattr(json_batches, "_HEAD_BYTES", 300)
         monkeypatch.setattr(json_brackets, "_STEP_BYTES", 256)
+        monkeypatch.setattr(xml_stream, "_BLOCK_BYTES", 64)
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -155,7 +164,7 @@ def test_broken_json_is_refused_with_its_line(tmp_path):
         (JSON["a list"].replace("}, {", "} {", 1), "is not valid JSON"),
         (JSON["a list"].replace("}, {", "}}, {", 1), "is not valid JSON"),
         (XML["children"].replace("&amp;", "&"), "not valid XML.*line 1.*&amp;"),
-        ("<a><!--" + "x" * 10 * 2**20, "a tag of over 8 MiB"),
+        (XML["children"].replace("&amp;", "&nbsp;"), "not valid XML.*undefined entity"),
     ],
     ids=range(8),
 )
@@ -164,17 +173,51 @@ def test_a_fault_in_the_middle_is_refused_and_not_taken_for_the_end(tmp_path, te
         read(write(tmp_path, text))
 
 
+@pytest.mark.parametrize("start", ["<a><!--", "<a><b>", '<a><b c="'])
+def test_xml_that_would_have_to_be_held_in_memory_is_refused(tmp_path, monkeypatch, start):
+    monkeypatch.setattr(xml_stream, "_BLOCK_BYTES", 2**20)
+    with pytest.raises(DrawbarError, match="a tag or text of over 8 MiB"):
+        read(write(tmp_path, start + "x" * 10 * 2**20))
+
+
 def test_text_in_cdata_is_literal(tmp_path):
     text = XML["children"].replace("<row>", "<row><line><![CDATA[Hammersmith & City &amp;]]></line>")
     assert set(read(write(tmp_path, text))["line"]) == {"Hammersmith & City &amp;"}
 
 
-def test_the_fields_after_a_large_list_apply_to_its_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(json_file, "WINDOW", 400)
-    monkeypatch.setattr(records, "_MOST_EVENTS_KEPT", 10)
-    trips = [{"rows": ROWS[:20], "driver": "Ito", "vehicle": {"id": 7}}, {"rows": ROWS[20:], "vehicle": {"id": 8}}]
-    log = read(write(tmp_path, json.dumps({"trips": trips})), columns={"vehicle": "trips.vehicle.id"})
-    assert log.select("driver", "vehicle").rows() == [("Ito", "7")] * 20 + [(None, "8")] * 20
+def as_xml(name, value):
+    if isinstance(value, list):
+        return "".join(as_xml(name, item) for item in value)
+    inner = "".join(as_xml(*item) for item in value.items()) if isinstance(value, dict) else value
+    return f"<{name}>{inner}</{name}>"
+
+
+@pytest.mark.parametrize("write_as", [json.dumps, lambda day: as_xml("day", day)], ids=["json", "xml"])
+@pytest.mark.parametrize("window", [400, 1500, 2**20])
+@pytest.mark.parametrize("events_kept", [10, 10_000])
+def test_the_fields_after_a_trips_rows_apply_to_them(tmp_path, monkeypatch, write_as, window, events_kept):
+    monkeypatch.setattr(json_file, "WINDOW", window)
+    monkeypatch.setattr(xml_stream, "_BLOCK_BYTES", window)
+    monkeypatch.setattr(records, "_MOST_EVENTS_KEPT", events_kept)
+    monkeypatch.setattr(record_rows, "CHUNK_CELLS", 30)
+    cars = [{"number": number} for number in range(8)]
+    trips = [
+        {"rows": ROWS[:20], "driver": "Ito", "vehicle": {"cars": cars, "id": 7}},
+        {"rows": ROWS[20:21], "vehicle": {"id": 8}},
+        {"rows": ROWS[21:25], "driver": "Roy"},
+        {"rows": ROWS[25:], "vehicle": {"id": 9}},
+    ]
+    log = read(write(tmp_path, write_as({"trips": trips})), columns={"vehicle": "trips.vehicle.id"})
+    assert_clean(log)
+    expected = [("Ito", "7")] * 20 + [(None, "8")] + [("Roy", None)] * 4 + [(None, "9")] * 15
+    assert log.select("driver", "vehicle").rows() == expected
+
+
+def test_xml_that_is_cut_anywhere_keeps_exactly_its_finished_rows(tmp_path):
+    text = XML["a unit attribute"]
+    for end in range(len(text) // 2, len(text) // 2 + 170, 7):
+        count = text[:end].count("</row>")
+        assert_clean(read(write(tmp_path, text[:end])), clean_rows()[:count], {count + 1: elements.CUT})
 
 
 def test_a_number_that_turns_to_text_late_is_read_and_a_long_id_keeps_its_digits(tmp_path):
@@ -196,8 +239,8 @@ def test_of_two_lists_that_could_be_the_log_the_source_must_name_one(tmp_path):
 
 def test_a_trip_gives_its_fields_to_its_own_rows_only(tmp_path):
     trips = [{"rows": ROWS[:10], "id": "A", "driver": "Ito"}, {"id": "B", "rows": ROWS[10:]}]
-    as_xml = "<day>" + xml_of(ROWS[:10], '<trip id="A" driver="Ito">') + xml_of(ROWS[10:], '<trip id="B">') + "</day>"
-    for text in (json.dumps({"trip": trips}), as_xml):
+    day = "<day>" + xml_of(ROWS[:10], '<trip id="A" driver="Ito">') + xml_of(ROWS[10:], '<trip id="B">') + "</day>"
+    for text in (json.dumps({"trip": trips}), day):
         log = read(write(tmp_path, text), columns={"run_id": "trip.id"})
         assert log.select("run_id", "driver").rows() == [("A", "Ito")] * 10 + [("B", None)] * 30
 
@@ -236,6 +279,7 @@ def test_geojson_points_have_their_longitude_first(tmp_path):
         ('{"a":' * 40 + "1" + "}" * 40, "32 levels deep"),
         ("[" * 100_000, "32 levels deep"),
         ("<a>" * 40, "32 levels deep"),
+        ("<a>" * 5000 + "</a>" * 5000, "32 levels deep"),
         (json.dumps([{f"k{n}": 1} for n in range(2001)]), "2,001 columns"),
         ("<r>" + "".join(f'<e{n} a="1"/>' for n in range(10_001)) + "</r>", "10,000 differently named"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),
