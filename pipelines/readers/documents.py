@@ -12,7 +12,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from ...models.errors import DrawbarError
-from .encoding import read_text
+from .encoding import plain_lines, read_text
 
 # A line of 2,000 km surveyed every 10 m takes about 20 MiB of JSON; no format here nests deeper than six.
 MAX_BYTES = 64 * 2**20
@@ -76,7 +76,7 @@ def _text(path: Path) -> str:
         raise DrawbarError(f"{path}: {'is a folder, not a file' if path.is_dir() else 'no such file'}. Check the path.")
     if path.stat().st_size > MAX_BYTES:
         raise DrawbarError(f"{path}: larger than {MAX_BYTES >> 20} MiB, the limit for such a file. Split it.")
-    return read_text(path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return plain_lines(read_text(path).encode()).decode()
 
 
 def _too_deep(path: Path) -> DrawbarError:

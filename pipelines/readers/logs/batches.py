@@ -19,6 +19,7 @@ from ..tables.delimited import count_byte, header_in, split_cells
 from ..tables.files import open_tabs
 from ..tables.headers import MAX_TITLE_ROWS
 from ..tables.numbers import AMBIGUOUS, proof_of
+from ..tables.sheet import repeated
 from . import timestamps
 from .columns import NUMBER, expectation
 from .dates import ORDERS, YEARS, possible_orders, readings
@@ -180,7 +181,7 @@ def _clean_rows(bodies: list[_Body], reader: RowReader) -> list[pl.DataFrame | N
         unclean |= np.array([count_byte(body.lines, separator) for body in bodies]) < counts * (width - 1)
     first_rows = np.array([body.first_row for body in bodies])
     row = pl.Series("row", np.arange(len(cells)) + np.repeat(first_rows - files.starts, counts), pl.UInt32)
-    reason = pl.Series("reason", dtype=pl.String).extend_constant(None, len(cells))
+    reason = repeated(None, len(cells)).alias("reason")
     named = [values.alias(name) for name, values in (numbers | texts).items()]
     rows = pl.DataFrame([row, reason, *time_columns(clock, offset), *named]).rechunk()
     unclean |= reader.step_distances(rows, files.spans)

@@ -10,6 +10,7 @@ from ....transforms.channels import COLUMNS
 from ..tables import measures
 from ..tables.headers import key
 from ..tables.numbers import NumberColumn, NumberReader
+from ..tables.sheet import repeated
 from .columns import NUMBER, FoundColumns
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ def read_events(
     values = {}
     for name, event in events.items():
         pattern = rf"(?:^|[^\w]){pl.escape_regex(event)}\s*[:：=]?\s*([0-9][0-9.]*)"
-        text = pl.Series(dtype=pl.String).extend_constant(None, len(chunk))
+        text = repeated(None, len(chunk))
         if "event_value" in cells:
             text = cells["event_value"].str.extract(pattern)
         if len(cells) == 2:

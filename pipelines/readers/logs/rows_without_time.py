@@ -4,7 +4,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError
 from ..tables.numbers import MISSING
-from ..tables.sheet import Sheet
+from ..tables.sheet import Sheet, repeated
 from ..tables.table import TOTALS
 
 REPEATED_HEADER, TOTALS_ROW = "a repeated header", "a totals row"
@@ -38,4 +38,4 @@ def reasons_for_no_time(
             f"{sheet.place}, row {changed['row'][0]}: a second header, with other columns or in another order. "
             "Split the file there."
         )
-    return pl.Series(dtype=pl.String).extend_constant(None, len(chunk)).scatter(missing.arg_true(), reasons["reason"])
+    return repeated(None, len(chunk)).scatter(missing.arg_true(), reasons["reason"])

@@ -11,6 +11,7 @@ import polars as pl
 from ....models.errors import DrawbarError
 from ...project.settings.source import Source
 from ..tables.headers import key, split_unit
+from ..tables.sheet import repeated
 from . import timestamps
 from .dates import ORDERS, instant_in, possible_orders, readings
 from .midnight_rollover import Midnights
@@ -69,7 +70,7 @@ class TimeReader:
         cells = self._cells(chunk)
         if isinstance(cells.dtype, pl.Datetime):
             in_utc = cells.dtype.time_zone is not None or self.unit == "utc"
-            return time_columns(cells.dt.epoch("us"), _filled(0, len(cells)) if in_utc else None)
+            return time_columns(cells.dt.epoch("us"), repeated(0, len(cells), pl.Int32) if in_utc else None)
         if cells.dtype == pl.String and self.source.time_format is None:
             clock, offset = timestamps.read_iso(cells)
             if clock.null_count() == cells.null_count() < len(cells):
@@ -88,7 +89,7 @@ class TimeReader:
 
     def _finish(self, clock: pl.Series, offset: pl.Series | None, runs: list[pl.Series]) -> list[pl.Series]:
         if self.unit == "utc":
-            offset = _filled(0, len(clock)) if offset is None else offset.fill_null(0)
+            offset = repeated(0, len(clock), pl.Int32) if offset is None else offset.fill_null(0)
         if self.dated is False:
             elapsed = self.number_form in ELAPSED
             clock += self._start_us(elapsed)
@@ -281,13 +282,9 @@ def time_columns(clock: pl.Series, offset: pl.Series | None) -> list[pl.Series]:
     return [clock.cast(pl.Datetime("us")).alias(TIME), *([] if offset is None else [offset.alias(OFFSET)])]
 
 
-def _filled(value: int, length: int) -> pl.Series:
-    return pl.Series(dtype=pl.Int32).extend_constant(value, length)
-
-
 def _as_numbers(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.String and cells.str.contains(":", literal=True).all():
-        return pl.Series(dtype=pl.Float64).extend_constant(None, len(cells))
+        return repeated(None, len(cells), pl.Float64)
     if cells.dtype == pl.String:
         cells = cells.str.strip_chars().str.replace_all(r"(\d),(\d{3}[.,])", "$1$2").str.replace(",", ".", literal=True)
     values = cells.cast(pl.Float64, strict=False)

@@ -1,10 +1,7 @@
 """The elements of a nested file, JSON or XML, and the events by which a parser reports them."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
-
-import polars as pl
+from typing import Any
 
 from ....models.errors import DrawbarError
 
@@ -33,21 +30,6 @@ class Element:
     fields: dict[str, Any] = field(default_factory=dict)
     # The number of the parent that the last of them lay in.
     parent: int = -1
-
-
-class ElementBatch(Protocol):
-    """Many elements at one path, from which its own paths start."""
-
-    @property
-    def events(self) -> Callable[[], Iterator[Event]]: ...
-
-    @property
-    def elements(self) -> dict[Path, Element]: ...
-
-    def cells(
-        self, rows: Path, columns: Sequence[tuple[Path, str]], numeric: Collection[tuple[Path, str]] = ()
-    ) -> pl.DataFrame | None:
-        """The `columns` for each element at `rows`. The `numeric` ones may be numbers. If None, use `events`."""
 
 
 def too_deep(place: str) -> DrawbarError:

@@ -1,17 +1,12 @@
 """A GPX track as a sheet of canonical columns. Its rows are its points, counted from 1."""
 
 from collections.abc import Iterator
-from functools import partial
 from xml.etree.ElementTree import Element
-
-import polars as pl
 
 from ..encoding import Decoder
 from .archives import Member
 from .elements import DAMAGE, FIELDS
-from .headers import Header
-from .record_rows import CHUNK_CELLS, as_chunk
-from .sheet import Sheet
+from .sheet import Row, Sheet, track_sheet
 from .xml_stream import local, parts
 
 NAMES = ("time", "latitude", "longitude", "elevation_m", "speed_ms")
@@ -21,22 +16,22 @@ CUT = "the file ends in the middle of the track"
 
 
 def open_gpx(member: Member) -> Sheet:
-    return Sheet(member.name, member.place, "GPX", Header.of(NAMES), partial(_chunks, member), is_track=True)
+    return track_sheet(member, "GPX", NAMES, _rows)
 
 
-def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
+def _rows(member: Member) -> Iterator[Row]:
     # Route points and waypoints with a time are `marks`. They are used if the app wrote no track.
-    points, marks, cut, row = [], [], [], 1
+    marks, count, is_cut = [], 0, False
     for action, _, children in parts(member, Decoder(member.place), whole=_POINTS):
-        cut = [[CUT, *[None] * len(columns)]] if action == DAMAGE else []
+        is_cut = action == DAMAGE
         for element in (each for child in children for each in child.iter()) if action == FIELDS else ():
-            if (name := local(element.tag)) in _POINTS and ((cells := _cells(element))[0] or name == "trkpt"):
-                (points if name == "trkpt" else marks).append([None, *(cells[column] for column in columns)])
-        if len(points) * len(NAMES) >= CHUNK_CELLS:
-            yield as_chunk(points, columns, row)
-            row, points = row + len(points), []
-    if rows := (points or (marks if row == 1 else [])) + cut:
-        yield as_chunk(rows, columns, row)
+            if (name := local(element.tag)) == "trkpt":
+                yield (count := count + 1), None, *_cells(element)
+            elif name in _POINTS and (cells := _cells(element))[0]:
+                marks.append((len(marks) + 1, None, *cells))
+    yield from () if count else marks
+    if is_cut:
+        yield (count or len(marks)) + 1, CUT, *[None] * len(NAMES)
 
 
 def _cells(point: Element) -> list[str | None]:

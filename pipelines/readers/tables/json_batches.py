@@ -10,7 +10,7 @@ import polars as pl
 from .delimited import count_byte
 from .elements import MAX_DEPTH, Element, Event, Path, lies_in, shared_depth
 from .json_values import could_be_reshaped
-from .sheet import MAX_COLUMNS
+from .sheet import MAX_COLUMNS, repeated
 
 # Below this size, the calls to polars cost more than they save.
 SMALLEST_BYTES = 2**16
@@ -35,11 +35,8 @@ class JsonBatch:
     shape: Shape
     events: Callable[[], Iterator[Event]]
 
-    @property
-    def elements(self) -> dict[Path, Element]:
-        return self.shape.elements
-
     def cells(self, rows: Path, columns: Sequence[Field], numeric: Collection[Field] = ()) -> pl.DataFrame | None:
+        """The `columns` for each object at `rows`. The `numeric` ones may be numbers. If None, use `events`."""
         paths = {rows, *(path for path, _ in columns)}
         if (top := _parse(self.lines, self.shape.kind, paths, set(columns), numeric)) is None:
             return self.cells(rows, columns) if numeric else None
@@ -158,13 +155,13 @@ def _objects(shape: pl.Struct, path: Path = ()) -> Iterator[tuple[Path, pl.Struc
 def _field(objects: pl.Series, name: str) -> pl.Series:
     if isinstance(objects.dtype, pl.Struct) and name in objects.struct.fields:
         return objects.struct.unnest().get_column(name).alias("")  # polars takes some names for patterns
-    return pl.Series(dtype=pl.String).extend_constant(None, len(objects))
+    return repeated(None, len(objects))
 
 
 def _plain_cells(cells: pl.Series) -> pl.Series:
     """Objects and lists are no value. polars gives [] as text where other rows have text."""
     if cells.dtype.is_nested():
-        return pl.Series(dtype=pl.String).extend_constant(None, len(cells))
+        return repeated(None, len(cells))
     if cells.dtype != pl.String or not (empty := (cells == "[]").fill_null(False)).any():
         return cells
     return cells.set(empty, None)

@@ -8,17 +8,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from functools import partial
 from typing import Any
-
-import polars as pl
 
 from ....models.units import KNOT
 from ..encoding import Decoder
 from .archives import Member
-from .headers import Header
-from .record_rows import CHUNK_CELLS, as_chunk
-from .sheet import Sheet
+from .sheet import CHUNK_CELLS, Row, Sheet, track_sheet
 
 NAMES = ("time", "latitude", "longitude", "elevation_m", "speed_ms", "accuracy_m")
 DAMAGED = "a sentence that is cut short or fails its checksum"
@@ -42,7 +37,7 @@ def is_nmea(start: bytes) -> bool:
 
 
 def open_nmea(member: Member) -> Sheet:
-    return Sheet(member.name, member.place, "NMEA", Header.of(NAMES), partial(_chunks, member), is_track=True)
+    return track_sheet(member, "NMEA", NAMES, _rows)
 
 
 @dataclass
@@ -57,13 +52,7 @@ class _Fix:
     flaw: str | None = None
 
 
-def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
-    rows: list[list[str | None]] = []
-    lines: list[int] = []
-
-    def chunk() -> pl.DataFrame:
-        return as_chunk(rows, columns, 0).with_columns(row=pl.Series(lines, dtype=pl.UInt32))
-
+def _rows(member: Member) -> Iterator[Row]:
     # Only some sentences have the date. A fix without one takes it from the nearest fix that has.
     last = next((datetime.combine(fix.day, fix.clock) for fix in _fixes(member) if fix.day and fix.clock), None)
     line = 0
@@ -73,14 +62,8 @@ def _chunks(member: Member, columns: list[int]) -> Iterator[pl.DataFrame]:
             last = moment if fix.day else moment + timedelta(days=round((last - moment) / timedelta(days=1)))
         cells = [fix.clock and f"{(last or fix.clock).isoformat(timespec='milliseconds')}Z"]
         cells += [str(fix.values[name]) if name in fix.values else None for name in NAMES[1:]]
-        rows.append([fix.flaw, *(cells[column] for column in columns)])
         # A receiver that was interrupted may write two sentences on one line.
-        lines.append(line := max(fix.line, line + 1))
-        if len(rows) * len(NAMES) >= CHUNK_CELLS:
-            yield chunk()
-            rows, lines = [], []
-    if rows:
-        yield chunk()
+        yield (line := max(fix.line, line + 1)), fix.flaw, *cells
 
 
 def _fixes(member: Member) -> Iterator[_Fix]:

@@ -6,10 +6,9 @@ from itertools import chain
 
 import polars as pl
 
-from .elements import BATCH, DAMAGE, END, FIELDS, OPEN, START, ElementBatch, Event, Fields, Path, lies_in, shared_depth
-
-# Python lists take far more memory than polars's columns do, so these chunks are smaller than those of text.
-CHUNK_CELLS = 500_000
+from .elements import BATCH, DAMAGE, END, FIELDS, OPEN, START, Event, Fields, Path, lies_in, shared_depth
+from .json_batches import JsonBatch
+from .sheet import CHUNK_CELLS, as_frame, repeated
 
 
 @dataclass(frozen=True)
@@ -77,13 +76,13 @@ class _Rows:
             elif action == FIELDS and path in current and path not in self._constants:
                 current[path] = current[path] | content
             if rows and not unfinished and (action == BATCH or len(rows) * (len(wanted) + 1) >= CHUNK_CELLS):
-                yield as_chunk(rows, self._columns, 0).drop("row")
+                yield as_frame(zip(*rows, strict=True), self._columns)
                 rows = []
             if action == BATCH and (path in within or lies_in(self._path, path)):
                 frame = self._frame(path, content) if lies_in(self._path, path) else None
                 yield from self.frames(content.events()) if frame is None else [frame]
         if rows:
-            yield as_chunk(rows, self._columns, 0).drop("row")
+            yield as_frame(zip(*rows, strict=True), self._columns)
 
     def _fill(self, rows: list[list[str | None]], around: Path) -> None:
         """Give these rows the fields of the element `around` them, which may have come after them."""
@@ -91,7 +90,7 @@ class _Rows:
             for row in rows if shared_depth(path, self._path) == len(around) else ():
                 row[place] = self._current[path].get(name)
 
-    def _frame(self, at: Path, batch: ElementBatch) -> pl.DataFrame | None:
+    def _frame(self, at: Path, batch: JsonBatch) -> pl.DataFrame | None:
         own = {
             column: (path[len(at) :], name)
             for column, (path, name) in zip(self._columns, self._wanted, strict=True)
@@ -100,19 +99,8 @@ class _Rows:
         numeric = [own[column] for column in self._numeric if column in own]
         if (cells := batch.cells(self._path[len(at) :], list(own.values()), numeric)) is None:
             return None
-
-        def repeated(text: str | None) -> pl.Series:
-            return pl.Series(dtype=pl.String).extend_constant(text, len(cells))
-
         found = dict(zip(own, cells, strict=True))
-        frame = {"flaw": repeated(None)}
+        frame = {"flaw": repeated(None, len(cells))}
         for column, (path, name) in zip(self._columns, self._wanted, strict=True):
-            frame[str(column)] = found[column] if column in found else repeated(self._current[path].get(name))
+            frame[str(column)] = found[column] if column in own else repeated(self._current[path].get(name), len(cells))
         return pl.DataFrame(frame)
-
-
-def as_chunk(rows: list[list[str | None]], columns: list[int], first_row: int) -> pl.DataFrame:
-    """A chunk from rows that each have their flaw and then their cells."""
-    flaws, *cells = (pl.Series(values, dtype=pl.String) for values in zip(*rows, strict=True))
-    frame = pl.DataFrame({"flaw": flaws, **dict(zip(map(str, columns), cells, strict=True))})
-    return frame.with_row_index("row", first_row)

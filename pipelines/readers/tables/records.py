@@ -51,9 +51,7 @@ def open_records(
     kept, elements = survey.read(events()), survey.elements
     chosen = _choose(member.place, elements, expectation)
     check_width(member.place, len(chosen.columns))
-    # A field that occurs once applies to every row, even if it comes after the rows.
-    constants = {path: each.fields for path, each in elements.items() if each.count == 1}
-    constants = {path: fields for path, fields in constants.items() if not lies_in(path, chosen.path)}
+    constants = {path: each.fields for path, each in elements.items() if _is_constant(path, chosen.path, elements)}
     rows = RowList(chosen.path, chosen.columns, constants, survey.large)
     read = partial(chunks, events if kept is None else kept.__iter__, rows)
     return Sheet(
@@ -66,6 +64,12 @@ def open_records(
         decoder=decoder,
         records=_name(chosen.path),
     )
+
+
+def _is_constant(path: Path, rows: Path, elements: dict[Path, Element]) -> bool:
+    """An element that occurs once applies to every row, unless it lies in a row or in one of several trips."""
+    in_list = any(elements[path[:depth]].repeats for depth in range(1, len(path)))
+    return elements[path].count == 1 and not in_list and not lies_in(path, rows)
 
 
 def _name(path: Path) -> str:
@@ -97,7 +101,7 @@ class _Survey:
             elif action == END:
                 self._open.pop(path, None)
             elif action == BATCH:
-                for inner, each in content.elements.items():
+                for inner, each in content.shape.elements.items():
                     element = self._note((*path, *inner), each.fields, not inner)
                     element.count += each.count - (not inner)
                     element.repeats |= each.repeats

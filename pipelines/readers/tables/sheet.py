@@ -1,17 +1,24 @@
 """What every kind of table file is read into."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
 
 import polars as pl
 
 from ....models.errors import DrawbarError
 from ..encoding import Decoder
+from .archives import Member
 from .headers import Header
 
 # Recorders with every channel switched on give a few hundred.
 MAX_COLUMNS = 2000
 CHUNK_ROWS = 500_000
+# Python lists take far more memory than polars's columns do, so chunks that are made from them are smaller.
+CHUNK_CELLS = 500_000
+# A row's number, its flaw and its cells.
+Row = tuple[int, *tuple[str | None, ...]]
 
 
 @dataclass(frozen=True)
@@ -76,5 +83,25 @@ def no_rows(columns: list[int]) -> pl.DataFrame:
 
 def numbered(cells: pl.DataFrame, first_row: int) -> pl.DataFrame:
     """Cells with their `row`, and no `flaw` so far."""
-    flaws = pl.Series("flaw", dtype=pl.String).extend_constant(None, len(cells))
-    return cells.with_row_index("row", first_row).insert_column(1, flaws)
+    return cells.with_row_index("row", first_row).insert_column(1, repeated(None, len(cells)).alias("flaw"))
+
+
+def repeated(value: str | int | None, count: int, dtype: type[pl.DataType] = pl.String) -> pl.Series:
+    """Quicker than `pl.repeat`, which runs a query."""
+    return pl.Series(dtype=dtype).extend_constant(value, count)
+
+
+def as_frame(values: Iterable[Sequence[Any]], columns: list[int]) -> pl.DataFrame:
+    """A chunk without `row`, from the flaws and then the cells of each column."""
+    cells = (pl.Series(each, dtype=pl.String) for each in values)
+    return pl.DataFrame(dict(zip(("flaw", *map(str, columns)), cells, strict=True)))
+
+
+def track_sheet(member: Member, kind: str, names: Sequence[str], rows: Callable[[Member], Iterator[Row]]) -> Sheet:
+    def read(columns: list[int]) -> Iterator[pl.DataFrame]:
+        rest = rows(member)
+        while chunk := list(islice(rest, CHUNK_CELLS // len(names))):
+            numbers, flaws, *cells = ([row[place] for row in chunk] for place in (0, 1, *(at + 2 for at in columns)))
+            yield as_frame([flaws, *cells], columns).insert_column(0, pl.Series("row", numbers, pl.UInt32))
+
+    return Sheet(member.name, member.place, kind, Header.of(names), read, is_track=True)

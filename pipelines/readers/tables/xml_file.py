@@ -71,6 +71,8 @@ def _split(children: Iterable[Element], names: set[str]) -> tuple[dict[str, str 
 
 
 def _attributes(element: Element) -> dict[str, str]:
+    if ":" not in (names := " ".join(element.attrib)) and "xmlns" not in names:
+        return element.attrib
     return {local(name): value for name, value in element.items() if not name.startswith("xmlns")}
 
 

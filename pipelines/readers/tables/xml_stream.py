@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -11,7 +12,9 @@ from ..encoding import Decoder
 from .archives import Member
 from .elements import DAMAGE, END, FIELDS, MAX_DEPTH, OPEN, Event, Path, too_deep
 
-_BLOCK_BYTES = 2**20
+# An encoding is found from one piece. With blocks that large, the garbage collector would spend long on the elements.
+_PIECE_BYTES = 2**20
+_BLOCK_BYTES = 2**16
 # An unfinished tag, text or comment is held in memory.
 _MOST_HELD_BYTES = 8 * 2**20
 _DECLARATION = re.compile(rb"<\?xml\s[^>]*>")
@@ -47,7 +50,9 @@ def parts(member: Member, decoder: Decoder, whole: Collection[str] = ()) -> Iter
     with member.open() as stream:
         decoder.encoding = decoder.encoding or _declared_encoding(stream.read(200))
         stream.seek(0)
-        for number, block in enumerate(decoder.pieces(stream, _BLOCK_BYTES)):
+        pieces = decoder.pieces(stream, _PIECE_BYTES)
+        blocks = (piece[at : at + _BLOCK_BYTES] for piece in pieces for at in range(0, len(piece), _BLOCK_BYTES))
+        for number, block in enumerate(blocks):
             try:
                 parser.Parse(block if number else block.lstrip())
             except expat.ExpatError as error:
@@ -70,6 +75,7 @@ def parts(member: Member, decoder: Decoder, whole: Collection[str] = ()) -> Iter
         yield from take(top, (), True, False)
 
 
+@lru_cache(maxsize=4096)
 def local(name: str) -> str:
     """The name without its prefix."""
     return name.rpartition(":")[2]

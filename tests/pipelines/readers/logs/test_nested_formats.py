@@ -213,6 +213,13 @@ def test_the_fields_after_a_trips_rows_apply_to_them(tmp_path, monkeypatch, writ
     assert log.select("driver", "vehicle").rows() == expected
 
 
+def test_an_element_that_only_one_trip_has_is_not_given_to_the_others(tmp_path):
+    day = {"trips": [{"rows": ROWS[:10]}, {"vehicle": {"id": 7}, "rows": ROWS[10:]}]}
+    for text in (json.dumps(day), as_xml("day", day)):
+        log = read(write(tmp_path, text), columns={"vehicle": "trips.vehicle.id"})
+        assert log["vehicle"].to_list() == [None] * 10 + ["7"] * 30
+
+
 def test_xml_that_is_cut_anywhere_keeps_exactly_its_finished_rows(tmp_path):
     text = XML["a unit attribute"]
     for end in range(len(text) // 2, len(text) // 2 + 170, 7):
