@@ -27,7 +27,7 @@ terms AS (
         END AS flagged_share,
         -- Between samples, changes of speed go unseen.
         least(0.003 * hours * 3600 / greatest(samples, 1), 0.3) AS sampling_share,
-        (gradient_kwh ** 2 + (0.02 * inferred_kwh) ** 2) / efficiency ** 2
+        (gradient_kwh ** 2 + (0.02 * inferred_kwh) ** 2 + coalesce(unresolved_kwh, 0) ** 2) / efficiency ** 2
             + (flagged_share ** 2 + sampling_share ** 2) * input_kwh ** 2 AS log_variance,
         -- Beyond the temperatures at which the load is known, it may change by 5% per degree.
         0.05 * total.auxiliary_kwh

@@ -109,7 +109,7 @@ FAULTS = {
 }
 
 
-def write_phone_project(project, rides, seed, faults=FAULTS):
+def write_phone_project(project, rides, seed, faults=FAULTS, top_shares=(0.9, 1.05)):
     """Returns each ride's id, true energy and faults."""
     for folder in ("logs", "trains", "lines/main"):
         (project / folder).mkdir(parents=True)
@@ -118,9 +118,9 @@ def write_phone_project(project, rides, seed, faults=FAULTS):
     train, truth = read_train(project / "trains/unit.toml"), []
     for number in range(rides):
         random = np.random.default_rng([seed, number])
-        habits = Habits(
-            random.uniform(0.9, 0.98), 8 * KMH, random.uniform(0.8, 1), 0.6, random.uniform(300, 2000), False
-        )
+        # A driver who aims at the limit itself overshoots it, and changes between power and brake about every 15 s.
+        top_share = min(random.uniform(*top_shares), 1.0)
+        habits = Habits(top_share, 8 * KMH, random.uniform(0.8, 1), 0.6, random.uniform(300, 2000), False)
         trace = drive(TRUE_LINE, train, STOPS_M[:: -1 if number % 2 else 1], random.integers(30, 60, 4), habits)
         seconds = np.arange(len(trace.position_m))
         drift_m = np.interp(seconds, seconds[::30], random.normal(0, 3, len(seconds[::30])))

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 from drawbar.models.vehicle.train import Traction
 from drawbar.transforms.flags import DOUBTFUL
 from support.cli import drawbar, query
-from support.phones import DISTANCE_KM, masts, write_phone_project
+from support.phones import DISTANCE_KM, masts, no_speeds, slow_clock, write_phone_project
 from support.trips import (
     MAPPED,
     MASS_KG,
@@ -52,6 +52,25 @@ def test_each_damaged_ride_is_within_three_sigma_of_its_true_energy_or_doubtful(
     assert (error / sound["true_kwh"]).median() < 0.03
     assert sound["top_kmh"].max() < 1.05 * 120
     assert runs["distance_km"].to_numpy() == pytest.approx(DISTANCE_KM, rel=0.03)
+
+
+@pytest.mark.parametrize("top_share", [0.95, 1.0])
+def test_sigma_covers_turns_of_power_and_brake_between_rows_and_stays_narrow_without_them(tmp_path, top_share):
+    faults = {slow_clock: 1.0, no_speeds: 0.3}
+    truth = write_phone_project(tmp_path, rides=12, seed=3, faults=faults, top_shares=(top_share, top_share))
+    assert drawbar("ingest", "-p", tmp_path).status == 0
+    runs = pl.DataFrame(query(tmp_path, "SELECT run_id, energy_kwh, energy_sigma_kwh, doubtful FROM runs"))
+    runs = runs.join(truth, on="run_id")
+    assert not runs["doubtful"].any()
+    assert ((runs["energy_kwh"] - runs["true_kwh"]).abs() < 3 * runs["energy_sigma_kwh"]).all()
+    # The train file's values alone give about 10%.
+    assert ((runs["energy_sigma_kwh"] / runs["energy_kwh"]).median() < 0.11) == (top_share < 1)
+
+
+def test_a_recorder_far_above_the_top_speed_is_doubtful_and_an_overshoot_is_not():
+    top_ms = LOG["speed_ms"].max()
+    flags = [only_run(run(LOG, train=replace(TRAIN, max_speed_ms=top_ms / ratio)))["flags"] for ratio in (1.08, 1.25)]
+    assert flags == ["", "implausible_speed"]
 
 
 def test_coarse_runs_give_limits_where_no_others_do(tmp_path):
