@@ -72,8 +72,8 @@ def test_the_attainable_saving_and_where_to_coast_come_first(project, visit):
     page = visit(project)
     [total] = query(
         project,
-        "SELECT (SELECT sum(energy_kwh) FROM runs) AS used, sum(saving_kwh) AS bound, sum(attainable_kwh) AS saved, "
-        "sum(attainable_cost) AS money, sum(assessed_kwh) AS assessed FROM savings",
+        "SELECT (SELECT sum(energy_kwh) FROM load_profile) AS used, sum(saving_kwh) AS bound, "
+        "sum(attainable_kwh) AS saved, sum(attainable_cost) AS money, sum(assessed_kwh) AS assessed FROM savings",
     )
     first = page.locator("main > section").first
     assert first.locator(".tile dd:not(.note)").all_text_contents()[:2] == [
