@@ -1,7 +1,6 @@
 """Sending loads and batches to a Dask cluster. Workers read and write the lake over a shared file system."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -11,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import DrawbarError
+from ..lake import lake_folder
+from ..lake.parts import new_name
 from ..parallel_map import ParallelMap, map_in_threads
 from ..progress import progress
 from ..readers.project import open_project
@@ -37,13 +38,13 @@ def parallel_map_on(address: str | None, folder: str | Path, as_task: AsTask | N
     if address is None:
         yield map_in_threads
         return
-    root = open_project(folder).root.resolve()
+    lake = lake_folder(open_project(folder))
     with ExitStack() as stack:
         runner = stack.enter_context(_task_runner(address))
-        _check_workers(_connect(runner, address), address, root)
+        _wait_for_workers(_connect(runner, address), address)
         # Jobs are tasks of the flow. As children of their stage they would pickle it, with the lake and the cluster.
         flow = (copy_context(), as_task) if as_task else None
-        yield lambda work, jobs, label: _over_cluster(runner.client, work, jobs, label, flow)
+        yield lambda work, jobs, label: _over_cluster(runner.client, lake, work, jobs, label, flow)
 
 
 def local_workers(cores: int, memory_bytes: int) -> dict[str, int]:
@@ -87,45 +88,65 @@ def _connect(runner: Any, address: str) -> Any:
         ) from None
 
 
-def _check_workers(client: Any, address: str, root: Path) -> None:
+def _wait_for_workers(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKER_TIMEOUT_S)
     except TimeoutError:
         raise DrawbarError(f"The Dask scheduler at {address} has no workers. Start some with `dask worker`.") from None
-    for worker, answer in client.run(_version_and_access, root, on_error="return").items():
-        if answer != (version("drawbar"), True):
-            raise DrawbarError(
-                f"The Dask worker {worker} needs Drawbar {version('drawbar')} installed and the project at {root}, "
-                "on a file system that it shares with this machine."
-            )
 
 
-def _version_and_access(root: Path) -> tuple[str, bool]:
-    return version("drawbar"), os.access(root, os.R_OK)
+def _leave_mark(lake: Path) -> tuple[str, str]:
+    """On a worker: write an empty file in the lake, and return its name with the worker's version of Drawbar."""
+    mark = lake / f"{new_name()}.tmp"
+    mark.touch()
+    return mark.name, version("drawbar")
+
+
+def _check_mark(lake: Path, worker: str, answer: tuple[str, str] | Exception) -> None:
+    """A worker with its own copy of the project would report parts that the lake does not have."""
+    if isinstance(answer, Exception) or answer[1] != version("drawbar") or not (lake / answer[0]).exists():
+        raise DrawbarError(
+            f"The Dask worker {worker} needs Drawbar {version('drawbar')}, and to write in {lake} on a file system "
+            "that is shared with this machine. A copy of the project is not enough. None of its work was stored."
+        )
+    (lake / answer[0]).unlink()
 
 
 def _over_cluster(
-    client: Any, work: Callable[[Any], Any], jobs: Sequence[Any], label: str, flow: tuple[Context, AsTask] | None
+    client: Any,
+    lake: Path,
+    work: Callable[[Any], Any],
+    jobs: Sequence[Any],
+    label: str,
+    flow: tuple[Context, AsTask] | None,
 ) -> list[Any]:
-    """Dask sends the jobs of a lost worker to another. Parts have unique names, so a job done twice does no harm."""
+    """Dask sends the jobs of a lost worker to another. Parts have unique names, so a job done twice does no harm.
+
+    Each worker proves that it shares the lake before any job, and again with each job, as workers may join later.
+    """
     from distributed import KilledWorker, as_completed
 
     def submit(job: Any) -> Any:
         # In a closure, the job is not searched for futures, which is slow and rebuilds its dataclasses.
         def call() -> Any:
-            return work(job)
+            from distributed import get_worker
+
+            return get_worker().address, _leave_mark(lake), work(job)
 
         if flow is None:
             return client.submit(call, pure=False)
         context, as_task = flow
         return context.run(client.submit, as_task(label, call), pure=False)
 
+    for worker, answer in client.run(_leave_mark, lake, on_error="return").items() if jobs else ():
+        _check_mark(lake, worker, answer)
     places = {submit(job): place for place, job in enumerate(jobs)}
     results: list[Any] = [None] * len(jobs)
     try:
         with progress(label, len(jobs)) as advance:
             for future in as_completed(list(places), loop=client.loop):
-                results[places.pop(future)] = future.result()
+                worker, answer, results[places.pop(future)] = future.result()
+                _check_mark(lake, worker, answer)
                 advance()
     except (KilledWorker, CancelledError) as error:
         raise DrawbarError(f"The Dask cluster gave up a job: {error} The warehouse is as it was; run again.") from None

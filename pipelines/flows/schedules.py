@@ -44,7 +44,7 @@ def serve(folder: Path, port: int) -> None:
         elif error := connection_error():
             raise DrawbarError(
                 f"The Prefect server at {url} does not answer ({error}). "
-                "Start it, or unset PREFECT_API_URL to have one started here."
+                "Start it, or set PREFECT_API_URL to nothing to have one started here."
             )
         _serve(project, server)
     log.info("Stopped.")

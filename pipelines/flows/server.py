@@ -4,6 +4,7 @@ import logging
 import os
 import tomllib
 from pathlib import Path
+from typing import Any
 
 log = logging.getLogger(__name__)
 
@@ -24,14 +25,30 @@ def prepare_prefect() -> None:
 
 
 def configured_url() -> str | None:
-    """The server's address, from the environment or else from Prefect's active profile."""
+    """The server's address, from the first of Prefect's sources of settings that has one, in Prefect's order."""
     if API_URL in os.environ:
         return os.environ[API_URL] or None
+    if Path(".env").is_file():
+        from dotenv import dotenv_values
+
+        if url := dotenv_values(".env").get(API_URL):
+            return url
+    home = Path(os.environ.get("PREFECT_HOME") or os.path.expanduser("~/.prefect"))  # noqa: PTH111 (never raises)
+    profiles = Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml"))
+    return (
+        _setting(Path("prefect.toml"), "api", "url")
+        or _setting(Path("pyproject.toml"), "tool", "prefect", "api", "url")
+        or _setting(profiles, "profiles", os.environ.get("PREFECT_PROFILE") or _setting(profiles, "active"), API_URL)
+    )
+
+
+def _setting(path: Path, *keys: str | None) -> str | None:
     try:
-        home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
-        profiles = tomllib.loads(Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")).read_text())
-        return profiles["profiles"][os.environ.get("PREFECT_PROFILE") or profiles["active"]][API_URL] or None
-    except (OSError, RuntimeError, ValueError, KeyError, TypeError):
+        value: Any = tomllib.loads(path.read_text(encoding="utf-8"))
+        for key in keys:
+            value = value[key]
+        return value or None
+    except (OSError, ValueError, KeyError, TypeError):
         return None
 
 

@@ -237,13 +237,13 @@ def _delete(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _root(project: ProjectFolder) -> Path:
+def lake_folder(project: ProjectFolder) -> Path:
     return project.warehouse_dir.resolve() / "lake"
 
 
 def open_lake(project: ProjectFolder) -> Lake:
     """A snapshot of the lake, for reading. It needs no lock, and later commits do not show in it."""
-    root = _root(project)
+    root = lake_folder(project)
     manifest = load_manifest(root)
     return Lake(root, manifest if manifest.format == FORMAT else migrated_for_reading(root, manifest))
 
@@ -256,7 +256,7 @@ def is_busy(project: ProjectFolder) -> bool:
 @contextmanager
 def writing(project: ProjectFolder, wait: bool = True) -> Iterator[Lake]:
     """The lake, locked for the one process that may change it."""
-    root = _root(project)
+    root = lake_folder(project)
     load_manifest(root)  # refuses a newer format before the lock file is touched
     root.mkdir(parents=True, exist_ok=True)
     with locked(project.warehouse_dir, wait):

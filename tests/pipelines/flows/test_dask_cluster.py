@@ -4,11 +4,13 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
+from pathlib import Path
 
 import pytest
 
-from drawbar.pipelines.flows.dask_cluster import local_workers
+from drawbar.models import DrawbarError
+from drawbar.pipelines.flows.dask_cluster import _over_cluster, local_workers
 from support.cli import COMMAND, drawbar
 from support.lakes import anew, assert_same, lake_of, make_project, published
 from support.servers import PATIENCE_S, eventually, free_port, started
@@ -68,6 +70,29 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed_in_the_middl
     lake = lake_of(project)
     assert lake.stored_parts() <= lake.manifest.parts() | lake.manifest.retired.keys()
     assert_as_on_one_machine(project)
+
+
+@pytest.mark.parametrize("joins_later", [False, True])
+def test_a_worker_that_does_not_share_the_lake_is_refused_and_its_result_is_not_used(tmp_path, joins_later):
+    """The path of this lake leads to the working folder, which is another one in the worker."""
+    distributed = pytest.importorskip("distributed")
+    lake, done = Path("/proc/self/cwd"), tmp_path / "done"
+    if not lake.exists():
+        pytest.skip("needs Linux's /proc")
+    (tmp_path / "copy").mkdir()
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with chdir(tmp_path), distributed.Client(n_workers=1, threads_per_worker=1, **loopback) as client:
+        assert _over_cluster(client, lake, abs, [-1, -2], "test", None) == [1, 2]
+        assert not list(tmp_path.glob("*.tmp"))
+        if not joins_later:
+            client.run(os.chdir, tmp_path / "copy")
+        with pytest.raises(DrawbarError, match="A copy of the project is not enough"):
+            _over_cluster(client, lake, lambda _: (done.touch(), os.chdir(tmp_path / "copy")), [1, 2], "test", None)
+    assert done.exists() == joins_later
 
 
 def test_local_starts_a_cluster_of_its_own(project):
