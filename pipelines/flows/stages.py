@@ -4,12 +4,15 @@ import time
 
 from .. import warehouse
 from ..lake import Lake
-from ..lake.index import LOG, WAITING
+from ..lake.index import LOG, TIMETABLE, WAITING
 from ..lake.store import CHECK_FLAGS
 from ..readers.project import Project
 from ..stages.calibration import calibrate_project, tallied_runs
 from ..stages.calibration.active_calibration import METHOD_VERSION as CALIBRATION_VERSION
 from ..stages.calibration.active_calibration import CalibrationState
+from ..stages.calls.editions import edition_parts
+from ..stages.calls.stage import METHOD_VERSION as CALLS_VERSION
+from ..stages.calls.stage import update_calls
 from ..stages.checks.stage import METHOD_VERSION as CHECK_VERSION
 from ..stages.checks.stage import check_inputs
 from ..stages.ingest.ingest_files import ingest_files
@@ -53,7 +56,8 @@ def _unread_files(project: Project, lake: Lake) -> dict[str, bool]:
     mappings = ((file.wanted, sources.wanted_for(file)) for file in known if file.rows_read)
     return {
         "there are new or changed logs": LOG in kinds,
-        "there are new or changed meter or weather files": bool(kinds - {LOG}),
+        "there are new or changed meter or weather files": bool(kinds - {LOG, TIMETABLE}),
+        "the timetable has changed": TIMETABLE in kinds,
         _EDITED: not _is_upgraded(lake) and any(now and now.key != key for key, now in mappings),
     }
 
@@ -77,6 +81,10 @@ def _unprocessed(project: Project, lake: Lake) -> dict[str, bool]:
 
 def _check(flow: Flow) -> None:
     flow.summary.note_check_flags(check_inputs(flow.project, flow.lake))
+
+
+def _calls(flow: Flow) -> None:
+    flow.summary.notes += update_calls(flow.project, flow.lake)
 
 
 def _calibrate(flow: Flow) -> None:
@@ -140,6 +148,9 @@ METERS = Stage(
     | _FLAGS
     | {"[[meter]]": lambda project, _: [m.model_dump() for m in project.settings.meter]},
 )
+CALLS = Stage(
+    "calls", _calls, _method(CALLS_VERSION) | _BASIS | _RUNS | {"timetable": lambda _, lake: edition_parts(lake)}
+)
 CALIBRATE = Stage(
     "calibrate",
     _calibrate,
@@ -161,5 +172,5 @@ PUBLISH = Stage("publish", _publish, backlog=_unpublished)
 REPORT = Stage("report", _report)
 
 # What must follow any change of the rows, the lines or the trains.
-PROCESSING = (PROCESS, LINES, CHECK, METERS)
+PROCESSING = (PROCESS, LINES, CHECK, METERS, CALLS)
 STAGES = (INGEST, *PROCESSING, CALIBRATE, SAVINGS, PUBLISH, REPORT)

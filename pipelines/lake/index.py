@@ -20,6 +20,7 @@ WITH_ROWS = (OK, ARCHIVED)
 LOG = "log"
 METER = "meter"
 WEATHER = "weather"
+TIMETABLE = "timetable"
 CLOCK = pl.Datetime("us")  # as a log writes it, with no time zone
 
 

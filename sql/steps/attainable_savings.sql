@@ -1,3 +1,15 @@
+-- A late driver is told to make up time, and cannot know how much time the leg will take. Such a leg is not blamed, and
+-- sets no standard for the others.
+UPDATE savings SET making_up_time = NOT making_up_time
+FROM (
+    SELECT run_id, leg FROM savings
+    LEFT JOIN (
+        SELECT run_id, unnest(generate_series(first_leg, last_leg)) AS leg, true AS late FROM calls WHERE making_up_time
+    ) USING (run_id, leg)
+    WHERE making_up_time <> coalesce(late, false)
+) AS changed
+WHERE savings.run_id = changed.run_id AND savings.leg = changed.leg;
+
 -- No driver reaches the practical optimum. What the best quarter of comparable legs still use above it is not attainable.
 -- With fewer than 8 legs that quarter is a single leg, so a wider group is used. The quartile is rounded to 0.1 points:
 -- one more leg then seldom changes it, and few rows are written again.
@@ -7,7 +19,7 @@ WITH quartiles AS (
         train_type, line, route, grouping(line, route) AS width,
         round(quantile_cont(excess_share, 0.25), 3) AS quartile
     FROM savings
-    WHERE excess_share IS NOT NULL
+    WHERE excess_share IS NOT NULL AND NOT making_up_time
     GROUP BY GROUPING SETS ((train_type, line, route), (train_type, line), (train_type))
     HAVING count(*) >= 8
 ),
@@ -16,8 +28,9 @@ compared AS (
         leg.run_id, leg.leg, leg.attainable_share AS old_share, leg.attainable_basis AS old_basis,
         -- Without any group, half of the excess: railways have attained about that much of a computed optimum.
         coalesce(same_route.quartile, same_line.quartile, same_type.quartile, excess_share / 2) AS remains,
-        CASE WHEN excess_share > remains THEN 1 - remains / excess_share ELSE 0 END AS share,
+        CASE WHEN excess_share > remains AND NOT making_up_time THEN 1 - remains / excess_share ELSE 0 END AS share,
         CASE
+            WHEN making_up_time THEN 'its own driving, because the train was late and made up time'
             WHEN same_route.quartile IS NOT NULL THEN 'the best quarter of the legs between the same stops'
             WHEN same_line.quartile IS NOT NULL THEN 'the best quarter of the legs of this train type on this line'
             WHEN same_type.quartile IS NOT NULL THEN 'the best quarter of all legs of this train type'

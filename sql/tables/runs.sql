@@ -53,10 +53,11 @@ SELECT
     ) AS fuel_sigma_l
 FROM terms;
 
--- steps/headways.sql fills in the headway.
+-- steps/headways.sql fills in the headway, and tables/calls.sql the trip.
 CREATE TEMP VIEW new_runs AS
 SELECT
     run.run_id, coalesce(kept.run_key, run.run_key) AS run_key, log_run_id, train_type, run.vehicle, run.driver,
+    NULL::VARCHAR AS trip_id,
     line, coalesce(path, line) AS path,
     direction::INTEGER AS direction, origin, destination, start_position_m, end_position_m,
     departure_time, arrival_time,

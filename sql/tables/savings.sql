@@ -13,7 +13,8 @@ SELECT
     run_id, leg::INTEGER AS leg, legs.train_type, legs.line, legs.origin, legs.destination,
     place_of(legs.origin, legs.line, legs.start_position_m) || ' to '
         || place_of(legs.destination, legs.line, legs.end_position_m) AS route,
-    legs.departure_time, legs.distance_km, legs.running_time_s, held_up, entry.energy_kwh, entry.fuel_l,
+    legs.departure_time, legs.distance_km, legs.running_time_s, held_up, false AS making_up_time,
+    entry.energy_kwh, entry.fuel_l,
     assessed_km, assessed_kwh, assessed_l,
     NULL::DOUBLE AS attainable_kwh, NULL::DOUBLE AS attainable_l, NULL::DOUBLE AS attainable_cost,
     NULL::DOUBLE AS attainable_co2_kg, NULL::DOUBLE AS attainable_share, NULL::VARCHAR AS attainable_basis,

@@ -150,13 +150,13 @@ def read_table(path: str | Path, sheet: str | None = None, knows: Callable[[str]
     return tables[0]
 
 
-def load_table(sheet: Sheet) -> Table:
-    """A sheet's rows of data: without repeated headers, totals and notes."""
+def load_table(sheet: Sheet, keep: Callable[[Table], pl.Series] | None = None) -> Table:
+    """A sheet's rows of data: without repeated headers, totals and notes. `keep` chooses among each piece's rows."""
     columns = list(range(len(sheet.header.names)))
     chunks, count = [], 0
     for chunk in sheet.read(columns):
-        chunks.append(chunk)
-        count += len(chunk)
+        chunks.append(chunk.filter(keep(Table(sheet, chunk.drop("flaw")))) if keep else chunk)
+        count += len(chunks[-1])
         if count > MAX_ROWS or count * len(columns) > MAX_CELLS:
             raise DrawbarError(
                 f"{sheet.place}: has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limits for such a table. "

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...lake.index import LOG, METER, WEATHER, KnownFile
+from ...lake.index import LOG, METER, TIMETABLE, WEATHER, KnownFile
 from ...parallel_map import ParallelMap
-from . import log_files, meter_files, weather_file
+from . import log_files, meter_files, timetable_files, weather_file
 from .sources import Sources
 from .transaction import Transaction
 from .versions import Comparison, NewVersion
@@ -27,4 +27,5 @@ KINDS = {
     LOG: FileKind(log_files.read, log_files.compare, archives=True),
     METER: FileKind(meter_files.read, meter_files.compare, archives=True, describe=meter_files.describe),
     WEATHER: FileKind(weather_file.read, describe=lambda files: f"Read {files[0].path}."),
+    TIMETABLE: FileKind(timetable_files.read, describe=timetable_files.describe),
 }

@@ -14,8 +14,8 @@ from ...progress import progress
 from ...project.settings.meter import AMOUNTS
 from ...readers.meters import read_meter_file
 from .outcomes import UnreadableError, as_failed, as_read, reading
-from .scan_files import modified_ns
 from .sources import Sources
+from .stamps import modified_ns
 from .transaction import Transaction
 from .versions import NewVersion
 

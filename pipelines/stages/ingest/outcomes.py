@@ -9,7 +9,7 @@ import polars as pl
 
 from ....models.errors import DrawbarError, describe_error
 from ...lake.index import FAILED, OK, WAITING, KnownFile
-from .scan_files import stamp_of
+from .stamps import stamp_of, stat_of
 
 
 class UnreadableError(Exception):
@@ -46,6 +46,6 @@ def reading(project: Path, path: str) -> Iterator[Path]:
 
 def _has_changed(path: Path, stamp: str) -> bool:
     try:
-        return stamp_of(path.stat()) != stamp
+        return stamp_of(stat_of(path)) != stamp
     except FileNotFoundError:
         return True

@@ -1,14 +1,15 @@
 """What is in the project's folders now, and which bytes each file has."""
 
 import hashlib
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ...lake.index import LOG, OK, WEATHER, KnownFile
+from ...lake.index import LOG, OK, TIMETABLE, WEATHER, KnownFile
 from ...parallel_map import MAX_THREADS, map_in_threads
+from ...readers.timetable.feed_files import loose_files
 from .sources import Mapping, Sources
+from .stamps import Stat, stamp_of
 
 _BLOCK_BYTES = 1 << 20
 _HEAD_BYTES = tuple(1 << power for power in range(6, 17))
@@ -30,15 +31,6 @@ class DiskFile(NamedTuple):
     @property
     def kind(self) -> str:
         return self.mapping.kind if self.mapping else LOG
-
-
-def stamp_of(stat: os.stat_result) -> str:
-    """It includes the status change time, because copy tools can keep a corrected file's size and time."""
-    return f"{stat.st_size}:{stat.st_mtime_ns}:{stat.st_ctime_ns}"
-
-
-def modified_ns(stamp: str) -> int:
-    return int(stamp.split(":")[1])
 
 
 def _prefix_hashes(path: Path, lengths: list[int]) -> list[str]:
@@ -64,6 +56,9 @@ def _contents(path: Path, size: int) -> dict:
     The lake stores the last of these hashes. If the file grows, even under a new name, that hash is among its new ones.
     """
     try:
+        if path.is_dir():
+            hashes = [(each.name, hash_prefix(each, each.stat().st_size)) for each in loose_files(path)]
+            return {"sha256": hashlib.sha256(ascii(hashes).encode()).hexdigest()}
         *heads, whole = _prefix_hashes(path, [*(length for length in _HEAD_BYTES if length <= size), size])
     except OSError as error:
         return {"error": f"cannot be opened ({error.strerror})."}
@@ -108,13 +103,13 @@ def unread(sources: Sources, known: Iterable[KnownFile]) -> list[str]:
     hashes = {(file.path, file.bytes, file.sha256) for file in known}
     sizes = {(file.path, file.bytes) for file in known}
 
-    def is_known(path: str, stat: os.stat_result) -> bool:
+    def is_known(path: str, stat: Stat) -> bool:
         if (_printable(path), stamp_of(stat)) in stamps:
             return True
         place = (path, stat.st_size)
         return place in sizes and (*place, _contents(sources.root / path, stat.st_size).get("sha256", "")) in hashes
 
     stats = sources.walk()
-    deleted = {file.path for file in known if file.kind == WEATHER and file.status == OK} - stats.keys()
+    deleted = {file.path for file in known if file.kind in (WEATHER, TIMETABLE) and file.status == OK} - stats.keys()
     changed = (_printable(path) for path, stat in stats.items() if sources.of(path) and not is_known(path, stat))
     return sorted([*changed, *deleted])

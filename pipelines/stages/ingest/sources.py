@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from ....models.errors import DrawbarError
 from ...digest import digest
-from ...lake.index import LOG, METER, WEATHER, KnownFile
+from ...lake.index import LOG, METER, TIMETABLE, WEATHER, KnownFile
 from ...project.folder import LOGS
 from ...project.settings.meter import Meter
 from ...project.settings.source import Source
@@ -18,6 +18,8 @@ from ...readers.logs import is_log, reading_key
 from ...readers.logs.reading import EVERY_SHEET
 from ...readers.presets import with_preset
 from ...readers.project import Project
+from ...readers.timetable.feed_files import TIMETABLE_PLACES, feed_paths
+from .stamps import Stat, stat_of
 
 # What browsers, FTP clients and copy tools call a file until it is complete.
 UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
@@ -89,7 +91,7 @@ def _may_be_log(name: str) -> bool:
 
 
 class Sources:
-    """A project's weather file, meters and sources. The first of them that matches a path decides."""
+    """A project's weather file, timetables, meters and sources. The first of them that matches a path decides."""
 
     def __init__(self, project: Project) -> None:
         self.root = project.root
@@ -97,6 +99,7 @@ class Sources:
         self._matchers: list[tuple[re.Pattern[str], Mapping]] = []
         self.meters, timezone = project.settings.meter, project.settings.timezone
         self._weather = _normalized_mapping(WEATHER, Source(), timezone)
+        self._timetable = _normalized_mapping(TIMETABLE, Source(), "")
         self._meters = [
             (
                 self._watch(meter.files),
@@ -138,6 +141,8 @@ class Sources:
         """A file's mappings, by sheet: the first source that matches, and any later ones that name other sheets."""
         if path.lower() == WEATHER_FILE:
             return {None: self._weather}
+        if path.split("/")[0] in TIMETABLE_PLACES:
+            return {None: self._timetable}
         for pattern, _, mapping in self._meters:
             if pattern.fullmatch(path):
                 return {None: mapping}
@@ -148,16 +153,17 @@ class Sources:
                 found.setdefault(sheet, mapping)
         return found
 
-    def walk(self) -> dict[str, os.stat_result]:
+    def walk(self) -> dict[str, Stat]:
         """The files that may have to be read: those under logs/, and those that have a mapping."""
         # What Drawbar writes, and the project's own tables, are never logs.
-        seen = {os.path.realpath(self.root / name) for name in ("warehouse", "lines", "trains")}
-        found: dict[str, os.stat_result] = {}
+        seen = {os.path.realpath(self.root / name) for name in ("warehouse", "lines", "trains", *TIMETABLE_PLACES)}
+        found: dict[str, Stat] = {}
         for folder in sorted(self._folders, key=lambda folder: (folder != LOGS, folder)):
             if (self.root / folder).is_dir():
                 found.update(self._walk(folder, seen))
         if (self.root / WEATHER_FILE).is_file():
             found[WEATHER_FILE] = (self.root / WEATHER_FILE).stat()
+        found |= {path.relative_to(self.root).as_posix(): stat_of(path) for path in feed_paths(self.root)}
         return {path: stat for path, stat in found.items() if path.startswith(f"{LOGS}/") or self.of(path)}
 
     def _walk(self, top: str, seen: set[str]) -> Iterator[tuple[str, os.stat_result]]:

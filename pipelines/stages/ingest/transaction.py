@@ -44,11 +44,11 @@ class Transaction:
             [self._dropped, rows.to_frame("row").select(file=pl.lit(number, pl.UInt32), row="row")]
         )
 
-    def put_record(self, kind: str, frame: pl.DataFrame) -> None:
-        """Store all that the files of one kind contain as the record of that name. It goes with the last of them."""
-        stored = self.lake.record(kind)
+    def put_record(self, name: str, frame: pl.DataFrame) -> None:
+        """A record named KIND goes with the last file of that kind, and one named KIND/FILE/… with that file."""
+        stored = self.lake.record(name)
         if stored is None or not stored.equals(frame):
-            self._records[kind] = write_part(self.lake.root, "records", frame)
+            self._records[name] = write_part(self.lake.root, "records", frame)
 
     def origins(self) -> Origins:
         return Origins(_with_rows(self.files, LOG), self.sources, self.timezone)
@@ -77,6 +77,7 @@ class Transaction:
                 lambda part: repack_meter_part(root, part, meters, self._dropped),
             )
         emptied = _kinds_with_rows(self.before) - _kinds_with_rows(self.files)
+        emptied |= {name for name in self._records if _has_lost_its_file(name, self.files)}
         revision = self.lake.manifest.revision + bool(touched)
         self.files |= {n: self.files[n]._replace(revision=revision) for n in touched if n in origins.files}
         used = {file.mapping for file in origins.files.values()}
@@ -119,6 +120,13 @@ def _with_rows(files: dict[int, KnownFile], kind: str) -> dict[int, KnownFile]:
 
 def _kinds_with_rows(files: dict[int, KnownFile]) -> set[str]:
     return {file.kind for file in files.values() if file.status in WITH_ROWS}
+
+
+def _has_lost_its_file(record: str, files: dict[int, KnownFile]) -> bool:
+    if "/" not in record:
+        return False
+    file = files.get(int(record.split("/")[1]))
+    return file is None or file.status not in WITH_ROWS
 
 
 def _meaning_changed(old: KnownFile, new: KnownFile) -> bool:

@@ -111,6 +111,7 @@ RELATIONS = (
             "fuel_sigma_l": Column("One standard error of fuel_l.", "l"),
             "energy_meter_file": Column("metered_kwh comes from a [[meter]] file, and not from the log."),
             "fuel_meter_file": Column("metered_fuel_l comes from a [[meter]] file, and not from the log."),
+            "trip_id": Column("Its trip in the timetable; NULL for a run that is in none."),
             "run_key": Column("It never changes: its logged id and the time of its first row when it was first seen."),
         },
         after=("totals", "period_of", "speed_band_of", "calibration_uncertainty"),

@@ -22,7 +22,7 @@ RELATIONS = (
         "One row per source file.",
         {
             **FILE_COLUMNS,
-            "kind": Column("log, meter or weather."),
+            "kind": Column("log, meter, weather or timetable."),
             "status": Column("ok, archived, duplicate, failed, waiting, skipped or forgotten."),
             "rows_read": Column("The rows of a log, or the readings of another file, that the lake has.", "count"),
             "rows_rejected": Column("How many of them are in rejected_rows.", "count"),

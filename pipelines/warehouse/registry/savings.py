@@ -51,6 +51,9 @@ RELATIONS = (
             "held_up": Column(
                 "The leg slowed or stopped where most others do not, as at a signal or a temporary limit."
             ),
+            "making_up_time": Column(
+                "The train was late and gained on its timetable, so nothing counts as attainable."
+            ),
             "practical_kwh": Column(
                 "The energy of the leg with the practical optimum in its assessed part. That keeps the leg's "
                 "slowdowns, the fleet's usual top speeds and braking rate, and a least speed.",
@@ -110,7 +113,7 @@ RELATIONS = (
         },
         after=("phase_totals", "runs", "run_flags"),
     ),
-    Relation("attainable_savings", "step", after=("savings", "saving_places")),
+    Relation("attainable_savings", "step", after=("savings", "saving_places", "calls")),
 )
 
 

@@ -1,0 +1,1 @@
+"""The stage that joins the runs to the timetable."""

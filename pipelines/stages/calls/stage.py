@@ -1,0 +1,98 @@
+"""Matches each run to its trip. Only new runs are timed; the choice among their candidates is made for all runs."""
+
+import logging
+from collections.abc import Iterable
+from datetime import datetime
+
+import polars as pl
+
+from ....models.plurals import counted
+from ....transforms.timetable.calls import calls_of
+from ....transforms.timetable.edition import Edition
+from ....transforms.timetable.tables import CANDIDATES, NO_TRIP
+from ...digest import digest
+from ...lake import Batch, Lake
+from ...lake.index import among
+from ...lake.parts import scan_parts
+from ...lake.store import TABLES
+from ...lake.timetable_schema import CALLS_TABLE, CANDIDATES_TABLE
+from ...progress import progress
+from ...project.zone_rules import zone_info
+from ...readers.project import Project
+from .editions import edition_parts, stored_editions
+
+log = logging.getLogger(__name__)
+
+# Raise this in a release that matches or times runs differently: every run is then matched again.
+METHOD_VERSION = "1"
+_STORED = pl.Schema(CANDIDATES | {"basis": pl.String})
+
+
+def update_calls(project: Project, lake: Lake) -> list[str]:
+    """Bring the calls up to date, and say how many runs have a trip."""
+    if not (edition_parts(lake) or lake.parts(CALLS_TABLE)):
+        return []
+    from ....transforms.timetable.assignment import COLUMNS, assign
+
+    editions = stored_editions(lake)
+    _update_candidates(project, lake, editions)
+    candidates = lake.collect(scan_parts(lake.parts(CANDIDATES_TABLE), _STORED).select(*COLUMNS, "reason"))
+    chosen = assign(candidates.drop_nulls("candidate").drop("reason"))
+    for batch in (each for each in lake.batches() if each.has(CANDIDATES_TABLE)):
+        own = chosen.filter(among("run_id", lake.collect(_scan(batch, CANDIDATES_TABLE).select("run_id"))["run_id"]))
+        if (key := digest([batch.stored.parts[CANDIDATES_TABLE], own.rows()])) != batch.key(CALLS_TABLE):
+            rows = batch.read(CANDIDATES_TABLE).join(own, on=["run_id", "candidate"], how="semi")
+            lake.put_part(batch, CALLS_TABLE, calls_of(rows, editions, batch.read("legs")), key)
+    if not editions or candidates.is_empty():
+        return []
+    _compare_zones(project, editions.values())
+    return [_describe(chosen, candidates)]
+
+
+def _scan(batch: Batch, table: str) -> pl.LazyFrame:
+    return scan_parts([batch.root / batch.stored.parts[table]] if batch.has(table) else [], TABLES.get(table, _STORED))
+
+
+def _update_candidates(project: Project, lake: Lake, editions: dict[int, Edition]) -> None:
+    from ....transforms.timetable.matching import SAMPLE_COLUMNS, Matcher
+
+    basis = digest([METHOD_VERSION, edition_parts(lake), list(editions), lake.manifest.basis])
+    stale = [each for each in lake.batches() if each.has("runs") and each.key(CANDIDATES_TABLE) != basis]
+    matcher = Matcher(editions, project.lines() if stale else {}, project.settings.processing.station_radius_m)
+    with progress("Matching runs to the timetable", len(stale)) as advance:
+        for batch in stale:
+            kept = lake.collect(_scan(batch, CANDIDATES_TABLE).filter(basis=basis))
+            runs = _runs(batch).join(kept, on="run_id", how="anti")
+            samples = _scan(batch, "samples").filter(among("run_id", runs["run_id"])).select(SAMPLE_COLUMNS)
+            new = matcher.candidates(runs, batch.read("legs"), lake.collect(samples)).with_columns(basis=pl.lit(basis))
+            lake.put_part(batch, CANDIDATES_TABLE, pl.concat([kept, new]), basis)
+            advance()
+
+
+def _runs(batch: Batch) -> pl.DataFrame:
+    is_placed = ~pl.col("flags").str.contains_any(["not_located", "level_line"])
+    path = pl.when(is_placed).then(pl.coalesce("path", "line"))
+    runs = batch.read("runs").select("run_id", "log_run_id", "vehicle", pl.col("direction").fill_null(1), path=path)
+    kept = batch.read("run_attributes").filter(name="trip_id").select("run_id", kept_id="value").unique("run_id")
+    runs = runs.join(batch.read("run_ends")["run_id", "logged_id"], on="run_id", how="left")
+    return runs.join(kept, on="run_id", how="left").sort("run_id")
+
+
+def _compare_zones(project: Project, editions: Iterable[Edition]) -> None:
+    """Where trains leave at the same minute of each hour, a log in the wrong zone fits the wrong trips perfectly."""
+    own = project.settings.timezone
+    for edition in editions:
+        noons = [datetime(day.year, day.month, day.day, 12) for day in edition.period]
+        if any(edition.zone.utcoffset(noon) != zone_info(own).utcoffset(noon) for noon in noons):
+            log.warning(
+                "The timetable is in the time zone %s, and the project in %s. If the logs have local times, set "
+                'timezone = "%s" in drawbar.toml.',
+                *(edition.zone, own, edition.zone),
+            )
+
+
+def _describe(chosen: pl.DataFrame, candidates: pl.DataFrame) -> str:
+    runs = candidates.unique("run_id")
+    reasons = runs.join(chosen, on="run_id", how="anti")["reason"].fill_null(NO_TRIP).value_counts().sort("reason")
+    others = "; ".join(f"{count:,} {reason}" for reason, count in reasons.iter_rows())
+    return f"In the timetable: {len(chosen):,} of {counted(len(runs), 'run')}." + f" Others: {others}." * bool(others)

@@ -1,0 +1,1 @@
+"""Joins runs to the trips of a timetable, and moves the timetable's margins."""

@@ -1,0 +1,158 @@
+"""One edition of a timetable: its rail trips, and the days on which they run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from ...models.units import Floats
+from ..arrays.spans import Indices, Mask
+
+DAY_S = 86_400
+# In the order of travel within each trip. Times count from the start of the service day, and may be null.
+STOP_TIMES = pl.Schema(
+    dict.fromkeys(("trip_id", "short_name", "route_id", "service_id", "stop_id", "station"), pl.String)
+    | {"latitude": pl.Float64, "longitude": pl.Float64}
+    | dict.fromkeys(("stop_sequence", "arrival_s", "departure_s"), pl.Int64)
+    | {"is_stop": pl.Boolean, "on_request": pl.Boolean}  # a row at which nobody boards or alights is no stop
+)
+REGULAR, ADDED, REMOVED = 0, 1, 2
+# `weekdays` has bit 0 for Monday. An exception is a row of one day.
+CALENDAR = pl.Schema(
+    {"service_id": pl.String, "first": pl.Date, "last": pl.Date, "weekdays": pl.Int64, "exception": pl.Int64}
+    | {"timezone": pl.String}
+)
+# Each departure of a trip that repeats at a headway, as a shift of its times. Unless `exact`, only the headway is
+# published.
+REPEATS = pl.Schema({"trip_id": pl.String, "shift_s": pl.Int64, "exact": pl.Boolean})
+# A later edition replaces one with which it shares this part of the stations. Else they are of different railways.
+SAME_RAILWAY_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The trips with the same stops. The matrices have one row per trip and one column per call."""
+
+    number: int
+    stops: Indices  # rows of `Edition.stops`
+    on_request: Mask
+    trip_ids: list[str]
+    services: Indices
+    shift_s: Floats
+    arrival_s: Floats  # with the shift, and interpolated where the timetable has no time
+    departure_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Edition:
+    stop_times: pl.DataFrame
+    calendar: pl.DataFrame
+    repeats: pl.DataFrame
+    zone: tzinfo
+    _patterns: dict[int, Pattern] = field(default_factory=dict)
+    _running: dict[date, Mask] = field(default_factory=dict)
+
+    @cached_property
+    def period(self) -> tuple[date, date]:
+        """The first and the last day of service."""
+        return self.calendar.filter(pl.col("exception") != REMOVED).select(pl.min("first"), pl.max("last")).row(0)
+
+    @cached_property
+    def calls(self) -> pl.DataFrame:
+        """The stops of each trip, numbered from 0 in `call`."""
+        return self.stop_times.filter("is_stop").with_columns(call=pl.int_range(pl.len()).over("trip_id"))
+
+    @cached_property
+    def stops(self) -> pl.DataFrame:
+        places = self.calls.select("stop_id", "station", "latitude", "longitude")
+        return places.unique("stop_id").sort("stop_id").with_row_index("stop")
+
+    @cached_property
+    def trips_by_name(self) -> dict[str, set[str]]:
+        """The trips that an id or a train number may stand for."""
+        found: dict[str, set[str]] = {}
+        for trip_id, short_name in self.calls.filter(call=0).select("trip_id", "short_name").iter_rows():
+            for name in {trip_id, short_name} - {None}:
+                found.setdefault(name, set()).add(trip_id)
+        return found
+
+    @cached_property
+    def _services(self) -> pl.DataFrame:
+        return self.stop_times.select(pl.col("service_id").unique().sort()).with_row_index("service")
+
+    @cached_property
+    def _trips(self) -> pl.DataFrame:
+        """One row per pattern."""
+        times = pl.col("arrival_s", "departure_s").cast(pl.Float64).interpolate().forward_fill().backward_fill()
+        calls = self.calls.with_columns(times).join(self.stops["stop_id", "stop"], on="stop_id", maintain_order="left")
+        trips = calls.group_by("trip_id", "service_id").agg("stop", "on_request", "arrival_s", "departure_s")
+        trips = trips.join(self._services, on="service_id").join(self.repeats, on="trip_id", how="left")
+        trips = trips.with_columns(pl.col("shift_s").fill_null(0)).sort("trip_id", "shift_s")
+        return trips.group_by("stop", "on_request", maintain_order=True).agg(pl.all())
+
+    @cached_property
+    def patterns_at(self) -> dict[int, list[int]]:
+        """The numbers of the patterns that call at each stop."""
+        pairs = self._trips.select("stop").with_row_index().explode("stop").unique()
+        return dict(pairs.group_by("stop").agg("index").iter_rows())
+
+    def pattern(self, number: int) -> Pattern:
+        if number not in self._patterns:
+            stops, on_request, trip_ids, services, shifts, arrivals, departures = (
+                self._trips[name][number]
+                for name in ("stop", "on_request", "trip_id", "service", "shift_s", "arrival_s", "departure_s")
+            )
+            shift_s = shifts.to_numpy().astype(float)
+            times = (each.list.to_array(len(stops)).to_numpy() + shift_s[:, None] for each in (arrivals, departures))
+            self._patterns[number] = Pattern(
+                number,
+                stops.to_numpy(),
+                on_request.to_numpy(),
+                trip_ids.to_list(),
+                services.to_numpy(),
+                shift_s,
+                *times,
+            )
+        return self._patterns[number]
+
+    def running(self, day: date) -> Mask:
+        """Whether each service runs on a service day."""
+        if day not in self._running:
+            on_weekday = (pl.col("weekdays") & (1 << day.weekday())) > 0
+            rows = self.calendar.filter(pl.col("first") <= day, pl.col("last") >= day, on_weekday)
+            runs = rows.filter((pl.col("exception") != REMOVED).all().over("service_id"))["service_id"]
+            self._running[day] = self._services["service_id"].is_in(runs.implode()).to_numpy()
+        return self._running[day]
+
+    def start_s(self, day: date) -> float:
+        """The instant from which the times of a service day count: noon less 12 hours, as GTFS defines it."""
+        return datetime.combine(day, time(12), self.zone).timestamp() - DAY_S / 2
+
+    @cached_property
+    def _longest_day_s(self) -> int:
+        latest = self.stop_times.select(pl.max("departure_s")).item() or 0
+        return latest + max([0, *self.repeats["shift_s"].top_k(1)])
+
+    def days_near(self, first_s: float, last_s: float) -> list[date]:
+        """The service days that may have a trip on its way between two instants."""
+        first = datetime.fromtimestamp(first_s - self._longest_day_s, UTC).date() - timedelta(1)
+        days = (first + timedelta(k) for k in range(int((last_s - first_s + self._longest_day_s) // DAY_S) + 4))
+        return [day for day in days if first_s - self._longest_day_s <= self.start_s(day) <= last_s]
+
+
+def replaced_in(edition: Edition, editions: Sequence[Edition]) -> list[tuple[date, date]]:
+    """The periods in which later editions apply in its place. `editions` are in order, the latest last."""
+    own = set(edition.stops["station"])
+    later = ((each, set(each.stops["station"])) for each in editions[editions.index(edition) + 1 :])
+    return [each.period for each, names in later if len(own & names) >= SAME_RAILWAY_SHARE * len(own)]
+
+
+def rounding_s(stop_times: pl.DataFrame) -> int:
+    """The least shift that keeps arrivals and departures as round as they are: a minute, or a part of one."""
+    steps = (
+        np.gcd.reduce(stop_times[name].drop_nulls().to_numpy(), initial=60) for name in ("arrival_s", "departure_s")
+    )
+    return int(np.lcm(*steps))
