@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from sklearn.neighbors import NearestNeighbors
+from scipy.spatial import KDTree
 
 from ..units import Floats
 from ..vehicle.powertrain import cooling_degrees, heating_degrees
@@ -11,8 +11,8 @@ from ..vehicle.powertrain import cooling_degrees, heating_degrees
 RUNS_FOR_OWN_TERMS = 30
 # Two runs on one route are similar if they differ by no more than this in mass and in temperature.
 SIMILAR_MASS_SHARE, SIMILAR_TEMPERATURE_K = 0.15, 6.0
-# This many runs of the other groups are enough to show which conditions they cover.
-MOST_COMPARED = 5000
+# Conditions are rounded to this share of those limits, which leaves few different ones to search.
+SIMILAR_STEPS = 10
 
 
 def condition_columns(runs: pl.DataFrame) -> Floats:
@@ -52,11 +52,15 @@ def matched_shares(runs: pl.DataFrame, group: np.ndarray) -> Floats:
         pl.col("route").cast(pl.Float64) * 2,
         pl.col("mass_t").log() / np.log1p(SIMILAR_MASS_SHARE),
         pl.col("temperature_c").fill_null(strategy="mean").fill_null(0.0) / SIMILAR_TEMPERATURE_K,
-    ).to_numpy()
-    shares = []
-    for code in range(group.max() + 1):
-        others = points[group != code]
-        others = others[np.random.default_rng(0).permutation(len(others))[:MOST_COMPARED]]
-        nearest = NearestNeighbors(n_neighbors=1, metric="chebyshev").fit(others)
-        shares.append(np.mean(nearest.kneighbors(points[group == code])[0] <= 1))
-    return np.array(shares)
+    ).select((pl.all().fill_nan(0.0).clip(-1e9, 1e9) * SIMILAR_STEPS).round())
+    distinct = points.unique(maintain_order=True).with_row_index("point")
+    point = points.join(distinct, on=points.columns, maintain_order="left")["point"].to_numpy()
+    places, matched = distinct.drop("point").to_numpy(), np.zeros(len(runs), dtype=np.bool_)
+    # Any two codes differ in some bit, so two searches per bit do for what one per group would.
+    for bit in range(int(group.max()).bit_length()):
+        for side in (group >> bit & 1 == 0, group >> bit & 1 == 1):
+            if (asking := side & ~matched).any():
+                others = KDTree(places[np.flatnonzero(np.bincount(point[~side]))], balanced_tree=False)
+                own, back = np.unique(point[asking], return_inverse=True)
+                matched[asking] = (others.query(places[own], p=np.inf)[0] <= SIMILAR_STEPS)[back]
+    return np.bincount(group, matched) / np.bincount(group)

@@ -4,18 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy import sparse, stats
+from scipy.sparse.csgraph import connected_components
 
 from ..errors import DrawbarError
 from ..plurals import counted
 from ..units import Floats
 from .conditions import condition_columns, matched_shares
-from .regression import Contrasts, fit_contrasts
+from .regression import Contrasts, Design, design_of
 
 # With fewer runs, a group's own scatter cannot be estimated.
 FEWEST_RUNS = 3
-# The fit inverts a matrix with a row for each group and each route.
-MOST_GROUPS_AND_ROUTES = 3000
+# The fit inverts a matrix with a row for each group, route and partner.
+MOST_TERMS = 6000
 # With this many metered runs in every group, the meter can show what the model cannot see, such as a new drive.
 FEWEST_METERED = 10
 # With fewer days in all, runs are taken as independent. With fewer in a group, its interval is at least that wide.
@@ -46,14 +47,21 @@ class Effects:
     warnings: list[str]
 
 
-def estimate_effects(runs: pl.DataFrame, reference: str | None = None) -> Effects:
+def estimate_effects(runs: pl.DataFrame, reference: str | None = None, partner: str | None = None) -> Effects:
     """Compare groups of runs at the same route, train type, mass, weather, stops and hold-ups.
 
     `runs` has one row per run, with the columns `group`, `route` (a number, which also separates train types),
     `train_type`, `day`, `modelled`, `metered` and `drawn` (kWh or litres; `drawn` is before regeneration), `mass_t`,
     `distance_km`, `temperature_c`, `stops`, `hold_ups` and `running_time_s`. `metered`, `temperature_c` and `hold_ups`
-    may be null. Each group is compared with `reference`, or else with the mean of the groups.
+    may be null. `partner` names a further column to adjust for: the driver if the groups are vehicles, and the reverse.
+
+    Each group is compared with `reference`, or else with the mean of the groups that share routes with it. If there is
+    a column `faulty`, the groups in which it is ever true are left out of that mean.
     """
+    runs = runs.with_columns(
+        partner=pl.col(partner).rank("dense").fill_null(0) if partner else 0,
+        faulty=pl.col("faulty") if "faulty" in runs.columns else False,
+    )
     usable = _comparable(runs)
     names = usable["group"].unique().sort().to_list()
     if len(names) < 2:
@@ -61,10 +69,10 @@ def estimate_effects(runs: pl.DataFrame, reference: str | None = None) -> Effect
             f"The groups cannot be compared. That needs two groups with {FEWEST_RUNS} or more sound runs each, on a "
             "route and with a train type that they share."
         )
-    if len(names) + usable["route"].n_unique() > MOST_GROUPS_AND_ROUTES:
+    if len(names) + (others := usable["route"].n_unique() + usable["partner"].n_unique() - 1) > MOST_TERMS:
         raise DrawbarError(
-            f"There are {len(names):,} groups and {usable['route'].n_unique():,} routes. A comparison takes at most "
-            f"{MOST_GROUPS_AND_ROUTES:,} of both together."
+            f"There are {len(names):,} groups, and {others:,} routes{f' and {partner}s' if partner else ''}. "
+            f"A comparison takes at most {MOST_TERMS:,} of them together."
         )
     usable = usable.with_columns(
         code=pl.col("group").rank("dense").cast(pl.Int64) - 1,
@@ -72,10 +80,11 @@ def estimate_effects(runs: pl.DataFrame, reference: str | None = None) -> Effect
         cluster=pl.col("day").rank("dense") if usable["day"].n_unique() >= FEWEST_DAYS else pl.int_range(pl.len()),
     )
     count, code = len(names), usable["code"].to_numpy()
-    weights = np.eye(count) - (1 / count if reference is None else np.eye(count)[names.index(reference)])
-    energy, margin, response, source = _energy(usable, weights)
+    weights = np.eye(count) - (_peer_weights(usable) if reference is None else np.eye(count)[names.index(reference)])
+    design = _design(usable, weights)
+    energy, margin, response, source = _energy(usable, design, weights)
     relative_time = usable.select(pl.col("running_time_s") / pl.col("running_time_s").mean().over("route")).to_series()
-    time = _fit(usable, relative_time, weights).value
+    time = design.fit(relative_time.to_numpy()).value
 
     # A percentage is of what the compared runs would have used without their effect.
     compared = np.ones(len(code), dtype=np.bool_) if reference is None else code != names.index(reference)
@@ -93,7 +102,8 @@ def estimate_effects(runs: pl.DataFrame, reference: str | None = None) -> Effect
         for name, n, row in zip(names, np.bincount(code), percents, strict=True)
     }
     groups = [found.get(name, GroupEffect(name, n)) for name, n in runs.group_by("group").len().sort("group").rows()]
-    return Effects(groups, source, _warnings(runs, usable, groups, matched_shares(usable, code), reference))
+    warnings = _warnings(runs, usable, groups, matched_shares(usable, code), reference)
+    return Effects(groups, source, warnings + (_tied(usable, partner) if partner else []))
 
 
 def _comparable(runs: pl.DataFrame) -> pl.DataFrame:
@@ -106,10 +116,20 @@ def _comparable(runs: pl.DataFrame) -> pl.DataFrame:
         runs = kept
 
 
-def _fit(runs: pl.DataFrame, response: pl.Series, weights: Floats) -> Contrasts:
-    return fit_contrasts(
-        runs["code"].to_numpy(), runs["route"].to_numpy(), condition_columns(runs), response.to_numpy(), weights
-    )
+def _peer_weights(runs: pl.DataFrame) -> Floats:
+    """For each group, a row that gives the mean of the groups that routes link it to: of the sound ones, if any."""
+    code, route = runs["code"].to_numpy(), runs["route"].rank("dense").to_numpy()
+    ran = sparse.csr_array((np.ones(len(runs)), (code, route)))
+    _, fleet = connected_components(sparse.block_array([[None, ran], [ran.T, None]]), directed=False)
+    linked = np.equal.outer(fleet[: ran.shape[0]], fleet[: ran.shape[0]])
+    sound = linked & (np.bincount(code, runs["faulty"].to_numpy()) == 0)
+    peers = np.where(sound.any(axis=1, keepdims=True), sound, linked)
+    return peers / peers.sum(axis=1, keepdims=True)
+
+
+def _design(runs: pl.DataFrame, weights: Floats) -> Design:
+    group, route, partner = (runs[name].to_numpy() for name in ("code", "route", "partner"))
+    return design_of(group, route, partner, condition_columns(runs), weights)
 
 
 def _margin(runs: pl.DataFrame, contrasts: Contrasts, weights: Floats) -> Floats:
@@ -126,20 +146,20 @@ def _margin(runs: pl.DataFrame, contrasts: Contrasts, weights: Floats) -> Floats
     return stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(variance)
 
 
-def _energy(runs: pl.DataFrame, weights: Floats) -> tuple[Floats, Floats, Floats, str]:
+def _energy(runs: pl.DataFrame, design: Design, weights: Floats) -> tuple[Floats, Floats, Floats, str]:
     """The contrasts in energy, their margins, each run's relative energy, and a sentence on its source."""
     metered, modelled, scale = pl.col("metered"), pl.col("modelled"), pl.col("scale")
     # The model is scaled to the meters, so that a group does not differ only by having more of them.
-    paired = modelled.filter(metered.is_not_null())
-    ratio = (metered.sum() / paired.sum()).over("train_type").fill_nan(1.0)
+    paired = metered.is_not_null() & ~pl.col("faulty")
+    ratio = (metered.filter(paired).sum() / modelled.filter(paired).sum()).over("train_type").fill_nan(1.0)
     runs = runs.with_columns(model=modelled * ratio / scale, meter=metered / scale)
     best, with_meter = runs["meter"].fill_null(runs["model"]), runs.drop_nulls("meter")
     counts = f"{len(with_meter):,} of the {len(runs):,} runs"
     per_group = np.bincount(with_meter["code"].to_numpy(), minlength=len(weights))
     if per_group.min() >= FEWEST_METERED and len(with_meter) < len(runs):
         # All runs show the difference in driving. The metered ones add the difference that the model cannot see.
-        seen = _fit(runs, runs["model"], weights)
-        unseen = _fit(with_meter, with_meter["meter"] - with_meter["model"], weights)
+        seen = design.fit(runs["model"].to_numpy())
+        unseen = _design(with_meter, weights).fit((with_meter["meter"] - with_meter["model"]).to_numpy())
         if np.isfinite(unseen.value).all():
             margin = np.hypot(_margin(runs, seen, weights), _margin(with_meter, unseen, weights))
             source = f"Energy is the model's, corrected for each group by the meters of {counts}."
@@ -151,16 +171,26 @@ def _energy(runs: pl.DataFrame, weights: Floats) -> tuple[Floats, Floats, Floats
         source = f"Energy is the model's, because no run has a meter. {blind}"
     else:
         source = f"Energy is from the meters for {counts}, and from the model for the others. {blind}"
-    contrasts = _fit(runs, best, weights)
+    contrasts = design.fit(best.to_numpy())
     return contrasts.value, _margin(runs, contrasts, weights), best.to_numpy(), source
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if len(names) > 10 else "")
+
+
+def _tied(runs: pl.DataFrame, partner: str) -> list[str]:
+    """A warning for the groups whose partners mostly ran with no other group."""
+    alone = (pl.col("code").min() == pl.col("code").max()).over("partner") & (pl.col("partner") > 0)
+    shares = runs.with_columns(alone=alone).group_by("group").agg(pl.col("alone").mean())
+    if names := shares.filter(pl.col("alone") > LEAST_OVERLAP)["group"].sort().to_list():
+        return [f"Most runs of {_listed(names)} have a {partner} that no other group had, so the figure is of both."]
+    return []
 
 
 def _warnings(
     runs: pl.DataFrame, usable: pl.DataFrame, groups: list[GroupEffect], matched: Floats, reference: str | None
 ) -> list[str]:
-    def listed(names: list[str]) -> str:
-        return ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if len(names) > 10 else "")
-
     names, warnings = usable["group"].unique().sort().to_list(), []
     if len(usable) < len(runs):
         warnings.append(
@@ -168,11 +198,11 @@ def _warnings(
             f"with fewer than {FEWEST_RUNS} runs."
         )
     if unknown := [each.group for each in groups if each.effect_percent is None]:
-        warnings.append(f"No figure for {listed(unknown)}: too few runs overlap with the other groups.")
+        warnings.append(f"No figure for {_listed(unknown)}: too few runs overlap with the other groups.")
     apart = [name for name, share in zip(names, matched, strict=True) if share < LEAST_OVERLAP and name != reference]
     if apart:
         warnings.append(
-            f"The groups do not overlap enough: for most runs of {listed(apart)}, no other group has a run on the same "
+            f"The groups do not overlap enough: for most runs of {_listed(apart)}, no other group has a run on the same "
             "route at a similar mass and temperature. That result is an extrapolation."
         )
     if usable["temperature_c"].null_count() * 2 > len(usable):

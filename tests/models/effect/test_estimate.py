@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from drawbar.models.effect.estimate import estimate_effects
+from drawbar.models.effect.regression import design_of
 from drawbar.models.errors import DrawbarError
 
 
@@ -82,3 +83,62 @@ def test_a_group_that_shares_no_route_gets_no_figure():
     assert any("No figure for apart" in each for each in effects.warnings)
     with pytest.raises(DrawbarError, match="cannot be compared"):
         estimate_effects(runs.with_columns(group=pl.col("route").cast(pl.String)))
+
+
+def crewed(seed, vehicles=4, drivers=6, runs=600, loyalty=0.7):
+    """Vehicles that are all alike, and drivers from 8% under to 8% over the mean, who mostly have their own vehicle."""
+    random, base = np.random.default_rng(seed), fleet(seed, runs=runs, days=60)
+    driver = random.integers(0, drivers, runs)
+    vehicle = np.where(random.random(runs) < loyalty, driver * vehicles // drivers, random.integers(0, vehicles, runs))
+    style = 1 + np.linspace(-0.08, 0.08, drivers)[driver]
+    return base.with_columns(pl.col("modelled") * style, driver=driver.astype(str), vehicle=vehicle.astype(str))
+
+
+def percents(runs, of, partner=None):
+    effects = estimate_effects(runs.with_columns(group=of), partner=partner)
+    return [each.effect_percent for each in effects.groups]
+
+
+def test_vehicles_are_adjusted_for_their_drivers():
+    runs = crewed(6)
+    assert np.ptp(percents(runs, "vehicle")) > 6
+    assert percents(runs, "vehicle", "driver") == pytest.approx([0] * 4, abs=1)
+
+
+def test_drivers_are_adjusted_for_their_vehicles():
+    runs = crewed(7).with_columns(pl.col("modelled") * pl.when(vehicle="0").then(1.1).otherwise(1.0))
+    assert percents(runs, "driver")[0] > -4
+    assert percents(runs, "driver", "vehicle") == pytest.approx(np.linspace(-8, 8, 6), abs=1.2)
+
+
+def test_a_vehicle_with_a_driver_of_its_own_keeps_its_figure_and_gets_a_warning():
+    runs = crewed(8, vehicles=3, drivers=3, loyalty=1.0)
+    effects = estimate_effects(runs.with_columns(group="vehicle"), partner="driver")
+    assert [each.effect_percent for each in effects.groups] == pytest.approx([-8, 0, 8], abs=1)
+    assert "0, 1, 2 have a driver that no other group had" in effects.warnings[-1]
+
+
+def test_a_faulty_vehicle_is_not_in_the_mean():
+    faulty = pl.col("vehicle") == "3"
+    runs = crewed(9).with_columns(pl.col("modelled") * (1 + 0.2 * faulty), faulty=faulty)
+    assert percents(runs, "vehicle", "driver") == pytest.approx([0, 0, 0, 20], abs=1.5)
+
+
+def test_vehicles_of_two_types_are_compared_within_their_type():
+    other = pl.col("vehicle").is_in(["2", "3"])
+    runs = crewed(10).with_columns(pl.col("route") + 3 * other, pl.col("modelled", "drawn") * (1 + other))
+    runs = runs.with_columns(pl.col("modelled") * pl.when(vehicle="3").then(1.1).otherwise(1.0))
+    assert percents(runs, "vehicle", "driver") == pytest.approx([0, 0, -5, 5], abs=1)
+
+
+def test_the_variance_is_that_of_fitting_again_without_each_day():
+    random = np.random.default_rng(0)
+    group, route, partner, day = random.integers(0, [[3], [4], [5], [9]], (4, 90))
+    conditions, response, weights = random.normal(size=(90, 2)), random.normal(size=90), np.eye(3) - 1 / 3
+
+    def fit(kept):
+        return design_of(group[kept], route[kept], partner[kept], conditions[kept], weights).fit(response[kept])
+
+    whole = fit(day >= 0)
+    changes = np.array([fit(day != each).value - whole.value for each in range(9)])
+    assert whole.clustered_variance(day) == pytest.approx((changes**2).sum(axis=0) * 8 / 9, rel=0.01)
