@@ -84,7 +84,7 @@ def test_no_packages_import_each_other_in_a_cycle():
 def test_data_moves_one_way():
     """A stage knows no later stage, and neither the stages nor the lake read the published database."""
     # Ingest and timelines count as part of processing: the three share the rules of what a recording is.
-    order = ["process", "checks", "calls", "calibration", "price", "savings"]
+    order = ["process", "checks", "calls", "faults", "calibration", "price", "savings"]
     stages = [("pipelines", "stages", name) for name in order]
     readers = {("pipelines", name) for name in ("warehouse", "views", "flows", "cli", "api")} | {("sql",)}
     graph, backward = import_graph(), []

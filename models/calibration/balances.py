@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from ..phases import BRAKE, COAST, TRACTION
-from ..units import KMH, PERMILLE, Floats, G
+from ..units import KMH, Floats, G
 from ..vehicle.powertrain import Powertrain, cooling_degrees, heating_degrees
-from ..vehicle.train import Davis, Train
-from .observations import Mask, Observations
+from ..vehicle.train import Train
+from .observations import DEFAULT_RESISTANCE, Mask, Observations
 from .regression import Equations, Prior
 
 COASTING, EFFORT, METERED = "logged coasting", "logged effort", "metered traction"
@@ -25,8 +25,6 @@ CLIMATE_PRIOR_SIGMA = 0.2  # of the auxiliary load, per degree
 # of change of phase has an offset, fitted with the rest, of about this size.
 CHANGE_PRIOR_SIGMA_MS = 0.5 * KMH
 LARGEST_CHANGE_MS = 10 * KMH
-# For a train file with no resistance: a loaded freight train's, in N for each N of weight.
-DEFAULT_RESISTANCE = Davis(1.2 * PERMILLE, 0.005 * PERMILLE / KMH, 0.0002 * PERMILLE / KMH**2)
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..phases import BRAKE, TRACTION
-from ..units import KMH, Floats, G
+from ..units import KMH, PERMILLE, Floats, G
 from ..vehicle.powertrain import Powertrain, air_density_ratio
-from ..vehicle.train import Train
+from ..vehicle.train import Davis, Train
 from .parameters import TrainParameters
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -22,6 +22,9 @@ MIN_METERED_RUNS = 2
 
 BAD_STRETCH_SIGMAS = 4.0
 SHORTEST_STRETCH_S = 15.0  # a smoother cannot resolve what the speed does in less
+SLOWEST_MS = 5 * KMH  # below this, starting resistance and the recorder's resolution take over
+# For a train file with no resistance: a loaded freight train's, in N for each N of weight.
+DEFAULT_RESISTANCE = Davis(1.2 * PERMILLE, 0.005 * PERMILLE / KMH, 0.0002 * PERMILLE / KMH**2)
 
 # The errors of a stretch's energy balance. Only their proportions matter in a fit: their size is taken from the data.
 SPEED_ERROR_MS = 0.15 * KMH  # of a smoothed speed

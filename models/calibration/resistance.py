@@ -6,16 +6,23 @@ import numpy as np
 
 from ..phases import COAST
 from ..plurals import counted
-from ..units import KMH, PERMILLE, Floats, G
+from ..units import PERMILLE, Floats, G
 from ..vehicle.train import Davis, Train
 from .balances import COASTING, EFFORT, METERED, Balance, coasting_balance, effort_balance, metered_balance
 from .line_errors import INSEPARABLE, LineErrors
-from .observations import BAD_STRETCH_SIGMAS, MIN_RESISTANCE_RUNS, SHORTEST_STRETCH_S, Indices, Mask, Observations
+from .observations import (
+    BAD_STRETCH_SIGMAS,
+    MIN_RESISTANCE_RUNS,
+    SHORTEST_STRETCH_S,
+    SLOWEST_MS,
+    Indices,
+    Mask,
+    Observations,
+)
 from .parameters import TrainParameters
 from .regression import Equations, Prior, Solution, resample, solve
 from .robust_statistics import LEAST_HALF_WIDTH, MAD_TO_SIGMA, Z_95, find_step, inlier_runs, medians_by_run
 
-SLOWEST_MS = 5 * KMH  # below this, starting resistance and the recorder's resolution take over
 GROSS_FACTOR = 4.0  # a stretch that loses this many times the catalogue's resistance is braking
 LEAST_NOISE = 0.2  # of the nominal errors, so that exact data does not make every rounding an outlier
 SCREENING_ROUNDS = 3

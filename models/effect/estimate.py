@@ -45,6 +45,7 @@ class Effects:
     groups: list[GroupEffect]
     source: str  # where the energy came from, as a sentence
     warnings: list[str]
+    partner: str | None = None  # the further column that was adjusted for
 
 
 def estimate_effects(runs: pl.DataFrame, reference: str | None = None, partner: str | None = None) -> Effects:
@@ -103,7 +104,7 @@ def estimate_effects(runs: pl.DataFrame, reference: str | None = None, partner: 
     }
     groups = [found.get(name, GroupEffect(name, n)) for name, n in runs.group_by("group").len().sort("group").rows()]
     warnings = _warnings(runs, usable, groups, matched_shares(usable, code), reference)
-    return Effects(groups, source, warnings + (_tied(usable, partner) if partner else []))
+    return Effects(groups, source, warnings + (_tied(usable, partner) if partner else []), partner)
 
 
 def _comparable(runs: pl.DataFrame) -> pl.DataFrame:
@@ -129,7 +130,12 @@ def _peer_weights(runs: pl.DataFrame) -> Floats:
 
 def _design(runs: pl.DataFrame, weights: Floats) -> Design:
     group, route, partner = (runs[name].to_numpy() for name in ("code", "route", "partner"))
-    return design_of(group, route, partner, condition_columns(runs), weights)
+    # A fault's start is a step within its group. A term with mean 0 there keeps it from passing for a condition.
+    step = runs.select(pl.col("faulty") - pl.col("faulty").mean().over("code")).to_series().to_numpy()
+    rows = np.flatnonzero(step)
+    stepped, column = np.unique(group[rows], return_inverse=True)
+    steps = sparse.csr_array((step[rows], (rows, column)), shape=(len(runs), stepped.size))
+    return design_of(group, route, partner, sparse.hstack([sparse.csr_array(condition_columns(runs)), steps]), weights)
 
 
 def _margin(runs: pl.DataFrame, contrasts: Contrasts, weights: Floats) -> Floats:
@@ -202,8 +208,8 @@ def _warnings(
     apart = [name for name, share in zip(names, matched, strict=True) if share < LEAST_OVERLAP and name != reference]
     if apart:
         warnings.append(
-            f"The groups do not overlap enough: for most runs of {_listed(apart)}, no other group has a run on the same "
-            "route at a similar mass and temperature. That result is an extrapolation."
+            f"The groups do not overlap enough: for most runs of {_listed(apart)}, no other group has a run on the "
+            "same route at a similar mass and temperature. That result is an extrapolation."
         )
     if usable["temperature_c"].null_count() * 2 > len(usable):
         warnings.append("Most runs have no temperature, so the season is not adjusted for. Add weather.csv.")

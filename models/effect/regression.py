@@ -55,7 +55,9 @@ class Contrasts:
         return ((scores @ self.design.sensitivity.T) ** 2).sum(axis=0) * (1 - 1 / len(scores))
 
 
-def design_of(group: np.ndarray, route: np.ndarray, partner: np.ndarray, conditions: Floats, weights: Floats) -> Design:
+def design_of(
+    group: np.ndarray, route: np.ndarray, partner: np.ndarray, conditions: Floats | sparse.sparray, weights: Floats
+) -> Design:
     """`group`, `route` and `partner` are codes, one per run. Every group from 0 up must occur.
 
     Each row of `weights` gives one contrast of the group terms.

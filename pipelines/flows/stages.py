@@ -15,6 +15,8 @@ from ..stages.calls.stage import METHOD_VERSION as CALLS_VERSION
 from ..stages.calls.stage import update_calls
 from ..stages.checks.stage import METHOD_VERSION as CHECK_VERSION
 from ..stages.checks.stage import check_inputs
+from ..stages.faults.stage import METHOD_VERSION as FAULTS_VERSION
+from ..stages.faults.stage import RECORDS_READ, update_faults
 from ..stages.ingest.ingest_files import ingest_files
 from ..stages.ingest.scan_files import unread
 from ..stages.ingest.sources import Sources
@@ -151,6 +153,15 @@ METERS = Stage(
 CALLS = Stage(
     "calls", _calls, _method(CALLS_VERSION) | _BASIS | _RUNS | {"timetable": lambda _, lake: edition_parts(lake)}
 )
+FAULTS = Stage(
+    "faults",
+    lambda flow: update_faults(flow.project, flow.lake),
+    {
+        **_method(FAULTS_VERSION) | _BASIS | _RUNS | _FLAGS,
+        "weather and meter shares": lambda _, lake: [lake.manifest.records.get(name) for name in RECORDS_READ],
+        "timezone": lambda project, _: project.settings.timezone,
+    },
+)
 CALIBRATE = Stage(
     "calibrate",
     _calibrate,
@@ -172,5 +183,5 @@ PUBLISH = Stage("publish", _publish, backlog=_unpublished)
 REPORT = Stage("report", _report)
 
 # What must follow any change of the rows, the lines or the trains.
-PROCESSING = (PROCESS, LINES, CHECK, METERS, CALLS)
+PROCESSING = (PROCESS, LINES, CHECK, METERS, CALLS, FAULTS)
 STAGES = (INGEST, *PROCESSING, CALIBRATE, SAVINGS, PUBLISH, REPORT)

@@ -13,6 +13,7 @@ from ..readers.project import Project
 from ..stages.ingest.scan_files import unread
 from ..stages.ingest.sources import Sources
 from ..warehouse.database import database_path
+from ..warehouse.published_faults import published_faults
 from ..warehouse.published_findings import published_findings
 from .stages import STAGES
 from .summary import failures
@@ -33,12 +34,13 @@ class Status:
     failures: list[str]
     calibrations: list[dict[str, Any]]  # the active ones
     checks: list[dict[str, str]]  # the rows of the table `checks`
+    faults: list[dict[str, Any]]  # the rows of the table `vehicle_faults`
 
 
 def status_of(project: Project) -> Status:
     """The status, without waiting for a running flow. Like any reader, it rebuilds a damaged database."""
     lake, database, running = open_lake(project), database_path(project), is_busy(project)
-    calibrations, checks = _published_state(project) if database.exists() else ([], [])
+    calibrations, checks, faults = _published_state(project) if database.exists() else ([], [], [])
     files, runs = lake.index("files"), lake.collect(lake.scan("runs").select(pl.len(), pl.col("arrival_time").max()))
     behind = [] if running else [f"the stage `{stage}` did not finish" for stage in unfinished_stages(project)]
     behind += [reason for stage in STAGES for reason in stage.reasons(project, lake)]
@@ -55,11 +57,12 @@ def status_of(project: Project) -> Status:
         failures=failures(lake),
         calibrations=calibrations,
         checks=checks,
+        faults=faults,
     )
 
 
-def _published_state(project: Project) -> tuple[list[dict[str, Any]], list[dict[str, str]]]:
-    """The active calibrations and the findings of the checks."""
+def _published_state(project: Project) -> tuple[list[dict[str, Any]], list[dict[str, str]], list[dict[str, Any]]]:
+    """The active calibrations, the findings of the checks, and the vehicles' faults."""
     with warehouse.connect(project) as db:
         active = db.table("calibrations").pl().filter("active").sort("train_type").to_dicts()
-        return active, [found._asdict() for found in published_findings(db)]
+        return active, [found._asdict() for found in published_findings(db)], published_faults(db)

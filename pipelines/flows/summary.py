@@ -33,7 +33,7 @@ def shortened(lines: list[str], where: str) -> list[str]:
 
 @dataclass
 class Summary:
-    """`failures`, `warnings` and `advice` describe the whole project. The others describe this flow only."""
+    """`failures`, `warnings`, `advice` and `faults` describe the whole project. The others describe this flow only."""
 
     intake: IngestResult = field(default_factory=IngestResult)
     runs_processed: int = 0
@@ -48,6 +48,7 @@ class Summary:
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)  # of vehicles, that go on
 
     @property
     def files_read(self) -> int:
@@ -71,8 +72,9 @@ class Summary:
                 self.flagged.setdefault(name, []).append(run_id)
 
     def note_findings(self, project: Project) -> None:
-        """Add the table `checks` of the published warehouse. Reading a train file has already shown its findings."""
-        findings = [found for found in cached_findings(project) if found.check_name not in TRAIN_FILE_CHECKS]
+        """Add the published checks and faults. Reading a train file has already shown its findings."""
+        findings, self.faults = cached_findings(project)
+        findings = [found for found in findings if found.check_name not in TRAIN_FILE_CHECKS]
         notes = [f"Note on {found}" for found in findings if found.severity == "note"]
         self.advice += shortened(notes, "the table `checks`")
         self.warnings += shortened([str(found) for found in findings if found.severity != "note"], "the table `checks`")
@@ -111,7 +113,8 @@ class Summary:
         state = "Warehouse updated" if self.published else "Warehouse unchanged" if done else "Nothing new"
         failed = f"; {counted(len(self.failures), 'failure')}" if self.failures else ""
         totals = f"{counted(self.runs, 'run')}, {counted(self.samples, 'sample')}"
-        return [*done, *self.advice, f"{state}: {totals}{failed}."]
+        faults = shortened([f"Fault of {fault}" for fault in self.faults], "the table `vehicle_faults`")
+        return [*done, *self.advice, *faults, f"{state}: {totals}{failed}."]
 
     def _reading(self) -> list[str]:
         intake = self.intake

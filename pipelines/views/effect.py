@@ -1,6 +1,7 @@
 """The effect of a driver, a vehicle, a kept column or a change on energy, from the runs in the warehouse."""
 
 import logging
+from dataclasses import replace
 from datetime import datetime
 
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from ...models.effect.estimate import Effects, GroupEffect, estimate_effects
 from ...models.errors import DrawbarError
 from ...models.plurals import counted
+from ...transforms.checks.findings import some_names
 from .. import warehouse
 from ..readers.project import Project
 from ..warehouse.relation import read_sql
@@ -16,6 +18,8 @@ from .text.output import print_table
 log = logging.getLogger(__name__)
 
 BEFORE, AFTER = "before", "after"
+# Drivers are not spread evenly over vehicles, so each is adjusted for the other.
+PARTNERS = {"driver": "vehicle", "vehicle": "driver"}
 
 
 def effect_of(project: Project, name: str) -> Effects:
@@ -32,7 +36,17 @@ def effect_of(project: Project, name: str) -> Effects:
     runs = _sound_runs(project, found[0], None)
     if unnamed := runs["group"].null_count():
         log.warning("Left out: %s with no %s.", counted(unnamed, "run"), found[0])
-    return estimate_effects(runs.drop_nulls("group"))
+    runs, partner = runs.drop_nulls("group"), PARTNERS.get(found[0])
+    faulty = runs.filter("faulty")
+    if found[0] == "driver" and len(faulty):
+        log.warning("Left out: %s of a vehicle with a fault.", counted(len(faulty), "run"))
+        runs = runs.filter(~pl.col("faulty"))
+    elif found[0] == "vehicle" and 0 < faulty["group"].n_unique() < runs["group"].n_unique():
+        names = some_names(faulty["group"].unique().sort().to_list())
+        log.warning("Not in the mean, because of a fault: %s. See the table `vehicle_faults`.", names)
+    else:
+        runs = runs.with_columns(faulty=False)
+    return estimate_effects(runs, partner=partner if partner and runs[partner].count() else None)
 
 
 def effect_of_change(project: Project, moment: datetime) -> Effects:
@@ -43,8 +57,8 @@ def effect_of_change(project: Project, moment: datetime) -> Effects:
             f"All sound runs depart {runs['group'][0]} {moment:%Y-%m-%d %H:%M}. They cover {runs['day'].min()} to "
             f"{runs['day'].max()}: give a date between these."
         )
-    effects = estimate_effects(runs, BEFORE)
-    return Effects(effects.groups[::-1], effects.source, effects.warnings)
+    effects = estimate_effects(runs.drop("faulty"), BEFORE)
+    return replace(effects, groups=effects.groups[::-1])
 
 
 def _sound_runs(project: Project, name: str | None, change: datetime | None) -> pl.DataFrame:
@@ -59,7 +73,8 @@ def _sound_runs(project: Project, name: str | None, change: datetime | None) -> 
 
 
 def show_effects(effects: Effects, heading: str, against: str) -> None:
-    print(f"Energy against {against}, at the same route, train type, mass, weather, stops and hold-ups.\n")
+    partner = f"{effects.partner}, " if effects.partner else ""
+    print(f"Energy against {against}, at the same route, train type, {partner}mass, weather, stops and hold-ups.\n")
     print_table([heading, "Runs", "Energy", "From", "To", "Running time", "Finding"], map(_row, effects.groups))
     print(f"\nFrom and To are the 95% interval. Running time is shown, not adjusted for.\n{effects.source}")
 

@@ -16,7 +16,8 @@ SELECT
     coalesce(fuel_l, energy_kwh) AS modelled,
     coalesce(if(fuel_l IS NULL, metered_kwh, metered_fuel_l), if(fuel_l IS NULL, read_kwh, read_l)) AS metered,
     coalesce(fuel_l, energy_kwh + regenerated_kwh) AS drawn,
-    mass_t, distance_km, temperature_c, stops, hold_ups, running_time_s
+    mass_t, distance_km, temperature_c, stops, hold_ups, running_time_s,
+    driver, vehicle, run_id IN (SELECT run_id FROM faulty_runs) AS faulty
 FROM runs
 LEFT JOIN (SELECT run_id, metered_kwh AS read_kwh, metered_fuel_l AS read_l FROM meter_shares WHERE own) USING (run_id)
 LEFT JOIN (SELECT run_id, value FROM run_attributes WHERE name = $name) AS attribute USING (run_id)

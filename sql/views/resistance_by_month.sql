@@ -5,6 +5,7 @@ WITH days AS (
         train_type, month, count(*) AS runs, exact_sum(coast_km) AS coast_km, median(resistance_factor) AS factor,
         bool_and(coalesce(stands_out, false)) AS stands_out
     FROM run_resistance
+    WHERE run_id NOT IN (SELECT run_id FROM faulty_runs WHERE kind = 'resistance')
     GROUP BY train_type, month, local_time(departure_time)::DATE
 ),
 months AS (

@@ -33,7 +33,7 @@ def command(
         bool, typer.Option("--check", help="Exit with 3 if a file has failed or the warehouse is behind.")
     ] = False,
 ) -> None:
-    """Show how fresh the warehouse is, the files that failed, what the checks found, and the active calibrations."""
+    """Show how fresh the warehouse is, failed files, faulty vehicles, the checks' findings and the calibrations."""
     from ...flows.status import status_of
     from ...project.zone_rules import zone_info
     from ...readers.project import open_project
@@ -50,6 +50,7 @@ def command(
 
 def _show(status: "Status", zone: tzinfo) -> None:
     from ...flows.summary import shortened
+    from ...warehouse.published_faults import fault_line
 
     state = f"behind: {'; '.join(status.behind)}. `drawbar run` updates it" if status.behind else "up to date"
     files = [
@@ -67,6 +68,9 @@ def _show(status: "Status", zone: tzinfo) -> None:
     print("\n".join(f"{name:<15}{fact}" for name, fact in facts.items() if fact))
     if status.failures:
         print("\nFailed:", *(f"  {failure}" for failure in shortened(status.failures, "--json")), sep="\n")
+    if status.faults:
+        faults = shortened([fault_line(fault) for fault in status.faults], "--json")
+        print("\nFaults of vehicles:", *(f"  {fault}" for fault in faults), sep="\n")
     if status.checks:
         findings = ["{severity}, {subject}: {finding}".format_map(found) for found in status.checks]
         print("\nChecks of the inputs:", *(f"  {found}" for found in shortened(findings, "--json")), sep="\n")

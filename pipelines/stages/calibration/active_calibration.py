@@ -13,7 +13,7 @@ from ...digest import digest
 from ...lake import Lake, open_lake
 from ...lake.index import among
 from ...readers.project import Project
-from .eligible_runs import eligible_runs, with_side_files
+from .eligible_runs import eligible_runs, with_side_files, without_faults
 from .records import TERMS, CalibrationChoice, Row, measured, read_choices, read_record
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class CalibrationState:
 
     @cached_property
     def eligible(self) -> pl.DataFrame:
-        return with_side_files(self.lake, self.logged_runs)
+        return without_faults(self.lake, with_side_files(self.lake, self.logged_runs))
 
     @cached_property
     def fit_runs(self) -> pl.DataFrame:

@@ -19,6 +19,7 @@ from ...lake import Lake
 from ...lake.index import among
 from ...lake.store import Batch
 from ...parallel_map import map_in_threads
+from ..faults.records import faulty_run_ids
 from ..meters import records as meter_records
 from ..weather import stored_weather, with_weather
 from .records import ELIGIBLE_RUNS
@@ -46,6 +47,7 @@ OBSTACLES = {
     ),
     "elevation": ({"elevation_gradient"}, "gradients only from logged elevation, which is too coarse"),
     "gradients": (_NO_GRADIENTS, "no known gradients, so a slope would be mistaken for resistance"),
+    "vehicle": (set(), "a vehicle with a fault (see the table `vehicle_faults`)"),
 }
 
 # A standing train needs no gradients to show its auxiliary load.
@@ -93,6 +95,15 @@ def with_side_files(lake: Lake, runs: pl.DataFrame) -> pl.DataFrame:
     ).collect()
 
 
+def without_faults(lake: Lake, runs: pl.DataFrame) -> pl.DataFrame:
+    """The same runs, of which those of a faulty vehicle offer no evidence: they are not typical of their type."""
+    is_faulty = among("run_id", faulty_run_ids(lake, runs))
+    return runs.with_columns(
+        pl.col("coasts", "metered", "meter_file", "by_interval") & ~is_faulty,
+        obstacle=pl.when(is_faulty).then(pl.lit("vehicle")).otherwise("obstacle"),
+    )
+
+
 def _checksum(**weights: float) -> pl.Expr:
     """A whole number, as those add up alike in any order. Columns that are null add nothing."""
     figure = pl.sum_horizontal(pl.col(name).fill_nan(None) * weight for name, weight in weights.items())
@@ -108,6 +119,7 @@ def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
     obstacle = pl.coalesce(
         pl.when(flags.list.eval(pl.element().is_in(sorted(names))).list.any()).then(pl.lit(key))
         for key, (names, _) in OBSTACLES.items()
+        if names
     )
     about_runs = ("run_id", "train_type", "line", "vehicle", "departure_time", "arrival_time")
     runs = batch.checked("runs").lazy().select(*about_runs, obstacle=obstacle)

@@ -125,7 +125,7 @@ RELATIONS = (
     ),
     Relation(
         "run_resistance",
-        "view",
+        "table",
         "One row per run with at least 2 km of logged coasting on known gradients: the resistance that it shows.",
         {
             **shared("run_id", "train_type", "departure_time"),
@@ -138,7 +138,7 @@ RELATIONS = (
             "z_score": Column("The same in units of sigma.", "σ"),
             "stands_out": Column("It differs either way by at least 8% and 3.5σ; 2.5σ among under 30 runs."),
         },
-        after=("phases", "runs"),
+        after=("trains", "runs"),
     ),
     Relation(
         "resistance_by_month",
@@ -147,7 +147,7 @@ RELATIONS = (
         {
             **shared("train_type"),
             "month": _MONTH,
-            "runs": Column("Runs of run_resistance in that month.", "count"),
+            "runs": Column("Runs of run_resistance in that month, except those with such a fault.", "count"),
             "coast_km": _COAST_KM,
             "resistance_factor": Column("The median of its days' resistance over the one in use.", "ratio"),
             "low": Column("The low end of its 95% interval.", "ratio"),
@@ -156,7 +156,7 @@ RELATIONS = (
             "change_percent": Column("The change since base_month.", "%"),
             "drifted": Column("The change is at least 5%, beyond the scatter of days, and seen in more than one run."),
         },
-        after=("run_resistance",),
+        after=("run_resistance", "faulty_runs"),
     ),
 )
 

@@ -119,9 +119,10 @@ def test_a_vehicle_with_a_driver_of_its_own_keeps_its_figure_and_gets_a_warning(
 
 
 def test_a_faulty_vehicle_is_not_in_the_mean():
-    faulty = pl.col("vehicle") == "3"
-    runs = crewed(9).with_columns(pl.col("modelled") * (1 + 0.2 * faulty), faulty=faulty)
-    assert percents(runs, "vehicle", "driver") == pytest.approx([0, 0, 0, 20], abs=1.5)
+    faulty = (pl.col("vehicle") == "3") & (pl.col("day") >= 30)
+    runs = crewed(9).with_columns(pl.col("modelled") * (1 + 0.6 * faulty), faulty=faulty)
+    *sound, worn = percents(runs, "vehicle", "driver")
+    assert sound == pytest.approx([0, 0, 0], abs=1) and worn == pytest.approx(30, abs=6)
 
 
 def test_vehicles_of_two_types_are_compared_within_their_type():

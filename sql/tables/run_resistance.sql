@@ -1,29 +1,15 @@
--- A coasting train loses to resistance all the energy that its speed, its height and the curves do not account for.
-CREATE VIEW run_resistance AS
-WITH coasts AS (
+-- From the sums in which the faults stage looks for dragging brakes. Under 2 km, a run's figure is mostly noise.
+CREATE TABLE run_resistance AS
+WITH factors AS (
     SELECT
-        run_id, distance_m, resistance_kwh AS expected_kwh,
-        -(kinetic_kwh + gravity_kwh + curves_kwh + tunnels_kwh) AS lost_kwh
-    FROM phases
-    WHERE phase = 'coast' AND NOT inferred AND NOT doubtful AND resistance_kwh > 0
-        AND duration_s >= 15 AND distance_m >= duration_s * 5 / 3.6  -- as in a fit: 15 s and 5 km/h
-),
-levels AS (
-    SELECT run_id, median(lost_kwh / expected_kwh) AS level FROM coasts GROUP BY run_id
-),
-misfits AS (
-    SELECT *, abs(lost_kwh - level * expected_kwh) AS misfit_kwh FROM coasts JOIN levels USING (run_id)
-),
-limits AS (
-    SELECT run_id, 4 * 1.4826 * median(misfit_kwh) AS limit_kwh FROM misfits GROUP BY run_id
-),
--- A stretch beyond 4σ of its run's own level is unlogged braking. Under 2 km, a run's figure is mostly noise.
-factors AS (
-    SELECT run_id, exact_sum(distance_m) / 1000 AS coast_km, exact_sum(lost_kwh) / exact_sum(expected_kwh) AS factor
-    FROM misfits JOIN limits USING (run_id)
-    WHERE misfit_kwh <= limit_kwh + 0.05 * expected_kwh
-    GROUP BY run_id
-    HAVING coast_km >= 2 AND count(*) >= 3
+        run_id, coast_km,
+        3600 * coast_lost_kwh / nullif(
+            resistance_a_kn * coast_a_m + resistance_b_kn_per_kmh * 3.6 * coast_b_m2_s
+            + resistance_c_kn_per_kmh2 * 3.6 ** 2 * coast_c_m3_s2, 0
+        ) AS factor
+    FROM lake_run_sums
+    JOIN trains USING (train_type)
+    WHERE NOT coast_inferred AND coast_km >= 2 AND coast_stretches >= 3 AND factor IS NOT NULL
 ),
 dated AS (
     SELECT
@@ -57,4 +43,5 @@ SELECT
     CASE WHEN peers >= 3 THEN (factor - peer_factor) / nullif(sigma, 0) END AS z_score,
     -- Among few runs there are few chances of a false alarm, and sigma is often too wide.
     abs(z_score) >= CASE WHEN peers < 30 THEN 2.5 ELSE 3.5 END AND abs(excess_percent) >= 8 AS stands_out
-FROM compared;
+FROM compared
+ORDER BY run_id;

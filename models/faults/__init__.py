@@ -1,0 +1,1 @@
+"""Lasting changes of one vehicle against the others of its type."""

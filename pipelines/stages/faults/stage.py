@@ -1,0 +1,87 @@
+"""The faults stage. It reads only new batches, and then compares the vehicles on the sums of all runs."""
+
+from collections.abc import Mapping
+from datetime import UTC, date, datetime, time
+
+import polars as pl
+
+from ....models.faults.detection import VehicleFault, find_faults
+from ....models.units import PERCENT
+from ....models.vehicle.train import Train
+from ....transforms.energy.run_sums import litres_per_kwh, run_sums
+from ....transforms.flags import DOUBTFUL
+from ...digest import digest
+from ...lake import Batch, Lake
+from ...lake.index import WEATHER, among
+from ...parallel_map import map_in_threads
+from ...project.zone_rules import to_local, zone_info
+from ...readers.project import Project
+from ..meters import records as meter_records
+from ..weather import stored_weather, with_weather
+from .records import FAULTS, SCHEMAS, SUMS, read_record
+from .wording import advice_of, finding_of
+
+# Raise this in a release that gives other sums or faults: all runs are then read again.
+METHOD_VERSION = "1"
+RECORDS_READ = (WEATHER, "meter_shares")
+
+
+def update_faults(project: Project, lake: Lake) -> None:
+    """Store the records `run_sums` and `vehicle_faults`."""
+    if not lake.parts("phases") and SUMS not in lake.manifest.records:
+        return
+    trains, zone = project.trains(), project.settings.timezone
+    lake.put_record(SUMS, sums := _sums(lake, trains))
+    shares = meter_records.read_record(lake, "meter_shares").filter("own").rename({"metered_kwh": "filed_kwh"})
+    runs = sums.join(shares, on="run_id", how="left", maintain_order="left")
+    runs = runs.with_columns(day=to_local(runs["departure_time"], zone).dt.date())
+    rows = []
+    for (name,), own in sorted(runs.partition_by("train_type", as_dict=True).items()):
+        litres = litres_per_kwh(trains[name])
+        filed = pl.col("filed_kwh") - pl.col("standing_share") * pl.col("idle_kwh")
+        metered = pl.col("metered_kwh").fill_null(pl.col("metered_fuel_l") / litres if litres else filed)
+        rows += [_row(fault, name, litres, zone) for fault in find_faults(own.with_columns(metered))]
+    lake.put_record(FAULTS, pl.DataFrame(rows, SCHEMAS[FAULTS]))
+
+
+def _sums(lake: Lake, trains: Mapping[str, Train]) -> pl.DataFrame:
+    """The sums of every run that has a train type, by time."""
+    key = digest([METHOD_VERSION, repr(sorted(trains.items())), lake.manifest.records.get(WEATHER)])
+    batches = {f"{key}:{batch.checked_version}": batch for batch in lake.batches() if batch.has("phases")}
+    kept, weather = read_record(lake, SUMS).filter(among("source", list(batches))), stored_weather(lake)
+    unseen = sorted(batches.keys() - set(kept["source"].unique()))
+    new = map_in_threads(lambda source: _sums_in(source, batches[source], trains, weather), unseen, "Adding up runs")
+    return pl.concat([kept, *new]).sort("departure_time", "vehicle", "run_id")
+
+
+def _sums_in(source: str, batch: Batch, trains: Mapping[str, Train], weather: pl.DataFrame) -> pl.DataFrame:
+    phases = with_weather(batch.checked("phases").lazy(), weather).collect()
+    runs = batch.checked("runs").with_columns(
+        source=pl.lit(source),
+        route=pl.concat_str("line", "direction", "origin", "destination", separator="\t", ignore_nulls=True),
+        sound=~pl.col("flags").str.split(",").list.eval(pl.element().is_in(sorted(DOUBTFUL))).list.any(),
+    )
+    found = [SCHEMAS[SUMS].to_frame()]
+    for (name,), own in runs.filter(among("train_type", list(trains))).group_by("train_type"):
+        if litres := litres_per_kwh(trains[name]):
+            own = own.with_columns(metered_kwh=pl.col("metered_fuel_l") / litres)
+        sums = run_sums(phases.filter(among("run_id", own["run_id"])), trains[name])
+        found.append(sums.join(own, on="run_id").select(SCHEMAS[SUMS].names()))
+    return pl.concat(found)
+
+
+def _row(fault: VehicleFault, train_type: str, litres_per_kwh: float | None, zone: str) -> dict[str, object]:
+    def midnight(day: date) -> datetime:
+        return datetime.combine(day, time(), zone_info(zone)).astimezone(UTC)
+
+    return {
+        **{name: getattr(fault, name) for name in ("vehicle", "kind", "since", "until", "days")},
+        "train_type": train_type,
+        "finding": finding_of(fault),
+        "advice": advice_of(fault),
+        "start_time": midnight(fault.since),
+        "end_time": midnight(fault.until or date(9999, 1, 1)),
+        "change_percent": fault.share / PERCENT,
+        "wasted_kwh": fault.energy_kwh,
+        "wasted_l": litres_per_kwh and fault.energy_kwh * litres_per_kwh,
+    }
