@@ -26,6 +26,8 @@ FROM (
     FROM driving_actions
     UNION ALL BY NAME
     FROM parking_actions
+    UNION ALL BY NAME
+    FROM fault_actions
 )
 WHERE coalesce(saving_l, saving_kwh) > 0
 ORDER BY saving_cost DESC NULLS LAST, saving_kwh DESC NULLS LAST, kind, subject, advice;

@@ -20,6 +20,7 @@ RELATIONS = (
         after=(
             "attainable_savings",
             "parking_savings",
+            "vehicle_faults",
         ),
     ),
 )
