@@ -16,7 +16,19 @@ def stages_run(folder, **options):
 
 
 def test_only_the_stages_with_new_inputs_run_and_a_run_publishes_once(tmp_path):
-    every = ["ingest", "process", "lines", "check", "meters", "calls", "calibrate", "savings", "publish", "report"]
+    every = [
+        "ingest",
+        "process",
+        "lines",
+        "check",
+        "meters",
+        "calls",
+        "faults",
+        "calibrate",
+        "savings",
+        "publish",
+        "report",
+    ]
     assert stages_run(make_project(tmp_path, runs=1)) == every
     assert stages_run(tmp_path) == ALWAYS
     (tmp_path / "drawbar.toml").write_text("[prices]\nper_kwh = 0.2\n")
