@@ -17,6 +17,7 @@ from ....models.replay.changes import RailwayChange
 from ....models.replay.difference import Emissions, StandardErrors, difference
 from ....models.replay.drive import STALLS
 from ....models.replay.logged_runs import LoggedRuns
+from ....models.replay.punctuality import PunctualityChange, punctuality_change
 from ....models.replay.station_names import station_named
 from ....models.replay.totals import ServiceChange, change_fields
 from ....models.track.network import Network
@@ -84,7 +85,7 @@ class WhatIf(ServiceChange):
     """The change over the legs that were counted, which are `covered_percent` of the chosen runs' distance.
 
     Left out are `doubtful_legs`, `unmatched_legs`, whose replay without the change missed the logged time, and
-    `undrivable` ones.
+    `undrivable` ones. `punctuality` is None without a timetable.
     """
 
     currency: str
@@ -94,6 +95,7 @@ class WhatIf(ServiceChange):
     doubtful_legs: int
     unmatched_legs: int
     undrivable: list[UndrivableLeg]
+    punctuality: PunctualityChange | None
     sections: list[SectionChange]
 
 
@@ -103,6 +105,7 @@ def what_if(project: Project, question: Question) -> WhatIf:
         lines = edited_lines(project, question.lines) if question.lines else project.lines()
         skipped = frozenset(station_named(project.lines(), name) for name in question.skip)
         found = list(_differences(db, project, question, runs, lines, skipped))
+        calls = db.sql(read_sql("reads/replay_calls")).pl()
     if not found:
         raise DrawbarError("No chosen run has a leg with an energy. `drawbar status` says why runs are doubtful.")
     totals, legs = (pl.concat(frames) for frames in zip(*found, strict=True))
@@ -131,6 +134,7 @@ def what_if(project: Project, question: Question) -> WhatIf:
         doubtful_legs=int(runs["legs"].sum()) - len(kept) - len(unmatched) - len(undrivable),
         unmatched_legs=len(unmatched),
         undrivable=undrivable,
+        punctuality=punctuality_change(calls, legs),
         sections=[
             SectionChange(**change_fields(rows), origin=origin, destination=destination)
             for (origin, destination), rows in sorted(by_section.items(), key=lambda item: item[0][0] is None)

@@ -1,9 +1,11 @@
 """The answer of `what-if` as text, and as a chart."""
 
+from dataclasses import astuple
 from pathlib import Path
 
 from ....models.plurals import counted
 from ....models.replay.difference import QUANTITIES
+from ....models.replay.punctuality import PunctualityChange
 from ....models.replay.totals import PERCENTS, ServiceChange
 from ....models.units import HOUR, MINUTE
 from ..plots.what_if import plot_what_if
@@ -57,6 +59,8 @@ def show_what_if(answer: WhatIf) -> None:
             for each in answer.sections
         ),
     )
+    if answer.punctuality:
+        _show_punctuality(answer.punctuality)
     _show_left_out(answer)
 
 
@@ -68,6 +72,15 @@ def _total_row(answer: ServiceChange, label: str, quantity: str, percent: str) -
 
 def _percent(value: float | None) -> str:
     return "–" if value is None else f"{value:+z.1f}%"
+
+
+def _show_punctuality(change: PunctualityChange) -> None:
+    print(f"\nAgainst today's timetable, over {counted(change.arrivals, 'arrival')}:\n")
+    rows = {"Logged": astuple(change.before), "With the change": astuple(change.after)}
+    print_table(
+        ["", "Median delay (s)", "Within 1 min", "3 min", "5 min"],
+        ([name, f"{median:z.0f}", *(f"{x:.1f}%" for x in within)] for name, (median, *within) in rows.items()),
+    )
 
 
 def _show_left_out(answer: WhatIf) -> None:

@@ -10,9 +10,11 @@ import pytest
 from drawbar.models.replay.drive import ON_TIME_S
 from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KM, KMH
+from drawbar.pipelines import open_project
 from drawbar.pipelines.views.replay import logged_service
 from support.cli import drawbar
 from support.service import DWELL_S, EMU, LINE, MASS_T, STARTER, truth, write_line, write_service
+from support.timetables import Railway, at
 
 
 def limited(*kmh):
@@ -177,3 +179,20 @@ def test_the_command_prints_draws_and_leaves_the_warehouse_alone(service, tmp_pa
 def test_a_wrong_question_gets_one_message(service, arguments, message):
     outcome = drawbar("what-if", "-p", service.root, *arguments)
     assert outcome.status == 1 and message in outcome.err, outcome.err
+
+
+def test_slower_trains_arrive_later_by_the_time_that_they_lose(tmp_path):
+    railway, starts = Railway(), [f"{6 + number:02d}:00:00" for number in range(4)]
+    railway.write(tmp_path, [railway.ride(k).log(at(start), f"T{k}") for k, start in enumerate(starts)])
+    railway.feed(tmp_path / "timetable", [railway.trip(f"T{k}", start, back=k % 2) for k, start in enumerate(starts)])
+    project = open_project(tmp_path)
+    project.run(savings=False)
+    same, slower = project.what_if().punctuality, project.what_if(top_kmh=50)
+    assert (same.arrivals, same.after) == (16, same.before)
+    assert same.before.median_delay_s == project.sql("SELECT median(arrival_delay_s) FROM calls").item()
+    lost_s = slower.punctuality.after.median_delay_s - same.before.median_delay_s
+    # The median arrival is between the second and the third of a run's four.
+    assert 0.3 < lost_s / (slower.change.running_time_s / 4) < 0.9
+    assert slower.punctuality.after.within_1_min_percent < same.before.within_1_min_percent
+    assert project.what_if(skip="Cherry").punctuality.arrivals == 12
+    assert "Against today's timetable" in drawbar("what-if", "-p", tmp_path).out
