@@ -14,6 +14,7 @@ import typer
 from ...models.errors import DrawbarError
 from ..terminal import printable, printable_output, set_output_encoding
 from . import commands
+from .allocators import keep_freed_memory
 from .exit_codes import EXIT_ERROR, EXIT_INTERRUPTED
 
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -83,6 +84,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Garbage collection during the libraries' imports, and again at exit, would add almost a second.
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    keep_freed_memory()
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="drawbar")
     except DrawbarError as error:

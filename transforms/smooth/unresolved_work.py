@@ -63,7 +63,7 @@ def unresolved_work(
 ) -> Floats:
     """For each run, the standard error in J that the ripple adds to its traction work at the wheel."""
     count = len(runs.pairing)
-    if not motion.inferred.any():
+    if not (motion.inferred & ~nodes.outage).any():
         return np.zeros(count)
     bins = _bins(nodes, runs, motion, slope_ms2, mass, pairings)
     limits = runs.limits.take(bins.run)
