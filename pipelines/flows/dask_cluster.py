@@ -44,7 +44,7 @@ def parallel_map_on(address: str | None, folder: str | Path, as_task: AsTask | N
         _wait_for_workers(_connect(runner, address), address)
         # Jobs are tasks of the flow. As children of their stage they would pickle it, with the lake and the cluster.
         flow = (copy_context(), as_task) if as_task else None
-        yield lambda work, jobs, label: _over_cluster(runner.client, lake, work, jobs, label, flow)
+        yield lambda work, jobs, label, in_python=False: _over_cluster(runner.client, lake, work, jobs, label, flow)
 
 
 def local_workers(cores: int, memory_bytes: int) -> dict[str, int]:

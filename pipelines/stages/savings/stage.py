@@ -99,7 +99,7 @@ def _solved(
     tasks = [_Task(leg, usual[leg.row["run_id"]], known.get((leg.row["run_id"], leg.row["leg"]))) for leg in legs]
     jobs = [tasks[start : start + LEGS_PER_JOB] for start in range(0, len(tasks), LEGS_PER_JOB)]
     empty = SCHEMA.to_frame()
-    tables = parallel_map(partial(_rows, lines, trains, empty.to_arrow().schema), jobs, label)
+    tables = parallel_map(partial(_rows, lines, trains, empty.to_arrow().schema), jobs, label, in_python=True)
     return pl.concat([empty, *map(pl.DataFrame, tables)])
 
 
