@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import polars as pl
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, white_tophat
 
 from ...models.units import Floats
 from ..arrays.spans import Mask, bounds_of, changes
@@ -18,7 +18,8 @@ LONGEST_STEP_S = 130.0  # between two rows that are further apart, the speed is 
 FALSE_SPEED_KMH = 5.0
 SLOWEST_KMH = 10.0
 # The speed is steady where it varies by less than this over three cells, and is not on a longer slope.
-# The bottom of a dip counts too: it is a short restriction.
+# The bottom of a dip counts too: it is a short restriction. A narrow peak does not: there the trains go from power
+# to braking, and the limit may be much higher.
 STEADY_KMH = 5.0
 SLOPE_CELLS = 6
 # The cost of each cell, for each km/h that the limit is under the fast runs, or over them where they are steady.
@@ -132,7 +133,8 @@ def _steady(speed_kmh: Floats) -> Mask:
     before, after = speed - padded[:-SLOPE_CELLS], padded[SLOPE_CELLS:] - speed
     on_slope = (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > STEADY_KMH / 2)
     in_dip = (speed < minimum_filter1d(speed, SLOPE_CELLS + 1) + STEADY_KMH) & (np.minimum(-before, after) > STEADY_KMH)
-    return (flat & ~on_slope) | in_dip
+    on_peak = white_tophat(speed, SLOPE_CELLS + 1, mode="nearest") > STEADY_KMH / 2
+    return (flat & ~on_slope & ~on_peak) | in_dip
 
 
 def _cheapest_levels(increasing: Floats, decreasing: Floats) -> np.ndarray:

@@ -10,6 +10,7 @@ from drawbar.data.line_learning_fleet import simulate_runs
 from drawbar.models.track.line import Station
 from drawbar.models.track.piecewise import Piecewise
 from drawbar.transforms.line_learning.learn import KnownLine
+from drawbar.transforms.line_learning.limits import SpeedGrid, learn_limits
 from drawbar.transforms.line_learning.station_names import StationList
 from drawbar.transforms.line_learning.stations import find_stations
 from support.line_learning import LINE, RECEIVER, learn, runs
@@ -61,6 +62,18 @@ def test_the_stations_and_limits_are_the_true_ones_with_no_dip_where_trains_stop
     assert limits.columns == ["from_m", "to_m", "limit_kmh"]
     assert limits["limit_kmh"].to_list() == pytest.approx([110, 70, 110], abs=5)
     assert limits["to_m"][:2].to_numpy() == pytest.approx([5500, 6500], abs=100)
+
+
+@pytest.mark.parametrize("to_stop_m", [700, 900, 1500])
+def test_the_peak_between_a_restriction_and_a_stop_is_no_limit(to_stop_m):
+    edges = np.arange(0.0, 12_001, 100)
+    places, stop_m = edges[1:] - 50, 4000 + to_stop_m
+    from_restriction = np.sqrt((68 / 3.6) ** 2 + np.maximum(np.abs(places - 3500) - 500, 0))
+    kmh = np.minimum(3.6 * np.minimum(from_restriction, np.sqrt(np.abs(places - stop_m))), 118)  # at 0.5 m/s²
+    grid = SpeedGrid(edges, np.tile(kmh, (8, 1)), np.repeat([1.0, -1.0], 4), np.tile([0.0, 1.0], 4))
+    limits = learn_limits(grid, np.array([stop_m]), 80.0).limits_kmh
+    assert set(limits[:, np.abs(places - 3500) < 400].flat) == {70}
+    assert set(limits[:, places > 4200].flat) == {120}
 
 
 def test_a_limit_of_one_direction_gets_its_direction():
