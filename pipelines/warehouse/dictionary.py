@@ -1,9 +1,9 @@
 """Writes the data dictionary from the registry: `python -m drawbar.pipelines.warehouse.dictionary FILE`."""
 
 import sys
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ..markdown import table
 from .catalog import queries, relations
 from .relation import Relation
 
@@ -25,22 +25,17 @@ def dictionary() -> str:
     analyses = [(f"`{each.name}`", f"{each.summary} {each.notes}".strip()) for each in queries().values()]
     sections = [
         _HEAD,
-        _table(("Name", "Kind", "Content"), ((f"[`{t.name}`](#{t.name})", t.kind, t.meaning) for t in tables)),
+        table(("Name", "Kind", "Content"), ((f"[`{t.name}`](#{t.name})", t.kind, t.meaning) for t in tables)),
         *map(_section, tables),
-        "## Macros\n\n" + _table(("Name", "Result"), macros),
-        "## Named queries\n\nRun one with `drawbar sql --query NAME`.\n\n" + _table(("Name", "Answers"), analyses),
+        "## Macros\n\n" + table(("Name", "Result"), macros),
+        "## Named queries\n\nRun one with `drawbar sql --query NAME`.\n\n" + table(("Name", "Answers"), analyses),
     ]
     return "\n".join(sections)
 
 
 def _section(relation: Relation) -> str:
     rows = ((f"`{name}`", column.unit or "", column.meaning) for name, column in relation.columns.items())
-    return f"## {relation.name}\n\n{relation.meaning}\n\n" + _table(("Column", "Unit", "Meaning"), rows)
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |\n" for line in lines)
+    return f"## {relation.name}\n\n{relation.meaning}\n\n" + table(("Column", "Unit", "Meaning"), rows)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def command(
         Path | None,
         typer.Option("-p", "--project", metavar="DIR", help="The project folder, if FILE is not in its logs."),
     ] = None,
-    sheet: Annotated[str | None, typer.Option("--sheet", help="The sheet to look at.")] = None,
+    sheet: Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The sheet to look at.")] = None,
     write: Annotated[bool, typer.Option("--write", help="Add the proposed block to drawbar.toml.")] = False,
 ) -> None:
     """Show how a log would be read, and propose its source block.

@@ -16,10 +16,18 @@ Starts = Annotated[
 
 
 class Cube(Strict):
-    speed_band_kmh: float = Field(default=5, ge=0.1, le=1000)
-    period_h: int = Field(default=6, ge=1, le=24)
-    periods: dict[str, Starts] = Field(default_factory=dict)  # name: when it starts; it lasts until the next one does
-    accept_flags: tuple[str, ...] = ()  # doubtful flags that should not exclude a run
+    speed_band_kmh: float = Field(
+        default=5, ge=0.1, le=1000, description='The width of a band of running speed, such as "55-60".'
+    )
+    period_h: int = Field(default=6, ge=1, le=24, description='The length of a period of the day, such as "06-12".')
+    periods: dict[str, Starts] = Field(
+        default_factory=dict,
+        description='Named periods in place of `period_h`, each with its start times: `{ peak = ["07:00", "16:00"], '
+        'day = "09:30", night = "19:00" }`.',
+    )
+    accept_flags: tuple[str, ...] = Field(
+        default=(), description='Doubtful flags that should not keep a run out of the statistics, such as `"long_gap"`.'
+    )
 
     @field_validator("accept_flags")
     @classmethod

@@ -29,13 +29,23 @@ _READING_KEYS = (
 class Meter(Strict):
     """The values are counter readings, unless `interval_s` or `since_previous` says that they are amounts."""
 
-    files: str = "meters/**/*"
+    files: str = Field(default="meters/**/*", description="Which files, as a pattern from the project's folder.")
     columns: dict[str, str | list[str]] = Field(default_factory=dict)
-    interval_s: Annotated[float, Field(ge=1, le=LONGEST_INTERVAL_S)] | None = None
-    stamped_at: Literal["start", "end"] | None = None
-    since_previous: bool = False  # each value is the amount since the vehicle's previous row
-    vehicle: str | None = None  # for files without that column
-    scale: dict[str, float] = Field(default_factory=dict)
+    interval_s: Annotated[float, Field(ge=1, le=LONGEST_INTERVAL_S)] | None = Field(
+        default=None,
+        description="Each value is the amount in an interval of this length. Without this key or `since_previous`, "
+        "the values are counter readings.",
+    )
+    stamped_at: Literal["start", "end"] | None = Field(
+        default=None, description="Which end of its interval a time marks."
+    )
+    since_previous: bool = Field(
+        default=False,
+        description="Each value is the amount since the vehicle's previous row, as on fuel tickets. The first row "
+        "only marks the start.",
+    )
+    vehicle: str | None = Field(default=None, description="The vehicle of files that have no such column.")
+    scale: dict[str, float] = Field(default_factory=dict, description="A factor on a column: `{ energy_kwh = 0.001 }`.")
     no_value: list[float | str] = Field(default_factory=list)
     where: dict[str, list[str | int] | str | int] = Field(default_factory=dict)
     records: str | None = None

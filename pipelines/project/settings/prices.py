@@ -27,11 +27,17 @@ Price = Annotated[float, Field(ge=0, le=MAX_PRICE, strict=True)]
 class Tariff(Strict):
     """A price that applies between two times of day. One that passes midnight belongs to the day on which it starts."""
 
-    name: str | None = None
-    start: ClockTime = Field(default="00:00", alias="from")
-    end: ClockTime = Field(default="24:00", alias="to")
-    days: tuple[Annotated[Day, BeforeValidator(lambda day: str(day).lower())], ...] = Field(default=DAYS, min_length=1)
-    per_kwh: Price
+    name: str | None = Field(default=None, description="Its name in the table `tariffs`.")
+    start: ClockTime = Field(default="00:00", alias="from", description="The local time at which it starts.")
+    end: ClockTime = Field(
+        default="24:00",
+        alias="to",
+        description="When it ends. One that passes midnight belongs to the day on which it starts.",
+    )
+    days: tuple[Annotated[Day, BeforeValidator(lambda day: str(day).lower())], ...] = Field(
+        default=DAYS, min_length=1, description="The days on which it starts."
+    )
+    per_kwh: Price = Field(description="The price of a kWh in that time.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -59,10 +65,16 @@ class PriceSpan(NamedTuple):
 class PriceList(Strict):
     """The prices that apply at one time."""
 
-    per_kwh: Price | None = None  # whenever no tariff applies
-    per_litre: Price | None = None
-    per_peak_kw: Price | None = None  # on each month's highest mean power in a quarter of an hour
-    tariff: tuple[Tariff, ...] = Field(default=(), max_length=MAX_TARIFFS)
+    per_kwh: Price | None = Field(default=None, description="The price of a kWh whenever no tariff applies.")
+    per_litre: Price | None = Field(default=None, description="The price of a litre of fuel.")
+    per_peak_kw: Price | None = Field(
+        default=None, description="A demand charge on each month's highest mean power in a quarter of an hour."
+    )
+    tariff: tuple[Tariff, ...] = Field(
+        default=(),
+        max_length=MAX_TARIFFS,
+        description="Prices by time of day. They may not overlap. Without `per_kwh`, they must cover the whole week.",
+    )
 
     def week(self) -> list[PriceSpan]:
         """The price of a kWh through the whole week, day by day. Empty without tariffs."""
@@ -100,14 +112,21 @@ class PriceList(Strict):
 class PriceChange(PriceList):
     """New prices from the start of a local day. A key that it leaves out keeps its earlier value."""
 
-    start: date = Field(alias="from")
+    start: date = Field(
+        alias="from", description="The local day from which the new prices apply, such as `2027-01-01`."
+    )
 
 
 class Prices(PriceList):
     """Its own prices apply before the first change."""
 
-    currency: str = ""
-    change: tuple[PriceChange, ...] = Field(default=(), max_length=MAX_CHANGES)
+    currency: str = Field(default="", description="Shown with amounts of money.")
+    change: tuple[PriceChange, ...] = Field(
+        default=(),
+        max_length=MAX_CHANGES,
+        description="New prices from a day on. A key that is left out keeps its earlier value; `tariff = []` ends the"
+        " tariffs.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

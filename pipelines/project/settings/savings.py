@@ -1,6 +1,6 @@
 """`[savings]`: how a saving is valued, and what the report shows."""
 
-from pydantic import NonNegativeFloat
+from pydantic import Field, NonNegativeFloat
 
 from .strict import Strict
 
@@ -9,6 +9,10 @@ DIESEL_CO2_KG_PER_LITRE = 2.68
 
 
 class Savings(Strict):
-    co2_kg_per_kwh: NonNegativeFloat | None = None  # grids differ fifty-fold, so there is no default
-    co2_kg_per_litre: NonNegativeFloat = DIESEL_CO2_KG_PER_LITRE
-    drivers_in_report: bool = False  # the report is often passed on, and names are personal data
+    co2_kg_per_kwh: NonNegativeFloat | None = Field(
+        default=None, description="Of the supply. Grids differ fifty-fold, so there is no default."
+    )
+    co2_kg_per_litre: NonNegativeFloat = Field(default=DIESEL_CO2_KG_PER_LITRE, description="Of the fuel.")
+    drivers_in_report: bool = Field(
+        default=False, description="Show drivers' names. They are personal data, and the report is often passed on."
+    )

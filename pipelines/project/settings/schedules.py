@@ -3,7 +3,7 @@
 import re
 from datetime import timedelta
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from .strict import Strict
 
@@ -19,10 +19,14 @@ def interval_of(schedule: str) -> timedelta | None:
 
 
 class Schedules(Strict):
-    run: str = "*/15 * * * *"
-    calibrate: str = "0 3 * * 0"
-    savings: bool = True
-    dask: str | None = None
+    run: str = Field(
+        default="*/15 * * * *",
+        description='A cron line in the project\'s time zone, an interval such as `"30 s"`, `"15 min"` or `"2 h"`, or '
+        '`"off"`.',
+    )
+    calibrate: str = Field(default="0 3 * * 0", description="The same for `calibrate`.")
+    savings: bool = Field(default=True, description="False means `run --no-savings`.")
+    dask: str | None = Field(default=None, description="The address for `run --dask`.")
 
     @field_validator("run", "calibrate")
     @classmethod

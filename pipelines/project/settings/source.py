@@ -58,31 +58,65 @@ def _check_one_each(table: str, columns: Iterable[str]) -> None:
 class Recorder(Strict):
     """The keys of a preset. A source has them too, and its values override the preset's."""
 
-    sheet: str | None = None
-    # The list in a JSON file, or the element in an XML file, that holds the rows.
-    records: str | None = None
-    timezone: Zone | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    time_format: str | None = None
-    hold_states: bool = False
-    # Real power over voltage times current, for an AC supply.
-    power_factor: Annotated[float, Field(gt=0, le=1)] | None = None
-    columns: dict[str, str | list[str]] = Field(default_factory=dict)
-    # Headers that are used if a file has them, and ignored if not.
-    aliases: dict[str, list[str | list[str]]] = Field(default_factory=dict)
-    states: dict[str, Words] = Field(default_factory=dict)
-    # Canonical column = the name of the event whose value it is.
-    events: dict[str, str] = Field(default_factory=dict)
-    # Headers of further columns, whose values are kept with each run.
-    keep: Words = Field(default_factory=list)
-    # Header = the values of the rows to read.
-    where: dict[str, Words] = Field(default_factory=dict)
-    # Values that mean "not measured": for all columns, or by canonical column.
-    no_value: Annotated[list[str] | dict[str, list[str]], BeforeValidator(_no_values)] = Field(default_factory=list)
-    # Canonical column = a factor on its values.
-    scale: dict[str, float] = Field(default_factory=dict)
+    sheet: str | None = Field(
+        default=None,
+        description="A workbook's sheet or a zip's file. Needed if several sheets have log rows; `\"*\"` takes them "
+        "all.",
+    )
+    records: str | None = Field(
+        default=None,
+        description="The [JSON list or XML element](formats.md#json-and-xml) with the rows, such as "
+        '`"payload.samples"`.',
+    )
+    timezone: Zone | None = Field(default=None, description="Overrides the project's for times with no offset.")
+    encoding: str | None = Field(
+        default=None, description='Such as `"cp1250"`. It applies to every text file of the block.'
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(default=None, description="For dates such as 01/02/2024.")
+    time_format: str | None = Field(
+        default=None,
+        description='A pattern such as `"%d/%m/%Y %H:%M:%S"`, or `seconds`, `milliseconds`, `minutes`, `hours`, '
+        "`epoch`, `excel`, `hhmmss` or `hhmm`.",
+    )
+    hold_states: bool = Field(default=False, description="The state is written only when it changes.")
+    power_factor: Annotated[float, Field(gt=0, le=1)] | None = Field(
+        default=None, description="Real power over voltage times current, for an AC supply."
+    )
+    columns: dict[str, str | list[str]] = Field(
+        default_factory=dict,
+        description='A table of [canonical name](formats.md#columns) = header. A list of headers is joined, and `""` '
+        "ignores a column.",
+    )
+    aliases: dict[str, list[str | list[str]]] = Field(
+        default_factory=dict,
+        description="Like `columns`, with a list of other headers that are used if a file has them.",
+    )
+    states: dict[str, Words] = Field(
+        default_factory=dict,
+        description="The recorder's words for `traction`, `coast`, `brake` and `standstill`, and under `open` those "
+        "that leave the phase to be inferred. Case is ignored, and `*` is any text.",
+    )
+    events: dict[str, str] = Field(
+        default_factory=dict, description="A table of canonical name = the event whose value it is."
+    )
+    keep: Words = Field(
+        default_factory=list, description="Headers of further columns, kept in the table `run_attributes`."
+    )
+    where: dict[str, Words] = Field(
+        default_factory=dict,
+        description="A table of header = the values of the rows to read, in any case, with `*` as any text. Other "
+        "rows are counted and not stored.",
+    )
+    no_value: Annotated[list[str] | dict[str, list[str]], BeforeValidator(_no_values)] = Field(
+        default_factory=list,
+        description='Values that mean "not measured": `[-1, "ERR"]` for all columns but the time, or `{ speed_kmh = '
+        "[255] }`.",
+    )
+    scale: dict[str, float] = Field(
+        default_factory=dict,
+        description="A factor on a column's values, applied before its unit: `{ current_a = -1, latitude = 1e-7 }`.",
+    )
 
     def scale_of(self, quantity: str) -> float:
         return next((factor for name, factor in self.scale.items() if COLUMNS[name][0] == quantity), 1.0)
@@ -153,10 +187,17 @@ class Recorder(Strict):
 
 
 class Source(Recorder):
-    files: str = "logs/**/*"
-    line: str | None = None
-    train_type: str | None = None
-    preset: str | None = None
-    # When the log began, for times that have no date.
-    start: Annotated[NaiveDatetime, BeforeValidator(_instant)] | None = None
-    repeated_hour: Literal["first", "second"] | None = None
+    files: str = Field(default="logs/**/*", description="Which files, as a pattern from the project's folder.")
+    line: str | None = Field(
+        default=None,
+        description="A name in `lines/`, for rows that name none. It also overrides a column that `columns` does not "
+        "name.",
+    )
+    train_type: str | None = Field(default=None, description="The same for a name in `trains/`.")
+    preset: str | None = Field(default=None, description="A [known recorder](formats.md#presets).")
+    start: Annotated[NaiveDatetime, BeforeValidator(_instant)] | None = Field(
+        default=None, description="When a log with no dates began, such as `2024-01-31T08:00:00`."
+    )
+    repeated_hour: Literal["first", "second"] | None = Field(
+        default=None, description="For a run that lies wholly in autumn's repeated hour."
+    )
