@@ -1,99 +1,88 @@
-"""Simulated satellite logs of a suburban line: all that a railway has when it has no line tables and no meter."""
+"""The track of a simulated suburban railway: two routes that share a trunk."""
 
-from collections.abc import Iterator
-from datetime import datetime, timedelta
+from collections.abc import Iterable
+from datetime import datetime
 
 import numpy as np
-import polars as pl
 
 from ..models.track.geodesy import cartesian, offset_m
 from ..models.track.line import Line, Station
 from ..models.track.piecewise import Piecewise
 from ..models.track.polyline import Polyline
 from ..models.units import KM, KMH, PERMILLE, Floats
-from ..models.vehicle.train import Train
-from .fleet.driver import Habits, drive
 
 START = datetime(2026, 3, 2, 6)  # UTC
-HEADWAY = timedelta(hours=3)
 ORIGIN_DEGREES = (47.0, 9.0)
-# A receiver's error: the size of the slow drift in position and in height, the time over which it changes, and the
-# fixed error in height of each run.
-POSITION_DRIFT_M, HEIGHT_DRIFT_M, DRIFT_S, HEIGHT_OFFSET_M = 3.0, 1.5, 120, 8.0
-SPEED_NOISE_KMH = 0.4
-ERROR_STEP_M = 200.0
+# Gradients are compared over this distance, where a learned track is within the second of the true one.
+ERROR_STEP_M, ON_TRACK_M = 200.0, 10.0
 
-# The signed curvature in 1/m: positive to the left.
-_TURNS = Piecewise.steps(np.array([0, 2, 2.8, 7, 8, 12.5, 13.2, 18]) * KM, [0, 1 / 900, 0, -1 / 700, 0, 1 / 1200, 0])
-TRUE_LINE = Line(
+
+def _steps(edges_km: list[float], values: list[float], unit: float = 1.0) -> Piecewise:
+    return Piecewise.steps(np.array(edges_km) * KM, np.array(values) * unit)
+
+
+def _route(name: str, gradients: Piecewise, limits: Piecewise, **stations_km: float) -> Line:
+    turns = _TURNS[name]
+    return Line(
+        name,
+        0.0,
+        float(turns.edges_m[-1]),
+        gradients=gradients,
+        limits=limits,
+        curvature=Piecewise.steps(turns.edges_m, np.abs(turns.values)),
+        stations=tuple(Station(station, km * KM) for station, km in stations_km.items()),
+    )
+
+
+# The signed curvature in 1/m: positive to the left. The routes part at km 5.8.
+_TURNS = {
+    "main": _steps([0, 2, 2.8, 7, 8, 12.5, 13.2, 18], [0, 1 / 900, 0, -1 / 700, 0, 1 / 1200, 0]),
+    "branch": _steps([0, 2, 2.8, 5.8, 6.3, 10, 10.6, 13], [0, 1 / 900, 0, 1 / 600, 0, -1 / 1000, 0]),
+}
+TRUE_LINE = _route(
     "main",
-    0.0,
-    18 * KM,
-    gradients=Piecewise.steps(
-        np.array([0, 1.5, 4, 6, 9, 11, 14.5, 18]) * KM, np.array([0, 8, 2, -6, 0, 10, -7]) * PERMILLE
-    ),
-    limits=Piecewise.steps(np.array([0, 6.5, 9, 18]) * KM, np.array([120, 80, 110]) * KMH),
-    curvature=Piecewise.steps(_TURNS.edges_m, np.abs(_TURNS.values)),
-    stations=tuple(
-        Station(name, km * KM) for name, km in (("Ash", 0.3), ("Birch", 5.2), ("Cedar", 11.4), ("Elm", 17.7))
-    ),
+    _steps([0, 1.5, 4, 6, 9, 11, 14.5, 18], [0, 8, 2, -6, 0, 10, -7], PERMILLE),
+    _steps([0, 6.5, 9, 18], [120, 80, 110], KMH),
+    Ash=0.3,
+    Birch=5.2,
+    Cedar=11.4,
+    Elm=17.7,
 )
-
-
-def simulate_satellite_logs(train: Train, runs: int, seed: int = 0) -> Iterator[pl.DataFrame]:
-    """One log per run on `TRUE_LINE`, with a fix each second. The runs go out and back, and stop at every station."""
-    assert TRUE_LINE.gradients
-    for number in range(runs):
-        random = np.random.default_rng([seed, number])
-        stops_m = np.array([station.position_m for station in TRUE_LINE.stations])[:: -1 if number % 2 else 1]
-        habits = Habits(
-            top_share=random.uniform(0.92, 1.0),
-            band_ms=random.uniform(4, 12) * KMH,
-            effort_share=random.uniform(0.7, 0.95),
-            braking_ms2=random.uniform(0.4, 0.65),
-            coast_m=random.uniform(300, 2500),
-            wasteful=False,
-        )
-        trace = drive(TRUE_LINE, train, stops_m, random.integers(25, 60, len(stops_m)), habits)
-        seconds = len(trace.position_m)
-        drift = [_drift(random, seconds) for _ in range(3)]
-        latitude, longitude = coordinates(trace.position_m, POSITION_DRIFT_M * drift[0], POSITION_DRIFT_M * drift[1])
-        height = 400 + TRUE_LINE.gradients.integral(trace.position_m) + random.normal(0, HEIGHT_OFFSET_M)
-        speed = trace.speed_ms / KMH + random.normal(0, SPEED_NOISE_KMH, seconds) * (trace.speed_ms > 0)
-        yield pl.DataFrame(
-            {
-                "time": np.datetime64(START + number * HEADWAY, "ms") + np.arange(seconds).astype("timedelta64[s]"),
-                "latitude": latitude.round(6),
-                "longitude": longitude.round(6),
-                "speed_kmh": np.abs(speed).round(1),
-                "elevation_m": (height + HEIGHT_DRIFT_M * drift[2]).round(1),
-            }
-        )
+BRANCH_ROUTE = _route(
+    "branch",
+    _steps([0, 1.5, 4, 6, 8, 10.5, 13], [0, 8, 2, 5, -9, -2], PERMILLE),
+    _steps([0, 5.8, 6.3, 13], [120, 70, 100], KMH),
+    Ash=0.3,
+    Birch=5.2,
+    Fir=9.3,
+    Dock=12.7,
+)
+ROUTES = (TRUE_LINE, BRANCH_ROUTE)
 
 
 def coordinates(
-    position_m: Floats, east_m: Floats | float = 0.0, north_m: Floats | float = 0.0
+    position_m: Floats, east_m: Floats | float = 0.0, north_m: Floats | float = 0.0, route: Line = TRUE_LINE
 ) -> tuple[Floats, Floats]:
-    """The latitude and longitude of positions on `TRUE_LINE`, moved by some metres."""
-    grid = np.arange(TRUE_LINE.start_m, TRUE_LINE.end_m + 1)
-    heading = _TURNS.integral(grid)
+    """The latitude and longitude of positions on a route, moved by some metres."""
+    grid = np.arange(route.start_m, route.end_m + 1)
+    heading = _TURNS[route.name].integral(grid)
     east, north = (np.interp(position_m, grid, np.cumsum(step)) for step in (np.cos(heading), np.sin(heading)))
     latitude, longitude = ORIGIN_DEGREES
     latitudes = latitude + (north + north_m) / offset_m(latitude - 0.5, longitude, latitude + 0.5, longitude)[1]
     return latitudes, longitude + (east + east_m) / offset_m(latitudes, longitude, latitudes, longitude + 1)[0]
 
 
-def gradient_error(learned: Line) -> float | None:
-    """The RMS error of a learned line's gradients over 200 m. None if it has no gradients or no geometry."""
-    if not (learned.gradients and learned.geometry and TRUE_LINE.gradients):
-        return None
-    true_m = np.arange(TRUE_LINE.stations[0].position_m, TRUE_LINE.stations[-1].position_m, ERROR_STEP_M)
-    learned_m, _ = Polyline.of(learned.geometry).project(cartesian(*coordinates(true_m)))
-    height_errors = learned.gradients.integral(learned_m) - TRUE_LINE.gradients.integral(true_m)
-    return float(np.sqrt(np.mean(np.diff(height_errors) ** 2))) / ERROR_STEP_M
-
-
-def _drift(random: np.random.Generator, seconds: int) -> Floats:
-    """A slowly changing error with a standard deviation of about 1."""
-    knots = np.arange(0, seconds + DRIFT_S, DRIFT_S)
-    return np.interp(np.arange(seconds), knots, random.normal(0, 1.2, len(knots)))
+def gradient_error(learned: Iterable[Line]) -> float | None:
+    """The RMS error of learned lines' gradients over 200 m, along both routes. None if no line has any there."""
+    errors_m = []
+    for line in learned:
+        for route in ROUTES:
+            if line.gradients and line.geometry and route.gradients:
+                true_m = np.arange(route.stations[0].position_m, route.stations[-1].position_m, ERROR_STEP_M)
+                learned_m, _ = Polyline.of(line.geometry).project(
+                    cartesian(*coordinates(true_m, route=route)), ON_TRACK_M
+                )
+                found = np.isfinite(learned_m)
+                heights_m = line.gradients.integral(learned_m[found]) - route.gradients.integral(true_m[found])
+                errors_m.extend(np.diff(heights_m))
+    return float(np.sqrt(np.mean(np.square(errors_m)))) / ERROR_STEP_M if errors_m else None

@@ -5,16 +5,13 @@ from collections.abc import Iterable
 from importlib.resources import as_file, files
 from pathlib import Path
 
-import numpy as np
-import polars as pl
-
 from .... import data
 from ....data.fleet import Fleet, SimulatedRun, simulate_fleet
-from ....data.satellite_fleet import TRUE_LINE, coordinates, simulate_satellite_logs
+from ....data.satellite_days import simulate_downloads, timetable
 from ...readers.project import open_project
 
 LINE = "ridge"
-STATION_NAMES = "station-names.csv"
+TIMETABLE, STATION_NAMES = "timetable", "station-names.csv"
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%S"
 
 
@@ -45,15 +42,22 @@ def write_project(folder: Path, fleet: Fleet) -> list[SimulatedRun]:
     return runs
 
 
-def write_satellite_project(folder: Path, runs: int, seed: int = 0) -> None:
-    """Write a project that has only a train file, satellite logs, and the stations' names with their coordinates."""
-    for name in ("logs", "trains"):
+def write_satellite_project(folder: Path, seed: int = 0) -> None:
+    """Write a project that has only a train file, all-day satellite logs and a timetable.
+
+    A table of the stations' coordinates shows how to name them without a timetable.
+    """
+    for name in ("logs", "trains", TIMETABLE):
         (folder / name).mkdir(parents=True, exist_ok=True)
     (folder / "drawbar.toml").write_bytes((files(data) / "demo" / "drawbar.toml").read_bytes())
     (folder / "trains" / "emu.toml").write_bytes((files(data) / "starter" / "trains" / "emu.toml").read_bytes())
-    for number, log in enumerate(simulate_satellite_logs(open_project(folder).train("emu"), runs, seed)):
-        with (folder / "logs" / f"S{number:02d}.csv").open("wb") as file:
-            log.with_columns(vehicle=pl.lit("U1")).write_csv(file, datetime_format=TIME_FORMAT)
-    latitude, longitude = coordinates(np.array([station.position_m for station in TRUE_LINE.stations]))
-    names = {"name": [station.name for station in TRUE_LINE.stations], "latitude": latitude, "longitude": longitude}
-    (folder / STATION_NAMES).write_text(pl.DataFrame(names).write_csv(float_precision=5), encoding="utf-8")
+    train = open_project(folder).train("emu")
+    feed = timetable(train)
+    tables = {
+        **{f"logs/{name}.csv": rows for name, rows in simulate_downloads(train, seed)},
+        **{f"{TIMETABLE}/{name}.txt": rows for name, rows in feed.items()},
+        STATION_NAMES: feed["stops"].select(name="stop_name", latitude="stop_lat", longitude="stop_lon"),
+    }
+    for name, rows in tables.items():
+        with (folder / name).open("wb") as file:
+            rows.write_csv(file, datetime_format=TIME_FORMAT)

@@ -5,7 +5,8 @@ import shlex
 from pathlib import Path
 
 from ....data.fleet import Fleet, true_trains
-from ....data.satellite_fleet import TRUE_LINE, gradient_error
+from ....data.satellite_days import DAYS, UNITS
+from ....data.satellite_fleet import gradient_error
 from ....models.errors import DrawbarError
 from ....models.units import KM, KMH, KN, PERMILLE
 from ....models.vehicle.train import Train
@@ -18,7 +19,7 @@ from ...stages.calibration import active_train
 from ...views.explanation.text import explain
 from ...views.planning import plan_file, print_summary
 from ...views.replay.battery import BatteryQuestion, size_battery
-from ...views.replay.what_if import Question, what_if
+from ...views.replay.what_if import Question, WhatIf, what_if
 from ...views.report import report_path
 from ...views.text.output import amount, print_table
 from ...warehouse.relation import read_sql
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 # Enough runs of each type for the cube to judge its Gaussians.
 FLEET = Fleet(runs=72, days=6)
-SATELLITE_FOLDER, SATELLITE_RUNS = "satellite", 16
+SATELLITE_FOLDER = "satellite"
 # This file marks a folder as the demo's own, so that simulated logs never land among real ones.
 MARK = "SIMULATED.txt"
 SHOWN_SPEED_KMH = 70
@@ -73,21 +74,24 @@ def _run(folder: Path, demo_folder: Path) -> Project:
 
 
 def _show_satellite_project(demo_folder: Path) -> Project:
-    """From satellite logs alone to a line and a saving."""
+    """From all-day satellite logs to a network, its trips, their punctuality and a saving."""
     folder = demo_folder / SATELLITE_FOLDER
-    _heading(f"A railway with no line tables: {SATELLITE_RUNS} simulated satellite logs, in {folder}")
+    _heading(f"A network with no line tables: {DAYS} days of simulated satellite logs of {UNITS} units, in {folder}")
+    print("The logs run all day and name no trip, and their downloads overlap.")
     if not (folder / "warehouse").exists():
-        write_satellite_project(folder, SATELLITE_RUNS)
+        write_satellite_project(folder)
     if not open_project(folder).line_paths:
         learn_line_flow(folder, None, folder / STATION_NAMES, False, Engine())
     project = _run(folder, demo_folder)
-    line = project.line(TRUE_LINE.name)
-    names = ", ".join(station.name for station in line.stations)
-    print(f"`drawbar learn-line` found {(line.end_m - line.start_m) / KM:.1f} km of track, and the stations {names}.")
-    if error := gradient_error(line):
-        print(f"Its gradients are within {error / PERMILLE:.1f}‰ of the simulation's hidden truth (RMS over 200 m).")
+    print("`drawbar learn-line` found these lines:")
+    for name, line in sorted(project.lines().items(), key=lambda item: item[1].start_m - item[1].end_m):
+        print(f"  {name}, {(line.end_m - line.start_m) / KM:.1f} km: {', '.join(each.name for each in line.stations)}")
+    if error := gradient_error(project.lines().values()):
+        print(f"Their gradients are within {error / PERMILLE:.1f}‰ of the simulation's hidden truth (RMS over 200 m).")
     with warehouse.connect(project) as db:
+        [(matched, runs)] = db.sql("SELECT count(trip_id), count(*) FROM runs").fetchall()
         [(kwh, percent, at_most)] = db.sql(read_sql("reads/demo_saving")).fetchall()
+    print(f"{matched} of the {runs} runs were found in the timetable.")
     print(
         f"Attainable saving: {amount(kwh)} kWh, or {amount(percent)}% of the energy. Upper bound: {amount(at_most)}%."
     )
@@ -95,12 +99,14 @@ def _show_satellite_project(demo_folder: Path) -> Project:
 
 
 def _show_changes(project: Project) -> None:
+    def row(options: str, answer: WhatIf) -> list[str]:
+        timed = answer.punctuality
+        punctual = " to ".join(f"{x.within_1_min_percent:.0f}%" for x in (timed.before, timed.after)) if timed else ""
+        return [options, f"{answer.energy_percent:+.1f}%", f"{answer.running_time_percent:+.1f}%", punctual]
+
     _heading("What if: the same drivers on a changed railway")
-    answers = {options: what_if(project, question) for options, question in CHANGES.items()}
-    print_table(
-        ("drawbar what-if", "Energy", "Running time"),
-        ([name, f"{x.energy_percent:+.1f}%", f"{x.running_time_percent:+.1f}%"] for name, x in answers.items()),
-    )
+    rows = [row(options, what_if(project, question)) for options, question in CHANGES.items()]
+    print_table(("drawbar what-if", "Energy", "Running time", "Arrivals within 1 min"), rows)
 
 
 def _show_battery(project: Project) -> None:
@@ -143,7 +149,7 @@ def _show_calibration(project: Project) -> None:
 
 
 def _suggest(project: Project, run_ids: list[str]) -> None:
-    where = shlex.quote(str(project.root))
+    where, network = (shlex.quote(str(each)) for each in (project.root, project.root / SATELLITE_FOLDER))
     _heading("Next")
     print(f"Open {report_path(project)} in a browser, or try:")
     for command in (
@@ -151,6 +157,9 @@ def _suggest(project: Project, run_ids: list[str]) -> None:
         f"sql -p {where} --query long_vs_short",
         f"optimize -p {where} --line {LINE} --train long --from Mine --to Port --time 3600",
         f"plan {shlex.quote(str(project.root / 'plan.toml'))} -p {where}",
+        f"sql -p {network} --query punctuality",
+        f"what-if -p {network} --top-kmh 100 --keep-time",
+        f"battery -p {network} --wires Ash:Birch --plot worst-day.png",
         "init my-railway",
     ):
         print(f"  drawbar {command}")
