@@ -43,6 +43,8 @@ UNITS = {*_SPELLINGS, "mph", "onein", "kg", "kpa", "bar", "psi", "rpm", "kw", "k
 _NUMBER = re.compile(r"\s*[-+−]?[.,]?\d|\s*[A-Za-z]{0,3}\d+\+\d")
 # In a row of units: a dash for a column that has none, or the sign for degrees.
 _NO_UNIT_NAME = re.compile(r"[\[(]?([-–—]+|°[NE]?)[\])]?")
+# The last words of headers whose columns have no unit.
+_TEXT_COLUMNS = frozenset({"id", "name", "code", "timezone", "headsign"})
 
 
 @lru_cache(maxsize=4096)
@@ -159,13 +161,19 @@ def _is_units(row: Sequence[str]) -> bool:
     return _could_be_header(row) and any(key(cell) in UNITS and not re.fullmatch("[A-Z]", cell) for cell in row)
 
 
+def _has_units_of(names: Sequence[str], row: Sequence[str]) -> bool:
+    """Under a name or an id, a word such as UTC or Bar is a value."""
+    texts = {column for column, name in enumerate(names) if _TEXT_COLUMNS.intersection(words(name)[-1:])}
+    return _is_units(row) and _is_units([cell for column, cell in enumerate(row) if column not in texts])
+
+
 def _header_at(rows: list[list[str]], number: int) -> Header:
     names, above = list(rows[number]), rows[number - 1] if number else []
     if sum(map(bool, above)) > 1 and _could_be_header(above):
         # A name merged over two rows is stored in the upper one.
         names += [""] * (len(above) - len(names))
         names = [name or (above[column] if column < len(above) else "") for column, name in enumerate(names)]
-    below = rows[number + 1] if number + 1 < len(rows) and _is_units(rows[number + 1]) else []
+    below = rows[number + 1] if number + 1 < len(rows) and _has_units_of(names, rows[number + 1]) else []
     units = [key(cell) if key(cell) in UNITS else None for cell in [*below, *[""] * len(names)][: len(names)]]
     title = "\n".join(" ".join(filter(None, row)) for row in rows[:number])
     return Header(tuple(names), tuple(units), number + 1, number + 1 + bool(below), title)

@@ -45,6 +45,13 @@ def test_an_archive_with_a_folder_a_byte_order_mark_and_rows_in_any_order_reads_
     assert_frame_equal(read_edition(tmp_path / "timetable.zip").stop_times, plain.stop_times)
 
 
+def test_a_first_row_whose_words_look_like_units_is_kept(feed):
+    (feed / "agency.txt").write_text("agency_name,agency_url,agency_timezone\nRail,https://example.org,UTC\n")
+    (feed / "trips.txt").write_text("route_id,service_id,trip_id,trip_headsign\nR,all,first,Bar\n")
+    (feed / "stop_times.txt").write_text((feed / "stop_times.txt").read_text().replace("007", "first"))
+    assert read_edition(feed).stop_times["trip_id"].to_list() == ["first"] * 5
+
+
 def test_a_platform_has_the_name_of_its_station(feed):
     header, *rows = (feed / "stops.txt").read_text().splitlines()
     rows = [f"{rows[0]},P", *(f"{row}," for row in rows[1:]), "P,Central,50,10,"]
