@@ -22,7 +22,7 @@ TURN_S, HEADWAY_S = 1200, 900
 EARLY_S, FIX_S, RESTING_FIX_S = 180, 2, 30
 # The timetable has this driver's times, rounded up to a whole step. The real drivers do not look at the clock.
 PLANNED_DRIVER = Habits(0.96, 8 * KMH, 0.8, 0.5, 1400.0, False)
-PLANNED_DWELL_S, TIMETABLE_STEP_S = 30, 30
+PLANNED_DWELL_S, TIMETABLE_STEP_S = 30, 10
 # A receiver's error: the size of the slow drift in position and in height, the time over which it changes, and the
 # fixed error in height of each day.
 POSITION_DRIFT_M, HEIGHT_DRIFT_M, DRIFT_S, HEIGHT_OFFSET_M = 3.0, 1.5, 120, 8.0

@@ -42,7 +42,7 @@ def test_the_path_with_a_line_gives_what_it_says(folder):
 
 def test_the_path_without_a_line_ends_with_a_saving_on_each_section(folder):
     rows = query(folder / "satellite", "SELECT sum(attainable_kwh) AS kwh FROM savings GROUP BY origin, destination")
-    assert len(rows) == 6 and all(row["kwh"] > 0 for row in rows)
+    assert len(rows) == 10 and all(row["kwh"] > 0 for row in rows)
     assert (folder / "satellite" / "line.png").stat().st_size
 
 

@@ -3,6 +3,7 @@ import shlex
 
 import pytest
 
+from drawbar.data.satellite_days import DAYS, TRIPS_A_DAY, UNITS
 from support.cli import drawbar
 
 
@@ -22,10 +23,10 @@ def test_the_calibration_that_it_prints_is_near_the_truth(demo):
         assert (resistance, efficiency) == pytest.approx((true_resistance, true_efficiency), rel=0.02)
 
 
-def test_satellite_logs_alone_give_the_line_and_an_attainable_saving(demo):
-    assert re.search(
-        r"found 17\.\d km of track, and the stations (Ash, Birch, Cedar, Elm|Elm, Cedar, Birch, Ash)", demo[1]
-    )
+def test_overlapping_all_day_logs_give_the_network_every_trip_once_and_an_attainable_saving(demo):
+    assert "main, 17.4 km: Ash, Birch, Cedar, Elm" in demo[1] and re.search(r"1, 6\.\d km: Fir, Dock", demo[1])
+    trips = UNITS * DAYS * TRIPS_A_DAY
+    assert f"{trips} of the {trips} runs were found in the timetable" in demo[1]
     assert float(re.search(r"within ([\d.]+)‰", demo[1])[1]) < 2
     attainable, at_most = map(float, re.search(r"or ([\d.]+)% of the energy. Upper bound: ([\d.]+)%", demo[1]).groups())
     assert 1 < attainable < at_most
@@ -33,7 +34,8 @@ def test_satellite_logs_alone_give_the_line_and_an_attainable_saving(demo):
 
 def test_a_lighter_train_saves_energy_and_a_lower_top_speed_costs_time(demo):
     assert re.search(r"^--mass-change-t -15 +-[3-9]\.\d% ", demo[1], re.MULTILINE)
-    assert re.search(r"^--top-kmh 100 +-[\d.]+% +\+[1-9]", demo[1], re.MULTILINE)
+    punctual = re.search(r"^--top-kmh 100 +-[\d.]+% +\+[1-9][\d.]+% +(\d+)% to (\d+)%", demo[1], re.MULTILINE)
+    assert int(punctual[2]) < int(punctual[1])
 
 
 def test_half_the_battery_needs_wires_on_part_of_the_line(demo):
@@ -43,7 +45,7 @@ def test_half_the_battery_needs_wires_on_part_of_the_line(demo):
 def test_every_command_that_it_suggests_works(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands = re.findall(r"^  drawbar (.+)$", demo[1], re.MULTILINE)
-    assert len(commands) == 5
+    assert len(commands) == 8
     for command in commands:
         outcome = drawbar(*shlex.split(command))
         assert outcome.status == 0 and outcome.out, (command, outcome.err)
