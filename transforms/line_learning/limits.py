@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import polars as pl
-from scipy.ndimage import maximum_filter1d, minimum_filter1d, white_tophat
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ...models.units import Floats
 from ..arrays.spans import Mask, bounds_of, changes
@@ -133,7 +133,7 @@ def _steady(speed_kmh: Floats) -> Mask:
     before, after = speed - padded[:-SLOPE_CELLS], padded[SLOPE_CELLS:] - speed
     on_slope = (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > STEADY_KMH / 2)
     in_dip = (speed < minimum_filter1d(speed, SLOPE_CELLS + 1) + STEADY_KMH) & (np.minimum(-before, after) > STEADY_KMH)
-    on_peak = white_tophat(speed, SLOPE_CELLS + 1, mode="nearest") > STEADY_KMH / 2
+    on_peak = speed - maximum_filter1d(minimum_filter1d(speed, SLOPE_CELLS + 1), SLOPE_CELLS + 1) > STEADY_KMH / 2
     return (flat & ~on_slope & ~on_peak) | in_dip
 
 
