@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..flows import Summary
     from ..views.replay.battery import BatterySizing
     from ..views.replay.what_if import WhatIf
+    from ..views.retiming.retime import Retiming
 
 log = logging.getLogger(__name__)
 
@@ -236,6 +237,30 @@ class OpenProject:
         question = BatteryQuestion(_listed(wires), *battery, capacity_kwh, place_wires, _path(train), runs)
         return size_battery(self._files(), question)
 
+    def retime(
+        self, out: str | Path | None = None, *, fix: str | Sequence[str] = (), feed: str | Path | None = None
+    ) -> "Retiming":
+        """Move each trip's margin to the legs where a second saves most, as `drawbar retime` does.
+
+        Args:
+            out: Where to write the new feed: a folder, or a name that ends in `.zip`. By default nothing is written.
+            fix: A station, or several, whose times stay as they are.
+            feed: The folder or archive of the feed. By default, the latest edition in the project.
+
+        Returns:
+            The keys of `--json` as attributes, such as `before_kwh`, `after_kwh` and `saving_percent`.
+
+        Raises:
+            DrawbarError: An argument or the feed is wrong, or the logs show none of its trips.
+
+        Example:
+            >>> open_project("railway").retime("retimed.zip", fix="Port").saving_percent >= 0
+            True
+        """
+        from ..views.retiming.retime import retime
+
+        return retime(self._files(), _listed(fix), _path(feed), _path(out))
+
     def _files(self) -> project_folder.Project:
         return project_folder.open_project(self.root)
 
@@ -261,7 +286,7 @@ def open_project(folder: str | Path = ".") -> OpenProject:
         folder: The folder with `drawbar.toml`, `logs/`, `lines/` and `trains/`.
 
     Returns:
-        The project, with the methods `run`, `sql`, `line`, `path`, `train`, `what_if` and `battery`.
+        The project, with the methods `run`, `sql`, `line`, `path`, `train`, `what_if`, `battery` and `retime`.
 
     Raises:
         DrawbarError: The folder is not a project, or its settings are wrong.

@@ -127,6 +127,32 @@ class Edition:
             self._running[day] = self._services["service_id"].is_in(runs.implode()).to_numpy()
         return self._running[day]
 
+    @cached_property
+    def departures(self) -> dict[str, int]:
+        """How often each trip runs in the whole period."""
+        regular = self.calendar.filter(exception=REGULAR).unique("service_id")
+        counts = [
+            max(int(np.busday_count(first, np.datetime64(last) + 1, [bits >> k & 1 for k in range(7)])), 0)
+            if bits
+            else 0
+            for first, last, bits in regular.select("first", "last", "weekdays").iter_rows()
+        ]
+        exceptions = self.calendar.filter(pl.col("exception") != REGULAR).group_by("service_id", day="first")
+        exceptions = exceptions.agg(runs=(pl.col("exception") == ADDED).all()).join(
+            regular, on="service_id", how="left"
+        )
+        on_weekday = (pl.col("weekdays") & 2 ** (pl.col("day").dt.weekday().cast(pl.Int64) - 1)) > 0
+        would_run = (pl.col("day").is_between("first", "last") & on_weekday).fill_null(False)
+        days = pl.concat(
+            [
+                regular.select("service_id", days=pl.Series(counts, dtype=pl.Int64)),
+                exceptions.select("service_id", days=pl.col("runs").cast(pl.Int64) - would_run.cast(pl.Int64)),
+            ]
+        )
+        trips = self.stop_times.select("trip_id", "service_id").unique().join(self.repeats, on="trip_id", how="left")
+        trips = trips.join(days.group_by("service_id").sum(), on="service_id", how="left")
+        return dict(trips.group_by("trip_id").agg(pl.sum("days")).iter_rows())
+
     def start_s(self, day: date) -> float:
         """The instant from which the times of a service day count: noon less 12 hours, as GTFS defines it."""
         return datetime.combine(day, time(12), self.zone).timestamp() - DAY_S / 2
@@ -148,11 +174,3 @@ def replaced_in(edition: Edition, editions: Sequence[Edition]) -> list[tuple[dat
     own = set(edition.stops["station"])
     later = ((each, set(each.stops["station"])) for each in editions[editions.index(edition) + 1 :])
     return [each.period for each, names in later if len(own & names) >= SAME_RAILWAY_SHARE * len(own)]
-
-
-def rounding_s(stop_times: pl.DataFrame) -> int:
-    """The least shift that keeps arrivals and departures as round as they are: a minute, or a part of one."""
-    steps = (
-        np.gcd.reduce(stop_times[name].drop_nulls().to_numpy(), initial=60) for name in ("arrival_s", "departure_s")
-    )
-    return int(np.lcm(*steps))

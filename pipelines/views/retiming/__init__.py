@@ -1,0 +1,1 @@
+"""`drawbar retime`: a feed whose margins are where they save most."""
