@@ -28,7 +28,7 @@ def spread_margins(curves: Sequence[EnergyCurve], time_s: Seconds, shortest_s: S
     """
     least_s, legs = np.array([each.least_s for each in curves]), np.arange(len(curves))
     low_s = np.minimum(time_s, np.maximum(shortest_s, least_s))
-    high_s = np.maximum(time_s, [each.longest_s for each in curves])
+    high_s = np.maximum(time_s, [each.longest_s + step_s - 1 for each in curves])
     beyond_s = np.arange(max(each.use.shape[1] for each in curves))
     table = np.array([each.at(each.least_s + beyond_s)[0] for each in curves])
     steepest = (table[:, 0] - table[:, min(1, len(beyond_s) - 1)]).max()

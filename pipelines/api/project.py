@@ -254,7 +254,7 @@ class OpenProject:
             DrawbarError: An argument or the feed is wrong, or the logs show none of its trips.
 
         Example:
-            >>> open_project("railway").retime("retimed.zip", fix="Port").saving_percent >= 0
+            >>> open_project("railway").retime("retimed.zip", fix="Cherry").saving_percent > 0
             True
         """
         from ..views.retiming.retime import retime

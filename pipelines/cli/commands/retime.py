@@ -27,10 +27,13 @@ def command(
 ) -> None:
     """Write the timetable with each trip's margin on the legs where a second saves most energy."""
     from ...readers.project import open_project
+    from ...views.plots.canvas import check_plot_name
     from ...views.retiming.retime import retime
     from ...views.retiming.text import draw_retiming, show_retiming
     from ...views.text.output import print_json
 
+    if plot is not None:
+        check_plot_name(plot)
     answer = retime(open_project(project), fix or (), feed, out)
     if plot is not None:
         draw_retiming(answer, plot)

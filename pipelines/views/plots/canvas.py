@@ -26,11 +26,15 @@ _STYLE = {
 }
 
 
+def check_plot_name(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise DrawbarError(f"{path}: a plot's name must end in {', '.join(FORMATS)}.")
+
+
 @contextmanager
 def canvas(path: Path, width_in: float = 10, height_in: float = 6) -> Iterator["Figure"]:
     """Yield an empty figure, then save it in the format that the name of `path` asks for."""
-    if path.suffix.lower() not in FORMATS:
-        raise DrawbarError(f"{path}: a plot's name must end in {', '.join(FORMATS)}.")
+    check_plot_name(path)
     import matplotlib
     from matplotlib.figure import Figure
 

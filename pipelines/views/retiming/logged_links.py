@@ -70,7 +70,7 @@ class LoggedLinks:
         weights = [row["passages"] for row in rows]
         return Link(
             mean_curve(curves, weights),
-            max((_shown_s(row) for row in rows if row["timed"] >= FEWEST_TRAINS), default=inf),
+            max((shown_time_s(row) for row in rows if row["timed"] >= FEWEST_TRAINS), default=inf),
             float(np.average([row["dwell_s"] for row in rows], weights=weights)),
             np.average(idle, axis=0, weights=weights),
         )
@@ -103,6 +103,6 @@ class LoggedLinks:
         return replace(leg, train=replace(train, max_speed_ms=min(train.max_speed_ms, row["top_kmh"] * KMH)))
 
 
-def _shown_s(row: Row) -> float:
+def shown_time_s(row: Row) -> float:
     """Drivers who are on time may use up the margin. Then only the late ones show what can be kept."""
     return min(row["median_s"], row["late_s"]) if row["timed_late"] >= FEWEST_LATE_TRAINS else row["median_s"]
