@@ -117,7 +117,7 @@ def _shift_times(source: IO[bytes], target: IO[bytes], shifts: Shifts, place: st
     except (csv.Error, ValueError):
         is_whole = False
     if not is_whole:
-        raise DrawbarError(f"{place}: is not UTF-8 text with commas, as GTFS requires. Save it as such.")
+        raise DrawbarError(f"{place}: is not UTF-8 text with commas and the column names of GTFS. Save it as such.")
 
 
 def _shifted(text: str, columns: list[int], shift_s: int) -> str:

@@ -215,6 +215,7 @@ def test_on_the_simulated_networks_true_line_a_learned_one_gains_70_percent_of_t
             file.unlink()
     for command in ("learn-line", "run --no-savings", f"retime --out {tmp_path / 'new'}"):
         assert drawbar(*command.split(), "-p", folder).status == 0
+    assert open_project(folder).sql("SELECT bool_and(trip_id IS NOT NULL) FROM runs").item()
     known = json.loads(shared("projects/network-simulated/truth/network.json").read_text())
     train = with_resistance(read_train(folder / "trains/emu.toml"), known["resistance_kn_at_190_t"])
     before, after = times_of(folder / "timetable"), times_of(tmp_path / "new")
