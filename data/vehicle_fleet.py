@@ -86,7 +86,7 @@ def simulate_runs(
         **{"vehicle": np.char.add("V", vehicle.astype(str)), "driver": driver, "route": route},
         **{"day": np.datetime64(FIRST_DAY) + day, "sound": True, "mass_t": 190 + noise(10), "temperature_c": celsius},
         **{"coast_km": coast_km, "coast_expected_kwh": 2 * coast_km, "coast_lost_kwh": 2 * coast_km * shown},
-        **{"coast_speed_ms": 22 + noise(2), "coast_inferred": False},
+        **{"coast_speed_ms": 22 + noise(2), "coast_inferred": False, "rough": False},
         **{"hours": sum(HOURS.values()), "idle_kwh": FILE_AUXILIARY_KW * sum(HOURS.values())},
         **{"drawn_kwh": drawn, "returned_kwh": returned, "resisted_kwh": resisted},
         **{"pull_model_kwh": drawn * by_phase, "pull_resisted_kwh": 0.7 * resisted * by_phase},

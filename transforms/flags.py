@@ -44,6 +44,8 @@ FLAGS = (
     Flag("meter_incomplete", False, "A meter covers only part of the run, or is stuck, so it gives no total."),
 )
 DOUBTFUL = frozenset(flag.name for flag in FLAGS if flag.doubtful)
+# These say only that the gradients are missing or rough. The motion and the meter are as good as any.
+WITHOUT_LINE_GRADIENTS = frozenset({"no_line", "no_gradients", "not_located", "elevation_gradient"})
 BITS = {flag.name: 1 << number for number, flag in enumerate(FLAGS)}
 # It marks a step as unfit for calibration, where the fault is too ordinary for a flag.
 UNNAMED_FAULT = 1 << len(FLAGS)

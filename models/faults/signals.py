@@ -23,6 +23,10 @@ EXPOSURE = {RESISTANCE: "resisted_kwh", REGENERATION: "returned_kwh", AUXILIARY:
 # meters' tolerance and their thermostats.
 LEAST_CHANGE = {RESISTANCE: 0.08, REGENERATION: 0.12, AUXILIARY: 0.2, EFFICIENCY: 0.04}
 LEAST_TOTAL_CHANGE = 0.03  # of all the energy drawn and returned, where a meter gives only each run's total
+# Without the line's gradients, where a driver coasts and brakes moves every figure. A fault must be so much larger.
+ROUGH_FACTOR = 1.5
+# A meter that is this many times off the model has a wrong unit or sign, which is for the checks to name.
+MOST_METER_RATIO = 3.0
 NOISY_COAST_KM = 1.0  # over this much coasting, the errors of speed and height are as large as the wind's
 LEAST_REST_HOURS = 1 / 60  # in less, the steps of a counter hide the auxiliary load
 LEAST_PART = 0.02  # of the energy drawn; a run with less regeneration does not show it
@@ -43,7 +47,12 @@ class Signal:
 
 
 def signals_of(runs: pl.DataFrame) -> list[Signal]:
-    """`runs` are of one train type, with the columns above, `sound`, `metered_kwh`, `mass_t` and `temperature_c`."""
+    """`runs` are of one train type, with the columns above, `metered_kwh`, `mass_t` and `temperature_c`.
+
+    Only a `sound` run's total is used. A `rough` run has no gradients from a line: such runs count only as a majority.
+    """
+    is_rough = 2 * runs["rough"].sum() > len(runs)
+    runs = runs.with_columns(pl.when(is_rough | ~pl.col("rough")).then(pl.col(*COASTING, *METERED_PARTS)))
     celsius = runs["temperature_c"].fill_null(strategy="mean").fill_null(0.0).to_numpy()
     runs = runs.with_columns(
         heating=heating_degrees(celsius),
@@ -61,7 +70,8 @@ def signals_of(runs: pl.DataFrame) -> list[Signal]:
     load_kw = pl.when(rest_hours >= LEAST_REST_HOURS).then(pl.col("rest_metered_kwh").sum().over(day) / rest_hours)
     runs = runs.with_columns(excess=excess, load_kw=load_kw.otherwise(pl.col("idle_kwh") / pl.col("hours")))
     found = (_resistance(runs), _efficiency(runs), _regeneration(runs), _auxiliary(runs), _total(runs))
-    return [signal for signal in found if signal]
+    factor = ROUGH_FACTOR if is_rough else 1.0
+    return [replace(signal, least_change=factor * signal.least_change) for signal in found if signal]
 
 
 def _relative(runs: pl.DataFrame, kind: str, ratio: pl.Expr, *conditions: str | pl.Expr) -> Signal | None:
@@ -86,7 +96,12 @@ def _ratio_at_the_drive(part: str) -> pl.Expr:
     return pl.when(_METER_RUNS & (model.abs() > LEAST_PART * pl.col("drawn_kwh"))).then(metered / model)
 
 
-_METER_RUNS = pl.col("pull_metered_kwh") > 0  # a counter that stands still in traction shows nothing
+def _is_near(metered: pl.Expr, least_model: pl.Expr, most_model: pl.Expr) -> pl.Expr:
+    return metered.is_between(least_model / MOST_METER_RATIO, most_model * MOST_METER_RATIO, closed="none")
+
+
+_PULLED_KWH = pl.col("pull_model_kwh") + pl.col("idle_kwh") * pl.col("pull_hours") / pl.col("hours")
+_METER_RUNS = _is_near(pl.col("pull_metered_kwh"), _PULLED_KWH, _PULLED_KWH)
 
 
 def _efficiency(runs: pl.DataFrame) -> Signal | None:
@@ -117,6 +132,8 @@ def _total(runs: pl.DataFrame) -> Signal | None:
     gross, metered = drawn + returned + idle, pl.col("metered_kwh")
     model = drawn - returned + idle + pl.col("excess") * pl.col("resisted_kwh")
     is_shown = pl.col("sound") & (pl.col("pull_hours") == 0) & (metered != 0) & (gross > 0)
+    # On a descent the net energy is a small difference, so its ratio says nothing.
+    is_shown &= _is_near(metered, pl.when(model > gross / MOST_METER_RATIO).then(model).otherwise(-3 * gross), gross)
     value = runs.select(pl.when(is_shown).then((metered - model) / gross).fill_nan(None)).to_series()
     if not value.count():
         return None

@@ -9,7 +9,7 @@ WITH factors AS (
         ) AS factor
     FROM lake_run_sums
     JOIN trains USING (train_type)
-    WHERE NOT coast_inferred AND coast_km >= 2 AND coast_stretches >= 3 AND factor IS NOT NULL
+    WHERE NOT rough AND NOT coast_inferred AND coast_km >= 2 AND coast_stretches >= 3 AND factor IS NOT NULL
 ),
 dated AS (
     SELECT

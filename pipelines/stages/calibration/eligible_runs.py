@@ -14,7 +14,7 @@ from ....models.calibration.evidence import (
 )
 from ....models.calibration.overlaps import overlaps, span_s, vehicle_key
 from ....models.plurals import counted
-from ....transforms.flags import DOUBTFUL
+from ....transforms.flags import DOUBTFUL, WITHOUT_LINE_GRADIENTS
 from ...lake import Lake
 from ...lake.index import among
 from ...lake.store import Batch
@@ -33,7 +33,7 @@ _SIGNAL_WEIGHTS = {
     "interval_fuel_l": 19,
     "gradient_sigma_permille": 23,
 }
-_NO_GRADIENTS = {"no_line", "no_gradients", "not_located"}
+_NO_GRADIENTS = WITHOUT_LINE_GRADIENTS - {"elevation_gradient"}
 _OF_SOME_STRETCHES = {"off_profile", "long_gap", "no_movement"}  # those stretches are marked as doubtful
 # Why a run's motion cannot be used: the flags, and the message.
 OBSTACLES = {
@@ -42,7 +42,7 @@ OBSTACLES = {
         "a motion that does not fit the gradients or the train (see the table `checks`)",
     ),
     "faults": (
-        DOUBTFUL - _NO_GRADIENTS - _OF_SOME_STRETCHES - {"elevation_gradient"},
+        DOUBTFUL - WITHOUT_LINE_GRADIENTS - _OF_SOME_STRETCHES,
         "a doubtful flag in `runs.flags`",
     ),
     "elevation": ({"elevation_gradient"}, "gradients only from logged elevation, which is too coarse"),

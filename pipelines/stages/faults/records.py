@@ -9,10 +9,12 @@ from ...lake import Lake
 SUMS, FAULTS = "run_sums", "vehicle_faults"
 SCHEMAS = {
     # `source` changes with the run's part, the train files and the weather. `metered_kwh` is the log's.
+    # A `sound` run has no doubtful flag, except about its gradients. If it has one of those, it is also `rough`.
     SUMS: pl.Schema(
         RUN_SUMS
         | dict.fromkeys(("source", "train_type", "vehicle", "driver", "route"), pl.String)
-        | {"departure_time": TIME, "sound": pl.Boolean, "mass_t": pl.Float64, "metered_kwh": pl.Float64}
+        | {"departure_time": TIME, "mass_t": pl.Float64, "metered_kwh": pl.Float64}
+        | {"sound": pl.Boolean, "rough": pl.Boolean}
     ),
     # The runs that depart from `start_time` and before `end_time` have the fault. `days` are days of service.
     FAULTS: pl.Schema(

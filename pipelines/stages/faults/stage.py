@@ -6,10 +6,10 @@ from datetime import UTC, date, datetime, time
 import polars as pl
 
 from ....models.faults.detection import VehicleFault, find_faults
-from ....models.units import PERCENT
+from ....models.units import KM, PERCENT
 from ....models.vehicle.train import Train
 from ....transforms.energy.run_sums import litres_per_kwh, run_sums
-from ....transforms.flags import DOUBTFUL
+from ....transforms.flags import DOUBTFUL, WITHOUT_LINE_GRADIENTS
 from ...digest import digest
 from ...lake import Batch, Lake
 from ...lake.index import WEATHER, among
@@ -22,8 +22,9 @@ from .records import FAULTS, SCHEMAS, SUMS, read_record
 from .wording import advice_of, finding_of
 
 # Raise this in a release that gives other sums or faults: all runs are then read again.
-METHOD_VERSION = "1"
+METHOD_VERSION = "2"
 RECORDS_READ = (WEATHER, "meter_shares")
+CELL_DEGREES = 0.01  # about 1 km; without stations, runs between the same two cells share a route
 
 
 def update_faults(project: Project, lake: Lake) -> None:
@@ -55,12 +56,13 @@ def _sums(lake: Lake, trains: Mapping[str, Train]) -> pl.DataFrame:
 
 
 def _sums_in(source: str, batch: Batch, trains: Mapping[str, Train], weather: pl.DataFrame) -> pl.DataFrame:
-    phases = with_weather(batch.checked("phases").lazy(), weather).collect()
-    runs = batch.checked("runs").with_columns(
-        source=pl.lit(source),
-        route=pl.concat_str("line", "direction", "origin", "destination", separator="\t", ignore_nulls=True),
-        sound=~pl.col("flags").str.split(",").list.eval(pl.element().is_in(sorted(DOUBTFUL))).list.any(),
+    sound = ~_has_any(DOUBTFUL - WITHOUT_LINE_GRADIENTS)
+    runs = _with_routes(batch).with_columns(
+        source=pl.lit(source), sound=sound, rough=sound & _has_any(WITHOUT_LINE_GRADIENTS)
     )
+    # Vehicles on one route share the errors of its gradients, so they can still be compared.
+    doubtful = pl.col("doubtful") & ~among("run_id", runs.filter("rough")["run_id"])
+    phases = with_weather(batch.checked("phases").lazy(), weather).with_columns(doubtful).collect()
     found = [SCHEMAS[SUMS].to_frame()]
     for (name,), own in runs.filter(among("train_type", list(trains))).group_by("train_type"):
         if litres := litres_per_kwh(trains[name]):
@@ -68,6 +70,23 @@ def _sums_in(source: str, batch: Batch, trains: Mapping[str, Train], weather: pl
         sums = run_sums(phases.filter(among("run_id", own["run_id"])), trains[name])
         found.append(sums.join(own, on="run_id").select(SCHEMAS[SUMS].names()))
     return pl.concat(found)
+
+
+def _has_any(flags: frozenset[str]) -> pl.Expr:
+    return pl.col("flags").str.split(",").list.eval(pl.element().is_in(sorted(flags))).list.any()
+
+
+def _with_routes(batch: Batch) -> pl.DataFrame:
+    """The runs. A `route` is a line and two stations, or else the places of the two ends."""
+    ends = batch.read("run_ends").select("run_id", degrees := pl.col("^(start|end)_(latitude|longitude)$"))
+    cells = (degrees / CELL_DEGREES, pl.col("start_position_m", "end_position_m") / KM)
+    places = pl.concat_str(
+        [cell.round().cast(pl.Int64, strict=False) for cell in cells], separator=" ", ignore_nulls=True
+    )
+    stations = pl.concat_str("origin", "destination", separator="\t")
+    about = ("line", "direction", _has_any(WITHOUT_LINE_GRADIENTS), pl.coalesce(stations, places))
+    runs = batch.checked("runs").join(ends, on="run_id", how="left")
+    return runs.with_columns(route=pl.concat_str(about, separator="\t", ignore_nulls=True))
 
 
 def _row(fault: VehicleFault, train_type: str, litres_per_kwh: float | None, zone: str) -> dict[str, object]:
