@@ -15,7 +15,7 @@ from .regression import Contrasts, Design, design_of
 
 # With fewer runs, a group's own scatter cannot be estimated.
 FEWEST_RUNS = 3
-# The fit inverts a matrix with a row for each group, route and partner.
+# The fit's matrices have a row for each group, route and partner.
 MOST_TERMS = 6000
 # With this many metered runs in every group, the meter can show what the model cannot see, such as a new drive.
 FEWEST_METERED = 10
@@ -26,6 +26,9 @@ LEAST_OVERLAP = 0.5
 # A percentage of a net energy that is below this share of the energy drawn says nothing, as on a long descent.
 LEAST_NET_SHARE = 0.05
 CONFIDENCE = 0.95
+# Independent runs are dealt into at most this many sets, of which the jackknife leaves out one at a time.
+MOST_SETS = 200
+_DEALT_RUNS = (pl.col("group").rank("ordinal") - 1) % MOST_SETS
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def estimate_effects(runs: pl.DataFrame, reference: str | None = None, partner: 
     usable = usable.with_columns(
         code=pl.col("group").rank("dense").cast(pl.Int64) - 1,
         scale=pl.col("drawn").mean().over("route"),
-        cluster=pl.col("day").rank("dense") if usable["day"].n_unique() >= FEWEST_DAYS else pl.int_range(pl.len()),
+        cluster=pl.col("day").rank("dense") if usable["day"].n_unique() >= FEWEST_DAYS else _DEALT_RUNS,
     )
     count, code = len(names), usable["code"].to_numpy()
     weights = np.eye(count) - (_peer_weights(usable) if reference is None else np.eye(count)[names.index(reference)])

@@ -21,18 +21,31 @@ JACKKNIFE_TOLERANCE, MOST_JACKKNIFE_STEPS = 3e-3, 50
 
 @dataclass(frozen=True)
 class Design:
-    """The fit response = group + route + partner + conditions, for some contrasts of the group terms."""
+    """The fit response = group + route + conditions + partner, for some contrasts of the group terms.
+
+    A run has one partner, so the partners' terms are eliminated from the normal equations (the Schur complement).
+    Only the other terms, which come first, need a dense matrix.
+    """
 
     matrix: sparse.csr_array
-    inverse: Floats  # a generalised inverse of the normal equations
+    reduction: sparse.csr_array  # takes sums by term to the right side of the reduced equations
+    inverse: Floats  # a generalised inverse of those equations
+    own_inverse: Floats  # by term: 1 over a partner's diagonal entry, and 0 for the others
     sensitivity: Floats  # the contrasts times `inverse`
     unit_variance: Floats  # of each contrast, for independent runs; NaN where the other terms tell the groups apart
     freedom: float
 
+    def terms(self, sums: Floats) -> Floats:
+        """The solution of the normal equations for each column of `sums`."""
+        return self.reduction.T @ (self.inverse @ (self.reduction @ sums)) + self.own_inverse[:, None] * sums
+
+    def contrasts(self, sums: Floats) -> Floats:
+        return self.sensitivity @ (self.reduction @ sums)
+
     def fit(self, response: Floats) -> "Contrasts":
         sums = self.matrix.T @ response
-        residuals = response - self.matrix @ (self.inverse @ sums)
-        value = np.where(np.isnan(self.unit_variance), np.nan, self.sensitivity @ sums)
+        residuals = response - self.matrix @ self.terms(sums[:, None]).ravel()
+        value = np.where(np.isnan(self.unit_variance), np.nan, self.contrasts(sums))
         return Contrasts(value, residuals, self)
 
 
@@ -52,7 +65,7 @@ class Contrasts:
     def clustered_variance(self, cluster: np.ndarray) -> Floats:
         """By the jackknife that leaves out one cluster of runs at a time, which stays valid with few clusters."""
         scores = _left_out_scores(self.design, self.residuals, np.unique(cluster, return_inverse=True)[1])
-        return ((scores @ self.design.sensitivity.T) ** 2).sum(axis=0) * (1 - 1 / len(scores))
+        return (self.design.contrasts(scores) ** 2).sum(axis=1) * (1 - 1 / scores.shape[1])
 
 
 def design_of(
@@ -62,18 +75,23 @@ def design_of(
 
     Each row of `weights` gives one contrast of the group terms.
     """
-    blocks = [_indicators(group), _indicators(route), sparse.csr_array(conditions), _indicators(partner)]
-    matrix, partners = sparse.csr_array(sparse.hstack(blocks)), blocks[-1].shape[1]
-    prior = np.pad(np.full(partners, PARTNER_PRIOR_RUNS), (matrix.shape[1] - partners, 0))
-    gram = matrix.T @ matrix + sparse.diags_array(prior)
-    inverse, rank = _generalised_inverse(gram.toarray())
-    groups, freedom = weights.shape[1], len(group) - rank + float(prior @ inverse.diagonal())
+    others = sparse.csr_array(sparse.hstack([_indicators(group), _indicators(route), sparse.csr_array(conditions)]))
+    partners, groups = _indicators(partner), weights.shape[1]
+    own_inverse = 1 / (partners.sum(axis=0) + PARTNER_PRIOR_RUNS)
+    whole, crossed = (others.T @ others).toarray(), others.T @ partners
+    shares = sparse.csr_array(crossed * own_inverse)
+    gram = whole - shares @ crossed.T.toarray()
+    inverse, rank = _generalised_inverse(gram, whole.diagonal())
+    pulled = PARTNER_PRIOR_RUNS * (own_inverse.sum() + shares.T.multiply(shares.T @ inverse).sum())
+    freedom = len(group) - rank - own_inverse.size + float(pulled)
     sensitivity = weights @ inverse[:groups]
     missed = sensitivity @ gram
     missed[:, :groups] -= weights
     estimable = (np.abs(missed).max(axis=1) < ESTIMABLE_TOLERANCE) & (freedom >= 0.5)
     variance = np.where(estimable, (sensitivity[:, :groups] * weights).sum(axis=1), np.nan)
-    return Design(matrix, inverse, sensitivity, variance, freedom)
+    matrix = sparse.csr_array(sparse.hstack([others, partners]))
+    reduction = sparse.csr_array(sparse.hstack([sparse.eye_array(len(gram)), -shares]))
+    return Design(matrix, reduction, inverse, np.pad(own_inverse, (len(gram), 0)), sensitivity, variance, freedom)
 
 
 def _indicators(codes: np.ndarray) -> sparse.csr_array:
@@ -81,9 +99,12 @@ def _indicators(codes: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(codes)), columns, np.arange(len(codes) + 1)))
 
 
-def _generalised_inverse(gram: Floats) -> tuple[Floats, int]:
-    """With the rank. Cholesky's method with pivots leaves out the columns that depend on the others."""
-    size = np.sqrt(np.outer(gram.diagonal(), gram.diagonal()))
+def _generalised_inverse(gram: Floats, squares: Floats) -> tuple[Floats, int]:
+    """With the rank. Cholesky's method with pivots leaves out the columns that depend on the others.
+
+    `squares` are the columns' sums of squares.
+    """
+    size = np.sqrt(np.outer(squares, squares))
     factor, order, rank, _ = lapack.dpstrf(gram / size, tol=RANK_TOLERANCE)
     upper, kept = np.triu(lapack.dpotri(factor[:rank, :rank])[0]), order[:rank] - 1
     inverse = np.zeros_like(gram)
@@ -92,12 +113,12 @@ def _generalised_inverse(gram: Floats) -> tuple[Floats, int]:
 
 
 def _left_out_scores(design: Design, residuals: Floats, cluster: np.ndarray) -> Floats:
-    """Xᵀ(I − H)⁻¹e for the rows X of each cluster. Times `inverse`, it is the change of the terms without them.
+    """Xᵀ(I − H)⁻¹e for the rows X of each cluster, as a column. Its `terms` are the change without those rows.
 
     Conjugate gradients solve the equations of all clusters at once, in a few passes over the runs.
     """
-    entries, shape = design.matrix.tocoo(), (cluster.max() + 1, len(design.inverse))
-    cell = np.ravel_multi_index((cluster[entries.row], entries.col), shape)
+    entries, shape = design.matrix.tocoo(), (design.matrix.shape[1], cluster.max() + 1)
+    cell = np.ravel_multi_index((entries.col, cluster[entries.row]), shape)
 
     def scores(by_run: Floats) -> Floats:
         return np.bincount(cell, entries.data * by_run[entries.row], shape[0] * shape[1]).reshape(shape)
@@ -111,7 +132,7 @@ def _left_out_scores(design: Design, residuals: Floats, cluster: np.ndarray) -> 
     for _ in range(MOST_JACKKNIFE_STEPS):
         if not (is_open := size > small).any():
             break
-        fitted = np.bincount(entries.row, entries.data * (scores(direction) @ design.inverse).ravel()[cell])
+        fitted = np.bincount(entries.row, entries.data * design.terms(scores(direction)).ravel()[cell])
         image = direction - fitted
         step = np.divide(size, dot(direction, image), out=np.zeros_like(size), where=is_open)
         solution, left, previous = solution + step * direction, left - step * image, size

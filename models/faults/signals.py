@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 from ..vehicle.powertrain import cooling_degrees, heating_degrees
@@ -47,7 +48,7 @@ class Signal:
 
 
 def signals_of(runs: pl.DataFrame) -> list[Signal]:
-    """`runs` are of one train type, with the columns above, `metered_kwh`, `mass_t` and `temperature_c`.
+    """`runs` are of one train type, with the columns above, `date`, `metered_kwh`, `mass_t` and `temperature_c`.
 
     Only a `sound` run's total is used. A `rough` run has no gradients from a line: such runs count only as a majority.
     """
@@ -116,12 +117,19 @@ def _regeneration(runs: pl.DataFrame) -> Signal | None:
 
 
 def _auxiliary(runs: pl.DataFrame) -> Signal | None:
-    """Against the fleet's usual load, since a train file may give none."""
-    load_kw = pl.when(_METER_RUNS & (pl.col("rest_hours") >= LEAST_REST_HOURS)).then(
-        pl.col("rest_metered_kwh") / pl.col("rest_hours")
-    )
-    usual_kw = pl.max_horizontal(pl.col("idle_kwh").median(), LEAST_PART * pl.col("drawn_kwh").median())
-    usual_kw /= pl.col("hours").median()
+    """Against the fleet's load in the same weather, since its scatter grows with it and a train file may give none."""
+    is_shown = _METER_RUNS & (pl.col("rest_hours") >= LEAST_REST_HOURS)
+    load_kw = runs.select(pl.when(is_shown).then(pl.col("rest_metered_kwh") / pl.col("rest_hours"))).to_series()
+    least_kw = runs.select(LEAST_PART * (pl.col("drawn_kwh") / pl.col("hours")).median()).item()
+    if not load_kw.count() or (median_kw := float(np.nanmedian(load_kw.to_numpy()))) <= LEAST_COUNTED * least_kw:
+        return None
+    # Without a temperature, the month stands for the weather.
+    months = (pl.col("no_temperature") & (pl.col("date").dt.month() == month) for month in range(1, 13))
+    weather = runs.select("heating", "cooling", *(each.alias(str(number)) for number, each in enumerate(months)))
+    columns, known = weather.with_columns(one=1).cast(pl.Float64).to_numpy(), load_kw.is_not_null().to_numpy()
+    limited_kw = load_kw.drop_nulls().clip(0, MOST_METER_RATIO * median_kw).to_numpy()
+    usual_kw = np.maximum(columns @ np.linalg.lstsq(columns[known], limited_kw)[0], median_kw / MOST_METER_RATIO)
+    usual_kw = pl.Series(np.maximum(usual_kw, least_kw))
     runs = runs.with_columns(idle_kwh=usual_kw * pl.col("hours"), ratio=load_kw / usual_kw)
     return _relative(runs, AUXILIARY, pl.col("ratio"), "heating", "cooling", "no_temperature")
 
