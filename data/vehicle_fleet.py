@@ -88,7 +88,7 @@ def simulate_runs(
         **{"coast_km": coast_km, "coast_expected_kwh": 2 * coast_km, "coast_lost_kwh": 2 * coast_km * shown},
         **{"coast_speed_ms": 22 + noise(2), "coast_inferred": False, "rough": False},
         **{"hours": sum(HOURS.values()), "idle_kwh": FILE_AUXILIARY_KW * sum(HOURS.values())},
-        **{"drawn_kwh": drawn, "returned_kwh": returned, "resisted_kwh": resisted},
+        **{"drawn_kwh": drawn, "returned_kwh": returned, "resisted_kwh": resisted, "driven_resisted_kwh": resisted},
         **{"pull_model_kwh": drawn * by_phase, "pull_resisted_kwh": 0.7 * resisted * by_phase},
         **{"brake_model_kwh": -returned * by_phase, "brake_resisted_kwh": 0.3 * resisted * by_phase},
         **{f"{part}_hours": hours * by_phase for part, hours in HOURS.items()},

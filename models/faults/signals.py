@@ -9,9 +9,10 @@ from ..vehicle.powertrain import cooling_degrees, heating_degrees
 
 RESISTANCE, REGENERATION, AUXILIARY, EFFICIENCY = "resistance", "regeneration", "auxiliary", "efficiency"
 
-# The columns of a run. `resisted_kwh` is the energy from the supply that the running resistance costs.
+# The columns of a run. `resisted_kwh` is the energy from the supply that the running resistance costs, and
+# `driven_resisted_kwh` its part in traction and braking: only there does the resistance move the model's figure.
 COASTING = ("coast_km", "coast_lost_kwh", "coast_expected_kwh", "coast_speed_ms")
-AMOUNTS = ("hours", "drawn_kwh", "returned_kwh", "idle_kwh", "resisted_kwh")
+AMOUNTS = ("hours", "drawn_kwh", "returned_kwh", "idle_kwh", "resisted_kwh", "driven_resisted_kwh")
 # Sums over the metered stretches in traction, in braking and in neither. The model's figure has no auxiliary load.
 METERED_PARTS = (
     *(f"{part}_{x}" for part in ("pull", "brake") for x in ("metered_kwh", "hours", "model_kwh", "resisted_kwh")),
@@ -138,7 +139,7 @@ def _total(runs: pl.DataFrame) -> Signal | None:
     """For the runs whose meter was not read in each phase."""
     drawn, returned, idle = pl.col("drawn_kwh"), pl.col("returned_kwh"), pl.col("idle_kwh")
     gross, metered = drawn + returned + idle, pl.col("metered_kwh")
-    model = drawn - returned + idle + pl.col("excess") * pl.col("resisted_kwh")
+    model = drawn - returned + idle + pl.col("excess") * pl.col("driven_resisted_kwh")
     is_shown = pl.col("sound") & (pl.col("pull_hours") == 0) & (metered != 0) & (gross > 0)
     # On a descent the net energy is a small difference, so its ratio says nothing.
     is_shown &= _is_near(metered, pl.when(model > gross / MOST_METER_RATIO).then(model).otherwise(-3 * gross), gross)

@@ -86,8 +86,10 @@ def _meter_sums(stretches: pl.DataFrame, train: Train) -> pl.DataFrame:
     if litres := litres_per_kwh(train):
         metered, idle = pl.col("metered_fuel_l") / litres, seconds * float(powertrain.notch_fuel_l(0, 1.0)) / litres
         drawn = pl.col("fuel_l") / litres - idle
-    # Resistance is paid for in traction. Elsewhere it takes energy that braking would have returned.
-    price = pl.when(phase == "traction").then(1 / powertrain.efficiency).otherwise(powertrain.regen_efficiency)
+    # Resistance is paid for in traction, or it takes energy that braking would have returned. In coasting, the next
+    # phase decides which.
+    paid_in = pl.when(phase != "coast").then(phase).backward_fill().over("run_id")
+    price = pl.when(paid_in == "traction").then(1 / powertrain.efficiency).otherwise(powertrain.regen_efficiency)
     resisted = price * pl.col("resistance_kwh")
 
     # A meter is read between samples, so some of a phase's energy shows in the coasting next to it.
@@ -105,14 +107,16 @@ def _meter_sums(stretches: pl.DataFrame, train: Train) -> pl.DataFrame:
     return (
         stretches.with_columns(**{f"is_{part}": where & is_read for part, where in parts.items()})
         .with_columns(**{f"own_{name}": figure for name, figure in figures.items()})
+        .with_columns(resisted_kwh=resisted)
         .group_by("run_id")
         .agg(
+            pl.col("resisted_kwh").sum(),
             *(pl.col(f"own_{x}").filter(f"is_{part}").sum().alias(f"{part}_{x}") for part in parts for x in figures),
             hours=seconds.sum() / _HOUR_S,
             drawn_kwh=drawn.sum(),
             returned_kwh=pl.col("regenerated_kwh").sum(),
             idle_kwh=idle.sum(),
-            resisted_kwh=resisted.sum(),
+            driven_resisted_kwh=pl.col("own_resisted_kwh").sum(),
             temperature_c=(pl.col("temperature_c") * seconds).sum() / known_s.sum(),
         )
     )

@@ -22,7 +22,7 @@ from .records import FAULTS, SCHEMAS, SUMS, read_record
 from .wording import advice_of, finding_of
 
 # Raise this in a release that gives other sums or faults: all runs are then read again.
-METHOD_VERSION = "2"
+METHOD_VERSION = "3"
 RECORDS_READ = (WEATHER, "meter_shares")
 CELL_DEGREES = 0.01  # about 1 km; without stations, runs between the same two cells share a route
 

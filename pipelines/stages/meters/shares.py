@@ -49,10 +49,17 @@ def _portions(runs: pl.DataFrame, readings: pl.DataFrame, quantity: str) -> pl.D
     idle_rate = idle_rate.over("contents")
     unlogged_s = (span_s() - pl.col("in_runs_s")).clip(0)
     is_standing = idle_rate.is_null() & (unlogged_s <= LONGEST_STANDING_S) & (quantity == "metered_kwh")
+    # A counter that is not read overnight gains less than the idle use if the train was shut down. How much of that
+    # gain belongs to the runs is then unknown.
+    idle = idle_rate.fill_null(0) * unlogged_s
+    was_off = (unlogged_s > LONGEST_STANDING_S) & (idle > pl.col(quantity))
     rates = readings.with_columns(in_runs_s=in_runs_s).select(
         *("contents", "in_runs_s", "vehicle", "start_time"),
-        rate=(pl.col(quantity) - idle_rate.fill_null(0) * unlogged_s) / pl.col("in_runs_s"),
+        rate=pl.when(was_off)
+        .then(pl.col(quantity) / span_s())
+        .otherwise((pl.col(quantity) - idle) / pl.col("in_runs_s")),
         standing=is_standing * unlogged_s / pl.col("in_runs_s"),
+        was_off=was_off,
     )
     seconds = pl.col("overlap_s")
     name = pl.concat_str("vehicle", pl.col("start_time").dt.epoch("ms"), separator="@", ignore_nulls=True)
@@ -66,7 +73,7 @@ def _portions(runs: pl.DataFrame, readings: pl.DataFrame, quantity: str) -> pl.D
             overlap_s=seconds.sum(),
             covered_s=pl.col("overlap_s_moving").sum(),
             standing_s=(pl.col("standing") * seconds).sum(),
-            shared_s=(seconds * (1 - seconds / pl.col("in_runs_s"))).sum(),
+            shared_s=(seconds * (1 - ~pl.col("was_off") * seconds / pl.col("in_runs_s"))).sum(),
             longest_s=seconds.max(),
             reading_group=pl.col("name").get(seconds.arg_max()),
         )

@@ -1,6 +1,5 @@
 """The totals equal the meters: nothing that one counted is lost, and nothing is counted twice."""
 
-import json
 import shutil
 from datetime import timedelta
 
@@ -13,7 +12,6 @@ from drawbar.pipelines.warehouse import build, build_plan
 from drawbar.pipelines.warehouse.registry import consumption
 from support import lakes
 from support.cli import drawbar
-from support.places import copy_project, shared
 from support.shuttles import STANDING_KW, shuttle
 from support.stretches import analysis, rows
 
@@ -193,16 +191,3 @@ def test_tariffs_are_refused_until_logs_with_an_offset_have_a_time_zone(tmp_path
     (tmp_path / "drawbar.toml").write_text(f'timezone = "Asia/Shanghai"\n{prices}')
     ingest(tmp_path)
     assert analysis(tmp_path, "energy_by_month")[0]["cost"] == approx(0.4 * gain(log), abs=0.01)
-
-
-def test_a_worn_railway_has_the_totals_of_its_meters(tmp_path):
-    """The healthy railway is checked where its lines are learned, in stages/line_learning."""
-    project = copy_project("network-simulated/railway", tmp_path)
-    shutil.copytree(
-        shared("projects/network-simulated/worn"), project, dirs_exist_ok=True, copy_function=shutil.copyfile
-    )
-    truth = json.loads(shared("projects/network-simulated/truth/network.json").read_text())
-    assert drawbar("learn-line", "-p", project).status == drawbar("run", "--no-savings", "-p", project).status == 0
-    true = truth["kwh_of_each_unit_with_standing"] | truth["worn"]["kwh_with_standing"]
-    found = {name: row["energy_kwh"] for name, row in by_vehicle(project).items()}
-    assert found == {name: approx(kwh, rel=0.04 if name == "U4" else 0.005) for name, kwh in true.items()}

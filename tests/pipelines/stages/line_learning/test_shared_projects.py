@@ -60,6 +60,7 @@ def test_recorder_logs_give_the_line_the_resistance_and_the_energy(tmp_path):
     runs = pl.DataFrame(query(project, "SELECT run_id, energy_kwh AS found FROM runs")).join(unmetered, on="run_id")
     assert len(runs) == len(unmetered)
     assert (runs["found"] / runs["energy_kwh"] - 1).abs().median() < 0.06
+    assert query(project, "FROM vehicle_faults") == []
     assert share_with_a_saving(project) >= 0.9
 
 
@@ -71,6 +72,7 @@ def test_satellite_logs_give_the_line_and_no_wrong_resistance(tmp_path):
     assert positions(line) + offset_m == pytest.approx(positions(true), abs=50)
     errors = resistance_errors(project)
     assert errors is None or errors.max() < 0.08
+    assert query(project, "FROM vehicle_faults") == []
     assert share_with_a_saving(project) >= 0.9
 
 
@@ -133,6 +135,9 @@ def test_whole_days_on_two_routes_give_the_network_the_trips_and_their_energy(tm
     [peak], first_action = query(project, "FROM monthly_peaks"), query(project, "FROM actions")[0]
     assert peak["peak_kw"] == pytest.approx(network["peak_kw_in_a_quarter_hour"], rel=0.03)
     assert first_action["kind"] == "parking" and first_action["advice"].endswith("Start with U1, U2.")
+    assert query(project, "FROM vehicle_faults") == []
+    effects = drawbar("effect", "--of", "vehicle", "--json", "-p", project).json()
+    assert [each["effect_percent"] for each in effects] == pytest.approx([0] * 4, abs=1.5)
     routes = network["stations_m"]
     true_m = sum(max(each.values()) for each in routes.values()) - network["junction_m"] - routes["H"]["Alder"]
     figures["length"] = query(project, "SELECT sum(to_m - from_m) AS m FROM lines")[0]["m"] / true_m

@@ -63,6 +63,13 @@ def test_idle_use_between_runs_is_taken_from_the_intervals_that_a_run_only_partl
     assert shares(folder, "metered_fuel_l") == {"B": pytest.approx(200)}
 
 
+def test_a_night_with_the_train_shut_down_does_not_make_a_run_negative(tmp_path):
+    folder = project_with(tmp_path, COUNTERS)
+    write(folder, "vehicle,time,energy_kwh", "7,@01:10,1000", "7,@01:40,1025", "7,@02:50,1200", "7,@22:50,1240")
+    assert 175 - 20 < shares(folder)["B"] < 175 + 40 - 16
+    assert metered(folder) == {}
+
+
 def test_an_interval_with_a_reset_is_left_out_with_a_warning(tmp_path):
     folder = project_with(tmp_path, COUNTERS)
     write(folder, "vehicle,time,energy_kwh", "7,@00:00,5000", "7,@01:00,5100", "7,@02:00,5110", "7,@03:00,40")
