@@ -1,10 +1,10 @@
 """Time and memory of `drawbar run --no-savings`, compared with polars converting the same CSV files to Parquet.
 
-    python benchmarks/pipeline.py                                        # 10 million rows, large and small files
+    python benchmarks/pipeline.py                                        # 10 million rows
     python benchmarks/pipeline.py --rows 100e6 --layouts one interleaved
 
-The logs are simulated: 300 runs of the demo's fleet, repeated under new ids and times. Every figure is of a whole
-process, start-up included, with numba's cache warm.
+The logs are simulated: 300 runs of the demo's fleet, repeated under new ids and times, or the demo's network. Drawbar's
+figures are of a whole process, start-up included, with numba's cache warm. polars is timed inside a running Python.
 """
 
 import argparse
@@ -18,12 +18,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
-from statistics import median
 
 import polars as pl
 
 from drawbar.data.fleet import Fleet, simulate_fleet
-from drawbar.pipelines.cli.demo.simulated import LINE, TIME_FORMAT, copy_demo_inputs
+from drawbar.data.satellite_days import DAYS, TRIPS_A_DAY, UNITS, simulate_downloads
+from drawbar.pipelines.cli.demo.simulated import LINE, TIME_FORMAT, TIMETABLE, copy_demo_inputs, write_satellite_project
 from drawbar.pipelines.readers.project import open_project
 
 LAYOUTS = {
@@ -31,19 +31,13 @@ LAYOUTS = {
     "small": "one file per run",
     "one": "one file",
     "interleaved": "one file, all runs at once, in time order",
+    "network": "all-day satellite logs of a network, with a timetable",
 }
 DRAWBAR = [sys.executable, "-c", "from drawbar.pipelines.cli import main; main()"]
-# The schema is inferred once: doing so for each of thousands of files would flatter Drawbar.
-CONVERT = """
-import glob, sys, polars as pl
-files = sorted(glob.glob(sys.argv[1] + "/*.csv"))
-schema = pl.scan_csv(files[0], try_parse_dates=True, schema_overrides={"energy_kwh": pl.Float64}).collect_schema()
-pl.scan_csv(files, schema=schema).sink_parquet(sys.argv[2])
-"""
+# Days that are simulated of the network. They are then repeated at later dates.
+NETWORK_SEEDS = 10
 # The floor of a small run, which also shows the speed of the machine.
 IMPORTS = "import duckdb, jinja2, numba, polars, pyarrow, pydantic, typer"
-# One at a time. Enough that small batches are merged once.
-FILES_ADDED = 9
 PLAIN_SCRIPT = Path(__file__).with_name("pipeline_plain.py")
 
 
@@ -68,6 +62,21 @@ def measure(*command: object) -> Cost:
     )
     wall_s, cpu_s, peak = map(float, output.stdout.split())
     return Cost(wall_s, cpu_s, peak / 2 ** (30 if sys.platform == "darwin" else 20))
+
+
+def python(code: str) -> list[str]:
+    return [sys.executable, "-c", code]
+
+
+def floor_s(logs: Path) -> float:
+    """The schema is inferred once, and not timed: doing so for each of thousands of files would flatter Drawbar."""
+    files, converted = sorted(logs.glob("*.csv")), logs.with_name("converted.parquet")
+    schema = pl.scan_csv(files[0], try_parse_dates=True, schema_overrides={"energy_kwh": pl.Float64}).collect_schema()
+    start = time.perf_counter()
+    pl.scan_csv(files, schema=schema).sink_parquet(converted)
+    seconds = time.perf_counter() - start
+    converted.unlink()
+    return seconds
 
 
 def run(project: Path) -> Cost:
@@ -112,26 +121,52 @@ def write_logs(logs: Path, log: pl.DataFrame, count: int, layout: str) -> None:
             append(logs / f"fleet-{4 * number // count if layout == 'large' else 0}.csv", rows)
 
 
-def bench(folder: Path, log: pl.DataFrame, count: int, layout: str) -> str:
-    copy_demo_inputs(folder)
-    write_logs(folder / "logs", log, count, layout)
-    files = len(list((folder / "logs").iterdir()))
+def write_network(folder: Path, trips: int, seed: int = 0) -> None:
+    """The demo's network with about this many trips, and no lines. A download has a month of one unit."""
+    write_satellite_project(folder, seed)
+    shutil.rmtree(folder / "logs")
+    (folder / "logs").mkdir()
+    train, copies = open_project(folder).train("emu"), max(round(trips / (UNITS * DAYS * TRIPS_A_DAY)), 1)
+    simulated = [
+        pl.concat(rows for _, rows in simulate_downloads(train, seed + number)).unique().sort("time")
+        for number in range(min(copies, NETWORK_SEEDS))
+    ]
+    for number in range(copies):
+        rows = simulated[number % len(simulated)].with_columns(pl.col("time") + timedelta(days=DAYS * number))
+        for (vehicle,), own in rows.group_by("vehicle"):
+            append(folder / "logs" / f"{vehicle}_{DAYS * number // 30}.csv", own)
+    calendar = folder / TIMETABLE / "calendar.txt"
+    pl.read_csv(calendar).with_columns(end_date=20991231).write_csv(calendar)
+
+
+def write_learned_network(folder: Path, rows: int) -> None:
+    """The lines are learned from other logs."""
+    write_network(other := folder.with_name("other"), 200, seed=100)
+    measure(*DRAWBAR, "learn-line", "--stations", other / TIMETABLE, "-p", other)
+    write_network(folder, 200 * rows // count_rows(other))
+    shutil.move(other / "lines", folder)
+    shutil.rmtree(other)
+
+
+def count_rows(project: Path) -> int:
+    return pl.scan_csv(project / "logs/*.csv").select(pl.len()).collect().item()
+
+
+def bench(folder: Path, log: pl.DataFrame, wanted: int, layout: str) -> str:
+    if layout == "network":
+        write_learned_network(folder, wanted)
+    else:
+        copy_demo_inputs(folder)
+        write_logs(folder / "logs", log, -(-wanted // len(log)), layout)
+    files, rows = len(list((folder / "logs").iterdir())), count_rows(folder)
     os.sync()
-    convert = measure(sys.executable, "-c", CONVERT, folder / "logs", folder / "converted.parquet")
-    (folder / "converted.parquet").unlink()
+    convert_s = floor_s(folder / "logs")
     first, idle = run(folder), run(folder)
     size = sum(path.stat().st_size for path in (folder / "warehouse").rglob("*") if path.is_file())
-    added, floors = [], []
-    for number, rows in enumerate(days(log.filter(run_id=log["run_id"][0]), FILES_ADDED, count)):
-        append(folder / "logs" / f"one-more-{number}.csv", rows)
-        added.append(run(folder))
-        floors.append(measure(sys.executable, "-c", IMPORTS).wall_s)
-    times, peak = [cost.wall_s for cost in added], max(cost.peak_gib for cost in (first, *added))
-    rows = len(log) * count
     return (
-        f"| {LAYOUTS[layout]} | {files:,} | {rows / 1e6:.1f} | {convert.wall_s:.1f} | {first.wall_s:.1f} "
-        f"| {first.wall_s / convert.wall_s:.1f} | {first.cpu_s:.1f} | {peak:.2f} | {median(floors):.1f} "
-        f"| {median(times):.1f} | {max(times):.1f} | {idle.wall_s:.1f} | {size / rows:.0f} |"
+        f"| {LAYOUTS[layout]} | {files:,} | {rows / 1e6:.1f} | {convert_s:.1f} | {first.wall_s:.1f} "
+        f"| {first.wall_s / convert_s:.1f} | {first.cpu_s:.1f} | {first.peak_gib:.2f} | {idle.wall_s:.1f} "
+        f"| {size / rows:.0f} |"
     )
 
 
@@ -152,7 +187,7 @@ def compare_with_plain_script(folder: Path, log: pl.DataFrame, rows: int) -> str
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rows", type=float, nargs="+", default=[10e6])
-    parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=["large", "small"])
+    parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=["large", "small", "network"])
     parser.add_argument("--sample", type=int, default=100_000, help="rows for the plain script")
     options = parser.parse_args()
     started = time.perf_counter()
@@ -162,12 +197,12 @@ def main() -> None:
         sample = compare_with_plain_script(scratch / "sample", log, options.sample)
         print(
             "| Logs | Files | Million rows | polars, s | Drawbar, s | Ratio | CPU, s | Peak, GiB "
-            "| Imports, s | One more file, s | At worst, s | Nothing new, s | Bytes per row |"
+            "| Nothing new, s | Bytes per row |"
         )
-        print("|---" * 13 + "|")
+        print("|---" * 10 + "|")
         for rows in options.rows:
             for layout in options.layouts:
-                print(bench(scratch / layout, log, -int(-rows // len(log)), layout), flush=True)
+                print(bench(scratch / layout, log, int(rows), layout), flush=True)
                 shutil.rmtree(scratch / layout)
     print(f"\n{sample}\n\n{os.cpu_count()} cores; {time.perf_counter() - started:.0f} s in all.")
 

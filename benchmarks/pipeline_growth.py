@@ -1,4 +1,4 @@
-"""The cost of one more log file in warehouses of different sizes.
+"""The cost of one more day of one vehicle in warehouses of different sizes.
 
     python benchmarks/pipeline_growth.py                   # 10 and 100 million rows
     python benchmarks/pipeline_growth.py --rows 1e6 10e6
@@ -17,7 +17,7 @@ from statistics import median
 
 import polars as pl
 import polars.selectors as cs
-from pipeline import FILES_ADDED, append, days, fleet_log, run
+from pipeline import append, days, fleet_log, run
 
 from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs
 from drawbar.pipelines.lake import Lake, writing
@@ -30,6 +30,9 @@ from drawbar.pipelines.stages.timelines.partitions import contents_of
 from drawbar.pipelines.stages.timelines.stage import find_timelines
 
 DAYS_PER_BATCH = 2
+# One at a time. Enough that small batches are merged once.
+FILES_ADDED = 9
+RUNS_A_DAY = 8
 IDS = (
     cs.by_name("run_id", "log_run_id", "logged_id", "name", "run_key", "computed_key", require_all=False) & cs.string()
 )
@@ -89,6 +92,14 @@ def multiply(project: Project, lake: Lake, count: int) -> None:
     lake.commit(tables, batches=batches)
 
 
+def vehicle_day(log: pl.DataFrame) -> pl.DataFrame:
+    """Runs of the fleet as those of one vehicle, three hours apart."""
+    number = pl.col("run_id").rank("dense") - 1
+    start = pl.col("time").min()
+    moved = start + (pl.col("time") - start.over("run_id")) + pl.duration(hours=24 // RUNS_A_DAY * number)
+    return log.filter(number < RUNS_A_DAY).with_columns(time=moved, vehicle=pl.lit("L1"))
+
+
 def build(folder: Path, log: pl.DataFrame, count: int) -> None:
     copy_demo_inputs(folder)
     (folder / "logs").mkdir()
@@ -115,12 +126,10 @@ def main() -> None:
         costs = {folder: [] for folder in counts}
         for number in range(FILES_ADDED):
             for folder, count in counts.items():
-                [rows] = days(log.filter(run_id=log["run_id"][0]), 1, DAYS_PER_BATCH * count + number)
+                [rows] = days(vehicle_day(log), 1, DAYS_PER_BATCH * count + number)
                 append(folder / f"logs/one-more-{number}.csv", rows)
                 costs[folder].append(run(folder))
-        print(
-            "| Million rows | One more file, s | Worst, s | CPU, s | Peak, GiB | Nothing new, s | Ratio | CPU ratio |"
-        )
+        print("| Million rows | One more day, s | Worst, s | CPU, s | Peak, GiB | Nothing new, s | Ratio | CPU ratio |")
         print("|--:" * 8 + "|")
         medians = [(median(c.wall_s for c in each), median(c.cpu_s for c in each)) for each in costs.values()]
         for (folder, each), (wall_s, cpu_s) in zip(costs.items(), medians, strict=True):

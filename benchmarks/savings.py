@@ -1,12 +1,15 @@
-"""The speed of the savings stage relative to the optimizer alone, and the size and opening time of the report.
+"""The speed of the savings stage on one core and on two, and the size and opening time of the report.
 
-    uv run python benchmarks/savings.py [--legs 900] [--report-runs 10000]
+    uv run python benchmarks/savings.py [--legs 5000] [--report-runs 10000]
 
 All logs are simulated. The report's part needs Chromium.
 """
 
 import argparse
+import os
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -40,23 +43,34 @@ def stage_seconds(project: Project) -> float:
     with writing(project) as lake:
         start = time.perf_counter()
         update_savings(project, lake, map_in_threads)
+        seconds = time.perf_counter() - start
         warehouse.publish(project, lake)
-        return time.perf_counter() - start
+        return seconds
+
+
+def on_cores(project: Project, count: int) -> float:
+    """The stage's seconds on a copy of the project, in a new process that has only this many cores."""
+    copy = shutil.copytree(project.root, project.root.with_name(f"{count}-cores"))
+    cores = sorted(os.sched_getaffinity(0))[:count]
+    code = f"import os, sys; os.sched_setaffinity(0, {cores}); from savings import *; "
+    code += "print(stage_seconds(open_project(sys.argv[1])))"
+    return float(subprocess.check_output([sys.executable, "-c", code, copy], cwd=Path(__file__).parent))
 
 
 def stage(scratch: Path, legs: int) -> None:
     stage_seconds(prepared(scratch / "warm", 3))
     project = prepared(scratch / "stage", legs)
-    seconds = stage_seconds(project)
-    with warehouse.connect(project) as db:
+    one, two = on_cores(project, 1), on_cores(project, 2)
+    with warehouse.connect(open_project(scratch / "2-cores")) as db:
         rows = db.sql("SELECT train_type, running_time_s FROM savings WHERE reason IS NULL").fetchall()
     start = time.perf_counter()
     for train_type, time_s in rows:
         optimize(project.line(LINE), project.train(train_type), *(end.position_m for end in ENDS), time_s=time_s + 5)
     bare = time.perf_counter() - start
-    print("| Legs of 20 km with an optimum | Whole stage, legs a second | `optimize` alone on one core | Ratio |")
-    print("|---|---|---|---|")
-    print(f"| {len(rows):,} of {legs:,} | {legs / seconds:.0f} | {len(rows) / bare:.0f} | {bare / seconds:.2f} |\n")
+    print("| Legs of 20 km with an optimum | Legs a second on one core | On two | Ratio | `optimize` alone on one |")
+    print("|---|---|---|---|---|")
+    rates = f"{legs / one:.0f} | {legs / two:.0f} | {one / two:.2f} | {len(rows) / bare:.0f}"
+    print(f"| {len(rows):,} of {legs:,} | {rates} |\n")
 
 
 def report(scratch: Path, runs: int) -> None:
@@ -82,7 +96,7 @@ def report(scratch: Path, runs: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--legs", type=int, default=900)
+    parser.add_argument("--legs", type=int, default=5000)
     parser.add_argument("--report-runs", type=int, default=10_000)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
