@@ -12,8 +12,8 @@ used AS (
         sum(energy_kwh) FILTER (activity = 'run' AND source = 'model' AND doubtful) AS doubtful_kwh,
         sum(energy_kwh) FILTER (source = 'expected') AS expected_kwh,
         count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NULL) AS uncounted_runs,
-        100 * sum(if(source = 'meter', turnover(energy_kwh, fuel_l), 0)) / nullif(sum(turnover(energy_kwh, fuel_l)), 0)
-            AS metered_percent
+        100 * sum(CASE WHEN source = 'meter' THEN turnover(energy_kwh, fuel_l) ELSE 0 END)
+            / nullif(sum(turnover(energy_kwh, fuel_l)), 0) AS metered_percent
     FROM consumption
     JOIN quarters USING (start_time)
     LEFT JOIN (SELECT run_id, doubtful FROM runs) USING (run_id)

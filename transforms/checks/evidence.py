@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from ...models.vehicle.train import Train
-from ..energy.signals import RESISTANCE_ERROR
+from ..energy.pricing import RESISTANCE_ERROR
 from ..flags import DOUBTFUL
 from .work import stretch_work
 

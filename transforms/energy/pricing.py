@@ -8,6 +8,7 @@ from ...models.units import KMH, KWH, TONNE, Floats
 from ...models.vehicle.powertrain import Powertrain
 from ...models.vehicle.train import Train
 
+RESISTANCE_ERROR = 0.45  # the train file's resistance may be off by this share, in wind or in cold
 PRICED = (
     *("resistance_kwh", "traction_kwh", "braking_kwh", "unexplained_kwh"),
     *("regenerated_kwh", "auxiliary_kwh", "energy_kwh", "fuel_l"),

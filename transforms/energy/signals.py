@@ -9,6 +9,7 @@ from ..clean.rows import Rows
 from ..clean.speeds import integrate
 from ..smooth.nodes import Nodes
 from .meters import drop_spikes
+from .pricing import RESISTANCE_ERROR
 from .stretches import Stretches
 from .work import Work
 
@@ -17,9 +18,7 @@ EFFORT_HOLE_S = 30.0  # a driver changes the effort about this often
 AUXILIARY_HOLE_S = 600.0  # heating and compressors cycle in about this time
 # The coldest and hottest air ever measured lie within this range, in °C. Other values come from a broken sensor.
 AIR_RANGE_C = (-70.0, 60.0)
-# The train file's resistance may be off by this share, in wind or in cold, and the line's gradient by this much.
-RESISTANCE_ERROR = 0.45
-GRADIENT_ERROR = 0.004
+GRADIENT_ERROR = 0.004  # the line's gradient may be off by this much
 # A light load explains an effort down to this share of what the motion needs. More than the motion needs is usual:
 # gear losses and unseen changes of speed add up to half.
 LIGHT_LOAD_SHARE = 0.8
