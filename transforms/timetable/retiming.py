@@ -81,10 +81,10 @@ def _retimed(trips: pl.DataFrame, find: LinkFinder) -> RetimedPattern | None:
     if len(ends) < 2:
         return None
     links = find(stations[stops].tolist(), set(trips["route_id"]))
+    parts = [links[first:last] for first, last in pairwise(np.searchsorted(stops, ends).tolist())]
+    # The logs cannot tell a stop for the railway's own needs from the running time around it.
     legs = [
-        # The logs cannot tell a stop for the railway's own needs from the running time around it.
-        None if stands[first:last].any() else _joined(links[slice(*np.searchsorted(stops, (first, last)))])
-        for first, last in pairwise(ends)
+        None if stands[slice(*span)].any() else _joined(own) for own, span in zip(parts, pairwise(ends), strict=True)
     ]
     if not any(legs):
         return None
@@ -93,11 +93,11 @@ def _retimed(trips: pl.DataFrame, find: LinkFinder) -> RetimedPattern | None:
     )
     before_s = (arrival_s[:, ends[1:]] - departure_s[:, ends[:-1]]).astype(np.int64)
     dwell_s = (departure_s - arrival_s)[:, ends[1:]].astype(np.int64)
-    needed_s = [_inner_dwell_s(links, stops, *span) for span in pairwise(ends)]
+    untimed_s = [sum(each.dwell_s for each in own[:-1] if each) for own in parts]
     # Where the timetable has too short a dwell, or none, the time of the leg before includes the rest.
     lacking_s = np.maximum(np.array([leg.dwell_s if leg else 0.0 for leg in legs]) - dwell_s, 0)
     lacking_s[:, -1], dwell_s[:, -1] = 0, 0
-    standing_s = np.rint(lacking_s + needed_s).astype(np.int64)
+    standing_s = np.rint(lacking_s + untimed_s).astype(np.int64)
 
     step_s, after_s = int(np.lcm.reduce(trips["step_s"].to_numpy())), before_s.copy()
     use = np.zeros((3, len(trips), 2))
@@ -132,11 +132,6 @@ def _joined(links: Sequence[Link | None]) -> Link | None:
         return None
     curve, idle = joined_curve([each.curve for each in known]), np.mean([each.idle for each in known], axis=0)
     return Link(curve, sum(each.shown_s for each in known), known[-1].dwell_s, idle)
-
-
-def _inner_dwell_s(links: Sequence[Link | None], stops: Indices, first: int, last: int) -> float:
-    inner = links[np.searchsorted(stops, first) : np.searchsorted(stops, last) - 1]
-    return sum(each.dwell_s for each in inner if each)
 
 
 def _between_fixed(ends: Indices, is_fixed: Mask, is_known: Mask) -> list[Indices]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.units import Floats
+from ...models.units import KMH, Floats
 from ..arrays.spans import Indices
 from ..energy.passages import IN_MOTION_MS
 
@@ -16,6 +16,8 @@ BLIND_STEP_S = 180.0
 # The usual and the highest rate at which a passenger train starts and brakes.
 USUAL_MS2, HIGHEST_MS2 = 0.6, 1.3
 SHORTEST_DWELL_S = 5.0
+# A sparse row this slow near a station may be of a stop there: the positions between such rows are imprecise.
+STOPPING_MS = 10 * KMH
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ def time_to_rest_s(distance_m: Floats, speed_ms: Floats, top_ms: float, rate_ms2
 
 def timed(run: RunMotion, place_m: Floats, radius_m: float) -> Timing:
     """`place_m` rises. A place gets the nearest standstill within `radius_m` that is no nearer to another place."""
-    found = _between_rows(run, place_m)
+    found = _between_rows(run, place_m, radius_m)
     rest_m, arrival_s, departure_s = run.standstills
     nearest = np.searchsorted((place_m[1:] + place_m[:-1]) / 2, rest_m)
     off_m = np.abs(place_m[nearest] - rest_m)
@@ -96,7 +98,7 @@ def _at_rest(run: RunMotion, rest_m: Floats, time_s: Floats, sense: int) -> tupl
     return time_s, np.maximum(time_s - early_s, late_s - time_s)
 
 
-def _between_rows(run: RunMotion, place_m: Floats) -> Floats:
+def _between_rows(run: RunMotion, place_m: Floats, radius_m: float) -> Floats:
     """The rows of a `Timing` for places at which the log shows no standstill."""
     before, after = _neighbours(run, np.searchsorted(run.along_m, place_m))
     early_s, late_s = run.time_s[before], run.time_s[after]
@@ -108,7 +110,9 @@ def _between_rows(run: RunMotion, place_m: Floats) -> Floats:
         )
 
     earliest_s, latest_s = stop_s(float(run.speed_ms.max()), HIGHEST_MS2)
-    may_stop = latest_s - earliest_s >= SHORTEST_DWELL_S
+    rows = np.array([before, after])
+    is_stopping = ((run.speed_ms[rows] < STOPPING_MS) & (np.abs(run.along_m[rows] - place_m) <= radius_m)).any(axis=0)
+    may_stop = (latest_s - earliest_s >= SHORTEST_DWELL_S) | (is_stopping & (late_s - early_s > SPARSE_STEP_S))
     arrival_s, departure_s = stop_s(run.usual_ms, USUAL_MS2)
     middle_s = np.clip((arrival_s + departure_s) / 2, early_s, late_s)
     estimates = np.array([np.minimum(arrival_s, middle_s), np.maximum(departure_s, middle_s)])

@@ -1,7 +1,5 @@
 """The editions of the timetable that the lake has."""
 
-import polars as pl
-
 from ....transforms.timetable.edition import Edition
 from ...lake import Lake
 from ...lake.index import TIMETABLE
@@ -24,8 +22,7 @@ def stored_editions(lake: Lake) -> dict[int, Edition]:
     """By the number of each one's file, with the latest last: by the first day of service, and then by name."""
     paths, editions = edition_paths(lake), {}
     for file in paths:
-        tables: dict[str, pl.DataFrame] = {
-            table: read_part(lake.root, lake.manifest.records[record_name(file, table)]) for table in EDITION_TABLES
-        }
-        editions[file] = Edition(**tables, zone=zone_info(tables["calendar"]["timezone"][0]))
+        parts = (lake.manifest.records[record_name(file, table)] for table in EDITION_TABLES)
+        stop_times, calendar, repeats = (read_part(lake.root, part) for part in parts)
+        editions[file] = Edition(stop_times, calendar, repeats, zone_info(calendar["timezone"][0]))
     return dict(sorted(editions.items(), key=lambda item: (item[1].period[0], paths[item[0]])))

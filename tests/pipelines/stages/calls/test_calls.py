@@ -192,6 +192,16 @@ def test_sparse_fixes_say_how_well_each_arrival_is_known(tmp_path, line):
     assert np.median(error_s) < 8
 
 
+def test_a_train_at_rest_in_a_sparse_row_near_a_station_has_not_passed_it(tmp_path):
+    """This ride also stops at a signal. With a fix a minute, no standstill is found and the positions lag."""
+    railway = Railway(3)
+    railway.feed(tmp_path / "timetable", [railway.trip("T", "06:00:00", back=True)])
+    log = railway.ride(9).log(at("06:00:00"), "R", every_s=60, columns=FIXES)
+    ingested(railway.write(tmp_path, [log], geometry=True))
+    assert trips_of(tmp_path) == {"R": "T"}
+    assert False not in table(tmp_path, "SELECT stopped FROM calls")["stopped"].to_list()
+
+
 def test_the_calls_follow_the_files_and_one_more_log_times_only_its_own_run(tmp_path, monkeypatch):
     trips = [trip("first", "07:00:00"), trip("second", "07:10:00")]
     feed = RAILWAY.feed(tmp_path / "timetable", trips)
