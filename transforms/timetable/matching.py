@@ -38,7 +38,7 @@ class Matcher:
         ]
 
     def candidates(self, runs: pl.DataFrame, legs: pl.DataFrame, samples: pl.DataFrame) -> pl.DataFrame:
-        """`runs` have a `path` if they are located on it, a `logged_id`, and a `kept_id` from a column trip_id."""
+        """`runs` have a `path` if they are located on it, `flags`, a `logged_id`, and a trip_id as `kept_id`."""
         rows, per_call = [], []
         for run, motion, fixes in _motions(runs, legs, samples):
             found, reason = self._of_run(run, motion, fixes) if motion else ([], NO_MOVE)
@@ -77,7 +77,10 @@ class Matcher:
             stops, position_m = source.on_lines[line]
             places = (stops, run["direction"] * position_m) if len(stops) > 1 else None
         lap_m = line.lap_m if line and places else None
-        places = places or source.stops.along_fixes(motion.along_m, *fixes)
+        # Where sparse speeds and fixes disagree, the positions drift off the line's. The fixes still show the stops.
+        if places is None or ("coarse" in run["flags"] and not lap_m):
+            own = source.stops.along_fixes(motion.along_m, *fixes)
+            places = own if places is None or len(own[0]) > 1 else places
         stops, along_m = on_laps(places, lap_m, motion.leg_m[0, 0] - self.radius_m, motion.leg_m[1, -1] + self.radius_m)
         order = np.argsort(along_m, kind="stable")
         return stops[order], along_m[order]

@@ -72,7 +72,9 @@ def _update_candidates(project: Project, lake: Lake, editions: dict[int, Edition
 def _runs(batch: Batch) -> pl.DataFrame:
     is_placed = ~pl.col("flags").str.contains_any(["not_located", "level_line"])
     path = pl.when(is_placed).then(pl.coalesce("path", "line"))
-    runs = batch.read("runs").select("run_id", "log_run_id", "vehicle", pl.col("direction").fill_null(1), path=path)
+    runs = batch.read("runs").select(
+        "run_id", "log_run_id", "vehicle", "flags", pl.col("direction").fill_null(1), path=path
+    )
     kept = batch.read("run_attributes").filter(name="trip_id").select("run_id", kept_id="value").unique("run_id")
     runs = runs.join(batch.read("run_ends")["run_id", "logged_id"], on="run_id", how="left")
     return runs.join(kept, on="run_id", how="left").sort("run_id")

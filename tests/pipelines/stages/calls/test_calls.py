@@ -192,11 +192,12 @@ def test_sparse_fixes_say_how_well_each_arrival_is_known(tmp_path, line):
     assert np.median(error_s) < 8
 
 
-def test_a_train_at_rest_in_a_sparse_row_near_a_station_has_not_passed_it(tmp_path):
-    """This ride also stops at a signal. With a fix a minute, no standstill is found and the positions lag."""
-    railway = Railway(3)
+@pytest.mark.parametrize(("seed", "number"), [(3, 9), (4, 7)])
+def test_a_coarse_run_is_not_taken_for_an_empty_one(tmp_path, seed, number):
+    """These rides also stop at a signal. With a fix a minute, their positions are off by hundreds of metres."""
+    railway = Railway(seed)
     railway.feed(tmp_path / "timetable", [railway.trip("T", "06:00:00", back=True)])
-    log = railway.ride(9).log(at("06:00:00"), "R", every_s=60, columns=FIXES)
+    log = railway.ride(number).log(at("06:00:00"), "R", every_s=60, columns=FIXES)
     ingested(railway.write(tmp_path, [log], geometry=True))
     assert trips_of(tmp_path) == {"R": "T"}
     assert False not in table(tmp_path, "SELECT stopped FROM calls")["stopped"].to_list()
