@@ -34,16 +34,16 @@ def folder(tmp_path_factory):
 
 def test_the_path_with_a_line_gives_what_it_says(folder):
     (block,) = blocks("tutorial.md", "toml")
-    assert (folder / "railway" / "drawbar.toml").read_text(encoding="utf-8").endswith(block)
-    (run,) = query(folder / "railway", "select origin, destination, stops, distance_km, flags from runs")
+    assert (folder / "recorder" / "drawbar.toml").read_text(encoding="utf-8").endswith(block)
+    (run,) = query(folder / "recorder", "select origin, destination, stops, distance_km, flags from runs")
     assert list(run.values()) == ["Ash", "Cedar", 1, pytest.approx(9.4, abs=0.02), ""]
-    assert (folder / "railway" / "warehouse" / "report.html").exists()
+    assert (folder / "recorder" / "warehouse" / "report.html").exists()
 
 
 def test_the_path_without_a_line_ends_with_a_saving_on_each_section(folder):
-    rows = query(folder / "satellite", "SELECT sum(attainable_kwh) AS kwh FROM savings GROUP BY origin, destination")
+    rows = query(folder / "railway", "SELECT sum(attainable_kwh) AS kwh FROM savings GROUP BY origin, destination")
     assert len(rows) == 10 and all(row["kwh"] > 0 for row in rows)
-    assert (folder / "satellite" / "line.png").stat().st_size
+    assert (folder / "railway" / "network.png").stat().st_size
 
 
 def test_the_python_examples_run(folder, monkeypatch):

@@ -34,9 +34,9 @@ def command(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where 
             print(f"wrote  {target}")
     print(
         f"\nNext, in {folder.resolve()}:\n"
-        "  1. Put your logs in logs/, and your line in lines/NAME/ (see examples/line) or as lines/NAME.xlsx.\n"
-        "     With no line, `drawbar learn-line` learns one from the logs after step 3.\n"
+        "  1. Put your logs in logs/, and any GTFS feed in timetable/.\n"
         "  2. In trains/, edit the train that is most like yours and delete the others.\n"
         "  3. drawbar inspect logs/FILE --write\n"
-        "  4. drawbar run"
+        "  4. Put your line in lines/NAME/ (see examples/line), or learn it from the logs: drawbar learn-line\n"
+        "  5. drawbar run"
     )

@@ -110,6 +110,8 @@ def _marks(root: Path, origins: Origins, pieces: pl.DataFrame) -> pl.DataFrame:
         clock = pl.col("@time").dt.epoch("us")
         minute = pl.col("piece").cast(pl.Int64) * 60 + clock // MARK_US % 60
         rows = rows.filter(pl.col("reason").is_null()) if rows["reason"].count() else rows
+        # A row that is later than the one above it, in the same minute, is not the first. That leaves few to group.
+        rows = rows.filter(~((minute == minute.shift()) & (clock > clock.shift())).fill_null(False))
         rows = rows.filter(clock == clock.min().over(minute))
         marks = normalize_rows(rows, origins.sources[key], origins.timezone, readings_only=True)
         readings = [name for name in ROUNDED if name in marks.columns]
