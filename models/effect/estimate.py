@@ -125,7 +125,7 @@ def _peer_weights(runs: pl.DataFrame) -> Floats:
     code, route = runs["code"].to_numpy(), runs["route"].rank("dense").to_numpy()
     ran = sparse.csr_array((np.ones(len(runs)), (code, route)))
     _, fleet = connected_components(sparse.block_array([[None, ran], [ran.T, None]]), directed=False)
-    linked = np.equal.outer(fleet[: ran.shape[0]], fleet[: ran.shape[0]])
+    linked = np.equal.outer(fleet[: code.max() + 1], fleet[: code.max() + 1])
     sound = linked & (np.bincount(code, runs["faulty"].to_numpy()) == 0)
     peers = np.where(sound.any(axis=1, keepdims=True), sound, linked)
     return peers / peers.sum(axis=1, keepdims=True)
@@ -138,7 +138,8 @@ def _design(runs: pl.DataFrame, weights: Floats) -> Design:
     rows = np.flatnonzero(step)
     stepped, column = np.unique(group[rows], return_inverse=True)
     steps = sparse.csr_array((step[rows], (rows, column)), shape=(len(runs), stepped.size))
-    return design_of(group, route, partner, sparse.hstack([sparse.csr_array(condition_columns(runs)), steps]), weights)
+    conditions = sparse.csr_array(sparse.hstack([sparse.csr_array(condition_columns(runs)), steps]))
+    return design_of(group, route, partner, conditions, weights)
 
 
 def _margin(runs: pl.DataFrame, contrasts: Contrasts, weights: Floats) -> Floats:

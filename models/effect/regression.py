@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from ..units import Floats
 
@@ -105,8 +105,9 @@ def _generalised_inverse(gram: Floats, squares: Floats) -> tuple[Floats, int]:
     `squares` are the columns' sums of squares.
     """
     size = np.sqrt(np.outer(squares, squares))
-    factor, order, rank, _ = lapack.dpstrf(gram / size, tol=RANK_TOLERANCE)
-    upper, kept = np.triu(lapack.dpotri(factor[:rank, :rank])[0]), order[:rank] - 1
+    factorise, invert = get_lapack_funcs(("pstrf", "potri"), dtype=np.float64)
+    factor, order, rank, _ = factorise(gram / size, tol=RANK_TOLERANCE)
+    upper, kept = np.triu(invert(factor[:rank, :rank])[0]), order[:rank] - 1
     inverse = np.zeros_like(gram)
     inverse[np.ix_(kept, kept)] = upper + np.triu(upper, 1).T
     return inverse / size, rank
@@ -117,14 +118,18 @@ def _left_out_scores(design: Design, residuals: Floats, cluster: np.ndarray) -> 
 
     Conjugate gradients solve the equations of all clusters at once, in a few passes over the runs.
     """
-    entries, shape = design.matrix.tocoo(), (design.matrix.shape[1], cluster.max() + 1)
+    entries, shape = design.matrix.tocoo(), (design.own_inverse.size, cluster.max() + 1)
     cell = np.ravel_multi_index((entries.col, cluster[entries.row]), shape)
 
     def scores(by_run: Floats) -> Floats:
-        return np.bincount(cell, entries.data * by_run[entries.row], shape[0] * shape[1]).reshape(shape)
+        return (
+            np.bincount(cell, entries.data * by_run[entries.row], shape[0] * shape[1])
+            .reshape(shape)
+            .astype(float, copy=False)
+        )
 
     def dot(one: Floats, other: Floats) -> Floats:
-        return np.bincount(cluster, one * other)[cluster]
+        return np.bincount(cluster, one * other).astype(float, copy=False)[cluster]
 
     solution, left, direction = np.zeros_like(residuals), residuals, residuals
     size = dot(left, left)

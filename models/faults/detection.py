@@ -59,9 +59,8 @@ def _faults_in(runs: pl.DataFrame, signal: Signal) -> list[VehicleFault]:
         return []
     conditions = signal.conditions[shown["run"]].cast(pl.Float64).to_numpy()
     found = _compared(shown, conditions, signal, np.ones(len(shown), dtype=np.bool_))
-    if (
-        faulty := found["faulty"].to_numpy()
-    ).any() and not faulty.all():  # again, with the effects of the conditions from the sound runs alone
+    faulty = found["faulty"].to_numpy()
+    if faulty.any() and not faulty.all():  # again, with the effects of the conditions from the sound runs alone
         found = _compared(shown, conditions, signal, ~faulty)
     if not found["faulty"].any():
         return []

@@ -63,7 +63,8 @@ class FleetDays:
     def against_peers(self, sound: Mask, least_sigma: float) -> PeerComparison:
         """Only the `sound` rows serve as peers. The middle one of the vehicles' levels is 0."""
         weight = sound / self.variance
-        shares_day, has_peers = self._same_day(1.0 * sound) > 0.5, self._near_days(1.0 * sound) > 0.5
+        counted = sound.astype(np.float64)
+        shares_day, has_peers = self._same_day(counted) > 0.5, self._near_days(counted) > 0.5
         day_weight = np.where(shares_day, self._same_day(weight), np.inf)
         near_weight = np.where(has_peers, self._near_days(weight), np.inf)
 
