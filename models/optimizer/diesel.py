@@ -94,6 +94,19 @@ def _one_leg(
     return best
 
 
+def _best_of_sooner(run: Trajectory, relaxed: Trajectory, least_s: float, deadline_s: float) -> Trajectory:
+    """`run`, or a cheaper one for an earlier step of the deadline. Where time is cheap, whole notches may find one."""
+    leg, steps = relaxed.leg, ceil(log(deadline_s / least_s, DEADLINE_STEP) - 1e-9)
+    for step in range(steps - 1, 0, -1):
+        if run.consumption <= (1 + GOOD_ENOUGH) * relaxed.consumption:
+            break
+        points = timing_points(leg, least_s * DEADLINE_STEP**step)
+        if not (sooner := _near_variant(leg, points, Arrival(points, points[-1].latest_s), run.consumption)):
+            break
+        run = min(run, sooner, key=lambda each: each.consumption)
+    return run
+
+
 def _checked(run: Trajectory, points: Points) -> Trajectory:
     if miss := first_miss(run, points):
         raise miss.error(run.leg, "in whole notches")
@@ -167,5 +180,6 @@ def solve_diesel(leg: Leg, time_s: float | None, any_run: bool = False) -> Traje
             relaxed, prices = relaxed_optimum(leg, points := timing_points(leg, sooner_s))
         arrival = Arrival(points, points[-1].latest_s)
         run = in_whole_notches(relaxed, prices, fastest, arrival) or _checked(fastest, points)
+        run = _best_of_sooner(run, relaxed, least_s, arrival.aim_s)
     totals = {"min_time_s": least_s, "price_per_s": relaxed.price_per_s, "floor_l": relaxed.fuel_l}
     return with_passages(replace(run, strategy="exact", **totals), prices)

@@ -49,6 +49,7 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(702529, id="brakes that hold the train only below some speed"),
         pytest.param(702760, id="a brief hold that takes over the one before it"),
         pytest.param(703158, id="a changing climb beyond the deceleration limit"),
+        pytest.param(1004291, id="whole notches that burn less for an earlier deadline"),
     ],
 )
 def test_rare_random_legs(seed):
