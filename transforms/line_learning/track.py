@@ -9,11 +9,11 @@ from scipy.linalg import solveh_banded
 from ...models.track.junctions import distance_from
 from ...models.track.polyline import NODE_M, Polyline
 from ...models.units import Floats
-from ..arrays.spans import changes
+from ..arrays.spans import Mask, changes
 from ..locate.gnss import OFF_TRACK_M
 from .fixes import Fixes
 from .robust import cauchy_weights, differences, robust_sigma, upper_bands
-from .route import CHORD_SAG, find_route
+from .route import CHORD_SAG, find_route, on_path
 
 ROUNDS = 7  # of projecting the fixes and fitting the track; the reach for fixes halves in each
 LEAST_NOISE_M = 2.0  # half the distance between two tracks
@@ -28,6 +28,8 @@ LONGEST_DETOUR = 1.6  # a half circle over its diameter
 # figure on its way. A receiver that loses its satellites strays for less.
 BRANCH_M, DETOUR_M = 500.0, 3000.0
 FEWEST_OFF_TRACK = 3  # fixes in a row
+# A run that leaves the route is on its own track for up to this distance before that shows. There it counts for little.
+PARTING_M, PARTING_WEIGHT = 1000.0, 0.01
 RING_GAP_M = 1000.0  # ends that are nearer than this are joined, if runs pass from one to the other
 KEPT_END_M = 500.0  # a line that was learned before loses no more of an end to another route
 MAX_FIXES = 150_000  # more add time and no accuracy
@@ -99,6 +101,7 @@ def _fit(route: Polyline, fixes: Fixes, rounds: int) -> Polyline:
     steps = np.where(changes(fixes.run), NODE_M, np.diff(fixes.distance_m, prepend=0.0))
     independent = fixes.weight * np.minimum(steps / INDEPENDENT_M, 1.0)
     sag_m = CHORD_SAG * route.chord_at(route.project(fixes.points)[0])
+    independent[_parting(route, fixes)] *= PARTING_WEIGHT
     path = route.resampled()
     for done in range(rounds):
         position, across = path.project(fixes.points)
@@ -112,7 +115,19 @@ def _fit(route: Polyline, fixes: Fixes, rounds: int) -> Polyline:
     return path
 
 
-def _between_ends(path: Polyline, position_m: Floats) -> np.ndarray:
+def _parting(route: Polyline, fixes: Fixes) -> Mask:
+    """The fixes next to where their run joins the route from the side, or leaves it. They would bend the route."""
+    position, on_route = on_path(route, fixes.points)
+    aside, parting = _between_ends(route, position) & ~on_route, np.zeros(len(fixes), dtype=np.bool_)
+    for own in fixes.by_run():
+        distance, on = fixes.distance_m[own], np.flatnonzero(on_route[own])
+        for off, end in ((on[0] - 1, 0), (on[-1] + 1, -1)) if len(on) else ():
+            if 0 <= off < len(distance) and aside[own][off] and abs(distance[end] - distance[off]) > BRANCH_M:
+                parting[own] |= np.abs(distance - distance[off]) < PARTING_M
+    return parting
+
+
+def _between_ends(path: Polyline, position_m: Floats) -> Mask:
     """A fix beyond an end is projected on the end itself, and would pull it along the track."""
     return (position_m > path.position_m[0] + 1e-6) & (position_m < path.position_m[-1] - 1e-6)
 

@@ -10,6 +10,7 @@ from drawbar.data.line_learning_fleet import simulate_runs
 from drawbar.models.track.geodesy import cartesian
 from drawbar.models.track.polyline import Polyline
 from support.line_learning import LENGTH_M, LINE, RECEIVER, learn, runs
+from support.networks import fleet_rows, forked
 
 TRUE = pl.col("true_position_m")
 NUMBER = pl.col("run_id").str.slice(1).cast(pl.Int64)
@@ -86,3 +87,10 @@ def test_laps_of_a_ring_give_one_closed_lap():
     assert np.linalg.norm(path.points[0] - path.points[-1]) < 20
     assert learned.other_routes == []
     assert learned.tables["limits"].rows["to_m"].max() == pytest.approx(path.length_m)
+
+
+@pytest.mark.parametrize("period_s", [6, 8, 10])
+def test_sparse_fixes_of_a_busy_branch_do_not_bend_the_line_at_the_junction(period_s):
+    rows = fleet_rows({"M": (LINE, 12), "B": (forked(LINE, 11_500, 13_500, seed=1, switch_kmh=60), 12)})
+    rows = rows.filter((pl.int_range(pl.len()).over("run_id") + pl.col("run_id").rank("dense")) % period_s == 0)
+    assert_is_the_track(track_of(rows)[1], across_m=8.0)
