@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..driving.trajectory import Trajectory
 from ..spans import true_spans
 from ..units import Floats
 from .comparison import Comparison
@@ -22,9 +23,10 @@ MINOR_WORK_SHARE = 0.2
 class Coasts:
     """Each time that the practical optimum runs without power. All places are distances along the leg."""
 
-    from_m: Floats
-    to_m: Floats
-    speed_ms: Floats  # where it starts
+    from_m: Floats  # where it starts to coast; `to_m` if it only brakes
+    until_m: Floats  # where it stops coasting, to brake or to take power
+    to_m: Floats  # where it takes power again, or the leg ends
+    speed_ms: Floats  # at `from_m`
     driver_from_m: Floats  # where the driver shut off power instead
 
     @property
@@ -41,19 +43,27 @@ class Coasts:
         return starts
 
 
+def _lasting(run: Trajectory, chosen: np.ndarray) -> np.ndarray:
+    spans = true_spans(chosen)
+    return spans[:, run.time_s[spans[1]] - run.time_s[spans[0]] >= SHORTEST_COAST_S]
+
+
 def coasts_of(comparison: Comparison) -> Coasts:
     run, driven = comparison.practical.run, comparison.driven
-    first, stop = true_spans(run.force_n[:-1] < POWER_OFF_MS2 * run.leg.forces.inertia_kg)
-    long = run.time_s[stop] - run.time_s[first] >= SHORTEST_COAST_S
-    first, stop = first[long], stop[long]
-    from_m, to_m, nodes_m = run.distance_m[first], run.distance_m[stop], comparison.losses.distance_m
+    off_n, nodes_m = POWER_OFF_MS2 * run.leg.forces.inertia_kg, comparison.losses.distance_m
+    power_off, stop = _lasting(run, run.force_n[:-1] < off_n)
+    # The first true coast of each time without power. Braking may come before it and after it.
+    starts, ends = (np.append(rows, len(run.force_n)) for rows in _lasting(run, np.abs(run.force_n[:-1]) < off_n))
+    coast = starts.searchsorted(power_off)
+    first, until = np.minimum(starts[coast], stop), np.minimum(ends[coast], stop)
+    from_m, to_m = run.distance_m[first], run.distance_m[stop]
     work_j = np.concatenate(([0.0], driven.traction_j.cumsum()))
     # Traction in the last metres of a coast belongs to the acceleration that follows it.
     before_j, after_j = (np.interp(at_m, nodes_m, work_j) for at_m in (from_m, np.maximum(to_m - EARLIER_M, from_m)))
     shut_off = np.concatenate((driven.traction_j == 0, [True])).nonzero()[0]
     last = work_j[shut_off].searchsorted(after_j - MINOR_WORK_SHARE * (after_j - before_j))
     driver_from_m = nodes_m[shut_off[np.minimum(last, len(shut_off) - 1)]]
-    return Coasts(from_m, to_m, run.speed_ms[first], np.minimum(driver_from_m, to_m))
+    return Coasts(from_m, run.distance_m[until], to_m, run.speed_ms[first], np.minimum(driver_from_m, to_m))
 
 
 @dataclass(frozen=True)
@@ -66,8 +76,10 @@ class Change:
     top_ms: float
     driver_top_ms: float
     coast_from_m: float | None  # None if the driver shut off power early enough
+    coast_to_m: float | None  # short of `to_m` if braking follows
     coast_ms: float | None
     driver_coast_from_m: float | None
+    on_and_off: bool  # the driver had no power over most of the way to that place
 
 
 def changes_of(comparison: Comparison) -> list[Change]:
@@ -76,12 +88,15 @@ def changes_of(comparison: Comparison) -> list[Change]:
     edges_m = np.unique(np.concatenate(([0.0], coasts.to_m, [run.distance_m[-1]])))
     rows = np.searchsorted(run.distance_m, edges_m)
     cell = cells.index_at(leg.direction * leg.position_at(edges_m))
+    powered_m = np.append(0.0, (comparison.driven.distance_m * (comparison.driven.traction_j > 0)).cumsum())
     changes = []
     for k, saved in enumerate(comparison.between(edges_m, comparison.practical).tolist()):
-        coast = None, None, None
+        coast = None, None, None, None, False
         if k < len(coasts.to_m) and coasts.earlier[k]:
-            places = leg.position_at(np.array([coasts.from_m[k], coasts.driver_from_m[k]])).tolist()
-            coast = places[0], float(coasts.speed_ms[k]), places[1]
+            places = leg.position_at(np.array([coasts.from_m[k], coasts.until_m[k], coasts.driver_from_m[k]])).tolist()
+            ends_m = coasts.from_m[k], coasts.driver_from_m[k]
+            powered = np.diff(np.interp(ends_m, comparison.losses.distance_m, powered_m)) / np.diff(ends_m)
+            coast = places[0], places[1], float(coasts.speed_ms[k]), places[2], bool(powered < 0.5)
         tops = run.speed_ms[rows[k] : rows[k + 1] + 1].max(), cells.high_ms[cell[k] : cell[k + 1] + 1].max()
         start_m, end_m = leg.position_at(edges_m[k : k + 2]).tolist()
         changes.append(Change(start_m, end_m, saved, float(tops[0]), float(tops[1]), *coast))

@@ -71,8 +71,16 @@ class Comparison:
         return alternative.saved * shares(excess_by_cause(self.leg, self.losses, alternative.losses))
 
     def between(self, edges_m: Floats, alternative: Alternative) -> Floats:
-        """The saving of `optimum` or `practical`, split at some distances along the leg."""
-        return alternative.saved * shares(excess_between(edges_m, self.losses, alternative.losses))
+        """The saving of `optimum` or `practical`, split at some distances along the leg.
+
+        Where the log does not show the braking, no place has an excess. The saving then lies where power was used.
+        """
+        excess = excess_between(edges_m, self.losses, alternative.losses)
+        if not (excess > 0).any():
+            excess = np.diff(
+                np.interp(edges_m, self.losses.distance_m, np.append(0.0, self.driven.traction_j.cumsum()))
+            )
+        return alternative.saved * shares(excess)
 
 
 def leg_of(line: Line, train: Train, driven: Driven) -> AdjustedLeg:

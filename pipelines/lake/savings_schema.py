@@ -3,6 +3,14 @@
 import polars as pl
 
 TABLE = "savings"
+# `leg_changes` in the dictionary describes these.
+_CHANGE = {
+    **dict.fromkeys(("advice", "beforehand", "afterwards", "line", "coast_to_line", "driver_line"), pl.String),
+    "direction": pl.Int8,
+    **dict.fromkeys(("from_km", "to_km", "coast_from_km", "coast_to_km", "driver_coast_from_km"), pl.Float64),
+    **dict.fromkeys(("position_m", "path_m", "driver_path_m", "start_path_m", "end_path_m"), pl.Float64),
+    **dict.fromkeys(("coast_speed_kmh", "top_speed_kmh", "share"), pl.Float64),
+}
 SCHEMA = pl.Schema(
     {
         "run_id": pl.String,
@@ -15,6 +23,7 @@ SCHEMA = pl.Schema(
         "reason": pl.String,
         "note": pl.String,
         "held_up": pl.Boolean,
+        "hold_ups": pl.String,
         "energy_kwh": pl.Float64,
         "optimal_kwh": pl.Float64,
         "practical_kwh": pl.Float64,
@@ -40,6 +49,7 @@ SCHEMA = pl.Schema(
         "place_practical_share": pl.List(pl.Float64),
         "place_coast_km": pl.List(pl.Float64),  # NaN where no earlier coasting serves the place
         "place_driver_coast_km": pl.List(pl.Float64),
+        "changes": pl.List(pl.Struct(_CHANGE)),
         # Enough points to draw the practical optimum. The speed is NaN between two parts of a leg.
         "optimum_position_m": pl.List(pl.Float32),
         "optimum_speed_kmh": pl.List(pl.Float32),

@@ -10,13 +10,17 @@ WITH routes AS (
 )
 SELECT
     'driving' AS kind, train_type AS subject,
-    format(
-        'Drive every leg as the best quarter of comparable legs were driven. The most is lost from {}. '
-        || 'The query savings_by_place says where.',
-        first(route ORDER BY coalesce(saving_l, saving_kwh) DESC, route)
+    'Drive every leg as the best quarter of comparable legs were driven. ' || coalesce(
+        any_value(first_place), format('The most is lost from {}.', first(route ORDER BY coalesce(saving_l, saving_kwh) DESC, route))
     ) AS advice,
     exact_sum(COLUMNS('^saving_'))
 FROM routes
+LEFT JOIN (
+    SELECT train_type, arg_min(format('Start with the trains {}. {}.', pattern, advice), place) AS first_place
+    FROM coasting_places
+    WHERE regular
+    GROUP BY train_type
+) USING (train_type)
 GROUP BY train_type;
 
 -- Each kind is a view with the columns of this table.

@@ -24,7 +24,7 @@ SELECT
     if(trains.diesel, saving_l * prices.per_litre, saving_kwh * prices.per_kwh)::DOUBLE AS saving_cost,
     co2_kg_of(saving_kwh, saving_l) AS saving_co2_kg,
     braking_share, uneven_share, speed_share,
-    entry.reason, note, entry.calibration_id, entry.calibration_id IS DISTINCT FROM legs.calibration_id AS outdated
+    entry.reason, note, hold_ups, entry.calibration_id, entry.calibration_id IS DISTINCT FROM legs.calibration_id AS outdated
 FROM lake_savings AS entry
 JOIN legs USING (run_id, leg)
 LEFT JOIN prices USING (run_id, leg)

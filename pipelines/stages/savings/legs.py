@@ -1,5 +1,6 @@
 """Driven legs: cut into sound parts and compared with their optima."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,15 +15,18 @@ from ....models.savings.losses import shares
 from ....models.savings.practical_limits import PracticalLimits, is_unusual_stop, practical_limits
 from ....models.savings.usual_driving import UsualDriving
 from ....models.track.line import Line
-from ....models.units import KM, KWH
+from ....models.units import KM, KMH, KWH
 from ....models.vehicle.powertrain import Powertrain, at_temperature
 from ....models.vehicle.train import Train
 from ....transforms.flags import DOUBTFUL
 from ...digest import digest
 from .driven_legs import DrivenLeg
+from .instructions import post_at
 from .reference_runs import LOCAL_FLAGS, UNPLACED_FLAGS
 
 CAUSE_COLUMNS = ("braking_share", "uneven_share", "speed_share")
+NAMED_HOLD_UPS = 3
+_FIGURE = re.compile(r"\d+(?:\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -101,8 +105,21 @@ class Assessment:
             notes.insert(0, "Only its sound part was compared.")
         if not all(each.limits.from_fleet for each in self.comparisons):
             notes.append("Too few other runs passed here, so its own speeds count as the usual ones.")
-        # Notes of several parts that differ only in their figures are given once.
-        return " ".join({"".join(filter(str.isalpha, note)): note for note in notes}.values()) or None
+        # Of the notes of several parts that differ only in their figure, the one with the largest is given.
+        worst: dict[str, str] = {}
+        for note in notes:
+            words = _FIGURE.sub("", note)
+            worst[words] = max(worst.get(words, note), note, key=lambda text: list(map(float, _FIGURE.findall(text))))
+        return " ".join(worst.values()) or None
+
+    def hold_ups(self) -> str | None:
+        places = [
+            f"to {speed_ms / KMH:.0f} km/h at km {post_at(part.leg.line, position_m).km:z.1f}"
+            for part in self.comparisons
+            for position_m, speed_ms in part.limits.hold_ups
+        ]
+        more = f", and {len(places) - NAMED_HOLD_UPS} more" if len(places) > NAMED_HOLD_UPS else ""
+        return f"Held up {', '.join(places[:NAMED_HOLD_UPS])}{more}." if places else None
 
     def figures(self) -> dict[str, Any]:
         """By the names of the table `savings`."""

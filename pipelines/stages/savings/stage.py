@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ....models.vehicle.train import Train
 
 # Raise this in a release whose savings differ: every leg is then solved again.
-METHOD_VERSION = "3"
+METHOD_VERSION = "4"
 # Enough to hide the cost of a task on a cluster, and few enough to keep every core busy to the end.
 LEGS_PER_JOB = 24
 

@@ -1,4 +1,4 @@
-"""An assessed leg as a row of the lake: its figures, its saving by kilometre, and its practical optimum for drawing."""
+"""An assessed leg as a row of the lake: its figures, its saving by kilometre, its changes, and its optimum to draw."""
 
 from typing import Any
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from ....models.driving.locations import posts_at
 from ....models.errors import describe_error
-from ....models.savings.changes import coasts_of
+from ....models.savings.changes import changes_of, coasts_of
 from ....models.savings.comparison import Comparison
 from ....models.savings.losses import shares
 from ....models.track.path import step_at, steps_of
 from ....models.units import KM, KMH, Floats
 from .driven_legs import DrivenLeg
+from .instructions import described
 from .legs import Assessment
 
 # The practical optimum is stored with about this many points per km, within these bounds.
@@ -30,7 +31,19 @@ def stored_row(assessment: Assessment) -> dict[str, Any]:
         return row
     drawn = np.concatenate([_drawn(each) for each in assessment.comparisons], axis=1, dtype=np.float32)[:, :-1]
     places = _places(assessment.comparisons)
+    row |= {"hold_ups": assessment.hold_ups(), "changes": _changes(assessment.comparisons)}
     return row | places | {"optimum_position_m": drawn[0], "optimum_speed_kmh": drawn[1]}
+
+
+def _changes(comparisons: list[Comparison]) -> list[dict[str, Any]]:
+    excess = sum(part.practical.saved for part in comparisons)
+    return [
+        described(change, part.leg.line) | {"share": change.saved / excess}
+        for part in comparisons
+        if part.practical.saved > 0
+        for change in changes_of(part)
+        if change.saved > 0
+    ]
 
 
 def _drawn(comparison: Comparison) -> Floats:

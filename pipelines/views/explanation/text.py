@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ....models.driving.locations import describe, posts_at
+from ....models.driving.locations import describe
 from ....models.driving.profile import Profile
 from ....models.errors import DrawbarError
 from ....models.savings.changes import Change, changes_of
 from ....models.savings.comparison import Comparison
 from ....models.savings.losses import CAUSES
 from ....models.track.line import Line
-from ....models.track.path import step_at, steps_of, unrolled
-from ....models.units import KM, KMH, KWH
+from ....models.track.path import unrolled
+from ....models.units import KM, KWH
 from ... import warehouse
 from ...lake import open_lake
 from ...readers.project import Project
 from ...stages.price.stage import Pricing
 from ...stages.process.dependencies import current_dependencies, line_digest
 from ...stages.savings.driven_legs import driven_legs
+from ...stages.savings.instructions import MAIN_SHARE, MOST_CHANGES, described, post_at
 from ...stages.savings.legs import Assessment, assess, prepare
 from ...stages.savings.reference_runs import UNPLACED_FLAGS, references
 from ...warehouse.relation import read_sql
@@ -31,14 +32,9 @@ from ..text.output import amount, print_table
 
 PLACES = 3
 WIDTH = 100  # characters
-# Changes are listed until they hold this share of the saving, but no more than a driver can remember.
-MAIN_SHARE, MOST_CHANGES = 0.75, 8
-# A smaller difference in top speed is not worth an instruction.
-SLOWER_MS = 3 * KMH
-# A coast that starts within this distance follows the acceleration directly, so it says the top speed too.
-SOON_M = 1.5 * KM
 
 _IDENTITY = ("leg", "origin", "destination", "distance_km", "running_time_s")
+_OF_A_CHANGE = ("line", "from_km", "to_km", "coast_from_km", "coast_to_km", "coast_speed_kmh", "top_speed_kmh")
 _AMOUNTS = [
     f"{name}_{unit}" for name in ("optimal", "saving", "assessed", "practical", "attainable") for unit in ("kwh", "l")
 ]
@@ -126,15 +122,8 @@ class Explanation:
     def as_json(self) -> dict[str, Any]:
         keys = "run_id", "train_type", "line", "energy_kwh", "fuel_l", "flags", "calibration_id"
         changes = [
-            {
-                "from_km": self._km(each.from_m),
-                "to_km": self._km(each.to_m),
-                "coast_from_km": None if each.coast_from_m is None else self._km(each.coast_from_m),
-                "top_speed_kmh": each.top_ms / KMH,
-                f"saving_{self.unit.lower()}": each.saved,
-                "text": self._instruction(each),
-            }
-            for each in self.changes
+            {key: row[key] for key in _OF_A_CHANGE} | {f"saving_{self.unit.lower()}": each.saved, "text": row["advice"]}
+            for each, row in self._described()
         ]
         legs = [leg.figures | {"advice": leg.advice()} for leg in self.legs]
         return {key: self.run[key] for key in keys} | {"legs": legs, "changes": changes}
@@ -173,11 +162,7 @@ class Explanation:
         """Legs with the same remark share a line."""
         remarks: dict[str, list[str]] = {}
         for leg in self.legs:
-            slowdowns = [each for part in leg.assessment.comparisons for each in part.limits.hold_ups]
-            places = [f"to {speed / KMH:.0f} km/h at km {self._km(at):z.1f}" for at, speed in slowdowns]
-            more = f", and {len(places) - PLACES} more" if len(places) > PLACES else ""
-            held = f"Held up {', '.join(places[:PLACES])}{more}." if places else None
-            for remark in filter(None, (leg.figures["reason"], held, leg.figures["note"])):
+            for remark in filter(None, (leg.figures["reason"], leg.assessment.hold_ups(), leg.figures["note"])):
                 remarks.setdefault(remark, []).append(str(leg.row["leg"]))
         for remark, numbers in remarks.items():
             print(f"{'Legs' if len(numbers) > 1 else 'Leg'} {', '.join(numbers)}: {remark}")
@@ -200,33 +185,15 @@ class Explanation:
             return
         share = sum(each.saved for each in self.changes) / sum(part.practical.saved * by for part, by in self.parts)
         print(f"\nThese changes give {share:.0%} of the saving. The running time stays the same.")
-        for number, change in enumerate(self.changes, 1):
-            text = f"{number}. {self._instruction(change)} This saves {amount(change.saved, self.unit)}."
+        for number, (change, row) in enumerate(self._described(), 1):
+            text = f"{number}. {row['advice']} This saves {amount(change.saved, self.unit)}."
             print(textwrap.fill(text, WIDTH, subsequent_indent="   "))
 
-    def _instruction(self, change: Change) -> str:
-        start, end, steps = f"km {self._km(change.from_m):z.1f}", f"km {self._km(change.to_m):z.1f}", []
-        coasts_soon = change.coast_from_m is not None and abs(change.coast_from_m - change.from_m) < SOON_M
-        if change.driver_top_ms - change.top_ms >= SLOWER_MS and not coasts_soon:
-            speeds = f"{change.top_ms / KMH:.0f} km/h, not {change.driver_top_ms / KMH:.0f}"
-            steps.append(f"from {start} run at up to {speeds}")
-        if change.coast_from_m is not None and change.coast_ms is not None and change.driver_coast_from_m is not None:
-            steps.append(
-                f"at km {self._km(change.coast_from_m):z.1f} and {change.coast_ms / KMH:.0f} km/h shut off power "
-                f"and coast to {end} (it had power until km {self._km(change.driver_coast_from_m):z.1f})"
-            )
-        text = (
-            "; ".join(steps)
-            or f"from {start} to {end} keep an even speed of up to {change.top_ms / KMH:.0f} km/h, and brake late"
-        )
-        return text[0].upper() + text[1:] + "."
+    def _described(self) -> list[tuple[Change, dict[str, Any]]]:
+        return [(each, described(each, self.line)) for each in self.changes] if self.line else []
 
     def _km(self, position_m: float) -> float:
-        """The chainage of the line that the run is on there."""
-        if not self.line:
-            return float(position_m) / KM
-        step = steps_of(self.line)[int(step_at(self.line, np.array(position_m)))]
-        return float(posts_at(step.line, step.on_line(np.array(position_m)))) / KM
+        return post_at(self.line, position_m).km if self.line else float(position_m) / KM
 
     def _ends(self, row: dict[str, Any]) -> list[str]:
         ends = (row["origin"], row["start_position_m"]), (row["destination"], row["end_position_m"])

@@ -18,7 +18,7 @@ RELATIONS = (
             "saving_cost": Column("The cost of that energy or fuel; NULL without a price.", MONEY),
         },
         after=(
-            "attainable_savings",
+            "coasting_places",
             "parking_savings",
             "vehicle_faults",
         ),

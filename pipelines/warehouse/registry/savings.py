@@ -73,6 +73,7 @@ RELATIONS = (
             "note": Column(
                 "How the comparison differs from the usual one, such as more power than the train file has."
             ),
+            "hold_ups": Column("Where the leg was held up and to what speed, in words; NULL if it only stopped."),
             "route": Column("The two ends of the leg: stations, or else the nearest kilometres."),
         },
         after=("legs", "phases", "trains", "place_of", "pricing"),
