@@ -8,6 +8,7 @@ import polars as pl
 
 from .. import warehouse
 from ..lake import open_lake
+from ..lake.failures import failures
 from ..lake.store import is_busy
 from ..readers.project import Project
 from ..stages.ingest.scan_files import unread
@@ -16,7 +17,6 @@ from ..warehouse.database import database_path
 from ..warehouse.published_faults import published_faults
 from ..warehouse.published_findings import published_findings
 from .stages import STAGES
-from .summary import failures
 from .unfinished import unfinished_stages
 
 

@@ -11,7 +11,8 @@ from ...transforms.checks.findings import some_names
 from ...transforms.checks.train_values import TRAIN_FILE_CHECKS
 from ...transforms.flags import FLAGS
 from ..lake import Lake
-from ..lake.index import FAILED, LOG, SKIPPED, WAITING, among
+from ..lake.failures import failures
+from ..lake.index import LOG, SKIPPED, WAITING, among
 from ..readers.project import Project
 from ..stages.ingest.forget import Selection
 from ..stages.ingest.ingest_files import IngestResult
@@ -157,13 +158,3 @@ def describe_choice(verb: str, choice: Selection) -> str:
     kinds = (("file", sorted(file.path for file in choice.files)), ("run", choice.runs["run_id"].to_list()))
     counts = [f"{counted(len(names), kind)} ({some_names(names)})" for kind, names in kinds if names]
     return f"{verb} {' and '.join(counts) or 'nothing: no file matches'}."
-
-
-def failures(lake: Lake) -> list[str]:
-    """The files that could not be read and the runs that could not be processed, each with its cause."""
-    files = lake.index("files").filter(status=FAILED).sort("path", "sheet").select("path", "message")
-    runs = lake.index("partitions").drop_nulls("fault").select("partition", "fault")
-    return [
-        *(f"{path}{', ' if message.startswith('row ') else ': '}{message}" for path, message in files.iter_rows()),
-        *(f"the rows of {run} could not be processed ({fault}). They are kept." for run, fault in runs.iter_rows()),
-    ]

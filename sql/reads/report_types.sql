@@ -2,19 +2,19 @@
 WITH driven AS (
     SELECT
         train_type, count(*) AS runs, count(*) FILTER (doubtful) AS doubtful,
-        count(*) FILTER (cost IS NULL AND source <> 'none') AS unpriced,
-        count(*) FILTER (list_has_any(string_split(flags, ','), ['no_line', 'no_gradients', 'elevation_gradient']))
-            AS without_line,
+        count(*) FILTER (lacks_gradients) AS without_line,
+        count(*) FILTER (lacks_gradients AND list_contains(string_split(flags, ','), 'learned_line')) AS unlearnable,
         min(local_time(departure_time))::DATE AS first_day, max(local_time(arrival_time))::DATE AS last_day,
-        sum(distance_km) AS distance_km,
         count(calibration_id) > 0 AS calibrated
-    FROM (SELECT * EXCLUDE (distance_km, energy_kwh, fuel_l, cost, co2_kg) FROM runs)
-    JOIN counted_runs USING (run_id)
+    FROM (
+        SELECT *, list_has_any(string_split(flags, ','), ['no_line', 'no_gradients', 'elevation_gradient']) AS lacks_gradients
+        FROM runs
+    )
     GROUP BY train_type
 ),
 used AS (
     SELECT
-        train_type, sum(energy_kwh) FILTER (NOT diesel) AS electricity_kwh, sum(fuel_l) AS fuel_l, sum(cost) AS cost,
+        train_type,
         count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NOT NULL) AS expected,
         count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NULL) AS uncounted
     FROM consumption
@@ -24,7 +24,7 @@ used AS (
 saved AS (
     SELECT
         savings.train_type, count(*) AS assessed, count(*) FILTER (outdated) AS outdated,
-        count(*) FILTER (held_up) AS held_up, sum(assessed_km) AS assessed_km,
+        count(*) FILTER (held_up) AS held_up, count(*) FILTER (making_up_time) AS making_up_time,
         sum(assessed_kwh) FILTER (assessed_l IS NULL) AS assessed_kwh, sum(assessed_l) AS assessed_l,
         sum(assessed_l * legs.fuel_l / nullif(savings.fuel_l, 0)) AS covered_l,
         sum(saving_kwh) FILTER (assessed_l IS NULL) AS saving_kwh, sum(saving_l) AS saving_l,
@@ -45,4 +45,4 @@ SELECT driven.*, used.* EXCLUDE (train_type), saved.* EXCLUDE (train_type)
 FROM driven
 LEFT JOIN used ON used.train_type IS NOT DISTINCT FROM driven.train_type
 LEFT JOIN saved ON saved.train_type = driven.train_type
-ORDER BY cost DESC NULLS LAST, runs DESC, driven.train_type;
+ORDER BY runs DESC, driven.train_type;

@@ -12,19 +12,36 @@ import polars as pl
 from markupsafe import Markup
 
 from ....models.track.line import Line
-from ....models.track.path import steps_of, unrolled
+from ....models.track.path import unrolled
 from ... import warehouse
 from ...lake import Lake
+from ...lake.failures import failures
 from ...readers.project import Project
+from ...stages.meters.records import meter_warnings
 from ..plots.canvas import BLUE, GREY, ORANGE, PHASE_COLOURS
 from ..text.output import amount
-from .content import gather, latest_runs
-from .maps import line_maps
+from .cards import driver_cards
+from .content import gather
+from .maps import network_maps
+from .runs import DETAIL_RUNS, detail_blocks, latest_runs, summable
 from .trace_cache import trace_blocks
 from .traces import SPEED_STEP_KMH, line_profile
 
 ASSETS = Path(__file__).parent / "assets"
-SCRIPTS = ("charts.js", "figures.js", "map.js", "months.js", "traces.js", "runs.js")
+SCRIPTS = (
+    "charts",
+    "zoom",
+    "search",
+    "filters",
+    "totals",
+    "figures",
+    "map",
+    "traces",
+    "run",
+    "table",
+    "cards",
+    "start",
+)
 # Mail servers commonly refuse more than 10 MB.
 MAX_BYTES = 9_500_000
 # A packed point takes about 3 bytes, and a point of a line's profile about 15. No screen shows more than the most.
@@ -41,18 +58,20 @@ def render(project: Project, lake: Lake, settings_tag: str) -> str:
         packing = background.submit(trace_blocks, lake, runs, points)
         lines = project.lines()
         paths = {path: lines[path] for path in runs["path"].drop_nulls().unique().sort() if path in lines}
-        used = {step.line.name for line in paths.values() for step in steps_of(line)}
-        facts = gather(db) | _meter_summary(runs) | {"maps": line_maps(db, lines, runs), "line_count": len(used)}
+        facts = gather(db) | _meter_summary(runs) | {"cards": driver_cards(db, lines), "listed": set(runs["run_id"])}
+        places = facts["places"]
+        facts["maps"] = network_maps(db, lines, runs, places)
+        data = summable(db, runs) | {"details": detail_blocks(db, runs, places), "detailRuns": DETAIL_RUNS}
         blocks = packing.result()
-    facts["settings_tag"] = Markup(settings_tag)
-    data = {
-        "runs": runs.drop("start_position_m", "end_position_m").to_dict(as_series=False),
+    facts |= {"settings_tag": Markup(settings_tag), "failures": failures(lake), "meter_warnings": meter_warnings(lake)}
+    data |= {
         "lines": {key: _profile(line, runs.filter("located", path=key), len(paths)) for key, line in paths.items()},
+        "places": [_evidence(place, runs) for place in places],
         "currency": project.settings.prices.currency,
         "speedStep": SPEED_STEP_KMH,
         "colours": PHASE_COLOURS | {"main": BLUE, "second": ORANGE, "quiet": GREY},
         "curves": [fit["curve"] for fit in facts["fits"]],
-        **{key: facts[key] for key in ("energy", "cells", "flags", "days", "maps", "places")},
+        **{key: facts[key] for key in ("energy", "cells", "flags", "maps", "bill")},
     }
     while True:
         page = _fill(project, facts, data | {"blocks": blocks})
@@ -65,34 +84,38 @@ def render(project: Project, lake: Lake, settings_tag: str) -> str:
 def _profile(line: Line, runs: pl.DataFrame, line_count: int) -> dict[str, Any]:
     ends_m = runs.select("start_position_m", "end_position_m").to_numpy()
     covering = unrolled(line, ends_m.min(), ends_m.max()) if ends_m.size else line
-    return line_profile(covering, min(PROFILE_POINTS // line_count, MOST_POINTS))
+    return line_profile(covering, min(max(PROFILE_POINTS // line_count, 1), MOST_POINTS))
+
+
+def _evidence(place: dict[str, Any], runs: pl.DataFrame) -> dict[str, Any]:
+    """A place to coast, with the indexes of its runs."""
+    own = runs["run_id"].is_in(place["run_ids"]).arg_true().to_list()
+    return {key: place[key] for key in ("number", "place", "advice", "pattern", "example_run_id")} | {"runs": own}
 
 
 def _meter_summary(runs: pl.DataFrame) -> dict[str, Any]:
-    errors = runs.select(pl.coalesce("fuel_l", "energy_kwh") / pl.col("metered") - 1).to_series().drop_nulls()
-    return {"metered": len(errors), "meter_error": errors.filter(errors.is_finite()).abs().median()}
+    errors = runs.select(pl.col("metered") / pl.coalesce("fuel_l", "energy_kwh") - 1).to_series().drop_nulls()
+    sizes = errors.filter(errors.is_finite()).abs()
+    return {"metered": len(errors), "meter_error": sizes.median(), "worst_meter_error": sizes.max()}
 
 
 def _fill(project: Project, facts: dict[str, Any], data: dict[str, Any]) -> str:
     templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(ASSETS),
+        loader=jinja2.FileSystemLoader(ASSETS / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     templates.filters["amount"] = amount
-    script = "\n".join((ASSETS / name).read_text(encoding="utf-8") for name in SCRIPTS)
+    templates.globals["currency"] = data["currency"]
+    script = "\n".join((ASSETS / "scripts" / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS)
     # With no "<" in it, no name in the data can end its element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return templates.get_template("report.html").render(
         **facts,
-        all_kwh=facts["usage"]["electricity_kwh"] or 0.0,
-        all_l=facts["usage"]["fuel_l"] or 0.0,
         name=project.root.resolve().name,
         timezone=project.settings.timezone,
-        currency=data["currency"],
-        listed=len(data["runs"]["run_id"]),
         style=Markup((ASSETS / "report.css").read_text(encoding="utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

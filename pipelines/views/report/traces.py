@@ -9,6 +9,7 @@ import polars as pl
 
 from ....models.phases import STANDSTILL
 from ....models.track.line import Line
+from ....models.track.path import steps_of
 from ....models.units import KM, KMH, Floats
 from ...lake.savings_schema import TABLE
 from ...lake.store import Batch
@@ -103,7 +104,7 @@ def _deflated(series: tuple[np.ndarray, ...]) -> str:
 
 
 def line_profile(line: Line, points: int) -> dict[str, Any]:
-    """Stations, limits by direction, and heights, by position in km. Each has at most about `points` entries."""
+    """Stations, limits by direction, heights and steps, by position in km. Each has at most about `points` entries."""
 
     def edges_of(all_m: Floats) -> Floats:
         inside = all_m[(all_m > line.start_m) & (all_m < line.end_m)]
@@ -121,4 +122,6 @@ def line_profile(line: Line, points: int) -> dict[str, Any]:
         height = line.gradients.integral(edges) - line.gradients.integral(line.start_m)
         heights = np.column_stack(((edges / KM).round(3), height.round(1))).tolist()
     stations = [(round(station.position_m / KM, 3), station.name) for station in line.stations[:points]]
-    return {"limits": {each: limits_toward(each) for each in (1, -1)}, "heights": heights, "stations": stations}
+    steps = [(step.line.name, step.start_m / KM, step.from_m / KM, step.to_m / KM) for step in steps_of(line)]
+    limits = {each: limits_toward(each) for each in (1, -1)}
+    return {"limits": limits, "heights": heights, "stations": stations, "steps": steps}

@@ -13,17 +13,19 @@ from drawbar.data.fleet.roster import true_trains
 from drawbar.pipelines import read_train
 from drawbar.pipelines.readers.project import open_project
 from support import lakes
+from support.browser import browser, cells, ids, listed, number, visit
 from support.cli import drawbar, query
 from support.places import ROOT
 
+__all__ = ["browser", "visit"]
 DAYS, VEHICLES, A_DAY, PRICE = 10, 4, 8, 0.2
 FLEET = Fleet(runs=DAYS * A_DAY, days=DAYS, seed=3, metered_every=1)
 # U0's brake drags and is repaired. U1 returns no braking energy to the end.
 DRAGS, NO_REGENERATION = range(2, 6), range(6, DAYS)
 
 
-def day(number):
-    return str((FLEET.start + timedelta(number)).date())
+def day(count):
+    return str((FLEET.start + timedelta(count)).date())
 
 
 def write_fleet(folder, train_file):
@@ -40,11 +42,11 @@ def write_fleet(folder, train_file):
     dragging = replace(FLEET, resistance_factors=dict.fromkeys(range(FLEET.runs), 1.3))
     variants = (simulate_fleet(line, {"unit": t}, f) for t, f in ((train, FLEET), (train, dragging), (worn, FLEET)))
     logs, waste = [], [0.0] * VEHICLES
-    for number, (sound, *faulty) in enumerate(zip(*variants, strict=True)):
-        vehicle = number % VEHICLES
-        run = faulty[vehicle] if vehicle < 2 and number // A_DAY in (DRAGS, NO_REGENERATION)[vehicle] else sound
+    for count, (sound, *faulty) in enumerate(zip(*variants, strict=True)):
+        vehicle = count % VEHICLES
+        run = faulty[vehicle] if vehicle < 2 and count // A_DAY in (DRAGS, NO_REGENERATION)[vehicle] else sound
         waste[vehicle] += run.fuel_l - sound.fuel_l if run.fuel_l else run.energy_kwh - sound.energy_kwh
-        log = run.log.with_columns(vehicle=pl.lit(f"U{vehicle}"), driver=pl.lit(f"D{number % 3}"))
+        log = run.log.with_columns(vehicle=pl.lit(f"U{vehicle}"), driver=pl.lit(f"D{count % 3}"))
         logs.append(log if vehicle else log.drop("energy_kwh", strict=False))
     lakes.put(folder, "all.csv", pl.concat(logs, how="diagonal"))
     return waste
@@ -78,6 +80,33 @@ def test_run_names_the_faults_that_go_on_and_status_names_all(fleet):
     status = drawbar("status", "-p", folder).out
     assert f"since {day(6)}" in status and f"from {day(2)} until {day(6)}" in status
     assert [each["vehicle"] for each in drawbar("status", "--json", "-p", folder).json()["faults"]] == ["U1", "U0"]
+
+
+def test_the_report_names_each_fault_at_the_top_and_leads_to_their_runs(fleet, visit):
+    folder, page = fleet[0], visit(fleet[0])
+    faults, alerts = query(folder, "FROM vehicle_faults"), page.inner_text("main > #alerts:first-child")
+    assert all(f"of {fault['vehicle']}: {fault['finding']}" in alerts for fault in faults)
+    assert "nothing wrong" not in page.inner_text("main")
+    assert [number(row[4]) for row in cells(page, "#faults tbody tr")] == approx(
+        [row["kwh_per_day"] for row in faults], rel=0.01
+    )
+    page.locator("#actions li", has_text="Past fault of U0").locator("a").click()
+    during = f"FROM runs WHERE vehicle = 'U0' AND departure_time >= '{day(2)}' AND departure_time < '{day(6)}'"
+    assert listed(page) == ids(query(folder, during))
+    [outlier] = query(folder, "FROM run_scores WHERE outlier ORDER BY z_score DESC LIMIT 1")
+    page.locator("#outliers a").first.click()
+    page.wait_for_selector(f"#run-title:has-text('{outlier['run_id']}')")
+
+
+def test_the_report_names_a_meter_that_disagrees_at_the_top(fleet, tmp_path, visit):
+    folder = shutil.copytree(fleet[0], tmp_path / "copy", ignore=shutil.ignore_patterns("warehouse"))
+    rows = pl.read_csv(folder / "logs/all.csv", schema_overrides={"energy_kwh": pl.Float64})
+    factor = pl.when(pl.col("vehicle") == "U3").then(1.5).otherwise(1.0)
+    lakes.put(folder, "all.csv", rows.filter(pl.col("run_id") < "R0016").with_columns(pl.col("energy_kwh") * factor))
+    assert drawbar("run", "--no-savings", "-p", folder).status == 0
+    [meter] = query(folder, "FROM meter_by_month WHERE disagrees AND vehicle = 'U3'")
+    said = visit(folder).inner_text("#alerts li:has-text('The meter of U3 disagrees')")
+    assert f"In the worst month it reads {meter['difference_percent']:.1f}% more" in said
 
 
 def test_faulty_runs_are_in_no_calibration_and_in_no_driver_s_figure(fleet):

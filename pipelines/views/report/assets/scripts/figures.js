@@ -14,8 +14,8 @@ function bars(holder, title, rows, large) {
 }
 
 function drawEnergy() {
-  const choice = byId("energy-type");
-  const rows = DATA.energy.filter((row) => !choice.selectedIndex || row.train_type === choice.value);
+  const rows = DATA.energy.filter((row) => !state.type || row.train_type === state.type);
+  byId("energy-scope").textContent = `${state.type ? `Train type ${state.type}` : "All trains"}, in the whole period. Other filters do not apply here.`;
   const sum = (column, phase) => rows.reduce((total, row) => total + (phase && row.phase !== phase ? 0 : row[column]), 0);
   const large = sum("energy_kwh", "traction") >= 1e4;
   bars(byId("by-phase"), "Energy by phase", Object.entries(PHASES).map(([phase, name]) => [name, sum("energy_kwh", phase), COLOURS[phase]]), large);
@@ -34,20 +34,20 @@ function drawCell(holder, { edges_kwh: edges, counts, n, mean_kwh: mean, sigma_k
   const peak = (n * (edges[1] - edges[0])) / (sigma * Math.sqrt(2 * Math.PI));
   const y = { range: [0, 1.08 * Math.max(peak, ...counts)], label: "Runs (count)", finest: 1 };
   const plot = chart(holder, "Runs by energy", 190, { range, label: "Energy (kWh)" }, y);
-  counts.forEach((count, i) => plot.box(edges[i], edges[i + 1], 0, count, { fill: COLOURS.main, "fill-opacity": 0.55, stroke: "#fff" }));
+  counts.forEach((count, i) => plot.box(edges[i], edges[i + 1], 0, count, { fill: COLOURS.main, "fill-opacity": 0.55, stroke: "var(--paper)" }));
   const along = Array.from({ length: 81 }, (_, i) => range[0] + ((range[1] - range[0]) * i) / 80);
-  const gaussian = { stroke: "#000", "stroke-width": 1.6 };
+  const gaussian = { stroke: "var(--ink)", "stroke-width": 1.6 };
   plot.lines([along.map((kwh) => [kwh, peak * Math.exp(-(((kwh - mean) / sigma) ** 2) / 2)])], gaussian);
   legend(holder, [["Normal distribution", gaussian]]);
 }
 
 function drawMeters(holder) {
-  const metered = rowsOf(DATA.runs).filter((run) => run.metered !== null && (run.fuel_l ?? run.energy_kwh) !== null);
+  const metered = RUNS.filter((run) => run.metered !== null && (run.fuel_l ?? run.energy_kwh) !== null);
   const points = metered.map((run) => [run.metered, run.fuel_l ?? run.energy_kwh]), values = points.flat();
   const unit = [...new Set(metered.map((run) => (run.fuel_l === null ? "kWh" : "l")))].join(" or ");
   const range = [Math.min(0, ...values), 1.05 * Math.max(...values, 1e-3)];
   const plot = chart(holder, "Model against meter", 280, { range, label: `Meter (${unit})` }, { range, label: `Model (${unit})` });
-  const equal = { stroke: "#000", "stroke-dasharray": "5 3" }, dot = { stroke: COLOURS.main, "stroke-width": 6, "stroke-linecap": "round", opacity: 0.7 };
+  const equal = { stroke: "var(--ink)", "stroke-dasharray": "5 3" }, dot = { stroke: COLOURS.main, "stroke-width": 6, "stroke-linecap": "round", opacity: 0.7 };
   plot.lines([range.map((value) => [value, value])], equal);
   plot.lines(points.map((point) => [point, point]), dot);
   legend(holder, [["Run", dot], ["Model equals meter", equal]]);
@@ -72,11 +72,10 @@ function drawCurve(holder, curve) {
 }
 
 if (DATA.energy.length) {
-  addOptions("energy-type", DATA.energy.map((row) => row.train_type));
-  byId("energy-type").addEventListener("change", drawEnergy);
-  keepDrawn(drawEnergy);
+  FOLLOWERS.push(drawEnergy);
+  DRAWINGS.push(drawEnergy);
 }
-keepDrawn(() => {
+DRAWINGS.push(() => {
   if (byId("meter-runs")) drawMeters(byId("meter-runs"));
   document.querySelectorAll(".cell").forEach((holder, i) => drawCell(holder, DATA.cells[i]));
   document.querySelectorAll(".curve").forEach((holder, i) => drawCurve(holder, DATA.curves[i]));
