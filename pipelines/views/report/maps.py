@@ -33,7 +33,10 @@ def network_maps(
     """One map for each group of lines. A line with a saving and no coordinates is drawn alone, and straight."""
     savings = read(db, "map")
     saved = dict(savings.group_by("line").agg(pl.col("kwh").sum().round(3)).rows())
-    tracks = {name: lines[name].geometry or (name in saved and _logged_track(db, runs, name)) for name in sorted(lines)}
+    tracks = {
+        name: lines[name].geometry or (_logged_track(db, runs, name) if name in saved else None)
+        for name in sorted(lines)
+    }
     located = {name: track for name, track in tracks.items() if track}
     groups = _neighbours(located) + [[name] for name in tracks if name in saved and name not in located]
     groups.sort(key=lambda names: -sum(saved.get(name) or 0.0 for name in names))

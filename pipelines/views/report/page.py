@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -99,7 +100,8 @@ def _meter_summary(runs: pl.DataFrame) -> dict[str, Any]:
     return {"metered": len(errors), "meter_error": sizes.median(), "worst_meter_error": sizes.max()}
 
 
-def _fill(project: Project, facts: dict[str, Any], data: dict[str, Any]) -> str:
+@cache
+def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS / "templates"),
         autoescape=True,
@@ -108,16 +110,24 @@ def _fill(project: Project, facts: dict[str, Any], data: dict[str, Any]) -> str:
         lstrip_blocks=True,
     )
     templates.filters["amount"] = amount
-    templates.globals["currency"] = data["currency"]
+    return templates
+
+
+def _fill(project: Project, facts: dict[str, Any], data: dict[str, Any]) -> str:
     script = "\n".join((ASSETS / "scripts" / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS)
     # With no "<" in it, no name in the data can end its element.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    return templates.get_template("report.html").render(
-        **facts,
-        name=project.root.resolve().name,
-        timezone=project.settings.timezone,
-        style=Markup((ASSETS / "report.css").read_text(encoding="utf-8")),
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        data=Markup(text),
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            **facts,
+            currency=data["currency"],
+            name=project.root.resolve().name,
+            timezone=project.settings.timezone,
+            style=Markup((ASSETS / "report.css").read_text(encoding="utf-8")),
+            script=Markup(script),
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            data=Markup(text),
+        )
     )

@@ -13,6 +13,7 @@ from pytest import approx
 from drawbar.data.fleet import Fleet, simulate_fleet
 from drawbar.pipelines.cli.demo.simulated import copy_demo_inputs, write_logs
 from drawbar.pipelines.readers.project import open_project
+from drawbar.pipelines.views.report import page as report_page
 from drawbar.pipelines.views.report import runs as report_runs
 from support.browser import PHONE, assert_plain, browser, cells, exported, ids, listed, number, tiles, visit
 from support.cli import drawbar, query
@@ -368,6 +369,15 @@ def test_totals_cover_the_runs_that_the_page_has_no_room_for(project, tmp_path, 
     page = visit(folder)
     assert len(listed(page)) == 4 and tiles(page) == all_runs
     expect(page.locator("#run-notes")).to_contain_text("drawbar explain")
+
+
+def test_the_traces_are_thinned_until_the_page_fits_its_limit(project, tmp_path, visit, monkeypatch):
+    folder = shutil.copytree(project, tmp_path / "copy")
+    report = folder / "warehouse" / "report.html"
+    monkeypatch.setattr(report_page, "MAX_BYTES", report.stat().st_size - 10_000)
+    assert drawbar("report", "-p", folder).status == 0
+    assert report.stat().st_size <= report_page.MAX_BYTES
+    expect(visit(folder).locator("#run-speed [data-layer=Traction]")).to_have_count(1)
 
 
 def test_every_axis_has_its_unit(project, visit):
