@@ -65,7 +65,8 @@ def _ordered_power(forces: Forces, piece: Record, order: Floats) -> float:
 
 @step
 def _row_end(forces: Forces, piece: Record, order: Floats, start: float, end: float, speed: float) -> float:
-    if speed < order[1]:
+    # A hold above the limit is a hold at the limit, and does not need the short rows of an acceleration.
+    if speed < order[1] and (speed < piece.limit_ms or order[1] == inf):
         return power_row_end(forces, piece, start, end, speed, _ordered_power(forces, piece, order))
     if speed > order[2]:
         return braking_row_end(forces, piece, start, end, speed)

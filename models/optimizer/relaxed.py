@@ -22,6 +22,8 @@ EARLY_LOSS = 3e-4
 MOST_PLANS = 6
 # If the run is early by this share of its time, the deadline does not bind.
 LOOSE_SHARE = 0.01
+# With less slack than this share of the least time, the grid's error may be larger than the saving.
+TIGHT_SHARE = 0.001
 # Rows lag a little under full power. Where they then miss a speed or stall on a summit, the plan is raised by the
 # first of these, in J/kg, that is enough.
 LIFTS = (0.0, *(0.001 * 2.5**k for k in range(12)))
@@ -144,15 +146,21 @@ def _last_resort(
     return fastest, plan
 
 
+def _as_optimum(fastest: Trajectory) -> tuple[Trajectory, Floats]:
+    return replace(fastest, strategy="exact", min_time_s=fastest.running_time_s), np.zeros(1)
+
+
 def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...], spacing: float = 1.0) -> tuple[Trajectory, Floats]:
     """The optimum, and the price of a second on the way to each point."""
     fastest = fastest_run(leg)
     check_times(fastest, points)
     least_s, allowed_s, tightest_s = _slack(fastest, points)
     if not leg.points and tightest_s < 3 * MARGIN_S:
-        return replace(fastest, strategy="exact", min_time_s=least_s), np.zeros(1)
+        return _as_optimum(fastest)
     plan = solve_on_grid(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s, spacing)
     run, plan = _on_time(plan, fastest, points)
+    if not leg.points and tightest_s < TIGHT_SHARE * least_s and fastest.consumption < run.consumption:
+        return _as_optimum(fastest)
     prices = plan.prices
     binds = points[-1].latest_s - run.time_s[-1] < LOOSE_SHARE * run.running_time_s
     price = max(float(prices[-1]), 0.0) if binds else 0.0

@@ -27,7 +27,10 @@ def longer_ending(section: StopToStop, driven: Trajectory, lines: list[Instructi
         return None
     early_m, late_m = float(distances_at(driven, driven.time_s[-1] - LENGTHENED_S)), lines[-1].from_m
     if end_ms := float(driven.speed_ms[-1]):
-        return _ending_with(lines, Instruction(HOLD, early_m, end_ms))
+        # A hold finds its speed by itself, so it also takes over an instruction that it would leave too short.
+        earliest_m = distances_at(driven, driven.time_s[-1] - LENGTHENED_S - SHORTEST_S)
+        from_m = min([early_m, *(each.from_m for each in lines if each.from_m > earliest_m)])
+        return _ending_with(lines, Instruction(HOLD, from_m, end_ms))
     for _ in range(BISECTIONS):
         tried = _ending_with(lines, lines[-1]._replace(from_m=(early_m + late_m) / 2))
         run = section.drive(orders_for(section.leg, tried))

@@ -31,6 +31,13 @@ def test_power_hold_and_coast_follow_their_closed_forms():
     assert_drivable(run)
 
 
+def test_a_hold_above_the_limit_takes_no_more_rows_than_one_at_the_limit():
+    leg = build_leg(level(), railcar(resistance=(2e3, 0.0, 5.0), max_force_n=inf, max_power_w=3e6))
+    at_limit, above = (drive(leg, [Order(0.0, speed, speed)]) for speed in (20.0, 20.002))
+    assert above.running_time_s == approx(at_limit.running_time_s, abs=0.01)
+    assert len(above.time_s) < 1.1 * len(at_limit.time_s)
+
+
 def test_an_order_can_keep_the_speed_that_it_finds():
     run = drive(build_leg(level(), ROLLING), [Order(0, inf), Order(50, KEEP)])
     assert run.speed_ms.max() == approx(sqrt(2 * 0.98 * 50))

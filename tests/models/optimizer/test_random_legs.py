@@ -50,6 +50,8 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(702760, id="a brief hold that takes over the one before it"),
         pytest.param(703158, id="a changing climb beyond the deceleration limit"),
         pytest.param(1004291, id="whole notches that burn less for an earlier deadline"),
+        pytest.param(3001009, id="less slack than the grid's error"),
+        pytest.param(3001765, id="brief power and brief braking before an end speed"),
     ],
 )
 def test_rare_random_legs(seed):
