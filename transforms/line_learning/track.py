@@ -118,12 +118,15 @@ def _fit(route: Polyline, fixes: Fixes, rounds: int) -> Polyline:
 def _parting(route: Polyline, fixes: Fixes) -> Mask:
     """The fixes next to where their run joins the route from the side, or leaves it. They would bend the route."""
     position, on_route = on_path(route, fixes.points)
-    aside, parting = _between_ends(route, position) & ~on_route, np.zeros(len(fixes), dtype=np.bool_)
+    inside_m = np.abs(position[:, None] - route.ends_m).min(axis=1)
+    parting = np.zeros(len(fixes), dtype=np.bool_)
     for own in fixes.by_run():
         distance, on = fixes.distance_m[own], np.flatnonzero(on_route[own])
-        for off, end in ((on[0] - 1, 0), (on[-1] + 1, -1)) if len(on) else ():
-            if 0 <= off < len(distance) and aside[own][off] and abs(distance[end] - distance[off]) > BRANCH_M:
-                parting[own] |= np.abs(distance - distance[off]) < PARTING_M
+        for last, step, end in ((on[0], -1, 0), (on[-1], 1, -1)) if len(on) else ():
+            away_m = np.abs(distance - distance[last])
+            # A run that goes on past an end of the route has not left it to the side.
+            if away_m[end] > BRANCH_M and inside_m[own][last] > away_m[last + step]:
+                parting[own] |= away_m < PARTING_M
     return parting
 
 

@@ -34,6 +34,10 @@ LEAST_FIX_NOISE_M = 1.0
 # Between rows further apart than this, what looks like noise beyond the second figure is the train's own doing.
 SPARSE_S = 8.0
 SPARSE_SPEED_NOISE_MS = 0.3
+# Likewise for fixes: changes of force take a train off a smooth curve by up to this share of its acceleration times
+# the square of the time between rows. Within that, their noise cannot be measured, and is at most the second figure.
+OWN_MOTION_SHARE = 0.2
+SPARSE_FIX_NOISE_M = 15.0
 # Errors up to these are ordinary rounding, even where most readings show none.
 SPEED_ROUNDING_MS = 0.5
 POSITION_ROUNDING_M = 1.0
@@ -230,6 +234,8 @@ def _position_noise(
     apart_s = np.where(fixes, INDEPENDENT_S, independent_after_s(pull))
     of_axes = [reading_noise(moving, time, axis, period, POSITION_ROUNDING_M, apart_s) for axis in axes]
     noise, wander = np.max(of_axes, axis=0)
+    hidden = fixes & (period > SPARSE_S) & (noise < OWN_MOTION_SHARE * pull * period**2)
+    noise = np.where(hidden, np.minimum(noise, SPARSE_FIX_NOISE_M), noise)
     return np.maximum(noise, np.where(fixes, LEAST_FIX_NOISE_M, LEAST_CHAINAGE_NOISE_M)), wander
 
 

@@ -159,3 +159,13 @@ def test_a_tram_with_a_fix_every_five_seconds_has_all_its_stops(seed):
     found = only_run(run(log, MAPPED, replace(TRAIN, traction=Traction(max_force_n=1.3 * MASS_KG))))
     assert found["stops"] == 9
     assert found["running_time_s"] == pytest.approx(460, rel=0.05)
+
+
+@pytest.mark.parametrize("first_s", [0, 20, 40])
+def test_a_fix_every_minute_of_a_stopping_train_is_not_taken_for_noise(first_s):
+    hop = (("traction", 30, 0.9), ("traction", 70, 0.0), ("brake", 30, -0.9))
+    trip = Trip(stand(60) + sum((hop + stand(dwell) for dwell in (30, 45, 25, 60, 35, 40, 90)), ()))
+    log = as_fixes(trip.log(position_noise=3, times=np.arange(first_s, trip.duration_s, 60.0)))
+    result = run(log, MAPPED, replace(TRAIN, traction=Traction(max_force_n=1.2 * MASS_KG)))
+    assert "inconsistent" not in only_run(result)["flags"]
+    assert (result.samples["position_m"] - result.samples["raw_position_m"]).abs().max() < 50

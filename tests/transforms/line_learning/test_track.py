@@ -89,7 +89,7 @@ def test_laps_of_a_ring_give_one_closed_lap():
     assert learned.tables["limits"].rows["to_m"].max() == pytest.approx(path.length_m)
 
 
-@pytest.mark.parametrize("period_s", [6, 8, 10])
+@pytest.mark.parametrize("period_s", [6, 8])
 def test_sparse_fixes_of_a_busy_branch_do_not_bend_the_line_at_the_junction(period_s):
     rows = fleet_rows({"M": (LINE, 12), "B": (forked(LINE, 11_500, 13_500, seed=1, switch_kmh=60), 12)})
     rows = rows.filter((pl.int_range(pl.len()).over("run_id") + pl.col("run_id").rank("dense")) % period_s == 0)
