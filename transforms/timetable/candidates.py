@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from math import log1p
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.units import Floats
-from ..arrays.spans import Indices
+from ..arrays.spans import Indices, Mask
 from .edition import Edition, Pattern
-from .places import Places
-from .timing import RunMotion, Timing, timed
+from .motions import Motions
+from .timing import Timing, timed
 
 # A delay of d costs 2·ln(1 + d / 1 min), as delays have a long tail. Trains seldom run early, so each second beyond
 # the first half minute counts as six of delay.
@@ -29,7 +28,6 @@ NAMED_EARLY_S, NAMED_LATE_S = 1800.0, 6 * 3600.0
 FEWEST_CALLS, LEAST_SHARE_ON_TRIP = 3, 0.6
 # A standstill this near to a stop of other trips is a call there, and not a wait at a signal.
 AT_PLATFORM_M = 150.0
-MOST_CANDIDATES = 5
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MOST_ID_PARTS = 12
 
@@ -42,20 +40,16 @@ class Alignment(NamedTuple):
     visits: Indices
 
 
-class Candidate(NamedTuple):
-    cost: float
-    named: bool  # by the run's log
-    trip_id: str
-    day: date
-    shift_s: int
-    pattern: int
-    start_s: int  # the trip's first departure
-    first_delay_s: float
-    median_delay_s: float
-    last_delay_s: float
+class Passes(NamedTuple):
+    """Runs that pass the calls of one alignment, with a row for each run."""
+
+    runs: Indices
     calls: Indices
     place_m: Floats
     timing: Timing
+
+
+Trips = dict[str, np.ndarray]  # a value per candidate: the columns of `CANDIDATE`, and its `row` among the passes
 
 
 def names_in(logged_id: str | None, vehicle: str | None) -> set[str]:
@@ -72,64 +66,83 @@ class TripFinder:
     radius_m: float
     _alignments: dict[bytes, list[Alignment]] = field(default_factory=dict)
 
-    def days(self, run: RunMotion) -> list[date]:
-        """The days of service on which the run's trip may have begun."""
-        near = self.edition.days_near(run.leg_s[0, 0] - NAMED_LATE_S, run.leg_s[1, -1] + NAMED_EARLY_S)
-        own = (day for day in near if not any(first <= day <= last for first, last in self.replaced))
-        return [day for day in own if self.edition.running(day).any()]
+    def days(self, ends_s: Floats) -> tuple[Indices, list[date]]:
+        """Each run with each day of service on which its trip may have begun. `ends_s` is as in `Motions`."""
+        run, days = self.edition.days_near(ends_s[0] - NAMED_LATE_S, ends_s[1] + NAMED_EARLY_S)
+        own = {day for day in set(days) if not any(first <= day <= last for first, last in self.replaced)}
+        own = {day for day in own if self.edition.running(day).any()}
+        return run[[day in own for day in days]], [day for day in days if day in own]
 
-    def candidates(self, run: RunMotion, places: Places, named: set[str]) -> list[Candidate]:
-        """`places` are the stops along the run, in its order. `named` are the trips that its log may name."""
-        stops, all_m = places
-        found, timings, days = [], dict[bytes, Timing](), self.days(run)
-        length_m = max(run.leg_m[1, -1] - run.leg_m[0, 0], 1.0)
+    def candidates(
+        self, logs: Motions, runs: Indices, stops: Indices, all_m: Floats, named: Sequence[set[str]]
+    ) -> Iterator[tuple[Passes, Trips]]:
+        """For runs that pass the same `stops`, each at its row of `all_m`. A log may name the `named` trips."""
+        timings, days = dict[bytes, Timing](), self.days(logs.ends_s[:, runs])
+        length_m = np.maximum(logs.ends_m[1, runs] - logs.ends_m[0, runs], 1.0)
         for pattern, calls, visits in self._aligned(stops):
-            place_m, is_whole = all_m[visits], len(calls) == len(pattern.stops)
-            on_trip = min((place_m[-1] - place_m[0]) / length_m, 1.0)
-            is_enough = is_whole or (len(calls) >= FEWEST_CALLS and on_trip >= LEAST_SHARE_ON_TRIP)
-            if not is_enough and named.isdisjoint(pattern.trip_ids):
+            place_m, is_named = all_m[:, visits], pattern.has_ids(named)
+            on_trip = np.minimum((place_m[:, -1] - place_m[:, 0]) / length_m, 1.0)
+            is_enough = (len(calls) >= FEWEST_CALLS) & (on_trip >= LEAST_SHARE_ON_TRIP)
+            is_enough |= len(calls) == len(pattern.stops)
+            if not (is_enough.any() or is_named.any()):
                 continue
             if visits.tobytes() not in timings:
-                timings[visits.tobytes()] = timed(run, place_m, self.radius_m)
-            timing = timings[visits.tobytes()]
-            cost = self._cost_of_stops(run, all_m, place_m, timing, ~pattern.on_request[calls]) if is_enough else np.inf
+                timings[visits.tobytes()] = timed(logs, runs, place_m, self.radius_m)
+            passes = Passes(runs, calls, place_m, timings[visits.tobytes()])
+            cost = np.where(is_enough, self._cost_of_stops(logs, passes, all_m, ~pattern.on_request[calls]), np.inf)
             cost += PART_OF_TRIP_COST * (1 - len(calls) / len(pattern.stops)) + BEYOND_TRIP_COST * (1 - on_trip)
-            for day in days:
-                found += self._trips(pattern, calls, place_m, timing, day, cost, named)
-        found.sort(key=lambda each: (each.cost, abs(each.median_delay_s), each.trip_id))
-        return [each for each in found if each.named][:1] + [each for each in found if not each.named][:MOST_CANDIDATES]
+            yield passes, self._trips(pattern, passes, days, cost, is_named)
 
-    def _cost_of_stops(self, run: RunMotion, all_m: Floats, place_m: Floats, timing: Timing, due: np.ndarray) -> float:
-        """Infinite if it passed most of the stops between its ends, as an empty train does."""
-        passed = np.count_nonzero(timing.stopped[due] == 0)
-        if passed > max(np.count_nonzero(due) - 2, 0) / 2:
-            return np.inf
-        rest_m = run.standstills[0][:, None]
-        at_platform = np.abs(rest_m - all_m).min(axis=1) <= AT_PLATFORM_M
-        between = (rest_m[:, 0] > place_m[0]) & (rest_m[:, 0] < place_m[-1])
-        further = np.count_nonzero(at_platform & between & (np.abs(rest_m - place_m).min(axis=1) > self.radius_m))
-        return OTHER_STOPS_COST * (passed + further) / (len(place_m) + further)
+    def _cost_of_stops(self, logs: Motions, passes: Passes, all_m: Floats, due: Mask) -> Floats:
+        """Infinite for a run that passed most of the stops between its ends, as an empty train does."""
+        passed = np.count_nonzero(passes.timing.stopped[:, due] == 0, axis=1)
+        row, (rest_m, _, _) = logs.standstills_of(passes.runs)
+        place_m = passes.place_m[row]
+        at_platform = np.abs(rest_m[:, None] - all_m[row]).min(axis=1) <= AT_PLATFORM_M
+        between = (rest_m > place_m[:, 0]) & (rest_m < place_m[:, -1])
+        elsewhere = np.abs(rest_m[:, None] - place_m).min(axis=1) > self.radius_m
+        further = np.bincount(row, at_platform & between & elsewhere, len(passed))
+        is_empty = passed > max(np.count_nonzero(due) - 2, 0) / 2
+        return np.where(is_empty, np.inf, OTHER_STOPS_COST * (passed + further) / (len(due) + further))
 
     def _trips(
-        self, pattern: Pattern, calls: Indices, place_m: Floats, timing: Timing, day: date, cost: float, named: set[str]
-    ) -> Iterator[Candidate]:
+        self, pattern: Pattern, passes: Passes, days: tuple[Indices, list[date]], cost: Floats, is_named: Mask
+    ) -> Trips:
+        """`cost` has a value for each run, and `is_named` a row for each run and a column for each trip."""
         # Each call is timed by its departure, and the last by its arrival.
+        calls, timing, (row, day) = passes.calls, passes.timing, days
         departs = ~np.isnan(timing.departure_s) & (calls < len(pattern.stops) - 1)
-        actual_s = np.where(departs, timing.departure_s, timing.arrival_s) - self.edition.start_s(day)
-        if not len(known := np.flatnonzero(~np.isnan(actual_s))):
-            return
-        first_s = actual_s[known[0]] - pattern.departure_s[:, calls[known[0]]]
-        near = (first_s >= -NAMED_EARLY_S) & (first_s <= NAMED_LATE_S) & self.edition.running(day)[pattern.services]
-        if not len(trips := np.flatnonzero(near)):
-            return
-        scheduled_s = np.where(departs, pattern.departure_s[trips][:, calls], pattern.arrival_s[trips][:, calls])
-        delays_s = (actual_s - scheduled_s)[:, known]
-        summary = np.array([delays_s[:, 0], np.median(delays_s, axis=1), delays_s[:, -1]]).T.tolist()
-        for trip, (first, median, last) in zip(trips.tolist(), summary, strict=True):
-            total, trip_id = cost + (_delay_cost(first) + _delay_cost(median)) / 2, pattern.trip_ids[trip]
-            if total < UNMATCHED_COST or trip_id in named:
-                which = trip_id, day, int(pattern.shift_s[trip]), pattern.number, int(pattern.departure_s[trip, 0])
-                yield Candidate(total, trip_id in named, *which, first, median, last, calls, place_m, timing)
+        day_start_s = np.array([self.edition.start_s(each) for each in day])
+        actual_s = np.where(departs, timing.departure_s, timing.arrival_s)[row] - day_start_s[:, None]
+        known = ~np.isnan(actual_s)
+        first, last = known.argmax(axis=1), len(calls) - 1 - known[:, ::-1].argmax(axis=1)
+        first_s = actual_s[np.arange(len(row)), first, None] - pattern.departure_s[:, calls[first]].T
+        near = (first_s >= -NAMED_EARLY_S) & (first_s <= NAMED_LATE_S) & (np.isfinite(cost)[:, None] | is_named)[row]
+        near &= np.reshape([self.edition.running(each)[pattern.services] for each in day], near.shape).astype(np.bool_)
+        pair, trip = np.nonzero(near)
+        row, scheduled = row[pair], np.ix_(trip, calls)
+        delays_s = actual_s[pair] - np.where(departs[row], pattern.departure_s[scheduled], pattern.arrival_s[scheduled])
+        each, count, rising_s = np.arange(len(pair)), known.sum(axis=1)[pair], np.sort(delays_s, axis=1)
+        first_s, median_s = (
+            delays_s[each, first[pair]],
+            (rising_s[each, (count - 1) // 2] + rising_s[each, count // 2]) / 2,
+        )
+        found = {
+            "row": row,
+            "cost": cost[row] + (_delay_cost(first_s) + _delay_cost(median_s)) / 2,
+            "named": is_named[row, trip],
+            "trip_id": pattern.trip_ids[trip],
+            "day": np.array(day, "datetime64[D]")[pair],
+            "shift_s": pattern.shift_s[trip],
+            "pattern": np.full(len(pair), pattern.number),
+            "start_s": pattern.departure_s[trip, 0],
+            "first_delay_s": first_s,
+            "median_delay_s": median_s,
+            "last_delay_s": delays_s[each, last[pair]],
+            "day_start_s": day_start_s[pair],
+        }
+        kept = (found["cost"] < UNMATCHED_COST) | found["named"]
+        return {name: values[kept] for name, values in found.items()}
 
     def _aligned(self, stops: Indices) -> list[Alignment]:
         if (key := stops.tobytes()) not in self._alignments:
@@ -140,9 +153,9 @@ class TripFinder:
         return self._alignments[key]
 
 
-def _delay_cost(delay_s: float) -> float:
-    off_s = abs(delay_s) + (EARLY_WEIGHT - 1) * max(-delay_s - EARLY_FREE_S, 0.0)
-    return 2 * log1p(off_s / DELAY_SCALE_S)
+def _delay_cost(delay_s: Floats) -> Floats:
+    off_s = np.abs(delay_s) + (EARLY_WEIGHT - 1) * np.maximum(-delay_s - EARLY_FREE_S, 0.0)
+    return 2 * np.log1p(off_s / DELAY_SCALE_S)
 
 
 def _alignments(pattern: Pattern, visited: list[int]) -> Iterator[Alignment]:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, tzinfo
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from ...models.units import Floats
-from ..arrays.spans import Indices, Mask
+from ..arrays.spans import Indices, Mask, ranks
 
 DAY_S = 86_400
 # In the order of travel within each trip. Times count from the start of the service day, and may be null.
@@ -39,11 +39,18 @@ class Pattern:
     number: int
     stops: Indices  # rows of `Edition.stops`
     on_request: Mask
-    trip_ids: list[str]
+    trip_ids: np.ndarray
     services: Indices
     shift_s: Floats
     arrival_s: Floats  # with the shift, and interpolated where the timetable has no time
     departure_s: Floats
+
+    def has_ids(self, ids: Sequence[set[str]]) -> Mask:
+        """A row for each set of ids, and a column for each trip. The trips are sorted by their ids."""
+        found = np.zeros((len(ids), len(self.trip_ids)), dtype=np.bool_)
+        for row, each in ((row, each) for row, own in enumerate(ids) for each in own):
+            found[row, self.trip_ids.searchsorted(each) : self.trip_ids.searchsorted(each, "right")] = True
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,20 +118,26 @@ class Edition:
                 number,
                 stops.to_numpy(),
                 on_request.to_numpy(),
-                trip_ids.to_list(),
+                trip_ids.to_numpy(),
                 services.to_numpy(),
                 shift_s,
                 *times,
             )
         return self._patterns[number]
 
+    @cached_property
+    def _calendar(self) -> list[np.ndarray]:
+        rows = self.calendar.join(self._services, on="service_id")
+        return [rows[name].to_numpy() for name in ("service", "first", "last", "weekdays", "exception")]
+
     def running(self, day: date) -> Mask:
         """Whether each service runs on a service day."""
         if day not in self._running:
-            on_weekday = (pl.col("weekdays") & (1 << day.weekday())) > 0
-            rows = self.calendar.filter(pl.col("first") <= day, pl.col("last") >= day, on_weekday)
-            runs = rows.filter((pl.col("exception") != REMOVED).all().over("service_id"))["service_id"]
-            self._running[day] = self._services["service_id"].is_in(runs.implode()).to_numpy()
+            service, first, last, weekdays, exception = self._calendar
+            applies = (first <= np.datetime64(day)) & (last >= np.datetime64(day)) & (weekdays & 1 << day.weekday() > 0)
+            self._running[day] = runs = np.zeros(len(self._services), dtype=np.bool_)
+            runs[service[applies]] = True
+            runs[service[applies & (exception == REMOVED)]] = False
         return self._running[day]
 
     @cached_property
@@ -162,11 +175,16 @@ class Edition:
         latest = self.stop_times.select(pl.max("departure_s")).item() or 0
         return latest + max([0, *self.repeats["shift_s"].top_k(1)])
 
-    def days_near(self, first_s: float, last_s: float) -> list[date]:
-        """The service days that may have a trip on its way between two instants."""
-        first = datetime.fromtimestamp(first_s - self._longest_day_s, UTC).date() - timedelta(1)
-        days = (first + timedelta(k) for k in range(int((last_s - first_s + self._longest_day_s) // DAY_S) + 4))
-        return [day for day in days if first_s - self._longest_day_s <= self.start_s(day) <= last_s]
+    def days_near(self, first_s: Floats, last_s: Floats) -> tuple[Indices, list[date]]:
+        """For pairs of instants, the service days that may have a trip on its way between them, each with its pair."""
+        first_s = first_s - self._longest_day_s
+        counts = ((last_s - first_s) // DAY_S).astype(np.int64) + 4
+        pair = np.repeat(np.arange(len(counts)), counts)
+        days = ((first_s // DAY_S).astype(np.int64)[pair] - 1 + ranks(counts)).astype("datetime64[D]")
+        distinct, number = np.unique(days, return_inverse=True)
+        start_s = np.array([self.start_s(day) for day in distinct.tolist()])[number]
+        near = (first_s[pair] <= start_s) & (start_s <= last_s[pair])
+        return pair[near], days[near].tolist()
 
 
 def replaced_in(edition: Edition, editions: Sequence[Edition]) -> list[tuple[date, date]]:

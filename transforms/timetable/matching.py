@@ -1,21 +1,24 @@
 """The candidates of a batch's runs, with the times at which they passed the stops of each."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...models.track.line import Line
-from ...models.units import KMH
-from .candidates import Candidate, TripFinder, names_in
+from ...models.units import Floats
+from .candidates import Passes, TripFinder, Trips, names_in
 from .edition import Edition, replaced_in
+from .motions import Motions
 from .places import Places, StopFinder, on_laps
-from .tables import CANDIDATE, NO_MOVE, NO_SERVICE, NO_STOPS, NO_TRIP, PER_CALL, TIMING
-from .timing import RunMotion
+from .tables import CANDIDATES, NO_MOVE, NO_SERVICE, NO_STOPS, NO_TRIP, PER_CALL
 
-SAMPLE_COLUMNS = ("run_id", "time", "position_m", "speed_kmh", "latitude", "longitude")
+# For each run and edition, besides the best of the trips that its log names.
+MOST_CANDIDATES = 5
+# Each run is compared with the trips of several hours, so this bounds the memory.
+RUNS_AT_ONCE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,85 +41,82 @@ class Matcher:
         ]
 
     def candidates(self, runs: pl.DataFrame, legs: pl.DataFrame, samples: pl.DataFrame) -> pl.DataFrame:
-        """`runs` have a `path` if they are located on it, `flags`, a `logged_id`, and a trip_id as `kept_id`."""
-        rows, per_call = [], []
-        for run, motion, fixes in _motions(runs, legs, samples):
-            found, reason = self._of_run(run, motion, fixes) if motion else ([], NO_MOVE)
-            for number, (source, has_id, each) in enumerate(found):
-                start_s, ends = source.trips.edition.start_s(each.day), each.calls[[0, -1]].tolist()
-                rows.append((run["run_id"], number, None, source.number, has_id, *each[:-3], start_s, *ends))
-                times = (getattr(each.timing, name) for name in TIMING)
-                row = np.full(len(each.calls), len(rows) - 1)
-                per_call.append(np.array([row, each.calls, run["direction"] * each.place_m, *times]))
-            if not found:
-                rows.append((run["run_id"], None, reason, *[None] * (len(CANDIDATE) - 3)))
-        columns = np.hstack([np.empty((1 + len(PER_CALL), 0)), *per_call])
-        lists = pl.DataFrame(dict(zip(("row", *PER_CALL), columns, strict=True))).fill_nan(None)
-        lists = lists.group_by(pl.col("row").cast(pl.UInt32)).agg(PER_CALL)
-        frame = pl.DataFrame(rows, CANDIDATE, orient="row").with_row_index("row")
-        return frame.join(lists, on="row", how="left", maintain_order="left").drop("row")
+        """`runs` have a `path` if they are located on it, a `logged_id`, and a trip_id as `kept_id`."""
+        logs = Motions.of(runs, legs, samples)
+        ids = logs.runs.select("logged_id", "vehicle", "log_run_id", "kept_id").rows()
+        names = [names_in(logged_id, vehicle) | set(others) for logged_id, vehicle, *others in ids]
+        reasons, frames = dict.fromkeys(logs.runs["run_id"], NO_SERVICE), []
+        for source in self._sources:
+            by_name = source.trips.edition.trips_by_name
+            named = [set[str]().union(*(by_name[name] for name in own if name in by_name)) for own in names]
+            if found := list(self._in_edition(source, logs, named, reasons)):
+                frames.append(_best(logs, found, named).with_columns(edition=source.number))
+        rows = pl.concat([CANDIDATES.to_frame(), *frames], how="diagonal_relaxed")
+        rows = rows.with_columns(candidate=pl.int_range(pl.len()).over("run_id"))
+        reason = pl.col("run_id").replace_strict(reasons, default=NO_MOVE, return_dtype=pl.String)
+        others = runs.join(rows, "run_id", "anti").select("run_id", reason=reason)
+        rows = pl.concat([rows, others], how="diagonal_relaxed")
+        return rows.select(CANDIDATES.names()).cast(CANDIDATES).sort("run_id", "candidate")
 
-    def _of_run(
-        self, run: dict[str, Any], motion: RunMotion, fixes: np.ndarray
-    ) -> tuple[list[tuple[_Source, bool, Candidate]], str]:
-        names = names_in(run["logged_id"], run["vehicle"]) | {run["log_run_id"], run["kept_id"]}
-        found, reason = [], NO_SERVICE
-        for source in (each for each in self._sources if each.trips.days(motion)):
-            places = self._places(source, run, motion, fixes)
-            reason = NO_TRIP if len(places[0]) > 1 or reason == NO_TRIP else NO_STOPS
-            named = set[str]().union(*(source.trips.edition.trips_by_name.get(name, ()) for name in names))
-            found += [(source, bool(named), each) for each in source.trips.candidates(motion, places, named)]
-        return found, reason
+    def _in_edition(
+        self, source: _Source, logs: Motions, named: list[set[str]], reasons: dict[str, str]
+    ) -> Iterator[tuple[Passes, Trips]]:
+        """Runs that pass the same stops are matched together. `reasons` gets how far the search came for each run."""
+        groups: dict[tuple[int, ...], list[tuple[int, Floats]]] = defaultdict(list)
+        runs = logs.runs.select("run_id", "path", "direction").rows()
+        for run in np.unique(source.trips.days(logs.ends_s)[0]).tolist():
+            run_id, *about = runs[run]
+            stops, along_m = self._places(source, logs, run, *about)
+            reasons[run_id] = NO_TRIP if len(stops) > 1 or reasons[run_id] == NO_TRIP else NO_STOPS
+            groups[tuple(stops.tolist())].append((run, along_m))
+        for stops, members in groups.items():
+            for start in range(0, len(members), RUNS_AT_ONCE):
+                own, all_m = map(np.array, zip(*members[start : start + RUNS_AT_ONCE], strict=True))
+                yield from source.trips.candidates(logs, own, np.array(stops), all_m, [named[run] for run in own])
 
-    def _places(self, source: _Source, run: dict[str, Any], motion: RunMotion, fixes: np.ndarray) -> Places:
-        """The stops that the run passes, in its order, by their `along_m`."""
-        line, places = self.lines.get(run["path"]) if run["path"] else None, None
+    def _places(self, source: _Source, logs: Motions, run: int, path: str | None, direction: int) -> Places:
+        """The stops that a run passes, in its order, by their `along_m`."""
+        line, places = self.lines.get(path) if path else None, None
         if line is not None:
             if line not in source.on_lines:
                 source.on_lines[line] = source.stops.on_line(line)
             stops, position_m = source.on_lines[line]
-            places = (stops, run["direction"] * position_m) if len(stops) > 1 else None
+            places = (stops, direction * position_m) if len(stops) > 1 else None
         lap_m = line.lap_m if line and places else None
-        # Where sparse speeds and fixes disagree, the positions drift off the line's. The fixes still show the stops.
-        if places is None or ("coarse" in run["flags"] and not lap_m):
-            own = source.stops.along_fixes(motion.along_m, *fixes)
-            places = own if places is None or len(own[0]) > 1 else places
-        stops, along_m = on_laps(places, lap_m, motion.leg_m[0, 0] - self.radius_m, motion.leg_m[1, -1] + self.radius_m)
+        if places is None:
+            rows = slice(*logs.bounds[run : run + 2])
+            places = source.stops.along_fixes(logs.along_m[rows], *logs.fixes[:, rows])
+        low_m, high_m = logs.ends_m[:, run]
+        stops, along_m = on_laps(places, lap_m, low_m - self.radius_m, high_m + self.radius_m)
         order = np.argsort(along_m, kind="stable")
         return stops[order], along_m[order]
 
 
-def _motions(
-    runs: pl.DataFrame, legs: pl.DataFrame, samples: pl.DataFrame
-) -> Iterator[tuple[dict[str, Any], RunMotion | None, np.ndarray]]:
-    """Each run with its motion, and the latitudes and longitudes of its rows."""
-    leg_columns, leg_rows = _by_run(
-        legs.sort("run_id", "leg"),
-        pl.col("departure_time", "arrival_time").dt.epoch("us") / 1e6,
-        pl.col("start_position_m", "end_position_m"),
-        pl.col("start_speed_kmh", "end_speed_kmh") * KMH,
+def _best(logs: Motions, found: list[tuple[Passes, Trips]], named: list[set[str]]) -> pl.DataFrame:
+    """The best candidates of each run, the named one first, with their times at each call."""
+    passes = [each for each, _ in found]
+    first_rows = np.cumsum([0, *(len(each.runs) for each in passes)])
+    columns = {name: np.concatenate([trips[name] for _, trips in found]) for name in found[0][1]}
+    columns["row"] += np.repeat(first_rows[:-1], [len(trips["row"]) for _, trips in found])
+    run = np.concatenate([each.runs for each in passes])[columns["row"]]
+    trips = pl.DataFrame(columns | {"trip_id": pl.Series(columns["trip_id"].tolist(), dtype=pl.String), "run": run})
+    trips = trips.sort(~pl.col("named"), "cost", pl.col("median_delay_s").abs(), "trip_id", maintain_order=True)
+    trips = trips.filter(
+        pl.int_range(pl.len()).over("run", "named") < pl.when("named").then(1).otherwise(MOST_CANDIDATES)
     )
-    columns, rows = _by_run(
-        samples.drop_nulls(["time", "position_m", "speed_kmh"]).sort("run_id", "time"),
-        pl.col("time").dt.epoch("us") / 1e6,
-        pl.col("position_m"),
-        pl.col("speed_kmh") * KMH,
-        pl.col("latitude", "longitude"),
+    per_call = np.hstack([_per_call(logs, each, first) for first, each in zip(first_rows, passes, strict=False)])
+    lists = pl.DataFrame(dict(zip(("row", *PER_CALL), per_call, strict=True))).fill_nan(None)
+    lists = lists.group_by(pl.col("row").cast(pl.Int64)).agg(PER_CALL)
+    return trips.join(lists, on="row", maintain_order="left").with_columns(
+        run_id=logs.runs["run_id"].gather(trips["run"]),
+        has_id=pl.Series(list(map(bool, named))).gather(trips["run"]),
+        first_call=pl.col("call").list.first(),
+        last_call=pl.col("call").list.last(),
     )
-    for run in runs.iter_rows(named=True):
-        own, moves = (
-            columns[:, rows.get(run["run_id"], slice(0))],
-            leg_columns[:, leg_rows.get(run["run_id"], slice(0))],
-        )
-        if own.shape[1] < 2 or not moves.size or np.isnan(moves).any():
-            yield run, None, own[3:]
-            continue
-        along_m = np.maximum.accumulate(run["direction"] * own[1])
-        yield run, RunMotion(own[0], along_m, own[2], moves[:2], run["direction"] * moves[2:4], moves[4:]), own[3:]
 
 
-def _by_run(frame: pl.DataFrame, *columns: pl.Expr) -> tuple[np.ndarray, dict[str, slice]]:
-    spans = frame["run_id"].rle().struct.unnest().select("value", "len", stop=pl.col("len").cum_sum())
-    return frame.select(columns).to_numpy().T, {
-        name: slice(stop - size, stop) for name, size, stop in spans.iter_rows()
-    }
+def _per_call(logs: Motions, passes: Passes, first_row: int) -> Floats:
+    """A column for each run and call: its row among all passes, then `PER_CALL`."""
+    row = first_row + np.arange(len(passes.runs))[:, None]
+    path_m = logs.runs["direction"].to_numpy()[passes.runs, None] * passes.place_m
+    return np.reshape(np.broadcast_arrays(row, passes.calls, path_m, *passes.timing), (1 + len(PER_CALL), -1))

@@ -54,7 +54,8 @@ def _scan(batch: Batch, table: str) -> pl.LazyFrame:
 
 
 def _update_candidates(project: Project, lake: Lake, editions: dict[int, Edition]) -> None:
-    from ....transforms.timetable.matching import SAMPLE_COLUMNS, Matcher
+    from ....transforms.timetable.matching import Matcher
+    from ....transforms.timetable.motions import SAMPLE_COLUMNS
 
     basis = digest([METHOD_VERSION, edition_parts(lake), list(editions), lake.manifest.basis])
     stale = [each for each in lake.batches() if each.has("runs") and each.key(CANDIDATES_TABLE) != basis]
@@ -72,9 +73,7 @@ def _update_candidates(project: Project, lake: Lake, editions: dict[int, Edition
 def _runs(batch: Batch) -> pl.DataFrame:
     is_placed = ~pl.col("flags").str.contains_any(["not_located", "level_line"])
     path = pl.when(is_placed).then(pl.coalesce("path", "line"))
-    runs = batch.read("runs").select(
-        "run_id", "log_run_id", "vehicle", "flags", pl.col("direction").fill_null(1), path=path
-    )
+    runs = batch.read("runs").select("run_id", "log_run_id", "vehicle", pl.col("direction").fill_null(1), path=path)
     kept = batch.read("run_attributes").filter(name="trip_id").select("run_id", kept_id="value").unique("run_id")
     runs = runs.join(batch.read("run_ends")["run_id", "logged_id"], on="run_id", how="left")
     return runs.join(kept, on="run_id", how="left").sort("run_id")
