@@ -22,6 +22,8 @@ ENCODINGS = (
     *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1257", "gb18030", "big5hkscs", "cp932", "cp949"),
 )
+# Most files in a code page are in the Western one, so it wins where a few letters leave chardet in doubt.
+_ODDS = {"cp1252": 1.6}
 _SAMPLE_BYTES = 2**14
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
 # Runs of zeros, and plain ASCII between two separators. That goes in fours, so that UTF-16 and UTF-32 stay in step.
@@ -88,7 +90,8 @@ class Decoder:
         first = _BEYOND_ASCII.search(data)
         start = max(0, first.start() - 64) // 4 * 4 if first else 0
         sample = _NOT_WORDS.sub(b"", data[start : start + _SAMPLE_BYTES])
-        encoding = chardet.detect(sample, include_encodings=ENCODINGS, compat_names=False)["encoding"]
+        found = chardet.detect_all(sample, ignore_threshold=True, include_encodings=ENCODINGS, compat_names=False)
+        encoding = max(found, key=lambda each: each["confidence"] * _ODDS.get(each["encoding"] or "", 1))["encoding"]
         if encoding is None:
             raise not_text(self.place)
         if not encoding.startswith("utf"):

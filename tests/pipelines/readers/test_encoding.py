@@ -5,6 +5,7 @@ from drawbar.pipelines.readers.encoding import read_text
 from support.forms import read, write
 
 NAMES = [
+    ("cp1252", "Málaga,Logroño"),
     ("cp1252", "São João,Conceição"),
     ("cp1252", "Zürich,Köln Süd"),
     ("cp1252", "Genève,Besançon"),
