@@ -6,18 +6,21 @@ import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
 from ....models.errors import DrawbarError
+from ...readers.tables.delimited import SEPARATORS
+from ...readers.tables.headers import MAX_TITLE_ROWS
 from ...readers.timetable.feed_files import TIMETABLE_PLACES, feed_paths, loose_files
 
 Shifts = Mapping[tuple[str, int], int]  # seconds, by trip_id and stop_sequence
 _KEYS, _TIMES = ("trip_id", "stop_sequence"), ("arrival_time", "departure_time")
-_CELL = re.compile(r',( *"(?:[^"]|"")*"[^,]*|[^,]*)')
+_CELL = '[{0}]( *"(?:[^"]|"")*"[^{0}]*|[^{0}]*)'
 _TIME = re.compile(r"(\d+):(\d\d)(?::(\d\d))?")
 
 
@@ -88,7 +91,7 @@ def write_feed(feed: Path, shifts: Shifts, out: Path) -> None:
             shutil.move(file, out / file.name)
 
 
-def _records(lines: IO[str]) -> Iterator[tuple[list[str], str]]:
+def _records(lines: Iterable[str], separator: str) -> Iterator[tuple[list[str], str]]:
     """The cells of each row, and its text as it was written."""
     taken: list[str] = []
 
@@ -97,33 +100,36 @@ def _records(lines: IO[str]) -> Iterator[tuple[list[str], str]]:
             taken.append(line)
             yield line.removeprefix("\ufeff")
 
-    for cells in csv.reader(noted(), skipinitialspace=True):
+    for cells in csv.reader(noted(), delimiter=separator, skipinitialspace=True):
         yield cells, "".join(taken)
         taken.clear()
 
 
 def _shift_times(source: IO[bytes], target: IO[bytes], shifts: Shifts, place: str) -> None:
     left, trips, columns = dict(shifts), {trip for trip, _ in shifts}, []
+    lines = io.TextIOWrapper(source, "utf-8", "surrogateescape", newline="")
+    head = list(islice(lines, MAX_TITLE_ROWS + 1))
+    separator = max(SEPARATORS, key=next((line for line in head if "trip_id" in line.lower()), "").count)
     try:
-        for cells, text in _records(io.TextIOWrapper(source, "utf-8", "surrogateescape", newline="")):
+        for cells, text in _records(chain(head, lines), separator):
             if not columns:
                 names = [cell.strip().lower() for cell in cells]
                 columns = [names.index(name) for name in (*_KEYS, *_TIMES)] if {*_KEYS, *_TIMES} <= {*names} else []
             elif len(cells) > max(columns[:2]) and (trip := cells[columns[0]].strip()) in trips:
                 shift_s = left.pop((trip, int(float(cells[columns[1]]))), 0)
-                text = _shifted(text, columns[2:], shift_s) if shift_s else text
+                text = _shifted(text, separator, columns[2:], shift_s) if shift_s else text
             target.write(text.encode("utf-8", "surrogateescape"))
         is_whole = not left
     except (csv.Error, ValueError):
         is_whole = False
     if not is_whole:
-        raise DrawbarError(f"{place}: is not UTF-8 text with commas and the column names of GTFS. Save it as such.")
+        raise DrawbarError(f"{place}: is not UTF-8 text with the column names of GTFS. Save it as such.")
 
 
-def _shifted(text: str, columns: list[int], shift_s: int) -> str:
+def _shifted(text: str, separator: str, columns: list[int], shift_s: int) -> str:
     def clock(old: re.Match[str]) -> str:
         minutes, seconds = divmod(3600 * int(old[1]) + 60 * int(old[2]) + int(old[3] or 0) + shift_s, 60)
         return f"{minutes // 60:0{len(old[1])}d}:{minutes % 60:02d}" + f":{seconds:02d}" * bool(old[3] or seconds)
 
-    cells = _CELL.findall("," + text)
-    return ",".join(_TIME.sub(clock, cell) if k in columns else cell for k, cell in enumerate(cells))
+    cells = re.findall(_CELL.format(separator), separator + text)
+    return separator.join(_TIME.sub(clock, cell) if k in columns else cell for k, cell in enumerate(cells))

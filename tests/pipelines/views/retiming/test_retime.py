@@ -150,8 +150,12 @@ def test_only_the_times_change_in_a_feed_with_quotes_and_other_columns(project, 
     assert contents(tmp_path / "out") == contents(feed) | {"stop_times.txt": as_exported(retimed[0])}
 
     (feed / "stop_times.txt").write_text((project / "timetable/stop_times.txt").read_text().replace(",", ";"))
+    open_project(project).retime(tmp_path / "out", feed=feed)
+    assert contents(tmp_path / "out")["stop_times.txt"] == contents(retimed[0])["stop_times.txt"].replace(b",", b";")
+
+    (feed / "stop_times.txt").write_text((project / "timetable/stop_times.txt").read_text(), "utf-16")
     refused = drawbar("retime", "-p", project, "--feed", feed, "--out", tmp_path / "other")
-    assert "not UTF-8 text with commas" in refused.err and not (tmp_path / "other").exists()
+    assert "not UTF-8 text" in refused.err and not (tmp_path / "other").exists()
 
 
 def test_a_fixed_station_keeps_its_times_and_a_retimed_feed_gains_no_more(project, retimed, tmp_path):
