@@ -29,7 +29,8 @@ _PLACES = ("position_m", "latitude", "speed_ms", "step_m")
 # Any two trains that stand agree, so a mark counts if the train is this fast, or has come this far since the last one.
 MOVING_MS = 1.5
 MOVED = {"position_m": 90.0, "latitude": 8e-4, "longitude": 1.2e-3}
-# One equal mark may be chance. Of those at the same times, this share must be equal.
+# One equal mark may be chance, unless it has a place and another reading. Of those at the same times, this share
+# must be equal.
 FEWEST_EQUAL = 2
 EQUAL_SHARE = 0.9
 # Recordings that have rows in this many successive minutes were made at the same time. Fewer may be a hand-over.
@@ -98,6 +99,9 @@ def _copies(marks: pl.DataFrame) -> Iterator[tuple[int, int, bool]]:
     moving = marks.filter(pl.any_horizontal(in_motion(columns, same_one), *counts))
     near = pl.all_horizontal((pl.col(name).diff().abs() <= ROUNDED[name][0]).fill_null(True) for name in columns)
     two_vehicles = (pl.col("recorder") != pl.col("recorder").shift()).fill_null(False)
+    in_both = {name: (pl.col(name) + pl.col(name).shift()).is_not_null() for name in columns}
+    has_place = pl.any_horizontal(False, *(in_both[name] for name in columns if name in MOVED))
+    is_certain = has_place & pl.any_horizontal(False, *(in_both[name] for name in columns if name not in MOVED))
     ends = pl.col("recording"), pl.col("recording").shift()
     suspects = (
         moving.sort("second", pl.coalesce(places), "recorder", "recording")
@@ -105,10 +109,11 @@ def _copies(marks: pl.DataFrame) -> Iterator[tuple[int, int, bool]]:
             one=pl.min_horizontal(ends),
             other=pl.max_horizontal(ends),
             agree=near & (pl.col("second") == pl.col("second").shift()) & ~same_one & ~two_vehicles,
+            weight=1 + is_certain,
         )
         .filter("agree")
         .group_by("one", "other")
-        .agg(hits=pl.len())
+        .agg(hits=pl.col("weight").sum())
         .filter(pl.col("hits") >= FEWEST_EQUAL)
     )
     own = moving.select("recording", "second", *columns)
@@ -117,7 +122,7 @@ def _copies(marks: pl.DataFrame) -> Iterator[tuple[int, int, bool]]:
     close = (((pl.col(name) - pl.col(f"{name}_right")).abs() <= ROUNDED[name][0]).fill_null(True) for name in columns)
     likely = both.filter(pl.all_horizontal(close).mean().over("one", "other") >= EQUAL_SHARE)
     for (one, other), marked in likely.group_by("one", "other"):
-        if _equal_readings(marked, columns).sum() >= max(FEWEST_EQUAL, EQUAL_SHARE * len(marked)):
+        if _equal_readings(marked, columns).sum() >= EQUAL_SHARE * len(marked):
             yield one, other, True
 
 

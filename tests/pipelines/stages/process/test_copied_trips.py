@@ -48,9 +48,10 @@ def test_a_second_locomotive_with_the_same_motion_and_its_own_meter_counts(tmp_p
     assert "front.csv" not in caplog.text
 
 
-def test_files_that_overlap_are_one_trip_and_are_named_once(tmp_path, caplog):
+@pytest.mark.parametrize("common_s", [200, 60])
+def test_files_that_overlap_are_one_trip_and_are_named_once(tmp_path, caplog, common_s):
     project, whole, trip = make_project(tmp_path / "parts"), make_project(tmp_path / "whole"), log(1).drop("run_id")
-    put(project, "08h.csv", trip[:700])
+    put(project, "08h.csv", trip[: 500 + common_s])
     put(project, "09h.csv", trip[500:])
     put(whole, "08h.csv", trip)
     assert update(project) == update(whole) == ["08h"]
