@@ -102,6 +102,7 @@ gains AS (
 SELECT * EXCLUDE (hours, most, fewest) FROM gains WHERE amount BETWEEN fewest AND most;
 
 -- Files that name only vehicles which no log names are probably of the runs that name none, and would count them twice.
+-- So would readings that name no vehicle, where all logs do.
 CREATE TEMP TABLE metered_months AS
 FROM (
     SELECT
@@ -109,8 +110,11 @@ FROM (
         if(quantity = 'metered_fuel_l', 'fuel_l', 'energy_kwh') AS quantity
     FROM lake_meter_months AS month
     LEFT JOIN vehicles ON vehicles.vehicle_key = key_of(month.vehicle)
-    WHERE '' NOT IN (SELECT vehicle_key FROM vehicles)
-        OR EXISTS (FROM lake_meter_months WHERE key_of(vehicle) IN (SELECT vehicle_key FROM vehicles))
+    WHERE CASE
+        WHEN '' IN (SELECT vehicle_key FROM vehicles)
+            THEN EXISTS (FROM lake_meter_months WHERE key_of(vehicle) IN (SELECT vehicle_key FROM vehicles))
+        ELSE month.vehicle IS NOT NULL OR NOT EXISTS (FROM vehicles)
+    END
 )
 ANTI JOIN (FROM unsound_meters WHERE filed) USING (vehicle_key, quantity);
 

@@ -8,7 +8,7 @@ from ....models.plurals import counted
 from ...lake.index import METER_FINDINGS
 from ...project.settings.meter import Meter
 
-STEP, RESET, INCOMPLETE, OVERLAP = "step", "reset", "incomplete", "overlap"
+STEP, RESET, DROPOUT, INCOMPLETE, OVERLAP = "step", "reset", "dropout", "incomplete", "overlap"
 FALLING_SHARE = 0.25  # of a counter's steps; if more fall, the values are probably amounts
 
 _NOT_A_COUNTER = (
@@ -17,6 +17,7 @@ _NOT_A_COUNTER = (
 )
 _WARNINGS = {
     RESET: "{path}: a counter falls at {time:%Y-%m-%d %H:%M} UTC, as after a reset. {such_intervals} left out.",
+    DROPOUT: "{path}: a counter jumps at {time:%Y-%m-%d %H:%M} UTC, and then goes on as before. {readings} left out.",
     INCOMPLETE: "{path}: {intervals} left out for an empty cell of consumed or regenerated energy, first at "
     "{time:%Y-%m-%d %H:%M} UTC. Write 0 where there was none.",
     OVERLAP: "{path}: {intervals} left out for overlapping an earlier one, first at {time:%Y-%m-%d %H:%M} UTC. "
@@ -33,8 +34,9 @@ def found(kind: str, intervals: pl.DataFrame) -> pl.DataFrame:
 
 def refused_counters(findings: pl.DataFrame) -> set[tuple[str, str]]:
     """Each meter and quantity whose values fall too often to be those of a counter."""
-    resets, steps = (pl.col("count").filter(pl.col("kind") == kind).sum() for kind in (RESET, STEP))
-    judged = findings.group_by("meter", "quantity").agg(refused=resets > (FALLING_SHARE * steps).clip(1))
+    resets, dropouts, steps = (pl.col("count").filter(pl.col("kind") == kind).sum() for kind in (RESET, DROPOUT, STEP))
+    is_refused = resets + dropouts > (FALLING_SHARE * (steps + dropouts)).clip(1)
+    judged = findings.group_by("meter", "quantity").agg(refused=is_refused)
     return set(judged.filter("refused").select("meter", "quantity").rows())
 
 
@@ -46,8 +48,8 @@ def warnings_of(findings: pl.DataFrame, meters: Sequence[Meter], in_use: pl.Seri
     totals = findings.filter(pl.col("kind") != STEP).sort("time", "path").group_by("meter", "quantity", "kind")
     totals = totals.agg(pl.col("path", "time").first(), pl.col("count").sum()).sort("meter", "quantity", "kind")
     for each in totals.iter_rows(named=True):
-        is_refused = each["kind"] == RESET and (each["meter"], each["quantity"]) in refused
-        counts = {"intervals": counted(each["count"], "interval")}
+        is_refused = each["kind"] in (RESET, DROPOUT) and (each["meter"], each["quantity"]) in refused
+        counts = {"intervals": counted(each["count"], "interval"), "readings": counted(each["count"], "reading")}
         counts["such_intervals"] = counted(each["count"], "such interval")
         warnings.append((_NOT_A_COUNTER if is_refused else _WARNINGS[each["kind"]]).format(**each, **counts))
-    return warnings
+    return list(dict.fromkeys(warnings))

@@ -4,18 +4,24 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from ....models.units import HOUR
 from ....transforms.channels import COLUMNS
 from ...lake.index import METER_FINDINGS
 from ...lake.meter_parts import ENERGIES
 from ...project.settings.meter import Meter
-from .findings import INCOMPLETE, OVERLAP, RESET, STEP, found
+from .findings import DROPOUT, INCOMPLETE, OVERLAP, RESET, STEP, found
 from .months import is_counter
 from .records import READINGS
 
-# A net counter falls in braking. One that falls by this many times its usual rise was reset or replaced.
+# A net counter falls in braking. It was reset or replaced if it falls by this many times its usual rise,
 RESET_FACTOR = 3.0
+# and also by half of its reading, or by more than a train returns at this power in this time.
+MOST_RETURNED_KW = 10_000.0
+LONGEST_BRAKING_S = 900.0
+# A reading is false if the counter's gain across it is under this share of its jump.
+DROPOUT_SHARE = 0.5
 OVERLAP_S = 1.0  # times are rounded
-_ABOUT_PIECES = ("contents", "own", "order", "meter", "quantity", "path", "regenerates", "refused")
+_ABOUT_PIECES = ("contents", "own", "order", "meter", "quantity", "path", "regenerates", "refused", "logged_as")
 
 
 def intervals_of(
@@ -40,15 +46,18 @@ def _amounts(rows: pl.DataFrame, meter: Meter, quantity: str, findings: list[pl.
     rows = rows.sort("contents", "time", "order", "row").filter(is_newest)
     rows = rows.with_columns(
         *(pl.col(COLUMNS[name][0]) * factor for name, factor in meter.scale.items()),
-        vehicle=pl.col("vehicle").fill_null(pl.lit(meter.vehicle, pl.String)),
+        vehicle=pl.coalesce("logged_as", "vehicle", pl.lit(meter.vehicle, pl.String)),
     )
+    # Some meters count returned energy as negative.
+    rows = rows.with_columns(pl.col("regenerated").abs())
+    if is_counter(meter):
+        rows = _without_dropouts(rows, names, findings)
     if meter.interval_s:
         length = pl.duration(microseconds=round(meter.interval_s * 1e6))
         start, end = (time - length, time) if meter.stamped_at == "end" else (time, time + length)
     else:
         start, end = time.shift().over(month), time
-    # Some meters count returned energy as negative.
-    rows = rows.with_columns(pl.col("regenerated").abs(), start_time=start, end_time=end)
+    rows = rows.with_columns(start_time=start, end_time=end)
     rows = _counter_steps(rows, names, findings) if is_counter(meter) else rows.drop_nulls("start_time")
     net = pl.coalesce("energy", pl.col("consumed") - pl.when("regenerates").then("regenerated").otherwise(0))
     if "regenerated" in names:
@@ -61,15 +70,38 @@ def _amounts(rows: pl.DataFrame, meter: Meter, quantity: str, findings: list[pl.
     ).drop_nulls(quantity)
 
 
+def _is_reset(name: str, before: pl.Expr, after: pl.Expr) -> pl.Expr:
+    """Whether a counter cannot have gone from one of these readings to the other, in the time up to the row."""
+    if name != "energy":
+        return after < before
+    usual = pl.col(name).diff().clip(0).quantile(0.95).over("contents")
+    braking_s = pl.col("time").diff().dt.total_seconds().clip(1, LONGEST_BRAKING_S)
+    returned = pl.min_horizontal(before.abs() / 2, MOST_RETURNED_KW * braking_s / HOUR)
+    return before - after > pl.max_horizontal(RESET_FACTOR * usual, returned)
+
+
+def _without_dropouts(rows: pl.DataFrame, names: tuple[str, ...], findings: list[pl.DataFrame]) -> pl.DataFrame:
+    """Leave out the false readings after which a counter goes on as before: a single one, or a row of zeros."""
+    false = []
+    for name in (name for name in names if rows[name].count()):
+        value = pl.col(name)
+        counted = pl.when(value != 0).then(value)
+        before = counted.shift().forward_fill().over("contents")
+        after = counted.shift(-1).backward_fill().over("contents")
+        goes_on = ~_is_reset(name, before, after) & (after - before < DROPOUT_SHARE * (value - before).abs())
+        false.append(goes_on & (_is_reset(name, before, value) | _is_reset(name, value, after)))
+    rows = rows.with_columns(false=pl.any_horizontal(False, *false).fill_null(False))
+    findings.append(found(DROPOUT, rows.filter("false")))
+    return rows.filter(~pl.col("false"))
+
+
 def _counter_steps(rows: pl.DataFrame, names: tuple[str, ...], findings: list[pl.DataFrame]) -> pl.DataFrame:
     """The gain of each counter since the previous reading. Intervals in which one was reset are left out."""
-    steps = rows.with_columns(pl.col(names).diff().over("contents")).drop_nulls("start_time")
-    floors = {name: pl.lit(0.0) for name in names}
-    if "energy" in names:
-        floors["energy"] = -RESET_FACTOR * pl.col("energy").clip(0).quantile(0.95).over("contents")
-    falls = pl.any_horizontal((pl.col(name) < floor).fill_null(False) for name, floor in floors.items())
-    findings += [found(STEP, steps), found(RESET, steps.filter(falls))]
-    return steps.filter(~falls & ~pl.col("refused"))
+    resets = (_is_reset(name, pl.col(name).shift().over("contents"), pl.col(name)) for name in names)
+    steps = rows.with_columns(pl.col(names).diff().over("contents"), falls=pl.any_horizontal(resets).fill_null(False))
+    steps = steps.drop_nulls("start_time")
+    findings += [found(STEP, steps), found(RESET, steps.filter("falls"))]
+    return steps.filter(~pl.col("falls") & ~pl.col("refused"))
 
 
 def _without_overlaps(readings: pl.DataFrame, findings: list[pl.DataFrame]) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from ...lake import Lake
 from ...lake.index import METER
 from ...project.settings.meter import Meter
 from ..ingest.sources import Sources
+from .vehicles import with_logged_names
 
 # A month needs earlier readings: a counter's last value, its usual rise, and the end of the last interval.
 # Earlier months are added until there are this many, and of each piece only a day of five-minute readings is used.
@@ -22,10 +23,10 @@ def is_counter(meter: Meter) -> bool:
     return not (meter.interval_s or meter.since_previous)
 
 
-def pieces_in_use(lake: Lake, sources: Sources) -> pl.DataFrame:
+def pieces_in_use(lake: Lake, sources: Sources, logged: Collection[str | None]) -> pl.DataFrame:
     """The pieces that a `[[meter]]` matches now, with its `files` as `meter`, its `settings` and the vehicle's `key`.
 
-    Of two pieces, that of the newer file has the higher `order`.
+    Of two pieces, that of the newer file has the higher `order`. `logged` are the vehicles of the logs.
     """
     paths = lake.index("files").filter(kind=METER).select("file", "path")
     about = {id(meter): (meter.files, meter.vehicle, digest(meter.model_dump())) for meter in sources.meters}
@@ -35,6 +36,8 @@ def pieces_in_use(lake: Lake, sources: Sources) -> pl.DataFrame:
         lake.index("meter_pieces")
         .join(pl.DataFrame(matched, schema, orient="row"), on="file")
         .with_columns(pl.col("vehicle").fill_null(pl.col("default_vehicle")))
+        .pipe(with_logged_names, logged)
+        .with_columns(vehicle=pl.coalesce("logged_as", "vehicle"))
         .with_columns(key=vehicle_key(), order=pl.struct("modified", "file").rank("dense"))
         .with_columns(pl.col("regenerates").any().over("key", "path"))
     )
@@ -58,7 +61,7 @@ def pieces_by_month(pieces: pl.DataFrame, refused: Collection[tuple[str, str]]) 
     )
     month = [*_SERIES, "month"]
     needed = needed.with_columns(pl.col("order").rank("dense").over(month))
-    inputs = pl.struct(*month, "digest", "path", "order", "regenerates", "settings", "refused")
+    inputs = pl.struct(*month, "digest", "path", "order", "regenerates", "settings", "refused", "logged_as")
     return needed.with_columns(hashed=inputs.hash()).with_columns(contents=pl.col("hashed").sum().over(month))
 
 

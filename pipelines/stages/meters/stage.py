@@ -21,7 +21,14 @@ def update_meters(
     meters = project.settings.meter
     if not (meters or lake.manifest.meter_readings or SCHEMAS.keys() & lake.manifest.records.keys()):
         return
-    pieces = pieces_in_use(lake, Sources(project))
+    runs = runs_of(lake)
+    logged = {*runs["vehicle"].unique(), *lake.index("pieces")["vehicle"].drop_nulls().unique()}
+    pieces = pieces_in_use(lake, Sources(project), logged)
     update_readings(lake, pieces, {meter.files: meter for meter in reversed(meters)}, everything)
-    warnings = warnings_of(lake.index("meter_findings"), meters, pieces["meter"]) + update_shares(lake, runs_of(lake))
+    warnings = warnings_of(lake.index("meter_findings"), meters, pieces["meter"]) + update_shares(lake, runs)
+    if logged and None not in logged and len(unnamed := pieces.filter(key="")):
+        warnings.append(
+            f"{unnamed['path'].min()}: names no vehicle, and all logs do, so its readings are in no total. "
+            "Add the column `vehicle`, or name the file after its vehicle."
+        )
     lake.put_record("meter_warnings", pl.DataFrame({"warning": warnings}, SCHEMAS["meter_warnings"]))

@@ -2,6 +2,7 @@
 
 import shutil
 
+import duckdb
 import polars as pl
 import pytest
 
@@ -9,6 +10,7 @@ from drawbar.models import DrawbarError
 from drawbar.pipelines.flows.summary import failures
 from drawbar.pipelines.readers.project import open_project
 from drawbar.pipelines.stages.meters.records import meter_warnings
+from drawbar.pipelines.stages.meters.vehicles import with_logged_names
 from support.lakes import lake_of
 from support.meters import COUNTERS, HALF_HOURS, metered, project_with, readings_in, shares, update, write
 from support.stretches import by_run, make_project, publish, train_file
@@ -75,6 +77,65 @@ def test_an_interval_with_a_reset_is_left_out_with_a_warning(tmp_path):
     write(folder, "vehicle,time,energy_kwh", "7,@00:00,5000", "7,@01:00,5100", "7,@02:00,5110", "7,@03:00,40")
     assert shares(folder) == {"A": 100}
     assert "reset" in meter_warnings(lake_of(folder))[0]
+
+
+@pytest.mark.parametrize("header", ["energy_kwh", "consumed_kwh"])
+@pytest.mark.parametrize("false", [[0], [0, 0], [17], [999999]])
+def test_the_gain_across_a_false_reading_counts_once(tmp_path, header, false):
+    folder, values = project_with(tmp_path, COUNTERS), [5000 + 2 * minute for minute in range(60)]
+    values[20 : 20 + len(false)] = false
+    write(
+        folder, f"vehicle,time,{header}", *(f"7,@00:{k:02d},{each}" for k, each in enumerate(values)), "7,@01:00,5120"
+    )
+    assert shares(folder) == {"A": pytest.approx(120)}
+    assert "goes on as before" in meter_warnings(lake_of(folder))[0]
+
+
+def test_braking_is_no_reset_on_a_net_counter_that_mostly_stands(tmp_path):
+    folder, values = project_with(tmp_path, COUNTERS), [5000 + k + 40 * (k > 10) - 15 * (k > 20) for k in range(60)]
+    write(
+        folder, "vehicle,time,energy_kwh", *(f"7,@00:{k:02d},{each}" for k, each in enumerate(values)), "7,@01:00,5085"
+    )
+    assert shares(folder) == {"A": pytest.approx(85)}
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "path", "logged", "expected"),
+    [
+        ("421", "m.csv", ["0421", "422"], "0421"),
+        ("et423001", "m.csv", ["ET 423-001"], "ET 423-001"),
+        ("94 80 0423 001-7", "m.csv", ["423 001", "423 002"], "423 001"),
+        ("u-01", "m.csv", ["U1", "U10"], "U1"),
+        ("112", "m.csv", ["1-12", "11-2"], None),
+        ("7", "m.csv", ["007", "7"], None),
+        (None, "meters/U2_march.csv", ["U1", "U2"], "U2"),
+        (None, "meters/U2/march.csv", ["U1", "U2"], "U2"),
+        (None, "meters/2026_03.csv", ["3", "4"], None),
+        (None, "m.csv", ["U1"], "U1"),
+        (None, "meters/U1.csv", ["U1", None], None),
+    ],
+)
+def test_readings_find_their_vehicle_in_the_logs_unless_in_doubt(vehicle, path, logged, expected):
+    pieces = pl.DataFrame({"vehicle": pl.Series([vehicle], dtype=pl.String), "path": path})
+    assert with_logged_names(pieces, logged)["logged_as"].item() == expected
+
+
+def test_alike_names_are_two_vehicles_only_in_one_file():
+    for paths, expected in ((["a", "a"], [None, None]), (["a", "b"], ["007", None])):
+        pieces = pl.DataFrame({"vehicle": ["7", "007"], "path": paths})
+        assert with_logged_names(pieces, ["007"])["logged_as"].to_list() == expected
+
+
+def test_readings_under_another_spelling_or_no_name_are_not_counted_twice(tmp_path):
+    folder = project_with(tmp_path, COUNTERS)
+    write(folder, "vehicle,time,energy_kwh", "007,@00:00,5000", "007,@01:00,5100")
+    write(folder, "time,energy_kwh", "@00:00,900", "@01:00,990", name="meters/8.csv")
+    write(folder, "time,energy_kwh", "@00:00,100", "@01:00,150", name="meters/whose.csv")
+    assert metered(folder) == {"A": 100, "C": 90}
+    assert "whose.csv: names no vehicle" in meter_warnings(lake_of(folder))[0]
+    with duckdb.connect(folder / "warehouse/drawbar.duckdb", read_only=True) as db:
+        totals = db.sql("SELECT vehicle, round(sum(energy_kwh)) FROM load_profile WHERE source = 'meter' GROUP BY 1")
+        assert dict(totals.fetchall()) == {"7": 100, "8": 90}
 
 
 def test_a_missing_amount_of_regenerated_energy_is_not_taken_for_zero(tmp_path):
