@@ -50,12 +50,15 @@ def _stall_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[st
 
 def _timetable_warnings(run: Trajectory, driven: Trajectory) -> Iterator[str]:
     points = run.leg.points[1:]
-    planned, reached = (each.time_s[point_rows(each, points)[0]] for each in (run, driven))
-    for point, planned_s, time_s in zip(points, planned, reached, strict=True):
+    (planned, due), (reached, left) = (each.time_s[np.array(point_rows(each, points))] for each in (run, driven))
+    for point, planned_s, time_s, delay_s in zip(points, planned, reached, left - due, strict=True):
         late_s, early_s = time_s - max(point.latest_s, planned_s), min(point.opens_s, planned_s) - time_s
         if max(late_s, early_s) > ROUNDING_S:
             by = f"{late_s:.1f} s late" if late_s > early_s else f"{early_s:.1f} s early"
             yield f"A driver who follows the advice exactly is {by} at {run.leg.describe(float(point.place))}."
+        elif point.is_stop and point is not points[-1] and delay_s > ROUNDING_S:
+            place = run.leg.describe(float(point.place))
+            yield f"A driver who follows the advice exactly leaves {place} {delay_s:.1f} s late."
     if not points and (late_s := driven.running_time_s - run.running_time_s) > ROUNDING_S:
         yield f"A driver who follows the advice exactly arrives {late_s:.1f} s later than the run."
 

@@ -5,8 +5,10 @@ import pytest
 from pytest import approx
 
 from drawbar.models import optimize, simulate
-from drawbar.models.driving.advice import drive_advice
+from drawbar.models.driving.advice import drive_advice, risks
+from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
+from drawbar.models.driving.leg import build_leg
 from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.vehicle.train import Braking
 from support.advice_checks import advice_faults
@@ -156,3 +158,11 @@ def test_braking_that_takes_no_time_is_named_by_the_instruction_before_it():
     run = simulate(climb, railcar(max_force_n=31e3, braking=Braking()))
     assert followed(run).running_time_s == approx(run.running_time_s, abs=0.01)
     assert [(line.regime, line.ends_at_stop) for line in run.advice] == [("power", True)]
+
+
+def test_a_departure_that_the_advice_cannot_keep_has_a_warning():
+    stops = (TimingPoint(place, max_speed_ms=0.0, dwell_s=30.0) for place in (0.0, 2500.0, 5000.0))
+    run = flat_out(build_leg(level(), railcar(), journey=Journey(tuple(stops))))
+    assert not list(risks._timetable_warnings(run, run))
+    warnings = risks._timetable_warnings(run, replace(run, time_s=run.time_s + 3))
+    assert "leaves M (km 2.500) 3.0 s late" in next(warnings)
