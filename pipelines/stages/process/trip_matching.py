@@ -6,17 +6,20 @@ _START, _END, _METRES = pl.col("departure_time"), pl.col("arrival_time"), (pl.co
 _SECONDS = _START.dt.round("1s"), _END.dt.round("1s")
 _FIRST_ROW, _LAST_ROW = ((pl.col(f"{end}_file"), pl.col(f"{end}_row")) for end in ("start", "end"))
 _DAY_S = 86_400
+_MOVES = _METRES > 100  # a standstill that has become the end of a trip must not take that trip's place
 
 # Two runs are one trip if they agree in all of one of these. The surest come first.
 _ALWAYS = (
     (*_FIRST_ROW, *_LAST_ROW),  # a file was renamed, or a setting such as the time zone has changed
     (*_SECONDS, _METRES, pl.col("timeline")),  # the file was read again
-    _FIRST_ROW,  # a later part has arrived too
-    _LAST_ROW,  # or an earlier one
+    (*_FIRST_ROW, _MOVES),  # a later part has arrived too
+    (*_LAST_ROW, _MOVES),  # or an earlier one
     (*_SECONDS, _METRES),  # the file was read again under another name
 )
 # This is less sure, so it counts only for a trip that has just been replaced: its file now has another clock.
 _IF_REPLACED = ((_END - _START, pl.col("samples"), _METRES),)
+# After the trips that overlap: a log that only stood has grown into a trip, or was cut back.
+_LAST_RESORT = (_FIRST_ROW, _LAST_ROW)
 
 
 def same_trips(known: pl.DataFrame, computed: pl.DataFrame, homes: pl.DataFrame) -> pl.DataFrame:
@@ -28,7 +31,7 @@ def same_trips(known: pl.DataFrame, computed: pl.DataFrame, homes: pl.DataFrame)
     pairs = [pl.DataFrame(schema={"run_key": pl.String, "span": pl.UInt32})]
     present = pl.col("partition").is_not_null()
     for trips, rules in ((known.filter(present), _ALWAYS + _IF_REPLACED), (known.filter(~present), _ALWAYS)):
-        for rule in (*rules, None):
+        for rule in (*rules, None, *_LAST_RESORT):
             if trips.is_empty() or computed.is_empty():
                 break
             found = _agreeing(trips, computed, rule) if rule else _one_each(overlapping(trips, computed, homes))
