@@ -38,7 +38,8 @@ def summary(good: pl.DataFrame) -> Iterator[tuple[str, str]]:
 
 
 def _steps(good: pl.DataFrame) -> pl.DataFrame:
-    return good.with_columns(step=pl.col("time").diff().dt.total_microseconds().over("run_id") / 1e6)
+    recorder = [name for name in ("run_id", "vehicle") if name in good.columns]
+    return good.with_columns(step=pl.col("time").diff().dt.total_microseconds().over(recorder) / 1e6)
 
 
 def oddities(rows: pl.DataFrame, source: Source, raw_columns: list[str]) -> Iterator[str]:

@@ -50,9 +50,15 @@ _MOST_NEEDED = (
 _ODOMETERS = {"odometer", "odo", "distance", "dist", "distancia", "weg", "strecke", "afstand", "путь"}
 _PLANNED = {"start", "end", "scheduled", "planned", "timetable", "soll", "departure", "arrival"}
 # One of each makes a vehicle's name within a longer header, such as `mapped_veh_id`.
-_VEHICLES = {"vehicle", "veh", "vhl", "loco", "locomotive", "lok", "trainset", "railcar", "fahrzeug", "fzg"}
+_VEHICLES = {
+    *("vehicle", "veh", "vhl", "loco", "locomotive", "lok", "trainset", "railcar", "fahrzeug", "fzg"),
+    *("unit", "car", "tram", "emu", "dmu", "tfz", "vehicule", "vehiculo", "voertuig"),
+}
 _IDENTIFIERS = {"id", "no", "nr", "num", "number", "nummer", "name", "code", "label", "ref"}
-_ABOUT_VEHICLES = {"class", "model", "series", "route", "trip", "line", "driver", "operator", "mode", "state", "event"}
+_ABOUT_VEHICLES = {
+    *("class", "model", "series", "route", "trip", "line", "driver", "operator", "mode", "state", "event"),
+    *("speed", "measure", "measurement", "business", "control", "of"),
+}
 _PATH = re.compile(r"(?P<outer>(?:\w+\.)*\w+)\.(?P<last>[A-Za-z_]\w*)")
 # What each outer part of a path adds to its rank.
 _DEEPER = 0.1

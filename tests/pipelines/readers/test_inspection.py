@@ -285,9 +285,9 @@ def test_an_odometer_never_overrides_good_fixes(tmp_path, speed, header, fixes, 
     assert ("position_m" in read(path, **proposed(path)[0]).columns) == is_position
 
 
-@pytest.mark.parametrize("header", ["mapped_veh_id", "vhl_name", "Loco Nr", "leadVehicleNumber", "Vehicle"])
+@pytest.mark.parametrize("header", ["mapped_veh_id", "vhl_name", "Loco Nr", "leadVehicleNumber", "unit_no", "Vehicle"])
 def test_the_vehicle_is_found_and_no_run_id_is_made_of_it(tmp_path, header):
-    others = {name: lambda *_: 1 for name in ("vehicle_class_id", "vehicle_type_id", "veh_namespace")}
+    others = {name: lambda *_: 1 for name in ("vehicle_class_id", "vehicle_type_id", "veh_namespace", "num_of_car")}
     source, _ = proposed(trip_with(tmp_path, **MOTION, **others, **{header: lambda *_: 181}))
     assert source["columns"]["vehicle"] == header and "run_id" not in source["columns"]
 
