@@ -98,6 +98,7 @@ METER_PIECES = pl.Schema(
     | {
         "modified": pl.Int64,  # the file's time of change when it was read, in ns
         "regenerates": pl.Boolean,  # some row has regenerated energy
+        "offset_s": pl.Int32,  # the size of the largest offset from UTC that the file gives
         "digest": pl.UInt64,
     }
 )

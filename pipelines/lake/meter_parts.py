@@ -18,6 +18,7 @@ ENERGIES = AMOUNTS[:-1]
 METER_ROWS = pl.Schema(
     {"file": pl.UInt32, "row": pl.UInt32, "modified": pl.Int64, "vehicle": pl.String, "time": TIME}
     | dict.fromkeys(AMOUNTS, pl.Float64)
+    | {"offset_s": pl.Int32}
 )
 _PIECE_KEY = {
     "file": pl.col("file"),
@@ -28,7 +29,7 @@ _PIECE_KEY = {
 
 
 def as_meter_rows(read: pl.DataFrame, file: int, modified: int) -> pl.DataFrame:
-    """A file's `vehicle`, `time` and `AMOUNTS` as they are stored. `modified` is its time of change, in ns."""
+    """A file's `vehicle`, `time`, `offset_s` and `AMOUNTS` as stored. `modified` is its time of change, in ns."""
     rows = read.lazy().with_columns(row=2 * pl.int_range(pl.len()), file=file, modified=pl.lit(modified, pl.Int64))
     energy = rows.filter(pl.any_horizontal(pl.col(ENERGIES).is_not_null())).with_columns(fuel=None)
     fuel = rows.drop_nulls("fuel").with_columns(pl.col("row") + 1, **dict.fromkeys(ENERGIES))
@@ -67,6 +68,7 @@ def _find_pieces(part: str, rows: pl.DataFrame) -> pl.DataFrame:
         .agg(
             pl.col("digest").sum(),
             pl.col("modified").first(),
+            offset_s=pl.col("offset_s").abs().max(),
             rows=pl.len(),
             start=pl.col("place").min(),
             stop=pl.col("place").max() + 1,
@@ -87,7 +89,9 @@ def read_meter_rows(root: Path, pieces: pl.DataFrame) -> pl.DataFrame:
     frames = [METER_ROWS.to_frame().with_columns(piece=pl.lit(0, pl.UInt32))]
     for part, first, length in spans(pieces):
         places = pieces.filter(part=part).select("piece", place=pl.int_ranges("start", "stop")).explode("place")
-        frames.append(read_part(root, part, first, length)[places["place"] - first].with_columns(places["piece"]))
+        frames.append(
+            read_part(root, part, first, length, METER_ROWS)[places["place"] - first].with_columns(places["piece"])
+        )
     return pl.concat(frames)
 
 
@@ -95,5 +99,5 @@ def repack_meter_part(
     root: Path, part: str, files: Iterable[int], dropped: pl.DataFrame
 ) -> tuple[dict[str, int], pl.DataFrame]:
     """Copy a part with only these files, and without the `file` and `row` in `dropped`."""
-    rows = read_part(root, part).filter(among("file", files))
+    rows = read_part(root, part, schema=METER_ROWS).filter(among("file", files))
     return write_meter_parts(root, [rows.join(dropped, on=["file", "row"], how="anti", maintain_order="left")])

@@ -66,7 +66,7 @@ def migrated(root: Path, manifest: Manifest, timezone: str) -> dict[str, Any]:
     changes = _changes(root, manifest, root)
     changes["index"]["pieces"] = write_part(root, "index", pl.concat([PIECES.to_frame(), *pieces]))
     if versions := _meter_versions(root, manifest):
-        rows = read_part(root, manifest.records["meter_rows"])
+        rows = read_part(root, manifest.records["meter_rows"]).with_columns(offset_s=None)
         stored = (
             as_meter_rows(rows.slice(each.start, each.length), each.file.file, each.modified) for each in versions
         )

@@ -12,7 +12,7 @@ from ..logs import read_log_rows
 
 
 def read_time_series(path: Path, source: Source, timezone: str, channels: Sequence[str]) -> pl.DataFrame:
-    """`row`, `time`, `vehicle` and one column per channel in its stored unit, which is null if the file lacks it."""
+    """`row`, `time`, `offset_s`, `vehicle` and one column per channel in its stored unit; null if the file lacks it."""
     rows = read_log_rows(path, source, timezone, needs_motion=False)
     columns = {name: CHANNELS[name].column for name in channels}
     if len(rows) and not set(columns.values()) & set(rows.columns):
@@ -26,6 +26,7 @@ def read_time_series(path: Path, source: Source, timezone: str, channels: Sequen
         .select(
             "row",
             "time",
+            "offset_s",
             vehicle="vehicle" if "vehicle" in rows.columns else pl.lit(None, pl.String),
             **{
                 name: column if column in rows.columns else pl.lit(None, pl.Float64) for name, column in columns.items()

@@ -20,6 +20,9 @@ MOST_RETURNED_KW = 10_000.0
 LONGEST_BRAKING_S = 900.0
 # A reading is false if the counter's gain across it is under this share of its jump.
 DROPOUT_SHARE = 0.5
+# Intervals follow each other if they miss that by this share of their length, as months, the days of a clock change
+# and the readings of a loose timer do.
+UNEVEN_SHARE = 0.15
 OVERLAP_S = 1.0  # times are rounded
 _ABOUT_PIECES = ("contents", "own", "order", "meter", "quantity", "path", "regenerates", "refused", "logged_as")
 
@@ -55,6 +58,8 @@ def _amounts(rows: pl.DataFrame, meter: Meter, quantity: str, findings: list[pl.
     if meter.interval_s:
         length = pl.duration(microseconds=round(meter.interval_s * 1e6))
         start, end = (time - length, time) if meter.stamped_at == "end" else (time, time + length)
+        previous_end = end.shift().over(month)
+        start = pl.when((start - previous_end).abs() <= UNEVEN_SHARE * length).then(previous_end).otherwise(start)
     else:
         start, end = time.shift().over(month), time
     rows = rows.with_columns(start_time=start, end_time=end)

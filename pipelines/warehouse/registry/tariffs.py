@@ -58,16 +58,18 @@ def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame]:
 
 
 def _check_zone(project: Project, lake: Lake) -> None:
-    """In UTC, the default, tariffs follow the logs' own clock only if no log has a zone of its own."""
+    """In UTC, the default, tariffs follow the logs' own clock only if no log or meter file has a zone of its own."""
     settings = project.settings
     if settings.timezone != "UTC":
         return
     zones = {each.timezone for each in (*settings.source, *settings.meter)} - {None}
-    offsets_s = set(lake.index("pieces")["offset_s"].drop_nulls().unique())
+    offsets_s = {
+        each for name in ("pieces", "meter_pieces") for each in lake.index(name)["offset_s"].drop_nulls().unique()
+    }
     if "timezone" in settings.model_fields_set:
         zones, offsets_s = zones - {"UTC"}, offsets_s - {0}
     if zones or offsets_s:
         raise DrawbarError(
-            f"{project.root / SETTINGS_FILE}: the tariffs need a time zone, because the logs' times have one.\n"
+            f"{project.root / SETTINGS_FILE}: the tariffs need a time zone, because the logged times have one.\n"
             'Name the zone of the tariffs on the first line, as in:  timezone = "Europe/Brussels"  (or "Etc/UTC")'
         )

@@ -138,6 +138,28 @@ def test_readings_under_another_spelling_or_no_name_are_not_counted_twice(tmp_pa
         assert dict(totals.fetchall()) == {"7": 100, "8": 90}
 
 
+@pytest.mark.parametrize(
+    ("days", "dates"),
+    [(1, ["03-28", "03-29", "03-30", "03-31"]), (1, ["10-24", "10-25", "10-26"]), (31, ["01-01", "02-01", "03-01"])],
+)
+def test_amounts_of_uneven_days_and_months_all_count_and_leave_no_gap(tmp_path, days, dates):
+    settings = f'timezone = "Europe/Berlin"\n[[meter]]\ninterval_s = {days * 86400}\nstamped_at = "start"'
+    folder = project_with(tmp_path, settings)
+    write(folder, "vehicle,time,energy_kwh", *(f"7,2026-{date} 00:00,1000" for date in dates))
+    update(folder)
+    readings = readings_in(folder)
+    assert readings["metered_kwh"].to_list() == [1000] * len(dates)
+    assert readings["start_time"][1:].equals(readings["end_time"][:-1])
+
+
+def test_tariffs_need_a_zone_if_only_a_meter_file_has_an_offset(tmp_path):
+    tariff = '[prices]\nper_kwh = 0.2\n[[prices.tariff]]\nfrom = "05:00"\nto = "09:30"\nper_kwh = 0.4\n'
+    folder = project_with(tmp_path, tariff + COUNTERS)
+    write(folder, "vehicle,time,energy_kwh", "7,@08:00:00+08:00,5000", "7,@09:00:00+08:00,5100")
+    with pytest.raises(DrawbarError, match="the tariffs need a time zone"):
+        metered(folder)
+
+
 def test_a_missing_amount_of_regenerated_energy_is_not_taken_for_zero(tmp_path):
     folder = project_with(tmp_path, HALF_HOURS.replace("1800", "3600"))
     write(folder, "vehicle,time,consumed_kwh,regenerated_kwh", "7,@01:00,70,10", "7,@03:00,50,n/a")
