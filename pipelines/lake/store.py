@@ -46,11 +46,12 @@ class Batch:
     def has(self, table: str) -> bool:
         return table in self.stored.parts
 
-    def read(self, table: str) -> pl.DataFrame:
-        """A table as its stage stored it. It is empty if the batch has no such part."""
+    def read(self, table: str, columns: tuple[str, ...] = ()) -> pl.DataFrame:
+        """A table as its stage stored it, or some of its `columns`. It is empty if the batch has no such part."""
+        schema = pl.Schema({name: BATCH_TABLES[table][name] for name in columns}) if columns else None
         if not self.has(table):
-            return BATCH_TABLES[table].to_frame()
-        return read_part(self.root, self.stored.parts[table], schema=BATCH_TABLES.get(table))
+            return (schema or BATCH_TABLES[table]).to_frame()
+        return read_part(self.root, self.stored.parts[table], schema=schema or BATCH_TABLES.get(table))
 
     def checked(self, table: str, run_ids: pl.Series | None = None) -> pl.DataFrame:
         """`phases`, `runs`, `legs` or `sections` with the checks' flags: of all its runs, or of some."""

@@ -17,6 +17,7 @@ from ...lake.store import Batch
 SPEED_STEP_KMH = 0.5
 # Places are rounded to this share of the mean gap between two points: fine enough to draw, and cheap to pack.
 PLACE_STEP = 0.25
+DRAWN = ("position_m", "distance_m", "speed_kmh", "raw_speed_kmh", "phase")
 
 
 def pack_batch(batch: Batch, shown: pl.DataFrame, points: int) -> dict[str, Any]:
@@ -25,11 +26,11 @@ def pack_batch(batch: Batch, shown: pl.DataFrame, points: int) -> dict[str, Any]
     `runs` has for each run its id, its number of points, its first place in km, and the km of one step of place.
     `data` is deflated, and has five series in turn: place, speed, raw speed, optimum, phase (see `_deflated`).
     """
-    samples = batch.read("samples")
+    samples = batch.read("samples", ("run_id", *DRAWN))
     runs = samples["run_id"].rle().struct.unnest().select(run_id="value", count=pl.col("len").cast(pl.Int64))
     runs = runs.join(shown, on="run_id", how="left", maintain_order="left")
     rows, run = _thinned(samples["phase"].to_physical().to_numpy(), runs, points)
-    picked = samples.select("position_m", "distance_m", "speed_kmh", "raw_speed_kmh", "phase")[rows]
+    picked = samples.select(DRAWN)[rows]
     position, distance, speed, raw = (picked[name].fill_null(np.nan).to_numpy() for name in picked.columns[:4])
     place = np.nan_to_num(np.where(runs["located"].fill_null(False).to_numpy()[run], position, distance))
     present, first, counts = np.unique(run, return_index=True, return_counts=True)
