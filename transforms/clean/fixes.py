@@ -5,7 +5,7 @@ import numpy as np
 from ...models.track.geodesy import offset_m
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Indices, Mask, changes, each_row, span_of, starts_of
+from ..arrays.spans import Indices, Mask, bounds_of, changes, each_row, span_of, starts_of
 
 # A fix does not decide where a run went if its stated accuracy is worse than the first figure and than this multiple of
 # its run's usual accuracy, or worse than the last figure.
@@ -24,6 +24,8 @@ DENSE_S = 3.0  # between fixes further apart, the train's own motion adds to the
 # A jump of the fixes is along the track if the cosine to the train's bearing, over this many fixes, is beyond this.
 BEARING_FIXES = 5
 ALONG_TRACK = 0.8
+# Reflections move the fixes of a train at rest by this much. Less is noise, and more a jump or a move between rows.
+STRAY_M = (15.0, 300.0)
 
 
 def inaccurate_fixes(accuracy_m: Floats, bounds: Indices) -> Mask:
@@ -55,6 +57,18 @@ def repeated_fixes(east: Floats, north: Floats, bounds: Indices) -> Mask:
     placed, repeated = RowSample.where(~np.isnan(east), bounds), np.zeros(len(east), dtype=np.bool_)
     repeated[placed.rows] = ~(changes(east[placed.rows]) | changes(north[placed.rows]) | starts_of(placed.bounds))
     return repeated
+
+
+def strays_at_rest(east: Floats, north: Floats, speed: Floats, bounds: Indices) -> Indices:
+    """The fixes that leave a place and come back to it, while the speed stays at zero."""
+    rows = np.flatnonzero((speed == 0) & ~np.isnan(east))
+    if not len(rows):
+        return rows
+    rests = bounds_of(changes(np.cumsum(speed > 0, dtype=np.int32)[rows]) | changes(span_of(rows, bounds)))
+    place = east[rows] + 1j * north[rows]
+    first, last = each_row(place[rests[:-1]], rests), each_row(place[rests[1:] - 1], rests)
+    away_m = np.minimum(np.abs(place - first), np.abs(place - last))
+    return rows[(away_m > np.maximum(STRAY_M[0], np.abs(last - first))) & (away_m < STRAY_M[1])]
 
 
 def fix_errors(

@@ -1,4 +1,4 @@
-"""Logged positions: stale readings, spikes, jumps and reversals, and the distance along the track that is left.
+"""Logged positions: spikes, jumps and reversals, and the distance along the track that is left.
 
 A position is a point in a plane, so that fixes and chainages (whose second coordinate is zero) share the tests.
 """
@@ -11,7 +11,6 @@ from ..arrays.spans import (
     Codes,
     Indices,
     Mask,
-    blocks_of,
     bounds_of,
     changes,
     count_in,
@@ -36,63 +35,7 @@ LONGEST_FAULT_ROWS = 300
 SPIKE_ROWS = 3  # fewer rows than this between two jumps are spikes
 GAP_S = 20.0  # after a longer step, a spike of ordinary size passes, so the row before it confirms nothing
 REVERSING_MS = 3.0  # a train that is faster than this must brake before it can reverse
-STALE_M = 20.0  # a smaller step after a standstill is noise
-STALE_SPEEDS = 3.0  # a leap faster than this multiple of the speed before it is a jump
 DWELL_M = 15.0  # rows this near to a turning point are the dwell there
-
-
-def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indices, hardest_ms2: Floats) -> Mask:
-    """Rows that only repeat the last position while the train runs on, as in a tunnel or with coarse chainage."""
-    placed = np.flatnonzero(~np.isnan(east))
-    repeats = np.flatnonzero(~changes(east[placed])[1:])
-    repeats = repeats[north[placed[repeats]] == north[placed[repeats + 1]]]
-    repeats = repeats[span_of(placed[repeats], bounds) == span_of(placed[repeats + 1], bounds)]
-    if not len(repeats):
-        return np.zeros(len(time), dtype=np.bool_)
-    blocks = blocks_of(repeats)
-    begin, end = repeats[blocks[:-1]], repeats[blocks[1:] - 1] + 1
-    own = np.searchsorted(placed, bounds)
-    span = span_of(begin, own)
-    # The two rows on each side of each block; the block's own end where the span has none.
-    before = placed[np.maximum(begin - np.array([[1], [2]]), own[span])]
-    after = placed[np.minimum(end + np.array([[1], [2]]), own[span + 1] - 1)]
-    first, last = placed[begin], placed[end]
-    lagging, misplaced = _classify_blocks(time, east, north, before, first, last, after, hardest_ms2[span])
-    mask = covered(first[lagging | misplaced] + 1, last[lagging | misplaced] + 1, len(time))
-    mask[first[misplaced]] = True
-    mask &= ~(speed == 0)
-    mask[placed[repeats + 1]] |= speed[placed[repeats + 1]] > REVERSING_MS
-    return mask
-
-
-def _classify_blocks(
-    time: Floats,
-    east: Floats,
-    north: Floats,
-    before: Indices,
-    first: Indices,
-    last: Indices,
-    after: Indices,
-    hardest_ms2: Floats,
-) -> tuple[Mask, Mask]:
-    """Of blocks of one position, those that lag behind the train, and those that it never was at (a phone's mast)."""
-
-    def separation(a: Indices, b: Indices) -> tuple[Floats, Floats]:
-        """The distance between two rows, and the most that a train covers in their time from or to rest."""
-        return np.hypot(east[b] - east[a], north[b] - north[a]), hardest_ms2 * (time[b] - time[a]) ** 2 / 2
-
-    (distance_in, most_in), (distance_out, most_out) = separation(before, first), separation(last, after)
-    leaps = (distance_in > most_in + MARGIN_M) & (distance_out > np.maximum(most_out, STALE_M))
-    # After a lag the position continues in the train's direction, and at about its speed.
-    onward = sum((axis[first] - axis[before[0]]) * (axis[after[0]] - axis[last]) for axis in (east, north)) > 0
-    lasted = time[after[0]] - time[first]
-    steady = distance_out[0] * (time[first] - time[before[0]]) < STALE_SPEEDS * distance_in[0] * lasted
-    lagging = leaps[0] & onward & steady
-    # A span's first and last block have one side only. They lag if the block beside them does, for about as long.
-    touches = after[0, :-1] == first[1:]
-    opens = (before[0] == first)[:-1] & touches & lagging[1:] & (lasted[:-1] < 2 * lasted[1:])
-    closes = (after[0] == last)[1:] & touches & lagging[:-1] & (lasted[1:] < 2 * lasted[:-1])
-    return lagging | np.append(opens, False) | np.append(False, closes), leaps[0] & leaps[1] & ~onward
 
 
 def find_jumps(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.units import Floats
-from ..arrays.spans import Indices, Mask, any_in, each_row, known_around, rows_of
+from ..arrays.spans import Indices, Mask, any_in, each_row, known_around, rows_of, starts_of
 from ..clean.fixes import FAIR_ACCURACY_M
 from ..clean.robust_fit import ReceiverRows, fit_readings
 from ..flags import BITS
@@ -21,6 +21,7 @@ FALSE_SIGMAS = 5.0  # a reading whose error is this multiple of what it should b
 FAIR_SPEED_MS = 1.5  # a speed with a larger error does not show how the train was driven
 UNSEEN_S = 10.0  # in a shorter time between fair readings, a train does little that the fit misses
 LOST_S = 60.0  # in a longer time with no usable reading, it may have stopped and started again
+ALONE_S = 180.0  # over a longer gap, even a rough fix is better than the speeds at its ends
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def weigh_fixes(
         time=sensors.time[rows],
         along_m=read.read_m[rows],
         along_sigma=read.along_sigma[rows],
-        doubted=~np.isnan(doubted_m[rows]),
+        doubted=(~np.isnan(doubted_m) & ~_alone(bounds, sensors.time))[rows],
         speed_ms=read.speed[rows],
         speed_sigma=read.speed_sigma[rows],
         slip=slip[rows],
@@ -90,6 +91,12 @@ def weigh_fixes(
     for values, kept in zip(limits, fit.limits, strict=True):
         values[spans] = kept
     return read
+
+
+def _alone(bounds: Indices, time: Floats) -> Mask:
+    """The rows that are too far from all others for those to show where the train was."""
+    after_gap = (np.diff(time, prepend=0.0) > ALONE_S) | starts_of(bounds)
+    return after_gap & np.roll(after_gap, -1)
 
 
 def _unseen(bounds: Indices, time: Floats, fair: Mask, rough: Mask) -> Indices:

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, Mask, any_in, count_in, each_row
-from ..clean.fixes import FAIR_ACCURACY_M, fix_errors, repeated_fixes, travel_across_jumps
+from ..clean.fixes import FAIR_ACCURACY_M, fix_errors, repeated_fixes, strays_at_rest, travel_across_jumps
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import (
     INDEPENDENT_S,
@@ -20,9 +20,10 @@ from ..clean.noise import (
     step_time,
 )
 from ..clean.position_steps import PositionSteps, find_position_steps, with_steps
-from ..clean.positions import find_jumps, stale
+from ..clean.positions import find_jumps
 from ..clean.rows import Rows
 from ..clean.speeds import blank_at_rest, dead_sensor, drop_false_speeds, guide_speeds, integrate, magnitudes
+from ..clean.stale import stale, stale_speeds
 from ..clean.wheel_slip import abrupt_slips, gradual_slips
 from . import gnss
 from .places import Places, read_places
@@ -77,7 +78,7 @@ class Sensors:
     located: Mask  # positions are those of the line
     wheel_sensor: Mask
     hardest_ms2: Floats
-    period: Floats  # s between rows
+    period: Floats  # s between readings
     position_noise: Floats
     position_wander: Floats  # m² per second
     speed_noise: Floats
@@ -99,11 +100,15 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
         # A phone with no new fix repeats its last one, with a worse accuracy and a speed of zero.
         either, rough_fix = np.fmax(east, doubted), by_fix & (accuracy > FAIR_ACCURACY_M)
         old = rough_fix & repeated_fixes(either, north, bounds)
-        old |= by_fix & stale(time, either, north, np.where(logged > 0, logged, np.nan), bounds, hardest)
+        held = by_fix & stale(time, either, north, np.where(logged > 0, logged, np.nan), bounds, hardest)
+        logged[stale_speeds(logged, held & ~rough_fix, bounds)] = np.nan
+        old |= held
         east[old] = doubted[old] = np.nan
         doubted_zero = (old | rough_fix) & (logged == 0) & each_row(~wheel_sensor, bounds)
     dead = dead_sensor(np.where(doubted_zero, np.nan, logged), east, north, bounds)
-    speed, speed_noise, period = _valid_speeds(bounds, time, logged, dead | doubted_zero, pull)
+    speed, speed_noise = _valid_speeds(bounds, time, logged, dead | doubted_zero, pull)
+    if places.fixes.any():
+        east[strays_at_rest(east, north, np.where(by_fix, speed, np.nan), bounds)] = np.nan
     blanked = np.isnan(speed) & ~np.isnan(logged)
     slipped, counted = abrupt_slips(bounds, time, east, north, logged, blanked)
     counted &= ~by_fix
@@ -115,10 +120,13 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
     guide, rough = guide_speeds(time, speed, east, north, bounds)
     distance, moving = integrate(bounds, time, guide), moving_rows(east, guide, bounds)
     axes = (east, north) if planar.any() else (east,)
-    noise, wander = _position_noise(moving, time, axes, period, places.fixes, pull)
+    # Rows may come more often than positions, and with no reading of the motion at all.
+    place = np.fmax(east, doubted)
+    period, place_period = (_period(time, each, speed, bounds) for each in (np.fmax(place, logged), place))
+    noise, wander = _position_noise(moving, time, axes, place_period, places.fixes, pull)
     sigma = each_row(noise, bounds)
     if places.fixes.any():
-        sigma, noise = fix_errors(np.where(by_fix, accuracy, np.nan), np.isnan(doubted), noise, period, bounds)
+        sigma, noise = fix_errors(np.where(by_fix, accuracy, np.nan), np.isnan(doubted), noise, place_period, bounds)
     gradual = gradual_slips(bounds, time, east, north, speed, distance, noise, np.where(planar, np.inf, period))
     if gradual.any():
         speed[gradual] = np.nan
@@ -190,17 +198,23 @@ def _has_wheel_sensor(rows: Rows, fixes: Mask) -> Mask:
     return on_board
 
 
-def _valid_speeds(
-    bounds: Indices, time: Floats, logged: Floats, dead: Mask, pull: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The speeds without the false ones, and each span's noise of speed and time between rows."""
+def _valid_speeds(bounds: Indices, time: Floats, logged: Floats, dead: Mask, pull: Floats) -> tuple[Floats, Floats]:
+    """The speeds without the false ones, and each span's noise of speed."""
     speed = np.where(dead, np.nan, logged)
-    period, moving = step_time(moving_rows(time, speed, bounds), time, 0.5), moving_rows(speed, speed, bounds)
+    period, moving = _period(time, logged, speed, bounds), moving_rows(speed, speed, bounds)
     noise, _ = reading_noise(moving, time, speed, period, SPEED_ROUNDING_MS, independent_after_s(pull), kinked=True)
     noise = np.clip(noise, LEAST_SPEED_NOISE_MS, np.where(period > SPARSE_S, SPARSE_SPEED_NOISE_MS, np.inf))
     gap_s = np.maximum(SPARSE_S, GAP_STEPS * period)
     drop_false_speeds(bounds, time, speed, noise, acceleration_scale(moving, time, speed, 1, PEAK), pull, gap_s)
-    return speed, noise, period
+    return speed, noise
+
+
+def _period(time: Floats, readings: Floats, speed: Floats, bounds: Indices) -> Floats:
+    """Each span's usual time between `readings` in motion, or between its rows if it has too few."""
+    period = step_time(moving_rows(readings, speed, bounds), time, 0.5)
+    return (
+        period if period.all() else np.where(period > 0, period, step_time(moving_rows(time, speed, bounds), time, 0.5))
+    )
 
 
 def _reconcile(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.phases import TRACTION
-from ..arrays.spans import Indices, blocks_of, changes, each_row, span_of
+from ..arrays.spans import Indices, blocks_of, changes, each_row, ranks, span_of
 from ..locate.tracks import Tracks
 
 # Shorter steps and smaller corrections are left alone: they are within the rounding of the speed.
@@ -29,16 +29,16 @@ def _by_fixes(tracks: Tracks, clock_us: Indices) -> tuple[Indices, Indices, Indi
     sparse = runs.fixes & ~runs.has_speed & (runs.period_s >= SPARSE_FIXES_S)
     if not sparse.any():
         return bounds[:0], bounds[:0], bounds[:0]
-    step_s, step_m = np.diff(clock_us, append=0) / 1e6, np.diff(tracks.read_m, append=np.nan)
-    step_m[bounds[1:] - 1] = np.nan
-    fair = each_row(sparse, bounds) & (tracks.along_sigma < REST_M)
-    step_m[~(fair & np.roll(fair, -1))] = np.nan
+    fixes = np.flatnonzero(each_row(sparse, bounds) & tracks.placed)
+    time_us, fair = clock_us[fixes], tracks.along_sigma[fixes] < REST_M
+    step_s, step_m = np.diff(time_us, append=0) / 1e6, np.diff(tracks.read_m[fixes], append=np.nan)
+    step_m[np.roll(changes(span_of(fixes, bounds)), -1) | ~(fair & np.roll(fair, -1))] = np.nan
     resting = np.flatnonzero(step_m < REST_MS * step_s)
     if not len(resting):
         return resting, resting, resting
     blocks = blocks_of(resting)
     resting = resting[each_row(np.abs(np.add.reduceat(step_m[resting], blocks[:-1])) <= REST_M, blocks)]
-    found = [(resting, clock_us[resting], clock_us[resting + 1])]
+    found = [(resting, time_us[resting], time_us[resting + 1])]
     for side in (-1, 1):
         near = np.setdiff1d(resting + side, np.append(resting, resting - side))
         near = near[(near + side >= 0) & (near + side < len(step_m))]
@@ -47,9 +47,14 @@ def _by_fixes(tracks: Tracks, clock_us: Indices) -> tuple[Indices, Indices, Indi
         moving_s = step_s[near + side] * near_root / (far_root - near_root)
         partial = moving_s < step_s[near] - LEAST_CORRECTION_S
         near, moving_us = near[partial], 1000 * np.ceil(1000 * moving_s[partial]).astype(np.int64)
-        found.append((near, clock_us[near] + moving_us * (side < 0), clock_us[near + 1] - moving_us * (side > 0)))
-    first, begins, ends = np.hstack(found)
-    return first, begins, ends
+        found.append((near, time_us[near] + moving_us * (side < 0), time_us[near + 1] - moving_us * (side > 0)))
+    # There may be rows between two fixes. Each of their steps gets its part of the standstill.
+    steps, begins, ends = np.hstack(found)
+    counts = fixes[steps + 1] - fixes[steps]
+    first = np.repeat(fixes[steps], counts) + ranks(counts)
+    begins = np.maximum(np.repeat(begins, counts), clock_us[first])
+    ends = np.minimum(np.repeat(ends, counts), clock_us[first + 1])
+    return first[begins < ends], begins[begins < ends], ends[begins < ends]
 
 
 def _by_speeds(tracks: Tracks, clock_us: Indices) -> tuple[Indices, Indices, Indices]:

@@ -15,6 +15,7 @@ from ..arrays.spans import Indices, Mask, any_in, each_row
 from ..clean.line_and_train import LineAndTrain
 from ..clean.rows import Rows
 from ..clean.speeds import integrate, magnitudes
+from ..clean.stale import stale
 from ..locate.chainage import LARGE_JUMP_M
 from ..locate.places import read_places
 
@@ -90,6 +91,8 @@ def follow_path(rows: Rows, reversal_m: float) -> Path:
     speed = magnitudes(rows.reading("speed_ms"), bounds)
     logged = read_places(rows, time, speed, _NO_LINE, np.zeros(len(bounds) - 1, dtype=np.int64))
     east, north = logged.east, logged.north
+    # A recorder may write its last position in every row until it has a new one.
+    east[stale(time, east, north, speed, bounds, np.full(len(bounds) - 1, _NO_LINE[0].hardest_ms2))] = np.nan
     if (unplaced := ~any_in(~np.isnan(east), bounds)).any():
         east = np.where(each_row(unplaced, bounds), integrate(bounds, time, speed), east)
     least_m = np.where(logged.fixes, FIX_RADIUS_M, CHAINAGE_RADIUS_M)

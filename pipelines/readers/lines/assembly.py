@@ -79,7 +79,7 @@ def assemble(path: Path, branch: FeedLine | None = None) -> tuple[Line, list[Fee
     in_order = fed.in_order and "stations" not in found
     if fed.stations is not None and "stations" not in found:
         found["stations"], by_coordinates = Columns(fed.stations), True
-    ends += geometry.position_m[[0, -1]].tolist() if geometry and len(set(ends)) < 2 else []
+    ends += geometry.position_m[[0, -1]].tolist() if geometry and (len(set(ends)) < 2 or not bounding) else []
     if by_coordinates:
         stations = stations_by_coordinates(found["stations"], geometry, in_order)
         ends += _station_ends(path, ends, stations, bounding)
