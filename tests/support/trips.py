@@ -139,6 +139,11 @@ def changed(log, when, **columns):
     return log.with_columns(pl.when(when).then(value).otherwise(name).alias(name) for name, value in columns.items())
 
 
+def held(log, every_s, *names):
+    """The log of a recorder that reads these columns less often than it writes them."""
+    return log.with_columns(pl.col(*names).first().over(pl.col("t") // every_s))
+
+
 def on_a_circle(way_m, radius_m, off_east=0.0, off_north=0.0):
     """Latitude and longitude along a circle on the equator, where a degree's length is known exactly."""
     east, north = radius_m * np.sin(way_m / radius_m) + off_east, radius_m * (1 - np.cos(way_m / radius_m)) + off_north

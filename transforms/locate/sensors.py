@@ -121,7 +121,7 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
     distance, moving = integrate(bounds, time, guide), moving_rows(east, guide, bounds)
     axes = (east, north) if planar.any() else (east,)
     # Rows may come more often than positions, and with no reading of the motion at all.
-    place = np.fmax(east, doubted)
+    place = np.where(by_fix, np.fmax(east, doubted), raw_position)
     period, place_period = (_period(time, each, speed, bounds) for each in (np.fmax(place, logged), place))
     noise, wander = _position_noise(moving, time, axes, place_period, places.fixes, pull)
     sigma = each_row(noise, bounds)

@@ -12,6 +12,8 @@ from drawbar.transforms.flags import DOUBTFUL
 from support.cli import drawbar, query
 from support.phones import DISTANCE_KM, masts, no_speeds, slow_clock, write_phone_project
 from support.trips import (
+    LEG,
+    LEG_M,
     MAPPED,
     MASS_KG,
     TRAIN,
@@ -20,6 +22,7 @@ from support.trips import (
     as_fixes,
     changed,
     during,
+    held,
     only_run,
     run,
     stand,
@@ -36,6 +39,30 @@ def assert_true_motion(result, rel):
     assert only_run(result)["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, abs=25)
     assert (only_run(result)["destination"], only_run(result)["stops"]) == ("C", 1)
     assert traction_kwh(result) == pytest.approx(TRIP.work_kwh, rel=rel)
+
+
+@pytest.mark.parametrize(("every_s", "speed"), [(30, "live"), (10, "held"), (10, "none")])
+def test_a_fix_that_is_written_again_in_each_row_counts_once(every_s, speed):
+    log = held(PHONE, every_s, "latitude", "longitude", *["speed_ms"] * (speed == "held"))
+    result = run(log.drop(["speed_ms"] * (speed == "none")), MAPPED)
+    assert_true_motion(result, 0.05)
+    assert not only_run(result)["flags"]
+    assert result.legs["running_time_s"].to_list() == pytest.approx([690, 690], abs=5)
+
+
+@pytest.mark.parametrize("lasts_s", [0, 200])
+def test_fixes_that_stray_while_the_speed_is_zero_are_no_move(lasts_s):
+    log = Trip(stand(40) + LEG + stand(900)).log(30)
+    log = changed(log, during(1200, 1200 + lasts_s), position_m=pl.col("position_m") + 70)
+    result = run(as_fixes(log, white_m=1), MAPPED)
+    assert result.legs["distance_km"].to_list() == pytest.approx([LEG_M / 1000], abs=0.02)
+
+
+def test_a_rough_first_fix_long_before_the_others_is_where_the_run_began():
+    log = TRIP.log(1).filter(~during(1, 250)).with_columns(pl.col("t") - 200 * (pl.col("t") == 0))
+    log = log.with_columns(time=pl.col("time").min() + pl.duration(seconds=pl.col("t") + 200))
+    log = changed(as_fixes(log, white_m=1), pl.col("t") < 0, latitude=pl.col("latitude") + 0.001, speed_ms=3.0)
+    assert only_run(run(log, MAPPED))["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, abs=150)
 
 
 def test_each_damaged_ride_is_within_three_sigma_of_its_true_energy_or_doubtful(tmp_path):

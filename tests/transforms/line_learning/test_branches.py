@@ -95,6 +95,18 @@ def test_track_that_only_the_first_and_last_trips_of_a_day_use_leads_to_a_depot(
     assert len(learn(day).lines) == 2
 
 
+def test_track_on_which_trains_only_crawl_leads_to_a_depot():
+    rows = fleet_rows({"M": (LINE, 4), "B": (BRANCH, 3)})
+    slower = pl.when(pl.col("run_id").str.starts_with("B") & (TRUE > FORK_M - 1000)).then(6).otherwise(1)
+    elapsed = (pl.col("time").diff().dt.total_milliseconds().fill_null(0) * slower).cum_sum().over("run_id")
+    rows = rows.with_columns(
+        time=pl.min("time").over("run_id") + pl.duration(milliseconds=elapsed), speed_kmh=pl.col("speed_kmh") / slower
+    )
+    learned = learn(rows)
+    assert list(learned.lines) == ["main"]
+    assert "depot" in learned.notes[0]
+
+
 @pytest.mark.parametrize("counts", [(4, 40), (40, 4)])
 def test_the_trains_that_slow_down_for_a_switch_do_not_set_the_limit_of_the_others(counts):
     slow = forked(LINE, FORK_M, 15_000, seed=5, switch_kmh=40.0)

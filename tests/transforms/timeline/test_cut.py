@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from drawbar.transforms import analyze
 from drawbar.transforms.canonical_frame import log_rows
 from support.shuttles import TRIP_M, shuttle
-from support.trips import EARTH_M, LEG, LEG_M, LINE, TRAIN, Trip, as_fixes, run, stand
+from support.trips import EARTH_M, LEG, LEG_M, LINE, TRAIN, Trip, as_fixes, held, run, stand
 
 
 def seconds(times, since):
@@ -39,6 +39,16 @@ def test_runs_and_parking_share_out_every_second_metre_and_kwh(seed, pace_s, lay
     gained = rows["energy_kwh"][-1] - rows["energy_kwh"][0]
     assert runs["metered_kwh"].sum() + parked["metered_kwh"].sum() == pytest.approx(gained)
     assert result.phases["duration_s"].sum() == pytest.approx(runs["running_time_s"].sum())
+
+
+@pytest.mark.parametrize("step_m", [None, 100])
+def test_a_position_that_is_written_again_until_the_next_hides_no_turn(step_m):
+    rows = shuttle(trips=3, pace_s=1.0, layover_s=300).rows.with_columns(t=pl.int_range(pl.len()) * 1.0)
+    if step_m:
+        rows = rows.with_columns((pl.col("position_m") + 50) // step_m * step_m)
+    else:
+        rows = held(as_fixes(rows.with_columns(state=None), white_m=1.5), 10, "latitude", "longitude")
+    assert processed(rows).runs["distance_km"].to_list() == pytest.approx([TRIP_M / 1000] * 3, abs=0.15)
 
 
 def test_trips_are_named_by_vehicle_and_departure_and_two_vehicles_are_two_timelines():

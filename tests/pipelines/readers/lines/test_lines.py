@@ -261,6 +261,16 @@ def test_geometry_gets_its_positions(tmp_path, caplog, tables):
     assert not caplog.text
 
 
+def test_a_line_with_no_tables_but_stations_has_all_of_its_geometry(tmp_path):
+    points = "".join(
+        f"{point[1]},{point[0]},{at}\n" for point, at in zip(NORTHWARD, (0, 1000, 2500, 4000), strict=True)
+    )
+    (tmp_path / "geometry.csv").write_text("latitude,longitude,position_m\n" + points)
+    (tmp_path / "stations.csv").write_text("name,position_m\nAsh,2000\nElm,3000\n")
+    line = read_line(tmp_path)
+    assert (line.start_m, line.end_m) == (0, 4000)
+
+
 @pytest.mark.parametrize(
     ("coordinates", "message"),
     [

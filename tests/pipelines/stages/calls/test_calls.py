@@ -192,6 +192,27 @@ def test_sparse_fixes_say_how_well_each_arrival_is_known(tmp_path, line):
     assert np.median(error_s) < 8
 
 
+@pytest.mark.parametrize("form", ["blank", "repeated", "noisy"])
+def test_the_uncertainty_of_an_arrival_counts_only_readings_and_includes_their_noise(tmp_path, form):
+    RAILWAY.feed(tmp_path / "timetable", [trip("T", "06:00:00")])
+    log = ride(0).log(at("06:00:00"), "R", every_s=1, columns=FIXES)
+    read, block = pl.col(FIXES), pl.int_range(pl.len()) // 30
+    if form == "noisy":
+        errors = np.random.default_rng(0).normal(0, 8e-5, (2, len(log)))
+        log = log.drop("speed_kmh").with_columns(pl.col("latitude") + errors[0], pl.col("longitude") + errors[1])
+    else:
+        log = log.with_columns(
+            pl.when(block.is_first_distinct()).then(read) if form == "blank" else read.first().over(block)
+        )
+    RAILWAY.write(tmp_path, [log], geometry=True)
+    ingested(tmp_path)
+    calls = table(tmp_path, "FROM calls WHERE stop_sequence IN (10, 20, 30) ORDER BY stop_sequence")
+    true_s = at("06:00:00").replace(tzinfo=UTC).timestamp() + ride(0).arrivals_s[:3]
+    error_s = np.abs(calls["arrival_time"].dt.epoch("ms").to_numpy() / 1000 - true_s)
+    assert (error_s <= calls["arrival_uncertainty_s"].to_numpy() + 1).all()
+    assert 10 <= calls["arrival_uncertainty_s"].min() <= calls["arrival_uncertainty_s"].max() <= 32
+
+
 @pytest.mark.parametrize(("seed", "number"), [(3, 9), (4, 7)])
 def test_a_coarse_run_is_not_taken_for_an_empty_one(tmp_path, seed, number):
     """These rides also stop at a signal. With a fix a minute, their positions are off by hundreds of metres."""
