@@ -10,10 +10,22 @@ import polars as pl
 
 from ...models.units import KMH, Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Indices, each_row, rows_of
+from ..arrays.spans import Indices, Mask, any_in, changes, each_row, rows_of, starts_of
 from ..energy.passages import IN_MOTION_MS
 
-SAMPLE_COLUMNS = ("run_id", "time", "position_m", "speed_kmh", "latitude", "longitude")
+SAMPLE_COLUMNS = (
+    "run_id",
+    "time",
+    "position_m",
+    "speed_kmh",
+    "latitude",
+    "longitude",
+    "raw_position_m",
+    "raw_speed_kmh",
+)
+# With no speed, the last metres before a stop are lost in the noise: this multiple of the positions' median error,
+# which a train covers at this rate.
+HIDDEN_ERRORS, GENTLE_MS2 = 4.5, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +38,7 @@ class Motions:
     along_m: Floats
     speed_ms: Floats
     fixes: Floats  # latitudes and longitudes
+    blur_s: Floats  # of each run: how far noise can move the start or the end of a standstill
     # A column per run. The first row is its departure and the second its arrival.
     ends_s: Floats
     ends_m: Floats
@@ -49,6 +62,10 @@ class Motions:
         runs = runs.join(blocks.filter(pl.col("len") > 1), "run_id", maintain_order="left")
         rows, bounds = rows_of(runs["block"].to_numpy(), np.append(0, blocks["len"].cum_sum()))
         time_us, *columns = (samples[name].to_physical().to_numpy()[rows] for name in SAMPLE_COLUMNS[1:])
+        new = _new_readings(time_us, columns[1] * KMH, columns[4:], bounds)
+        if not new.all():
+            time_us, *columns = (each[new] for each in (time_us, *columns))
+            bounds = np.searchsorted(np.flatnonzero(new), bounds)
         along_m = each_row(runs["direction"].to_numpy(), bounds) * columns[0]
         for first, stop in pairwise(bounds.tolist()):
             np.maximum.accumulate(along_m[first:stop], out=along_m[first:stop])
@@ -62,7 +79,8 @@ class Motions:
             time_us / 1e6,
             along_m,
             columns[1] * KMH,
-            np.array(columns[2:]),
+            np.array(columns[2:4]),
+            _blur_s(columns[0], columns[4], columns[5], bounds),
             np.array([firsts["departure_time"], lasts["arrival_time"]]),
             np.array([firsts["start_position_m"], lasts["end_position_m"]]),
             rests.drop("run").to_numpy().T,
@@ -98,6 +116,27 @@ class Motions:
     def _around(self, run: Indices, after: Indices) -> Indices:
         """The rows before and after. Beyond an end of the run, both are that end."""
         return np.clip([after - 1, after], self.bounds[run], self.bounds[run + 1] - 1)
+
+
+def _new_readings(time_us: Indices, speed_ms: Floats, readings: list[Floats], bounds: Indices) -> Mask:
+    """The rows that tell something: not those with no reading, nor repeats before the next reading was due."""
+    new, read = np.zeros((2, len(time_us)), dtype=np.bool_)
+    for values in readings:
+        read |= (given := ~np.isnan(values))
+        new |= given & changes(values)
+    new[bounds[:-1]] = new[bounds[1:] - 1] = True
+    if new.all():
+        return new
+    last_us = time_us[np.maximum.accumulate(np.arange(len(new)) * new)]
+    moving = RowSample.where(new & (speed_ms > IN_MOTION_MS) & ~starts_of(bounds), bounds).thinned()
+    usual_us = moving.quantile((time_us[moving.rows] - last_us[moving.rows - 1]).astype(np.float64), 0.5)
+    return new | (read & (time_us - last_us >= each_row(usual_us, bounds)))
+
+
+def _blur_s(position_m: Floats, raw_position_m: Floats, raw_speed: Floats, bounds: Indices) -> Floats:
+    placed = RowSample.where(each_row(~any_in(raw_speed > 0, bounds), bounds), bounds).thinned()
+    error_m = placed.quantile(np.abs(raw_position_m[placed.rows] - position_m[placed.rows]), 0.5)
+    return np.sqrt(2 * HIDDEN_ERRORS * error_m / GENTLE_MS2)
 
 
 def _standstills(legs: pl.DataFrame, firsts: pl.DataFrame) -> pl.DataFrame:

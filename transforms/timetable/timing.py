@@ -68,7 +68,7 @@ def _at_rest(logs: Motions, run: Indices, rest_m: Floats, time_s: Floats, sense:
     left_s = time_to_rest_s(left_m, logs.speed_ms[moving], logs.usual_ms[run], USUAL_MS2)
     estimate_s = np.clip(logs.time_s[moving] + sense * left_s, early_s, late_s)
     time_s = np.where(late_s - early_s > SPARSE_STEP_S, estimate_s, time_s)
-    return time_s, np.maximum(time_s - early_s, late_s - time_s)
+    return time_s, np.maximum(time_s - early_s, late_s - time_s) + logs.blur_s[run]
 
 
 def _between_rows(logs: Motions, run: Indices, place_m: Floats, radius_m: float) -> Timing:
