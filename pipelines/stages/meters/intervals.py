@@ -46,7 +46,7 @@ def _amounts(rows: pl.DataFrame, meter: Meter, quantity: str, findings: list[pl.
     names = ENERGIES if quantity == "metered_kwh" else ("fuel",)
     time, month = pl.col("time"), pl.col("contents")
     is_newest = time.ne_missing(time.shift(-1)) | month.ne_missing(month.shift(-1))
-    rows = rows.sort("contents", "time", "order", "row").filter(is_newest)
+    rows = _with_returned(rows.sort("contents", "time", "order", "row"), names).filter(is_newest)
     rows = rows.with_columns(
         *(pl.col(COLUMNS[name][0]) * factor for name, factor in meter.scale.items()),
         vehicle=pl.coalesce("logged_as", "vehicle", pl.lit(meter.vehicle, pl.String)),
@@ -73,6 +73,17 @@ def _amounts(rows: pl.DataFrame, meter: Meter, quantity: str, findings: list[pl.
         net=pl.col("energy").is_not_null() | pl.col("regenerates"),
         file="path",
     ).drop_nulls(quantity)
+
+
+def _with_returned(rows: pl.DataFrame, names: tuple[str, ...]) -> pl.DataFrame:
+    """Returned energy that has rows or files of its own joins the consumed energy of the same time."""
+    is_alone, moment = pl.col("energy").is_null() & pl.col("consumed").is_null(), ("contents", "time")
+    if "regenerated" not in names or not rows.select(is_alone.any()).item():
+        return rows
+    returned = pl.when(is_alone).then("regenerated").forward_fill().last().over(moment)
+    return rows.with_columns(
+        pl.col("regenerated").fill_null(returned), regenerates=pl.col("regenerates") | returned.is_not_null()
+    ).filter(~is_alone | is_alone.all().over(moment))
 
 
 def _is_reset(name: str, before: pl.Expr, after: pl.Expr) -> pl.Expr:

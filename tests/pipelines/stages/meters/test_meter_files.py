@@ -160,6 +160,13 @@ def test_tariffs_need_a_zone_if_only_a_meter_file_has_an_offset(tmp_path):
         metered(folder)
 
 
+def test_consumed_and_returned_energy_may_come_in_two_files(tmp_path):
+    folder = project_with(tmp_path, HALF_HOURS)
+    write(folder, "vehicle,time,consumed_kwh", "7,@00:30,70", "7,@01:00,50", name="meters/in.csv")
+    write(folder, "vehicle,time,regenerated_kwh", "7,@00:30,10", "7,@01:00,5", name="meters/out.csv")
+    assert shares(folder) == {"A": 105}
+
+
 def test_a_missing_amount_of_regenerated_energy_is_not_taken_for_zero(tmp_path):
     folder = project_with(tmp_path, HALF_HOURS.replace("1800", "3600"))
     write(folder, "vehicle,time,consumed_kwh,regenerated_kwh", "7,@01:00,70,10", "7,@03:00,50,n/a")
