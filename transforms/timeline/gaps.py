@@ -19,6 +19,7 @@ ELSEWHERE_M = 500.0
 # top speed.
 UNDER_WAY_MS = 5.0
 LIKELY_SHARES = (0.25, 1.1)
+MOST_ROWS_AROUND = 5_000  # that are searched for the travel before and after a gap
 UNSEEN_TOP = 1.5  # without logged speeds, the top speed is taken as this multiple of the speed at the gap
 
 
@@ -58,8 +59,30 @@ def _after_breaks(rows: Rows, measured: Indices, gap_s: float) -> Mask:
     ids, files = Names.of(rows.log, "run_id").at(rows.source[[a, b]]), rows.log["file"].to_numpy()[rows.source[[a, b]]]
     other_id = (ids[0] != ids[1]) & (ids != NO_NAME).all(axis=0)
     elsewhere = (files[0] != files[1]) & (moved_m > ELSEWHERE_M)
-    starts[b[other_id | (~ran_on & (elsewhere | (seconds > gap_s)))]] = True
+    ends = other_id | (~ran_on & (elsewhere | (seconds > gap_s)))
+    unsure = ~ends & ~ran_on & (ids == NO_NAME).any(axis=0) & (share <= LIKELY_SHARES[1])
+    # Between rows that are all far apart, a bend of the line would pass for a turn.
+    unsure &= np.maximum(rows.time_us[a] - rows.time_us[earlier], rows.time_us[later] - rows.time_us[b]) < PAUSE_S * 1e6
+    # A train that heads the other way at one end has turned within the gap.
+    back_ms = np.fmax(_onward_ms(rows, earlier, a, a, -across), _onward_ms(rows, b, later, b, -across))
+    ends |= unsure & (back_ms > UNDER_WAY_MS)
+    for k in np.flatnonzero(unsure & ~ends & (moved_m > ELSEWHERE_M) & ~(pace_ms > UNDER_WAY_MS)):
+        ends[k] = _hides_a_trip(rows, a[k], b[k], across[:, k])
+    starts[b[ends]] = True
     return starts
+
+
+def _hides_a_trip(rows: Rows, a: int, b: int, across: Floats) -> bool:
+    """Whether the move across a gap between two standstills goes against the travel before it and that after it."""
+    span = np.searchsorted(rows.bounds, a, side="right")
+    earlier = np.arange(a, max(rows.bounds[span - 1] - 1, a - MOST_ROWS_AROUND), -1)
+    later = np.arange(b, min(rows.bounds[span], b + MOST_ROWS_AROUND))
+    against = []
+    for side, way in ((earlier, -across), (later, across)):
+        moves = _move_m(rows, np.full_like(side, side[0]), side)
+        if len(far := np.flatnonzero(np.hypot(*moves) > ELSEWHERE_M)):
+            against.append(moves[:, far[0]] @ way < 0)
+    return bool(against) and all(against)
 
 
 def _move_m(rows: Rows, a: Indices, b: Indices) -> Floats:

@@ -30,6 +30,7 @@ SETTLED_S = 300.0
 AT_REST_MS = 0.5
 # Without a logged speed, a train stopped at a place where it stayed this long. A step this long may hide a stop.
 STOP_S = 20.0
+LONG_STEP_S = 60.0  # a step of this length is a gap in the log, and no false reading
 # A step is a jump of the position if it is longer than the speeds around it and this acceleration allow.
 SPEED_MARGIN = 1.5
 UNSEEN_MS2 = 1.0
@@ -60,7 +61,8 @@ _PLACE = np.dtype(
         np.record,
         [(name, np.int64) for name in ("first", "anchor", "last", "rest_from", "rest_to")]
         + [(f"{name}{axis}", np.float64) for name in ("", "toward_", "leap_") for axis in ("east", "north")]
-        + [(name, np.float64) for name in ("step_m", "distance_m", "bend", "dwell_s", "standstill_s")],
+        + [(name, np.float64) for name in ("step_m", "distance_m", "bend", "dwell_s", "standstill_s")]
+        + [("after_gap", np.bool_)],
     ),
     align=True,
 )
@@ -180,6 +182,7 @@ def _measure_steps(own: Indices, time: Floats, speed: Floats, radius_m: Floats, 
         for k in range(first, last + 1):
             before, place, after = places[max(k - 1, first)], places[k], places[min(k + 1, last)]
             step_s = max(time[place.anchor] - time[before.last], 0.0)
+            place.after_gap = step_s > LONG_STEP_S
             place.dwell_s = time[place.last] - time[place.anchor]
             stops = place.rest_from >= 0 or max(place.dwell_s, step_s, time[after.anchor] - time[place.last]) >= STOP_S
             place.standstill_s = (place.dwell_s + 1.0) * stops
@@ -222,7 +225,8 @@ def _find_turns(own: Indices, places: Any, least_back_m: Floats, fixes: Mask, tu
             if not count:
                 furthest, met = i - 1, j
             latest, count = i, count + 1
-            seen = count >= RETRACED_PLACES and met - j >= RETRACED_PLACES - 2
+            # The one step across a gap in the log stands for many places.
+            seen = count >= RETRACED_PLACES and (met - j >= RETRACED_PLACES - 2 or places[j].after_gap)
             back_m = _length(place.east - places[furthest].east, place.north - places[furthest].north)
             if seen and back_m >= least_back_m[span]:
                 best = _longest_standstill(places, since, own[span + 1], met, furthest)

@@ -107,6 +107,29 @@ def test_a_long_gap_ends_a_trip_unless_the_train_ran_on_at_a_likely_speed(speed_
     assert result.runs["distance_km"].sum() == pytest.approx(50.0 if runs == 1 else 9.9, rel=0.01)
 
 
+@pytest.mark.parametrize("by_fixes", [False, True])
+@pytest.mark.parametrize(
+    ("first", "last", "trips"),
+    [
+        ((0, 1.3), (2, -0.3), 3),
+        ((0, 0.6), (2, -0.3), 3),
+        ((0, 1.3), (2, 0.5), 3),
+        ((0, 0.7), (2, 0.3), 3),
+        ((0, 0.15), (0, 1.2), 4),
+    ],
+    ids=["at rest", "ends at rest", "starts at rest", "under way", "most of one trip"],
+)
+def test_a_gap_of_some_minutes_joins_no_trips_and_invents_no_distance(by_fixes, first, last, trips):
+    """Each end of the gap is a trip and a share of its time."""
+    day = shuttle(trips=4)
+    start, end = (day.departures[k] + share * (day.arrivals[k] - day.departures[k]) for k, share in (first, last))
+    rows = day.rows
+    if by_fixes:
+        rows = as_fixes(rows.with_columns(t=pl.int_range(pl.len()) * 5.0, state=None), white_m=1.5, seed=0)
+    runs = processed(rows.filter(~day.rows["time"].is_between(start, end))).runs
+    assert len(runs) == trips and runs["distance_km"].max() == pytest.approx(TRIP_M / 1000, rel=0.01)
+
+
 def round_a_loop(stand_at_m, radius_m, apart_m=5.0):
     """Fixes of a tram that goes 2 km east, round a half circle and back on a track `apart_m` away, and waits once."""
     loop_m = np.pi * radius_m
