@@ -171,7 +171,7 @@ def _length(east: float, north: float) -> float:
 
 @inner
 def _mean_speed(time: Floats, a: Any, b: Any) -> float:
-    return _length(b.east - a.east, b.north - a.north) / max(time[b.anchor] - time[a.anchor], 1e-3)
+    return float(_length(b.east - a.east, b.north - a.north) / max(time[b.anchor] - time[a.anchor], 1e-3))
 
 
 @kernel
