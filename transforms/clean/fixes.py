@@ -5,7 +5,7 @@ import numpy as np
 from ...models.track.geodesy import offset_m
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
-from ..arrays.spans import Indices, Mask, bounds_of, changes, each_row, span_of, starts_of
+from ..arrays.spans import Indices, Mask, bounds_of, changes, covered, each_row, held, span_of, starts_of
 
 # A fix does not decide where a run went if its stated accuracy is worse than the first figure and than this multiple of
 # its run's usual accuracy, or worse than the last figure.
@@ -26,6 +26,9 @@ BEARING_FIXES = 5
 ALONG_TRACK = 0.8
 # Reflections move the fixes of a train at rest by this much. Less is noise, and more a jump or a move between rows.
 STRAY_M = (15.0, 300.0)
+# The speed of a receiver at rest is its noise, which is mostly under the first figure and stays under the second.
+REST_NOISE_MS = (0.5, 1.2)
+CREEP_M = 50.0  # fixes that move further, and half as far as such speeds say, show a creep
 
 
 def inaccurate_fixes(accuracy_m: Floats, bounds: Indices) -> Mask:
@@ -57,6 +60,24 @@ def repeated_fixes(east: Floats, north: Floats, bounds: Indices) -> Mask:
     placed, repeated = RowSample.where(~np.isnan(east), bounds), np.zeros(len(east), dtype=np.bool_)
     repeated[placed.rows] = ~(changes(east[placed.rows]) | changes(north[placed.rows]) | starts_of(placed.bounds))
     return repeated
+
+
+def noise_at_rest(time: Floats, east: Floats, north: Floats, speed: Floats, fixes: Mask, bounds: Indices) -> Indices:
+    """The rows at rest of receivers that do not write a speed of zero then. `fixes` has the spans to look at."""
+    rows = np.flatnonzero(speed < REST_NOISE_MS[0])
+    rows = rows[fixes[span_of(rows, bounds)]]
+    # A rest lasts from where the speed stops falling to where it starts to rise for good.
+    before, after = speed[rows - 1], speed[np.minimum(rows + 1, len(speed) - 1)]
+    rows = rows[~((before > speed[rows]) & (speed[rows] > after) | (before < speed[rows]) & (speed[rows] < after))]
+    if not (speed[rows] > 0).any():
+        return rows[:0]
+    rests = bounds_of(changes(np.cumsum(speed > REST_NOISE_MS[1])[rows]) | changes(span_of(rows, bounds)))
+    first, last, counts = rows[rests[:-1]], rows[rests[1:] - 1], np.diff(rests)
+    zeros, mean_ms = (np.add.reduceat(each, rests[:-1]) / counts for each in (1.0 * (speed[rows] == 0), speed[rows]))
+    east, north = (held(np.where(np.isnan(east), np.nan, axis), bounds) for axis in (east, north))
+    moved_m = np.hypot(east[last] - east[first], north[last] - north[first])
+    noisy = (counts > 1) & (zeros < 0.5) & (moved_m < np.maximum(CREEP_M, mean_ms * (time[last] - time[first]) / 2))
+    return np.flatnonzero(covered(first[noisy], last[noisy] + 1, len(speed)) & (speed > 0))
 
 
 def strays_at_rest(east: Floats, north: Floats, speed: Floats, bounds: Indices) -> Indices:

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, Mask, any_in, count_in, each_row
-from ..clean.fixes import FAIR_ACCURACY_M, fix_errors, repeated_fixes, strays_at_rest, travel_across_jumps
+from ..clean.fixes import FAIR_ACCURACY_M, fix_errors, noise_at_rest, repeated_fixes, strays_at_rest, travel_across_jumps
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import (
     INDEPENDENT_S,
@@ -97,6 +97,7 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
     by_fix, wheel_sensor = each_row(places.fixes, bounds), _has_wheel_sensor(rows, places.fixes)
     accuracy, doubted, doubted_zero = rows.reading("accuracy_m"), places.rough.copy(), np.zeros_like(by_fix)
     if places.fixes.any():
+        logged[noise_at_rest(time, np.fmax(east, doubted), north, logged, places.fixes, bounds)] = 0.0
         # A phone with no new fix repeats its last one, with a worse accuracy and a speed of zero.
         either, rough_fix = np.fmax(east, doubted), by_fix & (accuracy > FAIR_ACCURACY_M)
         old = rough_fix & repeated_fixes(either, north, bounds)

@@ -12,6 +12,7 @@ from ...models.units import Floats
 from ..arrays.compiled import inner, kernel
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, Mask, any_in, each_row
+from ..clean.fixes import noise_at_rest
 from ..clean.line_and_train import LineAndTrain
 from ..clean.rows import Rows
 from ..clean.speeds import integrate, magnitudes
@@ -93,6 +94,8 @@ def follow_path(rows: Rows, reversal_m: float) -> Path:
     speed = magnitudes(rows.reading("speed_ms"), bounds)
     logged = read_places(rows, time, speed, _NO_LINE, np.zeros(len(bounds) - 1, dtype=np.int64))
     east, north = logged.east, logged.north
+    if logged.fixes.any():
+        speed[noise_at_rest(time, east, north, speed, logged.fixes, bounds)] = 0.0
     # A recorder may write its last position in every row until it has a new one.
     east[stale(time, east, north, speed, bounds, np.full(len(bounds) - 1, _NO_LINE[0].hardest_ms2))] = np.nan
     if (unplaced := ~any_in(~np.isnan(east), bounds)).any():

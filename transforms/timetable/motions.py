@@ -119,7 +119,10 @@ class Motions:
 
 
 def _new_readings(time_us: Indices, speed_ms: Floats, readings: list[Floats], bounds: Indices) -> Mask:
-    """The rows that tell something: not those with no reading, nor repeats before the next reading was due."""
+    """The rows that tell something: not those with no reading, nor repeats in motion or before a reading was due.
+
+    `readings` are the logged positions and speeds.
+    """
     new, read = np.zeros((2, len(time_us)), dtype=np.bool_)
     for values in readings:
         read |= (given := ~np.isnan(values))
@@ -130,7 +133,7 @@ def _new_readings(time_us: Indices, speed_ms: Floats, readings: list[Floats], bo
     last_us = time_us[np.maximum.accumulate(np.arange(len(new)) * new)]
     moving = RowSample.where(new & (speed_ms > IN_MOTION_MS) & ~starts_of(bounds), bounds).thinned()
     usual_us = moving.quantile((time_us[moving.rows] - last_us[moving.rows - 1]).astype(np.float64), 0.5)
-    return new | (read & (time_us - last_us >= each_row(usual_us, bounds)))
+    return new | (read & ~(readings[1] > 0) & (time_us - last_us >= each_row(usual_us, bounds)))
 
 
 def _blur_s(position_m: Floats, raw_position_m: Floats, raw_speed: Floats, bounds: Indices) -> Floats:

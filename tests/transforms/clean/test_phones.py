@@ -58,6 +58,12 @@ def test_fixes_that_stray_while_the_speed_is_zero_are_no_move(lasts_s):
     assert result.legs["distance_km"].to_list() == pytest.approx([LEG_M / 1000], abs=0.02)
 
 
+def test_a_steady_creep_is_not_taken_for_the_noise_of_a_receiver_at_rest():
+    creep = Trip(stand(40) + (("traction", 4, 0.1), ("traction", 1000, 0.0), ("brake", 4, -0.1)) + stand(40))
+    result = run(as_fixes(creep.log(1, speed_noise=0.03), white_m=1), MAPPED)
+    assert only_run(result)["distance_km"] * 1000 == pytest.approx(creep.distance_m, abs=15)
+
+
 def test_a_rough_first_fix_long_before_the_others_is_where_the_run_began():
     log = TRIP.log(1).filter(~during(1, 250)).with_columns(pl.col("t") - 200 * (pl.col("t") == 0))
     log = log.with_columns(time=pl.col("time").min() + pl.duration(seconds=pl.col("t") + 200))

@@ -51,6 +51,16 @@ def test_a_position_that_is_written_again_until_the_next_hides_no_turn(step_m):
     assert processed(rows).runs["distance_km"].to_list() == pytest.approx([TRIP_M / 1000] * 3, abs=0.15)
 
 
+def test_a_receiver_that_never_writes_a_speed_of_zero_makes_no_trip_while_parked():
+    day = shuttle(trips=2, pace_s=5.0, layover_s=8000)
+    rows = as_fixes(day.rows.with_columns(t=pl.int_range(pl.len()) * 5.0, state=None), wander_m=10)
+    noise_kmh = np.abs(np.random.default_rng(0).normal(0, 1, len(rows)))
+    runs = processed(rows.with_columns(pl.col("speed_ms") + noise_kmh / 3.6)).runs.sort("departure_time")
+    start = rows["time"][0]
+    assert seconds(runs["arrival_time"], start) == pytest.approx(seconds(day.arrivals, start), abs=8)
+    assert seconds(runs["departure_time"], start) == pytest.approx(seconds(day.departures, start), abs=8)
+
+
 def test_trips_are_named_by_vehicle_and_departure_and_two_vehicles_are_two_timelines():
     both = pl.concat([shuttle("U1", 2).rows, shuttle("U2", 1, seed=1).rows]).sort("time")
     runs = analyze(both.drop("train_type"), LINE, TRAIN).runs
