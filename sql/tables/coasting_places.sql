@@ -47,7 +47,7 @@ SELECT
         coalesce('. Before it, ' || beforehand, '')
     ) AS advice,
     format(
-        'power was still in use {} km after the right place to shut it off, {}', if(least = most, most, least || ' to ' || most),
+        'power was still in use {} km after that run''s own best place to shut it off, {}', if(least = most, most, least || ' to ' || most),
         if(earliest = latest, 'at ' || earliest, format('between {} and {}', earliest, latest))
     ) AS habit,
     line, direction, position_m, coast_from_km, coast_speed_kmh, coast_to_line, coast_to_km, beforehand, afterwards, top_speed_kmh,

@@ -72,7 +72,8 @@ def add_surveyed_tables(
     extent = min([edges[0], *bounded]), max([edges[-1], *bounded])
     learned.runs, learned.length_m = len(survey.located.runs), extent[1] - extent[0]
     learned.other_routes += survey.located.elsewhere
-    if jumped := survey.located.jumped:
+    # Fixes that jump are false, and no table of breaks would help.
+    if not line.geometry and (jumped := survey.located.jumped):
         learned.notes.append(
             f"The chainage jumps in {counted(len(jumped), 'run')}, such as {jumped[0]}, so only the longest part "
             "without a jump is used. List the jumps in breaks.csv, or give each railway line its own runs."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.units import Floats
-from ..arrays.spans import Indices, Mask, any_in, each_row, known_around, rows_of, starts_of
+from ..arrays.spans import Indices, Mask, any_in, each_row, known_around, rows_of
 from ..clean.fixes import FAIR_ACCURACY_M
 from ..clean.robust_fit import ReceiverRows, fit_readings
 from ..flags import BITS
@@ -21,7 +21,7 @@ FALSE_SIGMAS = 5.0  # a reading whose error is this multiple of what it should b
 FAIR_SPEED_MS = 1.5  # a speed with a larger error does not show how the train was driven
 UNSEEN_S = 10.0  # in a shorter time between fair readings, a train does little that the fit misses
 LOST_S = 60.0  # in a longer time with no usable reading, it may have stopped and started again
-ALONE_S = 180.0  # over a longer gap, even a rough fix is better than the speeds at its ends
+ALONE_S = 25.0  # over a longer gap, even a rough fix is better than the speeds at its ends
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,11 @@ def weigh_fixes(
 
 
 def _alone(bounds: Indices, time: Floats) -> Mask:
-    """The rows that are too far from all others for those to show where the train was."""
-    after_gap = (np.diff(time, prepend=0.0) > ALONE_S) | starts_of(bounds)
-    return after_gap & np.roll(after_gap, -1)
+    """The first and last rows that are too far from their neighbours for those to show where the train was."""
+    first, last, alone = bounds[:-1], bounds[1:] - 1, np.zeros(len(time), dtype=np.bool_)
+    alone[first] = time[np.minimum(first + 1, last)] - time[first] > ALONE_S
+    alone[last] = time[last] - time[np.maximum(last - 1, first)] > ALONE_S
+    return alone
 
 
 def _unseen(bounds: Indices, time: Floats, fair: Mask, rough: Mask) -> Indices:

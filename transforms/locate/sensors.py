@@ -7,7 +7,14 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, Mask, any_in, count_in, each_row
-from ..clean.fixes import FAIR_ACCURACY_M, fix_errors, noise_at_rest, repeated_fixes, strays_at_rest, travel_across_jumps
+from ..clean.fixes import (
+    FAIR_ACCURACY_M,
+    fix_errors,
+    noise_at_rest,
+    repeated_fixes,
+    strays_at_rest,
+    travel_across_jumps,
+)
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import (
     INDEPENDENT_S,

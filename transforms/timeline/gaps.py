@@ -5,6 +5,7 @@ import numpy as np
 from ...models.track.geodesy import offset_m
 from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, count_in, each_row, known_around, span_of, starts_of
+from ..clean.fixes import FAIR_ACCURACY_M
 from ..clean.rows import NO_NAME, Names, Rows
 
 UNPLACED = "no position or speed, and outside the time of any run"
@@ -20,6 +21,7 @@ ELSEWHERE_M = 500.0
 UNDER_WAY_MS = 5.0
 LIKELY_SHARES = (0.25, 1.1)
 MOST_ROWS_AROUND = 5_000  # that are searched for the travel before and after a gap
+WORST_ERRORS = 3.0  # a rough fix may be off by this multiple of its stated accuracy
 UNSEEN_TOP = 1.5  # without logged speeds, the top speed is taken as this multiple of the speed at the gap
 
 
@@ -65,7 +67,8 @@ def _after_breaks(rows: Rows, measured: Indices, gap_s: float) -> Mask:
     unsure &= np.maximum(rows.time_us[a] - rows.time_us[earlier], rows.time_us[later] - rows.time_us[b]) < PAUSE_S * 1e6
     # A train that heads the other way at one end has turned within the gap.
     back_ms = np.fmax(_onward_ms(rows, earlier, a, a, -across), _onward_ms(rows, b, later, b, -across))
-    ends |= unsure & (back_ms > UNDER_WAY_MS)
+    rough = np.any([rows.reading("accuracy_m", each) > FAIR_ACCURACY_M for each in (earlier, a, b, later)], axis=0)
+    ends |= unsure & ~rough & (back_ms > UNDER_WAY_MS)
     for k in np.flatnonzero(unsure & ~ends & (moved_m > ELSEWHERE_M) & ~(pace_ms > UNDER_WAY_MS)):
         ends[k] = _hides_a_trip(rows, a[k], b[k], across[:, k])
     starts[b[ends]] = True
@@ -80,7 +83,8 @@ def _hides_a_trip(rows: Rows, a: int, b: int, across: Floats) -> bool:
     against = []
     for side, way in ((earlier, -across), (later, across)):
         moves = _move_m(rows, np.full_like(side, side[0]), side)
-        if len(far := np.flatnonzero(np.hypot(*moves) > ELSEWHERE_M)):
+        error_m = WORST_ERRORS * np.nan_to_num(rows.reading("accuracy_m", side))
+        if len(far := np.flatnonzero(np.hypot(*moves) > ELSEWHERE_M + error_m + error_m[0])):
             against.append(moves[:, far[0]] @ way < 0)
     return bool(against) and all(against)
 

@@ -62,7 +62,7 @@ def prepare(leg: DrivenLeg, lines: Mapping[str, Line], trains: Mapping[str, Trai
 
 def _parts(row: dict[str, Any], whole: Driven, has_files: bool) -> list[Driven]:
     flags = set(row["flags"].split(","))
-    doubtful = f"Its figures are doubtful ({row['flags'].replace(',', ', ') or 'no energy'})."
+    doubtful = f"The figures are doubtful ({', '.join(sorted(flags & DOUBTFUL)) or 'no energy'})."
     spoiled = row["doubtful"] and flags & (DOUBTFUL - LOCAL_FLAGS)
     if spoiled or row["energy_kwh"] is None or not has_files:
         raise InfeasibleError(doubtful)

@@ -64,6 +64,13 @@ def test_a_steady_creep_is_not_taken_for_the_noise_of_a_receiver_at_rest():
     assert only_run(result)["distance_km"] * 1000 == pytest.approx(creep.distance_m, abs=15)
 
 
+def test_a_fix_from_a_mast_behind_the_train_after_a_gap_is_no_turn():
+    log = TRIP.log(10).filter(~during(30, 740))
+    log = changed(log, during(780, 780), position_m=pl.col("position_m") - 2000)
+    log = as_fixes(log, white_m=1).with_columns(accuracy_m=pl.when(during(780, 780)).then(1300.0).otherwise(8.0))
+    assert only_run(run(log, MAPPED))["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, abs=100)
+
+
 def test_a_rough_first_fix_long_before_the_others_is_where_the_run_began():
     log = TRIP.log(1).filter(~during(1, 250)).with_columns(pl.col("t") - 200 * (pl.col("t") == 0))
     log = log.with_columns(time=pl.col("time").min() + pl.duration(seconds=pl.col("t") + 200))
