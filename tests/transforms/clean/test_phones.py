@@ -59,13 +59,13 @@ def test_fixes_that_stray_while_the_speed_is_zero_are_no_move(lasts_s):
 
 
 def test_a_steady_creep_is_not_taken_for_the_noise_of_a_receiver_at_rest():
-    creep = Trip(stand(40) + (("traction", 4, 0.1), ("traction", 1000, 0.0), ("brake", 4, -0.1)) + stand(40))
+    creep = Trip((*stand(40), ("traction", 4, 0.1), ("traction", 1000, 0.0), ("brake", 4, -0.1), *stand(40)))
     result = run(as_fixes(creep.log(1, speed_noise=0.03), white_m=1), MAPPED)
     assert only_run(result)["distance_km"] * 1000 == pytest.approx(creep.distance_m, abs=15)
 
 
 def test_a_fix_from_a_mast_behind_the_train_after_a_gap_is_no_turn():
-    log = TRIP.log(10).filter(~during(30, 740))
+    log = TRIP.log(10).filter(~during(30, 740)).with_columns(run_id=pl.lit(None, pl.String))
     log = changed(log, during(780, 780), position_m=pl.col("position_m") - 2000)
     log = as_fixes(log, white_m=1).with_columns(accuracy_m=pl.when(during(780, 780)).then(1300.0).otherwise(8.0))
     assert only_run(run(log, MAPPED))["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, abs=100)
