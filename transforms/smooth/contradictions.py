@@ -7,6 +7,7 @@ from ..arrays.spans import Codes, Indices, Mask, bounds_of, changes, each_row, s
 from ..clean.controller_state import PULLS
 from ..clean.line_and_train import DOWNHILL_MS2, LineAndTrain
 from ..clean.masses import resistance
+from ..flags import BITS
 from ..locate.tracks import Runs
 from .nodes import Nodes
 from .track_forces import Terrain
@@ -46,6 +47,8 @@ def contradicted_controls(
         return np.zeros(len(logged), dtype=np.bool_)
     row = nodes.row
     inner = (row >= each_row(row[first] + EDGE_ROWS, holds)) & (row <= each_row(row[stop - 1] - EDGE_ROWS, holds))
+    # Where the rows have no good reading, the motion is a guess and proves nothing.
+    inner &= nodes.marks & (BITS["coarse"] | BITS["inconsistent"]) == 0
     step_s = nodes.step_s * (inner & ~still & ~nodes.outage)
     stuck = np.add.reduceat(step_s, first) > LONGEST_HOLD_S
     stuck |= _spans_a_rest(holds, sense, still & inner, speed * inner)

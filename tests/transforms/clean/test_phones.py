@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from drawbar.models.vehicle.train import Traction
+from drawbar.transforms.canonical_frame import log_rows
 from drawbar.transforms.flags import DOUBTFUL
 from support.cli import drawbar, query
 from support.phones import DISTANCE_KM, masts, no_speeds, slow_clock, write_phone_project
@@ -68,7 +69,15 @@ def test_a_fix_from_a_mast_behind_the_train_after_a_gap_is_no_turn():
     log = TRIP.log(10).filter(~during(30, 740)).with_columns(run_id=pl.lit(None, pl.String))
     log = changed(log, during(780, 780), position_m=pl.col("position_m") - 2000)
     log = as_fixes(log, white_m=1).with_columns(accuracy_m=pl.when(during(780, 780)).then(1300.0).otherwise(8.0))
-    assert only_run(run(log, MAPPED))["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, abs=100)
+    result = run(log_rows(log.drop("train_type", strict=False)), MAPPED)
+    assert only_run(result)["distance_km"] * 1000 == pytest.approx(TRIP.distance_m, abs=100)
+
+
+def test_the_motion_guessed_for_rows_with_no_fix_does_not_overrule_the_controls():
+    log = TRIP.log(2)
+    log = as_fixes(log, white_m=1).with_columns(log["state"])
+    log = changed(log, during(500, 1000), latitude=None, longitude=None, speed_ms=None)
+    assert "signal_mismatch" not in only_run(run(log, MAPPED))["flags"]
 
 
 def test_a_rough_first_fix_long_before_the_others_is_where_the_run_began():
