@@ -67,6 +67,8 @@ def _ordered_power(forces: Forces, piece: Record, order: Floats) -> float:
 def _row_end(forces: Forces, piece: Record, order: Floats, start: float, end: float, speed: float) -> float:
     # A hold above the limit is a hold at the limit, and does not need the short rows of an acceleration.
     if speed < order[1] and (speed < piece.limit_ms or order[1] == inf):
+        # The rows are cut as the flat-out run's are. Longer ones lose more force, and seconds on a climb near a stall.
+        end = row_end(start, end, speed, 0.0, SPEED_STEP_MS)
         return power_row_end(forces, piece, start, end, speed, _ordered_power(forces, piece, order))
     if speed > order[2]:
         return braking_row_end(forces, piece, start, end, speed)

@@ -1,6 +1,6 @@
 """A plan: the optimum on a grid, which is refined until its discretization error is negligible."""
 
-import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf, isnan
 
@@ -17,13 +17,13 @@ from .interior_point import grid_loss, minimise
 from .problem import DISTANCE, LATENESS_PRICE, MOST_COST_ROWS, MOST_LIMIT_ROWS, MOVE, ROW, STAGE, WAIT, build_stages
 from .row_blocks import empty_blocks
 
-log = logging.getLogger(__name__)
-
 # The first grid lets one change of regime lose this share of the running time, counted up to ten minutes.
 FIRST_GRID_ERROR, FIRST_GRID_TIME_S = 2e-5, 600.0
 # The grid is refined while its estimated loss is above this share of the energy that is drawn and returned.
 GRID_LOSS = 5e-4
 MOST_REFINEMENTS = 3
+# A failure to converge is an accident of one grid. The first grid's error is multiplied by each of these in turn.
+OTHER_GRIDS = (1.0, 0.6, 1.7, 0.3)
 # With less than this share of slack a run is nearly flat out. Its corners are then nodes already, and lose nothing.
 LEAST_SLACK = 2e-5
 # The barrier to start from, as a force in m/s²: with a rough guess, with an earlier plan, and after a failure.
@@ -42,6 +42,7 @@ class GridSolution:
     stages: Records
     loss: Floats  # of each interval, as a share of the cost
     total_loss: float
+    converged: bool
 
     @property
     def speeds(self) -> Floats:
@@ -92,17 +93,16 @@ def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: flo
     (lines, idle_w, _), nodes = _costs(leg), grid.shape[1]
     most_rows = MOST_LIMIT_ROWS + MOST_COST_ROWS + len(lines)
     stages, rows = np.empty(nodes + 3 * len(points), STAGE), np.empty(nodes * most_rows + 7 * len(points), ROW)
-    time_price, floor = idle_w / leg.forces.inertia_kg + TIE_PRICE, floor_at(leg, grid[0])
+    time_price, floor, converged = idle_w / leg.forces.inertia_kg + TIE_PRICE, floor_at(leg, grid[0]), False
     for start in (barrier, CAUTIOUS):
         stages = stages[: build_stages(leg.forces, leg.track, grid, floor, points, lines, stages, rows)]
         memory = empty_blocks(len(stages), most_rows)
-        if minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows, memory) > 0:
+        iterations = minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows, memory)
+        if converged := iterations > 0:
             break
         grid, spare_s = np.array([grid[0], grid[1], grid[1]]), spare_s * 10  # flat out keeps every limit
-    else:
-        log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
     grid, loss = grid.copy(), np.empty(nodes - 1)
-    return GridSolution(leg, points, grid, stages, loss, grid_loss(stages, grid, loss))
+    return GridSolution(leg, points, grid, stages, loss, grid_loss(stages, grid, loss), converged)
 
 
 def _refined(plan: GridSolution) -> Floats:
@@ -121,10 +121,10 @@ def _first_grid(leg: Leg, slow: float, error_s: float) -> Floats:
         room *= 8
 
 
-def solve_on_grid(
+def plans_on_grids(
     leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float, spacing: float
-) -> GridSolution:
-    """The optimum, given the moving time that is needed and allowed, and the least slack at any point.
+) -> Iterator[GridSolution]:
+    """The optimum on one grid after another, given the moving time that is needed and allowed, and the least slack.
 
     `spacing` multiplies the intervals of the first grid, unless the slack is small. `GRID_LOSS` holds in any case.
     """
@@ -133,12 +133,13 @@ def solve_on_grid(
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
     error_s = max(min(usual_s * spacing**2, tightest_s / 100), usual_s / 8)
     slow = min(max(least_s / allowed_s, 0.02), 0.97)
-    plan = _solved(leg, _first_grid(leg, slow, error_s), points, COLD, 0.05 * least_s / slow)
-    for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
-        if not GRID_LOSS < plan.total_loss < inf or plan.misses:
-            break
-        plan = _solved(leg, _refined(plan), points, WARM, 0.002 * least_s / slow)
-    return plan
+    for factor in OTHER_GRIDS:
+        plan = _solved(leg, _first_grid(leg, slow, factor * error_s), points, COLD, 0.05 * least_s / slow)
+        for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
+            if not GRID_LOSS < plan.total_loss < inf or plan.misses:
+                break
+            plan = _solved(leg, _refined(plan), points, WARM, 0.002 * least_s / slow)
+        yield plan
 
 
 def solve_again(plan: GridSolution, points: Floats) -> GridSolution:

@@ -1,5 +1,7 @@
 """The optimum with continuously variable force: planned on a grid, then driven row by row within every limit."""
 
+import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from math import inf
 
@@ -11,9 +13,12 @@ from ..driving.leg import Leg
 from ..driving.simulator import follow
 from ..driving.timetable import check_times, first_miss, point_rows, start_time, with_waits
 from ..driving.trajectory import Trajectory, trajectory_of
+from ..errors import InfeasibleError
 from ..units import Floats
-from .grid_solution import GridSolution, solve_again, solve_on_grid
+from .grid_solution import GridSolution, plans_on_grids, solve_again
 from .problem import DISTANCE, DWELL, EARLIEST, LATEST
+
+log = logging.getLogger(__name__)
 
 # The rows differ from the plan by milliseconds, so the plan keeps this far inside each window, in s.
 MARGIN_S = 0.001
@@ -29,6 +34,10 @@ TIGHT_SHARE = 0.001
 LIFTS = (0.0, *(0.001 * 2.5**k for k in range(12)))
 # The steps, as shares of the way to the flat-out run, by which a plan that stays late is hurried.
 HURRY = (1e-5, 1e-4, 4e-4, 0.0015, 0.005, 0.015, 0.04, 0.1, 0.25, 0.5, 0.8, 1.0)
+
+
+class _UnprovenRefusalError(InfeasibleError):
+    """No run was found, but the solver did not converge."""
 
 
 def _table(points: tuple[TimingPoint, ...], start_s: float, drift: Floats | None = None, margin: float = 0.0) -> Floats:
@@ -142,8 +151,32 @@ def _last_resort(
                 break
             until_m = stop_m
     if last := first_miss(fastest, points):
-        raise (nearest or last).error(plan.leg)
+        error = (nearest or last).error(plan.leg)
+        if plan.converged:
+            raise error
+        doubt = "The optimizer did not converge, so such a run may still exist."
+        raise _UnprovenRefusalError(f"{error} {doubt}", position_m=error.position_m)
     return fastest, plan
+
+
+def _first_converged(
+    plans: Iterable[GridSolution], fastest: Trajectory, points: tuple[TimingPoint, ...]
+) -> tuple[Trajectory, GridSolution]:
+    """The run from the first grid on which the solver converges; if there is none, the cheapest run, with a warning."""
+    unproven, refusals = [], []
+    for first in plans:
+        try:
+            run, plan = _on_time(first, fastest, points)
+        except _UnprovenRefusalError as error:
+            refusals.append(error)
+        else:
+            if plan.converged:
+                return run, plan
+            unproven.append((run, plan))
+    if not unproven:
+        raise refusals[0]
+    log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
+    return min(unproven, key=lambda each: each[0].consumption)
 
 
 def _as_optimum(fastest: Trajectory) -> tuple[Trajectory, Floats]:
@@ -157,8 +190,8 @@ def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...], spacing: float = 
     least_s, allowed_s, tightest_s = _slack(fastest, points)
     if not leg.points and tightest_s < 3 * MARGIN_S:
         return _as_optimum(fastest)
-    plan = solve_on_grid(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s, spacing)
-    run, plan = _on_time(plan, fastest, points)
+    plans = plans_on_grids(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s, spacing)
+    run, plan = _first_converged(plans, fastest, points)
     if not leg.points and tightest_s < TIGHT_SHARE * least_s and fastest.consumption < run.consumption:
         return _as_optimum(fastest)
     prices = plan.prices

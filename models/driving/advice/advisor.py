@@ -14,6 +14,7 @@ from ..leg import Leg
 from ..timetable import point_rows, with_added_stops
 from ..trajectory import Trajectory
 from .draft import Draft, drafts_of
+from .fitting import fits
 from .following import is_approach
 from .instructions import (
     APPROACH,
@@ -221,6 +222,14 @@ def _repaired(section: StopToStop, best: _Candidate) -> _Candidate:
     return best
 
 
+def _refitted(section: StopToStop, best: _Candidate) -> _Candidate:
+    for lines in fits(section, best.driven, best.instructions) if best.window_miss_s >= ROUNDING_S else ():
+        best = min(filter(None, (best, _judged(section, lines))), key=lambda each: each.rank)
+        if best.is_drivable:
+            break
+    return best
+
+
 def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:
     best = None
     if section.checkpoints[-1].planned_s < BRIEF_SECTION_S:
@@ -243,7 +252,7 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
         best = _settled(section, best)
     if best is None or best.window_miss_s == inf:
         best = min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
-    for last_resort in (_with_longer_ending, _repaired):
+    for last_resort in (_with_longer_ending, _repaired, _refitted):
         best = best if best.is_drivable else last_resort(section, best)
     return best
 

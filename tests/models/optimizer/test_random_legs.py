@@ -5,7 +5,10 @@ import pytest
 
 from drawbar.models import InfeasibleError
 from drawbar.models.driving.flat_out import flat_out
+from drawbar.models.optimizer import grid_solution
+from drawbar.models.optimizer.exact import solve
 from support.random_legs import judge, random_leg
+from support.replay import faults_of
 
 SEEDS = 300
 
@@ -52,10 +55,40 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(1004291, id="whole notches that burn less for an earlier deadline"),
         pytest.param(3001009, id="less slack than the grid's error"),
         pytest.param(3001765, id="brief power and brief braking before an end speed"),
+        pytest.param(4000172, id="no convergence for a least speed that is tried and is impossible"),
+        pytest.param(4005109, id="full power on a climb near a stall, with no time to spare"),
+        pytest.param(4006737, id="a latest and an earliest time within one instruction"),
     ],
 )
 def test_rare_random_legs(seed):
     assert judge(seed).faults == []
+
+
+def _failing_on_grids(monkeypatch, count):
+    """The run if the solver reports no convergence on `count` grids, the usual run, and the size of each grid."""
+    leg, minimise, sizes = random_leg(np.random.default_rng(1), diesels=0), grid_solution.minimise, []
+    best = solve(leg, 1.2 * flat_out(leg).running_time_s)
+
+    def failing(*given):
+        if given[4] == grid_solution.COLD:
+            sizes.append(len(given[6]))
+        return minimise(*given) * (-1 if len(sizes) <= count else 1)
+
+    monkeypatch.setattr(grid_solution, "minimise", failing)
+    return solve(leg, 1.2 * flat_out(leg).running_time_s), best, sizes
+
+
+def test_another_grid_is_tried_after_no_convergence(monkeypatch, caplog):
+    run, best, sizes = _failing_on_grids(monkeypatch, 1)
+    assert len(set(sizes)) == 2
+    assert run.energy_kwh == pytest.approx(best.energy_kwh, rel=1e-3)
+    assert not caplog.messages
+
+
+def test_one_warning_follows_no_convergence_on_every_grid(monkeypatch, caplog):
+    run, best, _ = _failing_on_grids(monkeypatch, 99)
+    assert faults_of(run, 1.2 * best.min_time_s) == []
+    assert ["did not converge" in message for message in caplog.messages] == [True]
 
 
 def test_the_advice_of_random_journeys_keeps_every_window_departure_and_neutral_section():
