@@ -74,9 +74,10 @@ def test_a_fix_from_a_mast_behind_the_train_after_a_gap_is_no_turn():
 
 
 def test_the_motion_guessed_for_rows_with_no_fix_does_not_overrule_the_controls():
-    log = TRIP.log(2)
+    leg = (("traction", 30, 0.8), ("coast", 100, -0.03), ("brake", 30, -0.7))
+    log = Trip(stand(40) + leg + stand(50) + leg + stand(40)).log(2)
     log = as_fixes(log, white_m=1).with_columns(log["state"])
-    log = changed(log, during(500, 1000), latitude=None, longitude=None, speed_ms=None)
+    log = changed(log, during(220, 320), latitude=None, longitude=None, speed_ms=None)
     assert "signal_mismatch" not in only_run(run(log, MAPPED))["flags"]
 
 
