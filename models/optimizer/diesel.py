@@ -17,7 +17,7 @@ from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from ..units import Floats
 from .relaxed import relaxed_optimum
-from .rounding import GOOD_ENOUGH, Arrival, in_whole_notches
+from .rounding import GOOD_ENOUGH, Arrival, improved, in_whole_notches
 from .speed_caps import by_flat_out, capped_legs, cheapest_capped_legs
 from .stop_to_stop import joined, leg_between, part_of
 
@@ -91,7 +91,7 @@ def _one_leg(
     while (best_l := inf if best is None else arrival.cost(best)) > enough_l and (variant := next(remaining, None)):
         if (run := _near_variant(*variant, arrival, best_l)) and arrival.cost(run) < best_l:
             best = run
-    return best
+    return best if best is None or any_run else improved(best, relaxed, arrival)
 
 
 def _best_of_sooner(run: Trajectory, relaxed: Trajectory, least_s: float, deadline_s: float) -> Trajectory:
@@ -125,13 +125,13 @@ def _latest_arrivals(fastest: Trajectory, points: Points) -> list[float]:
 
 
 def _journey(relaxed: Trajectory, prices: Floats, fastest: Trajectory, points: Points, any_run: bool) -> Trajectory:
-    """The legs in turn, each from its planned departure or as soon after it as it can leave."""
+    """The legs in turn, each from its planned departure, or from as near to it as suits the arrival before."""
     leg = relaxed.leg
     assert leg.train.diesel
     idle, *_, top = leg.train.diesel.notch_fuel_l_per_s
     planned_s, latest_s = relaxed.time_s[point_rows(relaxed, points)[1]].tolist(), _latest_arrivals(fastest, points)
     ends = [k for k, point in enumerate(points) if point.is_stop or k in (0, len(points) - 1)]
-    runs, departure_s = [], float(relaxed.time_s[0])
+    runs, departure_s, next_end = [], float(relaxed.time_s[0]), dict(pairwise(ends))
     for first, last in pairwise(ends):
         end = replace(points[last], earliest_s=points[last].opens_s, latest_s=latest_s[last], latest_departure_s=inf)
         part = leg_between(leg, (*points[first:last], end), departure_s)
@@ -142,7 +142,9 @@ def _journey(relaxed: Trajectory, prices: Floats, fastest: Trajectory, points: P
             aim_s = min(max(leaves_s - end.dwell_s, end.opens_s, float(flat.time_s[-1])), end.latest_s)
             arrival = Arrival(part.points[1:], aim_s, idle, top + max(float(prices[last]), 0.0))
         runs.append(run := _checked(_one_leg(plan, prices[first:last], flat, arrival, any_run) or flat, arrival.points))
-        departure_s = max(float(run.time_s[-1]) + end.dwell_s, leaves_s)
+        # A train that is early leaves early if the next leg can use the time.
+        wants_time = not any_run and last < ends[-1] and prices[last : next_end[last]].min() > 0
+        departure_s = max(float(run.time_s[-1]) + end.dwell_s, end.earliest_departure_s if wants_time else leaves_s)
     return _checked(joined(leg, runs, [float(points[k].place) for k in ends[:-1]]), points[1:])
 
 

@@ -222,16 +222,19 @@ def _repaired(section: StopToStop, best: _Candidate) -> _Candidate:
     return best
 
 
-def _refitted(section: StopToStop, best: _Candidate) -> _Candidate:
-    for lines in fits(section, best.driven, best.instructions) if best.window_miss_s >= ROUNDING_S else ():
-        best = min(filter(None, (best, _judged(section, lines))), key=lambda each: each.rank)
-        if best.is_drivable:
-            break
+def _refitted(section: StopToStop, best: _Candidate, others: list[_Candidate]) -> _Candidate:
+    """`best`, or a fit that keeps the windows. The cheapest candidate is fitted first: `best` may be a clumsy one."""
+    cheapest = min((best, *others), key=lambda each: (each.window_miss_s == inf, *each.rank[1:]))
+    for start in dict.fromkeys((cheapest, best)):
+        for lines in fits(section, start.driven, start.instructions):
+            best = min(filter(None, (best, _judged(section, lines))), key=lambda each: each.rank)
+            if best.is_drivable:
+                return best
     return best
 
 
 def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:
-    best = None
+    best, seen = None, []
     if section.checkpoints[-1].planned_s < BRIEF_SECTION_S:
         drafts = [*drafts, *(each._replace(pulses=Pulses.UNCHANGED, last_resort=True) for each in drafts[1:])]
     for tried, draft in enumerate(drafts, 1):
@@ -242,6 +245,7 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
         orders = orders[max(first, 0) : np.searchsorted(orders[:, FROM], section.to_m)].copy()
         orders[0, FROM] = section.from_m
         for candidate in _candidates(section, run, orders, draft.pulses):
+            seen.append(candidate)
             best = candidate if best is None or candidate.rank < best.rank else best
             if (candidate.is_sound and candidate.miss < CLOSE_ENOUGH) or candidate.rank == previous:
                 break
@@ -252,9 +256,9 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
         best = _settled(section, best)
     if best is None or best.window_miss_s == inf:
         best = min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
-    for last_resort in (_with_longer_ending, _repaired, _refitted):
+    for last_resort in (_with_longer_ending, _repaired):
         best = best if best.is_drivable else last_resort(section, best)
-    return best
+    return best if best.window_miss_s < ROUNDING_S else _refitted(section, best, seen)
 
 
 def _timetabled_leg(run: Trajectory, model: Trajectory) -> Leg:

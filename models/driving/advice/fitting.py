@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...units import Floats
-from ..interpolation import speeds_at
+from ..interpolation import speeds_at, times_at
 from ..trajectory import Trajectory
 from .instructions import BRAKE, COAST, HOLD, LENGTHENED_S, POWER, Instruction, orders_for, without_repeats
 from .sections import StopToStop
@@ -18,7 +18,7 @@ from .short_instructions import durations
 MOST_FITTED, MOST_STEPS = 16, 15
 # A change of 1 moves an instruction's start by a second, or its speed by this share. Slopes are taken over the second.
 SPEED_SHARE, PROBE = 0.01, 0.02
-# A stall, or a point that is passed too slowly, counts as a miss of this time in s.
+# A stall counts as a miss of this time in s. The share above, lacking from a least speed, counts as a second.
 STALL_S = 1e3
 
 
@@ -31,6 +31,7 @@ def _fitted(section: StopToStop, driven: Trajectory, lines: list[Instruction], b
     edges = np.ravel(section.neutral_m)
     moved = [k for k in chosen if k > 0 and starts[k] not in edges]
     held = [k for k in chosen if lines[k].kind in (HOLD, BRAKE)]
+    places_m, least_ms = np.array([(each.distance_m, each.min_speed_ms) for each in section.checkpoints]).T
     steps_m = np.maximum(speeds_at(driven, starts[moved]), 0.5)
 
     def changed(changes: Floats) -> list[Instruction]:
@@ -44,9 +45,10 @@ def _fitted(section: StopToStop, driven: Trajectory, lines: list[Instruction], b
     def misses(changes: Floats) -> Floats:
         tried = changed(changes)
         if (run := section.drive(orders_for(section.leg, tried))) is None:
-            return np.full(len(section.checkpoints) + len(lines), STALL_S)
-        missed_s = section.window_misses(section.passing_times(run.distance_m, run.speed_ms))
-        return np.append(missed_s.clip(max=STALL_S), (LENGTHENED_S - durations(run, tried)).clip(0))
+            return np.full(2 * len(places_m) + len(lines), STALL_S)
+        lacking = (least_ms - speeds_at(run, places_m)).clip(0) / np.maximum(least_ms, 1.0)
+        too_short_s = (LENGTHENED_S - durations(run, tried)).clip(0)
+        return np.concatenate((section.window_misses(times_at(run, places_m)), lacking / SPEED_SHARE, too_short_s))
 
     def slopes(changes: Floats) -> Floats:
         here = misses(changes)
@@ -60,12 +62,12 @@ def _fitted(section: StopToStop, driven: Trajectory, lines: list[Instruction], b
 def _with_hold_from(
     section: StopToStop, driven: Trajectory, lines: list[Instruction], from_m: float
 ) -> list[Instruction] | None:
-    """The instructions with a brief hold put into the power or coasting at a distance, to gain or lose time there."""
+    """The instructions with a brief hold put in at a distance, to gain or lose time there."""
     k = int(np.searchsorted([each.from_m for each in lines], from_m, side="right")) - 1
     speed_ms = float(speeds_at(driven, [from_m])[0])
     from_m = max(from_m, lines[k].from_m + LENGTHENED_S * speed_ms)
     to_m, end_m = from_m + 2 * LENGTHENED_S * speed_ms, lines[k + 1].from_m if k + 1 < len(lines) else section.to_m
-    if lines[k].kind not in (POWER, COAST) or to_m >= end_m:
+    if lines[k].kind not in (POWER, HOLD, COAST) or to_m >= end_m:
         return None
     return [*lines[: k + 1], Instruction(HOLD, from_m, speed_ms), lines[k]._replace(from_m=to_m), *lines[k + 1 :]]
 

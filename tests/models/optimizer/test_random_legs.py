@@ -1,4 +1,6 @@
 from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from drawbar.models import InfeasibleError
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.optimizer import grid_solution
 from drawbar.models.optimizer.exact import solve
-from support.random_legs import judge, random_leg
+from support.random_legs import judge, random_journey, random_leg
 from support.replay import faults_of
 
 SEEDS = 300
@@ -58,6 +60,7 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(4000172, id="no convergence for a least speed that is tried and is impossible"),
         pytest.param(4005109, id="full power on a climb near a stall, with no time to spare"),
         pytest.param(4006737, id="a latest and an earliest time within one instruction"),
+        pytest.param(5033330, id="an earliest time and a least speed at one point"),
     ],
 )
 def test_rare_random_legs(seed):
@@ -101,6 +104,23 @@ def test_the_advice_of_random_journeys_keeps_every_window_departure_and_neutral_
 def test_a_diesel_keeps_a_timetable_for_which_no_notches_lie_near_the_optimum(seed):
     verdict = judge(seed, journeys=1, diesels=0.25)
     assert (verdict.kind, verdict.faults) == ("journey", [])
+
+
+@pytest.mark.parametrize("seed", [2000079, 2000207])
+def test_an_added_limit_does_not_lower_the_fuel_of_a_journey_of_few_holds(seed):
+    random = np.random.default_rng(seed)
+    leg = random_leg(random, diesels=1)
+    random.random()
+    run = solve(leg := random_journey(random, leg), None)
+    assert faults_of(run) == []
+    limited_l = []
+    for _ in range(2):
+        from_m, to_m = np.sort(random.uniform(0, leg.length_m, 2))
+        top_ms = run.speed_ms[(run.distance_m >= from_m) & (run.distance_m <= to_m)].max(initial=2)
+        limit = (*sorted(float(leg.position_at(each)) for each in (from_m, to_m)), top_ms * random.uniform(0.8, 1.02))
+        with suppress(InfeasibleError):
+            limited_l.append(solve(replace(leg, temporary_limits=(limit,)), None).fuel_l)
+    assert min(limited_l) > 0.99 * run.fuel_l
 
 
 def test_the_random_legs_cover_the_extremes():
