@@ -1,9 +1,9 @@
 """Chooses the simplest instructions that keep a run's times and give its energy."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import inf
 
 import numpy as np
@@ -222,10 +222,17 @@ def _repaired(section: StopToStop, best: _Candidate) -> _Candidate:
     return best
 
 
-def _refitted(section: StopToStop, best: _Candidate, others: list[_Candidate]) -> _Candidate:
-    """`best`, or a fit that keeps the windows. The cheapest candidate is fitted first: `best` may be a clumsy one."""
-    cheapest = min((best, *others), key=lambda each: (each.window_miss_s == inf, *each.rank[1:]))
-    for start in dict.fromkeys((cheapest, best)):
+def _orders_in(section: StopToStop, draft: Draft) -> Floats:
+    orders = draft.orders()
+    first = np.searchsorted(orders[:, FROM], section.from_m, side="right") - 1
+    orders = orders[max(first, 0) : np.searchsorted(orders[:, FROM], section.to_m)].copy()
+    orders[0, FROM] = section.from_m
+    return orders
+
+
+def _refitted(section: StopToStop, best: _Candidate, starts: Iterable[_Candidate]) -> _Candidate:
+    """`best`, or the first fit of one of `starts` that keeps the windows."""
+    for start in starts:
         for lines in fits(section, start.driven, start.instructions):
             best = min(filter(None, (best, _judged(section, lines))), key=lambda each: each.rank)
             if best.is_drivable:
@@ -240,11 +247,8 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
     for tried, draft in enumerate(drafts, 1):
         if draft.last_resort and best and best.is_drivable and best.miss < FAR_OFF:
             break
-        orders, previous = draft.orders(), None
-        first = np.searchsorted(orders[:, FROM], section.from_m, side="right") - 1
-        orders = orders[max(first, 0) : np.searchsorted(orders[:, FROM], section.to_m)].copy()
-        orders[0, FROM] = section.from_m
-        for candidate in _candidates(section, run, orders, draft.pulses):
+        previous = None
+        for candidate in _candidates(section, run, _orders_in(section, draft), draft.pulses):
             seen.append(candidate)
             best = candidate if best is None or candidate.rank < best.rank else best
             if (candidate.is_sound and candidate.miss < CLOSE_ENOUGH) or candidate.rank == previous:
@@ -258,7 +262,13 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
         best = min(filter(None, (best, _unedited(section, run))), key=lambda candidate: candidate.rank)
     for last_resort in (_with_longer_ending, _repaired):
         best = best if best.is_drivable else last_resort(section, best)
-    return best if best.window_miss_s < ROUNDING_S else _refitted(section, best, seen)
+    if best.window_miss_s < ROUNDING_S:
+        return best
+    # The best may be a clumsy last resort, and editing may have dropped a short instruction that the windows need.
+    cheapest = min((best, *seen), key=lambda each: (each.window_miss_s == inf, *each.rank[1:]))
+    unedited = (_candidates(section, run, _orders_in(section, draft), Pulses.UNCHANGED) for draft in drafts[1:3])
+    firsts = filter(None, (next(each, None) for each in unedited))
+    return _refitted(section, best, chain(dict.fromkeys((cheapest, best)), firsts))
 
 
 def _timetabled_leg(run: Trajectory, model: Trajectory) -> Leg:

@@ -20,6 +20,8 @@ MOST_FITTED, MOST_STEPS = 16, 15
 SPEED_SHARE, PROBE = 0.01, 0.02
 # A stall counts as a miss of this time in s. The share above, lacking from a least speed, counts as a second.
 STALL_S = 1e3
+# A second that an instruction lacks counts as this many at a window, where a miss of half a second does not show.
+BREVITY_WEIGHT = 3.0
 
 
 def _fitted(section: StopToStop, driven: Trajectory, lines: list[Instruction], before_m: float) -> list[Instruction]:
@@ -47,7 +49,7 @@ def _fitted(section: StopToStop, driven: Trajectory, lines: list[Instruction], b
         if (run := section.drive(orders_for(section.leg, tried))) is None:
             return np.full(2 * len(places_m) + len(lines), STALL_S)
         lacking = (least_ms - speeds_at(run, places_m)).clip(0) / np.maximum(least_ms, 1.0)
-        too_short_s = (LENGTHENED_S - durations(run, tried)).clip(0)
+        too_short_s = BREVITY_WEIGHT * (LENGTHENED_S - durations(run, tried)).clip(0)
         return np.concatenate((section.window_misses(times_at(run, places_m)), lacking / SPEED_SHARE, too_short_s))
 
     def slopes(changes: Floats) -> Floats:
@@ -56,7 +58,9 @@ def _fitted(section: StopToStop, driven: Trajectory, lines: list[Instruction], b
 
     if not moved and not held:
         return lines
-    return without_repeats(changed(least_squares(misses, np.zeros(len(moved + held)), slopes, max_nfev=MOST_STEPS).x))
+    unchanged = np.zeros(len(moved) + len(held))
+    fit = least_squares(misses, unchanged, slopes, max_nfev=MOST_STEPS)  # pyright: ignore[reportArgumentType]
+    return without_repeats(changed(fit.x))
 
 
 def _with_hold_from(

@@ -61,6 +61,7 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(4005109, id="full power on a climb near a stall, with no time to spare"),
         pytest.param(4006737, id="a latest and an earliest time within one instruction"),
         pytest.param(5033330, id="an earliest time and a least speed at one point"),
+        pytest.param(5054455, id="windows that need the brief power between two neutral sections"),
     ],
 )
 def test_rare_random_legs(seed):
