@@ -17,7 +17,7 @@ from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from ..units import Floats
 from .relaxed import relaxed_optimum
-from .rounding import GOOD_ENOUGH, Arrival, improved, in_whole_notches
+from .rounding import GOOD_ENOUGH, POOR_SHARE, Arrival, improved, in_whole_notches
 from .speed_caps import by_flat_out, capped_legs, cheapest_capped_legs
 from .stop_to_stop import joined, leg_between, part_of
 
@@ -32,6 +32,8 @@ DEADLINE_STEP, DEADLINE_ROOM = 1.25, 1.1
 # A run brakes to lose time if its force is below the first figure in m/s², under this share of the highest safe
 # speed, for more than this time in s.
 BRAKING_MS2, BELOW_CEILING, LOSING_S = -1e-3, 0.97, 3.0
+# An earliest time holds a run back if the optimum is there within this time in s of it.
+HELD_BACK_S = 5.0
 # An arrival keeps this time in s in hand for the legs that follow, whose times have rounding errors.
 IN_HAND_S = 1e-6
 
@@ -70,14 +72,19 @@ def _one_leg(
     """The cheapest run that is found for a leg of a journey, which has no stop on the way.
 
     The search brakes only for limits, so where the optimum brakes to lose time it is repeated under speed caps.
-    If it finds nothing, it is repeated for narrower windows too. The last resort is to run flat out under caps.
+    If it finds nothing, or only a poor run for a train that is held back, it is repeated for narrower windows too.
+    The last resort is to run flat out under caps.
     """
     leg, points = relaxed.leg, relaxed.leg.points[1:]
     planned = (*points[:-1], replace(points[-1], latest_s=arrival.aim_s))
     best, enough_l = in_whole_notches(relaxed, prices, fastest, arrival), (1 + GOOD_ENOUGH) * arrival.cost(relaxed)
+    passing_s = relaxed.time_s[point_rows(relaxed, points)[0]]
+    held_back = any(time_s < point.opens_s + HELD_BACK_S for point, time_s in zip(points, passing_s, strict=True))
 
     def is_unsolved() -> bool:
-        return best is None or (best is fastest and not any_run)
+        if best is None or any_run:
+            return best is None
+        return best is fastest or (held_back and arrival.cost(best) > (1 + POOR_SHARE) * arrival.cost(relaxed))
 
     def variants() -> Iterator[tuple[Leg, Points]]:
         if not any_run and (is_unsolved() or _brakes_to_lose_time(relaxed)):

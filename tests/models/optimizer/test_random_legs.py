@@ -107,7 +107,7 @@ def test_a_diesel_keeps_a_timetable_for_which_no_notches_lie_near_the_optimum(se
     assert (verdict.kind, verdict.faults) == ("journey", [])
 
 
-@pytest.mark.parametrize("seed", [2000079, 2000207])
+@pytest.mark.parametrize("seed", [2000079, 2000207, 2200189])
 def test_an_added_limit_does_not_lower_the_fuel_of_a_journey_of_few_holds(seed):
     random = np.random.default_rng(seed)
     leg = random_leg(random, diesels=1)
