@@ -32,6 +32,8 @@ WAITING_SHARE = 0.01
 SHORTEST_WAIT_S = 15.0
 # A later departure is tried this many seconds before the end of the crawl, until the train can be on time.
 DEPARTURES_SOONER_S = (0.0, 2.0, 5.0, 15.0)
+# A run that waits is solved again if it arrives this time in s after the one that crawls.
+LATER_S = 0.4
 
 Solver = Callable[[Leg], Trajectory]
 
@@ -114,7 +116,10 @@ def _without_held_crawls(run: Trajectory, points: tuple[TimingPoint, ...], solve
     # Only a run that all but stands may cost more by stopping.
     allowed = inf if _crawls(run, STANDING_MS) else run.consumption + WAITING_SHARE * turnover
     for sooner_s in DEPARTURES_SOONER_S if leg.points else ():
-        if waiting := _attempt(solve, _with_waits_for(run, crawls, sooner_s)):
+        if waiting := _attempt(solve, stopping := _with_waits_for(run, crawls, sooner_s)):
+            if waiting.time_s[-1] > run.time_s[-1] + LATER_S:  # the advice must arrive with the run
+                end = replace(stopping.points[-1], latest_s=float(run.time_s[-1]) + LATER_S / 2)
+                waiting = _attempt(solve, replace(stopping, points=(*stopping.points[:-1], end))) or waiting
             usable = waiting.consumption <= allowed and not _crawls(waiting, STANDING_MS)
             return replace(run, advised_as=waiting) if usable else run
     return run

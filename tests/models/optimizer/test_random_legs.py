@@ -62,6 +62,7 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(4006737, id="a latest and an earliest time within one instruction"),
         pytest.param(5033330, id="an earliest time and a least speed at one point"),
         pytest.param(5054455, id="windows that need the brief power between two neutral sections"),
+        pytest.param(5104935, id="advice that waits in place of a crawl arrives with the run"),
     ],
 )
 def test_rare_random_legs(seed):
