@@ -1,4 +1,4 @@
-"""Write docs/papers.md, the papers' figures beside ours, and print what each strategy takes to solve.
+"""Write the papers' figures beside ours into docs/evidence.md, and print what each strategy takes to solve.
 
 python benchmarks/papers.py [--out FILE]
 """
@@ -154,7 +154,7 @@ def fu() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=ROOT / "docs" / "papers.md")
+    parser.add_argument("--out", type=Path, default=ROOT / "docs" / "evidence.md")
     out = parser.parse_args().out
     makers = {
         "zhang": zhang,
@@ -171,7 +171,9 @@ def main() -> None:
             tables[name] = make()
             advance()
     page = Path(__file__).with_suffix(".md.j2").read_text("utf-8")
-    out.write_text(Template(page, undefined=StrictUndefined, keep_trailing_newline=True).render(tables), "utf-8")
+    section = Template(page, undefined=StrictUndefined, keep_trailing_newline=True).render(tables)
+    before = out.read_text("utf-8").partition(section.partition("\n")[0])[0]  # it is the last section of the page
+    out.write_text(before + section, "utf-8")
     rows = [[name, len(times), f"{median(times):.3f}", f"{max(times):.3f}"] for name, times in cpu_s.items()]
     print(table(["Strategy", "Cases", "Median CPU s", "Longest CPU s"], rows))
 

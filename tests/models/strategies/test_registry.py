@@ -13,7 +13,7 @@ from support.paper_cases import case_leg, feasible_cases
 from support.random_legs import random_leg
 from support.replay import assert_drivable
 
-# One hold speed and one coast cannot serve these lines; their gaps are reported in docs/papers.md.
+# One hold speed and one coast cannot serve these lines; their gaps are reported in docs/evidence.md.
 HARD_LINES = ("commuter-dip-40-70", "addis-ew1-ew2")
 
 
