@@ -105,7 +105,7 @@ def place_on(path: Line, position_m: float) -> str:
 
 
 def edited_lines(project: Project, folder: Path) -> Network:
-    """The project's lines, with those in `folder` in place of their namesakes."""
+    """The project's lines, each replaced by any line of its name in `folder`."""
     copies = line_files(folder)
     known = f"The project has: {', '.join(project.line_paths) or 'none'}."
     if not copies:
