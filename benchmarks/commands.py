@@ -30,7 +30,7 @@ from drawbar.pipelines.cli.app import build_app
 from drawbar.pipelines.markdown import table
 from drawbar.transforms import analyze
 
-LEG = "--line {leg} --train {project}/trains/emu.toml"
+LEG = "--line {leg} --train {cars}"
 # In an order in which each one has what it needs. Those marked True read the logs.
 COMMANDS = {
     "init {scratch}/new": False,
@@ -101,6 +101,7 @@ def time_commands(scratch: Path, size: Size) -> Iterator[tuple[str, float, float
     """Each command with its seconds and those of its floor."""
     project, plan = scratch / "project", files(data) / "plans" / f"{size.plan}.toml"
     names = {"scratch": scratch, "project": project, "leg": scratch / "leg", "plan": plan}
+    names["cars"] = files(data) / "cases/trains/commuter-emu-m8.toml"
     names["log"] = min((project / "logs").iterdir())
     imports_s, reading_s = measure(*python(IMPORTS)).wall_s, floor_s(project / "logs")
     for command, reads in COMMANDS.items():
