@@ -150,11 +150,11 @@ def _metered_rates(
     is_unknown, rate = np.isnan(rate), np.nan_to_num(rate)
     moves = rows["activity"].is_in([RUN, FORGOTTEN]).to_numpy()
     traction_s = np.bincount(interval, rows["traction_s"].fill_null(0).to_numpy() * length_ms, len(intervals))
-    joined, suspect = _joined_with_stalled(intervals, traction_s)
+    joined, suspect = _joined_with_stalled(intervals, traction_s.astype(np.float64))
     group, amount = joined[interval], np.bincount(joined, intervals["amount"].to_numpy())
 
     def total(rates: Floats) -> Floats:
-        return np.bincount(group, rates * length_ms, len(amount))
+        return np.bincount(group, rates * length_ms, len(amount)).astype(np.float64)
 
     excess = (amount - total(rate))[group]
     # A standing train returns nothing, so a shortfall is not put on it.

@@ -29,7 +29,7 @@ def meter_counts(
         start, end = at[:-1], at[1:]
         kept = known[start] & known[end] & np.equal(*span_of(np.array([start, end]), nodes.bounds))
         start, end = start[kept], end[kept]
-        columns = {"start_time": nodes.time_us[start], "end_time": nodes.time_us[end]}
-        columns[name] = meter.total[end] - meter.total[start]
+        gain = meter.total[end] - meter.total[start]
+        columns = {"start_time": nodes.time_us[start], "end_time": nodes.time_us[end], name: gain}
         frames.append(frame(COUNTS, run_id=run_ids.gather(span_of(start, nodes.bounds)), **columns))
     return pl.concat(frames)
