@@ -1,6 +1,6 @@
 """The speed of the savings stage on one core and on two, and the size and opening time of the report.
 
-    uv run python benchmarks/savings.py [--legs 5000] [--report-runs 10000]
+    uv run python benchmarks/savings.py [--legs 20000] [--report-runs 10000]
 
 All logs are simulated. The report's part needs Chromium.
 """
@@ -96,7 +96,7 @@ def report(scratch: Path, runs: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--legs", type=int, default=5000)
+    parser.add_argument("--legs", type=int, default=20_000)
     parser.add_argument("--report-runs", type=int, default=10_000)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

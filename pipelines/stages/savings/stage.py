@@ -89,6 +89,8 @@ def _solved(
     label: str,
 ) -> pl.DataFrame:
     """Rows for those legs of `runs` whose stored result is missing or no longer valid."""
+    import pyarrow as pa
+
     if runs.is_empty():
         return SCHEMA.to_frame()
     legs = driven_legs(batch, runs["run_id"], pricing, project.settings.cube.accept_flags)
@@ -100,7 +102,7 @@ def _solved(
     jobs = [tasks[start : start + LEGS_PER_JOB] for start in range(0, len(tasks), LEGS_PER_JOB)]
     empty = SCHEMA.to_frame()
     tables = parallel_map(partial(_rows, lines, trains, empty.to_arrow().schema), jobs, label, in_python=True)
-    return pl.concat([empty, *map(pl.DataFrame, tables)])
+    return pl.concat([empty, *([pl.DataFrame(pa.concat_tables(tables))] if tables else [])])
 
 
 def _rows(lines: dict[str, "Line"], trains: dict[str, "Train"], schema: "pa.Schema", tasks: list[_Task]) -> "pa.Table":
