@@ -76,12 +76,13 @@ CREATE TEMP TABLE bridges AS
 WITH counters AS (
     SELECT *, max(top_rate) OVER (PARTITION BY timeline, quantity) AS vehicle_rate FROM metered_spans
 ),
-pairs AS (
-    SELECT run_id, quantity, lead(run_id) OVER (PARTITION BY timeline, quantity ORDER BY start_time, run_id) AS next_id
-    FROM metered_spans
+-- Materialized, as the planner would else join the spans with each other by their quantity alone.
+pairs AS MATERIALIZED (
+    SELECT *, lead(run_id) OVER (PARTITION BY timeline, quantity ORDER BY start_time, run_id) AS next_id
+    FROM counters
     WHERE one_vehicle
     UNION ALL
-    SELECT run_id, quantity, next_id FROM gaps JOIN metered_spans USING (run_id) WHERE counted AND NOT one_vehicle
+    SELECT counters.*, next_id FROM gaps JOIN counters USING (run_id) WHERE counted AND NOT one_vehicle
 ),
 gains AS (
     SELECT
@@ -94,8 +95,7 @@ gains AS (
         ) AS most,
         -- A net counter falls in a short gap under braking. One that was reset falls by most of its reading.
         if(span.quantity = 'energy_kwh' AND hours <= 0.25, -least(most, abs(span.last_reading) / 10), 0) AS fewest
-    FROM pairs
-    JOIN counters AS span USING (run_id, quantity)
+    FROM pairs AS span
     JOIN metered_spans AS next ON next.run_id = next_id AND next.quantity = span.quantity
     WHERE next.start_time > span.end_time
 )
