@@ -2,7 +2,7 @@
 
 import os
 import signal
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
 from contextvars import copy_context
@@ -54,6 +54,19 @@ def map_in_threads(
     finally:
         pool.shutdown(cancel_futures=True)
     return results
+
+
+def one_ahead(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    """Each job's result in turn. The next one is computed while the caller uses it."""
+    if not jobs:
+        return
+    result = work(jobs[0])
+    with ThreadPoolExecutor(1) as pool:
+        for job in jobs[1:]:
+            following = pool.submit(copy_context().run, work, job)
+            yield result
+            result = following.result()
+    yield result
 
 
 def _shared_with_processes(work: Callable[[Job], Result], others: int) -> tuple[Callable[[Job], Result], int]:

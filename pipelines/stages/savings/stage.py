@@ -11,7 +11,7 @@ from ....models.errors import DrawbarError
 from ...digest import digest
 from ...lake import Batch, Lake
 from ...lake.savings_schema import SCHEMA, TABLE
-from ...parallel_map import ParallelMap
+from ...parallel_map import ParallelMap, one_ahead
 from ...readers.project import Project
 from ..price import stage as price
 from ..process.dependencies import current_dependencies, line_digest
@@ -38,6 +38,16 @@ class _Task:
     stored_inputs: str | None  # the fingerprint of the stored result, if the line and the train are still the same
 
 
+@dataclass(frozen=True)
+class _Work:
+    """The stored rows of a batch that may still be valid, and the legs that may have to be solved."""
+
+    stored: pl.DataFrame
+    tasks: list[_Task]
+    lines: dict[str, "Line"]
+    trains: dict[str, "Train"]
+
+
 def update_savings(
     project: Project, lake: Lake, parallel_map: ParallelMap, before_batch: Callable[[], object] = lambda: None
 ) -> list[str]:
@@ -45,20 +55,18 @@ def update_savings(
     pricing, fleet = price.Pricing.of(project, lake), references(lake)
     runs = _with_digests(project, fleet, {name: number for name, (_, number) in pricing.trains.items()})
     by_batch = runs.partition_by("batch", as_dict=True)
-    assessed, unassessed, batches = 0, 0, lake.batches()
-    for number, batch in enumerate(batches, 1):
-        if not batch.has("legs"):
-            continue
+    stale = []
+    for batch in (each for each in lake.batches() if each.has("legs")):
         wanted = by_batch[batch.name,]
         key = digest([batch.checked_version, sorted(wanted.select("basis", "context").unique().rows())])
-        if batch.key(TABLE) == key:
-            continue
+        if batch.key(TABLE) != key:
+            stale.append((batch, wanted, key))
+    assessed = unassessed = 0
+    works = one_ahead(lambda each: _work_of(project, each[0], each[1], fleet, pricing), stale)
+    for number, ((batch, wanted, key), work) in enumerate(zip(stale, works, strict=True), 1):
         before_batch()
-        stored = batch.read(TABLE).join(wanted, on=["run_id", "basis"], how="semi")
-        pending = wanted.join(stored, on=["run_id", "context"], how="anti").join(batch.read("legs"), "run_id", "semi")
-        label = f"Savings, batch {number} of {len(batches)}"
-        new = _solved(project, batch, pending, stored, fleet, pricing, parallel_map, label)
-        rows = pl.concat([stored.join(new, on=["run_id", "leg"], how="anti"), new]).drop("basis", "context")
+        new = _solved(work, parallel_map, f"Savings, batch {number} of {len(stale)}")
+        rows = pl.concat([work.stored.join(new, on=["run_id", "leg"], how="anti"), new]).drop("basis", "context")
         lake.put_part(batch, TABLE, rows.join(wanted, on="run_id").select(SCHEMA.names()).sort("run_id", "leg"), key)
         assessed, unassessed = assessed + new["reason"].null_count(), unassessed + new["reason"].count()
     missed = f"; not compared: {unassessed:,} (see `reason` in the table `savings`)" if unassessed else ""
@@ -78,30 +86,27 @@ def _with_digests(project: Project, fleet: References, calibrations: dict[str, i
     return runs.with_columns(context=pl.col("reference") + fleet.lake.manifest.records.get("weather", ""))
 
 
-def _solved(
-    project: Project,
-    batch: Batch,
-    runs: pl.DataFrame,
-    stored: pl.DataFrame,
-    fleet: References,
-    pricing: price.Pricing,
-    parallel_map: ParallelMap,
-    label: str,
-) -> pl.DataFrame:
-    """Rows for those legs of `runs` whose stored result is missing or no longer valid."""
-    import pyarrow as pa
-
+def _work_of(project: Project, batch: Batch, wanted: pl.DataFrame, fleet: References, pricing: price.Pricing) -> _Work:
+    stored = batch.read(TABLE).join(wanted, on=["run_id", "basis"], how="semi")
+    runs = wanted.join(stored, on=["run_id", "context"], how="anti").join(batch.read("legs"), "run_id", "semi")
     if runs.is_empty():
-        return SCHEMA.to_frame()
+        return _Work(stored, [], {}, {})
     legs = driven_legs(batch, runs["run_id"], pricing, project.settings.cube.accept_flags)
     trains = {name: train for name, (train, _) in pricing.trains.items()}
     lines = {path: project.line(path) for path in runs["path"].drop_nulls().unique() if path in project.lines()}
     usual = {run_id: fleet.usual_driving(name, lines) for run_id, name in runs.select("run_id", "reference").rows()}
     known = {(run_id, leg): inputs for run_id, leg, inputs in stored.select("run_id", "leg", "inputs").iter_rows()}
     tasks = [_Task(leg, usual[leg.row["run_id"]], known.get((leg.row["run_id"], leg.row["leg"]))) for leg in legs]
-    jobs = [tasks[start : start + LEGS_PER_JOB] for start in range(0, len(tasks), LEGS_PER_JOB)]
+    return _Work(stored, tasks, lines, trains)
+
+
+def _solved(work: _Work, parallel_map: ParallelMap, label: str) -> pl.DataFrame:
+    """Rows for those legs whose stored result is missing or no longer valid."""
+    import pyarrow as pa
+
+    jobs = [work.tasks[start : start + LEGS_PER_JOB] for start in range(0, len(work.tasks), LEGS_PER_JOB)]
     empty = SCHEMA.to_frame()
-    tables = parallel_map(partial(_rows, lines, trains, empty.to_arrow().schema), jobs, label, in_python=True)
+    tables = parallel_map(partial(_rows, work.lines, work.trains, empty.to_arrow().schema), jobs, label, in_python=True)
     return pl.concat([empty, *([pl.DataFrame(pa.concat_tables(tables))] if tables else [])])
 
 
