@@ -7,11 +7,11 @@ from ...models.units import Floats
 from ..arrays.spans import Indices, Mask, count_in, each_row, known_around, span_of, starts_of
 from ..clean.fixes import FAIR_ACCURACY_M
 from ..clean.rows import NO_NAME, Names, Rows
+from .recorders import UNSET_US
 
 UNPLACED = "no position or speed, and outside the time of any run"
 UNSET = "the clock was not set: the time is decades before the rest of the run"
 ALONE = "no other row of this run is near in time"
-UNSET_US = 11 * 365 * 86_400 * 10**6  # the end of 1980: Unix time starts in 1970, and GPS time in 1980
 
 # After a gap this long, rows with another logged id, or from another file and elsewhere, do not continue the log.
 PAUSE_S = 180.0

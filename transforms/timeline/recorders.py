@@ -12,6 +12,7 @@ import polars as pl
 from ...models.units import KMH, Floats
 from ..arrays.spans import Indices
 
+UNSET_US = 11 * 365 * 86_400 * 10**6  # the end of 1980: Unix time starts in 1970, and GPS time in 1980
 # A recording is compared by its *marks*: its first row in each minute of the clock.
 MARK_US = 60 * 10**6
 COUNTERS = ("energy_kwh", "consumed_kwh", "fuel_l")

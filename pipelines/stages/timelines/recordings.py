@@ -4,8 +4,7 @@ from pathlib import PurePosixPath
 
 import polars as pl
 
-from ....transforms.timeline.gaps import UNSET_US
-from ....transforms.timeline.recorders import with_recordings
+from ....transforms.timeline.recorders import UNSET_US, with_recordings
 from ...lake.raw_parts import HOUR_US, Origins, stem_of
 from ...project.folder import LOGS
 from ...project.zone_rules import possible_instants

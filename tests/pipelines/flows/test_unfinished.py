@@ -36,11 +36,11 @@ def test_savings_that_fail_or_take_long_keep_their_finished_batches_and_hold_bac
     put(tmp_path, "1.csv", log(1))
     solved, solve = [], stage._solved
 
-    def fail_at_the_second_batch(project, batch, *others):
-        solved.append(batch.name)
+    def fail_at_the_second_batch(work, *others):
+        solved.append({task.leg.row["run_id"] for task in work.tasks})
         if len(solved) == 2:
             raise error
-        return solve(project, batch, *others)
+        return solve(work, *others)
 
     monkeypatch.setattr(stage, "_solved", fail_at_the_second_batch)
     monkeypatch.setattr(stages, "PUBLISH_AFTER_S", patience_s)
