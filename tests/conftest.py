@@ -4,6 +4,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 # The tests already use every core, so idle threads of the numerical libraries would only spin.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -19,7 +20,12 @@ settings.register_profile(
     max_examples=40,
     suppress_health_check=list(HealthCheck),
 )
+# `--hypothesis-profile search` tries new examples, and many more.
+settings.register_profile("search", settings.get_profile("seeded"), derandomize=False, max_examples=2000)
 settings.load_profile("seeded")
+# Hypothesis also draws the literals of whichever modules a worker has imported so far, and has no setting against
+# that. Without them, a seeded test has the same examples on every machine and in every order.
+providers._get_local_constants = providers.Constants
 
 
 def pytest_collection_modifyitems(items):

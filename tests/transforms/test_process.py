@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
@@ -206,6 +206,8 @@ def wild_logs(draw):
 
 @pytest.mark.filterwarnings("error")
 @given(wild_logs())
+@example(TRIP.log(times=np.array([0.0, 900.0])).with_columns(speed_ms=5e-324))
+@example(as_fixes(TRIP.log()[:30], white_m=2).with_columns(accuracy_m=pl.Series([1e-300] * 20 + [5.0] * 10)))
 def test_any_log_gives_whole_and_finite_accounts(log):
     result = run(log, parked_after_s=np.inf)
     phases = result.phases

@@ -12,6 +12,7 @@ from ..arrays.spans import Indices, Mask, bounds_of, changes, covered, each_row,
 FAIR_ACCURACY_M = 30.0
 USUAL_ACCURACIES = 3.0
 WORST_ACCURACY_M = 200.0
+FINEST_ACCURACY_M = 1e-3  # no receiver is better, so a smaller value states nothing
 # A fix from masts or Wi-Fi has no speed. Such fixes are false if one step between them is longer than this multiple of
 # what the run's top speed allows, plus the margin.
 TOP_SPEEDS = 1.5
@@ -33,7 +34,7 @@ CREEP_M = 50.0  # fixes that move further, and half as far as such speeds say, s
 
 def inaccurate_fixes(accuracy_m: Floats, bounds: Indices) -> Mask:
     """The rows whose stated accuracy is too poor."""
-    sample = RowSample.where(accuracy_m > 0, bounds).thinned()
+    sample = RowSample.where(accuracy_m >= FINEST_ACCURACY_M, bounds).thinned()
     usual = sample.quantile(accuracy_m[sample.rows], 0.5)
     return accuracy_m > each_row(np.clip(USUAL_ACCURACIES * usual, FAIR_ACCURACY_M, WORST_ACCURACY_M), bounds)
 
@@ -99,7 +100,7 @@ def fix_errors(
 
     `noise` was measured on the `accurate` fixes. It scales the stated accuracies, which makers define freely.
     """
-    sample = RowSample.where(accurate & (accuracy_m > 0), bounds).thinned()
+    sample = RowSample.where(accurate & (accuracy_m >= FINEST_ACCURACY_M), bounds).thinned()
     usual = sample.quantile(accuracy_m[sample.rows], 0.5)
     noise = np.where((usual > 0) & (period > DENSE_S), np.minimum(noise, usual), noise)
     worse = np.fmax(accuracy_m / each_row(np.where(usual > 0, usual, np.inf), bounds), 1.0)

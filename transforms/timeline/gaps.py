@@ -22,7 +22,7 @@ UNDER_WAY_MS = 5.0
 LIKELY_SHARES = (0.25, 1.1)
 MOST_ROWS_AROUND = 5_000  # that are searched for the travel before and after a gap
 WORST_ERRORS = 3.0  # a rough fix may be off by this multiple of its stated accuracy
-UNSEEN_TOP = 1.5  # without logged speeds, the top speed is taken as this multiple of the speed at the gap
+UNSEEN_TOP = 1.5  # with no logged speed under way, the top speed is this multiple of the speed at the gap
 
 
 def without_unset_clock(rows: Rows) -> Rows:
@@ -55,7 +55,8 @@ def _after_breaks(rows: Rows, measured: Indices, gap_s: float) -> Mask:
     moved_m = np.hypot(*across)
     pace_ms = np.fmax(_onward_ms(rows, earlier, a, a, across), _onward_ms(rows, b, later, b, across))
     top_ms = np.fmax.reduceat(np.abs(rows.reading("speed_ms")), rows.bounds[:-1])[span_of(a, rows.bounds)]
-    share = moved_m / seconds / np.where(top_ms > 0, top_ms, UNSEEN_TOP * np.maximum(pace_ms, UNDER_WAY_MS))
+    top_ms = np.where(top_ms > UNDER_WAY_MS, top_ms, UNSEEN_TOP * np.maximum(pace_ms, UNDER_WAY_MS))
+    share = moved_m / seconds / top_ms
     ran_on = (pace_ms > UNDER_WAY_MS) & (share >= LIKELY_SHARES[0]) & (share <= LIKELY_SHARES[1])
 
     ids, files = Names.of(rows.log, "run_id").at(rows.source[[a, b]]), rows.log["file"].to_numpy()[rows.source[[a, b]]]
