@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike
 
 from ..units import Floats
 from .compiled import Record, Records, kernel, step
-from .forces import Forces, row_force, signed_root, speed_after, speed_under_brakes, speed_under_power
+from .forces import (
+    Forces,
+    row_force,
+    running_resistance,
+    signed_root,
+    speed_after,
+    speed_under_brakes,
+    speed_under_power,
+    track_resistance,
+    traction_limit,
+)
 from .leg import Leg
 from .simulator import checked_arrival
 from .speed_envelope import (
@@ -36,6 +46,10 @@ STARTING_MS, TRIM, LEAST_TRIM = 1.0, 0.7, 1e-5
 # The gradient under the train changes by at most this over a row, in m/s², unless the row is shorter than this in m.
 # A longer row at a speed limit would carry the speed that the brakes take away on a descent into the climb after it.
 GRADE_STEP_MS2, GRADE_ROW_M = 0.03, 1.0
+# A rough row spans at most this time in s, and this change of speed in m/s with this share of the speed added.
+ROUGH_S, ROUGH_MS, ROUGH_SHARE = 5.0, 0.4, 0.1
+# Rough rows cannot tell whether a train that slows to this speed in m/s goes on.
+ROUGH_STALL_MS = 0.5
 
 
 def wheel_powers(leg: Leg) -> Floats:
@@ -53,6 +67,31 @@ def _coast(forces: Forces, piece: Record, s0: float, s1: float, speed: float) ->
     return min(coasting, max(fastest, speed_under_brakes(forces, piece, s0, s1, speed)))
 
 
+@step
+def _rough_row(forces: Forces, piece: Record, s0: float, s1: float, v0: float, power_w: float) -> tuple[float, float]:
+    """The end of a long row and the speed there, with the force at its mean speed, which its ends may not allow."""
+    surplus = traction_limit(forces, power_w, v0, v0) - running_resistance(forces, piece, v0, v0)
+    rate = min((surplus - track_resistance(piece, s0, s0)) / forces.inertia_kg, forces.max_acceleration_ms2)
+    duration = min((ROUGH_MS + ROUGH_SHARE * v0) / (abs(rate) + 1e-9), ROUGH_S)
+    length = max(duration * (v0 + max(rate, 0.0) * duration / 2), 0.01)
+    end = s1 if s1 - s0 < 1.3 * length else s0 + length
+    v1, grade = signed_root(v0 * v0 + 2 * (end - s0) * rate), track_resistance(piece, s0, end)
+    for _ in range(1 if v0 > 1 else 4):
+        v1 = max(v1, 0.0)
+        pull = traction_limit(forces, power_w, (v0 + v1) / 2, (v0 + v1) / 2)
+        rate = (pull - running_resistance(forces, piece, v0, v1) - grade) / forces.inertia_kg
+        v1 = signed_root(v0 * v0 + 2 * (end - s0) * min(rate, forces.max_acceleration_ms2))
+    return end, v1
+
+
+@step
+def _within_ceiling(ceiling: Floats, node: int, s0: float, s1: float, v0: float, v1: float) -> tuple[float, float]:
+    """A rough row's end and its speed there; inf if the row is cut where it meets the ceiling before `node`."""
+    span = ceiling[0, node - 1], ceiling[0, node], ceiling[1, node - 1], ceiling[1, node]
+    below, above = speed_between(*span, s0) ** 2 - v0 * v0, v1 * abs(v1) - speed_between(*span, s1) ** 2
+    return (s0 + (s1 - s0) * below / (below + above), inf) if min(below, above) > 1e-3 else (s1, v1)
+
+
 @kernel
 def drive_notch_rows(
     forces: Forces,
@@ -62,12 +101,13 @@ def drive_notch_rows(
     powers: Floats,
     hold_s: float,
     schedule: Floats,
+    rough: bool,
     rows: Floats,
 ) -> tuple[int, int]:
     """Drive `schedule`, distances and notches, into `rows`: distances, speeds and notches.
 
     A change waits until the current notch has been held long enough. A notch that braking would cut short is
-    cancelled, and the next lower one is tried from the same place.
+    cancelled, and the next lower one is tried from the same place. `rough` rows are far fewer, and only for searching.
     """
     at, node, given, count, notch, before = 0, 1, 0, 1, 0, 0
     held, held_before, trim, barred_m = inf, inf, 1.0, -1.0
@@ -95,14 +135,17 @@ def drive_notch_rows(
         even_m = max(GRADE_STEP_MS2 * forces.inertia_kg / (abs(piece.grade_slope) + 1e-9), GRADE_ROW_M)
         if distance + 1.5 * even_m < end:
             end = distance + even_m
-        if notch > 0:
+        if rough:
+            end, reached = _rough_row(forces, piece, distance, end, speed, power if notch > 0 else 0.0)
+            end, reached = _within_ceiling(ceiling, node, distance, end, speed, reached)
+        elif notch > 0:
             end = power_row_end(forces, piece, distance, end, speed, power)
             reached = speed_under_power(forces, piece, distance, end, speed, power)
         else:
             end = row_end(distance, end, speed, 0.1, SPEED_STEP_MS)
             reached = _coast(forces, piece, distance, end, speed)
         top = speed_between(ceiling[0, node - 1], goal, ceiling[1, node - 1], ceiling[1, node], end)
-        if reached < min(top, STALL_MS) - 1e-6 and reached <= speed:
+        if reached < min(top, ROUGH_STALL_MS if rough else STALL_MS) - 1e-6 and reached <= speed:
             return count, STALLED
         reached = max(min(reached, top), 0.0)
 
@@ -127,11 +170,14 @@ def drive_notch_rows(
     return count, DONE
 
 
+def least_hold_s(leg: Leg) -> float:
+    return leg.notch_hold_s + HOLD_MARGIN_S if leg.notch_hold_s else 0.0
+
+
 def notch_rows(leg: Leg, schedule: Floats) -> tuple[Floats, int]:
     """The rows and the outcome of a schedule of distances and notches."""
-    hold_s = leg.notch_hold_s + HOLD_MARGIN_S if leg.notch_hold_s else 0.0
-    setting = leg.forces, leg.track, leg.ceiling, leg.start_ms, wheel_powers(leg), hold_s
-    return swept(drive_notch_rows, leg.room, *setting, schedule, lines=3)
+    setting = leg.forces, leg.track, leg.ceiling, leg.start_ms, wheel_powers(leg), least_hold_s(leg)
+    return swept(drive_notch_rows, leg.room, *setting, schedule, False, lines=3)
 
 
 def drive_notches(leg: Leg, from_m: ArrayLike, notch: ArrayLike) -> Trajectory:

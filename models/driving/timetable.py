@@ -40,7 +40,14 @@ def timing_points(leg: Leg, time_s: float | None) -> tuple[TimingPoint, ...]:
         return points
     if not 0 < time_s <= LONGEST_TIME_S:
         raise DrawbarError(f"The time is {time_s:g} s. It must be above 0 and at most {LONGEST_TIME_S:,.0f} s.")
-    return (*points[:-1], replace(points[-1], latest_s=min(points[-1].latest_s, start_time(leg) + time_s)))
+    end, deadline_s = points[-1], start_time(leg) + time_s
+    if deadline_s < end.opens_s - 1e-6:
+        raise InfeasibleError(
+            f"The time of {time_s:.10g} s ends before the journey's earliest arrival at {end.earliest_s:.10g} s. "
+            "Allow more time, or an earlier arrival.",
+            position_m=leg.destination_m,
+        )
+    return (*points[:-1], replace(end, latest_s=min(end.latest_s, deadline_s)))
 
 
 def with_waits(profile: Trajectory, departures: Floats | None = None) -> Trajectory:

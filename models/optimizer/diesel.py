@@ -16,8 +16,9 @@ from ..driving.timetable import first_miss, point_rows, timing_points, with_pass
 from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from ..units import Floats
+from .notch_annealing import annealed
 from .relaxed import relaxed_optimum
-from .rounding import GOOD_ENOUGH, POOR_SHARE, Arrival, improved, in_whole_notches
+from .rounding import GOOD_ENOUGH, Arrival, in_whole_notches
 from .speed_caps import by_flat_out, capped_legs, cheapest_capped_legs
 from .stop_to_stop import joined, leg_between, part_of
 
@@ -32,8 +33,9 @@ DEADLINE_STEP, DEADLINE_ROOM = 1.25, 1.1
 # A run brakes to lose time if its force is below the first figure in m/s², under this share of the highest safe
 # speed, for more than this time in s.
 BRAKING_MS2, BELOW_CEILING, LOSING_S = -1e-3, 0.97, 3.0
-# An earliest time holds a run back if the optimum is there within this time in s of it.
-HELD_BACK_S = 5.0
+# An earliest time holds a run back if the optimum is there within this time in s of it. Narrower windows are then
+# tried for a run that is this share above the floor.
+HELD_BACK_S, POOR_SHARE = 5.0, 0.08
 # An arrival keeps this time in s in hand for the legs that follow, whose times have rounding errors.
 IN_HAND_S = 1e-6
 
@@ -98,7 +100,7 @@ def _one_leg(
     while (best_l := inf if best is None else arrival.cost(best)) > enough_l and (variant := next(remaining, None)):
         if (run := _near_variant(*variant, arrival, best_l)) and arrival.cost(run) < best_l:
             best = run
-    return best if best is None or any_run else improved(best, relaxed, arrival)
+    return best
 
 
 def _best_of_sooner(run: Trajectory, relaxed: Trajectory, least_s: float, deadline_s: float) -> Trajectory:
@@ -131,13 +133,15 @@ def _latest_arrivals(fastest: Trajectory, points: Points) -> list[float]:
     return latest[::-1]
 
 
-def _journey(relaxed: Trajectory, prices: Floats, fastest: Trajectory, points: Points, any_run: bool) -> Trajectory:
-    """The legs in turn, each from its planned departure, or from as near to it as suits the arrival before."""
+def _legs_in_turn(
+    relaxed: Trajectory, prices: Floats, fastest: Trajectory, points: Points, any_run: bool
+) -> list[Trajectory]:
+    """A run for each leg, from its planned departure, or from as near to it as suits the arrival before."""
     leg = relaxed.leg
     assert leg.train.diesel
     idle, *_, top = leg.train.diesel.notch_fuel_l_per_s
     planned_s, latest_s = relaxed.time_s[point_rows(relaxed, points)[1]].tolist(), _latest_arrivals(fastest, points)
-    ends = [k for k, point in enumerate(points) if point.is_stop or k in (0, len(points) - 1)]
+    ends = _ends(points)
     runs, departure_s, next_end = [], float(relaxed.time_s[0]), dict(pairwise(ends))
     for first, last in pairwise(ends):
         end = replace(points[last], earliest_s=points[last].opens_s, latest_s=latest_s[last], latest_departure_s=inf)
@@ -152,7 +156,30 @@ def _journey(relaxed: Trajectory, prices: Floats, fastest: Trajectory, points: P
         # A train that is early leaves early if the next leg can use the time.
         wants_time = not any_run and last < ends[-1] and prices[last : next_end[last]].min() > 0
         departure_s = max(float(run.time_s[-1]) + end.dwell_s, end.earliest_departure_s if wants_time else leaves_s)
-    return _checked(joined(leg, runs, [float(points[k].place) for k in ends[:-1]]), points[1:])
+    return runs
+
+
+def _ends(points: Points) -> list[int]:
+    """The numbers of the points at which legs start or end."""
+    return [k for k, point in enumerate(points) if point.is_stop or k in (0, len(points) - 1)]
+
+
+def _whole(runs: list[Trajectory], relaxed: Trajectory, points: Points, anneal: bool) -> Trajectory:
+    """The run along all `points` from those of its legs; annealed unless it is near the floor."""
+    ends = _ends(points)
+    starts_m = [float(points[k].place) for k in ends[:-1]]
+    run = _checked(joined(relaxed.leg, runs, starts_m), points[1:])
+    if not anneal or run.consumption <= (1 + GOOD_ENOUGH) * relaxed.consumption:
+        return run
+    assert relaxed.burnt_l is not None
+    arrivals, departures = point_rows(relaxed, tuple(points[k] for k in ends))
+    own = [
+        [replace(point, place=float(point.place) - from_m) for point in points[first + 1 : last + 1]]
+        for from_m, (first, last) in zip(starts_m, pairwise(ends), strict=True)
+    ]
+    runs = annealed(runs, own, relaxed.burnt_l[arrivals[1:]] - relaxed.burnt_l[departures[:-1]])
+    other = joined(relaxed.leg, runs, starts_m)
+    return other if other.consumption < run.consumption and not first_miss(other, points[1:]) else run
 
 
 def _within_reach(leg: Leg, points: Points) -> Points:
@@ -176,13 +203,14 @@ def solve_diesel(leg: Leg, time_s: float | None, any_run: bool = False) -> Traje
         return replace(fastest, strategy="exact")
     relaxed, prices = relaxed_optimum(leg, _within_reach(leg, points) if leg.points else points)
     if leg.points:
-        journey = partial(_journey, relaxed, prices, fastest, (leg.points[0], *points))
+        points = (leg.points[0], *points)
+        legs = partial(_legs_in_turn, relaxed, prices, fastest, points)
         try:
-            run = journey(any_run)
+            run = _whole(legs(any_run), relaxed, points, not any_run)
         except InfeasibleError:
-            if any_run or not any(point.is_stop for point in points[:-1]):
+            if any_run or len(_ends(points)) == 2:
                 raise
-            run = journey(True)  # a cheaper leg may have left too little time for the next
+            run = _whole(legs(True), relaxed, points, True)  # a cheaper leg may have left too little time for the next
     else:
         steps = max(ceil(log(DEADLINE_ROOM * relaxed.running_time_s / least_s, DEADLINE_STEP)), 1)
         if (sooner_s := least_s * DEADLINE_STEP**steps) < points[-1].latest_s:
@@ -190,5 +218,6 @@ def solve_diesel(leg: Leg, time_s: float | None, any_run: bool = False) -> Traje
         arrival = Arrival(points, points[-1].latest_s)
         run = in_whole_notches(relaxed, prices, fastest, arrival) or _checked(fastest, points)
         run = _best_of_sooner(run, relaxed, least_s, arrival.aim_s)
+        run = _whole([run], relaxed, (TimingPoint(0.0), *points), True)
     totals = {"min_time_s": least_s, "price_per_s": relaxed.price_per_s, "floor_l": relaxed.fuel_l}
     return with_passages(replace(run, strategy="exact", **totals), prices)

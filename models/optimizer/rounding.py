@@ -11,7 +11,6 @@ from ..driving.speed_envelope import DONE
 from ..driving.timetable import first_miss, point_rows, with_waits
 from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
-from .notch_moves import neighbours
 from .notch_search import build_steps, find_schedule
 
 # The searches to try: the charge for drifting from the plan's times, the share of slack kept in reserve, the seconds
@@ -36,8 +35,6 @@ CLOSE_S = 0.01
 MOST_TRIALS = 24
 # A window that the relaxed run passes within this time in s probably binds.
 NEAR_S = 1.0
-# A run that is this share above the floor is improved by single moves, at most this often, while one saves the share.
-POOR_SHARE, MOST_MOVES, LEAST_GAIN = 0.08, 4, 0.002
 
 
 @dataclass(frozen=True)
@@ -151,19 +148,3 @@ def in_whole_notches(relaxed: Trajectory, prices: Floats, fastest: Trajectory, a
         if best and arrival.cost(best) <= (1 + GOOD_ENOUGH) * arrival.cost(relaxed):
             break
     return best
-
-
-def improved(run: Trajectory, relaxed: Trajectory, arrival: Arrival) -> Trajectory:
-    """`run` after the single moves that save most, if it is far above the floor."""
-    for _ in range(MOST_MOVES):
-        if (cost := arrival.cost(run)) <= (1 + POOR_SHARE) * arrival.cost(relaxed):
-            break
-        for schedule in neighbours(run):
-            other = _on_time(relaxed, schedule, arrival, -inf)
-            if other and len(arrival.points) > 1 and arrival.cost(other) < cost and first_miss(other, arrival.points):
-                other = _on_time(relaxed, schedule, arrival, NEAR_S)
-            if other and arrival.cost(other) < arrival.cost(run) and not first_miss(other, arrival.points):
-                run = other
-        if arrival.cost(run) > (1 - LEAST_GAIN) * cost:
-            break
-    return run
