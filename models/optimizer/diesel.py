@@ -36,6 +36,8 @@ BRAKING_MS2, BELOW_CEILING, LOSING_S = -1e-3, 0.97, 3.0
 # An earliest time holds a run back if the optimum is there within this time in s of it. Narrower windows are then
 # tried for a run that is this share above the floor.
 HELD_BACK_S, POOR_SHARE = 5.0, 0.08
+# A run is annealed if it is this share above the floor.
+ANNEALED_ABOVE = 0.002
 # An arrival keeps this time in s in hand for the legs that follow, whose times have rounding errors.
 IN_HAND_S = 1e-6
 
@@ -169,7 +171,7 @@ def _whole(runs: list[Trajectory], relaxed: Trajectory, points: Points, anneal: 
     ends = _ends(points)
     starts_m = [float(points[k].place) for k in ends[:-1]]
     run = _checked(joined(relaxed.leg, runs, starts_m), points[1:])
-    if not anneal or run.consumption <= (1 + GOOD_ENOUGH) * relaxed.consumption:
+    if not anneal or run.consumption <= (1 + ANNEALED_ABOVE) * relaxed.consumption:
         return run
     assert relaxed.burnt_l is not None
     arrivals, departures = point_rows(relaxed, tuple(points[k] for k in ends))

@@ -4,16 +4,18 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from drawbar.models import optimize
+from drawbar.models import InfeasibleError, optimize
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.optimizer import rounding
+from drawbar.models.optimizer.diesel import solve_diesel
 from drawbar.models.optimizer.exact import solve, solve_relaxed
 from drawbar.models.track.piecewise import Piecewise
 from support.advice_checks import advice_faults
 from support.driving import level, railcar
 from support.driving_cases import arguments
+from support.random_legs import random_journey, random_leg
 from support.replay import assert_drivable
 
 FREIGHT = arguments("diesel-held-back")["train"]
@@ -41,6 +43,29 @@ def test_a_diesel_that_must_lose_time_on_a_descent_stays_near_its_floor(permille
     run = solve(leg, None)
     assert_drivable(run)
     assert run.fuel_l <= 1.03 * solve_relaxed(leg, None).fuel_l
+
+
+def test_a_leg_slows_down_where_the_next_can_make_up_the_time_for_less():
+    # Each leg is two or three holds long, so the floor's share of the time between them is a poor guide.
+    random = np.random.default_rng(2300004)
+    leg = random_leg(random, 1.0)
+    random.random()
+    leg = random_journey(random, leg)
+    run = solve(leg, None)
+    assert_drivable(run)
+    assert advice_faults(run) == []
+    assert run.fuel_l < 0.97 * solve_diesel(leg, None, any_run=True).fuel_l
+    for from_m, to_m in ((0.0, 200.0), (300.0, 1500.0)):
+        top_ms = run.speed_ms[(run.distance_m > from_m) & (run.distance_m < to_m)].max()
+        limit = *sorted(leg.position_at(np.array([from_m, to_m])).tolist()), 0.995 * top_ms
+        assert run.fuel_l < 1.005 * solve(replace(leg, temporary_limits=(limit,)), None).fuel_l
+
+
+@pytest.mark.parametrize("train", [FREIGHT, railcar()], ids=["diesel", "electric"])
+def test_a_deadline_before_the_earliest_arrival_is_refused(train):
+    journey = Journey((stop(0), stop(3000, earliest_s=500, latest_s=560)))
+    with pytest.raises(InfeasibleError, match="earliest arrival at 500 s"):
+        solve(build_leg(level(3000, 60 / 3.6), train, journey=journey), 480)
 
 
 def equal_legs(count):
