@@ -10,7 +10,7 @@ from ..models.track.network import Network
 from ..models.units import KMH
 from ..models.vehicle.train import Train
 from . import schemas
-from .arrays.spans import Mask, each_row
+from .arrays.spans import Indices, Mask, each_row
 from .clean.controller_state import allowed_phases
 from .clean.line_and_train import LineAndTrain
 from .clean.masses import train_masses
@@ -54,8 +54,7 @@ def process(
     tracks = follow_tracks(rows, sensors, pairings, pairing, options.reversal_m)
     batch = _smooth_runs(tracks, pairings, disagreement.of_spans(rows), options)
     tables, own = build_tables(batch, options), rows.own()
-    samples = _samples(batch, tables["run_ends"]["run_id"], sensors.places)
-    samples = samples if own.all() else samples.filter(own)
+    samples = _samples(batch, tables["run_ends"]["run_id"], sensors.places, np.flatnonzero(own))
     return schemas.Processed(samples, rows.rejections(), **tables, sample_rows=pl.Series(rows.source[own]))
 
 
@@ -90,27 +89,24 @@ def _smooth_runs(tracks: Tracks, pairings: list[LineAndTrain], two_recorders: Ma
     )
 
 
-def _samples(batch: SmoothedBatch, run_ids: pl.Series, places: Places) -> pl.DataFrame:
-    rows = batch.tracks.rows
-    logged = batch.nodes.logged
-    lines, run, position_m = (
-        batch.lines,
-        each_row(np.arange(len(run_ids)), rows.bounds),
-        batch.travel.position_m[logged],
-    )
+def _samples(batch: SmoothedBatch, run_ids: pl.Series, places: Places, own: Indices) -> pl.DataFrame:
+    """One for each of the rows `own`."""
+    rows, lines, logged = batch.tracks.rows, batch.lines, np.flatnonzero(batch.nodes.logged)[own]
+    run, position_m = each_row(np.arange(len(run_ids)), rows.bounds)[own], batch.travel.position_m[logged]
+    raw_m = places.raw_position[own]
     step = lines.steps(run, position_m, position_m)
-    snapped = lines.on_lines(run, step, places.raw_position)
+    snapped = lines.on_lines(run, step, raw_m)
     return frame(
         schemas.SAMPLES,
         run_id=run_ids.gather(run),
-        time=rows.time_us,
+        time=rows.time_us[own],
         position_m=position_m,
         line=lines.names(run, step),
         line_m=lines.on_lines(run, step, position_m),
         distance_m=batch.travel.distance_m[logged],
         speed_kmh=batch.motion.speed_ms[logged] / KMH,
         phase=phase_names(batch.motion.shown[logged]),
-        raw_position_m=np.where(places.fixes[run] & ~np.isnan(snapped), snapped, places.raw_position),
-        raw_speed_kmh=rows.reading("speed_ms") / KMH,
-        **{name: rows.reading(name) for name in schemas.LOGGED_IN_SAMPLES if rows.has(name)},
+        raw_position_m=np.where(places.fixes[run] & ~np.isnan(snapped), snapped, raw_m),
+        raw_speed_kmh=rows.reading("speed_ms", own) / KMH,
+        **{name: rows.reading(name, own) for name in schemas.LOGGED_IN_SAMPLES if rows.has(name)},
     )

@@ -13,8 +13,9 @@ ECCENTRICITY_SQUARED = 6.69437999014e-3
 def cartesian(latitude: Floats, longitude: Floats) -> Floats:
     """Earth-centred coordinates in m, one row per point, from degrees."""
     north, east = np.radians(latitude), np.radians(longitude)
-    radius = EQUATOR_RADIUS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(north) ** 2)
-    across, up = radius * np.cos(north), radius * (1 - ECCENTRICITY_SQUARED) * np.sin(north)
+    sine = np.sin(north)
+    radius = EQUATOR_RADIUS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * sine**2)
+    across, up = radius * np.cos(north), radius * (1 - ECCENTRICITY_SQUARED) * sine
     return np.column_stack((across * np.cos(east), across * np.sin(east), up))
 
 

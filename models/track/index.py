@@ -33,12 +33,12 @@ class TrackIndex:
     def near(self, points: Floats, reach_m: float) -> tuple[NDArray[np.int64], NDArray[np.int64], Floats, Floats]:
         """The point, the track, the position and the distance of each place at which a track is nearest to a point."""
         pairs = tree_of(points).sparse_distance_matrix(self.tree, reach_m, output_type="ndarray")
-        order = np.argsort(pairs["i"] * len(self.track) + pairs["j"])
-        point, segment, distance = (pairs[name][order] for name in "ijv")
-        steps = np.diff([point, self.track[segment], segment], prepend=-2)
-        follows, further = (steps[0] == 0) & (steps[1] == 0) & (steps[2] == 1), np.diff(distance, prepend=0.0) >= 0
+        pairs = pairs.take(np.argsort(pairs["i"] * len(self.track) + pairs["j"]))
+        point, segment, distance = (pairs[name] for name in "ijv")
+        follows, further = np.diff(segment, prepend=-2) == 1, np.diff(distance, prepend=0.0) >= 0
+        follows[1:] &= (point[1:] == point[:-1]) & (np.diff(self.track.take(segment)) == 0)
         nearest = ~(follows & further) & ~np.roll(follows & ~further, -1)
         point, segment = point[nearest], segment[nearest]
-        offsets = points[point] - self.tree.data[segment]
-        found = onto_segments(offsets, self.tangents[segment], self.position_m[segment], SEGMENT_M / 2)
+        offsets = points.take(point, axis=0) - self.tree.data.take(segment, axis=0)
+        found = onto_segments(offsets, self.tangents.take(segment, axis=0), self.position_m[segment], SEGMENT_M / 2)
         return point, self.track[segment], *found

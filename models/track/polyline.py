@@ -13,11 +13,14 @@ from .line import Geometry
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
+    from .nearest import Walker
+
 NODE_M = 20.0  # a chord this long is within 1 m of the tightest main-line curve
 SEARCH_M = 500.0  # a fix further from the path than this is not projected
 MOST_SEGMENTS = 2e6  # a longer path gets longer segments, which bounds the memory
 # A path passes a place twice if two points are this near, and the second figure apart along it.
 SAME_PLACE_M, LOOP_M = 100.0, 500.0
+MANY_POINTS = 5000  # fewer do not repay the loading of compiled code
 POSITION_WEIGHT = 0.05  # so a segment 1 km from the expected position counts as 50 m further away
 
 
@@ -98,6 +101,12 @@ class Polyline:
         tree, positions, _ = self._segments
         return tree_of(np.column_stack((tree.data, POSITION_WEIGHT * positions)))
 
+    @cached_property
+    def _walker(self) -> "Walker":
+        from .nearest import Walker
+
+        return Walker(self._segments[0])
+
     def project(
         self, points: Floats, within_m: float = SEARCH_M, near_m: Floats | None = None
     ) -> tuple[Floats, Floats]:
@@ -106,19 +115,23 @@ class Polyline:
         Positions count on past the ends. Where the path passes a place twice, the rough positions `near_m` decide.
         """
         tree, positions, tangents = self._segments
-        distance, nearest = np.atleast_1d(*tree.query(points, distance_upper_bound=within_m + NODE_M))
-        found = np.flatnonzero(np.isfinite(distance))
-        nearest, points = nearest[found], points[found]
+        count = len(points)
+        if count > max(MANY_POINTS, tree.n):
+            nearest = self._walker.nearest(points, within_m + NODE_M)
+        else:
+            nearest = np.atleast_1d(tree.query(points, distance_upper_bound=within_m + NODE_M)[1])
+        found = np.flatnonzero(nearest < tree.n)
+        nearest, points = nearest[found], points.take(found, axis=0)
         if near_m is not None and (known := ~np.isnan(near_m[found])).any():
             expected = np.column_stack((points, POSITION_WEIGHT * near_m[found]))
             nearest[known] = self._tree_with_positions.query(expected[known])[1]
-        offsets = points - tree.data[nearest]
+        offsets = points - tree.data.take(nearest, axis=0)
         middles = positions[nearest]
         reach_m = max(NODE_M, self.length_m / MOST_SEGMENTS) / 2
-        along, across = onto_segments(offsets, tangents[nearest], middles, reach_m)
+        along, across = onto_segments(offsets, tangents.take(nearest, axis=0), middles, reach_m)
         inner = (nearest > 0) & (nearest < len(positions) - 1)
         along = np.where(inner, np.clip(along, middles - 2 * reach_m, middles + 2 * reach_m), along)
-        position, distance, near = np.full(len(distance), np.nan), np.full(len(distance), np.inf), across <= within_m
+        position, distance, near = np.full(count, np.nan), np.full(count, np.inf), across <= within_m
         position[found[near]], distance[found[near]] = along[near], across[near]
         return position, distance
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from ..lake import Batch, Lake
 from ..lake.manifest import BatchParts
+from ..parallel_map import one_ahead
 from ..stages.price.stage import Pricing
 from .relation import Computed
 
@@ -29,5 +30,5 @@ def _stretches(pricing: Pricing, lake: Lake, db: "DuckDBPyConnection") -> Iterat
     batches = {PurePosixPath(each.stored.parts["phases"]).name: each for each in lake.batches() if each.has("phases")}
     new = {part: batches[part] for (part,) in db.table("new_parts").fetchall()}
     no_batch = Batch(lake.root, "", BatchParts(0, {}))  # its empty frame gives the columns
-    for part, batch in (new or {"": no_batch}).items():
-        yield pricing.stretches(batch).with_columns(part=pl.lit(part))
+    new = new or {"": no_batch}
+    yield from one_ahead(lambda part: pricing.stretches(new[part]).with_columns(part=pl.lit(part)), list(new))

@@ -39,9 +39,11 @@ def stale(time: Floats, east: Floats, north: Floats, speed: Floats, bounds: Indi
 
     # Where nearly all travel is in such steps, every position is held that long, also as the train stops or starts.
     lags = RowSample.where(mask[last], np.searchsorted(span, np.arange(len(bounds))))
+    if lags.counts.max() < FEWEST_HOLDS:
+        return mask
     step_m = np.hypot(np.diff(east[placed], append=0.0), np.diff(north[placed], append=0.0))
     step_m[own[1:][np.diff(own) > 0] - 1] = 0.0
-    all_m = np.bincount(span_of(placed, bounds), step_m, len(bounds) - 1)
+    all_m = RowSample(placed, own).total(step_m)
     holds = (lags.counts >= FEWEST_HOLDS) & (lags.total(step_m[end][lags.rows]) > all_m / 2)
     hold_s = holds * lags.quantile((time[last] - time[first])[lags.rows], HOLD_QUANTILE)
     mask[again] |= time[again] - np.repeat(time[first], counts) <= np.repeat(hold_s[span], counts)

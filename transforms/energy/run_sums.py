@@ -105,13 +105,16 @@ def _meter_sums(stretches: pl.DataFrame, train: Train) -> pl.DataFrame:
     figures["resisted_kwh"] = resisted * (phase != "coast")
     known_s = seconds.filter(pl.col("temperature_c").is_not_null())
     return (
-        stretches.with_columns(**{f"is_{part}": where & is_read for part, where in parts.items()})
+        stretches.lazy()
+        .with_columns(**{f"is_{part}": where & is_read for part, where in parts.items()})
         .with_columns(**{f"own_{name}": figure for name, figure in figures.items()})
-        .with_columns(resisted_kwh=resisted)
+        .with_columns(
+            *(pl.when(f"is_{part}").then(f"own_{x}").alias(f"{part}_{x}") for part in parts for x in figures),
+            resisted_kwh=resisted,
+        )
         .group_by("run_id")
         .agg(
-            pl.col("resisted_kwh").sum(),
-            *(pl.col(f"own_{x}").filter(f"is_{part}").sum().alias(f"{part}_{x}") for part in parts for x in figures),
+            pl.col("resisted_kwh", *(f"{part}_{x}" for part in parts for x in figures)).sum(),
             hours=seconds.sum() / _HOUR_S,
             drawn_kwh=drawn.sum(),
             returned_kwh=pl.col("regenerated_kwh").sum(),
@@ -119,4 +122,5 @@ def _meter_sums(stretches: pl.DataFrame, train: Train) -> pl.DataFrame:
             driven_resisted_kwh=pl.col("own_resisted_kwh").sum(),
             temperature_c=(pl.col("temperature_c") * seconds).sum() / known_s.sum(),
         )
+        .collect(engine="in-memory")
     )

@@ -16,7 +16,7 @@ from ...lake.index import among
 from ...lake.parts import scan_parts
 from ...lake.store import TABLES
 from ...lake.timetable_schema import CALLS_TABLE, CANDIDATES_TABLE
-from ...progress import progress
+from ...parallel_map import map_in_threads
 from ...project.zone_rules import zone_info
 from ...readers.project import Project
 from .editions import edition_parts, stored_editions
@@ -60,14 +60,17 @@ def _update_candidates(project: Project, lake: Lake, editions: dict[int, Edition
     basis = digest([METHOD_VERSION, edition_parts(lake), list(editions), lake.manifest.basis])
     stale = [each for each in lake.batches() if each.has("runs") and each.key(CANDIDATES_TABLE) != basis]
     matcher = Matcher(editions, project.lines() if stale else {}, project.settings.processing.station_radius_m)
-    with progress("Matching runs to the timetable", len(stale)) as advance:
-        for batch in stale:
-            kept = lake.collect(_scan(batch, CANDIDATES_TABLE).filter(basis=basis))
-            runs = _runs(batch).join(kept, on="run_id", how="anti")
-            samples = _scan(batch, "samples").filter(among("run_id", runs["run_id"])).select(SAMPLE_COLUMNS)
-            new = matcher.candidates(runs, batch.read("legs"), lake.collect(samples)).with_columns(basis=pl.lit(basis))
-            lake.put_part(batch, CANDIDATES_TABLE, pl.concat([kept, new]), basis)
-            advance()
+
+    def candidates(batch: Batch) -> pl.DataFrame:
+        kept = lake.collect(_scan(batch, CANDIDATES_TABLE).filter(basis=basis))
+        runs = _runs(batch).join(kept, on="run_id", how="anti")
+        samples = _scan(batch, "samples").select(SAMPLE_COLUMNS)
+        samples = samples.filter(among("run_id", runs["run_id"])) if len(kept) else samples
+        new = matcher.candidates(runs, batch.read("legs"), lake.collect(samples))
+        return pl.concat([kept, new.with_columns(basis=pl.lit(basis))])
+
+    for batch, rows in zip(stale, map_in_threads(candidates, stale, "Matching runs to the timetable"), strict=True):
+        lake.put_part(batch, CANDIDATES_TABLE, rows, basis)
 
 
 def _runs(batch: Batch) -> pl.DataFrame:
