@@ -54,13 +54,21 @@ def with_recordings(pieces: pl.DataFrame, gap_us: float) -> pl.DataFrame:
     recording = (other_labels | (pl.col("begins").diff() > gap_us)).fill_null(True).cum_sum() - 1
     pieces = pieces.sort(*labels, "begins").with_columns(recording=recording, recorder=vehicle)
     if 0 < pieces["vehicle"].null_count() < len(pieces):
-        only = pl.when(pl.col("recorder").min() == pl.col("recorder").max()).then(pl.col("recorder").min())
-        of_the_id = pl.when(pl.col("logged_id").is_not_null()).then(only.over("logged_id", "begins"))
-        pieces = pieces.with_columns(pl.col("recorder").fill_null(of_the_id))
-        adopted = pl.coalesce(vehicle, only.over("recording"), only.over("origin", "logged_id"))
-        pieces = pieces.with_columns(recorder=adopted)
+        pieces = pieces.with_columns(_adopted_recorders(pieces))
     group = pl.coalesce("vehicle " + pl.col("recorder"), "id " + pl.col("logged_id"), "name " + pl.col("stem"))
     return pieces.with_columns(group=group + pl.when("dated").then(pl.lit("")).otherwise(" in " + pl.col("origin")))
+
+
+def _adopted_recorders(pieces: pl.DataFrame) -> pl.Series:
+    """Only pieces that share an origin or a logged id with a named one are looked at."""
+    named, recorder = pieces.drop_nulls("vehicle"), pl.col("recorder")
+    linked = pl.col("logged_id").is_in(named["logged_id"].unique().implode()).fill_null(False)
+    near = pieces.with_row_index("place").filter(linked | pl.col("origin").is_in(named["origin"].unique().implode()))
+    only = pl.when(recorder.min() == recorder.max()).then(recorder.min())
+    of_the_id = pl.when(pl.col("logged_id").is_not_null()).then(only.over("logged_id", "begins"))
+    near = near.with_columns(recorder.fill_null(of_the_id), own=recorder)
+    adopted = near.select(pl.coalesce("own", only.over("recording"), only.over("origin", "logged_id"))).to_series()
+    return pieces["recorder"].clone().scatter(near["place"], adopted)
 
 
 def may_be_paired() -> pl.Expr:

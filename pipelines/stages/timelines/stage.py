@@ -90,9 +90,8 @@ def _pairs(
     # In some zones, an hour of the clock lies in two of UTC.
     timed = pieces.filter("timed").with_row_index("piece")
     hours = pl.concat(timed.with_columns(hour=(pl.col("begins") + us) // HOUR_US) for us in (0, HOUR_US - 1))
-    hours = hours.unique(["piece", "hour"]).filter(
-        among("hour", hours.filter(among("recording", changed))["hour"].unique())
-    )
+    hours = hours.filter(among("hour", hours.filter(among("recording", changed))["hour"].unique()))
+    hours = hours.unique(["piece", "hour"])
     wanted = timed[hours.filter(may_be_paired())["piece"].unique().sort()]
     if wanted.is_empty():
         return kept, kept.clear()
