@@ -29,6 +29,7 @@ from ..clean.noise import (
 from ..clean.position_steps import PositionSteps, find_position_steps, with_steps
 from ..clean.positions import find_jumps
 from ..clean.rows import Rows
+from ..clean.speed_lag import without_lag
 from ..clean.speeds import blank_at_rest, dead_sensor, drop_false_speeds, guide_speeds, integrate, magnitudes
 from ..clean.stale import stale, stale_speeds
 from ..clean.wheel_slip import abrupt_slips, gradual_slips
@@ -100,6 +101,7 @@ def read_sensors(rows: Rows, pairings: list[LineAndTrain], pairing: Indices, pat
     logged = magnitudes(rows.reading("speed_ms"), bounds)
     places = read_places(rows, time, logged, pairings, pairing, path_m)
     east, north, raw_position, planar = places.east, places.north, places.raw_position, places.planar
+    logged = without_lag(bounds, time, logged, east, north)
     pull, hardest = np.array([(each.fastest_gain_ms2, each.hardest_ms2) for each in pairings])[pairing].T.copy()
     by_fix, wheel_sensor = each_row(places.fixes, bounds), _has_wheel_sensor(rows, places.fixes)
     accuracy, doubted, doubted_zero = rows.reading("accuracy_m"), places.rough.copy(), np.zeros_like(by_fix)

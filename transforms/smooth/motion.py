@@ -21,6 +21,7 @@ from ..kalman.smoother import Model
 from ..locate.fix_weights import JUMP_VARIANCE
 from ..locate.tracks import Runs
 from .contradictions import contradicted_controls
+from .fading_force import with_fading_force
 from .nodes import Nodes
 from .phase_inference import ONLY, choose_phases, phase_candidates
 from .standstills import find_standstills, shifts_at_rest
@@ -95,7 +96,8 @@ def estimate_motion(
     false = contradicted_controls(nodes, runs, terrain, logged, still, state, mass, pairings)
     if false.any():
         logged, opened, allowed = (np.where(false, np.int8(ANY), each) for each in (logged, opened, allowed))
-    choices = phase_candidates(bounds, allowed, still, _change_costs(runs))
+    allowed = with_fading_force(allowed, model, state[1], bounds, _speed_noise(runs))
+    choices = phase_candidates(bounds, allowed, still, np.maximum(CHANGE_SIGMAS * _speed_noise(runs), LEAST_CHANGE_MS))
     steps = choices.steps
     step_s, slope = nodes.step_s[steps], terrain.slope_ms2[steps]
     drag = resistance(np.abs(state[1, steps]), mass[steps], each_row(runs.pairing, bounds)[steps], pairings)
@@ -137,10 +139,10 @@ def _keep_to_limits(state: Floats, smooth: Smoother, model: Model, bounds: Indic
         state[:, nodes] = smoother.state
 
 
-def _change_costs(runs: Runs) -> Floats:
+def _speed_noise(runs: Runs) -> Floats:
     by_position = np.sqrt(runs.position_noise**2 + runs.drift * SPEED_FROM_POSITION_S) / SPEED_FROM_POSITION_S
     by_position += OVERSHOOT_S * runs.acceleration_scale_ms2
-    return np.maximum(CHANGE_SIGMAS * np.where(runs.has_speed, runs.speed_noise, by_position), LEAST_CHANGE_MS)
+    return np.where(runs.has_speed, runs.speed_noise, by_position)
 
 
 def _open_late_changes(nodes: Nodes, runs: Runs, logged: Codes, allowed: Codes) -> tuple[Codes, Mask]:

@@ -1,0 +1,71 @@
+"""Signals that are late beside each other."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from pytest import approx
+
+from drawbar.models.vehicle.train import Traction
+from support.trips import DRAG_MS2, MAPPED, TRAIN, Trip, as_fixes, only_run, run, stand, traction_kwh
+
+HOP = (("traction", 25, 0.8), ("coast", 50, -DRAG_MS2), ("brake", 23.75, -0.8))
+STOPPING = Trip(stand(30) + (HOP + stand(30)) * 8)
+UNIT = replace(TRAIN, traction=Traction(1e6))
+
+
+def with_late_speed(pace_s, lag_s):
+    log = STOPPING.log(pace_s, 1.0, 0.1)
+    late = STOPPING.log(times=np.maximum(log["t"].to_numpy() - lag_s, 0), speed_noise=0.1)
+    return log.with_columns(late["speed_ms"])
+
+
+@pytest.mark.parametrize(("pace_s", "lag_s"), [(1, 1), (1, 2), (1, 8), (1, 15), (0.2, 3), (5, 4)])
+def test_a_speed_that_is_logged_late_loses_no_work(pace_s, lag_s):
+    result = run(with_late_speed(pace_s, lag_s), train=UNIT)
+    assert only_run(result)["flags"] == ""
+    assert traction_kwh(result) == approx(STOPPING.work_kwh, rel=0.02)
+
+
+def test_a_receiver_s_late_speed_is_moved_to_its_fixes():
+    log = with_late_speed(1, 8)
+    samples = run(as_fixes(log, white_m=2), MAPPED, UNIT).samples
+    assert (samples["speed_kmh"] / 3.6 - log["true_ms"]).abs().mean() < 0.2
+    assert samples["raw_speed_kmh"].to_list() == approx((log["speed_ms"] * 3.6).to_list())
+
+
+@pytest.mark.parametrize("scale", [0.9, 1.1])
+def test_worn_wheels_are_no_lag(scale):
+    log = STOPPING.log(1, 1.0, 0.1)
+    samples = run(log.with_columns(pl.col("speed_ms") * scale), train=UNIT).samples
+    assert (samples["speed_kmh"] / 3.6 - log["true_ms"]).abs().mean() < 0.15
+
+
+@pytest.mark.parametrize(("pace_s", "delay_s"), [(1, 1), (1, 2), (1, 6), (0.2, 2), (2, 2), (5, 4)])
+def test_a_force_that_outlasts_the_controller_counts_as_traction(pace_s, delay_s):
+    log = STOPPING.log(pace_s, 1.0, 0.1)
+    log = log.with_columns(STOPPING.log(times=log["t"].to_numpy() + delay_s)["state"])
+    result = run(log, train=UNIT)
+    assert traction_kwh(result) == approx(STOPPING.work_kwh, rel=0.02)
+    assert result.phases.filter(phase="coast")["kinetic_kwh"].sum() < 0
+    moving = log["true_ms"] > 2
+    assert result.samples["phase"].filter(moving).equals(log["state"].filter(moving))
+
+
+def test_a_force_that_fades_within_a_jerk_limit_counts_too():
+    fading = tuple(("traction", 0.5, ms2) for ms2 in (0.7, 0.5, 0.3, 0.1))
+    hop = (HOP[0], *fading, ("coast", 90, -DRAG_MS2), HOP[2])
+    trip = Trip(stand(30) + (hop + stand(30)) * 8)
+    log = trip.log(0.5, 1.0, 0.1)
+    is_fading = ((pl.col("t") - 30) % sum(step[1] for step in hop + stand(30))).is_between(25, 28)
+    log = log.with_columns(state=pl.when(is_fading).then(pl.lit("coast", log["state"].dtype)).otherwise("state"))
+    assert traction_kwh(run(log, train=UNIT)) == approx(trip.work_kwh, rel=0.02)
+
+
+def test_a_delay_is_measured_on_its_own_run_alone():
+    logs = [with_late_speed(0.3, lag_s).with_columns(run_id=pl.lit(f"R{lag_s}"), file=lag_s) for lag_s in (0, 1, 5)]
+    logs = [log.cast({"file": pl.UInt32}) for log in logs]
+    alone = pl.concat(run(log, train=UNIT).phases for log in logs)
+    assert_frame_equal(run(pl.concat(logs), train=UNIT).phases, alone, check_exact=True)
