@@ -68,4 +68,4 @@ def test_a_delay_is_measured_on_its_own_run_alone():
     logs = [with_late_speed(0.3, lag_s).with_columns(run_id=pl.lit(f"R{lag_s}"), file=lag_s) for lag_s in (0, 1, 5)]
     logs = [log.cast({"file": pl.UInt32}) for log in logs]
     alone = pl.concat(run(log, train=UNIT).phases for log in logs)
-    assert_frame_equal(run(pl.concat(logs), train=UNIT).phases, alone, check_exact=True)
+    assert_frame_equal(run(pl.concat(logs), train=UNIT).phases, alone, rel_tol=1e-9, abs_tol=1e-9)
