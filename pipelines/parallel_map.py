@@ -20,6 +20,7 @@ MAX_THREADS = 3
 # A process takes a second to start and 0.3 GiB, so fewer jobs are left to threads.
 FEWEST_JOBS_FOR_PROCESSES = 12
 MAX_PROCESSES = 4
+MOST_JOBS_TOGETHER = 4
 
 
 class ParallelMap(Protocol):
@@ -54,6 +55,12 @@ def map_in_threads(
     finally:
         pool.shutdown(cancel_futures=True)
     return results
+
+
+def map_in_groups(work: Callable[[Sequence[Job]], Result], jobs: Sequence[Job], label: str) -> list[Result]:
+    """A result for each group of a few jobs. It suits small frames, whose queries take long to plan beside running."""
+    size = min(max(len(jobs) // (2 * MAX_THREADS), 1), MOST_JOBS_TOGETHER)
+    return map_in_threads(work, [jobs[start : start + size] for start in range(0, len(jobs), size)], label)
 
 
 def one_ahead(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:

@@ -18,7 +18,7 @@ from ....transforms.flags import DOUBTFUL, WITHOUT_LINE_GRADIENTS
 from ...lake import Lake
 from ...lake.index import among
 from ...lake.store import Batch
-from ...parallel_map import map_in_threads
+from ...parallel_map import map_in_groups, map_in_threads
 from ..faults.records import faulty_run_ids
 from ..meters import records as meter_records
 from ..weather import stored_weather, with_weather
@@ -68,7 +68,7 @@ def eligible_runs(lake: Lake) -> pl.DataFrame:
     if seen == batches.keys():
         return stored
     unseen = [part for part in batches if part not in seen]
-    new = map_in_threads(lambda part: _eligible_in(part, batches[part]), unseen, "Counting evidence")
+    new = map_in_groups(lambda own: _eligible_in({part: batches[part] for part in own}), unseen, "Counting evidence")
     return pl.concat([stored.filter(pl.col("part").is_in(list(batches))), *new]).sort("time", "run_id")
 
 
@@ -114,7 +114,7 @@ def _by_part(lake: Lake) -> dict[str, Batch]:
     return {batch.checked_version: batch for batch in lake.batches() if batch.has("phases")}
 
 
-def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
+def _eligible_in(batches: dict[str, Batch]) -> pl.DataFrame:
     flags = pl.col("flags").str.split(",")
     obstacle = pl.coalesce(
         pl.when(flags.list.eval(pl.element().is_in(sorted(names))).list.any()).then(pl.lit(key))
@@ -122,14 +122,15 @@ def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
         if names
     )
     about_runs = ("run_id", "train_type", "line", "vehicle", "departure_time", "arrival_time")
-    runs = batch.checked("runs").lazy().select(*about_runs, obstacle=obstacle)
+    runs = pl.concat(batch.checked("runs").with_columns(part=pl.lit(part)) for part, batch in batches.items())
+    runs = runs.lazy().select(*about_runs, "part", obstacle=obstacle)
     meters = 3 * pl.col("metered_kwh").fill_null(0) + 5 * pl.col("metered_fuel_l").fill_null(0)
     figure = KNOWN_KWH + meters + pl.col("speed_integral_m2_s") / 1e3 + pl.col("mass_t") + pl.col("derating")
     kind = 1 + pl.col("phase").to_physical().cast(pl.Int64) + 4 * pl.col("inferred")
     mark = (figure * 1e3).round().cast(pl.Int64, strict=False) * kind + _checksum(**_SIGNAL_WEIGHTS)
     by_interval = IS_READ_BY_INTERVAL & pl.col("obstacle").first().is_null()
     offers = (
-        batch.checked("phases")
+        pl.concat(batch.checked("phases") for batch in batches.values())
         .lazy()
         .join(runs.select("run_id", "obstacle"), on="run_id")
         .with_columns(coasts=_SOUND & SHOWS_RESISTANCE, metered=_SOUND & IS_METERED, mark=mark)
@@ -153,12 +154,7 @@ def _eligible_in(part: str, batch: Batch) -> pl.DataFrame:
         )
     )
     time = pl.coalesce("departure_time", "start_time")
-    return (
-        runs.join(offers, on="run_id")
-        .with_columns(part=pl.lit(part), time=time)
-        .select(ELIGIBLE_RUNS.names())
-        .collect()
-    )
+    return runs.join(offers, on="run_id").with_columns(time=time).select(ELIGIBLE_RUNS.names()).collect()
 
 
 def within(runs: pl.DataFrame, since: datetime | None, until: datetime | None) -> pl.DataFrame:
@@ -187,16 +183,23 @@ def read_stretches(lake: Lake, chosen: pl.DataFrame) -> dict[str, pl.DataFrame]:
     `chosen` are eligible runs, numbered within each train type in the column `run`.
     """
     batches, weather = _by_part(lake), stored_weather(lake)
-    parts = [_stretches_in(batches[part].checked("phases"), runs) for (part,), runs in chosen.group_by("part")]
-    by_type = with_weather(pl.concat(parts).lazy(), weather).collect().partition_by("train_type", as_dict=True)
+    parts = map_in_threads(
+        lambda runs: batches[runs["part"][0]].checked("phases", runs["run_id"]),
+        chosen.partition_by("part"),
+        "Reading the evidence",
+    )
+    by_type = (
+        with_weather(_stretches_in(pl.concat(parts), chosen).lazy(), weather)
+        .collect()
+        .partition_by("train_type", as_dict=True)
+    )
     return {name: stretches.sort("run", "stretch") for (name,), stretches in by_type.items()}
 
 
 def _stretches_in(phases: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     about_runs = runs.lazy().select("run_id", "train_type", "run", "obstacle", "vehicle", "by_interval")
     return (
-        phases.filter(pl.col("run_id").is_in(runs["run_id"].implode()))
-        .lazy()
+        phases.lazy()
         .join(about_runs, on="run_id")
         .sort("train_type", "run", "stretch")
         .pipe(with_neighbours)

@@ -1,6 +1,6 @@
 """The pipeline's check stage. It reads only new batches, and a sample of fixed size for each line."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -16,7 +16,7 @@ from ...lake.index import among
 from ...lake.manifest import BatchParts
 from ...lake.parts import scan_parts, write_part
 from ...lake.store import CHECK_FLAGS, TABLES
-from ...parallel_map import map_in_threads
+from ...parallel_map import map_in_groups
 from ...readers.project import Project
 from . import records
 
@@ -60,14 +60,14 @@ def _source(batch: Batch) -> str:
 def _evidence(lake: Lake, batches: Mapping[str, Batch], trains: Mapping[str, Train]) -> pl.DataFrame:
     """The stored evidence of the batches that are unchanged, and fresh evidence of the others."""
 
-    def measure(source: str) -> pl.DataFrame:
-        batch = batches[source]
-        found = run_figures.run_evidence(batch.read("phases"), batch.read("runs"), trains)
-        return found.with_columns(source=pl.lit(source))
+    def measure(sources: Sequence[str]) -> pl.DataFrame:
+        runs = pl.concat(batches[each].read("runs").with_columns(source=pl.lit(each)) for each in sources)
+        found = run_figures.run_evidence(pl.concat(batches[each].read("phases") for each in sources), runs, trains)
+        return found.join(runs["run_id", "source"], on="run_id", maintain_order="left")
 
     kept = records.read_record(lake, records.EVIDENCE, _EVIDENCE).filter(among("source", batches))
     unseen = sorted(batches.keys() - set(kept["source"].unique()))
-    return pl.concat([kept, *map_in_threads(measure, unseen, "Checking runs")])
+    return pl.concat([kept, *map_in_groups(measure, unseen, "Checking runs")])
 
 
 def _with_flags(batch: Batch, flags: pl.DataFrame) -> BatchParts:

@@ -13,7 +13,7 @@ from ....transforms.flags import DOUBTFUL, WITHOUT_LINE_GRADIENTS
 from ...digest import digest
 from ...lake import Batch, Lake
 from ...lake.index import WEATHER, among
-from ...parallel_map import map_in_threads
+from ...parallel_map import map_in_groups
 from ...project.zone_rules import to_local, zone_info
 from ...readers.project import Project
 from ..meters import records as meter_records
@@ -51,18 +51,18 @@ def _sums(lake: Lake, trains: Mapping[str, Train]) -> pl.DataFrame:
     batches = {f"{key}:{batch.checked_version}": batch for batch in lake.batches() if batch.has("phases")}
     kept, weather = read_record(lake, SUMS).filter(among("source", list(batches))), stored_weather(lake)
     unseen = sorted(batches.keys() - set(kept["source"].unique()))
-    new = map_in_threads(lambda source: _sums_in(source, batches[source], trains, weather), unseen, "Adding up runs")
+    new = map_in_groups(lambda own: _sums_in({x: batches[x] for x in own}, trains, weather), unseen, "Adding up runs")
     return pl.concat([kept, *new]).sort("departure_time", "vehicle", "run_id")
 
 
-def _sums_in(source: str, batch: Batch, trains: Mapping[str, Train], weather: pl.DataFrame) -> pl.DataFrame:
+def _sums_in(batches: Mapping[str, Batch], trains: Mapping[str, Train], weather: pl.DataFrame) -> pl.DataFrame:
     sound = ~_has_any(DOUBTFUL - WITHOUT_LINE_GRADIENTS)
-    runs = _with_routes(batch).with_columns(
-        source=pl.lit(source), sound=sound, rough=sound & _has_any(WITHOUT_LINE_GRADIENTS)
-    )
+    runs = pl.concat(_with_routes(batch).with_columns(source=pl.lit(source)) for source, batch in batches.items())
+    runs = runs.with_columns(sound=sound, rough=sound & _has_any(WITHOUT_LINE_GRADIENTS))
     # Vehicles on one route share the errors of its gradients, so they can still be compared.
     doubtful = pl.col("doubtful") & ~among("run_id", runs.filter("rough")["run_id"])
-    phases = with_weather(batch.checked("phases").lazy(), weather).with_columns(doubtful).collect()
+    phases = pl.concat(batch.checked("phases") for batch in batches.values())
+    phases = with_weather(phases.lazy(), weather).with_columns(doubtful).collect()
     found = [SCHEMAS[SUMS].to_frame()]
     for (name,), own in runs.filter(among("train_type", list(trains))).group_by("train_type"):
         if litres := litres_per_kwh(trains[name]):
