@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from drawbar.models.vehicle.train import Traction
-from support.trips import DRAG_MS2, MAPPED, TRAIN, Trip, as_fixes, only_run, run, stand, traction_kwh
+from support.trips import DRAG_MS2, MAPPED, TRAIN, Trip, as_fixes, held, only_run, run, stand, traction_kwh
 
 HOP = (("traction", 25, 0.8), ("coast", 50, -DRAG_MS2), ("brake", 23.75, -0.8))
 STOPPING = Trip(stand(30) + (HOP + stand(30)) * 8)
@@ -45,13 +45,40 @@ def test_worn_wheels_are_no_lag(scale):
 
 @pytest.mark.parametrize(("pace_s", "delay_s"), [(1, 1), (1, 2), (1, 6), (0.2, 2), (2, 2), (5, 4)])
 def test_a_force_that_outlasts_the_controller_counts_as_traction(pace_s, delay_s):
-    log = STOPPING.log(pace_s, 1.0, 0.1)
-    log = log.with_columns(STOPPING.log(times=log["t"].to_numpy() + delay_s)["state"])
+    log = with_state_at(STOPPING.log(pace_s, 1.0, 0.1), delay_s)
     result = run(log, train=UNIT)
     assert traction_kwh(result) == approx(STOPPING.work_kwh, rel=0.02)
     assert result.phases.filter(phase="coast")["kinetic_kwh"].sum() < 0
     moving = log["true_ms"] > 2
     assert result.samples["phase"].filter(moving).equals(log["state"].filter(moving))
+
+
+def with_state_at(log, later_s):
+    return log.with_columns(STOPPING.log(times=np.maximum(log["t"].to_numpy() + later_s, 0))["state"])
+
+
+@pytest.mark.parametrize(
+    "recorded",
+    [
+        lambda log: with_state_at(log, -2),
+        lambda log: with_state_at(log, -4),
+        lambda log: held(log, 5, "state"),
+        lambda log: with_state_at(log, 2).with_columns(notch=4.0 * (pl.col("state") == "traction")).drop("state"),
+    ],
+    ids=["2 s late", "4 s late", "read every 5 s", "a notch 2 s early"],
+)
+def test_controls_that_are_logged_at_another_time_than_the_motion_lose_no_work(recorded):
+    result = run(recorded(STOPPING.log(1, 1.0, 0.1)), train=UNIT)
+    assert traction_kwh(result) == approx(STOPPING.work_kwh, rel=0.02)
+    assert result.phases.filter(phase="brake")["kinetic_kwh"].sum() == approx(-8 * 5e5 * 19**2 / 3.6e6, rel=0.03)
+
+
+@pytest.mark.parametrize("later_s", [-4, -2, 0, 1.5, 3])
+def test_an_effort_that_is_logged_early_or_late_gives_the_true_work(later_s):
+    log = STOPPING.log(0.5, 1.0, 0.1)
+    pulls = STOPPING.at(np.maximum(log["t"].to_numpy() + later_s, 0))[2] == "traction"
+    result = run(log.with_columns(effort_kn=pulls * 1000 * (0.8 + DRAG_MS2)).drop("state"), train=UNIT)
+    assert result.phases["logged_traction_kwh"].sum() == approx(STOPPING.work_kwh, rel=0.03)
 
 
 def test_a_force_that_fades_within_a_jerk_limit_counts_too():

@@ -21,7 +21,7 @@ from ..kalman.smoother import Model
 from ..locate.fix_weights import JUMP_VARIANCE
 from ..locate.tracks import Runs
 from .contradictions import contradicted_controls
-from .fading_force import with_fading_force
+from .control_delays import with_delays
 from .nodes import Nodes
 from .phase_inference import ONLY, choose_phases, phase_candidates
 from .standstills import find_standstills, shifts_at_rest
@@ -96,7 +96,7 @@ def estimate_motion(
     false = contradicted_controls(nodes, runs, terrain, logged, still, state, mass, pairings)
     if false.any():
         logged, opened, allowed = (np.where(false, np.int8(ANY), each) for each in (logged, opened, allowed))
-    allowed = with_fading_force(allowed, model, state[1], bounds, _speed_noise(runs))
+    allowed = with_delays(allowed, logged, model, state[1], bounds, _speed_noise(runs))
     choices = phase_candidates(bounds, allowed, still, np.maximum(CHANGE_SIGMAS * _speed_noise(runs), LEAST_CHANGE_MS))
     steps = choices.steps
     step_s, slope = nodes.step_s[steps], terrain.slope_ms2[steps]

@@ -86,6 +86,11 @@ def _usable(runs: pl.DataFrame, train_types: list[str]) -> pl.DataFrame:
         log.warning(
             "The motion of %s is impossible, so they count with the mean work per km.", counted(replaced, "run")
         )
+    if kept["inferred"].sum() > len(kept) / 2:
+        log.warning(
+            "Most runs have no logged state or notch. The motion alone hides brief turns of power and brake, "
+            "so allow a tenth more than is shown."
+        )
     return kept
 
 
