@@ -33,4 +33,5 @@ def _offset_s(pull: Floats, time: Floats, gained_ms: Floats) -> float:
     if logged <= 0 or max(fit(-PROBE_S), fit(PROBE_S)) < (1 + LEAST_GAIN) * logged:
         return 0.0
     best = float(max(OFFSETS_S, key=fit))
-    return best if abs(best) < OFFSETS_S[-1] else 0.0
+    # Within one step, nothing shows when the effort changed.
+    return best if np.median(np.diff(time)) < abs(best) < OFFSETS_S[-1] else 0.0

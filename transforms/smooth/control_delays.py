@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.units import Floats
-from ..arrays.spans import Codes, Indices, bounds_of, changes, covered, span_of
+from ..arrays.spans import Codes, Indices, Mask, bounds_of, changes, covered, span_of
 from ..clean.controller_state import BRAKES, COASTS, PULLS
 from ..kalman.smoother import Model
 
 # The acceleration is taken over the first time on one side of a change, and beyond the second on the other side.
 OVER_S, LONGEST_S = 4.0, 8.0
 LEAST_STEP_MS2 = 0.08  # a smaller change of force shows no delay
-# The speed that the force adds is known to the speed's noise, plus this in m/s for the track.
+COASTING_MS2 = 0.12  # with more, the other side is not coasting, whatever was logged
+# The speed that the force adds is known no better than the speed's noise, plus this in m/s for the track.
 TRACK_ERROR_MS = 0.1
 # A run's delay counts if it is this many standard errors, and this long in s.
 CLEAR_SIGMAS, LEAST_DELAY_S = 2.0, 0.3
@@ -53,9 +54,9 @@ def with_delays(allowed: Codes, logged: Codes, model: Model, speed: Floats, boun
         chosen = is_change & np.isin(columns[1], forces) & (np.abs(clock[columns[2]] - clock[node]) > LONGEST_S)
         edges = _Edges(*(each[chosen] for each in columns), onward)
         run = span_of(edges.node, bounds)
-        lasts_s = _delays(edges, clock, level_ms, run, noise_ms)[run]
-        # From the opposite force, only whole steps are taken.
         coasts = logged[edges.node - (onward < 0)] & COASTS != 0
+        lasts_s = _delays(edges, coasts, clock, level_ms, run, noise_ms)[run]
+        # From the opposite force, only whole steps are taken.
         whole = _beyond(clock, edges.node, onward, lasts_s + TICK_S) - onward
         far = np.where(coasts, _beyond(clock, edges.node, onward, INTO_COASTING * lasts_s), whole)
         far = _within(far, edges.node, edges.outside)
@@ -78,7 +79,7 @@ def _within(node: Indices, one: Indices, other: Indices) -> Indices:
     return np.clip(node, np.minimum(one, other), np.maximum(one, other))
 
 
-def _delays(edges: _Edges, clock: Floats, level_ms: Floats, run: Indices, noise_ms: Floats) -> Floats:
+def _delays(edges: _Edges, coasts: Mask, clock: Floats, level_ms: Floats, run: Indices, noise_ms: Floats) -> Floats:
     """Each run's mean delay by least squares, or zero. `level_ms` changes as the speed would on level track."""
     node, sign = edges.node, np.where(edges.force == PULLS, 1.0, -1.0)
     inside = _within(_beyond(clock, node, -edges.onward, OVER_S), node, edges.inside)
@@ -91,8 +92,14 @@ def _delays(edges: _Edges, clock: Floats, level_ms: Floats, run: Indices, noise_
     rest_ms2 = level_ms2(free, outside)
     step_ms2 = level_ms2(inside, node) - rest_ms2
     step_ms2 *= (step_ms2 > LEAST_STEP_MS2) & (np.abs(clock[outside] - clock[free]) >= OVER_S)
-    added_ms = (level_ms2(node, free) - rest_ms2) * np.abs(clock[free] - clock[node])
-    weight, moment = (np.bincount(run, step_ms2 * each, len(noise_ms)) for each in (step_ms2, added_ms))
-    clear = moment > CLEAR_SIGMAS * (noise_ms + TRACK_ERROR_MS) * np.sqrt(weight)
-    delay_s = clear * moment / np.maximum(weight, 1e-9)
+    step_ms2 *= ~coasts | (np.abs(rest_ms2) < COASTING_MS2)
+    added_ms = (level_ms2(node, free) - rest_ms2) * np.abs(clock[free] - clock[node]) * (step_ms2 > 0)
+
+    def total(values: Floats | Mask) -> Floats:
+        return np.bincount(run, values, len(noise_ms))
+
+    weight = np.maximum(total(step_ms2**2), 1e-9)
+    delay_s = total(step_ms2 * added_ms) / weight
+    scatter_ms = np.sqrt(total((added_ms - delay_s[run] * step_ms2) ** 2) / np.maximum(total(step_ms2 > 0) - 1, 1))
+    delay_s *= delay_s * np.sqrt(weight) > CLEAR_SIGMAS * np.maximum(noise_ms + TRACK_ERROR_MS, scatter_ms)
     return np.minimum(delay_s, LONGEST_S) * (delay_s > LEAST_DELAY_S)

@@ -36,6 +36,15 @@ def test_the_capacity_is_that_of_the_true_days_with_their_layovers(service, wire
     assert (answer.days, answer.days_short) == (2, 0)
 
 
+def test_logs_without_the_controller_get_a_warning_that_the_battery_may_be_too_small(service, tmp_path):
+    assert "no logged state" not in drawbar("battery", "-p", service.root).err
+    shutil.copytree(service.root, tmp_path / "blind", ignore=shutil.ignore_patterns("warehouse"))
+    for path in (tmp_path / "blind/logs").iterdir():
+        pl.read_csv(path).drop("state").write_csv(path)
+    open_project(tmp_path / "blind").run(savings=False)
+    assert "no logged state" in drawbar("battery", "-p", tmp_path / "blind").err
+
+
 def test_the_networks_lossless_battery_is_within_a_tenth(network):
     project, known = network
     true = known["lossless_battery_with_wires_from_alder_to_damson_at_600_kw"]
