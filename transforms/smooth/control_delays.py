@@ -15,12 +15,12 @@ from ..kalman.smoother import Model
 
 # The acceleration is taken over the first time on one side of a change, and beyond the second on the other side.
 OVER_S, LONGEST_S = 4.0, 8.0
-LEAST_STEP_MS2 = 0.08  # a smaller change of force shows no delay
+LEAST_STEP_MS2 = 0.2  # a smaller change of force shows no delay, and a delay loses little of its work
 COASTING_MS2 = 0.12  # with more, the other side is not coasting, whatever was logged
 # The speed that the force adds is known no better than the speed's noise, plus this in m/s for the track.
 TRACK_ERROR_MS = 0.1
-# A run's delay counts if it is this many standard errors, and this long in s.
-CLEAR_SIGMAS, LEAST_DELAY_S = 2.0, 0.3
+# A run's delay counts if it is this many standard errors, and adds this speed in m/s at a usual change.
+CLEAR_SIGMAS, LEAST_ADDED_MS = 2.0, 0.4
 # A force that fades evenly lasts twice its mean delay, and coasting that is taken for more of it adds no work.
 INTO_COASTING = 2.0
 TICK_S = 2.0**-20  # sums of whole ticks are exact, so a run's result does not depend on its place in the batch
@@ -98,8 +98,8 @@ def _delays(edges: _Edges, coasts: Mask, clock: Floats, level_ms: Floats, run: I
     def total(values: Floats | Mask) -> Floats:
         return np.bincount(run, values, len(noise_ms))
 
-    weight = np.maximum(total(step_ms2**2), 1e-9)
+    weight, count = np.maximum(total(step_ms2**2), 1e-9), total(step_ms2 > 0)
     delay_s = total(step_ms2 * added_ms) / weight
-    scatter_ms = np.sqrt(total((added_ms - delay_s[run] * step_ms2) ** 2) / np.maximum(total(step_ms2 > 0) - 1, 1))
-    delay_s *= delay_s * np.sqrt(weight) > CLEAR_SIGMAS * np.maximum(noise_ms + TRACK_ERROR_MS, scatter_ms)
-    return np.minimum(delay_s, LONGEST_S) * (delay_s > LEAST_DELAY_S)
+    scatter_ms = np.sqrt(total((added_ms - delay_s[run] * step_ms2) ** 2) / np.maximum(count - 1, 1))
+    least_ms = np.maximum(CLEAR_SIGMAS * np.maximum(noise_ms + TRACK_ERROR_MS, scatter_ms), LEAST_ADDED_MS * count**0.5)
+    return np.minimum(delay_s, LONGEST_S) * (delay_s * np.sqrt(weight) > least_ms)
