@@ -1,6 +1,6 @@
 """Every column that a log may have: its name, units, range, aliases and description.
 
-The readers, the settings, `inspect`, the schema of log rows and the table in docs/formats.md all follow this list.
+The readers, the settings, `inspect`, the schema of log rows and the table in docs/reference.md all follow this list.
 """
 
 from collections.abc import Mapping
@@ -342,14 +342,3 @@ NUMBERS = {channel.name: channel.units for channel in _ALL if channel.kind == "n
 TEXTS = tuple(channel.name for channel in _ALL if channel.kind == "text")
 # The channel and the unit of each canonical column.
 COLUMNS = {name: (channel.name, unit) for channel in _ALL for name, unit in channel.canonical_names.items()}
-
-
-def documentation_table() -> str:
-    """The Markdown table of columns in docs/formats.md."""
-    rows = ["| Column | Meaning |", "|---|---|"]
-    for channel in _ALL:
-        first, *others = channel.canonical_names
-        aliases = [alias + first.removeprefix(channel.stem) for alias in channel.aliases]
-        names = [first, *(name.removeprefix(channel.stem) for name in others), *aliases]
-        rows.append(f"| {', '.join(f'`{name}`' for name in names)} | {channel.description} |")
-    return "\n".join(rows)

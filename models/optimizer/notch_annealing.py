@@ -20,9 +20,9 @@ from ..units import Floats
 from .notch_moves import count_changes, make_move
 from .notch_trials import SHIFTS, Course, LegPoints, Trial, copy_leg, course_of, drive_leg, put_on_time, timed, trial_of
 
-# The search drives about this many rough rows, and this many more for each leg. It drives fewer in proportion where
-# the run is nearer to its floor than the last share.
-ROWS, ROWS_PER_LEG, FULL_GAP = 8e6, 1e5, 0.08
+# The search drives about this many rough rows for each of a journey's first `LEGS_TOGETHER` legs, and the second figure
+# for each further one. It drives fewer in proportion where the run is nearer to its floor than the last share.
+ROWS, FURTHER_ROWS, FULL_GAP = 1e7, 1e5, 0.2
 # In the first half of a round, a second beyond a window costs this many seconds of the mean fuel flow. So one leg can
 # become slower before another has become faster. The last rounds start from the best so far, the others afresh.
 LATE_PRICES, LAST_ROUNDS = (4, 7, 12, 20, 40, 1e6, 10, 25, 1e6), 3
@@ -119,7 +119,7 @@ def _together(runs: Sequence[Trajectory], points: LegPoints, floors_l: Floats, r
 
 def annealed(runs: Sequence[Trajectory], points: LegPoints, floors_l: Floats) -> list[Trajectory]:
     """The runs of a journey's legs in turn, improved. `floors_l` has each leg's fuel with freely mixed notches."""
-    improved = []
+    improved, rows_per_leg = [], FURTHER_ROWS + (ROWS - FURTHER_ROWS) * min(LEGS_TOGETHER / len(runs), 1.0)
     for first in range(0, len(runs), LEGS_TOGETHER):
         legs, rest = slice(first, first + LEGS_TOGETHER), runs[first + LEGS_TOGETHER :]
         *earlier, (*passed, end) = points[legs]
@@ -127,6 +127,5 @@ def annealed(runs: Sequence[Trajectory], points: LegPoints, floors_l: Floats) ->
             end = replace(end, earliest_departure_s=rest[0].time_s[0], latest_departure_s=rest[0].time_s[0])
         else:
             end = replace(end, dwell_s=0.0, earliest_departure_s=-inf)
-        rows = (ROWS / len(runs) + ROWS_PER_LEG) * len(runs[legs])
-        improved += _together(runs[legs], [*earlier, (*passed, end)], floors_l[legs], rows)
+        improved += _together(runs[legs], [*earlier, (*passed, end)], floors_l[legs], rows_per_leg * len(runs[legs]))
     return improved

@@ -11,6 +11,8 @@ import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from ...transforms.channels import CHANNELS, Channel
+from ...transforms.flags import FLAGS
 from ..markdown import table
 from ..project.settings import Settings
 from ..project.settings.source import Source
@@ -18,7 +20,8 @@ from .app import build_app
 
 _HEAD = """# Commands and settings
 
-Every command with its options, and every key of [`drawbar.toml`](#drawbartoml). `--help` shows the options too.
+Every command with its options, every key of [`drawbar.toml`](#drawbartoml), each [column of a log](#log-columns), and
+each [flag of a run](#flags). `--help` shows the options too.
 This page is made from the code by `python -m drawbar.pipelines.cli.reference docs/reference.md`.
 """
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most"}
@@ -39,8 +42,21 @@ def reference() -> str:
             *(_command(name, command) for name, command in commands.items()),
             "## drawbar.toml\n\nEvery key is optional unless it says otherwise. An unknown key is an error.\n",
             *_settings(Settings, ""),
+            "## Log columns\n",
+            table(("Column", "Meaning"), ((_names(each), each.description) for each in CHANNELS.values())),
+            "## Flags\n",
+            table(
+                ("Flag", "Doubtful", "Meaning"),
+                ((f"`{flag.name}`", "yes" if flag.doubtful else "no", flag.meaning) for flag in FLAGS),
+            ),
         ]
     )
+
+
+def _names(channel: Channel) -> str:
+    first, *others = channel.canonical_names
+    aliases = [alias + first.removeprefix(channel.stem) for alias in channel.aliases]
+    return ", ".join(f"`{name}`" for name in (first, *(each.removeprefix(channel.stem) for each in others), *aliases))
 
 
 def _paragraphs(command: Any) -> list[str]:

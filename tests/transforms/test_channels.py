@@ -1,9 +1,4 @@
-from drawbar.transforms.channels import CHANNELS, documentation_table
-from support.places import ROOT
-
-
-def test_the_manual_has_the_table_of_log_columns():
-    assert documentation_table() in (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
+from drawbar.transforms.channels import CHANNELS
 
 
 def test_every_channel_with_units_has_one_in_which_it_is_stored():

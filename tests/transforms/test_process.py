@@ -13,8 +13,6 @@ from drawbar.models.track.line import Station, Tunnel
 from drawbar.models.track.piecewise import Piecewise
 from drawbar.models.units import KWH
 from drawbar.transforms import schemas
-from drawbar.transforms.flags import FLAGS
-from support.places import ROOT
 from support.trips import (
     G_KWH,
     LEG,
@@ -163,12 +161,6 @@ def test_an_unknown_train_has_no_work_rather_than_a_wrong_one():
     result = run(LOG.with_columns(train_type=pl.lit("ghost")))
     assert [only_run(result)[key] for key in ("train_type", "flags", "mass_t")] == ["ghost", "no_train", None]
     assert result.phases.select("kinetic_kwh", "gravity_kwh", "curves_kwh", "tunnels_kwh").count().row(0) == (0,) * 4
-
-
-def test_the_manual_gives_every_flag_its_meaning():
-    manual = (ROOT / "docs" / "processing.md").read_text(encoding="utf-8")
-    for flag in FLAGS:
-        assert f"| `{flag.name}` | {'yes' if flag.doubtful else 'no'} | {flag.meaning} |" in manual
 
 
 def test_a_run_s_result_does_not_depend_on_its_batch():

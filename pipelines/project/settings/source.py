@@ -85,7 +85,7 @@ class Recorder(Strict):
     )
     columns: dict[str, str | list[str]] = Field(
         default_factory=dict,
-        description='A table of [canonical name](formats.md#columns) = header. A list of headers is joined, and `""` '
+        description='A table of [canonical name](#log-columns) = header. A list of headers is joined, and `""` '
         "ignores a column.",
     )
     aliases: dict[str, list[str | list[str]]] = Field(
