@@ -91,7 +91,7 @@ _US_GALLON_L = 3.785411784
 _ALL = (
     Channel(
         "time",
-        "see [times](#times)",
+        "see [times](formats.md#times)",
         "clock",
         aliases=("timestamp", "datetime"),
         suffixes=("utc", "s", "ms", "min", "h", "local", "hhmmss", *(f"{order}hhmmss" for order in _DATE_ORDERS)),
@@ -138,7 +138,7 @@ _ALL = (
         "text",
         known_as="state mode phase regime controller 工况 estado modo zustand etat режим",
     ),
-    Channel("event", "the name of an event; see [presets](#presets)", "event"),
+    Channel("event", "the name of an event; see [presets](formats.md#presets)", "event"),
     Channel("event_value", "the value of that event", "event"),
     Channel(
         "position",
