@@ -84,7 +84,7 @@ def _smooth_runs(tracks: Tracks, pairings: list[LineAndTrain], two_recorders: Ma
         meters={
             name: meter
             for name, columns in (("metered_kwh", ENERGY), ("metered_fuel_l", FUEL))
-            if (meter := read_meter(rows, nodes, motion.phase, columns, most_kw))
+            if (meter := read_meter(rows, nodes, motion, columns, most_kw))
         },
     )
 

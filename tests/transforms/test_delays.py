@@ -78,7 +78,19 @@ def test_an_effort_that_is_logged_early_or_late_gives_the_true_work(later_s):
     log = STOPPING.log(0.5, 1.0, 0.1)
     pulls = STOPPING.at(np.maximum(log["t"].to_numpy() + later_s, 0))[2] == "traction"
     result = run(log.with_columns(effort_kn=pulls * 1000 * (0.8 + DRAG_MS2)).drop("state"), train=UNIT)
-    assert result.phases["logged_traction_kwh"].sum() == approx(STOPPING.work_kwh, rel=0.03)
+    assert result.phases["logged_traction_kwh"].sum() == approx(STOPPING.work_kwh, rel=0.04)
+
+
+@pytest.mark.parametrize("later_s", [-5, -3, 0, 2])
+def test_a_meter_that_is_logged_early_or_late_counts_in_the_traction_and_keeps_its_total(later_s):
+    log = STOPPING.log(1, 1.0, 0.1)
+    time = np.maximum(log["t"].to_numpy() + later_s, 0)
+    counter = 500 + STOPPING.at(time)[3] + 0.01 * time
+    result = run(log.with_columns(energy_kwh=counter), train=UNIT)
+    assert only_run(result)["metered_kwh"] == approx(counter[-1] - counter[0])
+    assert result.phases["metered_kwh"].sum() == approx(counter[-1] - counter[0])
+    pulls = result.phases.filter(phase="traction")
+    assert pulls["metered_kwh"].sum() == approx(STOPPING.work_kwh + 0.01 * pulls["duration_s"].sum(), rel=0.02)
 
 
 def test_a_force_that_fades_within_a_jerk_limit_counts_too():

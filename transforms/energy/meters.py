@@ -26,7 +26,9 @@ from ..arrays.spans import (
 )
 from ..clean.rows import Rows
 from ..clean.speeds import integrate
+from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
+from .signal_offsets import align_meter
 
 # A step is false if its rate, up or down, is over this multiple of the run's own high rate (this quantile),
 # and over what the train draws at full traction.
@@ -63,15 +65,15 @@ class MeterTotals:
     intervals: Indices  # two rows: the nodes of successive counter readings that are over SPARSE_S apart
 
 
-def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns, most_kw: Floats) -> MeterTotals | None:
-    """One meter of all runs; None if no row has any of its columns. `phase` is that of each step.
+def read_meter(rows: Rows, nodes: Nodes, motion: Motion, columns: MeterColumns, most_kw: Floats) -> MeterTotals | None:
+    """One meter of all runs; None if no row has any of its columns.
 
     The meter is read over each unbroken recording, so that it loses nothing where that is cut into trips.
     """
     counters = [pair for pair in columns.counters if rows.has(pair[0])]
     if not (counters or rows.has(columns.rate)):
         return None
-    runs, is_first = nodes, ~rows.continues
+    runs, is_first, phase = nodes, ~rows.continues, motion.phase
     if not is_first.all():
         nodes = replace(runs, bounds=rows.unbroken(runs.bounds), logged=runs.logged & rows.own()[runs.row])
     bounds, time, possible = nodes.bounds, nodes.seconds, most_kw[is_first] * columns.per_kwh / HOUR
@@ -100,6 +102,8 @@ def read_meter(rows: Rows, nodes: Nodes, phase: Codes, columns: MeterColumns, mo
     total[missing[inside]] = between(total, time, missing[inside], before[inside], after[inside])
     uncertain = inside & (estimated[before] | (time[after] - time[before] > SPARSE_S))
     estimated[missing[uncertain]] = estimated[before[uncertain]] = True
+    power = np.maximum(motion.gained_ms, 0) * motion.speed_ms / np.maximum(runs.step_s, 1e-9) * (phase == TRACTION)
+    align_meter(total, time, power, bounds)
     of_runs = _run_totals(runs, phase != STANDSTILL, total)
     incomplete = present[np.cumsum(is_first) - 1] & np.isnan(of_runs)
     return MeterTotals(total, estimated, of_runs, reset, incomplete, end_readings, intervals)

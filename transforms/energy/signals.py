@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...models.phases import BRAKE, STANDSTILL
+from ...models.phases import BRAKE
 from ...models.units import HOUR, KWH, Floats, G
 from ..arrays.spans import Indices, Mask, any_in, between, each_row, known_around
 from ..clean.rows import Rows
 from ..clean.speeds import integrate
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
-from .effort_offset import align_effort
 from .meters import drop_spikes
 from .pricing import RESISTANCE_ERROR
+from .signal_offsets import align_effort
 from .stretches import Stretches
 from .work import Work
 
@@ -29,17 +29,16 @@ WRONG_UNIT_SHARE = 0.55
 
 
 def logged_signals(
-    rows: Rows, nodes: Nodes, stretches: Stretches, distance_m: Floats, motion: Motion, slope_ms2: Floats
+    rows: Rows, nodes: Nodes, stretches: Stretches, distance_m: Floats, motion: Motion
 ) -> dict[str, Floats]:
     """The columns of `schemas.PHASES` that come from logged signals. A signal that no row has gives no column.
 
-    `distance_m` is the distance travelled at each node, and `slope_ms2` the deceleration by the track there.
+    `distance_m` is the distance travelled at each node.
     """
     columns = {}
     if rows.has("effort_kn"):
         effort = _effort(rows, nodes, motion.shown == BRAKE)
-        gained_ms = np.diff(motion.speed_ms) + (slope_ms2 * nodes.step_s * (motion.phase != STANDSTILL))[:-1]
-        align_effort(effort, nodes.seconds, gained_ms, nodes.bounds)
+        align_effort(effort, nodes.seconds, motion.gained_ms, nodes.bounds)
         pull, brake = np.maximum(effort, 0), np.maximum(-effort, 0)
         # A recorder whose effort is never negative does not log braking.
         brake[each_row(~any_in(brake > 0, nodes.bounds), nodes.bounds)] = np.nan

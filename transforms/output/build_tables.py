@@ -114,8 +114,7 @@ def _named_spans(tracks: Tracks, departure_us: Indices, moves: Mask, is_cut: Mas
 
 def _signals(batch: SmoothedBatch, stretches: Stretches, work: Work) -> tuple[dict[str, Floats], Mask]:
     """The columns of the stretches that come from logged signals, and the runs whose motion has overruled a signal."""
-    distance_m, slope_ms2 = batch.travel.distance_m, batch.terrain.slope_ms2
-    signals = logged_signals(batch.tracks.rows, batch.nodes, stretches, distance_m, batch.motion, slope_ms2)
+    signals = logged_signals(batch.tracks.rows, batch.nodes, stretches, batch.travel.distance_m, batch.motion)
     if "logged_traction_kwh" not in signals:
         return signals, batch.motion.contradicted
     pairing, mean_ms = batch.tracks.runs.pairing[stretches.run], work.speed_integral / np.maximum(work.distance_m, 1e-9)

@@ -65,6 +65,7 @@ class Motion:
 
     along_m: Floats
     speed_ms: Floats
+    gained_ms: Floats  # the speed that the step would have added on level track
     phase: Codes  # of the step, for its work
     shown: Codes  # at the node
     inferred: Mask
@@ -119,7 +120,9 @@ def estimate_motion(
     shown[still | (resting & (shown != TRACTION))] = STANDSTILL
     shown[bounds[1:][resting[bounds[1:] - 1]] - 1] = STANDSTILL
     inferred = ~still & ((opened == ANY) | (~single & (phase == BRAKE)))
-    return Motion(state[0], np.maximum(state[1], 0) * ~resting, phase, shown, inferred, any_in(false, bounds))
+    speed = np.maximum(state[1], 0) * ~resting
+    gained = np.diff(speed, append=0.0) + terrain.slope_ms2 * model.step_s
+    return Motion(state[0], speed, gained * (model.step_s > 0), phase, shown, inferred, any_in(false, bounds))
 
 
 def _keep_to_limits(state: Floats, smooth: Smoother, model: Model, bounds: Indices, runs: Runs) -> None:
