@@ -1,6 +1,7 @@
 """Signals that are late beside each other."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from drawbar.models.vehicle.train import Traction
-from support.trips import DRAG_MS2, MAPPED, TRAIN, Trip, as_fixes, held, only_run, run, stand, traction_kwh
+from support.trips import DRAG_MS2, MAPPED, TRAIN, Trip, as_fixes, changed, held, only_run, run, stand, traction_kwh
 
 HOP = (("traction", 25, 0.8), ("coast", 50, -DRAG_MS2), ("brake", 23.75, -0.8))
 STOPPING = Trip(stand(30) + (HOP + stand(30)) * 8)
@@ -53,6 +54,10 @@ def test_a_force_that_outlasts_the_controller_counts_as_traction(pace_s, delay_s
     assert result.samples["phase"].filter(moving).equals(log["state"].filter(moving))
 
 
+def held_counter(every_s, log):
+    return held(log, every_s, "energy_kwh")
+
+
 def with_state_at(log, later_s):
     return log.with_columns(STOPPING.log(times=np.maximum(log["t"].to_numpy() + later_s, 0))["state"])
 
@@ -91,6 +96,22 @@ def test_a_meter_that_is_logged_early_or_late_counts_in_the_traction_and_keeps_i
     assert result.phases["metered_kwh"].sum() == approx(counter[-1] - counter[0])
     pulls = result.phases.filter(phase="traction")
     assert pulls["metered_kwh"].sum() == approx(STOPPING.work_kwh + 0.01 * pulls["duration_s"].sum(), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "recorded",
+    [
+        *(partial(held_counter, every_s) for every_s in (7, 32)),
+        lambda log: changed(log, (pl.col("t") % 20 > 0) & (pl.col("t") < 1050), energy_kwh=None),
+        lambda log: log.with_columns(pl.col("energy_kwh") // 8 * 8),
+    ],
+)
+def test_a_counter_that_is_held_for_some_rows_counts_in_the_right_phase(recorded):
+    log = recorded(STOPPING.log(1, 1.0, 0.1).with_columns(energy_kwh=500 + pl.col("work") + 0.01 * pl.col("t")))
+    result = run(log, train=UNIT)
+    assert only_run(result)["metered_kwh"] == approx(log["energy_kwh"][-1] - log["energy_kwh"][0])
+    pulls = result.phases.filter(phase="traction")
+    assert pulls["metered_kwh"].sum() == approx(STOPPING.work_kwh + 0.01 * pulls["duration_s"].sum(), rel=0.03)
 
 
 def test_a_force_that_fades_within_a_jerk_limit_counts_too():

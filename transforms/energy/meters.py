@@ -28,6 +28,7 @@ from ..clean.rows import Rows
 from ..clean.speeds import integrate
 from ..smooth.motion import Motion
 from ..smooth.nodes import Nodes
+from .held_counters import spread_held_gains
 from .signal_offsets import align_meter
 
 # A step is false if its rate, up or down, is over this multiple of the run's own high rate (this quantile),
@@ -102,6 +103,9 @@ def read_meter(rows: Rows, nodes: Nodes, motion: Motion, columns: MeterColumns, 
     total[missing[inside]] = between(total, time, missing[inside], before[inside], after[inside])
     uncertain = inside & (estimated[before] | (time[after] - time[before] > SPARSE_S))
     estimated[missing[uncertain]] = estimated[before[uncertain]] = True
+    filled = np.zeros_like(estimated)
+    filled[missing[inside & ~uncertain]] = True
+    spread_held_gains(total, filled, time, motion, bounds)
     power = np.maximum(motion.gained_ms, 0) * motion.speed_ms / np.maximum(runs.step_s, 1e-9) * (phase == TRACTION)
     align_meter(total, time, power, bounds)
     of_runs = _run_totals(runs, phase != STANDSTILL, total)
