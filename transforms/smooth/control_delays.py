@@ -52,7 +52,7 @@ def with_delays(allowed: Codes, logged: Codes, model: Model, speed: Floats, boun
     for columns, onward, forces in ((ends, 1, [PULLS]), (ends, 1, [BRAKES]), (starts, -1, [PULLS, BRAKES])):
         # A phase of a few seconds, such as the brake that is still logged as a train starts, shows nothing.
         chosen = is_change & np.isin(columns[1], forces) & (np.abs(clock[columns[2]] - clock[node]) > LONGEST_S)
-        edges = _Edges(*(each[chosen] for each in columns), onward)
+        edges = _Edges._make((*(each[chosen] for each in columns), onward))
         run = span_of(edges.node, bounds)
         coasts = logged[edges.node - (onward < 0)] & COASTS != 0
         lasts_s = _delays(edges, coasts, clock, level_ms, run, noise_ms)[run]
@@ -96,7 +96,7 @@ def _delays(edges: _Edges, coasts: Mask, clock: Floats, level_ms: Floats, run: I
     added_ms = (level_ms2(node, free) - rest_ms2) * np.abs(clock[free] - clock[node]) * (step_ms2 > 0)
 
     def total(values: Floats | Mask) -> Floats:
-        return np.bincount(run, values, len(noise_ms))
+        return np.bincount(run, values, len(noise_ms)).astype(np.float64)
 
     weight, count = np.maximum(total(step_ms2**2), 1e-9), total(step_ms2 > 0)
     delay_s = total(step_ms2 * added_ms) / weight
