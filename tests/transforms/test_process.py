@@ -190,7 +190,7 @@ def wild_logs(draw):
     steps = draw(st.lists(st.sampled_from([0, 1e-6, 1, 1, 5, 40, 900, 4000]), min_size=size, max_size=size))
     log = TRIP.log(times=np.minimum(start + np.cumsum(steps), draw(st.sampled_from([TRIP.duration_s, 1e5]))))
     log = (as_fixes(log) if draw(st.booleans()) else log).with_columns(run_id=pl.format("R{}", pl.col("row") // 25))
-    for name in draw(st.sets(st.sampled_from(COLUMNS), max_size=5)):
+    for name in sorted(draw(st.sets(st.sampled_from(COLUMNS), max_size=5))):
         cells = draw(st.lists(READINGS, min_size=size, max_size=size))
         log = log.with_columns(pl.Series(name, cells, dtype=pl.Float64))
     return log
