@@ -165,7 +165,9 @@ def _spans_a_change(line, x0, x1, reach):
         [*edges, *(edge + reach for edge in edges), [e for t in line.tunnels for e in (t.from_m, t.to_m)]]
     )
     edges.sort()
-    return np.searchsorted(edges, np.maximum(x0, x1) - 1e-6) > np.searchsorted(edges, np.minimum(x0, x1) + 1e-6)
+    # A change within a centimetre of a stop is merged with it, and so passes over the shortest rows.
+    inside = np.where(np.abs(x1 - x0) < 0.01, -0.01, 1e-6)
+    return np.searchsorted(edges, np.maximum(x0, x1) - inside) > np.searchsorted(edges, np.minimum(x0, x1) + inside)
 
 
 def faults_of(profile, time_s=None):

@@ -63,6 +63,8 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(5033330, id="an earliest time and a least speed at one point"),
         pytest.param(5054455, id="windows that need the brief power between two neutral sections"),
         pytest.param(5104935, id="advice that waits in place of a crawl arrives with the run"),
+        11001067,  # a climb that slows the train past its deceleration limit
+        11006351,  # a change of gradient 2 mm from a stop
     ],
 )
 def test_rare_random_legs(seed):
