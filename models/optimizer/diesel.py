@@ -201,7 +201,7 @@ def solve_diesel(leg: Leg, time_s: float | None, any_run: bool = False) -> Traje
     """
     points, fastest = timing_points(leg, time_s), check_deadline(leg, time_s)
     least_s = fastest.running_time_s
-    if not leg.points and points[-1].latest_s - least_s < NO_SLACK_S:
+    if not leg.points and points[-1].latest_s < max(least_s + NO_SLACK_S, fastest_run(leg).running_time_s):
         return replace(fastest, strategy="exact")
     relaxed, prices = relaxed_optimum(leg, _within_reach(leg, points) if leg.points else points)
     if leg.points:

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from drawbar.models import InfeasibleError, Profile
-from drawbar.models.driving.flat_out import flat_out
+from drawbar.models.driving.flat_out import fastest_run, flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.optimizer.exact import solve, solve_relaxed
@@ -230,7 +230,8 @@ def _judge_deadlines(random, leg, fastest):
         )
         # Whole notches get more time to reach a least speed, so only the run without one is a lower bound.
         free = replace(leg, min_speed_ms=0.0) if leg.min_speed_ms else leg
-        if run.fuel_l and gentle and run.fuel_l < solve_relaxed(free, time_s + 0.05).fuel_l * (1 - ACCURACY):
+        allowed_s = max(time_s + 0.05, fastest_run(free).running_time_s)
+        if run.fuel_l and gentle and run.fuel_l < solve_relaxed(free, allowed_s).fuel_l * (1 - ACCURACY):
             found.append("whole notches beat the floor")
         faults, before = faults + [f"at {stretch} times the least: {fault}" for fault in found], run
     return faults

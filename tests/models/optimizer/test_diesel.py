@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from drawbar.models import InfeasibleError, optimize
-from drawbar.models.driving.flat_out import flat_out
+from drawbar.models.driving.flat_out import fastest_run, flat_out
 from drawbar.models.driving.journey import Journey, TimingPoint
 from drawbar.models.driving.leg import build_leg
 from drawbar.models.optimizer import rounding
@@ -15,7 +15,7 @@ from drawbar.models.track.piecewise import Piecewise
 from support.advice_checks import advice_faults
 from support.driving import level, railcar
 from support.driving_cases import arguments
-from support.random_legs import random_journey, random_leg
+from support.random_legs import random_journey, random_leg, with_further_limits
 from support.replay import assert_drivable
 
 FREIGHT = arguments("diesel-held-back")["train"]
@@ -66,6 +66,14 @@ def test_a_deadline_before_the_earliest_arrival_is_refused(train):
     journey = Journey((stop(0), stop(3000, earliest_s=500, latest_s=560)))
     with pytest.raises(InfeasibleError, match="earliest arrival at 500 s"):
         solve(build_leg(level(3000, 60 / 3.6), train, journey=journey), 480)
+
+
+def test_a_deadline_that_only_the_rows_in_whole_notches_can_keep_is_not_refused():
+    further = np.random.default_rng([12001725, 1])
+    leg = with_further_limits(further, random_leg(np.random.default_rng(12001725)))
+    time_s = flat_out(leg).running_time_s + 0.051
+    assert time_s < fastest_run(leg).running_time_s
+    assert_drivable(solve(leg, time_s), time_s)
 
 
 def equal_legs(count):
