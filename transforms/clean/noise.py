@@ -19,6 +19,7 @@ CALM_SHARE = 0.25
 CALM_SIGMAS = 0.32
 CALM_MARGIN = 1.3
 WALK_SEEN = 0.26  # the share of a random walk's variance over one lag that shows in the error about the cubic
+GAP_STEPS = 3.0  # a reading says nothing of one that is more usual steps away than this
 # Position and speed are compared over about this many windows, none shorter than this.
 WINDOWS = 20
 SHORTEST_WINDOW_M = 100.0

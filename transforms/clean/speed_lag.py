@@ -8,7 +8,7 @@ import numpy as np
 from ...models.units import Floats
 from ..arrays.run_statistics import RowSample
 from ..arrays.spans import Indices, each_row, rows_of
-from .noise import rows_in, step_time
+from .noise import GAP_STEPS, rows_in, step_time
 from .speeds import integrate
 
 # The lag is measured over up to this many windows of about this time, in which the speed changes by at least this.
@@ -19,7 +19,6 @@ SHOWN_SHARE, FEWEST_WINDOWS = 0.75, 3
 # A shorter lag does no harm, and a longer one is another fault.
 LAG_S = (1.5, 30.0)
 PASSES = 3  # the first finds too little of a lag that is long beside a change of speed
-GAP_STEPS = 3.0  # no speed is taken from between rows that are more usual steps apart
 
 
 def without_lag(bounds: Indices, time: Floats, speed: Floats, east: Floats, north: Floats) -> Floats:

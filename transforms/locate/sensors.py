@@ -17,6 +17,7 @@ from ..clean.fixes import (
 )
 from ..clean.line_and_train import LineAndTrain
 from ..clean.noise import (
+    GAP_STEPS,
     INDEPENDENT_S,
     acceleration_scale,
     independent_after_s,
@@ -57,7 +58,6 @@ FIX_WINDOW_M = 200.0
 SAME_UNIT = 1.15
 # No two units of speed differ by more than 3.6. Beyond this factor the positions are at fault, and are not used.
 SPEED_UNITS = 5.0
-GAP_STEPS = 3.0  # a reading says nothing of one that is more usual steps away than this
 # Only a recorder on the train logs these. A phone does not.
 ON_BOARD = ("state", "notch", "brake_pipe_kpa", "engine_rpm", "current_a", "power_kw", "effort_kn")
 PEAK = 0.95  # a run's peak acceleration is this quantile
