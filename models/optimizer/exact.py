@@ -1,5 +1,6 @@
 """The exact strategy."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from .relaxed import relaxed_optimum
 CRAWLING_SLACK = 1.5
 # The earlier deadlines that are tried where more time may cost more, as multiples of the least time.
 SOONER = (1.0, 1.02, 1.05, 1.1, 1.2, 1.35, 1.5, 2.0, 3.0)
+# A run that leaves its deadline the first multiple of its own time away is also solved for the second.
+LOOSE_DEADLINE, AMPLE_DEADLINE = 1.5, 1.05
 
 
 def solve_relaxed(leg: Leg, time_s: float | None, spacing: float = 1.0) -> Trajectory:
@@ -22,19 +25,18 @@ def solve_relaxed(leg: Leg, time_s: float | None, spacing: float = 1.0) -> Traje
     return with_passages(*relaxed_optimum(leg, timing_points(leg, time_s), spacing))
 
 
-def _best_of_sooner(run: Trajectory) -> Trajectory:
-    """`run`, or a faster one that uses less.
-
-    Where a climb slows the train by more than its deceleration limit, it must use all its force, and has more of that
-    at a lower speed. The solver does not see this cost of being slow.
-    """
+def _sooner_deadlines(run: Trajectory, time_s: float) -> Iterator[float]:
+    """The deadlines before `time_s` for which the solver may find a run that uses less."""
     leg, (distance_m, speed_ms) = run.leg, run.leg.fastest
+    # The grid is laid out for a run that takes all its time.
+    if time_s > LOOSE_DEADLINE * run.running_time_s:
+        yield AMPLE_DEADLINE * run.running_time_s
+    # Where a climb slows the train by more than its deceleration limit, it must use all its force, and has more of that
+    # at a lower speed. The solver does not see this cost of being slow.
     limit_ms2 = min(leg.forces.max_deceleration_ms2, leg.forces.deceleration[:, 1].max(initial=0.0) or np.inf)
-    if not np.any(-np.diff(speed_ms**2) > 2.02 * limit_ms2 * np.diff(distance_m) + 1e-6):
-        return run
-    times_s = np.array(SOONER) * fastest_run(leg).running_time_s
-    others = (replace(solve_relaxed(leg, time_s), price_per_s=0.0) for time_s in times_s[times_s < run.running_time_s])
-    return min([run, *others], key=lambda each: each.consumption)
+    if np.any(-np.diff(speed_ms**2) > 2.02 * limit_ms2 * np.diff(distance_m) + 1e-6):
+        times_s = np.array(SOONER) * fastest_run(leg).running_time_s
+        yield from times_s[times_s < run.running_time_s]
 
 
 def solve(leg: Leg, time_s: float | None) -> Trajectory:
@@ -44,7 +46,9 @@ def solve(leg: Leg, time_s: float | None) -> Trajectory:
 
         return solve_diesel(leg, time_s)
     run = solve_relaxed(leg, time_s)
-    run = run if leg.points else _best_of_sooner(run)
+    if not leg.points:
+        sooner = (replace(solve_relaxed(leg, each), price_per_s=0.0) for each in _sooner_deadlines(run, time_s or 0.0))
+        run = min([run, *sooner], key=lambda each: each.consumption)
     if not leg.points and run.running_time_s < CRAWLING_SLACK * (run.min_time_s or 0.0):
         return run
     # A later departure must not move the deadline.

@@ -231,13 +231,13 @@ def _orders_in(section: StopToStop, draft: Draft) -> Floats:
 
 
 def _refitted(section: StopToStop, best: _Candidate, starts: Iterable[_Candidate]) -> _Candidate:
-    """`best`, or the first fit of one of `starts` that keeps the windows."""
+    """The best of `best`, `starts` and their fits to the windows. The search ends at the first that is drivable."""
     for start in starts:
-        for lines in fits(section, start.driven, start.instructions):
-            best = min(filter(None, (best, _judged(section, lines))), key=lambda each: each.rank)
-            if best.is_drivable:
+        fitted = (_judged(section, lines) for lines in fits(section, start.driven, start.instructions))
+        for candidate in filter(None, chain([start], fitted)):
+            if (best := min(best, candidate, key=lambda each: each.rank)).is_drivable:
                 return best
-    return best
+    return _repaired(section, best)
 
 
 def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candidate:

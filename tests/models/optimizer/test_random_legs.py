@@ -65,6 +65,9 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(5104935, id="advice that waits in place of a crawl arrives with the run"),
         11001067,  # a climb that slows the train past its deceleration limit
         11006351,  # a change of gradient 2 mm from a stop
+        12001967,  # a deadline seven times the time that the least speed allows
+        12005393,  # only the unedited advice is on time, and fitting it hides braking
+        12009967,  # six seconds between a neutral section and the stop
     ],
 )
 def test_rare_random_legs(seed):
