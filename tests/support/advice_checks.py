@@ -91,10 +91,10 @@ def _line_faults(run, driven, advice):
 
 
 def _is_cramped(run):
-    """Whether a neutral section, or the power between two or after a stop, lasts too short a time to be advised."""
+    """Whether a neutral section, or the power between one and the next, a stop or an end, is too brief to advise."""
     dead = np.append(run.pieces["power_share"] == 0, False)
     edges = np.union1d(np.flatnonzero(np.diff(dead, prepend=False)), np.flatnonzero(run.speed_ms == 0))
-    return dead.any() and np.diff(run.time_s[np.union1d(edges, [0])]).min() < 1.1 * SHORTEST_S
+    return dead.any() and np.diff(run.time_s[np.union1d(edges, [0, len(run.time_s) - 1])]).min() < 1.1 * SHORTEST_S
 
 
 def _stops_by_itself(run):

@@ -47,7 +47,7 @@ def longer_ending(section: StopToStop, driven: Trajectory, lines: list[Instructi
 def repairs(section: StopToStop, driven: Trajectory, lines: list[Instruction]) -> Iterator[list[Instruction]]:
     """The instructions with a short one starting earlier, ending later, taking over a neighbour or left out.
 
-    Braking is left out only at a stop, where the instruction before it then names it.
+    Braking is left out only at a stop, where the instruction before it then names it, or for a hold at its end speed.
     """
     seconds, edges = durations(driven, lines), [*(each.from_m for each in lines), section.to_m]
     if len(lines) > 1 and lines[-1].kind == APPROACH and driven.speed_ms[-1] == 0 and seconds[-1] < 2 * SHORTEST_S:
@@ -65,6 +65,8 @@ def repairs(section: StopToStop, driven: Trajectory, lines: list[Instruction]) -
             yield without_repeats(lines[:k] + lines[k + 1 :])
         if k + 1 < len(lines):
             yield without_repeats([*lines[:k], lines[k + 1]._replace(from_m=edges[k]), *lines[k + 2 :]])
+            if lines[k + 1].kind == APPROACH and (end_ms := float(speeds_at(driven, [edges[k + 2]])[0])):
+                yield without_repeats([*lines[:k], Instruction(HOLD, edges[k], end_ms), *lines[k + 2 :]])
 
 
 def _ending_with(lines: list[Instruction], last: Instruction) -> list[Instruction]:

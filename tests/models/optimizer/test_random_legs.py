@@ -68,6 +68,8 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         12001967,  # a deadline seven times the time that the least speed allows
         12005393,  # only the unedited advice is on time, and fitting it hides braking
         12009967,  # six seconds between a neutral section and the stop
+        13002605,  # a neutral section ends 2.6 s before a leg that ends in motion
+        13002663,  # brief power, and braking for a limit, before a neutral section
     ],
 )
 def test_rare_random_legs(seed):
