@@ -27,13 +27,13 @@ def stem_of(path: str) -> str:
 
 def _with_stems(raw: pl.DataFrame, names: dict[int, str]) -> pl.DataFrame:
     """The rows of the files in `names`, with their `stem`. It is not stored, so a renamed file needs no new part."""
-    numbers = raw["file"].unique().to_list()
-    known = {number: names[number] for number in numbers if number in names}
-    if len(known) < len(numbers):
-        raw = raw.filter(pl.col("file").is_in(list(known)))
-    if len(known) <= 1:
-        return raw.with_columns(stem=pl.lit(next(iter(known.values()), None), pl.String))
-    return raw.with_columns(stem=pl.col("file").replace_strict(known, return_dtype=pl.String))
+    lengths, numbers = raw["file"].rle().struct.unnest()
+    stems = pl.Series([names.get(number) for number in numbers], dtype=pl.String)
+    if len(stems) == 1:
+        raw = raw.with_columns(stem=pl.lit(stems[0], pl.String))
+    else:
+        raw = raw.with_columns(stem=stems.gather(np.repeat(np.arange(len(stems), dtype=np.uint32), lengths)))
+    return raw.drop_nulls("stem") if stems.has_nulls() else raw
 
 
 def _piece_key(source: Source, columns: list[str]) -> dict[str, pl.Expr]:

@@ -85,7 +85,7 @@ def plan_update(inputs: Inputs, old: Stamp, new: Stamp) -> BuildPlan | None:
     if replaced >= _MAX_REPLACED_SHARE * sum(old.parts.values()):
         return None
     kept = {key.split("/")[1] for key in old.parts.keys() & new.parts.keys()}
-    split: Inputs = {}
+    split: Inputs = {"kept_parts": _names(sorted(kept))}
     for table in set(growing_tables().values()):
         parts = _parts(inputs, table)
         split[f"lake_{table}"] = replace(parts, paths=[path for path in parts.paths if path.name not in kept])
@@ -112,6 +112,8 @@ def _preparation(outdated: set[str]) -> str:
             condition = 'NOT EXISTS (FROM kept_rejected AS kept WHERE kept.file = old.file AND kept."row" = old."row")'
         elif source == "meter_readings":
             condition = "batch IS NULL OR batch NOT IN (SELECT DISTINCT contents FROM kept_meter_readings)"
+        elif source == "run_ends":  # not all of these rows are runs
+            condition = "part NOT IN (FROM kept_parts)"
         elif source in TABLES:
             condition = "run_id IN (SELECT run_id FROM outdated_runs)"
         else:
@@ -134,5 +136,8 @@ def _parts(inputs: Inputs, table: str) -> Parts:
 
 
 def _with_new_parts(inputs: Inputs) -> Inputs:
-    names = [path.name for path in _parts(inputs, "phases").paths]
-    return inputs | {"new_parts": pl.DataFrame({"part": names}, {"part": pl.String})}
+    return inputs | {"new_parts": _names([path.name for path in _parts(inputs, "phases").paths])}
+
+
+def _names(parts: list[str]) -> pl.DataFrame:
+    return pl.DataFrame({"part": parts}, {"part": pl.String})

@@ -134,6 +134,7 @@ def editing(path: Path) -> Iterator["DuckDBPyConnection"]:
         "temp_directory": str(path.with_name("spill")),
         "disabled_compression_methods": _COSTLY_COMPRESSION,
         "memory_limit": BUILD_MEMORY,
+        "enable_external_file_cache": False,  # the large parts are read once
         "threads": min(os.cpu_count() or 1, BUILD_THREADS),
     }
     # An incomplete draft is discarded, so it needs no write-ahead log.

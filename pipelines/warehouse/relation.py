@@ -52,7 +52,7 @@ class Relation:
 
 @dataclass(frozen=True)
 class Parts:
-    """Parquet files of the lake, as an input of the SQL."""
+    """Parquet files of the lake, as an input of the SQL. A column `filename` in the schema gets each row's file."""
 
     paths: Sequence[Path]
     schema: "pl.Schema"

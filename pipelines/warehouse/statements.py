@@ -94,7 +94,8 @@ def _parts_query(db: "DuckDBPyConnection", parts: Parts) -> str:
     if not parts.paths:
         return f"SELECT {nulls} WHERE false"
     paths = ", ".join(quote(exact_pattern(path)) for path in parts.paths)
-    stored = f"read_parquet([{paths}], hive_partitioning = false, union_by_name = true)"
+    options = f"hive_partitioning = false, union_by_name = true, filename = {'filename' in parts.schema}"
+    stored = f"read_parquet([{paths}], {options})"
     return f"SELECT {nulls} WHERE false UNION ALL BY NAME FROM {stored}"
 
 

@@ -11,7 +11,7 @@ used AS (
         sum(energy_kwh) FILTER (activity = 'unlogged') AS unlogged_kwh,
         sum(energy_kwh) FILTER (activity = 'run' AND source = 'model' AND doubtful) AS doubtful_kwh,
         sum(energy_kwh) FILTER (source = 'expected') AS expected_kwh,
-        count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NULL) AS uncounted_runs,
+        count(DISTINCT CASE WHEN source = 'expected' AND energy_kwh IS NULL THEN run_id END) AS uncounted_runs,
         100 * sum(CASE WHEN source = 'meter' THEN turnover(energy_kwh, fuel_l) ELSE 0 END)
             / nullif(sum(turnover(energy_kwh, fuel_l)), 0) AS metered_percent
     FROM consumption

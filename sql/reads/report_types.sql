@@ -15,8 +15,8 @@ WITH driven AS (
 used AS (
     SELECT
         train_type,
-        count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NOT NULL) AS expected,
-        count(DISTINCT run_id) FILTER (source = 'expected' AND energy_kwh IS NULL) AS uncounted
+        count(DISTINCT if(source = 'expected' AND energy_kwh IS NOT NULL, run_id, NULL)) AS expected,
+        count(DISTINCT if(source = 'expected' AND energy_kwh IS NULL, run_id, NULL)) AS uncounted
     FROM consumption
     GROUP BY train_type
 ),

@@ -1,3 +1,6 @@
+-- Eight bins of 0.75 σ around the mean, the outer two open-ended.
+CREATE TEMP MACRO bin_of(energy, mean, sigma) AS least(greatest(floor((energy - mean) / (0.75 * sigma)), -4), 3)::TINYINT;
+
 -- Fu and Chen (2021), §2.5: a normal distribution of energy for each cell of seven dimensions, here with all 128 roll-ups.
 -- `passages` names the table of runs or of sections, and `previous` the cube as it was before this update.
 -- NULL means "all" in the result, so a member's unknown value is replaced by a text.
@@ -80,19 +83,34 @@ unchanged AS MATERIALIZED (
         )
     WHERE cell = twin
 ),
--- Eight bins of 0.75 σ around the mean, the outer two open-ended. Fewer than 20 members give no useful histogram.
-bins AS (
+-- The range of each finest cell has 64 bands. Most bands lie within one bin, so their members are counted at once.
+banded AS MATERIALIZED (
     SELECT
-        cell,
-        least(greatest(floor((energy_kwh - mean_kwh) / (0.75 * sigma_kwh)), -4), 3)::TINYINT AS bin,
-        count(*) AS found
+        finest_cell, energy_kwh,
+        finest_cell * 65 + coalesce(try_cast(64 * (energy_kwh - least_kwh) / (most_kwh - least_kwh) AS INTEGER), 0) AS band
+    FROM (SELECT finest_cell, least_kwh, most_kwh, unnest(energies_kwh) AS energy_kwh FROM finest)
+),
+placed AS (
+    SELECT
+        cell, mean_kwh, sigma_kwh, band, members,
+        bin_of(low, mean_kwh, sigma_kwh) AS low_bin, low_bin = bin_of(high, mean_kwh, sigma_kwh) AS in_one_bin
     FROM (
         SELECT cell, mean_kwh, sigma_kwh, unnest(finest_cells) AS finest_cell
         FROM cells
         ANTI JOIN unchanged USING (cell)
-        WHERE size >= 20 AND sigma_kwh > 0 AND cell = twin
+        WHERE size >= 20 AND sigma_kwh > 0 AND cell = twin -- fewer members give no useful histogram
     )
-    JOIN (SELECT finest_cell, unnest(energies_kwh) AS energy_kwh FROM finest) USING (finest_cell)
+    JOIN (
+        SELECT finest_cell, band, min(energy_kwh) AS low, max(energy_kwh) AS high, count(*) AS members FROM banded GROUP BY ALL
+    ) USING (finest_cell)
+),
+bins AS (
+    SELECT cell, bin, sum(members)::BIGINT AS found
+    FROM (
+        SELECT cell, low_bin AS bin, members FROM placed WHERE in_one_bin
+        UNION ALL
+        SELECT cell, bin_of(energy_kwh, mean_kwh, sigma_kwh), 1 FROM placed JOIN banded USING (band) WHERE NOT in_one_bin
+    )
     GROUP BY ALL
 ),
 -- With shares o found and g expected, Σ(o − g)² = Σo² − 2Σog + Σg², which needs no row for an empty bin.

@@ -15,22 +15,23 @@ SET VARIABLE longest_gap_s = 4 * 86400;
 -- A recorder that writes again within this time was on, and the train stood as it did before.
 SET VARIABLE longest_step_s = 600;
 
-CREATE TEMP TABLE run_ends AS FROM lake_run_ends;
-
--- Each run with the next run of its vehicle. Where no vehicle is named: the next of its timeline, or of its file.
+-- Each run with the next run of its vehicle, if a gap lies between them. Where no vehicle is named: the next of its
+-- timeline, and of its files.
 CREATE TEMP VIEW successive_runs AS
 WITH identities AS (
     SELECT
-        run_id, start_time,
+        run_id, start_time, end_time,
         unnest(CASE
             WHEN vehicle IS NULL THEN [timeline, 'file ' || start_file, 'file ' || nullif(end_file, start_file)]
             ELSE ['vehicle ' || lower(vehicle)]
         END) AS identity
     FROM run_ends
 )
-SELECT DISTINCT run_id, lead(run_id) OVER (PARTITION BY identity ORDER BY start_time, run_id) AS next_id
+SELECT run_id, lead(run_id) OVER in_order AS next_id
 FROM identities
-WHERE identity IS NOT NULL;
+WHERE identity IS NOT NULL
+WINDOW in_order AS (PARTITION BY identity ORDER BY start_time, run_id)
+QUALIFY lead(start_time) OVER in_order > end_time;
 
 CREATE TEMP TABLE gaps AS
 WITH pairs AS (
@@ -56,7 +57,7 @@ WITH pairs AS (
     FROM successive_runs AS pair
     JOIN run_ends AS run USING (run_id)
     JOIN run_ends AS next ON next.run_id = pair.next_id
-    WHERE next.start_time > run.end_time AND (in_place OR same_id)
+    WHERE in_place OR same_id
     QUALIFY row_number() OVER (PARTITION BY run.run_id ORDER BY next.start_time, next.run_id) = 1
 ),
 metered AS (

@@ -2,18 +2,22 @@
 -- the mass that stops do not explain. Taking one run out of a group's sum of products S leaves S − a·b·n/(n − 1),
 -- where a and b are its own deviations from the means.
 CREATE VIEW run_scores AS
-WITH deviations AS (
+WITH members AS MATERIALIZED (FROM peer_runs),
+means AS (
     SELECT
-        *,
-        count(*) OVER peers - 1 AS peers,
-        max(stops) OVER (peers ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING EXCLUDE CURRENT ROW)
-            AS most_stops,
-        (stops <> quantile_disc(stops, 0.5) OVER peers)::INTEGER AS unusual_stops,
-        stops - avg(stops) OVER peers AS s,
-        mass_t - avg(mass_t) OVER peers AS m,
-        energy_kwh - avg(energy_kwh) OVER peers AS e
-    FROM peer_runs
-    WINDOW peers AS (PARTITION BY peer_group)
+        peer_group, count(*) - 1 AS peers, max(stops, 2) AS top_stops, quantile_disc(stops, 0.5) AS usual_stops,
+        known_sum(COLUMNS(['stops', 'mass_t', 'energy_kwh'])) / count(COLUMNS(['stops', 'mass_t', 'energy_kwh']))
+    FROM members
+    GROUP BY peer_group
+),
+deviations AS (
+    SELECT
+        run.*, peers,
+        top_stops[1 + (run.stops = top_stops[1])::INTEGER] AS most_stops, -- of the others
+        (run.stops <> usual_stops)::INTEGER AS unusual_stops,
+        run.stops - mean.stops AS s, run.mass_t - mean.mass_t AS m, run.energy_kwh - mean.energy_kwh AS e
+    FROM members AS run
+    JOIN means AS mean USING (peer_group)
 ),
 without_itself AS (
     SELECT

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-_PART_NUMBER = r"#([2-9]|[1-9]\d+)$"
+_BEFORE_PART_NUMBER = r"(?s)^(.*)#(?:[2-9]|[1-9]\d+)$"
 # Spans with one name are numbered in this order.
 NUMBERING = ("start_time", "timeline")
 
@@ -35,9 +35,13 @@ def run_ids(earlier: pl.Expr | int = 0) -> pl.Expr:
     """The first span of a `name` has it as its id, and the next ones get #2, #3. `earlier` ones are counted too."""
     name = pl.col("name")
     # "A#2" as a logged id would clash with the second part of "A".
-    clashes = name.str.contains(_PART_NUMBER) & name.str.replace(_PART_NUMBER, "").is_in(name.implode())
-    number = pl.int_range(1, pl.len() + 1).over("name", order_by=NUMBERING) + earlier
-    return numbered(pl.when(clashes).then(name + " (as logged)").otherwise(name), number)
+    clashes = name.str.extract(_BEFORE_PART_NUMBER).is_in(name.implode())
+    # A window is slow over very many groups, so the names that occur once share one.
+    repeated = pl.when(name.is_duplicated()).then(name)
+    before = (
+        pl.when(repeated.is_not_null()).then(pl.int_range(pl.len()).over(repeated, order_by=NUMBERING)).otherwise(0)
+    )
+    return numbered(pl.when(clashes).then(name + " (as logged)").otherwise(name), before + earlier + 1)
 
 
 def numbered(name: pl.Expr, number: pl.Expr) -> pl.Expr:

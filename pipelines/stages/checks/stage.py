@@ -41,8 +41,11 @@ def check_inputs(project: Project, lake: Lake) -> pl.DataFrame:
 
     flags = evidence.select("run_id", "source").join(verdict.flags, on="run_id").sort("run_id")
     new = verdict.flags.join(lake.collect(lake.scan(CHECK_FLAGS)), on=RUN_FLAGS.names(), how="anti")
+    by_source = flags.partition_by("source", include_key=False, as_dict=True)
     flagged = {
-        batch.name: _with_flags(batch, flags.filter(source=source).drop("source")) for source, batch in batches.items()
+        batch.name: _with_flags(batch, by_source.get((source,), RUN_FLAGS.to_frame()))
+        for source, batch in batches.items()
+        if (source,) in by_source or batch.has(CHECK_FLAGS)
     }
     frames = {
         records.EVIDENCE: evidence,

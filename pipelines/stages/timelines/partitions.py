@@ -20,7 +20,7 @@ _LONGEST_HOURS = 1e6
 
 
 def assign_partitions(pieces: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Add the `partition` of each piece. They have the columns of `in_recordings`, and their `timeline`."""
+    """Add the `partition` and `partition_number` of pieces with the columns of `in_recordings` and a `timeline`."""
     options, begins = settings.processing.options, pl.col("begins")
     gap_us = max(GAP_HOURS, ceil(min(options.split_gap_s / HOUR, _LONGEST_HOURS))) * HOUR_US
     rest_us = ceil(min(options.parked_after_s / HOUR, _LONGEST_HOURS)) * HOUR_US
@@ -36,14 +36,19 @@ def assign_partitions(pieces: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     after_gap = begins.diff() - HOUR_US >= gap_us
     between_files = pl.col("until").cum_max().over("number").shift() < begins
     is_long = pl.col("rows").sum().over("number") > PARTITION_ROWS
-    hours = hours.with_columns(cut=opens | (after_gap & (between_files | is_long)), is_long=is_long)
+    hours = hours.with_columns(cut=opens, after_gap=after_gap & ~opens, is_long=is_long)
+    # A window is slow over very many groups, so the timelines that cannot be cut share one.
+    hours = hours.with_columns(
+        number=pl.when(pl.col("is_long") | pl.col("after_gap").any().over("number")).then("number")
+    )
+    hours = hours.with_columns(cut=pl.col("cut") | (pl.col("after_gap") & (between_files | pl.col("is_long"))))
     if hours["is_long"].any():
         hours = hours.with_columns(cut=pl.col("cut") | (pl.col("is_long") & _in_a_rest(rest_us)))
     since = pl.from_epoch(begins, "us").dt.strftime(" from %Y-%m-%d %H:%M")
-    hours = hours.with_columns(partition=pl.when("cut").then(pl.col("timeline") + since).forward_fill())
-    return pieces.join(
-        hours.select("timeline", "begins", "partition"), on=["timeline", "begins"], maintain_order="left"
-    )
+    names = hours.filter("cut").select(partition=pl.col("timeline") + since).to_series()
+    hours = hours.select("timeline", "begins", partition_number=pl.col("cut").cum_sum() - 1)
+    pieces = pieces.join(hours, on=["timeline", "begins"], maintain_order="left")
+    return pieces.with_columns(names.gather(pieces["partition_number"]))
 
 
 def _in_a_rest(rest_us: int) -> pl.Expr:

@@ -69,9 +69,9 @@ def find_timelines(project: ProjectFolder, lake: Lake, anew: bool = False) -> Ti
 
 def _goes_on(*owner: str) -> pl.Expr:
     """Whether the owner of a piece has motion in another partition."""
-    moving = pl.when("moves").then(pl.col("partition"))
-    ends = moving.min().over(owner), moving.max().over(owner)
-    return pl.any_horizontal(end != pl.col("partition") for end in ends).fill_null(False)
+    own = pl.col("partition_number")
+    moving = pl.when("moves").then(own)
+    return ((moving.min() != own) | (moving.max() != own)).over(owner).fill_null(False)
 
 
 def _pairs(

@@ -26,6 +26,7 @@ def latest_runs(db: "DuckDBPyConnection", drivers: bool) -> pl.DataFrame:
 
 def summable(db: "DuckDBPyConnection", runs: pl.DataFrame) -> Row:
     """`runs`, `days` and `peaks` as objects of columns. A run's `way` is an index into `ways`."""
+    db.register("listed", runs.select("run_id").to_arrow())
     amounts, counted = read(db, "amounts"), read(db, "counted")
     ways = runs.select("way", "heading").unique(maintain_order=True).with_row_index("number")
     listed = (

@@ -1,4 +1,4 @@
-"""Details of each run: its kept columns, its source files, its path, and the periods in which it was parked."""
+"""Details of each run: its kept columns, its source files, its path, its ends, and the periods in which it was parked."""
 
 import polars as pl
 
@@ -8,6 +8,17 @@ from ...readers.project import Project
 from ..relation import Column, Parts, Relation
 from ..shared_columns import TIME, shared
 from .logs import FILE_COLUMNS
+
+_OF_A_ROW = {
+    "time": ("The time", TIME),
+    "file": ("The number of the file", None),
+    "position_m": ("The position", "m"),
+    "latitude": ("The latitude", "°"),
+    "longitude": ("The longitude", "°"),
+    "speed_kmh": ("The speed", "km/h"),
+    "counter_kwh": ("The energy counter", "kWh"),
+    "counter_l": ("The fuel counter", "l"),
+}
 
 RELATIONS = (
     Relation(
@@ -49,13 +60,35 @@ RELATIONS = (
         },
         grows_from="run_paths",
     ),
-    Relation("parked_periods", "step"),
+    Relation(
+        "run_ends",
+        "table",
+        "One row per run, forgotten trip or day of parking, with its first and last log row, layovers included.",
+        {
+            **shared("run_id"),
+            "logged_id": Column("The run's id in the log; NULL if it has none."),
+            **shared("vehicle", "train_type", "line"),
+            "timeline": Column("The recorder whose rows it is cut from."),
+            "is_run": Column("False for rows that are all parking."),
+            "is_cut": Column("It is cut from a longer recording, so it lasts only from departure to arrival."),
+            **shared("departure_time", "arrival_time"),
+            **{
+                f"{end}_{name}": Column(f"{meaning} of its {row} row.", unit)
+                for end, row in (("start", "first"), ("end", "last"))
+                for name, (meaning, unit) in _OF_A_ROW.items()
+            },
+            "part": Column("The lake's file that it came from. An update finds by it what is outdated."),
+        },
+        grows_from="run_ends",
+    ),
+    Relation("parked_periods", "step", after=("run_ends",)),
 )
 
 
 def inputs(project: Project, lake: Lake) -> dict[str, pl.DataFrame | Parts]:
-    tables = ("run_attributes", "run_files", "run_paths", "parked", "run_ends")
+    tables = ("run_attributes", "run_files", "run_paths", "parked")
     return {f"lake_{table}": Parts(lake.parts(table), schemas.TABLES[table]) for table in tables} | {
+        "lake_run_ends": Parts(lake.parts("run_ends"), pl.Schema(schemas.RUN_ENDS | {"filename": pl.String})),
         "given_parking": pl.DataFrame({"parked_after_s": [project.settings.processing.parked_after_s]}),
         "lake_kept_keys": lake.kept_keys(),
     }

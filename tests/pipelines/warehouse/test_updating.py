@@ -17,6 +17,7 @@ from drawbar.pipelines.warehouse import build, connect
 from drawbar.pipelines.warehouse.catalog import relations
 from support import lakes
 from support.cli import drawbar
+from support.shuttles import shuttle
 from support.stretches import MONDAY, frames_of, make_project, publish, rows, run_of, store
 
 PRICES = "[prices]\nper_kwh = 0.3\n"
@@ -73,6 +74,23 @@ def test_runs_may_come_change_and_go_in_any_order(original, changes):
                 publish(folder)
         assert not whole.called
         assert_as_if_built_whole(folder)
+
+
+def test_the_ends_of_runs_follow_a_growing_log_and_a_forgotten_trip(tmp_path):
+    folder, day = lakes.make_project(tmp_path / "project"), shuttle("U9", seed=9)
+    for number in range(6):
+        lakes.put(folder, f"u{number}.csv", shuttle(f"U{number}", seed=number).rows)
+    drawbar("ingest", "-p", folder)
+    with whole_builds() as whole:
+        for rows_so_far in (day.trips(0, 2), day.rows):
+            lakes.put(folder, "u9.csv", rows_so_far)
+            drawbar("ingest", "-p", folder)
+    [last] = rows(folder, "SELECT max(run_id) AS id FROM runs WHERE vehicle = 'U9'")
+    with whole_builds() as again:
+        drawbar("forget", last["id"], "-p", folder)
+    assert (whole.called, again.called) == (False, False)
+    tables = assert_as_if_built_whole(folder)
+    assert (len(tables["runs"]), sum(each["is_run"] for each in tables["run_ends"])) == (41, 42)
 
 
 def test_a_late_log_changes_the_headway_of_the_train_behind_it(original, tmp_path):
