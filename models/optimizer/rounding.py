@@ -12,6 +12,7 @@ from ..driving.timetable import first_miss, point_rows, with_waits
 from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
 from .notch_search import build_steps, find_schedule
+from .speed_caps import slowed
 
 # The searches to try: the charge for drifting from the plan's times, the share of slack kept in reserve, the seconds
 # of mean fuel flow added to the price of a second, and the share of its fuel that kinetic energy is worth. A short run
@@ -143,8 +144,9 @@ def in_whole_notches(relaxed: Trajectory, prices: Floats, fastest: Trajectory, a
         if schedule is not None and len(points) > 1 and (run is None or first_miss(run, points)):
             # Between two passing points there may be no change of notch to move.
             run = _on_time(relaxed, schedule, arrival, NEAR_S)
-        if run and not first_miss(run, points) and (best is None or arrival.cost(run) < arrival.cost(best)):
-            best = run
+        if run and (best is None or arrival.cost(run) < arrival.cost(best)):
+            kept = (each for each in (run, *slowed(run, points), best) if each and not first_miss(each, points))
+            best = min(kept, key=arrival.cost, default=None)
         if best and arrival.cost(best) <= (1 + GOOD_ENOUGH) * arrival.cost(relaxed):
             break
     return best

@@ -6,6 +6,7 @@ at least that run.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
@@ -14,7 +15,8 @@ import numpy as np
 from ..driving.flat_out import fastest_run, flat_out
 from ..driving.journey import TimingPoint
 from ..driving.leg import Leg
-from ..driving.timetable import point_rows
+from ..driving.notches import drive_notches
+from ..driving.timetable import point_rows, with_waits
 from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from .relaxed import relaxed_optimum
@@ -25,6 +27,8 @@ PARTS = ((0.0, 1.0), (0.0, 0.7), (0.3, 0.7), (0.45, 0.55))
 # A cap up to the point takes away the speed that the train may need beyond it. The cheapest of these parts is sought,
 # from the longest on, until one adds less than this share to the optimum.
 EARLY_PARTS, FREE_SHARE = tuple((0.0, end) for end in (1.0, 0.85, 0.7, 0.5, 0.3, 0.15, 0.05)), 0.005
+# A run that is too early as it is driven brakes over one of these parts: the first suit a passing point, the last a stop.
+BRAKED_PARTS = (*EARLY_PARTS[::2], (0.5, 1.0), (0.85, 1.0), (0.96, 1.0))
 # The capped run is this much later than the earliest time, in s, or half the window if that is narrower.
 MARGINS_S = (0.5, 10.0)
 LOWEST_CAP_MS, MOST_TRIALS = 0.3, 12
@@ -81,12 +85,9 @@ def _capped(
     return with_cap(low)
 
 
-def _early_points(leg: Leg, points: tuple[TimingPoint, ...]) -> list[int]:
-    """The numbers of the points that the flat-out run reaches too early."""
-    if not leg.points:
-        return []
-    fastest = fastest_run(leg)
-    times = fastest.time_s[point_rows(fastest, points)[0]]
+def _early_points(run: Trajectory, points: tuple[TimingPoint, ...]) -> list[int]:
+    """The numbers of the points that a run reaches too early."""
+    times = run.time_s[point_rows(run, points)[0]]
     return [k for k, point in enumerate(points) if times[k] < point.opens_s]
 
 
@@ -113,7 +114,7 @@ def cheapest_capped_legs(leg: Leg, points: tuple[TimingPoint, ...]) -> Iterator[
     """Versions of a diesel's leg with the cap that costs least before each earliest time that needs one."""
     for margin_s in MARGINS_S:
         capped = leg
-        for k in _early_points(leg, points):
+        for k in _early_points(fastest_run(leg), points):
             capped = _cheapest_cap(capped, points, k, margin_s)
         if capped is leg:
             return
@@ -122,7 +123,7 @@ def cheapest_capped_legs(leg: Leg, points: tuple[TimingPoint, ...]) -> Iterator[
 
 def capped_legs(leg: Leg, points: tuple[TimingPoint, ...], drive: Driver = by_optimum) -> Iterator[Leg]:
     """Versions of the leg with a cap before each earliest time that needs one, the most promising first."""
-    early = _early_points(leg, points)
+    early = _early_points(fastest_run(leg), points)
     for part in PARTS:
         for margin_s in MARGINS_S:
             capped = leg
@@ -131,3 +132,20 @@ def capped_legs(leg: Leg, points: tuple[TimingPoint, ...], drive: Driver = by_op
             if capped is leg:
                 return
             yield capped
+
+
+def slowed(run: Trajectory, points: tuple[TimingPoint, ...]) -> Iterator[Trajectory]:
+    """A diesel's run that is too early, in the same notches and with the braking that makes it late enough."""
+    assert run.notch is not None
+    changes = np.flatnonzero(np.diff(run.notch[:-1], prepend=-1))
+    schedule = run.distance_m[changes], run.notch[changes]
+
+    def drive(leg: Leg, _: tuple[TimingPoint, ...]) -> Trajectory:
+        return with_waits(drive_notches(leg, *schedule))
+
+    for part in BRAKED_PARTS if (early := _early_points(run, points)) else ():
+        capped = run.leg
+        for k in early:
+            capped = _capped(capped, points, k, part, MARGINS_S[0], drive)
+        with suppress(InfeasibleError):
+            yield drive(capped, points)

@@ -1,4 +1,4 @@
-"""Details of each run: its kept columns, its source files, its path, its ends, and the periods in which it was parked."""
+"""Details of each run: its kept columns, source files, path and ends, and the periods in which it was parked."""
 
 import polars as pl
 
