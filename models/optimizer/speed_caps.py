@@ -27,7 +27,7 @@ PARTS = ((0.0, 1.0), (0.0, 0.7), (0.3, 0.7), (0.45, 0.55))
 # A cap up to the point takes away the speed that the train may need beyond it. The cheapest of these parts is sought,
 # from the longest on, until one adds less than this share to the optimum.
 EARLY_PARTS, FREE_SHARE = tuple((0.0, end) for end in (1.0, 0.85, 0.7, 0.5, 0.3, 0.15, 0.05)), 0.005
-# A run that is too early as it is driven brakes over one of these parts: the first suit a passing point, the last a stop.
+# A run that is too early brakes over one of these parts. The first ones suit a passing point, and the last a stop.
 BRAKED_PARTS = (*EARLY_PARTS[::2], (0.5, 1.0), (0.85, 1.0), (0.96, 1.0))
 # The capped run is this much later than the earliest time, in s, or half the window if that is narrower.
 MARGINS_S = (0.5, 10.0)

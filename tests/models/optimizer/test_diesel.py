@@ -45,6 +45,17 @@ def test_a_diesel_that_must_lose_time_on_a_descent_stays_near_its_floor(permille
     assert run.fuel_l <= 1.03 * solve_relaxed(leg, None).fuel_l
 
 
+@pytest.mark.parametrize(("seed", "most"), [(2700201, 1.35), (2700176, 1.1)])
+def test_a_run_that_is_too_early_brakes_and_is_not_given_up(seed, most):
+    # Without that braking, the first burns twice its floor. In the second it must come early, to pass a point fast.
+    random = np.random.default_rng(seed)
+    leg = random_journey(random, random_leg(random, 1.0))
+    run = solve(leg, None)
+    assert_drivable(run)
+    assert advice_faults(run) == []
+    assert run.fuel_l < most * run.floor_l
+
+
 def test_a_leg_slows_down_where_the_next_can_make_up_the_time_for_less():
     # Each leg is two or three holds long, so the floor's share of the time between them is a poor guide.
     random = np.random.default_rng(2300004)

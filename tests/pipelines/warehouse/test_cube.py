@@ -86,6 +86,12 @@ def test_every_cell_is_there_once_with_the_statistics_of_its_sound_members(proje
         assert row["r2"] == (approx(r_squared(energies), abs=1e-6) if n >= 20 else None)
 
 
+def test_r2_is_exact_where_members_lie_close_to_the_edges_of_its_bins(tmp_path):
+    energies = np.random.default_rng(1).gamma(4, 200, 600)
+    folder = published(tmp_path, [run_of(f"r{number:03}", kwh) for number, kwh in enumerate(energies)])
+    assert rows(folder, "SELECT DISTINCT r2 FROM cube") == [{"r2": approx(r_squared(energies), abs=1e-6)}]
+
+
 def test_r2_tells_a_gaussian_from_what_is_none(project):
     [gaussian], [skewed] = (rows(project, f"FROM expected_energy(train_type := '{name}')") for name in ("emu", "dmu"))
     assert gaussian["r2"] > 0.8 > skewed["r2"]
