@@ -70,9 +70,9 @@ class _Candidate:
     miss: float  # in time or energy, whichever is the larger share
 
     @property
-    def rank(self) -> tuple[float, int, float]:
+    def rank(self) -> tuple[bool, float, int, float]:
         cost = self.miss + SLIGHT_MISS_COST * (self.window_miss_s > KEPT_S) + INSTRUCTION_COST * len(self.instructions)
-        return max(self.window_miss_s, 0.9 * ROUNDING_S), self.flaws, cost
+        return not self.is_drivable, max(self.window_miss_s, 0.9 * ROUNDING_S), self.flaws, cost
 
     @property
     def is_drivable(self) -> bool:
@@ -265,7 +265,7 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
     if best.window_miss_s < ROUNDING_S:
         return best
     # The best may be a clumsy last resort, and editing may have dropped a short instruction that the windows need.
-    cheapest = min((best, *seen), key=lambda each: (each.window_miss_s == inf, *each.rank[1:]))
+    cheapest = min((best, *seen), key=lambda each: (each.window_miss_s == inf, *each.rank[2:]))
     unedited = (_candidates(section, run, _orders_in(section, draft), Pulses.UNCHANGED) for draft in drafts[1:3])
     firsts = filter(None, (next(each, None) for each in unedited))
     return _refitted(section, best, chain(dict.fromkeys((cheapest, best)), firsts))

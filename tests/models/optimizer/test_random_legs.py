@@ -70,6 +70,7 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         12009967,  # six seconds between a neutral section and the stop
         13002605,  # a neutral section ends 2.6 s before a leg that ends in motion
         13002663,  # brief power, and braking for a limit, before a neutral section
+        14009579,  # the only drivable advice is just under half a second late
     ],
 )
 def test_rare_random_legs(seed):
