@@ -29,6 +29,17 @@ def by_slot(readings: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(parts)
 
 
+def after_stored(stored: pl.DataFrame, readings: pl.DataFrame) -> pl.DataFrame:
+    """The slots of a file's readings. If it now starts later, as a rolling export does, the earlier ones stay."""
+    new = by_slot(readings)
+    if new.is_empty() or stored.is_empty() or new["slot"][0] <= stored["slot"][0]:
+        return new
+    time_s = readings["time"].dt.epoch("s").to_numpy()
+    covered_s = np.diff(time_s).min(initial=REACH_S) / 2  # by the first reading, before its time
+    earlier = stored.filter(pl.col("slot") < (time_s[0] - covered_s) // SLOT_S)
+    return pl.concat([earlier, new.join(earlier, on="slot", how="anti")]).sort("slot")
+
+
 def with_weather(stretches: pl.LazyFrame, weather: pl.DataFrame) -> pl.LazyFrame:
     """Fill in `temperature_c` where the log has none."""
     if weather.is_empty():

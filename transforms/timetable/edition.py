@@ -32,6 +32,11 @@ REPEATS = pl.Schema({"trip_id": pl.String, "shift_s": pl.Int64, "exact": pl.Bool
 SAME_RAILWAY_SHARE = 0.5
 
 
+def service_period(calendar: pl.DataFrame) -> tuple[date, date]:
+    """The first and the last day of service."""
+    return calendar.filter(pl.col("exception") != REMOVED).select(pl.min("first"), pl.max("last")).row(0)
+
+
 @dataclass(frozen=True, eq=False)
 class Pattern:
     """The trips with the same stops. The matrices have one row per trip and one column per call."""
@@ -64,8 +69,7 @@ class Edition:
 
     @cached_property
     def period(self) -> tuple[date, date]:
-        """The first and the last day of service."""
-        return self.calendar.filter(pl.col("exception") != REMOVED).select(pl.min("first"), pl.max("last")).row(0)
+        return service_period(self.calendar)
 
     @cached_property
     def calls(self) -> pl.DataFrame:

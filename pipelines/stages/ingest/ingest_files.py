@@ -134,13 +134,14 @@ def _refuse_long_timelines(
 def _archive(transaction: Transaction, away: list[int], sources: Sources) -> list[str]:
     """Archived files keep their rows, with the newest mapping that their stored columns allow. Returns notes."""
     unread = {file.path for file in transaction.files.values() if file.status in (FAILED, WAITING)}
+    present = [transaction.files[n] for n in transaction.files.keys() - set(away) if transaction.files[n].status == OK]
     edited, notes = [], []
     for number in away:
         file = transaction.files[number]
         if file.status == OK and file.path in unread:
             transaction.files[number] = file._replace(message=_KEPT_NOTE)
             continue
-        if not KINDS[file.kind].archives:
+        if not KINDS[file.kind].archives(transaction, file, present):
             del transaction.files[number]
             notes.append(f"{file.path} is gone, and no longer used.")
             continue

@@ -17,15 +17,17 @@ class FileKind:
     read: Callable[[Sources, Transaction, list[KnownFile], ParallelMap], None]
     # What a file does to an earlier one at the same path.
     compare: Comparison = lambda transaction, old, new: NewVersion(old.file, new.file)
-    # Whether its rows stay when a file leaves the disk.
-    archives: bool = False
+    # Whether a file's rows stay when it leaves the disk, given the files that are still there.
+    archives: Callable[[Transaction, KnownFile, list[KnownFile]], bool] = lambda *_: True
     # What the user is told of the files that were read, unless the summary has its own line for them.
     describe: Callable[[list[KnownFile]], str] | None = None
 
 
 KINDS = {
-    LOG: FileKind(log_files.read, log_files.compare, archives=True),
-    METER: FileKind(meter_files.read, meter_files.compare, archives=True, describe=meter_files.describe),
-    WEATHER: FileKind(weather_file.read, describe=lambda files: f"Read {files[0].path}."),
-    TIMETABLE: FileKind(timetable_files.read, describe=timetable_files.describe),
+    LOG: FileKind(log_files.read, log_files.compare),
+    METER: FileKind(meter_files.read, meter_files.compare, describe=meter_files.describe),
+    WEATHER: FileKind(weather_file.read, archives=lambda *_: False, describe=lambda files: f"Read {files[0].path}."),
+    TIMETABLE: FileKind(
+        timetable_files.read, timetable_files.compare, timetable_files.is_past, timetable_files.describe
+    ),
 }

@@ -44,6 +44,9 @@ class Transaction:
             [self._dropped, rows.to_frame("row").select(file=pl.lit(number, pl.UInt32), row="row")]
         )
 
+    def record(self, name: str) -> pl.DataFrame:
+        return read_part(self.lake.root, self._records[name])
+
     def put_record(self, name: str, frame: pl.DataFrame) -> None:
         """A record named KIND goes with the last file of that kind, and one named KIND/FILE/… with that file."""
         stored = self.lake.record(name)

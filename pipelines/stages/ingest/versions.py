@@ -46,7 +46,7 @@ class NewVersion:
             log.warning("%s now has less than before. %s", old.path, advice)
 
 
-# What a new file does to an old one. None if the old one is archived, and of another time.
+# What a new file does to an old one. None if the old one is of another time, and is archived as it is.
 Comparison = Callable[[Transaction, KnownFile, KnownFile], NewVersion | None]
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from ...lake.index import WEATHER, KnownFile
 from ...parallel_map import ParallelMap
 from ...readers.meters import read_weather
-from ..weather import by_slot
+from ..weather import after_stored, stored_weather
 from .outcomes import UnreadableError, as_failed, as_read, reading
 from .sources import Sources
 from .transaction import Transaction
@@ -19,5 +19,5 @@ def read(sources: Sources, transaction: Transaction, files: list[KnownFile], par
         except UnreadableError as error:
             transaction.files[file.file] = as_failed(sources.root, file, error)
         else:
-            transaction.put_record(WEATHER, by_slot(readings))
+            transaction.put_record(WEATHER, after_stored(stored_weather(transaction.lake), readings))
             transaction.files[file.file] = as_read(file, len(readings))

@@ -162,6 +162,25 @@ def test_editions_side_by_side_and_ids_that_another_edition_has_given_to_other_t
     assert trips_of(tmp_path) == {f"T{k - 1}-{days}": f"T{k + 1 - days}" for k in range(3) for days in (0, 1)}
 
 
+@pytest.mark.parametrize("place", ["timetable", "timetable/next"])
+def test_runs_keep_their_trips_when_a_later_edition_takes_the_place_of_theirs(tmp_path, place):
+    def publish(name, first, place):
+        shutil.rmtree(tmp_path / "timetable", ignore_errors=True)
+        RAILWAY.feed(tmp_path / place, [trip(name, "07:00:00")], services={"all": ("1111111", first, 20261231)})
+        ingested(tmp_path)
+        return trips_of(tmp_path)
+
+    RAILWAY.write(
+        tmp_path, [ride(2 * days).log(at("07:00:20", MONDAY + timedelta(days)), f"R{days}") for days in (0, 1)]
+    )
+    assert publish("wrong", 20260101, "timetable") == {"R0": "wrong", "R1": "wrong"}
+    assert publish("old", 20260101, "timetable") == {"R0": "old", "R1": "old"}
+    assert publish("new", 20260303, place) == {"R0": "old", "R1": "new"}
+    assert publish("corrected", 20260303, place) == {"R0": "old", "R1": "corrected"}
+    assert drawbar("forget", "--archived", "timetable", "-p", tmp_path).status == 0
+    assert trips_of(tmp_path) == {"R0": None, "R1": "corrected"}
+
+
 def test_a_trip_that_repeats_at_a_headway(tmp_path):
     feed = RAILWAY.feed(tmp_path / "timetable", [trip("exact", "00:00:00"), trip("about", "00:00:00", back=True)])
     hours = {"start_time": "06:00:00", "end_time": "09:00:00", "headway_secs": 1200}

@@ -244,5 +244,9 @@ def test_the_weather_heats_the_runs_and_follows_its_file(tmp_path):
     write(folder, "time,temperature_c", "@00:00,275", name="weather.csv")
     assert heating_kwh() == pytest.approx([20, 20, 20])
     assert failures(lake_of(folder))[0].startswith("weather.csv, row 2: 275 °C")
+    write(folder, "time,temperature_c", "2026-03-05 00:00,-4", "2026-03-05 01:00,-4", name="weather.csv")
+    assert heating_kwh() == pytest.approx([20, 20, 20])
+    write(folder, "date,temperature_c", "2026-03-02,11", name="weather.csv")
+    assert heating_kwh() == pytest.approx([10, 10, 10])
     (folder / "weather.csv").unlink()
     assert heating_kwh() == [0, 0, 0]
