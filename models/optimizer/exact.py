@@ -16,7 +16,7 @@ from .relaxed import relaxed_optimum
 CRAWLING_SLACK = 1.5
 # The earlier deadlines that are tried where more time may cost more, as multiples of the least time.
 SOONER = (1.0, 1.02, 1.05, 1.1, 1.2, 1.35, 1.5, 2.0, 3.0)
-# A run that leaves its deadline the first multiple of its own time away is also solved for the second.
+# A deadline over the first multiple of the time that the run takes is also tried at the second multiple.
 LOOSE_DEADLINE, AMPLE_DEADLINE = 1.5, 1.05
 
 
