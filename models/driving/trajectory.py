@@ -69,6 +69,12 @@ class Trajectory:
     def energy_kwh(self) -> float:
         return float(self.drawn_j[-1]) / KWH
 
+    @property
+    def notch_changes(self) -> NDArray[np.int64]:
+        """The first row, and each at which a diesel in whole notches takes another notch."""
+        assert self.notch is not None
+        return np.flatnonzero(np.diff(self.notch[:-1], prepend=-1))
+
     @lazy_property
     def burnt_l(self) -> Floats | None:
         """A diesel's fuel since the start, at each row."""

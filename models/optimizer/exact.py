@@ -49,8 +49,8 @@ def solve(leg: Leg, time_s: float | None) -> Trajectory:
     if not leg.points:
         sooner = (replace(solve_relaxed(leg, each), price_per_s=0.0) for each in _sooner_deadlines(run, time_s or 0.0))
         run = min([run, *sooner], key=lambda each: each.consumption)
-    if not leg.points and run.running_time_s < CRAWLING_SLACK * (run.min_time_s or 0.0):
-        return run
+        if run.running_time_s < CRAWLING_SLACK * (run.min_time_s or 0.0):
+            return run
     # A later departure must not move the deadline.
     start_s = start_time(leg)
     return without_crawling(

@@ -214,7 +214,7 @@ def trial_of(runs: Sequence[Trajectory], points: LegPoints, course: Course) -> T
         assert run.notch is not None
         count = len(run.time_s)
         course.rows[:, :count] = run.distance_m, run.speed_ms, run.notch
-        changes.append(course.rows[::2, np.flatnonzero(np.diff(run.notch[:-1], prepend=-1))])
+        changes.append(course.rows[::2, run.notch_changes])
         fuel_l.append(_charged_fuel(run.leg.forces, course, leg, count))
         moving_s.append(run.time_s[point_rows(run, tuple(own))[0]] - run.time_s[0])
     size = ROOM + max(each.shape[1] for each in changes)

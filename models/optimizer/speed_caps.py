@@ -112,9 +112,10 @@ def _cheapest_cap(leg: Leg, points: tuple[TimingPoint, ...], k: int, margin_s: f
 
 def cheapest_capped_legs(leg: Leg, points: tuple[TimingPoint, ...]) -> Iterator[Leg]:
     """Versions of a diesel's leg with the cap that costs least before each earliest time that needs one."""
+    early = _early_points(fastest_run(leg), points)
     for margin_s in MARGINS_S:
         capped = leg
-        for k in _early_points(fastest_run(leg), points):
+        for k in early:
             capped = _cheapest_cap(capped, points, k, margin_s)
         if capped is leg:
             return
@@ -137,13 +138,14 @@ def capped_legs(leg: Leg, points: tuple[TimingPoint, ...], drive: Driver = by_op
 def slowed(run: Trajectory, points: tuple[TimingPoint, ...]) -> Iterator[Trajectory]:
     """A diesel's run that is too early, in the same notches and with the braking that makes it late enough."""
     assert run.notch is not None
-    changes = np.flatnonzero(np.diff(run.notch[:-1], prepend=-1))
-    schedule = run.distance_m[changes], run.notch[changes]
+    if not (early := _early_points(run, points)):
+        return
+    schedule = run.distance_m[run.notch_changes], run.notch[run.notch_changes]
 
     def drive(leg: Leg, _: tuple[TimingPoint, ...]) -> Trajectory:
         return with_waits(drive_notches(leg, *schedule))
 
-    for part in BRAKED_PARTS if (early := _early_points(run, points)) else ():
+    for part in BRAKED_PARTS:
         capped = run.leg
         for k in early:
             capped = _capped(capped, points, k, part, MARGINS_S[0], drive)

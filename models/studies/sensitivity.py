@@ -163,7 +163,7 @@ def _with_coasting(base: Trajectory, speed_ms: float | None, distance_m: float |
         return drive(leg, [Order(0.0, speed_ms), Order(from_m, 0.0)])
     rows = min(powered, int(np.searchsorted(base.distance_m, from_m)))
     if base.notch is not None:
-        changes = np.flatnonzero(np.diff(base.notch[:rows], prepend=-1))
+        changes = base.notch_changes[base.notch_changes < rows]
         return drive_notches(leg, np.append(base.distance_m[changes], from_m), np.append(base.notch[changes], 0))
     hold = Order(min(base.distance_m[rows], from_m), base.speed_ms[rows])
     return drive(leg, np.vstack((_row_orders(base, rows), hold, Order(from_m, 0.0))))
