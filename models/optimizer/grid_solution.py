@@ -66,13 +66,18 @@ class GridSolution:
         return ((price - TIE_PRICE) * self.leg.forces.inertia_kg - idle_w) / unit_j
 
     @property
+    def moving_s(self) -> Floats:
+        """The time to the end of each interval, without the waits."""
+        speeds = self.speeds
+        return np.cumsum(2 * np.diff(self.grid[0]) / (speeds[:-1] + speeds[1:]))
+
+    @property
     def times(self) -> tuple[Floats, Floats]:
         """The arrival at each timing point and the departure from it, counted from the start."""
-        speeds, nodes = self.speeds, np.searchsorted(self.grid[0], self.points[:, DISTANCE])
-        moving = np.cumsum(2 * np.diff(self.grid[0]) / (speeds[:-1] + speeds[1:]))[nodes - 1]
+        nodes = np.searchsorted(self.grid[0], self.points[:, DISTANCE])
         waits = np.zeros(len(nodes))
         waits[:-1][self.grid[1, nodes[:-1]] == 0] = self.stages["value"][self.stages["kind"] == WAIT]
-        departures = moving + np.cumsum(waits)
+        departures = self.moving_s[nodes - 1] + np.cumsum(waits)
         return departures - waits, departures
 
 
@@ -121,6 +126,10 @@ def _first_grid(leg: Leg, slow: float, error_s: float) -> Floats:
         room *= 8
 
 
+def _slowness(least_s: float, moving_s: float) -> float:
+    return min(max(0.02, least_s / moving_s), 0.97)
+
+
 def plans_on_grids(
     leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float, spacing: float
 ) -> Iterator[GridSolution]:
@@ -132,7 +141,7 @@ def plans_on_grids(
         raise InfeasibleError("The leg cannot be driven in a finite time, or its deadline is not a number.")
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
     error_s = max(min(usual_s * spacing**2, tightest_s / 100), usual_s / 8)
-    slow = min(max(least_s / allowed_s, 0.02), 0.97)
+    slow = _slowness(least_s, allowed_s)
     for factor in OTHER_GRIDS:
         plan = _solved(leg, _first_grid(leg, slow, factor * error_s), points, COLD, 0.05 * least_s / slow)
         for _ in range(MOST_REFINEMENTS if tightest_s > LEAST_SLACK * least_s else 0):
@@ -140,6 +149,7 @@ def plans_on_grids(
                 break
             plan = _solved(leg, _refined(plan), points, WARM, 0.002 * least_s / slow)
         yield plan
+        slow = _slowness(least_s, float(plan.moving_s[-1]))  # the optimum may need far less time than it has
 
 
 def solve_again(plan: GridSolution, points: Floats) -> GridSolution:

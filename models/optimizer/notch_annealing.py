@@ -26,12 +26,17 @@ ROWS, FURTHER_ROWS, FULL_GAP = 1e7, 1e5, 0.2
 # In the first half of a round, a second beyond a window costs this many seconds of the mean fuel flow. So one leg can
 # become slower before another has become faster. The last rounds start from the best so far, the others afresh.
 LATE_PRICES, LAST_ROUNDS = (4, 7, 12, 20, 40, 1e6, 10, 25, 1e6), 3
+# Near the least time a second is worth far more. If the first half of a round ends this late in s, and the second this
+# share above the best so far, the later prices are multiplied by the last figure.
+LATE_S, WORSE_SHARE, DEARER = 0.1, 0.02, 3.0
 # A round cools between these shares of the fuel of one period under power.
 HEAT = (0.04, 0.001)
 # A run with fewer moves than this for each of its changes in a round is left as it is: it is too long to gain.
 FEWEST_MOVES = 1.0
 # The chances that the time is made up this many legs after the move.
 LEGS_AWAY = {-2: 0.04, -1: 0.1, 0: 0.72, 1: 0.1, 2: 0.04}
+# Rough and exact rows that differ by more than this in s have taken other notches.
+MOST_LAG_S = 2.0
 # So many legs are annealed together, so that the work grows only as their number.
 LEGS_TOGETHER = 8
 
@@ -77,6 +82,15 @@ def _cost(course: Course, trial: Trial) -> float:
     return timed(course, trial, 0, 0.0)[0]
 
 
+def _agreeing(forces: Forces, rough: Course, start: Trial) -> Course:
+    """The rough course, corrected to give the exact times for `start`. The difference may be more than the slack."""
+    driven = start.copy()
+    for leg in range(len(rough.legs)):
+        drive_leg(forces, rough, driven, leg)
+    lag_s = start.moving_s - driven.moving_s
+    return rough._replace(lag_s=np.where(np.abs(lag_s) < MOST_LAG_S, lag_s, 0.0))
+
+
 def _made_exact(forces: Forces, exact: Course, found: Trial, start: Trial, best: Trial) -> Trial:
     """What a round found from `start`, driven exactly and put on time; with the legs of `best` that are better."""
     changed, spare = np.flatnonzero(found.fuel_l != start.fuel_l).tolist(), found.copy()
@@ -100,12 +114,17 @@ def _together(runs: Sequence[Trajectory], points: LegPoints, floors_l: Floats, r
     count = int(rows * effort / len(LATE_PRICES) / SHIFTS / (shares @ [_rough_rows(run) for run in runs]))
     if count < FEWEST_MOVES * np.isfinite(given.schedules[:, 0]).sum():
         return list(runs)
-    flow = fuel_l.sum() / sum(run.running_time_s for run in runs)
+    per_s = fuel_l.sum() / sum(run.running_time_s for run in runs)
     for number, price in enumerate(LATE_PRICES):
         start = best if number >= len(LATE_PRICES) - LAST_ROUNDS else given
-        found, halves = start.copy(), np.array_split(_draw_moves(given, shares, count, random), 2)
-        for course, moves in zip((rough._replace(per_missed_s=price * flow), rough), halves, strict=True):
-            _anneal(forces, course, found, found.copy(), found.copy(), found.copy(), moves)
+        found, moves = start.copy(), np.array_split(_draw_moves(given, shares, count, random), 2)
+        strict = _agreeing(forces, rough, start)
+        lenient = strict._replace(per_missed_s=price * per_s)
+        _anneal(forces, lenient, found, found.copy(), found.copy(), found.copy(), moves[0])
+        missed_s = (_cost(strict, found) - _cost(lenient, found)) / strict.per_missed_s
+        _anneal(forces, strict, found, found.copy(), found.copy(), found.copy(), moves[1])
+        if missed_s > LATE_S and found.fuel_l.sum() > (1 + WORSE_SHARE) * best.fuel_l.sum():
+            per_s *= DEARER
         best = _made_exact(forces, exact, found, start, best)
     _cost(exact, best)
     improved = []

@@ -46,6 +46,7 @@ class Course(NamedTuple):
     start_s: float
     rough: bool
     per_missed_s: float
+    lag_s: Floats  # of exact rows behind these, at each point
     rows: Floats
     times: Floats
     departures: Floats
@@ -109,7 +110,7 @@ def drive_leg(forces: Forces, course: Course, trial: Trial, leg: int) -> None:
             row += 1
         if rows[1, row] < course.points[k].min_speed_ms:
             return
-        trial.moving_s[k] = course.times[row]
+        trial.moving_s[k] = course.times[row] + course.lag_s[k]
     trial.fuel_l[leg] = fuel
     if course.rough:
         as_driven(schedule, rows, course.times, count, course.hold_s)
@@ -201,6 +202,7 @@ def course_of(runs: Sequence[Trajectory], points: LegPoints, rough: bool) -> Cou
         float(runs[0].time_s[0]),
         rough,
         PER_MISSED_S,
+        np.zeros(legs["points_end"][-1]),
         np.empty((3, room)),
         np.empty(room),
         np.empty(len(runs)),

@@ -1,7 +1,8 @@
 """From a diesel's relaxed optimum to whole notches that keep the timetable, on a leg with no stop on the way."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
@@ -13,21 +14,16 @@ from ..driving.trajectory import Trajectory, trajectory_of
 from ..units import Floats
 from .notch_search import build_steps, find_schedule
 from .speed_caps import slowed
+from .splicing import spliced
 
-# The searches to try: the charge for drifting from the plan's times, the share of slack kept in reserve, the seconds
-# of mean fuel flow added to the price of a second, and the share of its fuel that kinetic energy is worth. A short run
-# may have no good schedule near the plan, and before a descent on the brakes more speed is worth nothing.
-SEARCHES = (
-    (1, 0, 0, 1),
-    (1, 0, 0, 0),
-    (8, 0.1, 0, 1),
-    (0, 0, 0.5, 1),
-    (0, 0, 2, 1),
-    (60, 0.4, 0, 1),
-    (0, 0, 8, 1),
-    (500, 0.9, 0, 1),
-)
-# Over this many steps, three searches are enough if they find a run at all.
+# The searches to try: the charge for drifting from the plan's times, the share of slack kept in reserve, and the share
+# of its fuel that kinetic energy is worth. A short run may have no good schedule near the plan, and before a descent
+# on the brakes more speed is worth nothing.
+SEARCHES = ((1, 0, 1), (1, 0, 0), (8, 0.1, 1), (60, 0.4, 1), (500, 0.9, 1))
+# Whole notches pay more for a second than the plan does, and near the least time a thousand times more. The price to
+# add, in seconds of the mean fuel flow, is sought between these bounds, in this many further searches.
+ADDED_PRICES, PRICE_SEARCHES = (0.01, 1e4), 7
+# Over this many steps, two searches near the plan are enough.
 MANY_STEPS = 1000
 # A run this close to the floor ends the searching.
 GOOD_ENOUGH = 0.01
@@ -126,22 +122,43 @@ def _on_time(relaxed: Trajectory, schedule: Floats, arrival: Arrival, near_s: fl
     return _driven(relaxed, schedule)
 
 
+def _is_late(run: Trajectory, arrival: Arrival) -> bool:
+    latest_s = [*(point.latest_s for point in arrival.points[:-1]), arrival.aim_s]
+    return bool(np.any(run.time_s[point_rows(run, arrival.points)[0]] > latest_s))
+
+
+def _schedules(relaxed: Trajectory, prices: Floats, fastest: Trajectory, arrival: Arrival) -> Iterator[Floats]:
+    """Schedules near the plan, then those for prices that bring them ever nearer to the time, then their best parts."""
+    points_m, least_ms = np.array([(point.place, point.min_speed_ms) for point in arrival.points], dtype=np.float64).T
+    nodes, steps = build_steps(relaxed, points_m, least_ms, prices)
+    price, plan_s, flow = steps["price"].copy(), steps["plan_s"].copy(), relaxed.consumption / relaxed.running_time_s
+    slack = max(1 - fastest.running_time_s / relaxed.running_time_s, 0.0)
+
+    def search(urgency: float, reserve: float, worth: float, added_price: float = 0.0) -> Floats | None:
+        steps["price"], steps["plan_s"] = price + added_price * flow, plan_s * (1 - reserve * min(slack, 0.02))
+        return find_schedule(relaxed, nodes, steps, urgency, worth)
+
+    for each in SEARCHES[: 2 if len(steps) > MANY_STEPS else None]:
+        if (found := search(*each)) is not None:
+            yield found
+    (low, high), runs = ADDED_PRICES, [fastest]
+    for _ in range(PRICE_SEARCHES):
+        if (found := search(0, 0, 1, middle := sqrt(low * high))) is not None:
+            yield found
+        run = None if found is None else _driven(relaxed, found)
+        low, high = (low, middle) if run and not _is_late(run, arrival) else (middle, high)
+        runs += [run] if run else []
+    if (found := spliced(runs, arrival.aim_s)) is not None:
+        yield found
+
+
 def in_whole_notches(relaxed: Trajectory, prices: Floats, fastest: Trajectory, arrival: Arrival) -> Trajectory | None:
     """The best run in whole notches that is found near `relaxed`; else `fastest`, if that keeps the timetable."""
     points = arrival.points
-    points_m, least_ms = np.array([(point.place, point.min_speed_ms) for point in points], dtype=np.float64).T
-    nodes, steps = build_steps(relaxed, points_m, least_ms, prices)
-    best, plan_s = None if first_miss(fastest, points) else fastest, steps["plan_s"].copy()
-    slack = max(1 - fastest.running_time_s / relaxed.running_time_s, 0.0)
-    price, flow = steps["price"].copy(), relaxed.consumption / relaxed.running_time_s
-    for searched, (urgency, reserve, added_price, worth) in enumerate(SEARCHES):
-        if best and best is not fastest and searched >= 3 and len(steps) > MANY_STEPS:
-            break
-        steps["price"] = price + added_price * flow
-        steps["plan_s"] = plan_s * (1 - reserve * min(slack, 0.02))
-        schedule = find_schedule(relaxed, nodes, steps, urgency, worth)
-        run = None if schedule is None else _on_time(relaxed, schedule, arrival, inf)
-        if schedule is not None and len(points) > 1 and (run is None or first_miss(run, points)):
+    best = None if first_miss(fastest, points) else fastest
+    for schedule in _schedules(relaxed, prices, fastest, arrival):
+        run = _on_time(relaxed, schedule, arrival, inf)
+        if len(points) > 1 and (run is None or first_miss(run, points)):
             # Between two passing points there may be no change of notch to move.
             run = _on_time(relaxed, schedule, arrival, NEAR_S)
         if run and (best is None or arrival.cost(run) < arrival.cost(best)):

@@ -68,11 +68,16 @@ class _Candidate:
     window_miss_s: float
     flaws: int  # instructions that are too short, or that hide long braking
     miss: float  # in time or energy, whichever is the larger share
+    bearable_s: float  # a smaller miss of a window is better than a flaw
 
     @property
-    def rank(self) -> tuple[bool, float, int, float]:
-        cost = self.miss + SLIGHT_MISS_COST * (self.window_miss_s > KEPT_S) + INSTRUCTION_COST * len(self.instructions)
-        return not self.is_drivable, max(self.window_miss_s, 0.9 * ROUNDING_S), self.flaws, cost
+    def cost(self) -> float:
+        return self.miss + SLIGHT_MISS_COST * (self.window_miss_s > KEPT_S) + INSTRUCTION_COST * len(self.instructions)
+
+    @property
+    def rank(self) -> tuple[bool, float, int, float, float]:
+        shown_s = max(self.window_miss_s, 0.9 * ROUNDING_S)
+        return not self.is_drivable, max(shown_s, self.bearable_s), self.flaws, shown_s, self.cost
 
     @property
     def is_drivable(self) -> bool:
@@ -97,7 +102,8 @@ def _judged(section: StopToStop, instructions: list[Instruction]) -> _Candidate 
     miss = max(time_miss, abs(driven.consumption - section.consumption) / section.turnover)
     too_short = int((durations(driven, instructions) < SHORTEST_S).sum()) if len(instructions) > 1 else 0
     flaws = too_short + len(hiding_braking(driven, instructions))
-    return _Candidate(instructions, driven, float(section.window_misses(times).max()), flaws, miss)
+    bearable_s = 0.0 if section.leg.points else CLOSE_ENOUGH * section.checkpoints[-1].planned_s
+    return _Candidate(instructions, driven, float(section.window_misses(times).max()), flaws, miss, bearable_s)
 
 
 def _top_speed(driven: Trajectory, from_m: float, to_m: float) -> float:
@@ -265,7 +271,7 @@ def _best(section: StopToStop, run: Trajectory, drafts: list[Draft]) -> _Candida
     if best.window_miss_s < ROUNDING_S:
         return best
     # The best may be a clumsy last resort, and editing may have dropped a short instruction that the windows need.
-    cheapest = min((best, *seen), key=lambda each: (each.window_miss_s == inf, *each.rank[2:]))
+    cheapest = min((best, *seen), key=lambda each: (each.window_miss_s == inf, each.flaws, each.cost))
     unedited = (_candidates(section, run, _orders_in(section, draft), Pulses.UNCHANGED) for draft in drafts[1:3])
     firsts = filter(None, (next(each, None) for each in unedited))
     return _refitted(section, best, chain(dict.fromkeys((cheapest, best)), firsts))

@@ -94,7 +94,7 @@ def _brevity_warnings(driven: Trajectory, advice: Sequence[Advice]) -> Iterator[
         if line.regime != "stop" and len(advice) > 1 and end_s - line.time_s < SHORTEST_S - 1e-6:
             yield (
                 f"The instruction at {driven.leg.describe(line.distance_m)} lasts only {end_s - line.time_s:.1f} s: "
-                "the next stop or neutral section leaves no more time."
+                "a stop, a neutral section or the timetable leaves no more time."
             )
 
 

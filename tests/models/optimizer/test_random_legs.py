@@ -9,7 +9,7 @@ from drawbar.models import InfeasibleError
 from drawbar.models.driving.flat_out import flat_out
 from drawbar.models.optimizer import grid_solution
 from drawbar.models.optimizer.exact import solve
-from support.random_legs import judge, random_journey, random_leg
+from support.random_legs import judge, random_journey, random_leg, with_further_limits
 from support.replay import faults_of
 
 SEEDS = 300
@@ -71,6 +71,8 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         13002605,  # a neutral section ends 2.6 s before a leg that ends in motion
         13002663,  # brief power, and braking for a limit, before a neutral section
         14009579,  # the only drivable advice is just under half a second late
+        pytest.param(16003076, id="a first grid that is laid out for three times the time that the optimum takes"),
+        pytest.param(16005704, id="a hundred brief brakings that take a second in twelve hours to lengthen"),
     ],
 )
 def test_rare_random_legs(seed):
@@ -131,6 +133,21 @@ def test_an_added_limit_does_not_lower_the_fuel_of_a_journey_of_few_holds(seed):
         with suppress(InfeasibleError):
             limited_l.append(solve(replace(leg, temporary_limits=(limit,)), None).fuel_l)
     assert min(limited_l) > 0.99 * run.fuel_l
+
+
+@pytest.mark.parametrize(
+    ("seed", "diesels", "stretch", "drivable_l"),
+    [
+        pytest.param(16000785, 0.12, 1.001, 109.5, id="a second is worth a thousand times the mean flow"),
+        pytest.param(16000785, 0.12, 1.0001, 121.0, id="only a part of the flat-out run is fast enough"),
+        pytest.param(8000070, 1, 1.001, 5.85, id="annealing at the usual prices ends late"),
+    ],
+)
+def test_a_diesel_near_its_least_time_burns_no_more_than_a_known_run(seed, diesels, stretch, drivable_l):
+    leg = with_further_limits(np.random.default_rng([seed, 1]), random_leg(np.random.default_rng(seed), diesels))
+    run = solve(leg, time_s := stretch * flat_out(leg).running_time_s)
+    assert faults_of(run, time_s) == []
+    assert run.fuel_l < 1.01 * drivable_l
 
 
 def test_the_random_legs_cover_the_extremes():
