@@ -151,7 +151,12 @@ METERS = Stage(
     | {"[[meter]]": lambda project, _: [m.model_dump() for m in project.settings.meter]},
 )
 CALLS = Stage(
-    "calls", _calls, _method(CALLS_VERSION) | _BASIS | _RUNS | {"timetable": lambda _, lake: edition_parts(lake)}
+    "calls",
+    _calls,
+    _method(CALLS_VERSION)
+    | _BASIS
+    | _RUNS
+    | {"timetable": lambda _, lake: edition_parts(lake), "timezone": lambda project, _: project.settings.has_timezone},
 )
 FAULTS = Stage(
     "faults",

@@ -137,8 +137,11 @@ class Origins:
         used = {file.mapping for file in files.values()}
         return Origins(files, {key: source for key, source in self.sources.items() if key in used}, self.timezone)
 
+    def source_of(self, file: KnownFile) -> Source:
+        return self.sources[str(file.mapping)]
+
     def zone_of(self, file: KnownFile) -> str:
-        return self.sources[str(file.mapping)].timezone or self.timezone
+        return self.source_of(file).timezone or self.timezone
 
     def by_mapping(self, raw: pl.DataFrame) -> dict[str, dict[int, str]]:
         """For each mapping's key, the stems of those of its files that have rows in `raw`."""

@@ -9,6 +9,7 @@ NO_MOVE = "without a move"
 NO_SERVICE = "on a day without service"
 NO_STOPS = "past fewer than two of its stops"
 NO_TRIP = "with no trip that fits"
+NO_ZONE = "in an unknown time zone"
 TIMING = ("arrival_s", "departure_s", "arrival_uncertainty_s", "departure_uncertainty_s", "stopped")
 # One row per run and trip that it may be; for a run with none, one row with the `reason`.
 CANDIDATE = pl.Schema(

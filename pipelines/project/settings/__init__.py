@@ -30,3 +30,8 @@ class Settings(Strict):
     schedules: Schedules = Field(
         default_factory=Schedules, description="When [`serve`](operations.md#with-prefect) starts its flows."
     )
+
+    @property
+    def has_timezone(self) -> bool:
+        """Whether the user has named the zone."""
+        return "timezone" in self.model_fields_set

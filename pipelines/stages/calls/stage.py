@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, time
 
 import polars as pl
 
 from ....models.plurals import counted
 from ....transforms.timetable.calls import calls_of
 from ....transforms.timetable.edition import Edition
-from ....transforms.timetable.tables import CANDIDATES, NO_TRIP
+from ....transforms.timetable.tables import CANDIDATES, NO_TRIP, NO_ZONE
 from ...digest import digest
 from ...lake import Batch, Lake
 from ...lake.index import among
@@ -37,6 +37,10 @@ def update_calls(project: Project, lake: Lake) -> list[str]:
     editions = stored_editions(lake)
     _update_candidates(project, lake, editions)
     candidates = lake.collect(scan_parts(lake.parts(CANDIDATES_TABLE), _STORED).select(*COLUMNS, "reason"))
+    is_known = ~among("run_id", _without_zone(project, lake, editions.values()))
+    candidates = candidates.with_columns(
+        pl.when(is_known).then("candidate"), pl.when(is_known).then("reason").otherwise(pl.lit(NO_ZONE))
+    )
     chosen = assign(candidates.drop_nulls("candidate").drop("reason"))
     for batch in (each for each in lake.batches() if each.has(CANDIDATES_TABLE)):
         own = chosen.filter(among("run_id", lake.collect(_scan(batch, CANDIDATES_TABLE).select("run_id"))["run_id"]))
@@ -45,7 +49,6 @@ def update_calls(project: Project, lake: Lake) -> list[str]:
             lake.put_part(batch, CALLS_TABLE, calls_of(rows, editions, batch.read("legs")), key)
     if not editions or candidates.is_empty():
         return []
-    _compare_zones(project, editions.values())
     return [_describe(chosen, candidates)]
 
 
@@ -82,17 +85,25 @@ def _runs(batch: Batch) -> pl.DataFrame:
     return runs.join(kept, on="run_id", how="left").sort("run_id")
 
 
-def _compare_zones(project: Project, editions: Iterable[Edition]) -> None:
-    """Where trains leave at the same minute of each hour, a log in the wrong zone fits the wrong trips perfectly."""
-    own = project.settings.timezone
-    for edition in editions:
-        noons = [datetime(day.year, day.month, day.day, 12) for day in edition.period]
-        if any(edition.zone.utcoffset(noon) != zone_info(own).utcoffset(noon) for noon in noons):
-            log.warning(
-                "The timetable is in the time zone %s, and the project in %s. If the logs have local times, set "
-                'timezone = "%s" in drawbar.toml.',
-                *(edition.zone, own, edition.zone),
-            )
+def _without_zone(project: Project, lake: Lake, editions: Iterable[Edition]) -> pl.Series:
+    """The runs whose times may be in UTC or in the timetable's zone.
+
+    Where trains leave at the same minute of each hour, a log in the wrong zone fits the wrong trips perfectly.
+    """
+    own, trips = project.settings.timezone, lake.index("trips")
+    noons = ((each.zone, datetime.combine(day, time(12))) for each in editions for day in each.period)
+    zone = next((zone for zone, noon in noons if zone.utcoffset(noon) != zone_info(own).utcoffset(noon)), None)
+    if zone is None or project.settings.has_timezone:
+        return trips["run_id"].clear()
+    origins = lake.origins(own, lake.index("pieces").filter(pl.col("offset_s").is_null()).drop_nulls("hour")["file"])
+    files = {number: file.path for number, file in origins.files.items() if not origins.source_of(file).timezone}
+    if files:
+        log.warning(
+            "%s has times with no offset, and the timetable is in %s, so its runs get no trip. Set timezone = "
+            '"%s" in drawbar.toml. If the logs are in UTC, also set timezone = "UTC" under [[source]].',
+            *(min(files.values()), zone, zone),
+        )
+    return trips.filter(among("start_file", files))["run_id"]
 
 
 def _describe(chosen: pl.DataFrame, candidates: pl.DataFrame) -> str:

@@ -66,7 +66,7 @@ def _check_zone(project: Project, lake: Lake) -> None:
     offsets_s = {
         each for name in ("pieces", "meter_pieces") for each in lake.index(name)["offset_s"].drop_nulls().unique()
     }
-    if "timezone" in settings.model_fields_set:
+    if settings.has_timezone:
         zones, offsets_s = zones - {"UTC"}, offsets_s - {0}
     if zones or offsets_s:
         raise DrawbarError(

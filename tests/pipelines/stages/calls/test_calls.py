@@ -132,6 +132,28 @@ def test_the_queries_count_each_arrival_and_each_passage_once(day):
     assert by_delay["energy_kwh"].sum() == pytest.approx(table(day[0], legs).item() + table(day[0], part).item(), abs=1)
 
 
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ('timezone = "Europe/Brussels"', "07"),
+        ('timezone = "UTC"', "08"),
+        ('[[source]]\nfiles = "logs/*.csv"\ntimezone = "Europe/Brussels"', "07"),
+    ],
+)
+def test_a_run_gets_no_trip_until_the_zone_of_its_times_is_known(tmp_path, settings, expected):
+    RAILWAY.feed(tmp_path / "timetable", [trip(h, f"{h}:30:00") for h in ("07", "08", "11")], "Europe/Brussels")
+    RAILWAY.write(tmp_path, [ride(0).log(at("10:30:10").replace(tzinfo=UTC), "with offset")])
+    write_csv(tmp_path / "logs" / "local.csv", ride(2).log(at("07:30:10"), "local"))
+    (tmp_path / "drawbar.toml").write_text("")
+    outcome = ingested(tmp_path)
+    assert "logs/local.csv has times with no offset" in outcome.err
+    assert "1 in an unknown time zone" in outcome.out
+    assert trips_of(tmp_path) == {"with offset": "11", "local": None}
+    (tmp_path / "drawbar.toml").write_text(settings)
+    assert "timezone" not in ingested(tmp_path).err
+    assert trips_of(tmp_path) == {"with offset": "11", "local": expected}
+
+
 def test_service_days_count_from_noon_less_12_hours_when_the_clocks_change(tmp_path):
     """Brussels changes at 01:00 UTC. So the days start at 22:00 UTC in spring, and at 23:00 UTC in autumn."""
     starts = {"spring": datetime(2026, 3, 28, 22, tzinfo=UTC), "autumn": datetime(2026, 10, 24, 23, tzinfo=UTC)}
@@ -142,7 +164,7 @@ def test_service_days_count_from_noon_less_12_hours_when_the_clocks_change(tmp_p
         for season, start in starts.items()
         for hour in hours
     ]
-    assert 'set timezone = "Europe/Brussels"' in ingested(RAILWAY.write(tmp_path, logs)).err
+    assert "timezone" not in ingested(RAILWAY.write(tmp_path, logs)).err
     first = table(tmp_path, "SELECT run_id, trip_id, departure_delay_s FROM calls WHERE stop_sequence = 0")
     assert sorted(first.select("run_id", "trip_id").rows()) == sorted((f"{s} {h}", h) for s in starts for h in hours)
     assert first["departure_delay_s"].to_numpy() == pytest.approx(10, abs=2)
