@@ -13,7 +13,8 @@ from ...models.units import KMH, Floats
 from ..arrays.spans import Indices
 
 UNSET_US = 11 * 365 * 86_400 * 10**6  # the end of 1980: Unix time starts in 1970, and GPS time in 1980
-# A recording is compared by its *marks*: its first row in each minute of the clock.
+# A recording is compared by its *marks*: its first row in each minute of the clock. A file with no vehicle and no id
+# adds the other rows of its last minute, with one of which the next file may begin.
 MARK_US = 60 * 10**6
 COUNTERS = ("energy_kwh", "consumed_kwh", "fuel_l")
 # The most by which saving with fewer digits changes a reading, and the sizes of the units that it may be saved in.
@@ -39,7 +40,7 @@ SIMULTANEOUS_MINUTES = 3
 
 # `same` is true for two copies of one recording, and false for two of one `group` that were made at the same time.
 PAIRS = pl.Schema({"one": pl.UInt32, "other": pl.UInt32, "same": pl.Boolean})
-_NAMELESS = pl.col("recorder").is_null() & pl.col("logged_id").is_null()
+NAMELESS = pl.col("recorder").is_null() & pl.col("logged_id").is_null()
 
 
 def with_recordings(pieces: pl.DataFrame, gap_us: float) -> pl.DataFrame:
@@ -79,14 +80,20 @@ def may_be_paired() -> pl.Expr:
 
 def compare_recordings(marks: pl.DataFrame, recordings: pl.DataFrame) -> pl.DataFrame:
     """`PAIRS`, from marks with their `recording`, `time` and readings. `recordings` has one row for each, in order."""
-    rival = pl.when(_NAMELESS).then("origin").otherwise("logged_id")
-    codes = recordings.select(pl.col("recorder", "group").rank("dense"), rival=rival.rank("dense"))
+    rival = pl.when(NAMELESS).then("origin").otherwise("logged_id")
+    codes = recordings.select(pl.col("recorder", "group").rank("dense"), rival=rival.rank("dense"), nameless=NAMELESS)
     marks = marks.drop_nulls("time").sort("recording", "time").with_columns(second=pl.col("time").dt.round("1s"))
     minute = pl.col("time").dt.truncate("1m")
-    marks = marks.filter(pl.any_horizontal(each.ne_missing(each.shift()) for each in (pl.col("recording"), minute)))
-    marks = marks.hstack(codes[marks["recording"]])
+    first = pl.any_horizontal(each.ne_missing(each.shift()) for each in (pl.col("recording"), minute))
+    marks = marks.hstack(codes[marks["recording"]]).with_columns(first=first)
+    last = pl.col("nameless") & (minute == minute.max().over("recording")) & pl.col("second").diff().ne(pl.duration())
+    marks = marks.filter(pl.col("first") | last)
     copies = pl.DataFrame(list(_copies(marks)), PAIRS, orient="row")
-    return pl.concat([copies, _simultaneous(marks)]).unique(["one", "other"], keep="first").sort("one", "other")
+    return (
+        pl.concat([copies, _simultaneous(marks.filter("first"))])
+        .unique(["one", "other"], keep="first")
+        .sort("one", "other")
+    )
 
 
 def in_motion(columns: list[str], follows: pl.Expr) -> pl.Expr:
@@ -177,14 +184,14 @@ def assign_timelines(recordings: pl.DataFrame, pairs: pl.DataFrame) -> pl.DataFr
     if pairs.is_empty():
         return recordings
     # A copy joins the timeline of its original. A file with no vehicle and no id does so as a whole.
-    whole = pl.col("recording").min().over("origin", _NAMELESS)
-    unit = recordings.select(pl.when(_NAMELESS).then(whole).otherwise("recording")).to_series().to_numpy()
+    whole = pl.col("recording").min().over("origin", NAMELESS)
+    unit = recordings.select(pl.when(NAMELESS).then(whole).otherwise("recording")).to_series().to_numpy()
     one, other, same = unit[pairs["one"].to_numpy()], unit[pairs["other"].to_numpy()], pairs["same"].to_numpy()
     leader = _leaders(recordings, one[same], other[same])[unit]
 
     rivals = leader[np.array([one[~same], other[~same]])]
     recordings = recordings.with_columns(clashes=np.isin(leader, rivals[:, rivals[0] != rivals[1]]))
-    apart = _NAMELESS & pl.col("clashes").any().over("group")
+    apart = NAMELESS & pl.col("clashes").any().over("group")
     in_folders = apart & (pl.col("folder").n_unique().over("group") > 1)
     timeline = (
         pl.when(apart)

@@ -7,7 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from ....transforms.timeline.recorders import MARK_US, ROUNDED, assign_timelines, compare_recordings, may_be_paired
+from ....transforms.timeline.recorders import (
+    MARK_US,
+    NAMELESS,
+    ROUNDED,
+    assign_timelines,
+    compare_recordings,
+    may_be_paired,
+)
 from ...lake import Lake
 from ...lake.index import among
 from ...lake.parts import read_part
@@ -88,7 +95,8 @@ def _pairs(
     kept = stored.filter(holds)
 
     # In some zones, an hour of the clock lies in two of UTC.
-    timed = pieces.filter("timed").with_row_index("piece")
+    last_minute = pl.when(NAMELESS).then(pl.col("last").max().over("recording").dt.truncate("1m"))
+    timed = pieces.filter("timed").with_row_index("piece").with_columns(last_minute=last_minute)
     hours = pl.concat(timed.with_columns(hour=(pl.col("begins") + us) // HOUR_US) for us in (0, HOUR_US - 1))
     hours = hours.filter(among("hour", hours.filter(among("recording", changed))["hour"].unique()))
     hours = hours.unique(["piece", "hour"])
@@ -103,15 +111,16 @@ def _pairs(
 
 
 def _marks(root: Path, origins: Origins, pieces: pl.DataFrame) -> pl.DataFrame:
-    """The first row that each of these pieces, which are of one part, has in each minute."""
+    """The first row that each of these pieces of one part has in each minute, and all from its `last_minute` on."""
     [span], frames = spans(pieces), []
     for key, rows in origins.rows_of(read_part(root, *span), pieces):
         clock = pl.col("@time").dt.epoch("us")
         minute = pl.col("piece").cast(pl.Int64) * 60 + clock // MARK_US % 60
         rows = rows.filter(pl.col("reason").is_null()) if rows["reason"].count() else rows
         # A row that is later than the one above it, in the same minute, is not the first. That leaves few to group.
-        rows = rows.filter(~((minute == minute.shift()) & (clock > clock.shift())).fill_null(False))
-        rows = rows.filter(clock == clock.min().over(minute))
+        is_last = (pl.col("@time") >= pl.lit(pieces["last_minute"]).gather(pl.col("piece"))).fill_null(False)
+        rows = rows.filter(is_last | ~((minute == minute.shift()) & (clock > clock.shift())).fill_null(False))
+        rows = rows.filter(is_last | (clock == clock.min().over(minute)))
         marks = normalize_rows(rows, origins.sources[key], origins.timezone, readings_only=True)
         readings = [name for name in ROUNDED if name in marks.columns]
         frames.append(marks.select("time", *readings, recording=pieces["recording"].gather(rows["piece"])))

@@ -61,6 +61,19 @@ def test_files_that_overlap_are_one_trip_and_are_named_once(tmp_path, caplog, co
     assert caplog.text.count("They count once") == 1
 
 
+@pytest.mark.parametrize("common", [1, 6])
+@pytest.mark.parametrize("order", [1, -1])
+def test_files_that_overlap_within_one_minute_of_the_clock_are_one_trip(tmp_path, common, order):
+    project, whole, trip = make_project(tmp_path / "parts"), make_project(tmp_path / "whole"), log(1).drop("run_id")
+    cut = ((trip["speed_kmh"] > 30) & trip["time"].dt.second().is_between(10, 20)).arg_true()[0]
+    for name, rows in [("08h.csv", trip[: cut + common]), ("09h.csv", trip[cut:])][::order]:
+        put(project, name, rows)
+        update(project)
+    put(whole, "09h.csv", trip)
+    assert run_ids(project) == update(whole) == ["09h"]
+    assert results(project)["phases"].equals(results(whole)["phases"])
+
+
 def test_equal_logs_with_run_ids_of_their_own_are_one_recorder(tmp_path):
     project = make_project(tmp_path)
     for name in "AB":
