@@ -131,16 +131,17 @@ def _slowness(least_s: float, moving_s: float) -> float:
 
 
 def plans_on_grids(
-    leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float, spacing: float
+    leg: Leg, points: Floats, least_s: float, allowed_s: float, tightest_s: float, spacing: float, finer: float = 1.0
 ) -> Iterator[GridSolution]:
     """The optimum on one grid after another, given the moving time that is needed and allowed, and the least slack.
 
     `spacing` multiplies the intervals of the first grid, unless the slack is small. `GRID_LOSS` holds in any case.
+    `finer` multiplies its error.
     """
     if not (0 < least_s < inf and allowed_s > 0) or isnan(tightest_s):
         raise InfeasibleError("The leg cannot be driven in a finite time, or its deadline is not a number.")
     usual_s = FIRST_GRID_ERROR * min(least_s, FIRST_GRID_TIME_S)
-    error_s = max(min(usual_s * spacing**2, tightest_s / 100), usual_s / 8)
+    error_s = finer * max(min(usual_s * spacing**2, tightest_s / 100), usual_s / 8)
     slow = _slowness(least_s, allowed_s)
     for factor in OTHER_GRIDS:
         plan = _solved(leg, _first_grid(leg, slow, factor * error_s), points, COLD, 0.05 * least_s / slow)

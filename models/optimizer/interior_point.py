@@ -18,6 +18,9 @@ MAX_ITERATIONS = 400
 # Done when the cost is proven to this share, the steps have become small, and no limit is exceeded by more than this
 # in its own unit.
 GAP, RESIDUAL = 3e-6, 2e-5
+# Where the cost hardly depends on the speed, as for a train that runs with the wind, the gap closes very slowly. After
+# half of the iterations, this multiple of it is enough.
+ACCEPTABLE = 50.0
 # A step goes this share of the way to the nearest bound.
 TO_BOUND = 0.995
 # Time is far from quadratic in e, so one step takes at most this share off any e.
@@ -229,7 +232,8 @@ def minimise(
             _start(stages, blocks, layers, typical, time_price, spare_s)
             continue
         allowed = GAP * (size + 1e-4 * typical * weights)
-        if gap < allowed and moved < 10 * allowed:
+        enough = allowed * (ACCEPTABLE if 2 * iteration > MAX_ITERATIONS else 1.0)
+        if gap < enough and moved < 10 * enough:
             if worst < RESIDUAL:
                 return iteration
             least_curving *= DAMPING

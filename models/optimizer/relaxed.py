@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -14,8 +16,8 @@ from ..driving.simulator import follow
 from ..driving.timetable import check_times, first_miss, point_rows, start_time, with_waits
 from ..driving.trajectory import Trajectory, trajectory_of
 from ..errors import InfeasibleError
-from ..units import Floats
-from .grid_solution import GridSolution, plans_on_grids, solve_again
+from ..units import KWH, Floats
+from .grid_solution import LEAST_SLACK, GridSolution, plans_on_grids, solve_again
 from .problem import DISTANCE, DWELL, EARLIEST, LATEST
 
 log = logging.getLogger(__name__)
@@ -29,6 +31,9 @@ MOST_PLANS = 6
 LOOSE_SHARE = 0.01
 # With less slack than this share of the least time, the grid's error may be larger than the saving.
 TIGHT_SHARE = 0.001
+# On a climb that nearly stalls the train, a small error of the grid makes the rows seconds late. If that costs this
+# share, grids with these parts of the usual error are tried.
+LAG_LOSS, FINER_GRIDS = 1e-3, (0.1, 0.01)
 # Rows lag a little under full power. Where they then miss a speed or stall on a summit, the plan is raised by the
 # first of these, in J/kg, that is enough.
 LIFTS = (0.0, *(0.001 * 2.5**k for k in range(12)))
@@ -179,6 +184,13 @@ def _first_converged(
     return min(unproven, key=lambda each: each[0].consumption)
 
 
+def _lag_loss(run: Trajectory, plan: GridSolution, points: tuple[TimingPoint, ...]) -> float:
+    """What it costs that the rows are slower than their plan, as a share of the fuel or of the energy that flows."""
+    lag_s = run.time_s[point_rows(run, points)[0]] - run.time_s[0] - plan.times[0]
+    turnover = run.fuel_l or np.abs(np.diff(run.drawn_j)).sum() / KWH
+    return float(plan.prices @ np.diff(lag_s, prepend=0.0)) / (turnover + 1e-9)
+
+
 def _as_optimum(fastest: Trajectory) -> tuple[Trajectory, Floats]:
     return replace(fastest, strategy="exact", min_time_s=fastest.running_time_s), np.zeros(1)
 
@@ -190,8 +202,13 @@ def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...], spacing: float = 
     least_s, allowed_s, tightest_s = _slack(fastest, points)
     if not leg.points and tightest_s < 3 * MARGIN_S:
         return _as_optimum(fastest)
-    plans = plans_on_grids(leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s, spacing)
-    run, plan = _first_converged(plans, fastest, points)
+    plans = partial(plans_on_grids, leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
+    run, plan = _first_converged(plans(spacing), fastest, points)
+    for finer in FINER_GRIDS:
+        if _lag_loss(run, plan, points) > LAG_LOSS and tightest_s > LEAST_SLACK * least_s:
+            with suppress(InfeasibleError):
+                other = _first_converged(plans(1.0, finer), fastest, points)
+                run, plan = min((run, plan), other, key=lambda each: each[0].consumption)
     if not leg.points and tightest_s < TIGHT_SHARE * least_s and fastest.consumption < run.consumption:
         return _as_optimum(fastest)
     prices = plan.prices

@@ -73,6 +73,8 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         14009579,  # the only drivable advice is just under half a second late
         pytest.param(16003076, id="a first grid that is laid out for three times the time that the optimum takes"),
         pytest.param(16005704, id="a hundred brief brakings that take a second in twelve hours to lengthen"),
+        pytest.param(17006394, id="rows that lag by a second on a climb that nearly stalls the train"),
+        pytest.param(17008713, id="a train that runs as fast as the wind behind it"),
     ],
 )
 def test_rare_random_legs(seed):
