@@ -1,6 +1,6 @@
 """The calls of matched runs: each scheduled stop with its times, its delays and the legs that lead to it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 
 import polars as pl
 
@@ -14,11 +14,11 @@ LATE_S = 60.0
 LEAST_GAIN_S = 3.0
 
 
-def calls_of(chosen: pl.DataFrame, editions: Mapping[int, Edition], legs: pl.DataFrame) -> pl.DataFrame:
+def calls_of(chosen: pl.DataFrame, edition: Callable[[int], Edition], legs: pl.DataFrame) -> pl.DataFrame:
     """From the one chosen row of `CANDIDATES` of each run."""
     if chosen.is_empty():
         return CALLS.to_frame()
-    scheduled = pl.concat(_scheduled(own, editions[number]) for (number,), own in chosen.group_by("edition"))
+    scheduled = pl.concat(_scheduled(own, edition(number)) for (number,), own in chosen.group_by("edition"))
     seen = chosen.select("run_id", *PER_CALL).explode(PER_CALL).with_columns(pl.col("call").cast(pl.Int64))
     calls = scheduled.join(seen, on=["run_id", "call"], how="left").sort("run_id", "call")
     # A trip neither arrives at its first stop nor leaves its last.

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
@@ -62,15 +62,14 @@ def names_in(logged_id: str | None, vehicle: str | None) -> set[str]:
 @dataclass(frozen=True, eq=False)
 class TripFinder:
     edition: Edition
-    replaced: Sequence[tuple[date, date]]  # the periods in which another edition applies
+    applies: Callable[[date], bool]  # false on the days when another edition does
     radius_m: float
     _alignments: dict[bytes, list[Alignment]] = field(default_factory=dict)
 
     def days(self, ends_s: Floats) -> tuple[Indices, list[date]]:
         """Each run with each day of service on which its trip may have begun. `ends_s` is as in `Motions`."""
         run, days = self.edition.days_near(ends_s[0] - NAMED_LATE_S, ends_s[1] + NAMED_EARLY_S)
-        own = {day for day in set(days) if not any(first <= day <= last for first, last in self.replaced)}
-        own = {day for day in own if self.edition.running(day).any()}
+        own = {day for day in set(days) if self.applies(day) and self.edition.running(day).any()}
         return run[[day in own for day in days]], [day for day in days if day in own]
 
     def candidates(

@@ -28,13 +28,16 @@ CALENDAR = pl.Schema(
 # Each departure of a trip that repeats at a headway, as a shift of its times. Unless `exact`, only the headway is
 # published.
 REPEATS = pl.Schema({"trip_id": pl.String, "shift_s": pl.Int64, "exact": pl.Boolean})
-# A later edition replaces one with which it shares this part of the stations. Else they are of different railways.
-SAME_RAILWAY_SHARE = 0.5
 
 
 def service_period(calendar: pl.DataFrame) -> tuple[date, date]:
     """The first and the last day of service."""
     return calendar.filter(pl.col("exception") != REMOVED).select(pl.min("first"), pl.max("last")).row(0)
+
+
+def longest_day_s(stop_times: pl.DataFrame, repeats: pl.DataFrame) -> int:
+    """The last departure, counted from the start of its service day."""
+    return (stop_times.select(pl.max("departure_s")).item() or 0) + max([0, *repeats["shift_s"].top_k(1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,8 +179,7 @@ class Edition:
 
     @cached_property
     def _longest_day_s(self) -> int:
-        latest = self.stop_times.select(pl.max("departure_s")).item() or 0
-        return latest + max([0, *self.repeats["shift_s"].top_k(1)])
+        return longest_day_s(self.stop_times, self.repeats)
 
     def days_near(self, first_s: Floats, last_s: Floats) -> tuple[Indices, list[date]]:
         """For pairs of instants, the service days that may have a trip on its way between them, each with its pair."""
@@ -189,10 +191,3 @@ class Edition:
         start_s = np.array([self.start_s(day) for day in distinct.tolist()])[number]
         near = (first_s[pair] <= start_s) & (start_s <= last_s[pair])
         return pair[near], days[near].tolist()
-
-
-def replaced_in(edition: Edition, editions: Sequence[Edition]) -> list[tuple[date, date]]:
-    """The periods in which later editions apply in its place. `editions` are in order, the latest last."""
-    own = set(edition.stops["station"])
-    later = ((each, set(each.stops["station"])) for each in editions[editions.index(edition) + 1 :])
-    return [each.period for each, names in later if len(own & names) >= SAME_RAILWAY_SHARE * len(own)]

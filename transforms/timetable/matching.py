@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -10,10 +11,10 @@ import polars as pl
 from ...models.track.line import Line
 from ...models.units import Floats
 from .candidates import Passes, TripFinder, Trips, names_in
-from .edition import Edition, replaced_in
 from .motions import Motions
 from .places import Places, StopFinder, on_laps
-from .tables import CANDIDATES, NO_MOVE, NO_SERVICE, NO_STOPS, NO_TRIP, PER_CALL
+from .succession import MOST_LOADED, Succession
+from .tables import CANDIDATES, DAYS, NO_MOVE, NO_SERVICE, NO_STOPS, NO_TRIP, PER_CALL
 
 # For each run and edition, besides the best of the trips that its log names.
 MOST_CANDIDATES = 5
@@ -30,23 +31,24 @@ class _Source:
 
 
 class Matcher:
-    def __init__(self, editions: Mapping[int, Edition], lines: Mapping[str, Line], radius_m: float) -> None:
-        """`editions` are by their numbers, with the latest last. `lines` gives the path of a run."""
-        self.lines, self.radius_m = lines, radius_m
-        self._sources = [
-            _Source(
-                number, TripFinder(each, replaced_in(each, list(editions.values())), radius_m), StopFinder(each.stops)
-            )
-            for number, each in editions.items()
-        ]
+    def __init__(self, editions: Succession, lines: Mapping[str, Line], radius_m: float) -> None:
+        """`lines` gives the path of a run."""
+        self.editions, self.lines, self.radius_m = editions, lines, radius_m
+        self._source = lru_cache(MOST_LOADED)(self._new_source)
+
+    def _new_source(self, number: int) -> _Source:
+        edition = self.editions.load(number)
+        trips = TripFinder(edition, lambda day: number in self.editions.on(day), self.radius_m)
+        return _Source(number, trips, StopFinder(edition.stops))
 
     def candidates(self, runs: pl.DataFrame, legs: pl.DataFrame, samples: pl.DataFrame) -> pl.DataFrame:
-        """`runs` have a `path` if they are located on it, a `logged_id`, and a trip_id as `kept_id`."""
+        """`runs` have a `path` if they are located on it, a `logged_id`, a trip_id as `kept_id`, and their `DAYS`."""
         logs = Motions.of(runs, legs, samples)
         ids = logs.runs.select("logged_id", "vehicle", "log_run_id", "kept_id").rows()
         names = [names_in(logged_id, vehicle) | set(others) for logged_id, vehicle, *others in ids]
         reasons, frames = dict.fromkeys(logs.runs["run_id"], NO_SERVICE), []
-        for source in self._sources:
+        near = {number for days in runs.select(DAYS).unique().rows() for _, number in self.editions.near(*days)}
+        for source in (self._source(number) for number in self.editions.outlines if number in near):
             by_name = source.trips.edition.trips_by_name
             named = [set[str]().union(*(by_name[name] for name in own if name in by_name)) for own in names]
             if found := list(self._in_edition(source, logs, named, reasons)):

@@ -10,6 +10,7 @@ NO_SERVICE = "on a day without service"
 NO_STOPS = "past fewer than two of its stops"
 NO_TRIP = "with no trip that fits"
 NO_ZONE = "in an unknown time zone"
+DAYS = ("first_day", "last_day")  # of a run, in UTC
 TIMING = ("arrival_s", "departure_s", "arrival_uncertainty_s", "departure_uncertainty_s", "stopped")
 # One row per run and trip that it may be; for a run with none, one row with the `reason`.
 CANDIDATE = pl.Schema(

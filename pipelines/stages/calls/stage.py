@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Iterable
-from datetime import datetime, time
+from datetime import date, datetime, time
+from functools import cache
 
 import polars as pl
 
 from ....models.plurals import counted
 from ....transforms.timetable.calls import calls_of
-from ....transforms.timetable.edition import Edition
-from ....transforms.timetable.tables import CANDIDATES, NO_TRIP, NO_ZONE
+from ....transforms.timetable.succession import Outline, Succession
+from ....transforms.timetable.tables import CANDIDATES, DAYS, NO_TRIP, NO_ZONE
 from ...digest import digest
 from ...lake import Batch, Lake
 from ...lake.index import among
@@ -37,7 +38,7 @@ def update_calls(project: Project, lake: Lake) -> list[str]:
     editions = stored_editions(lake)
     _update_candidates(project, lake, editions)
     candidates = lake.collect(scan_parts(lake.parts(CANDIDATES_TABLE), _STORED).select(*COLUMNS, "reason"))
-    is_known = ~among("run_id", _without_zone(project, lake, editions.values()))
+    is_known = ~among("run_id", _without_zone(project, lake, editions.outlines.values()))
     candidates = candidates.with_columns(
         pl.when(is_known).then("candidate"), pl.when(is_known).then("reason").otherwise(pl.lit(NO_ZONE))
     )
@@ -46,8 +47,8 @@ def update_calls(project: Project, lake: Lake) -> list[str]:
         own = chosen.filter(among("run_id", lake.collect(_scan(batch, CANDIDATES_TABLE).select("run_id"))["run_id"]))
         if (key := digest([batch.stored.parts[CANDIDATES_TABLE], own.rows()])) != batch.key(CALLS_TABLE):
             rows = batch.read(CANDIDATES_TABLE).join(own, on=["run_id", "candidate"], how="semi")
-            lake.put_part(batch, CALLS_TABLE, calls_of(rows, editions, batch.read("legs")), key)
-    if not editions or candidates.is_empty():
+            lake.put_part(batch, CALLS_TABLE, calls_of(rows, editions.load, batch.read("legs")), key)
+    if not editions.outlines or candidates.is_empty():
         return []
     return [_describe(chosen, candidates)]
 
@@ -56,24 +57,38 @@ def _scan(batch: Batch, table: str) -> pl.LazyFrame:
     return scan_parts([batch.root / batch.stored.parts[table]] if batch.has(table) else [], TABLES.get(table, _STORED))
 
 
-def _update_candidates(project: Project, lake: Lake, editions: dict[int, Edition]) -> None:
+def _update_candidates(project: Project, lake: Lake, editions: Succession) -> None:
+    """A run is timed again only when an edition of its own days has changed."""
     from ....transforms.timetable.matching import Matcher
     from ....transforms.timetable.motions import SAMPLE_COLUMNS
 
-    basis = digest([METHOD_VERSION, edition_parts(lake), list(editions), lake.manifest.basis])
-    stale = [each for each in lake.batches() if each.has("runs") and each.key(CANDIDATES_TABLE) != basis]
+    common = digest([METHOD_VERSION, lake.manifest.basis])
+
+    @cache
+    def basis_of(first: date, last: date) -> str:
+        return digest([common, [(day, k, editions.outlines[k].version) for day, k in editions.near(first, last)]])
+
+    stale: list[tuple[Batch, pl.DataFrame, str]] = []
+    for batch in (each for each in lake.batches() if each.has("runs")):
+        days = pl.col("start_time").dt.date().alias(DAYS[0]), pl.col("end_time").dt.date().alias(DAYS[1])
+        own = lake.collect(_scan(batch, "run_ends").filter("is_run").select("run_id", *days))
+        own = own.with_columns(basis=pl.Series([basis_of(*each) for each in own.select(DAYS).iter_rows()], dtype=str))
+        if (key := digest(sorted(set(own["basis"])))) != batch.key(CANDIDATES_TABLE):
+            stale.append((batch, own, key))
     matcher = Matcher(editions, project.lines() if stale else {}, project.settings.processing.station_radius_m)
 
-    def candidates(batch: Batch) -> pl.DataFrame:
-        kept = lake.collect(_scan(batch, CANDIDATES_TABLE).filter(basis=basis))
-        runs = _runs(batch).join(kept, on="run_id", how="anti")
+    def candidates(job: tuple[Batch, pl.DataFrame, str]) -> pl.DataFrame:
+        batch, own, _ = job
+        kept = lake.collect(_scan(batch, CANDIDATES_TABLE)).join(own, on=["run_id", "basis"], how="semi")
+        runs = _runs(batch).join(kept, on="run_id", how="anti").join(own, on="run_id", maintain_order="left")
         samples = _scan(batch, "samples").select(SAMPLE_COLUMNS)
         samples = samples.filter(among("run_id", runs["run_id"])) if len(kept) else samples
         new = matcher.candidates(runs, batch.read("legs"), lake.collect(samples))
-        return pl.concat([kept, new.with_columns(basis=pl.lit(basis))])
+        return pl.concat([kept, new.join(own["run_id", "basis"], on="run_id", maintain_order="left")])
 
-    for batch, rows in zip(stale, map_in_threads(candidates, stale, "Matching runs to the timetable"), strict=True):
-        lake.put_part(batch, CANDIDATES_TABLE, rows, basis)
+    found = map_in_threads(candidates, stale, "Matching runs to the timetable")
+    for (batch, _, key), rows in zip(stale, found, strict=True):
+        lake.put_part(batch, CANDIDATES_TABLE, rows, key)
 
 
 def _runs(batch: Batch) -> pl.DataFrame:
@@ -85,7 +100,7 @@ def _runs(batch: Batch) -> pl.DataFrame:
     return runs.join(kept, on="run_id", how="left").sort("run_id")
 
 
-def _without_zone(project: Project, lake: Lake, editions: Iterable[Edition]) -> pl.Series:
+def _without_zone(project: Project, lake: Lake, editions: Iterable[Outline]) -> pl.Series:
     """The runs whose times may be in UTC or in the timetable's zone.
 
     Where trains leave at the same minute of each hour, a log in the wrong zone fits the wrong trips perfectly.

@@ -203,6 +203,28 @@ def test_runs_keep_their_trips_when_a_later_edition_takes_the_place_of_theirs(tm
     assert trips_of(tmp_path) == {"R0": None, "R1": "corrected"}
 
 
+def test_a_new_edition_loads_and_times_only_what_lies_near_its_days(tmp_path, monkeypatch):
+    def publish(week):
+        first = int(f"{MONDAY + timedelta(weeks=week):%Y%m%d}")
+        services = {"all": ("1111111", first, 20261231)}
+        RAILWAY.feed(tmp_path / f"timetable/{week}", [trip(f"T{week}", "07:00:00")], services=services)
+
+    days = [MONDAY + timedelta(4, weeks=week) for week in range(12)]
+    RAILWAY.write(tmp_path, [ride(2 * k).log(at("07:00:20", day), f"R{k}") for k, day in enumerate(days)])
+    for week in range(11):
+        publish(week)
+    ingested(tmp_path)
+    assert trips_of(tmp_path) == {f"R{k}": f"T{min(k, 10)}" for k in range(12)}
+
+    timed, loaded, candidates, source = [], [], Matcher.candidates, Matcher._new_source
+    monkeypatch.setattr(Matcher, "candidates", lambda *given: timed.extend(given[1]["run_id"]) or candidates(*given))
+    monkeypatch.setattr(Matcher, "_new_source", lambda *given: loaded.append(given[1]) or source(*given))
+    publish(11)
+    ingested(tmp_path)
+    assert (timed, len(loaded)) == (["R11"], 1)
+    assert trips_of(tmp_path) == {f"R{k}": f"T{k}" for k in range(12)}
+
+
 def test_a_trip_that_repeats_at_a_headway(tmp_path):
     feed = RAILWAY.feed(tmp_path / "timetable", [trip("exact", "00:00:00"), trip("about", "00:00:00", back=True)])
     hours = {"start_time": "06:00:00", "end_time": "09:00:00", "headway_secs": 1200}
