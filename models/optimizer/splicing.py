@@ -32,11 +32,9 @@ def spliced(runs: Sequence[Trajectory], arrival_s: float) -> Floats | None:
         return None
     time_s = np.diff([times_at(run, cuts_m) for run in runs])
     fuel_l = np.diff([np.interp(cuts_m, run.distance_m, np.asarray(run.burnt_l)) for run in runs])
-    flow = fuel_l.sum() / time_s.sum()
-    for price in PRICES:
-        chosen = np.argmin(fuel_l + price * flow * time_s, axis=0)
-        if runs[0].time_s[0] + time_s[chosen, np.arange(len(chosen))].sum() <= arrival_s:
-            break
+    cheapest = np.argmin(fuel_l + np.multiply.outer(PRICES * fuel_l.sum() / time_s.sum(), time_s), axis=1)
+    late = runs[0].time_s[0] + np.take_along_axis(time_s, cheapest, axis=0).sum(axis=1) > arrival_s
+    chosen = cheapest[min(late.sum(), len(PRICES) - 1)]
     parts = []
     for number, from_m, to_m in zip(chosen, cuts_m[:-1], cuts_m[1:], strict=True):
         run = runs[number]

@@ -72,7 +72,9 @@ def _update_candidates(project: Project, lake: Lake, editions: Succession) -> No
     for batch in (each for each in lake.batches() if each.has("runs")):
         days = pl.col("start_time").dt.date().alias(DAYS[0]), pl.col("end_time").dt.date().alias(DAYS[1])
         own = lake.collect(_scan(batch, "run_ends").filter("is_run").select("run_id", *days))
-        own = own.with_columns(basis=pl.Series([basis_of(*each) for each in own.select(DAYS).iter_rows()], dtype=str))
+        own = own.with_columns(
+            pl.Series("basis", [basis_of(*each) for each in own.select(DAYS).iter_rows()], pl.String)
+        )
         if (key := digest(sorted(set(own["basis"])))) != batch.key(CANDIDATES_TABLE):
             stale.append((batch, own, key))
     matcher = Matcher(editions, project.lines() if stale else {}, project.settings.processing.station_radius_m)
