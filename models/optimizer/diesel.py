@@ -62,7 +62,7 @@ def _brakes_to_lose_time(run: Trajectory) -> bool:
 def _near_variant(leg: Leg, planned: Points, arrival: Arrival, to_beat_l: float) -> Trajectory | None:
     """The run in whole notches near the optimum for other limits or windows, unless that is too costly itself."""
     try:
-        relaxed, prices = relaxed_optimum(leg, planned)
+        relaxed, prices = relaxed_optimum(leg, planned, trial=True)
         if arrival.cost(relaxed) * (1 + GOOD_ENOUGH) >= to_beat_l:
             return None
         return in_whole_notches(relaxed, prices, flat_out(leg), arrival)

@@ -20,9 +20,9 @@ SOONER = (1.0, 1.02, 1.05, 1.1, 1.2, 1.35, 1.5, 2.0, 3.0)
 LOOSE_DEADLINE, AMPLE_DEADLINE = 1.5, 1.05
 
 
-def solve_relaxed(leg: Leg, time_s: float | None, spacing: float = 1.0) -> Trajectory:
+def solve_relaxed(leg: Leg, time_s: float | None, spacing: float = 1.0, trial: bool = False) -> Trajectory:
     """The least energy within `time_s`; for a diesel, the least fuel if its notches could be mixed freely."""
-    return with_passages(*relaxed_optimum(leg, timing_points(leg, time_s), spacing))
+    return with_passages(*relaxed_optimum(leg, timing_points(leg, time_s), spacing, trial))
 
 
 def _sooner_deadlines(run: Trajectory, time_s: float) -> Iterator[float]:
@@ -47,7 +47,10 @@ def solve(leg: Leg, time_s: float | None) -> Trajectory:
         return solve_diesel(leg, time_s)
     run = solve_relaxed(leg, time_s)
     if not leg.points:
-        sooner = (replace(solve_relaxed(leg, each), price_per_s=0.0) for each in _sooner_deadlines(run, time_s or 0.0))
+        sooner = (
+            replace(solve_relaxed(leg, each, trial=True), price_per_s=0.0)
+            for each in _sooner_deadlines(run, time_s or 0.0)
+        )
         run = min([run, *sooner], key=lambda each: each.consumption)
         if run.running_time_s < CRAWLING_SLACK * (run.min_time_s or 0.0):
             return run
@@ -56,5 +59,5 @@ def solve(leg: Leg, time_s: float | None) -> Trajectory:
     return without_crawling(
         run,
         timing_points(leg, time_s),
-        lambda other: solve_relaxed(other, time_s and time_s - (start_time(other) - start_s)),
+        lambda other: solve_relaxed(other, time_s and time_s - (start_time(other) - start_s), trial=True),
     )

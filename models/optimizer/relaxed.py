@@ -167,7 +167,7 @@ def _last_resort(
 def _first_converged(
     plans: Iterable[GridSolution], fastest: Trajectory, points: tuple[TimingPoint, ...]
 ) -> tuple[Trajectory, GridSolution]:
-    """The run from the first grid on which the solver converges; if there is none, the cheapest run, with a warning."""
+    """The run from the first grid on which the solver converges; if there is none, the cheapest run."""
     unproven, refusals = [], []
     for first in plans:
         try:
@@ -180,7 +180,6 @@ def _first_converged(
             unproven.append((run, plan))
     if not unproven:
         raise refusals[0]
-    log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
     return min(unproven, key=lambda each: each[0].consumption)
 
 
@@ -195,8 +194,13 @@ def _as_optimum(fastest: Trajectory) -> tuple[Trajectory, Floats]:
     return replace(fastest, strategy="exact", min_time_s=fastest.running_time_s), np.zeros(1)
 
 
-def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...], spacing: float = 1.0) -> tuple[Trajectory, Floats]:
-    """The optimum, and the price of a second on the way to each point."""
+def relaxed_optimum(
+    leg: Leg, points: tuple[TimingPoint, ...], spacing: float = 1.0, trial: bool = False
+) -> tuple[Trajectory, Floats]:
+    """The optimum, and the price of a second on the way to each point.
+
+    A `trial` is used only if it is as good as a run that the caller has, so it need not be proven.
+    """
     fastest = fastest_run(leg)
     check_times(fastest, points)
     least_s, allowed_s, tightest_s = _slack(fastest, points)
@@ -204,6 +208,8 @@ def relaxed_optimum(leg: Leg, points: tuple[TimingPoint, ...], spacing: float = 
         return _as_optimum(fastest)
     plans = partial(plans_on_grids, leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
     run, plan = _first_converged(plans(spacing), fastest, points)
+    if not (plan.converged or trial):
+        log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
     for finer in FINER_GRIDS:
         if _lag_loss(run, plan, points) > LAG_LOSS and tightest_s > LEAST_SLACK * least_s:
             with suppress(InfeasibleError):

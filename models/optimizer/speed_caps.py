@@ -40,7 +40,7 @@ Driver = Callable[[Leg, tuple[TimingPoint, ...]], Trajectory]
 
 
 def by_optimum(leg: Leg, points: tuple[TimingPoint, ...]) -> Trajectory:
-    return relaxed_optimum(leg, points)[0]
+    return relaxed_optimum(leg, points, trial=True)[0]
 
 
 def by_flat_out(leg: Leg, _: tuple[TimingPoint, ...]) -> Trajectory:

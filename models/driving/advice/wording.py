@@ -166,8 +166,8 @@ def without_futile_braking(run: Trajectory, instructions: list[Instruction]) -> 
     speeds = speeds_at(run, [*(each.from_m for each in instructions), run.distance_m[-1]])
     return without_repeats(
         [
-            each._replace(kind=COAST if each.kind == APPROACH else HOLD, speed_ms=float(start))
-            if each.kind in (APPROACH, BRAKE) and end >= start > 0
+            each._replace(kind=COAST if each.kind == APPROACH else HOLD, speed_ms=float(start or end))
+            if each.kind in (APPROACH, BRAKE) and end >= start and end > 0
             else each
             for each, (start, end) in zip(instructions, pairwise(speeds), strict=True)
         ]

@@ -75,6 +75,8 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(16005704, id="a hundred brief brakings that take a second in twelve hours to lengthen"),
         pytest.param(17006394, id="rows that lag by a second on a climb that nearly stalls the train"),
         pytest.param(17008713, id="a train that runs as fast as the wind behind it"),
+        pytest.param(19000216, id="an alternative to crawling that does not converge, and is not used"),
+        pytest.param(19001414, id="a start on a descent along the highest safe speed"),
     ],
 )
 def test_rare_random_legs(seed):
