@@ -32,6 +32,9 @@ DONE, NO_ROOM, STALLED, RUNAWAY = range(4)
 LIMIT_STEP, LEAST_STEP_MS = 0.001, 0.001
 # Otherwise a row spans at most this change of speed in m/s, and this time in s or, at a crawl, this length in m.
 SPEED_STEP_MS, TIME_STEP_S, CRAWL_STEP_M = 0.25, 2.0, 5.0
+# Where a train can barely move, its time depends on how the gradient changes within a row. That change times the row's
+# length is at most this share of the squared speed, unless the row is shorter than this in m.
+SLOPE_STEP, SLOPE_ROW_M = 0.02, 0.01
 # No row is cut shorter, in m: its force would be rounding error.
 SHORTEST_ROW_M = 1e-4
 # A train this slow in m/s that is not gaining speed has stalled.
@@ -63,7 +66,10 @@ def power_row_end(forces: Forces, piece: Record, start: float, end: float, speed
     speed_step = (
         SPEED_STEP_MS if later >= used else min(probe, LIMIT_STEP * probe * later / (used - later) + LEAST_STEP_MS)
     )
-    return row_end(start, end, speed, (used - opposing) / forces.inertia_kg, speed_step)
+    acceleration, scale = (used - opposing) / forces.inertia_kg, SLOPE_STEP * forces.inertia_kg
+    scale /= abs(piece.grade_slope) + 1e-9
+    length = max(speed * sqrt(scale), abs(acceleration) * scale / 2, SLOPE_ROW_M)
+    return row_end(start, start + length if 2 * length < end - start else end, speed, acceleration, speed_step)
 
 
 @step

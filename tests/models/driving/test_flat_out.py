@@ -1,5 +1,5 @@
 from dataclasses import replace
-from math import log, nan, sqrt
+from math import acosh, log, nan, sqrt
 
 import numpy as np
 import pytest
@@ -82,6 +82,16 @@ def test_the_gradient_is_the_mean_under_the_train_and_changes_sign_with_directio
     assert force_at(up, 2400) == approx(MASS_KG * G * 0.005, rel=0.06)
     assert force_at(up, 3000) == approx(MASS_KG * G * 0.01)
     assert force_at(down, 1000) == approx(-MASS_KG * G * 0.01)
+
+
+@pytest.mark.parametrize("spare_ms2", [2e-5, 2e-4, 2e-3])
+def test_a_train_that_can_barely_start_gains_as_it_leaves_the_climb(spare_ms2):
+    """The acceleration grows with the distance, so the distance is a hyperbolic cosine of the time."""
+    line = level(gradients=Piecewise.steps([0, 2500, 5000], [0.01, 0]))
+    run = simulate(line, railcar(800, max_force_n=MASS_KG * (G * 0.01 + spare_ms2)), "M", "B")
+    per_s2 = G * 0.01 / 800
+    expected_s = acosh(1 + per_s2 * 500 / spare_ms2) / sqrt(per_s2)
+    assert np.interp(500, run.distance_m, run.time_s) == approx(expected_s, rel=3e-3)
 
 
 def test_a_clothoid_costs_half_the_work_of_its_curve():
