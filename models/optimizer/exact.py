@@ -34,7 +34,9 @@ def _sooner_deadlines(run: Trajectory, time_s: float) -> Iterator[float]:
     # Where a climb slows the train by more than its deceleration limit, it must use all its force, and has more of that
     # at a lower speed. The solver does not see this cost of being slow.
     limit_ms2 = min(leg.forces.max_deceleration_ms2, leg.forces.deceleration[:, 1].max(initial=0.0) or np.inf)
-    if np.any(-np.diff(speed_ms**2) > 2.02 * limit_ms2 * np.diff(distance_m) + 1e-6):
+    jolts = np.any(-np.diff(speed_ms**2) > 2.02 * limit_ms2 * np.diff(distance_m) + 1e-6)
+    # Below the speed of a tailwind the drag is concave, so there may be a slow optimum and a better fast one.
+    if jolts or -leg.headwind_ms * run.running_time_s > leg.length_m:
         times_s = np.array(SOONER) * fastest_run(leg).running_time_s
         yield from times_s[times_s < run.running_time_s]
 

@@ -42,7 +42,11 @@ class GridSolution:
     stages: Records
     loss: Floats  # of each interval, as a share of the cost
     total_loss: float
-    converged: bool
+    iterations: int  # as `minimise` returns them
+
+    @property
+    def converged(self) -> bool:
+        return self.iterations > 0
 
     @property
     def speeds(self) -> Floats:
@@ -98,16 +102,16 @@ def _solved(leg: Leg, grid: Floats, points: Floats, barrier: float, spare_s: flo
     (lines, idle_w, _), nodes = _costs(leg), grid.shape[1]
     most_rows = MOST_LIMIT_ROWS + MOST_COST_ROWS + len(lines)
     stages, rows = np.empty(nodes + 3 * len(points), STAGE), np.empty(nodes * most_rows + 7 * len(points), ROW)
-    time_price, floor, converged = idle_w / leg.forces.inertia_kg + TIE_PRICE, floor_at(leg, grid[0]), False
+    time_price, floor, iterations = idle_w / leg.forces.inertia_kg + TIE_PRICE, floor_at(leg, grid[0]), -1
     for start in (barrier, CAUTIOUS):
         stages = stages[: build_stages(leg.forces, leg.track, grid, floor, points, lines, stages, rows)]
         memory = empty_blocks(len(stages), most_rows)
         iterations = minimise(leg.forces, leg.track, grid[1, 0], time_price, start, spare_s, stages, rows, memory)
-        if converged := iterations > 0:
+        if iterations > 0:
             break
         grid, spare_s = np.array([grid[0], grid[1], grid[1]]), spare_s * 10  # flat out keeps every limit
     grid, loss = grid.copy(), np.empty(nodes - 1)
-    return GridSolution(leg, points, grid, stages, loss, grid_loss(stages, grid, loss), converged)
+    return GridSolution(leg, points, grid, stages, loss, grid_loss(stages, grid, loss), iterations)
 
 
 def _refined(plan: GridSolution) -> Floats:

@@ -18,9 +18,9 @@ MAX_ITERATIONS = 400
 # Done when the cost is proven to this share, the steps have become small, and no limit is exceeded by more than this
 # in its own unit.
 GAP, RESIDUAL = 3e-6, 2e-5
-# Where the cost hardly depends on the speed, as for a train that runs with the wind, the gap closes very slowly. After
-# half of the iterations, this multiple of it is enough.
-ACCEPTABLE = 50.0
+# Where the cost hardly depends on the speed, as for a train that runs with the wind, the gap closes very slowly. A
+# last iteration within this multiple of it has nearly converged.
+NEARLY = 50.0
 # A step goes this share of the way to the nearest bound.
 TO_BOUND = 0.995
 # Time is far from quadratic in e, so one step takes at most this share off any e.
@@ -213,13 +213,13 @@ def minimise(
     rows: Records,
     memory: tuple[Records, Records, Records],
 ) -> int:
-    """Solve in place from e = `entry`. Returns the iterations taken, negated if they did not suffice.
+    """Solve in place from e = `entry`. Returns the iterations taken, negated if they did not suffice, and 0 if nearly.
 
     `typical` is a typical force, and `spare_s` how far the first guess may be from a window. `memory` is from
     `empty_blocks`.
     """
     blocks, layers, totals = memory[0], memory[1], memory[2][0]
-    weights, size, moved, least_curving = 0.0, 0.0, inf, LEAST_CURVING
+    weights, size, moved, least_curving, nearly = 0.0, 0.0, inf, LEAST_CURVING, False
     for i in range(len(stages)):
         weights += stages[i].weight * (stages[i].last - stages[i].first)
     pack(stages, rows, blocks, layers)
@@ -232,8 +232,8 @@ def minimise(
             _start(stages, blocks, layers, typical, time_price, spare_s)
             continue
         allowed = GAP * (size + 1e-4 * typical * weights)
-        enough = allowed * (ACCEPTABLE if 2 * iteration > MAX_ITERATIONS else 1.0)
-        if gap < enough and moved < 10 * enough:
+        nearly = gap < NEARLY * allowed and moved < 10 * allowed and worst < RESIDUAL
+        if gap < allowed and moved < 10 * allowed:
             if worst < RESIDUAL:
                 return iteration
             least_curving *= DAMPING
@@ -252,7 +252,7 @@ def minimise(
             barrier = max(gap * min(shrink, 1.0) ** 3, allowed / 4) / weights
         advance_rows(blocks, layers, primal, dual)
         size, moved = _advance(stages, blocks, layers, time_price, primal)
-    return -MAX_ITERATIONS
+    return 0 if nearly else -MAX_ITERATIONS
 
 
 @kernel

@@ -208,7 +208,7 @@ def relaxed_optimum(
         return _as_optimum(fastest)
     plans = partial(plans_on_grids, leg, _table(points, fastest.time_s[0]), least_s, allowed_s, tightest_s)
     run, plan = _first_converged(plans(spacing), fastest, points)
-    if not (plan.converged or trial):
+    if plan.iterations < 0 and not trial:
         log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
     for finer in FINER_GRIDS:
         if _lag_loss(run, plan, points) > LAG_LOSS and tightest_s > LEAST_SLACK * least_s:

@@ -78,6 +78,7 @@ def test_random_legs_converge_keep_every_limit_and_never_cost_more_with_more_tim
         pytest.param(19000216, id="an alternative to crawling that does not converge, and is not used"),
         pytest.param(19001414, id="a start on a descent along the highest safe speed"),
         pytest.param(20005289, id="a start that takes minutes for its first metres"),
+        pytest.param(21003044, id="a slow optimum and a better fast one before a tailwind"),
     ],
 )
 def test_rare_random_legs(seed):
