@@ -6,12 +6,21 @@ A grid has three rows: the nodes' distances, and e = v²/2 of the flat-out run a
 from math import sqrt
 
 from ..driving.compiled import Records, kernel, step
-from ..driving.forces import Forces, allowed_deceleration, available_power, braking_limit, row_force, traction_limit
+from ..driving.forces import (
+    Forces,
+    allowed_deceleration,
+    available_power,
+    braking_limit,
+    regen_limit,
+    row_force,
+    traction_limit,
+)
 from ..driving.speed_envelope import speed_between
 from ..units import Floats
 
-# The first guess uses at most this share of each limit.
-GUESS_USES = 0.95
+# The first guess uses at most this share of each limit, and the second share of the electric brake to lose the speed
+# that the train has at the start.
+GUESS_USES, GUESS_ENTERS = 0.95, 0.5
 # The grid allows for a change of acceleration of at least this, in m/s², anywhere.
 LEAST_JUMP_MS2 = 0.1
 # The gradient changes by at most this in m/s² over an interval, whose mean force would else net power against braking.
@@ -34,12 +43,16 @@ def _guess(forces: Forces, track: Records, slow: float, grid: Floats, count: int
         gain = (pull - row_force(forces, track[at], start, end, speed, speed)) / forces.inertia_kg
         gain = min(gain, GUESS_USES * forces.max_acceleration_ms2) * (end - start)
         grid[2, i] = min(max(grid[1, i] * slow * slow, grid[2, i + 1] - gain), grid[1, i])
-    at = 0
+    at, entering = 0, grid[1, 0] > 0
     for i in range(1, last):
         start, end, speed = grid[0, i - 1], grid[0, i], sqrt(2 * grid[2, i - 1])
         at += start >= track[at].to_m
-        loss = GUESS_USES * braking_limit(forces, speed) + row_force(forces, track[at], start, end, speed, speed)
+        brake = braking_limit(forces, speed)
+        if entering:  # braking beyond the electric brake's power can be a local optimum, which the solver would keep
+            brake = min(brake, GUESS_ENTERS * regen_limit(forces, speed))
+        loss = GUESS_USES * brake + row_force(forces, track[at], start, end, speed, speed)
         loss = min(loss / forces.inertia_kg, GUESS_USES * allowed_deceleration(forces, speed, speed)) * (end - start)
+        entering = entering and grid[2, i - 1] - loss > grid[2, i]
         grid[2, i] = min(max(grid[2, i], grid[2, i - 1] - loss), grid[1, i])
 
 

@@ -156,6 +156,13 @@ def test_a_diesel_near_its_least_time_burns_no_more_than_a_known_run(seed, diese
     assert run.fuel_l < 1.01 * drivable_l
 
 
+@pytest.mark.parametrize("seed", [8208769, 8203138])
+def test_a_train_that_enters_fast_with_much_time_does_not_waste_its_speed_in_the_friction_brake(seed):
+    leg = with_further_limits(np.random.default_rng([seed, 1]), random_leg(np.random.default_rng(seed), 0))
+    sooner, later = (solve(leg, stretch * flat_out(leg).running_time_s) for stretch in (3, 10))
+    assert later.energy_kwh < sooner.energy_kwh
+
+
 def test_the_random_legs_cover_the_extremes():
     seen = Counter()
     for seed in range(SEEDS):
