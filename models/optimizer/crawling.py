@@ -13,7 +13,7 @@ import numpy as np
 from ..driving.journey import TimingPoint
 from ..driving.leg import SHORTEST_LEG_M, Leg
 from ..driving.regimes import HOLD, PART_BRAKE, PART_POWER, kinds_of
-from ..driving.timetable import point_rows, with_added_stops
+from ..driving.timetable import first_miss, point_rows, with_added_stops
 from ..driving.trajectory import Trajectory
 from ..errors import InfeasibleError
 from ..spans import true_spans
@@ -32,7 +32,7 @@ WAITING_SHARE = 0.01
 SHORTEST_WAIT_S = 15.0
 # A later departure is tried this many seconds before the end of the crawl, until the train can be on time.
 DEPARTURES_SOONER_S = (0.0, 2.0, 5.0, 15.0)
-# A run that waits is solved again if it arrives this time in s after the one that crawls.
+# A run that waits is solved again if it is this time in s too late for a departure or the end of the one that crawls.
 LATER_S = 0.4
 
 Solver = Callable[[Leg], Trajectory]
@@ -74,6 +74,22 @@ def _with_waits_for(run: Trajectory, crawls: list[tuple[int, int]], sooner_s: fl
     return with_added_stops(leg, departures)
 
 
+def _keeping_times(leg: Leg, run: Trajectory, spare_s: float) -> Leg:
+    """The leg with the run's departures and its last arrival as its timetable. An arrival may be `spare_s` later."""
+    own = run.leg.points[1:]
+    arrivals, departures = (run.time_s[rows].tolist() for rows in point_rows(run, own))
+    kept = {
+        point.place: replace(
+            point,
+            latest_s=min(point.latest_s, max(arrival, leaves - point.dwell_s) + spare_s),
+            earliest_departure_s=leaves,
+        )
+        for point, arrival, leaves in zip(own, arrivals, departures, strict=True)
+        if point.is_stop or point is own[-1]
+    }
+    return replace(leg, points=tuple(kept.get(point.place, point) for point in leg.points))
+
+
 def _clear_of_standing(run: Trajectory, solve: Solver) -> Trajectory:
     """The run with advice that keeps a least speed, if it loses time by all but standing as it coasts over a summit.
 
@@ -83,15 +99,8 @@ def _clear_of_standing(run: Trajectory, solve: Solver) -> Trajectory:
     dips = (speed[1:-1] > 0) & (speed[1:-1] < np.minimum(np.minimum(speed[:-2], speed[2:]), STANDING_MS))
     if run.advised_as or leg.min_speed_ms or not dips.any() or all(p.earliest_s == -inf for p in leg.points[1:]):
         return run
-    arrivals, departures = (run.time_s[rows].tolist() for rows in point_rows(run, leg.points))
-    points = [
-        replace(point, latest_s=min(point.latest_s, max(arrival, leaves - point.dwell_s)), earliest_departure_s=leaves)
-        if point.place and (point.is_stop or point is leg.points[-1])
-        else point
-        for point, arrival, leaves in zip(leg.points, arrivals, departures, strict=True)
-    ]
     for least_ms in sorted(LEAST_SPEEDS_MS)[:2]:
-        if other := _attempt(solve, replace(leg, points=tuple(points), min_speed_ms=least_ms)):
+        if other := _attempt(solve, replace(_keeping_times(leg, run, 0.0), min_speed_ms=least_ms)):
             return replace(run, advised_as=other)
     return run
 
@@ -117,9 +126,11 @@ def _without_held_crawls(run: Trajectory, points: tuple[TimingPoint, ...], solve
     allowed = inf if _crawls(run, STANDING_MS) else run.consumption + WAITING_SHARE * turnover
     for sooner_s in DEPARTURES_SOONER_S if leg.points else ():
         if waiting := _attempt(solve, stopping := _with_waits_for(run, crawls, sooner_s)):
-            if waiting.time_s[-1] > run.time_s[-1] + LATER_S:  # the advice must arrive with the run
-                end = replace(stopping.points[-1], latest_s=float(run.time_s[-1]) + LATER_S / 2)
-                waiting = _attempt(solve, replace(stopping, points=(*stopping.points[:-1], end))) or waiting
+            if first_miss(waiting, _keeping_times(stopping, run, LATER_S).points[1:]):  # the advice has the run's times
+                if on_time := _attempt(solve, _keeping_times(stopping, run, LATER_S / 2)):
+                    waiting = on_time
+                elif allowed < inf:
+                    return run
             usable = waiting.consumption <= allowed and not _crawls(waiting, STANDING_MS)
             return replace(run, advised_as=waiting) if usable else run
     return run
