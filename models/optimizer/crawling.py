@@ -127,9 +127,8 @@ def _without_held_crawls(run: Trajectory, points: tuple[TimingPoint, ...], solve
     for sooner_s in DEPARTURES_SOONER_S if leg.points else ():
         if waiting := _attempt(solve, stopping := _with_waits_for(run, crawls, sooner_s)):
             if first_miss(waiting, _keeping_times(stopping, run, LATER_S).points[1:]):  # the advice has the run's times
-                if on_time := _attempt(solve, _keeping_times(stopping, run, LATER_S / 2)):
-                    waiting = on_time
-                elif allowed < inf:
+                waiting = _attempt(solve, _keeping_times(stopping, run, LATER_S / 2))
+                if waiting is None:
                     return run
             usable = waiting.consumption <= allowed and not _crawls(waiting, STANDING_MS)
             return replace(run, advised_as=waiting) if usable else run

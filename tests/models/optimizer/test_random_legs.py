@@ -163,7 +163,7 @@ def test_a_train_that_enters_fast_with_much_time_does_not_waste_its_speed_in_the
     assert later.energy_kwh < sooner.energy_kwh
 
 
-@pytest.mark.parametrize("seed", [8407689, 8411807, 8414749, 8417424])
+@pytest.mark.parametrize("seed", [8407689, 8411807, 8414749, 8417424, 8420671])
 def test_advice_that_waits_in_place_of_a_crawl_keeps_the_departures(seed):
     assert judge(seed, journeys=1, diesels=0).faults == []
 
