@@ -156,7 +156,8 @@ CALLS = Stage(
     _method(CALLS_VERSION)
     | _BASIS
     | _RUNS
-    | {"timetable": lambda _, lake: edition_parts(lake), "timezone": lambda project, _: project.settings.has_timezone},
+    | {"timetable": lambda _, lake: edition_parts(lake)}
+    | {"timezone": lambda project, lake: bool(edition_parts(lake)) and project.settings.has_timezone},
 )
 FAULTS = Stage(
     "faults",
