@@ -210,11 +210,12 @@ def relaxed_optimum(
     run, plan = _first_converged(plans(spacing), fastest, points)
     if plan.iterations < 0 and not trial:
         log.warning("The optimizer did not converge. The run keeps every limit, but may use more than the least.")
-    for finer in FINER_GRIDS:
-        if _lag_loss(run, plan, points) > LAG_LOSS and tightest_s > LEAST_SLACK * least_s:
-            with suppress(InfeasibleError):
-                other = _first_converged(plans(1.0, finer), fastest, points)
-                run, plan = min((run, plan), other, key=lambda each: each[0].consumption)
+    for finer in FINER_GRIDS if tightest_s > LEAST_SLACK * least_s else ():
+        if not _lag_loss(run, plan, points) > LAG_LOSS:
+            break
+        with suppress(InfeasibleError):
+            other = _first_converged(plans(1.0, finer), fastest, points)
+            run, plan = min((run, plan), other, key=lambda each: each[0].consumption)
     if not leg.points and tightest_s < TIGHT_SHARE * least_s and fastest.consumption < run.consumption:
         return _as_optimum(fastest)
     prices = plan.prices
