@@ -70,6 +70,11 @@ class Trajectory:
         return float(self.drawn_j[-1]) / KWH
 
     @property
+    def turnover(self) -> float:
+        """The litres of a diesel, or else the kWh that are drawn and returned. The net energy can be zero."""
+        return self.fuel_l or float(np.abs(np.diff(self.drawn_j)).sum()) / KWH
+
+    @property
     def notch_changes(self) -> NDArray[np.int64]:
         """The first row, and each at which a diesel in whole notches takes another notch."""
         assert self.notch is not None

@@ -115,7 +115,7 @@ def _without_held_crawls(run: Trajectory, points: tuple[TimingPoint, ...], solve
     leg = run.leg
     if leg.min_speed_ms or not (crawls := _crawls(run, CRAWLING_MS)):
         return run
-    turnover = run.fuel_l or float(np.abs(np.diff(run.drawn_j)).sum()) / KWH
+    turnover = run.turnover
     allowed = run.consumption + FREE_SHARE * turnover + FREE_J_PER_KG * leg.forces.inertia_kg / KWH
     with_floors = (replace(leg, min_speed_ms=least_ms) for least_ms in LEAST_SPEEDS_MS)
     for changed in chain(islice(capped_legs(leg, points), 1), with_floors):

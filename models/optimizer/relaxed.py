@@ -16,7 +16,7 @@ from ..driving.simulator import follow
 from ..driving.timetable import check_times, first_miss, point_rows, start_time, with_waits
 from ..driving.trajectory import Trajectory, trajectory_of
 from ..errors import InfeasibleError
-from ..units import KWH, Floats
+from ..units import Floats
 from .grid_solution import LEAST_SLACK, GridSolution, plans_on_grids, solve_again
 from .problem import DISTANCE, DWELL, EARLIEST, LATEST
 
@@ -186,8 +186,7 @@ def _first_converged(
 def _lag_loss(run: Trajectory, plan: GridSolution, points: tuple[TimingPoint, ...]) -> float:
     """What it costs that the rows are slower than their plan, as a share of the fuel or of the energy that flows."""
     lag_s = run.time_s[point_rows(run, points)[0]] - run.time_s[0] - plan.times[0]
-    turnover = run.fuel_l or np.abs(np.diff(run.drawn_j)).sum() / KWH
-    return float(plan.prices @ np.diff(lag_s, prepend=0.0)) / (turnover + 1e-9)
+    return float(plan.prices @ np.diff(lag_s, prepend=0.0)) / (run.turnover + 1e-9)
 
 
 def _as_optimum(fastest: Trajectory) -> tuple[Trajectory, Floats]:

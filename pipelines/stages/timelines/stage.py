@@ -95,15 +95,15 @@ def _pairs(
     kept = stored.filter(holds)
 
     # In some zones, an hour of the clock lies in two of UTC.
-    last_minute = pl.when(NAMELESS).then(pl.col("last").max().over("recording").dt.truncate("1m"))
-    timed = pieces.filter("timed").with_row_index("piece").with_columns(last_minute=last_minute)
+    timed = pieces.filter("timed").with_row_index("piece")
     hours = pl.concat(timed.with_columns(hour=(pl.col("begins") + us) // HOUR_US) for us in (0, HOUR_US - 1))
     hours = hours.filter(among("hour", hours.filter(among("recording", changed))["hour"].unique()))
     hours = hours.unique(["piece", "hour"])
     wanted = timed[hours.filter(may_be_paired())["piece"].unique().sort()]
     if wanted.is_empty():
         return kept, kept.clear()
-    by_part = wanted.partition_by("part")
+    ends = timed.filter(NAMELESS).group_by("recording").agg(last_minute=pl.max("last").dt.truncate("1m"))
+    by_part = wanted.join(ends, on="recording", how="left", maintain_order="left").partition_by("part")
     marks = pl.concat(map_in_threads(partial(_marks, root, origins), by_part, "Comparing logs"), how="diagonal_relaxed")
     found = compare_recordings(marks, recordings)
     found = found.filter(among("one", changed) | among("other", changed))
